@@ -1,0 +1,79 @@
+"""The paper's method: CPLEX with its own cuts off, and a callback for the two best covers."""
+
+import cplex
+import numpy as np
+from cplex.callbacks import UserCutCallback
+
+from branchtune._instances import Knapsacks
+from branchtune._sweep import Weights
+
+MAX_VARIABLES = 1000
+"""The limit of the free edition."""
+
+_CUT_KINDS = (
+    "bqp cliques covers disjunctive flowcovers gomory gubcovers implied liftproj localimplied "
+    "mcfcut mircut pathcut rlt zerohalfcut"
+)
+
+
+class _BestTwoCovers(UserCutCallback):
+    """One decision a node. What does not depend on the LP point is computed once."""
+
+    def prepare(self, problem: Knapsacks, weights: Weights) -> None:
+        self.items = len(problem.weights)
+        self.weights = {name: float(weight) for name, weight in weights.items() if weight}
+        knapsack, self.length, self.most = np.array(problem.extended_covers()).T
+        self.first = knapsack * self.items
+        self.last = self.first + self.length - 1
+        self.norm = np.sqrt(self.length)
+        objective = np.tile(problem.profits, len(problem.capacities))
+        self.parallelism = self.activity(objective) / self.norm / np.linalg.norm(objective)
+        self.decided_at = -1
+
+    def activity(self, point: np.ndarray) -> np.ndarray:
+        return point.reshape(-1, self.items).cumsum(axis=1).take(self.last)
+
+    def __call__(self) -> None:
+        node = self.get_node_ID()
+        if node == self.decided_at:
+            return
+        point = np.array(self.get_values())
+        violation = self.activity(point) - self.most
+        violated = np.flatnonzero(violation > 1e-4)
+        if not violated.size:
+            return
+        self.decided_at = node
+        scores = {"efficacy": violation / self.norm, "parallelism": self.parallelism}
+        scores["directed_cutoff"] = scores["efficacy"]
+        if "directed_cutoff" in self.weights and self.has_incumbent():
+            direction = np.array(self.get_incumbent_values()) - point
+            along = np.maximum(np.abs(self.activity(direction)), 1e-9)
+            scores["directed_cutoff"] = violation * np.linalg.norm(direction) / along
+        total = np.sum([weight * scores[name] for name, weight in self.weights.items()], axis=0)
+        for cover in violated[np.argsort(-total[violated].round(9), kind="stable")[:2]]:
+            members = list(range(self.first[cover], self.last[cover] + 1))
+            cut = cplex.SparsePair(members, [1.0] * len(members))
+            self.add(cut, "L", float(self.most[cover]))
+
+
+def solve(problem: Knapsacks, weights: Weights, node_limit: int) -> tuple[int, float]:
+    """The number of nodes and the best objective value."""
+    program = problem.program()
+    with cplex.Cplex() as model:
+        for silence in (model.set_log_stream, model.set_results_stream, model.set_warning_stream):
+            silence(None)
+        model.objective.set_sense(model.objective.sense.maximize)
+        model.variables.add(obj=program.objective, types="B" * len(program.objective))
+        model.linear_constraints.add(
+            lin_expr=[[list(row.columns), list(row.coefficients)] for row in program.rows],
+            senses="L" * len(program.rows),
+            rhs=[row.high for row in program.rows],
+        )
+        for kind in _CUT_KINDS.split():
+            getattr(model.parameters.mip.cuts, kind).set(-1)
+        model.parameters.threads.set(1)
+        model.parameters.mip.limits.nodes.set(node_limit)
+        model.register_callback(_BestTwoCovers).prepare(problem, weights)
+        model.solve()
+        solution = model.solution
+        return solution.progress.get_num_nodes_processed(), solution.get_objective_value()

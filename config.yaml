@@ -1,0 +1,45 @@
+# The experiments of "Improved Sample Complexity Bounds for Branch-and-Cut", Figures 1-4.
+# docs/config.md explains every key.
+seed: 0
+samples: 20 # the paper has 1000
+step: 0.01
+node_limit: 10000
+reuse: true
+
+experiments:
+  - name: figure1_chvatal_35x2
+    instances: {family: chvatal, items: 35, knapsacks: 2}
+    cuts: &covers {candidates: extended_cover, per_node: 2}
+    branching: {candidates: unfixed_variables, score: lightest_item}
+    nodes: &diving {score: best_bound, dive: true}
+    sweeps: &sweeps # [a, b] means mu * a + (1 - mu) * b
+      - {name: E_P, cuts: [efficacy, parallelism]}
+      - {name: E_D, cuts: [efficacy, directed_cutoff]}
+      - {name: D_P, cuts: [directed_cutoff, parallelism]}
+    # Here one solve by untouched SCIP costs more than an instance's whole sweep,
+    # so it solves held-out instances only, and no more than this many.
+    baseline_samples: &baseline 30
+
+  - name: figure2_chvatal_35x3
+    instances: {family: chvatal, items: 35, knapsacks: 3}
+    cuts: *covers
+    branching: {candidates: unfixed_variables, score: lightest_item}
+    nodes: *diving
+    sweeps: *sweeps
+    baseline_samples: *baseline
+
+  - name: figure3_reverse_chvatal_100x10
+    instances: {family: reverse_chvatal, items: 100, knapsacks: 10}
+    cuts: *covers
+    branching: {candidates: variables, score: scip}
+    nodes: *diving
+    sweeps: *sweeps
+    baseline_samples: *baseline
+
+  - name: figure4_reverse_chvatal_100x15
+    instances: {family: reverse_chvatal, items: 100, knapsacks: 15}
+    cuts: *covers
+    branching: {candidates: variables, score: scip}
+    nodes: *diving
+    sweeps: *sweeps
+    baseline_samples: *baseline

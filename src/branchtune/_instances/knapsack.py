@@ -1,0 +1,58 @@
+"""The paper's two distributions of multiple knapsack problems."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from branchtune._errors import Integer
+from branchtune._instances.family import Family, Name, Record
+from branchtune._instances.problem import Knapsacks
+
+
+class Chvatal(Family):
+    """Each item is worth its weight."""
+
+    items: Integer = Field(ge=1, le=10_000, description="number of items")
+    knapsacks: Integer = Field(ge=1, le=100, description="number of knapsacks")
+
+    defaults: ClassVar[dict[str, dict[str, Any]]] = {
+        **Family.defaults,
+        "cuts": {"candidates": "extended_cover"},
+        "branching": {"candidates": "unfixed_variables", "score": "lightest_item"},
+    }
+
+    def record(self, seed: int, name: Name) -> Record:
+        drawn = np.floor(self.random(seed, name).normal(50, 2, self.items))
+        weights = sorted(map(int, drawn), reverse=True)
+        smallest = sum(weights) // (2 * self.knapsacks)
+        return {
+            "weights": weights,
+            "profits": self.profits(weights),
+            "capacities": [smallest + k for k in range(self.knapsacks)],
+        }
+
+    def profits(self, weights: list[int]) -> list[int]:
+        return weights
+
+    def problem(self, name: Name, record: Record) -> Knapsacks:
+        return Knapsacks(record["weights"], record["profits"], record["capacities"])
+
+    def title(self) -> str:
+        plural = "s" * (self.knapsacks > 1)
+        return f"Chvátal distribution with {self.items} items and {self.knapsacks} knapsack{plural}"
+
+
+class ReverseChvatal(Chvatal):
+    """The lightest item is worth the most."""
+
+    defaults: ClassVar[dict[str, dict[str, Any]]] = {
+        **Chvatal.defaults,
+        "branching": {"candidates": "variables", "score": "scip"},
+    }
+
+    def profits(self, weights: list[int]) -> list[int]:
+        return weights[::-1]
+
+    def title(self) -> str:
+        return f"Reverse {super().title()}"

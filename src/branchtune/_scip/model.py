@@ -1,0 +1,56 @@
+"""Builds or reads a SCIP model."""
+
+import math
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from pyscipopt import Expr, Model, Variable
+from pyscipopt.scip import ExprCons
+
+from branchtune._instances import Knapsacks, ModelText, Problem, Program
+from branchtune._scip.lean import lean_model
+
+
+class Layout(NamedTuple):
+    """A model's knapsacks, with its variables in the order that `Knapsacks` numbers them."""
+
+    knapsacks: Knapsacks
+    variables: list[Variable]
+
+
+@contextmanager
+def build(problem: Problem, lean: bool = False) -> Iterator[tuple[Model, Layout | None]]:
+    model = lean_model() if lean and not isinstance(problem, ModelText) else Model()
+    model.hideOutput()
+    try:
+        layout = None
+        if isinstance(problem, ModelText):
+            read_into(model, problem)
+        elif isinstance(problem, Knapsacks):
+            layout = Layout(problem, _add(model, problem.program()))
+        else:
+            _add(model, problem)
+        yield model, layout
+    finally:
+        model.free()  # it forms a cycle with its plugins, which would wait for the collector
+
+
+def _add(model: Model, program: Program) -> list[Variable]:
+    variables = [model.addVar(vtype="B", obj=profit) for profit in program.objective]
+    model.setMaximize()
+    for row in program.rows:
+        low, high = (None if math.isinf(side) else side for side in (row.low, row.high))
+        constraint = model.addCons(ExprCons(Expr(), low, high))  # filled in: it is much faster
+        for column, coefficient in zip(row.columns, row.coefficients, strict=True):
+            model.addCoefLinear(constraint, variables[column], coefficient)
+    return variables
+
+
+def read_into(model: Model, source: ModelText) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"model.{source.format}")
+        path.write_bytes(source.text)
+        model.readProblem(str(path))

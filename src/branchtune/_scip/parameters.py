@@ -1,0 +1,78 @@
+"""SCIP's parameters: our presets, and checks on those that a user names."""
+
+from contextlib import suppress
+from functools import cache
+
+from pyscipopt import SCIP_PARAMSETTING, Model
+
+from branchtune._errors import unknown
+from branchtune._scip.check import captured_output
+
+Value = bool | int | float | str
+
+TOP_PRIORITY = 2**29 - 1
+"""The highest that SCIP allows for every kind of plugin."""
+
+HYBRID_WEIGHTS = {
+    "efficacy": "cutselection/hybrid/efficacyweight",
+    "parallelism": "cutselection/hybrid/objparalweight",
+    "directed_cutoff": "cutselection/hybrid/dircutoffdistweight",
+    "integral_support": "cutselection/hybrid/intsupportweight",
+}
+
+_BARE: dict[str, Value] = {
+    "misc/usesymmetry": 0,
+    "conflict/enable": False,
+    "presolving/maxrestarts": 0,
+    "estimation/restarts/restartpolicy": "n",
+    "propagating/dualfix/freq": -1,
+    "propagating/vbounds/freq": -1,
+    # The rest only saves time.
+    "lp/pricing": "s",
+    "misc/calcintegral": False,
+    "timing/statistictiming": False,
+}
+
+_OURS = {
+    "limits/nodes": "node_limit",
+    "limits/totalnodes": "node_limit",
+    "limits/time": "time_limit",
+    "randomization/randomseedshift": "repeats",
+    "randomization/permutationseed": "repeats",
+    "misc/catchctrlc": "its own handling of Ctrl-C",
+    **dict.fromkeys(HYBRID_WEIGHTS.values(), "cuts.score"),
+}
+
+
+def strip_bare(model: Model) -> None:
+    """Leaves plain branch-and-cut, as in the paper's model."""
+    model.setPresolve(SCIP_PARAMSETTING.OFF)
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    for name, value in _BARE.items():
+        with suppress(KeyError):  # a lean model lacks the plugins that these turn off
+            model.setParam(name, value)
+
+
+@cache
+def defaults() -> dict[str, Value]:
+    return dict(Model().getParams())
+
+
+def checked(name: str, given: Value) -> Value:
+    """The value in the parameter's own type. `setParam` alone would turn 2.7 into 2."""
+    if name not in defaults():
+        raise unknown("SCIP parameter", name, defaults())
+    if name in _OURS:
+        raise ValueError(f"{name} is set by branchtune, through {_OURS[name]}")
+    kind, text = type(defaults()[name]), str(given)
+    try:
+        value: Value = {"true": True, "false": False}[text.lower()] if kind is bool else kind(text)
+    except (KeyError, ValueError):
+        wanted = {bool: "true or false", int: "a whole number", float: "a number"}[kind]
+        raise ValueError(f"{name} takes {wanted}, not {given!r}") from None
+    with captured_output():
+        try:
+            Model().setParam(name, value)
+        except (ValueError, TypeError, OverflowError):
+            raise ValueError(f"{given!r} is outside the range of {name}") from None
+    return value

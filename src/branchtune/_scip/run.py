@@ -1,0 +1,97 @@
+"""One solve, from a problem to its outcome."""
+
+import re
+import sys
+from functools import cache
+from typing import Any, NamedTuple
+
+import pyscipopt
+from pyscipopt import Model
+
+from branchtune._instances import Problem
+from branchtune._scip.model import build
+from branchtune._scip.plugins import configure
+from branchtune._scip.setup import Setup
+from branchtune._sweep import Chooser
+
+
+class Limits(NamedTuple):
+    nodes: int
+    seconds: float | None = None
+
+
+class Outcome(NamedTuple):
+    nodes: int
+    lp_iterations: int
+    status: str
+    objective: float | None
+
+
+@cache
+def scip_version() -> str:
+    model = Model(defaultPlugins=False)
+    scip = f"{model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
+    return f"SCIP {scip}, PySCIPOpt {pyscipopt.__version__}"
+
+
+def solve(
+    problem: Problem, setup: Setup | None, chooser: Chooser | None, limits: Limits, seed: int = 0
+) -> Outcome:
+    """Solves with the chooser's weights, or with untouched SCIP where there is no set-up.
+
+    Seed 0 is SCIP's own. Any other also permutes the variables and constraints.
+    """
+    with build(problem, lean=setup is not None and setup.is_lean()) as (model, layout):
+        depth_limit = configure(model, layout, setup, chooser) if setup and chooser else None
+        _restrict(model, limits, seed)
+        _optimize(model)
+        nodes, status = model.getNTotalNodes(), str(model.getStatus())
+        iterations = model.getNLPIterations() if nodes or model.getNRuns() > 1 else 0
+        has_value = model.getNSols() > 0 and status not in ("unbounded", "inforunbd")
+        objective = model.getPrimalbound() if has_value else None
+        if depth_limit and depth_limit.reached and status in ("optimal", "infeasible"):
+            status = "depthlimit"
+    if status == "inforunbd":
+        status = _infeasible_or_unbounded(problem, limits)
+    return Outcome(
+        nodes, iterations, re.sub(r"^(?:total)?(\w+)limit$", r"\1_limit", status), objective
+    )
+
+
+def _restrict(model: Model, limits: Limits, seed: int) -> None:
+    model.setParam("misc/catchctrlc", False)  # SCIP would return a short tree as if all were well
+    model.setParam("limits/totalnodes", limits.nodes)
+    if limits.seconds is not None:
+        model.setParam("limits/time", limits.seconds)
+    if seed:
+        model.setParam("randomization/randomseedshift", seed)
+        model.setParam("randomization/permutationseed", seed)
+        model.setParam("randomization/permutevars", True)
+
+
+def _optimize(model: Model) -> None:
+    """Raises what any callback raised. PySCIPOpt hands that to the hook for lost exceptions."""
+    failures: list[BaseException] = []
+
+    def record(lost: Any) -> None:
+        failures.append(lost.exc_value)
+        model.interruptSolve()
+
+    previous, sys.unraisablehook = sys.unraisablehook, record
+    try:
+        model.optimize()
+    finally:
+        sys.unraisablehook = previous
+        if failures:
+            raise failures[0] from None
+    if model.getStatus() in ("userinterrupt", "unknown"):
+        raise RuntimeError(f"SCIP stopped with status {model.getStatus()!r}")
+
+
+def _infeasible_or_unbounded(problem: Problem, limits: Limits) -> str:
+    """Presolve can prove that one of the two holds without saying which. Any solution decides."""
+    with build(problem) as (model, _):
+        model.setObjective(0.0)
+        _restrict(model, limits, 0)
+        _optimize(model)
+        return "unbounded" if model.getNSols() else str(model.getStatus())

@@ -1,0 +1,1 @@
+"""Results on disk: a shard for each piece of solving, and the tables that are made from them."""

@@ -1,0 +1,106 @@
+"""The one comparison behind every decision.
+
+Each score is rounded to a multiple of 1e-9, the only tolerance. From there on the arithmetic is
+in integers, so ties are exact and transitive, and they go to the earlier candidate.
+"""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from fractions import Fraction
+from operator import mul, sub
+
+Weights = Mapping[str, Fraction]
+"""Score name -> weight."""
+Setting = Mapping[str, Weights]
+"""Decision name -> the weights of its scores."""
+Vector = tuple[int, ...]
+Condition = tuple[Vector, int]
+"""`(lead, margin)` holds for the weights `w` with `dot(w, lead) >= margin`. As all of them are
+integers, a margin of 1 asks for a win and a margin of 0 allows a tie."""
+
+RESOLUTION = 10**9
+
+
+def dot(first: Vector, second: Vector) -> int:
+    return sum(map(mul, first, second))
+
+
+def as_integers(weights: Weights, names: Sequence[str]) -> Vector:
+    """The weights of the named scores, over their common denominator."""
+    denominator = math.lcm(*(weight.denominator for weight in weights.values()))
+    return tuple(int(weights.get(name, 0) * denominator) for name in names)
+
+
+def rounded(scores: Sequence[float]) -> Vector:
+    return tuple([round(score * RESOLUTION) for score in scores])
+
+
+class Chooser:
+    """Makes the decisions of one run for one setting.
+
+    Subclasses carry other settings along, and override `corners` and `keep` to drop those that
+    would have decided differently.
+    """
+
+    def __init__(self, setting: Setting, names: Mapping[str, Sequence[str]] | None = None) -> None:
+        self.setting = setting
+        self.names = names or {decision: tuple(weights) for decision, weights in setting.items()}
+        self.vector = {
+            decision: as_integers(weights, self.names[decision])
+            for decision, weights in setting.items()
+        }
+
+    def corners(self, decision: str) -> list[Vector]:
+        """Weights whose hull holds those of every setting that is still carried along."""
+        return [self.vector[decision]]
+
+    def keep(self, decision: str, conditions: Collection[Condition]) -> None:
+        """Drop the settings that fail any of the conditions."""
+
+    def needed(self, decision: str) -> list[str]:
+        """The scores that still carry weight somewhere. The others need not be computed."""
+        columns = zip(self.names[decision], *self.corners(decision), strict=True)
+        return [name for name, *weights in columns if any(weights)]
+
+    def choose(
+        self, decision: str, scores: Mapping[str, Sequence[float]], count: int = 1
+    ) -> list[int]:
+        """The positions of the `count` best candidates, in candidate order.
+
+        `scores` gives each needed score for each candidate.
+        """
+        zeros = [0.0] * len(next(iter(scores.values())))
+        columns = [rounded(scores.get(name, zeros)) for name in self.names[decision]]
+        return self.pick(decision, list(zip(*columns, strict=True)), count)
+
+    def pick(self, decision: str, rows: Sequence[Vector], count: int = 1) -> list[int]:
+        """`choose`, for scores that are rounded already: one row a candidate."""
+        weights = self.vector[decision]
+        ranking = sorted(range(len(rows)), key=lambda candidate: -dot(weights, rows[candidate]))
+        winners, losers = sorted(ranking[:count]), ranking[count:]
+        if len(self.corners(decision)) > 1:
+            conditions = {
+                (tuple(map(sub, rows[winner], rows[loser])), int(loser < winner))
+                for winner in winners
+                for loser in losers
+            }
+            self.keep(decision, [(lead, gap) for lead, gap in conditions if min(lead) < gap])
+        return winners
+
+    def uses(self, decision: str, names: Collection[str]) -> bool:
+        """Whether any of these scores has weight. That is a decision too: a run that acts on the
+        answer cannot speak for settings that would get the other one."""
+        marked = tuple(int(name in names) for name in self.names[decision])
+        return self.pick(decision, [(0,) * len(marked), marked]) == [1]
+
+    def reveal(self, decision: str) -> Weights:
+        """The weights themselves, for a decision made out of our sight. Only settings with the
+        very same weights can share the run."""
+        vector = self.vector[decision]
+        total, positions = sum(vector), range(len(vector))
+        no_smaller_share = [
+            (tuple(total * (other == own) - vector[own] for other in positions), 0)
+            for own in positions
+        ]
+        self.keep(decision, no_smaller_share)
+        return self.setting[decision]
