@@ -120,14 +120,21 @@ def test_waves_and_per_node_are_obeyed(decisions, waves):
 
 
 def test_gomory_cuts_are_valid_where_they_claim_to_be(monkeypatch):
-    """Brute force: a global cut holds for every solution, a local one inside its node's bounds."""
+    """Brute force: a cut holds for every solution within the global bounds, or its node's."""
     seen, candidates = [], ChvatalGomory.candidates
 
     def spy(self):
         rows = candidates(self)
         variables = sorted(self.model.getVars(transformed=True), key=lambda v: v.name)
-        box = np.array([(v.getLbLocal(), v.getUbLocal()) for v in variables]).T
         for row in rows:
+            box = np.array(
+                [
+                    (v.getLbLocal(), v.getUbLocal())
+                    if row.isLocal()
+                    else (v.getLbGlobal(), v.getUbGlobal())
+                    for v in variables
+                ]
+            ).T
             terms = dict(zip((c.getVar().name for c in row.getCols()), row.getVals(), strict=True))
             seen.append(
                 ([terms.get(v.name, 0) for v in variables], row.getRhs(), row.isLocal(), box)
@@ -149,7 +156,7 @@ def test_gomory_cuts_are_valid_where_they_claim_to_be(monkeypatch):
         solve(of, lp(text))
         points = solutions(text)
         for coefficients, high, local, (low, up) in seen:
-            inside = points[((points >= low) & (points <= up)).all(axis=1)] if local else points
+            inside = points[((points >= low) & (points <= up)).all(axis=1)]
             assert (inside @ coefficients <= high).all()
             assert all(float(value).is_integer() for value in [*coefficients, high])
             kinds[local] += len(inside) > 0

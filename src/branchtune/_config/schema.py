@@ -24,7 +24,7 @@ def _folder_name(name: str) -> str:
             f"{name[:80]!r} cannot name a folder of results; use up to 150 letters, digits, "
             "'_', '-', '+' and '.', and start with a letter or digit"
         )
-    if name.lower() in ("figures", "logs", "report.html"):
+    if name.lower() in ("figures", "logs", "report.html", "claims.json"):
         raise ValueError(f"{name!r} is taken by branchtune's own output")
     return name
 

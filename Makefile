@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PINNED := --quiet --disable-pip-version-check --constraint requirements.lock
+
+.PHONY: figures test lint test-browser test-install test-slurm bench docs-figures lock
+
+figures: .venv/ready ## The paper's four figures, in results/
+	$(BIN)/branchtune run $(OPTIONS)
+
+test: .venv/ready
+	$(BIN)/pytest --numprocesses auto
+
+lint: .venv/ready
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+test-browser: .venv/ready ## Needs Chromium
+	$(BIN)/pytest -m browser
+
+test-install: .venv/ready ## Needs the package index
+	$(BIN)/pytest -m install
+
+test-slurm: .venv/ready ## Needs root, and Debian's SLURM and munge
+	$(BIN)/pytest -m slurm
+
+bench: .venv/ready
+	$(BIN)/pip install $(PINNED) cplex
+	$(BIN)/python benchmarks/speed.py $(OPTIONS)
+
+docs-figures: .venv/ready ## Redraws the published figures from their summaries
+	$(BIN)/python benchmarks/publish.py redraw
+
+lock: .venv/ready ## Pins the dependencies anew, for .venv and envs/
+	$(BIN)/python envs/lock.py
+
+.venv/ready: requirements.lock pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install $(PINNED) --editable '.[dev]'
+	touch $@

@@ -1,0 +1,32 @@
+# Written by `make lock`. The packages come from pip, so that SCIP is the binary that .venv has.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - annotated-types==0.8.0
+      - contourpy==1.3.3
+      - cycler==0.12.1
+      - fonttools==4.69.1
+      - jinja2==3.1.6
+      - kiwisolver==1.5.1
+      - markupsafe==3.0.4
+      - matplotlib==3.11.2
+      - numpy==2.4.6
+      - packaging==25.0
+      - pandas==3.1.2
+      - pillow==13.0.0
+      - pyarrow==26.0.1
+      - pydantic==2.14.4
+      - pydantic-core==2.50.5
+      - pyparsing==3.3.4
+      - pyscipopt==6.3.0
+      - python-dateutil==4.0.0
+      - pyyaml==6.0.5
+      - scipy==1.17.1
+      - seaborn==0.13.2
+      - typing-extensions==4.16.0
+      - typing-inspection==0.4.5
+      - tzdata==2026.6

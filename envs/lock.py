@@ -1,0 +1,38 @@
+"""Writes requirements.lock, and from it the conda environments."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+PYTHON = "3.11"
+SOLVE = ["numpy", "pyarrow", "pydantic", "pyscipopt", "pyyaml"]
+ENVIRONMENTS = {
+    "solve": SOLVE,
+    "analysis": [*SOLVE, "jinja2", "matplotlib", "pandas", "scipy", "seaborn"],
+}
+TEMPLATE = """\
+# Written by `make lock`. The packages come from pip, so that SCIP is the binary that .venv has.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python={python}
+  - pip
+  - pip:
+{pins}"""
+
+
+def pins(*arguments: str, wanted: str = "") -> str:
+    command = [sys.executable, "-m", "uv", "pip", "compile", "--python-version", PYTHON]
+    command += ["--quiet", "--no-header", "--no-annotate", *arguments]
+    return subprocess.check_output(command, input=wanted, text=True, cwd=ROOT)
+
+
+if __name__ == "__main__":
+    lock = pins("pyproject.toml", "--all-extras")
+    (ROOT / "requirements.lock").write_text(f"# Written by `make lock`.\n{lock}")
+    for name, packages in ENVIRONMENTS.items():
+        found = pins("-", "--constraint", "requirements.lock", wanted="\n".join(packages))
+        listed = "".join(f"      - {pin}\n" for pin in found.splitlines())
+        (ROOT / "envs" / f"{name}.yaml").write_text(TEMPLATE.format(python=PYTHON, pins=listed))

@@ -1,0 +1,17 @@
+# Written by `make lock`. The packages come from pip, so that SCIP is the binary that .venv has.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - annotated-types==0.8.0
+      - numpy==2.4.6
+      - pyarrow==26.0.1
+      - pydantic==2.14.4
+      - pydantic-core==2.50.5
+      - pyscipopt==6.3.0
+      - pyyaml==6.0.5
+      - typing-extensions==4.16.0
+      - typing-inspection==0.4.5

@@ -1,0 +1,5 @@
+import sys
+
+from branchtune._cli import main
+
+sys.exit(main())

@@ -1,0 +1,122 @@
+"""How far training costs are from held-out ones: as measured, and as the theory bounds it."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from branchtune._analysis import bounds
+from branchtune._analysis.costs import Costs
+from branchtune._analysis.statistics import best_of
+from branchtune._config import Experiment, Sweep
+from branchtune._instances import Files
+from branchtune._scip.lp import MAX_TABLEAU_ROWS
+from branchtune._scip.splits import MAX_SUMS, SPLITS
+
+SPLITS_DRAWN = 200
+SIZES = [base * 10**power for power in range(6) for base in (1, 2, 5)]
+COLUMNS = ("gap", "largest_gap", "regret", "rademacher_bound", "massart_bound", "paper_bound")
+
+
+def learning_curve(costs: Costs) -> pd.DataFrame:
+    """For each training size, over random splits of the stored results."""
+    experiment, total = costs.experiment, len(costs.terms)
+    random = np.random.default_rng(experiment.seed)
+    sizes = sorted({size for size in (*SIZES, total // 2) if 0 < size <= total // 2})
+    delta, dimension = 1 - experiment.confidence, dimensions(costs)["paper"]
+    rows = []
+    for size in sizes:
+        chosen = random.permuted(np.tile(np.arange(total) < size, (SPLITS_DRAWN, 1)), axis=1)
+        training, held_out = chosen / size, ~chosen / (total - size)
+        picks = np.arange(SPLITS_DRAWN), [best_of(means) for means in training @ costs.terms]
+        gaps = (held_out - training) @ costs.plain
+        later = costs.average.cost(held_out @ costs.terms)
+        sample = costs.plain[chosen[0]]
+        rows.append(
+            (
+                gaps[picks].mean(),
+                np.quantile(gaps.max(axis=1), experiment.confidence),
+                np.quantile(later[picks] / later.min(axis=1) - 1, experiment.confidence),
+                bounds.data_gap(bounds.rademacher(sample, random), size, experiment.cap, delta),
+                bounds.data_gap(bounds.massart(sample), size, experiment.cap, delta),
+                math.nan
+                if dimension is None
+                else bounds.dimension_gap(dimension, size, experiment.cap, delta),
+            )
+        )
+    table = pd.DataFrame(rows, columns=COLUMNS, dtype=float)
+    table.insert(0, "samples", np.array(sizes, int))
+    return table
+
+
+def guarantees(costs: Costs) -> dict[str, Any]:
+    """Each bound for the instances that the setting was chosen on."""
+    experiment, training = costs.experiment, costs.plain[~costs.held_out]
+    samples, cap, delta = len(training), experiment.cap, 1 - experiment.confidence
+    complexities = {
+        "rademacher": bounds.rademacher(training, np.random.default_rng(experiment.seed)),
+        "massart": bounds.massart(training),
+    }
+    found: dict[str, Any] = {
+        name: {"complexity": value, **_gap(bounds.data_gap(value, samples, cap, delta), cap)}
+        for name, value in complexities.items()
+    }
+    for name, dimension in dimensions(costs).items():
+        found[name] = None
+        if dimension is not None:
+            found[name] = {
+                "pseudo_dimension": dimension,
+                **_gap(bounds.dimension_gap(dimension, samples, cap, delta), cap),
+                "samples_for_a_tenth_of_the_cap": bounds.samples_needed(dimension, 0.1, 1, delta),
+            }
+    return {"cap": cap, "samples": samples, **found, "not_path_wise": _not_path_wise(experiment)}
+
+
+def _gap(gap: float, cap: int) -> dict[str, Any]:
+    return {"gap": gap if math.isfinite(gap) else None, "vacuous": gap >= cap}
+
+
+def dimensions(costs: Costs) -> dict[str, int | None]:
+    """For the richest sweep. None where the theory is silent: on SCIP's own cut selector, which
+    is no plain choice of the best score, and on more than two scores for a decision."""
+    experiment = costs.experiment
+    if not experiment.sweeps or any(
+        sweep.dimensions > len(sweep.mixes) or (sweep.cuts and experiment.cuts.candidates == "scip")
+        for sweep in experiment.sweeps
+    ):
+        return {"paper": None, "node_cap": None}
+    variables = int(costs.results.instances["integers"].max())
+    # Only branching on binary variables ends by itself, and only generated ones are known to be.
+    fixes_binaries = not (
+        isinstance(experiment.instances, Files)
+        or SPLITS[experiment.branching.candidates].adds_constraints
+    )
+    depths = (experiment.depth_limit, experiment.node_limit, variables if fixes_binaries else None)
+    depth = min(depth for depth in depths if depth is not None) + 1  # leaves get cuts too
+    tuned = [(_log_actions(experiment, s, variables), bool(s.nodes)) for s in experiment.sweeps]
+    return {
+        "paper": max(bounds.path_wise_dimension(*sweep, depth) for sweep in tuned),
+        "node_cap": max(bounds.node_cap_dimension(*s, experiment.node_limit) for s in tuned),
+    }
+
+
+def _log_actions(experiment: Experiment, sweep: Sweep, variables: int) -> list[float]:
+    """No kind offers more candidates than this. A node's cuts together are one action."""
+    log_candidates = math.log(max(variables, MAX_TABLEAU_ROWS, MAX_SUMS))
+    picks = {"cuts": experiment.cuts.per_node * experiment.cuts.waves, "branching": 1}
+    return [picks[decision] * log_candidates for decision in sweep.mixes if decision in picks]
+
+
+def _not_path_wise(experiment: Experiment) -> list[str]:
+    used = {name for _, setting in experiment.grid for mix in setting.values() for name in mix}
+    reasons = {
+        "directed cutoff depends on the incumbent": "directed_cutoff" in used,
+        "global cuts reach other subtrees": experiment.cuts.candidates != "none",
+        "pseudo-costs are learnt across the tree": "best_estimate" in used
+        or bool({"scip", "lightest_item"} & set(experiment.branching.score)),
+        "strong branching prunes against the incumbent": bool(
+            used & {"min_gain", "max_gain", "product"}
+        ),
+    }
+    return [reason for reason, applies in reasons.items() if applies]

@@ -1,0 +1,41 @@
+"""Stores the analysis beside the results."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from branchtune._analysis.claims import judge_claims
+from branchtune._analysis.costs import Costs
+from branchtune._analysis.generalization import learning_curve
+from branchtune._analysis.summary import summarise
+from branchtune._analysis.tuning import tune
+from branchtune._scip import Setup, settings_file
+from branchtune._store.atomic import atomic, write_json, write_text
+from branchtune._store.format import FORMAT_VERSION
+from branchtune._store.results import Results
+
+
+def write_analysis(folder: Path) -> None:
+    costs = Costs(Results(folder))
+    for name, table in {
+        "summary": summarise(costs),
+        "generalization": learning_curve(costs),
+    }.items():
+        with atomic(folder / f"{name}.parquet") as draft:
+            table.to_parquet(draft, index=False)
+    tuned = tune(costs)
+    best = Setup.model_validate(tuned["best_on_training"]["setting"])
+    settings = settings_file(best, tuned["knapsacks"])
+    if settings is None:
+        (folder / "tuned.set").unlink(missing_ok=True)
+    elif tuned["setting"] is None:
+        unproven = "".join(f"# {line}\n" for line in settings.splitlines())
+        note = "# SCIP's defaults are the recommendation. Best in training, but not confirmed:\n"
+        write_text(folder / "tuned.set", note + unproven)
+    else:
+        write_text(folder / "tuned.set", f"# Tuned by branchtune: see tuned.json.\n{settings}")
+    write_json(folder / "tuned.json", tuned)
+
+
+def write_claims(folders: Iterable[Path], path: Path) -> None:
+    claims = judge_claims([Costs(Results(folder)) for folder in folders])
+    write_json(path, {"format_version": FORMAT_VERSION, **claims})

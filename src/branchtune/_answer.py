@@ -1,0 +1,73 @@
+"""The answer in a few plain sentences, for the terminal and the report."""
+
+import math
+from typing import Any
+
+UNITS = {"nodes": "nodes", "lp_iterations": "LP iterations"}
+AVERAGES = {"mean": "mean", "shifted_geometric_mean": "shifted geometric mean"}
+WANTED_WIDTH = 0.10
+
+
+def answer(tuned: dict[str, Any]) -> list[str]:
+    """The recommendation comes first."""
+    held_out, training = tuned["held_out"], tuned["training"]["instances"]
+    lines = [
+        {
+            "gain": "Use the tuned setting.",
+            "no_gain": "Keep SCIP's defaults: the held-out instances show no gain from tuning.",
+            "too_few_samples": "Keep SCIP's defaults: there are too few instances to show a gain.",
+        }[tuned["verdict"]]
+    ]
+    mixes = [
+        f"{decision}: " + " + ".join(f"{w:.10g} {name}" for name, w in weights.items() if w)
+        for decision, weights in tuned["best_on_training"]["weights"].items()
+    ]
+    if mixes:
+        lines.append(f"Best on {_count(training, 'training instance')}: {'; '.join(mixes)}.")
+    if held_out["instances"]:
+        interval = ""
+        if held_out["low"] is not None:
+            ends = f"{held_out['low']:.0%} to {held_out['high']:.0%}"
+            interval = f" ({100 * tuned['confidence']:g}% interval: {ends})"
+        lines.append(
+            f"On {_count(held_out['instances'], 'held-out instance')}: {held_out['tuned']:,.1f} "
+            f"{UNITS[tuned['cost']]} against {held_out['baseline']:,.1f} for untouched SCIP "
+            f"({AVERAGES[tuned['average']]}), a saving of {held_out['saving']:.0%}{interval}."
+        )
+    return [*lines, _enough(held_out), *map(_exact, tuned["exact"])]
+
+
+def _enough(held_out: dict[str, Any]) -> str:
+    if held_out["low"] is None:
+        return "An interval needs 5 held-out instances that untouched SCIP solved too: 10 in all."
+    if held_out["high"] < 0:
+        return "That is enough instances to say that untouched SCIP is better."
+    width = math.log((1 - held_out["low"]) / (1 - held_out["high"])) / 2
+    if width <= WANTED_WIDTH:
+        return f"That is enough instances to know the cost ratio within {WANTED_WIDTH:.0%}."
+    needed = float(f"{held_out['instances'] * (width / WANTED_WIDTH) ** 2:.2g}")
+    return (
+        f"Knowing the cost ratio within {WANTED_WIDTH:.0%} would take about {needed:,.0f} "
+        "held-out instances."
+    )
+
+
+def _exact(found: dict[str, Any]) -> str:
+    return (
+        f"Exact sweep {found['sweep']}: best on {interval(found)}. A 0.01 grid misses "
+        f"{found['missed_by_grid']:.1%} of the cost, and {found['pieces_between_grid_points']:,} "
+        f"of {found['pieces']:,} pieces."
+    )
+
+
+def interval(ends: Any) -> str:
+    """Such as `(0.25, 0.5]`, with enough digits to tell the ends apart."""
+    width = ends["high"] - ends["low"]
+    digits = max(3, 1 - math.floor(math.log10(width))) if width else 6
+    low, high = (f"{round(ends[end], digits):.{digits}g}" for end in ("low", "high"))
+    opening = "[" if ends["includes_low"] else "("
+    return f"{opening}{low}, {high}" + ("]" if ends["includes_high"] else ")")
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,36 @@
+"""Takes a tuned setting to a user's own model."""
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from branchtune import _scip
+from branchtune._errors import BranchtuneError
+from branchtune._store.format import read_versioned
+
+if TYPE_CHECKING:
+    from branchtune._scip.model import Model  # type: ignore[attr-defined]
+
+
+def attach(model: "Model", tuned: str | PathLike[str], *, force: bool = False) -> bool:
+    """Gives a `pyscipopt.Model` the setting that a `tuned.json` recommends.
+
+    Call it once the model is built and before `optimize`. Limits on nodes and time stay yours.
+
+    Args:
+        model: The model to configure.
+        tuned: The `tuned.json` of an experiment, or the folder that holds it.
+        force: Attach the best setting of the training instances even where the held-out ones
+            show no gain.
+
+    Returns:
+        Whether a setting was attached. False means that untouched SCIP is the recommendation.
+    """
+    path = Path(tuned, "tuned.json") if Path(tuned).is_dir() else Path(tuned)
+    answer = read_versioned(path)
+    if "best_on_training" not in answer:
+        raise BranchtuneError(f"{path}: is not a tuned.json")
+    setting = answer["best_on_training"]["setting"] if force else answer["setting"]
+    if setting is not None:
+        _scip.attach(model, _scip.Setup.model_validate(setting), answer["knapsacks"])
+    return setting is not None

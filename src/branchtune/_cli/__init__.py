@@ -1,0 +1,37 @@
+"""The `branchtune` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from branchtune import __version__
+from branchtune._cli import bound, run, tune
+from branchtune._errors import BranchtuneError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        "branchtune",
+        description="Tune the cut, branching and node scoring rules of branch-and-cut on SCIP.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"branchtune {__version__}")
+    commands = parser.add_subparsers(title="commands", dest="command", required=True)
+    for name, module in {"tune": tune, "run": run, "bound": bound}.items():
+        summary = str(module.__doc__).splitlines()[0]
+        command = commands.add_parser(
+            name, help=summary, description=module.__doc__, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(main=module.main)
+    options, others = parser.parse_known_args(arguments)
+    if others and options.command != "run":
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
+    options.others = others
+    try:
+        return int(options.main(options))
+    except (BranchtuneError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,44 @@
+"""The panel of a sweep over several weights: heat maps of two, in slices of the others."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import Normalize
+from matplotlib.figure import SubFigure
+
+from branchtune._config import Sweep
+from branchtune._figures.style import NUMBERS, RED
+
+MAX_SLICES = 5
+
+
+def draw_heatmaps(panel: SubFigure, rows: pd.DataFrame, sweep: Sweep, label: str) -> None:
+    # A decision's last weight is what the others leave.
+    across, up, *sliced = (name for names in sweep.mixes.values() for name in names[:-1])
+    slices = [rows]
+    if sliced:
+        slices = [part for _, part in rows.groupby([f"weight_{name}" for name in sliced])]
+    best = rows[rows["best"]].iloc[rows["best"].sum() // 2]
+    if len(slices) > MAX_SLICES:
+        with_best = next(n for n, part in enumerate(slices) if best.name in part.index)
+        spread = np.linspace(0, len(slices) - 1, MAX_SLICES - 1).round().astype(int)
+        slices = [slices[n] for n in sorted({with_best, *spread})]
+
+    ticks = np.arange(sweep.divisions + 1)
+    colours = Normalize(rows["cost"].min(), rows["cost"].max())
+    all_axes = panel.subplots(1, len(slices), sharey=True, squeeze=False)[0]
+    for axes, part in zip(all_axes, slices, strict=True):
+        cells = np.full((len(ticks), len(ticks)), np.nan)
+        x, y = ((part[f"weight_{n}"] * sweep.divisions).round().astype(int) for n in (across, up))
+        cells[y, x] = part["cost"]
+        weights = ticks / sweep.divisions
+        mesh = axes.pcolormesh(weights, weights, cells, norm=colours, cmap="viridis_r")
+        if best.name in part.index:
+            where = best[f"weight_{across}"], best[f"weight_{up}"]
+            axes.plot(*where, "*", color=RED, ms=10, mec="white", mew=0.6, clip_on=False)
+        values = (f"{name} {part[f'weight_{name}'].iloc[0]:.3g}" for name in sliced)
+        axes.set_title("\n".join(values), fontsize=7)
+        axes.set(xlabel=across, xticks=[0, 0.5, 1], yticks=[0, 0.5, 1], aspect="equal")
+        axes.xaxis.set_major_formatter(NUMBERS)
+    all_axes[0].set_ylabel(up)
+    all_axes[0].yaxis.set_major_formatter(NUMBERS)
+    panel.colorbar(mesh, ax=all_axes, label=label.replace(" mean ", " mean\n"), shrink=0.8)

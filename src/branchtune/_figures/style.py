@@ -1,0 +1,62 @@
+"""What all figures share: their look, their words, and how they are saved."""
+
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from branchtune._answer import AVERAGES
+from branchtune._config import Experiment
+from branchtune._store.atomic import atomic
+
+WIDTH = 7.2
+"""Inches: the text width of a paper."""
+BLUE, ORANGE, GREEN, RED, PURPLE, *_ = sns.color_palette("colorblind")
+NUMBERS = FuncFormatter(lambda value, _: f"{value:,.10g}")
+
+_STYLE: Any = {
+    **sns.axes_style("ticks"),
+    **sns.plotting_context("paper", font_scale=0.85),
+    "font.family": "DejaVu Sans",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "text.parse_math": False,  # a user's name may hold `$`
+}
+
+
+@contextmanager
+def figure(stem: Path, height: float, title: str, note: str) -> Iterator[Figure]:
+    """Saves what is drawn on it as `stem`.pdf and .png."""
+    lines = textwrap.wrap(note, 128)
+    with mpl.rc_context(_STYLE):
+        drawn = Figure((WIDTH, height + 0.12 * len(lines)), layout="constrained", dpi=200)
+        drawn.suptitle(textwrap.shorten(title, 100), fontweight="bold")
+        drawn.supxlabel("\n".join(lines), fontsize=6.5, color="0.3")
+        yield drawn
+        drawn.draw_without_rendering()
+        drawn.set_layout_engine("none")  # laid out once, for both files
+        for suffix, metadata in ((".pdf", {"CreationDate": None}), (".png", None)):
+            with atomic(stem.with_name(stem.name + suffix)) as draft:
+                drawn.savefig(draft, dpi=200, metadata=metadata)
+
+
+def cost_label(experiment: Experiment) -> str:
+    cost = "tree size" if experiment.cost == "nodes" else "LP iterations"
+    return f"{AVERAGES[experiment.average]} {cost}".capitalize().replace("lp ", "LP ")
+
+
+def logarithmic(axes: Axes, *names: str) -> None:
+    for name in names:
+        axes.set(**{f"{name}scale": "log"})
+        axis = getattr(axes, f"{name}axis")
+        axis.set_major_formatter(NUMBERS)
+        axis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,1 @@
+"""What the Snakefile and its scripts call: planning a study, following it, and running a job."""

@@ -1,0 +1,54 @@
+"""The frame around every job's script."""
+
+import faulthandler
+import gc
+import io
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from branchtune._config import Experiment
+from branchtune._errors import BranchtuneError
+from branchtune._store.plan import Plan
+
+RESULTS = Path("results")
+FAILED = "error: "
+
+
+class _Log(io.TextIOBase):
+    """A log that cannot be written must not hide why the job fails."""
+
+    def write(self, text: str) -> int:
+        with suppress(OSError):
+            os.write(1, text.encode(errors="backslashreplace"))
+        return len(text)
+
+
+@contextmanager
+def job(snakemake: Any) -> Iterator[None]:
+    """Sends all output to the job's log, and the cause of a failure to the terminal too."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # at once, even while SCIP has control
+    gc.freeze()  # the collector need not walk through the imported modules during solves
+    terminal = os.fdopen(os.dup(2), "w", errors="backslashreplace")
+    with suppress(OSError), Path(snakemake.log[0]).open("w") as log:
+        for stream in (1, 2):
+            os.dup2(log.fileno(), stream)
+    faulthandler.enable(2)
+    sys.stdout = sys.stderr = _Log()
+    try:
+        yield
+    except Exception as error:
+        traceback.print_exc()
+        cause = str(error) if isinstance(error, BranchtuneError) else repr(error)
+        for output in (sys.stdout, terminal):
+            print(f"{FAILED}{cause}", file=output, flush=True)
+        sys.exit(1)
+
+
+def plan_of(snakemake: Any) -> Plan:
+    return Plan(Experiment.model_validate_json(snakemake.params.experiment), RESULTS)

@@ -1,0 +1,160 @@
+"""A study: every experiment of a config, in one results folder."""
+
+import atexit
+import fcntl
+import os
+import re
+import shutil
+import sys
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from branchtune._answer import answer
+from branchtune._config import Config, load_config
+from branchtune._errors import BranchtuneError
+from branchtune._instances import Files
+from branchtune._run.job import FAILED, RESULTS
+from branchtune._run.progress import Progress
+from branchtune._store.atomic import UNFINISHED
+from branchtune._store.format import read_versioned
+from branchtune._store.plan import Plan
+from branchtune._store.solve import STARTING
+
+CONFIG_FILES = "_files"
+"""The config key under which `branchtune run` hands over its config files, with their paths in
+hexadecimal. Snakemake itself would fail on UTF-16 and give a traceback for broken YAML."""
+STAMP = RESULTS / ".started"
+_EVENT = re.compile(rf"^(?:{FAILED}|{STARTING}|  \d+ solves in ).*", re.MULTILINE)
+
+
+def open_study(paper: Path, overrides: Mapping[str, Any], leading: bool, dry_run: bool) -> "Study":
+    """The Snakefile's first step. Cluster jobs take it too, but only the `leading` process, the
+    one that the user started, checks and prepares anything."""
+    try:
+        study = Study(find_config(paper, overrides))
+        if leading:
+            study.check()
+            if not dry_run:
+                study.lock()
+                study.tidy()
+                atexit.register(study.conclude_if_idle)
+            if RESULTS.exists():
+                STAMP.touch()
+            study.announce()
+    except (BranchtuneError, OSError) as error:
+        say(f"{FAILED}{error}")
+        os._exit(2)  # Snakemake would wrap any exception, even SystemExit, in a traceback
+    return study
+
+
+def find_config(paper: Path, overrides: Mapping[str, Any]) -> Config:
+    """The paper's config, then ./config.yaml, then whatever the command line says."""
+    overrides = dict(overrides)
+    own = [Path("config.yaml")] if Path("config.yaml").exists() else []
+    named = [Path(os.fsdecode(bytes.fromhex(name))) for name in overrides.pop(CONFIG_FILES, [])]
+    return load_config([paper, *own, *named], overrides)
+
+
+def say(*lines: str) -> None:
+    print(*lines, sep="\n", file=sys.stderr, flush=True)
+
+
+class Study:
+    def __init__(self, config: Config) -> None:
+        self.plans = {each.name: Plan(each, RESULTS) for each in config.experiments}
+        self.comparisons = {each.name: each.experiments for each in config.comparisons}
+        self._start = time.time()
+        self._idle = True
+
+    def check(self) -> None:
+        """Finds every mistake that can be found before solving."""
+        for name, plan in self.plans.items():
+            try:
+                plan.check()
+            except BranchtuneError as error:
+                raise BranchtuneError(f"experiments[{name}]: {error}") from None
+
+    def lock(self) -> None:
+        """Holds the results folder until this process ends, however it ends."""
+        RESULTS.mkdir(exist_ok=True)
+        self._lock = (RESULTS / ".lock").open("a")
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise BranchtuneError(
+                f"another run is still alive in {Path.cwd()}; wait for it or stop it"
+            ) from None
+        except OSError as error:  # some cluster file systems have no locks
+            say(f"Cannot lock {RESULTS} ({error.strerror}), so a second run would go unnoticed.")
+
+    def tidy(self) -> None:
+        """Clears what a killed run left."""
+        for pattern in ("", "*/", "*/shards/"):
+            for draft in RESULTS.glob(f"{pattern}{UNFINISHED}*"):
+                draft.unlink(missing_ok=True)
+        for plan in self.plans.values():
+            shutil.rmtree(plan.folder / "batches", ignore_errors=True)
+
+    def reason_to_redo(self, name: str) -> list[str]:
+        """A new file, as an input for the first rule of an experiment that is out of date or
+        damaged. Snakemake's own records would not do: they stay behind when `results` moves."""
+        return [str(STAMP)] if STAMP.exists() and not self.plans[name].is_current() else []
+
+    def announce(self) -> None:
+        for name, plan in self.plans.items():
+            untouched = sum(task.baseline for task in plan.pending)
+            grid = (len(plan.pending) - untouched) * plan.points
+            experiment = plan.experiment
+            shares = experiment.reuse and plan.points > 1 and experiment.cuts.candidates != "scip"
+            planned = f"{grid:,} grid points (which share solves)" if shares else f"{grid:,} solves"
+            stored = len(plan.tasks) - len(plan.pending)
+            say(
+                f"{name}: {len(plan.identities):,} instances. "
+                + f"Planned: {planned}, and {untouched:,} solves by untouched SCIP. "
+                * bool(plan.pending)
+                + f"{stored:,} of {len(plan.tasks):,} tasks are done already." * bool(stored)
+            )
+            if isinstance(experiment.instances, Files) and (
+                files := experiment.instances.skipped()
+            ):
+                more = f" and {len(files) - 20} more (see the report)" * (len(files) > 20)
+                say(f"  Skipped, as they are no MPS or LP files: {', '.join(files[:20])}{more}")
+
+    def follow(self) -> None:
+        self._idle = False
+        Progress(self.plans.values()).follow()
+
+    def conclude_if_idle(self) -> None:
+        """Snakemake calls no handler when there is nothing to do."""
+        if self._idle and all(plan.is_current() for plan in self.plans.values()):
+            self.conclude()
+
+    def conclude(self) -> None:
+        lines = []
+        for name, plan in self.plans.items():
+            if (tuned := plan.folder / "tuned.json").exists():
+                first, *rest = answer(read_versioned(tuned))
+                lines += ["", f"{name}: {first}", *(f"  {line}" for line in rest)]
+                files = ", ".join(str(path) for path in sorted(plan.folder.glob("tuned.*")))
+                lines.append(f"  Setting and evidence: {files}")
+        print(
+            *lines,
+            "",
+            f"Figures: {RESULTS / 'figures'}/",
+            f"Report: {RESULTS / 'report.html'}",
+            sep="\n",
+            flush=True,
+        )
+
+    def explain_failure(self) -> None:
+        """Why jobs failed, from their logs. A crash leaves a task that began and never ended."""
+        for log in sorted((RESULTS / "logs").rglob("*.log")):
+            if log.stat().st_mtime >= self._start:
+                events = _EVENT.findall(log.read_text(errors="replace")) or [""]
+                if events[-1].startswith(FAILED):
+                    say(f"{events[-1]} (see {log})")
+                elif events[-1].startswith(STARTING):
+                    say(f"{FAILED}the job crashed or was killed while {events[-1]} (see {log})")
+        say("Finished work is kept. Run again to go on from there.")

@@ -1,0 +1,43 @@
+rule aggregate:
+    """Gather an experiment's shards into tables."""
+    input:
+        "results/{experiment}/instances.parquet",
+        pending_batches,
+    output:
+        "results/{experiment}/runs.parquet",
+        "results/{experiment}/baseline.parquet",
+        "results/{experiment}/manifest.json",
+    log:
+        "results/logs/{experiment}/aggregate.log",
+    conda:
+        "../../envs/solve.yaml"
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(20),
+    params:
+        experiment=resolved,
+        fingerprint=fingerprint,
+    script:
+        "../scripts/aggregate.py"
+
+
+rule analyse:
+    """Summarise the tables, choose a setting, and measure how far it generalizes."""
+    input:
+        "results/{experiment}/runs.parquet",
+        "results/{experiment}/manifest.json",
+    output:
+        "results/{experiment}/summary.parquet",
+        "results/{experiment}/generalization.parquet",
+        "results/{experiment}/tuned.json",
+    log:
+        "results/logs/{experiment}/analyse.log",
+    conda:
+        "../../envs/analysis.yaml"
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(20),
+    params:
+        code=code_digest("_analysis"),
+    script:
+        "../scripts/analyse.py"

@@ -1,0 +1,46 @@
+import re
+from pathlib import Path
+
+from branchtune._run.study import open_study
+from branchtune._store.shards import code_digest
+
+STUDY = open_study(
+    Path(workflow.basedir, "config.yaml"),
+    config,
+    leading=workflow.is_main_process,
+    dry_run=workflow.output_settings.dryrun,
+)
+EXPERIMENTS = list(STUDY.plans)
+FIGURES = [*EXPERIMENTS, *STUDY.comparisons]
+
+
+wildcard_constraints:
+    experiment="|".join(map(re.escape, EXPERIMENTS)),
+    comparison="|".join(map(re.escape, STUDY.comparisons)) or "(?!)",
+    batch=r"\d+",
+
+
+def resolved(wildcards):
+    return STUDY.plans[wildcards.experiment].experiment.model_dump_json()
+
+
+def fingerprint(wildcards):
+    return STUDY.plans[wildcards.experiment].fingerprint
+
+
+def batch_tasks(wildcards):
+    return STUDY.plans[wildcards.experiment].batches[int(wildcards.batch)]
+
+
+def pending_batches(wildcards):
+    batches = STUDY.plans[wildcards.experiment].pending_batches
+    return [f"results/{wildcards.experiment}/batches/{batch}.done" for batch in batches]
+
+
+def compared(wildcards):
+    return [f"results/{name}/manifest.json" for name in STUDY.comparisons[wildcards.comparison]]
+
+
+def doubling(first):
+    """A resource that doubles with each retry."""
+    return lambda wildcards, attempt: first * 2 ** (attempt - 1)

@@ -1,0 +1,22 @@
+rule report:
+    """Judge the paper's claims, and put everything on one page."""
+    input:
+        expand("results/figures/{name}.png", name=FIGURES),
+        expand("results/{name}/generalization.png", name=EXPERIMENTS),
+        expand("results/{name}/tuned.json", name=EXPERIMENTS),
+    output:
+        "results/report.html",
+        "results/claims.json",
+    log:
+        "results/logs/report.log",
+    conda:
+        "../../envs/analysis.yaml"
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(10),
+    params:
+        experiments=EXPERIMENTS,
+        comparisons=list(STUDY.comparisons),
+        code=code_digest("_report", "_analysis", "_answer.py"),
+    script:
+        "../scripts/report.py"

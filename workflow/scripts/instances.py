@@ -1,0 +1,5 @@
+from branchtune._run.job import job, plan_of
+from branchtune._store.tables import write_instances
+
+with job(snakemake):
+    write_instances(plan_of(snakemake))
