@@ -24,14 +24,14 @@ test-install: .venv/ready ## Needs the package index
 	$(BIN)/pytest -m install
 
 test-slurm: .venv/ready ## Needs root, and Debian's SLURM and munge
-	$(BIN)/pytest -m slurm
+	tests/slurm_cluster.sh $(BIN)/pytest -m slurm
 
 bench: .venv/ready
 	$(BIN)/pip install $(PINNED) cplex
 	$(BIN)/python benchmarks/speed.py $(OPTIONS)
 
 docs-figures: .venv/ready ## Redraws the published figures from their summaries
-	$(BIN)/python benchmarks/publish.py redraw
+	$(BIN)/python benchmarks/publish.py
 
 lock: .venv/ready ## Pins the dependencies anew, for .venv and envs/
 	$(BIN)/python envs/lock.py

@@ -1,5 +1,4 @@
-"""branchtune's workflow. docs/config.md explains the config, docs/outputs.md the results."""
-
+# branchtune's workflow. docs/config.md explains the config, and docs/outputs.md the results.
 from snakemake.utils import min_version
 
 min_version("9.27")

@@ -39,7 +39,7 @@ def answer(tuned: dict[str, Any]) -> list[str]:
 
 def _enough(held_out: dict[str, Any]) -> str:
     if held_out["low"] is None:
-        return "An interval needs 5 held-out instances that untouched SCIP solved too: 10 in all."
+        return "A verdict needs 10 instances, and untouched SCIP's solves of the 5 held-out ones."
     if held_out["high"] < 0:
         return "That is enough instances to say that untouched SCIP is better."
     width = math.log((1 - held_out["low"]) / (1 - held_out["high"])) / 2

@@ -64,5 +64,11 @@ def paired_saving(terms: Floats, reference: Floats, average: Average, confidence
         return Saving(count, 1 - ratio)
     own, other = (average.cost((side.sum() - side) / (count - 1)) for side in (terms, reference))
     deviation = (count - 1) * np.log(own / other).std(ddof=1)
-    factor = math.exp(min(half_width(deviation, count, confidence), 50))
+    freedom = count - 1.0
+    if average.shift is None:
+        # Satterthwaite: where a few hard instances make up most of the mean, only they count.
+        shares = (terms / terms.sum() + reference / reference.sum()) / 2
+        freedom = min(freedom, (shares @ shares) ** 2 / (shares**4).sum())
+    error = stdtrit(freedom, (1 + confidence) / 2) * deviation / math.sqrt(count)
+    factor = math.exp(min(error, 50))
     return Saving(count, 1 - ratio, 1 - ratio * factor, 1 - ratio / factor)

@@ -27,7 +27,7 @@ def draw_comparison(title: str, experiments: Sequence[Results], stem: Path) -> N
     )
     if any(costs.experiment.sweeps for costs in all_costs):
         note += ". An experiment with sweeps shows its average over the grid"
-    with figure(stem, 3.0, title, note + ".") as drawn:
+    with figure(stem, 3.0, title[:1].upper() + title[1:], note + ".") as drawn:
         axes = drawn.subplots()
         logarithmic(axes, "y")
         common = {"y": "cost", "hue": "experiment", "palette": "colorblind", "ax": axes}
@@ -37,6 +37,7 @@ def draw_comparison(title: str, experiments: Sequence[Results], stem: Path) -> N
             axes.legend(frameon=False)
         else:
             sns.boxplot(table, x="experiment", fill=False, width=0.5, fliersize=0, **common)
+            np.random.seed(0)  # seaborn jitters with the global stream
             sns.stripplot(table, x="experiment", size=3, alpha=0.6, **common)
             axes.set(xlabel="")
         decades = np.log10([table["cost"].min() / 1.3, table["cost"].max() * 1.3])

@@ -25,7 +25,10 @@ def draw_heatmaps(panel: SubFigure, rows: pd.DataFrame, sweep: Sweep, label: str
 
     ticks = np.arange(sweep.divisions + 1)
     colours = Normalize(rows["cost"].min(), rows["cost"].max())
-    all_axes = panel.subplots(1, len(slices), sharey=True, squeeze=False)[0]
+    # Empty columns on both sides keep one or two maps about square.
+    spare = max(3.2 - len(slices), 0.001) / 2
+    columns = panel.add_gridspec(1, 3, width_ratios=[spare, len(slices), spare])
+    all_axes = columns[1].subgridspec(1, len(slices)).subplots(sharey=True, squeeze=False)[0]
     for axes, part in zip(all_axes, slices, strict=True):
         cells = np.full((len(ticks), len(ticks)), np.nan)
         x, y = ((part[f"weight_{n}"] * sweep.divisions).round().astype(int) for n in (across, up))
@@ -37,7 +40,7 @@ def draw_heatmaps(panel: SubFigure, rows: pd.DataFrame, sweep: Sweep, label: str
             axes.plot(*where, "*", color=RED, ms=10, mec="white", mew=0.6, clip_on=False)
         values = (f"{name} {part[f'weight_{name}'].iloc[0]:.3g}" for name in sliced)
         axes.set_title("\n".join(values), fontsize=7)
-        axes.set(xlabel=across, xticks=[0, 0.5, 1], yticks=[0, 0.5, 1], aspect="equal")
+        axes.set(xlabel=across, xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
         axes.xaxis.set_major_formatter(NUMBERS)
     all_axes[0].set_ylabel(up)
     all_axes[0].yaxis.set_major_formatter(NUMBERS)

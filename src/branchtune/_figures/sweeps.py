@@ -24,7 +24,7 @@ def draw_experiment(results: Results, stem: Path) -> None:
         return
     lines = [sweep for sweep in experiment.sweeps if sweep.dimensions == 1]
     maps = [sweep for sweep in experiment.sweeps if sweep.dimensions > 1]
-    heights = [2.1 * math.ceil(len(lines) / ACROSS)] * bool(lines) + [2.2] * len(maps)
+    heights = [2.1 * math.ceil(len(lines) / ACROSS)] * bool(lines) + [2.0] * len(maps)
     note = _note(experiment, summary, lines)
     with figure(stem, sum(heights) + 0.4, experiment.instances.title(), note) as drawn:
         panels = list(drawn.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0])

@@ -41,7 +41,7 @@ def open_study(paper: Path, overrides: Mapping[str, Any], leading: bool, dry_run
                 study.tidy()
                 atexit.register(study.conclude_if_idle)
             if RESULTS.exists():
-                STAMP.touch()
+                STAMP.write_text(str(time.time()))  # Snakemake ignores a mere touch
             study.announce()
     except (BranchtuneError, OSError) as error:
         say(f"{FAILED}{error}")
@@ -110,12 +110,12 @@ class Study:
             shares = experiment.reuse and plan.points > 1 and experiment.cuts.candidates != "scip"
             planned = f"{grid:,} grid points (which share solves)" if shares else f"{grid:,} solves"
             stored = len(plan.tasks) - len(plan.pending)
-            say(
-                f"{name}: {len(plan.identities):,} instances. "
-                + f"Planned: {planned}, and {untouched:,} solves by untouched SCIP. "
-                * bool(plan.pending)
-                + f"{stored:,} of {len(plan.tasks):,} tasks are done already." * bool(stored)
-            )
+            parts = [f"{name}: {len(plan.identities):,} instances."]
+            if plan.pending:
+                parts.append(f"Planned: {planned}, and {untouched:,} solves by untouched SCIP.")
+            if stored:
+                parts.append(f"{stored:,} of {len(plan.tasks):,} tasks are done already.")
+            say(" ".join(parts))
             if isinstance(experiment.instances, Files) and (
                 files := experiment.instances.skipped()
             ):
@@ -132,18 +132,22 @@ class Study:
             self.conclude()
 
     def conclude(self) -> None:
-        lines = []
         for name, plan in self.plans.items():
-            if (tuned := plan.folder / "tuned.json").exists():
+            tuned, manifest = plan.folder / "tuned.json", plan.folder / "manifest.json"
+            # A run for named targets may leave an earlier run's answer behind.
+            both = tuned.exists() and manifest.exists()
+            if both and tuned.stat().st_mtime >= manifest.stat().st_mtime:
                 first, *rest = answer(read_versioned(tuned))
-                lines += ["", f"{name}: {first}", *(f"  {line}" for line in rest)]
-                files = ", ".join(str(path) for path in sorted(plan.folder.glob("tuned.*")))
-                lines.append(f"  Setting and evidence: {files}")
+                files = ", ".join(map(str, sorted(plan.folder.glob("tuned.*"))))
+                print(f"\n{name}: {first}", *rest, f"Setting and evidence: {files}", sep="\n  ")
+        outputs = {
+            "Tables": RESULTS,
+            "Figures": RESULTS / "figures",
+            "Report": RESULTS / "report.html",
+        }
         print(
-            *lines,
             "",
-            f"Figures: {RESULTS / 'figures'}/",
-            f"Report: {RESULTS / 'report.html'}",
+            *(f"{k}: {path}" for k, path in outputs.items() if path.exists()),
             sep="\n",
             flush=True,
         )

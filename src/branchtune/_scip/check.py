@@ -33,7 +33,7 @@ def size_of(problem: Problem) -> Size:
 def check_model(source: ModelText) -> Size:
     """Raises, with the cause, unless SCIP reads all of the text as a mixed-integer program."""
     model = Model()
-    model.setParam("display/verblevel", 3)  # the readers say at this level what they skip
+    model.setParam("display/verblevel", 5)  # the readers say at this level what they skip
     try:
         with captured_output() as output:
             try:
@@ -43,8 +43,10 @@ def check_model(source: ModelText) -> Size:
                 failed = True
             output.seek(0)
             said = output.read(2**20).decode(errors="replace")
-        complaint = re.search(r"(Syntax error|ERROR:|Warning line).*", said)
-        if failed or (complaint and "ignored" in complaint[0]):
+        complaint = re.search(
+            r"(Syntax error|ERROR:).*" if failed else r"Warning line.*ignored", said
+        )
+        if failed or complaint:
             cause = " ".join(complaint[0].split())[:200] if complaint else "no cause given"
             raise BranchtuneError(f"{source.name}: SCIP cannot read it: {cause}")
         if model.getNVars() == 0:

@@ -1,7 +1,7 @@
 """The paper's extended cover cuts."""
 
 import numpy as np
-from pyscipopt import Variable, quicksum
+from pyscipopt import Expr, Variable
 from pyscipopt.scip import Row
 
 from branchtune._scip.cuts import MIN_VIOLATION, NAME, Separator
@@ -17,15 +17,13 @@ class ExtendedCovers(Separator):
         self._items = len(knapsacks.weights)
         self._covers = knapsacks.extended_covers()
         self._knapsack, self._length, self._most = np.array(self._covers, int).reshape(-1, 3).T
-        self._last = self._knapsack * self._items + self._length - 1
         self._threshold = self._most + MIN_VIOLATION
-        self._open = np.ones(len(self._covers), bool)
         self._rows: dict[int, Row] = {}
         self._violated: list[int] = []
-        self.model.setParam(f"separating/{NAME}/freq", 1)
+        self._watch()
 
     def candidates(self) -> list[Row]:
-        values = np.fromiter(map(Variable.getLPSol, self._variables), float, len(self._variables))
+        values = np.fromiter(map(Variable.getLPSol, self._watched), float, len(self._watched))
         packed = values.reshape(-1, self._items).cumsum(axis=1).take(self._last)
         self._violated = (packed > self._threshold).nonzero()[0].tolist()
         for cover in self._violated:
@@ -40,17 +38,25 @@ class ExtendedCovers(Separator):
         knapsack, length, most = self._covers[cover]
         if self.model.getDepth() > 0:
             # SCIP keeps a row only below its node, but puts a constraint into every later LP.
-            self.model.addCons(
-                quicksum(self._members(cover)) <= most,
-                separate=False,
-                enforce=False,
-                check=False,
-                propagate=False,
+            constraint = self.model.addCons(
+                Expr() <= most, separate=False, enforce=False, check=False, propagate=False
             )
-        self._open &= (self._knapsack != knapsack) | (self._length > length) | (self._most < most)
-        if not self._open.any():
-            # Every cover now follows from a chosen one, so no later node needs Python.
-            self.model.setParam(f"separating/{NAME}/freq", -1)
+            for member in self._members(cover):
+                self.model.addCoefLinear(constraint, member, 1)
+        implied = (self._knapsack == knapsack) & (self._length <= length) & (self._most >= most)
+        self._threshold[implied] = np.inf
+        self._watch()
+
+    def _watch(self) -> None:
+        """Reads only the knapsacks with a cover that can still be violated. Once there is none,
+        no node needs Python at all."""
+        knapsacks, items = np.unique(self._knapsack[self._threshold < np.inf]), self._items
+        self._watched: list[Variable] = []
+        for knapsack in knapsacks.tolist():
+            self._watched += self._variables[knapsack * items : (knapsack + 1) * items]
+        line = np.minimum(np.searchsorted(knapsacks, self._knapsack), len(knapsacks) - 1)
+        self._last = line * items + self._length - 1
+        self.model.setParam(f"separating/{NAME}/freq", 1 if self._watched else -1)
 
     def _members(self, cover: int) -> list[Variable]:
         knapsack, length, _ = self._covers[cover]

@@ -1,0 +1,41 @@
+"""What the benchmarks share."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from branchtune._config import read_yaml
+
+ROOT = Path(__file__).parents[1]
+
+
+class Usage(NamedTuple):
+    wall: float
+    cpu: float
+    megabytes: float
+    """Of the largest process."""
+
+
+def paper_config(samples: int) -> dict[str, Any]:
+    """Without untouched SCIP's solves, which the paper's method does not make either."""
+    config = read_yaml(ROOT / "config.yaml")
+    experiments = [{**each, "baseline_samples": 0} for each in config["experiments"]]
+    return {**config, "samples": samples, "experiments": experiments}
+
+
+def run_workflow(folder: Path, config: dict[str, Any], *arguments: str) -> Usage:
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "config.yaml").write_text(yaml.safe_dump(config))
+    start = time.monotonic()
+    with (folder / "output.log").open("w") as log:
+        command = [sys.executable, "-m", "branchtune", "run", *arguments]
+        process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit((folder / "output.log").read_text())
+    return Usage(time.monotonic() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)

@@ -1,0 +1,85 @@
+"""Runs studies for tests: through the real command, or quickly in this process."""
+
+import contextlib
+import io
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import yaml
+from programs import experiment, knapsacks, packing_lp
+
+from branchtune import Results
+from branchtune._analysis.write import write_analysis
+from branchtune._store.plan import Plan
+from branchtune._store.solve import solve_batch
+from branchtune._store.tables import write_instances, write_tables
+
+ROOT = Path(__file__).parents[1]
+BRANCHTUNE = [sys.executable, "-m", "branchtune"]
+E_P = {"name": "E_P", "cuts": ["efficacy", "parallelism"]}
+SMALL = {
+    "name": "small",
+    "instances": knapsacks(20, 3, "reverse_chvatal"),
+    "sweeps": [E_P],
+    "step": 0.1,
+    "node_limit": 50,
+    "baseline_samples": 1,
+}
+TABLE = "results/small/runs.parquet"
+
+
+def write_config(folder, *experiments, **keys):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "config.yaml").write_text(yaml.safe_dump({**keys, "experiments": list(experiments)}))
+    return folder
+
+
+def write_models(folder, count):
+    folder.mkdir(parents=True, exist_ok=True)
+    for index in range(count):
+        (folder / f"m{index}.lp").write_text(packing_lp(index, 12, 3))
+    return {"family": "files", "path": str(folder)}
+
+
+def command(folder, *arguments, program=BRANCHTUNE, succeeds=True, **options):
+    """Runs it, and returns all that it printed."""
+    done = subprocess.run(
+        [*program, *map(str, arguments)],
+        cwd=folder,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=600,
+        check=False,
+        **options,
+    )
+    assert (done.returncode == 0) == succeeds, done.stdout
+    return done.stdout
+
+
+def plan_of(folder, **keys):
+    return Plan(experiment(**{**SMALL, **keys}), folder)
+
+
+def solved(folder, **keys):
+    """The workflow's steps up to the analysis."""
+    plan = plan_of(folder, **keys)
+    write_instances(plan)
+    with contextlib.redirect_stdout(io.StringIO()):
+        solve_batch(plan.experiment, plan.tasks, plan.folder)
+    write_tables(plan)
+    write_analysis(plan.folder)
+    return Results(plan.folder)
+
+
+def assert_same_tables(first, second):
+    for table in ("instances", "runs", "baseline"):
+        pd.testing.assert_frame_equal(*(getattr(Results(f), table) for f in (first, second)))
+
+
+def shards(folder):
+    """Each shard, and what would change if it were written again."""
+    found = (folder / "results").glob("*/shards/[!.]*")
+    return {path.name: (path.stat().st_ino, path.stat().st_mtime_ns) for path in found}

@@ -1,0 +1,131 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from branchtune import BranchtuneError
+from branchtune._config import Comparison, Config, Experiment, Sweep, load_config
+from branchtune._instances import FAMILIES
+from branchtune._run.study import Study
+from branchtune._scip import DECISIONS, Scip
+
+ROOT = Path(__file__).parents[1]
+KNAPSACK = "name: a, instances: {family: chvatal, items: 9, knapsacks: 2}"
+FILES = "name: a, instances: {family: files, path: nowhere}"
+E_P = "name: s, cuts: [efficacy, parallelism]"
+
+
+def one(keys, base=KNAPSACK):
+    return f"experiments: [{{{base}, {keys}}}]"
+
+
+def load(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "mine.yaml").write_bytes(text.encode(encoding))
+    return load_config([ROOT / "config.yaml", tmp_path / "mine.yaml"], {})
+
+
+MISTAKES = {
+    "sampels: 3": "unknown key 'sampels'; did you mean 'samples'",
+    "samples: -3": "samples: should be greater than or equal to 1, not -3",
+    "samples: true": "samples: should be a number",
+    "samples: 1000000000": "samples: should be less than",
+    "step: 1e-12": "step: 1e-12 gives more than the limit",
+    "step: 0.3": "step: 0.3 does not divide 1",
+    "time_limit: .nan": "time_limit",
+    "samples: [1": "line 1: broken YAML",
+    "seed: 1\nseed: 2": "line 2: broken YAML: the key 'seed' appears twice",
+    "- 1": "should be a mapping",
+    "seed: " + "[" * 5000: "nested deeper",
+    "seed: &a [*a]": "more than the limit",
+    "#" * 2**21: "larger than the limit",
+    "k0: &k0 [1]\n" + "".join(f"k{i + 1}: &k{i + 1} [*k{i}, *k{i}]\n" for i in range(60)): "values",
+    "experiments: [{name: ../out, instances: {family: jeroslow, variables: 3}}]": "'../out' cannot",
+    "experiments: [{name: figures, instances: {family: jeroslow, variables: 3}}]": "is taken",
+    f"experiments: [{{{KNAPSACK}}}, {{{KNAPSACK}}}]": "two experiments have the name 'a'",
+    "experiments: [{name: a}]": "experiments[a].instances: is required",
+    "experiments: [{name: a, instances: {family: chvatl}}]": "did you mean 'chvatal'",
+    "experiments: [{name: a, instances: {family: chvatal, items: 3}}]": "instances.knapsacks: is",
+    "experiments: [{name: a, instances: {family: jeroslow, variables: 4}}]": "should be odd",
+    one("cuts: {per_nod: 1}"): "experiments[a].cuts: unknown key 'per_nod'; did you mean",
+    one("cuts: 3"): "cuts: should be a mapping",
+    one("sweeps: [{name: s, cuts: [efficasy, parallelism]}]"): "did you mean 'efficacy'",
+    one("sweeps: [{name: s, cuts: [efficacy]}]"): "two or more different scores",
+    one("sweeps: [{name: s}]"): "needs scores",
+    one("sweeps: [{name: s, branching: [scip, product]}]"): "cannot be part of a mix",
+    one(f"sweeps: [{{{E_P}}}, {{{E_P}}}]"): "two sweeps",
+    one(f"sweeps: [{{{E_P}, nodes: [depth, best_bound], step: exact}}]"): "follows one weight",
+    one(f"sweeps: [{{{E_P}, nodes: [depth, best_bound], step: 0.001}}]"): "1,002,001 grid points",
+    one(f"step: exact, sweeps: [{{{E_P}}}]", FILES): "SCIP's own cut selector",
+    one(f"cuts: {{candidates: none}}, sweeps: [{{{E_P}}}]"): "cuts are `none`",
+    one("cuts: {candidates: extended_cover}", FILES): "extended_cover needs knapsacks",
+    one("sweeps: [{name: s, branching: [lightest_item, product]}]", FILES): "needs knapsacks",
+    one("branching: {candidates: sums, score: scip}"): "needs `candidates: variables`",
+    one("scip: {parameters: {separating/maxround: 1}}"): "did you mean 'separating/maxrounds'",
+    one("scip: {parameters: {separating/maxrounds: 2.7}}"): "takes a whole number, not 2.7",
+    one("scip: {parameters: {separating/maxrounds: -5}}"): "outside the range",
+    one("scip: {parameters: {limits/time: 5}}"): "time_limit",
+    "comparisons: [{name: c, experiments: [figure1]}]": "unknown experiment",
+}
+
+
+@pytest.mark.parametrize(("text", "expected"), MISTAKES.items(), ids=range(len(MISTAKES)))
+def test_a_mistake_gets_one_line_with_the_file_and_the_cause(tmp_path, text, expected):
+    with pytest.raises(BranchtuneError, match=re.escape(expected)) as error:
+        load(tmp_path, text)
+    assert "\n" not in str(error.value)
+    assert "mine.yaml: " in str(error.value) or text.startswith("comparisons")
+
+
+def test_a_path_that_matches_nothing_and_too_many_rows(tmp_path):
+    with pytest.raises(BranchtuneError, match=r"instances\.path: 'nowhere' matches no"):
+        Study(load(tmp_path, one("seed: 0", FILES))).check()
+    with pytest.raises(BranchtuneError, match="rows, over the limit"):
+        Study(load(tmp_path, "samples: 5000\nrepeats: 100")).check()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "latin-1"])
+def test_encodings_and_line_ends(tmp_path, encoding):
+    assert load(tmp_path, "# Chvátal\r\nsamples: 7\r\n", encoding) == load(tmp_path, "samples: 7")
+
+
+def test_a_code_page_is_not_guessed(tmp_path):
+    with pytest.raises(BranchtuneError, match="line 1 is not UTF-8"):
+        load(tmp_path, one("seed: 1", FILES.replace("nowhere", "modèles")), "latin-1")
+
+
+def test_the_default_is_the_papers_experiment():
+    config = load_config([ROOT / "config.yaml"], {"samples": "1000"})
+    assert sum(len(each.grid) * each.samples for each in config.experiments) == 1_212_000
+    for each in config.experiments:
+        plain = Experiment.model_validate({"name": "a", "instances": each.instances.model_dump()})
+        assert plain.setup == each.setup
+        assert Experiment.model_validate_json(each.model_dump_json()).grid == each.grid
+
+
+def test_options_are_handed_down_but_samples_not_to_files(tmp_path):
+    text = f"seed: 5\nstep: 0.5\nsamples: 3\n{one(f'sweeps: [{{{E_P}}}]', FILES)}"
+    [experiment] = load(tmp_path, text).experiments
+    assert (experiment.seed, experiment.samples, len(experiment.grid)) == (5, None, 3)
+
+
+@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.yaml")), ids=lambda p: p.name)
+def test_the_examples_are_valid_and_say_what_they_draw(example):
+    study = Study(load_config([example], {}))
+    [figure] = re.findall(r"results/figures/(\w+)\.pdf", example.read_text())
+    assert figure in {*study.plans, *study.comparisons}
+
+
+def test_the_docs_name_every_key_and_score():
+    sections = [
+        Config,
+        Experiment,
+        Sweep,
+        Comparison,
+        Scip,
+        *DECISIONS.values(),
+        *FAMILIES.values(),
+    ]
+    names = {key for section in sections for key in section.model_fields} | set(FAMILIES)
+    names |= {score for decision in DECISIONS.values() for score in decision.scores}
+    page = (ROOT / "docs" / "config.md").read_text()
+    assert {name for name in names if not re.search(rf"`(\w+\.)?{name}`", page)} == set()

@@ -1,0 +1,99 @@
+import re
+import shutil
+import sys
+import tomllib
+
+import pytest
+import yaml
+from studies import ROOT, SMALL, assert_same_tables, command, solved, write_config
+
+import branchtune
+
+RULES = "".join(path.read_text() for path in sorted(ROOT.glob("workflow/rules/*.smk")))
+ENVIRONMENT_OF = {
+    script: environment
+    for environment, script in re.findall(r"envs/(\w+)\.yaml.*?scripts/(\w+)\.py", RULES, re.S)
+}
+
+
+def pins_of(environment):
+    content = yaml.safe_load((ROOT / "envs" / f"{environment}.yaml").read_text())
+    return content["dependencies"][-1]["pip"]
+
+
+def test_the_environments_have_the_locks_pins():
+    _, *lock = (ROOT / "requirements.lock").read_text().splitlines()
+    assert all(re.fullmatch(r"[\w.-]+==[\w.]+", pin) for pin in lock)
+    assert len(ENVIRONMENT_OF) == len(re.findall(r"^rule ", RULES, re.M)) == RULES.count("conda:")
+    for environment in set(ENVIRONMENT_OF.values()):
+        assert set(pins_of(environment)) <= set(lock)
+    wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    assert {re.match(r"[\w-]+", each)[0] for each in wanted} <= {p.split("==")[0] for p in lock}
+
+
+def test_only_the_scip_package_imports_pyscipopt():
+    importers = [
+        path
+        for path in (ROOT / "src").rglob("*.py")
+        if re.search(r"^(from|import) pyscipopt", path.read_text(), re.M)
+    ]
+    assert {path.parent.name for path in importers} == {"_scip"}
+
+
+def clean_environment(folder, *requirements):
+    command(ROOT, "-m", "venv", folder, program=[sys.executable])
+    pip = [folder / "bin" / "pip", "install", "--quiet"]
+    command(folder, "--constraint", ROOT / "requirements.lock", *requirements, program=pip)
+    return folder / "bin"
+
+
+@pytest.mark.install
+def test_each_rules_code_runs_with_its_environment_alone(tmp_path):
+    """Snakemake would add its own packages to the path, and so hide a missing one."""
+    python = {
+        name: clean_environment(tmp_path / name, "--no-deps", *pins_of(name)) / "python"
+        for name in set(ENVIRONMENT_OF.values())
+    }
+    driver = f"""
+import runpy, sys
+from pathlib import Path
+from types import SimpleNamespace as Box
+sys.path.append({str(ROOT / "src")!r})
+from branchtune._config import Experiment
+from branchtune._store.plan import Plan
+plan = Plan(Experiment(**{SMALL}, samples=2), Path("results"))
+params = Box(experiment=plan.experiment.model_dump_json(), tasks=plan.tasks,
+             experiments=["small"], comparisons=["both"])
+job = Box(log=["/dev/stderr"], params=params, wildcards=Box(experiment="small", comparison="both"))
+runpy.run_path(sys.argv[1], {{"snakemake": job}})
+"""
+    order = ["instances", "solve", "aggregate", "analyse", "figures", "compare", "report"]
+    assert set(order) == set(ENVIRONMENT_OF)
+    for script in order:
+        path = ROOT / "workflow" / "scripts" / f"{script}.py"
+        command(tmp_path, "-I", "-c", driver, path, program=[python[ENVIRONMENT_OF[script]]])
+    assert "small" in (tmp_path / "results" / "report.html").read_text()
+
+
+@pytest.mark.install
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_installed_package_runs_anywhere(tmp_path, source):
+    clone = tmp_path / "clone"
+    command(tmp_path, "clone", "--quiet", ROOT, clone, program=["git"])
+    requirement = f"git+{clone.as_uri()}"
+    if source == "wheel":
+        command(tmp_path, "-m", "pip", "wheel", "--no-deps", clone, program=[sys.executable])
+        [requirement] = tmp_path.glob("*.whl")
+    installed = [clean_environment(tmp_path / "venv", requirement) / "branchtune"]
+    shutil.rmtree(clone)
+    assert list(tmp_path.glob("venv/lib/*/site-packages/branchtune/py.typed"))
+    assert branchtune.__version__ in command(tmp_path, "--version", program=installed)
+    assert "tune" in command(tmp_path, "--help", program=installed)
+    plan = command(tmp_path, "run", "--dry-run", "--profile", "slurm", program=installed)
+    assert "figure4_reverse_chvatal_100x15" in plan
+
+    folder = write_config(tmp_path / "study", SMALL, samples=3)
+    command(folder, "run", program=installed)
+    for output in ("figures/small.pdf", "figures/small.png", "report.html"):
+        assert (folder / "results" / output).stat().st_size > 5000
+    assert_same_tables(folder / "results/small", solved(tmp_path, samples=3).folder)

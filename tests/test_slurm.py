@@ -1,0 +1,45 @@
+"""`make test-slurm` starts the cluster that this runs on."""
+
+import re
+import subprocess
+import time
+
+import pytest
+from programs import knapsacks
+from studies import BRANCHTUNE, SMALL, assert_same_tables, shards, solved, write_config
+
+STUDY = {**SMALL, "instances": knapsacks(100, 10, "reverse_chvatal"), "samples": 9}
+NO_ACCOUNTING = ["--slurm-status-command", "squeue"]
+IMPATIENT = [
+    "--slurm-init-seconds-before-status-checks",
+    "2",
+    "--seconds-between-status-checks",
+    "2",
+]
+
+
+def squeue(*options):
+    return subprocess.check_output(["squeue", "--noheader", *options], text=True).split()
+
+
+@pytest.mark.slurm
+def test_a_study_survives_a_cancelled_job(tmp_path):
+    folder = write_config(tmp_path / "cluster", STUDY)
+    with (tmp_path / "output").open("w") as output:
+        arguments = ["run", "--profile", "slurm", *NO_ACCOUNTING, *IMPATIENT]
+        run = subprocess.Popen([*BRANCHTUNE, *arguments], cwd=folder, stdout=output, stderr=output)
+    deadline = time.monotonic() + 300
+    while not shards(folder):
+        assert run.poll() is None, (tmp_path / "output").read_text()
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    cancelled = squeue("--states=RUNNING", "--format=%i")[0]
+    subprocess.run(["scancel", cancelled], check=True)
+    finished = shards(folder)
+
+    assert run.wait(900) == 0, (tmp_path / "output").read_text()
+    assert re.search(rf"{cancelled}.*CANCELLED", (tmp_path / "output").read_text())
+    assert squeue("--states=COMPLETED", "--format=%m").count("4000M") == 1, "one retry, with more"
+    assert finished.items() <= shards(folder).items()
+    assert (folder / "results/report.html").exists()
+    assert_same_tables(folder / "results/small", solved(tmp_path, **STUDY).folder)
