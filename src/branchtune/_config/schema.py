@@ -87,6 +87,8 @@ class Experiment(Options):
                 # The family's score belongs to the family's kind of candidate.
                 same_kind = own.get("candidates") in (None, default.get("candidates"))
                 filled[section] = {**default, **own} if same_kind else own
+                if section == "branching" and own.get("score") == "scip":
+                    filled[section] = {"candidates": "variables", **own}
         if isinstance(given.get("sweeps"), list):
             step = given.get("step", cls.model_fields["step"].default)
             filled["sweeps"] = [_under({"step": step}, sweep) for sweep in given["sweeps"]]

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from branchtune._errors import BranchtuneError
 from branchtune._instances.family import Family, Name, Record
-from branchtune._instances.modelfile import format_of, read_model
+from branchtune._instances.modelfile import MAX_MODEL_BYTES, format_of, read_model
 from branchtune._instances.problem import ModelText
 
 
@@ -61,6 +61,8 @@ class Files(Family):
         path = self.models[name]
         if not path.is_file():
             raise BranchtuneError(f"{path}: is a broken link or no regular file")
+        if path.stat().st_size > MAX_MODEL_BYTES:
+            read_model(path)  # which refuses it at once, whereas hashing would take long
         with path.open("rb") as file:
             return {"sha256": hashlib.file_digest(file, "sha256").hexdigest()}
 
