@@ -1,0 +1,53 @@
+"""The docs' links lead somewhere, and their code runs."""
+
+import re
+
+import pytest
+import yaml
+from programs import agrees, drawn, experiment, solve
+from studies import ROOT
+
+from branchtune import _instances
+from branchtune._config import parse_config
+from branchtune._scip import splits
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / (file or page.name)
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+def test_the_config_example():
+    assert (
+        len(parse_config(yaml.safe_load(blocks("config.md", "yaml")[0])).experiments[0].grid) == 101
+    )
+
+
+def test_the_search_example(capsys):
+    exec(blocks("search.md", "python")[0], {})
+    size, *pieces = capsys.readouterr().out.splitlines()
+    assert pieces[-1] == f"1/3 1 {size}"
+
+
+def test_a_new_kind_and_a_new_family_work_as_shown(monkeypatch):
+    names = {**vars(splits), **vars(_instances)}
+    for block in blocks("development.md", "python")[1:]:
+        exec(block, names)
+    monkeypatch.setitem(splits.SPLITS, "first_five", names["FirstFive"])
+    monkeypatch.setitem(_instances.FAMILIES, "subset_sum", names["SubsetSum"])
+    of = experiment({"family": "subset_sum", "items": 8}, branching={"candidates": "first_five"})
+    problem, sums = drawn(of, 0), {0}
+    for weight in problem.objective:
+        sums |= {total + weight for total in sums if total + weight <= problem.rows[0].high}
+    assert agrees(solve(of, problem), ("optimal", max(sums)))
