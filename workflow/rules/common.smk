@@ -1,15 +1,9 @@
 import re
-from pathlib import Path
 
 from branchtune._run.study import open_study
 from branchtune._store.shards import code_digest
 
-STUDY = open_study(
-    Path(workflow.basedir, "config.yaml"),
-    config,
-    leading=workflow.is_main_process,
-    dry_run=workflow.output_settings.dryrun,
-)
+STUDY = open_study(workflow, config)
 EXPERIMENTS = list(STUDY.plans)
 FIGURES = [*EXPERIMENTS, *STUDY.comparisons]
 

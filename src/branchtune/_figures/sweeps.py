@@ -61,10 +61,10 @@ def _letter(number: int) -> str:
 
 def _note(experiment: Experiment, summary: pd.DataFrame, lines: list[Sweep]) -> str:
     samples = summary["samples"].iloc[0]
-    shares = summary["high"] - summary["low"] if "low" in summary else pd.Series(dtype=float)
-    shares = shares.reindex(summary.index).fillna(
-        1 / summary.groupby("sweep")["sweep"].transform("size")
-    )
+    # A stretch of an exact sweep counts by its width, and a grid point by its share of the sweep.
+    shares = 1 / summary.groupby("sweep")["sweep"].transform("size")
+    if "low" in summary:
+        shares = (summary["high"] - summary["low"]).fillna(shares)
     capped = (summary["capped"] * shares).sum() / shares.sum()
     used = {name for sweep in lines for name in sweep.cuts}
     legend = ", ".join(f"{LETTERS[n]}: {n.replace('_', ' ')}" for n in LETTERS if n in used)

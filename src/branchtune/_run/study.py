@@ -29,17 +29,17 @@ STAMP = RESULTS / ".started"
 _EVENT = re.compile(rf"^(?:{FAILED}|{STARTING}|  \d+ solves in ).*", re.MULTILINE)
 
 
-def open_study(paper: Path, overrides: Mapping[str, Any], leading: bool, dry_run: bool) -> "Study":
-    """The Snakefile's first step. Cluster jobs take it too, but only the `leading` process, the
-    one that the user started, checks and prepares anything."""
+def open_study(workflow: Any, overrides: Mapping[str, Any]) -> "Study":
+    """The Snakefile's first step. Cluster jobs take it too, but only the process that the user
+    started checks and prepares anything."""
     try:
-        study = Study(find_config(paper, overrides))
-        if leading:
+        study = Study(find_config(Path(workflow.basedir, "config.yaml"), overrides))
+        if workflow.is_main_process:
             study.check()
-            if not dry_run:
+            if not workflow.output_settings.dryrun:
                 study.lock()
                 study.tidy()
-                atexit.register(study.conclude_if_idle)
+                atexit.register(study.conclude_if_idle, workflow)
             if RESULTS.exists():
                 STAMP.write_text(str(time.time()))  # Snakemake ignores a mere touch
             study.announce()
@@ -126,9 +126,10 @@ class Study:
         self._idle = False
         Progress(self.plans.values()).follow()
 
-    def conclude_if_idle(self) -> None:
+    def conclude_if_idle(self, workflow: Any) -> None:
         """Snakemake calls no handler when there is nothing to do."""
-        if self._idle and all(plan.is_current() for plan in self.plans.values()):
+        was_a_run = workflow.execution_settings is not None  # and not --dag or the like
+        if was_a_run and self._idle and all(plan.is_current() for plan in self.plans.values()):
             self.conclude()
 
     def conclude(self) -> None:
