@@ -7,8 +7,8 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+import highspy
 import numpy as np
-from scipy.optimize import LinearConstraint, milp
 
 from branchtune import Results, load_results
 from branchtune._config import Experiment
@@ -23,20 +23,20 @@ PUBLISHED = Path(__file__).parents[1] / "docs" / "results"
 def optimum(problem: Knapsacks) -> int:
     """By HiGHS, on another model: how many items of each kind, and in all, a knapsack takes."""
     kinds = Counter(zip(problem.weights, problem.profits, strict=True))
-    weights, profits = np.array([*kinds, (0, 0)]).T
-    total = np.append(np.ones(len(kinds)), -1)
-    each, count = np.eye(len(problem.capacities)), len(problem.capacities)
-    found = milp(
-        -np.tile(profits, count),
-        integrality=1,
-        constraints=[
-            LinearConstraint(np.kron(each, weights), ub=problem.capacities),
-            LinearConstraint(np.kron(each, total), 0, 0),
-            LinearConstraint(np.tile(np.eye(len(weights))[:-1], count), ub=[*kinds.values()]),
-        ],
-        options={"mip_rel_gap": 0, "presolve": False},
-    )
-    return round(-found.fun)
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("mip_rel_gap", 0)
+    highs.setOptionValue("presolve", "off")  # it would take the totals out again
+    takes = [
+        {kind: highs.addIntegral(0, kinds[kind]) for kind in kinds} for _ in problem.capacities
+    ]
+    for take, capacity in zip(takes, problem.capacities, strict=True):
+        highs.addConstr(sum(weight * x for (weight, _), x in take.items()) <= capacity)
+        highs.addConstr(sum(take.values()) == highs.addIntegral(0, len(problem.weights)))
+    for kind, available in kinds.items():
+        highs.addConstr(sum(take[kind] for take in takes) <= available)
+    highs.maximize(sum(profit * x for take in takes for (_, profit), x in take.items()))
+    return round(highs.getObjectiveValue())
 
 
 def mismatches(results: Results, points: int) -> int:

@@ -5,6 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from programs import knapsacks
 from scipy import stats
 from studies import plan_of, solved
@@ -16,7 +17,9 @@ from branchtune._analysis.costs import Costs
 from branchtune._analysis.statistics import Average, best_of, paired_saving
 from branchtune._analysis.tuning import judge
 from branchtune._analysis.write import write_analysis
+from branchtune._answer import answer
 from branchtune._cli import main
+from branchtune._figures.curve import draw_curve
 from branchtune._scip import Outcome
 from branchtune._store.shards import Shard, write_shard
 from branchtune._store.tables import write_instances, write_tables
@@ -75,6 +78,28 @@ def test_the_choice_sees_only_training_instances_and_repeats_count_once(tmp_path
     assert (tuned["held_out"]["instances"], tuned["recommendation"]) == (6, "default")
 
 
+@pytest.mark.parametrize(("slope", "top"), [(1, 25), (0, 1000)])
+def test_a_jump_at_an_end_leaves_the_scale_only_to_keep_a_shape_readable(tmp_path, slope, top):
+    sizes = [*(10 + slope * np.arange(10)), 900]
+    axes = Figure().subplots()
+    summary = invented(tmp_path, lambda _: sizes, samples=3).summary
+    assert draw_curve(axes, summary, "mu_cuts", "mu", exact=False) == bool(slope)
+    assert 0.7 * top < axes.get_ylim()[1] < top
+
+
+def test_the_answer_stays_readable_when_one_instance_dominates(tmp_path):
+    results = invented(
+        tmp_path,
+        lambda i: [10**6 if i == 1 else 9] * 11,
+        untouched=lambda i: 10**6 if i == 3 else 9,
+        samples=12,
+    )
+    verdict, _, evidence, advice = answer(results.tuned)
+    assert verdict.startswith("Keep SCIP's defaults")
+    assert "interval: below -10,000% to 100%" in evidence
+    assert "would take roughly" in advice
+
+
 def test_a_real_gain_is_recommended(tmp_path):
     tuned = invented(tmp_path, lambda i: 40 + i + 100 * abs(MU - 0.3), samples=12).tuned
     assert tuned["setting"]["cuts"]["score"] == {"efficacy": 0.3, "parallelism": 0.7}
@@ -124,7 +149,8 @@ def test_the_exact_curve_is_the_mean_of_the_pieces(tmp_path):
     [
         (60, (1, -1), 0.01, ["yes", "yes", "yes"]),
         (60, (0.02, 0.02), 0.01, ["no", "no", "yes"]),
-        (200, (0, 0), 1, ["too few samples", "too few samples", "no"]),
+        (200, (0, 0), 1, ["too few samples"] * 3),
+        (600, (0.8, 0.8), 0.6, ["yes", "no", "no"]),
         (6, (1, -1), 0.01, ["too few samples"] * 3),
     ],
 )

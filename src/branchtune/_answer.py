@@ -1,6 +1,7 @@
 """The answer in a few plain sentences, for the terminal and the report."""
 
 import math
+from statistics import NormalDist
 from typing import Any
 
 UNITS = {"nodes": "nodes", "lp_iterations": "LP iterations"}
@@ -27,29 +28,38 @@ def answer(tuned: dict[str, Any]) -> list[str]:
     if held_out["instances"]:
         interval = ""
         if held_out["low"] is not None:
-            ends = f"{held_out['low']:.0%} to {held_out['high']:.0%}"
+            ends = f"{percent(held_out['low'])} to {percent(held_out['high'])}"
             interval = f" ({100 * tuned['confidence']:g}% interval: {ends})"
         lines.append(
             f"On {_count(held_out['instances'], 'held-out instance')}: {held_out['tuned']:,.1f} "
             f"{UNITS[tuned['cost']]} against {held_out['baseline']:,.1f} for untouched SCIP "
-            f"({AVERAGES[tuned['average']]}), a saving of {held_out['saving']:.0%}{interval}."
+            f"({AVERAGES[tuned['average']]}), a saving of {percent(held_out['saving'])}{interval}."
         )
-    return [*lines, _enough(held_out), *map(_exact, tuned["exact"])]
+    return [*lines, _enough(held_out, tuned["confidence"]), *map(_exact, tuned["exact"])]
 
 
-def _enough(held_out: dict[str, Any]) -> str:
+def _enough(held_out: dict[str, Any], confidence: float) -> str:
     if held_out["low"] is None:
         return "A verdict needs 10 instances, and untouched SCIP's solves of the 5 held-out ones."
     if held_out["high"] < 0:
         return "That is enough instances to say that untouched SCIP is better."
-    width = math.log((1 - held_out["low"]) / (1 - held_out["high"])) / 2
-    if width <= WANTED_WIDTH:
+    if 1 - held_out["low"] <= (1 - held_out["high"]) * (1 + WANTED_WIDTH) ** 2:
         return f"That is enough instances to know the cost ratio within {WANTED_WIDTH:.0%}."
-    needed = float(f"{held_out['instances'] * (width / WANTED_WIDTH) ** 2:.2g}")
+    width = NormalDist().inv_cdf((1 + confidence) / 2) * held_out["standard_error"]
+    needed = held_out["instances"] * max((width / math.log(1 + WANTED_WIDTH)) ** 2, 1.5)
     return (
-        f"Knowing the cost ratio within {WANTED_WIDTH:.0%} would take about {needed:,.0f} "
-        "held-out instances."
+        f"Knowing the cost ratio within {WANTED_WIDTH:.0%} would take roughly "
+        f"{float(f'{needed:.2g}'):,.0f} held-out instances."
     )
+
+
+def percent(share: float | None, digits: int = 0) -> str:
+    """Where one instance dominates a mean, an interval's end can be astronomical."""
+    if share is None:
+        return "n/a"
+    if abs(share) > 100:
+        return "over 10,000%" if share > 0 else "below -10,000%"
+    return f"{share:,.{digits}%}"
 
 
 def _exact(found: dict[str, Any]) -> str:

@@ -116,14 +116,9 @@ def _few_are_enough(experiments: list[Costs]) -> dict[str, Any]:
         curve, samples = costs.results.generalization, len(costs.terms)
         close = curve["samples"][curve["regret"][::-1].cummax() <= CLOSE]
         enough = int(close.min()) if len(close) and samples >= MIN_SAMPLES else None
-        few = enough is not None and enough <= FEW
-        rows.append(
-            {
-                "experiment": costs.experiment.name,
-                "enough": enough,
-                "verdict": _verdict(few, samples >= 4 * FEW),
-            }
-        )
+        # Where no size is enough, the held-out best is itself mostly noise, and nothing follows.
+        verdict = TOO_FEW if enough is None else YES if enough <= FEW else NO
+        rows.append({"experiment": costs.experiment.name, "enough": enough, "verdict": verdict})
     verdicts = {row["verdict"] for row in rows}
     verdict = _verdict(verdicts == {YES}, NO in verdicts)
     return {"verdict": verdict, "threshold": CLOSE, "few": FEW, "rows": rows}

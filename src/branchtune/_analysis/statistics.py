@@ -46,6 +46,8 @@ class Saving(NamedTuple):
     saving: float | None = None
     low: float | None = None
     high: float | None = None
+    standard_error: float | None = None
+    """Of the logarithm of the ratio."""
 
     def above(self, threshold: float) -> bool:
         return self.low is not None and self.low > threshold
@@ -63,12 +65,11 @@ def paired_saving(terms: Floats, reference: Floats, average: Average, confidence
     if count < MIN_HELD_OUT:
         return Saving(count, 1 - ratio)
     own, other = (average.cost((side.sum() - side) / (count - 1)) for side in (terms, reference))
-    deviation = (count - 1) * np.log(own / other).std(ddof=1)
+    error = float(math.sqrt(count - 1) * np.log(own / other).std())
     freedom = count - 1.0
     if average.shift is None:
         # Satterthwaite: where a few hard instances make up most of the mean, only they count.
         shares = (terms / terms.sum() + reference / reference.sum()) / 2
         freedom = min(freedom, (shares @ shares) ** 2 / (shares**4).sum())
-    error = stdtrit(freedom, (1 + confidence) / 2) * deviation / math.sqrt(count)
-    factor = math.exp(min(error, 50))
-    return Saving(count, 1 - ratio, 1 - ratio * factor, 1 - ratio / factor)
+    factor = math.exp(min(stdtrit(freedom, (1 + confidence) / 2) * error, 50))
+    return Saving(count, 1 - ratio, 1 - ratio * factor, 1 - ratio / factor, error)

@@ -11,7 +11,7 @@ from branchtune._figures.style import BLUE, NUMBERS, RED
 def draw_curve(axes: Axes, rows: pd.DataFrame, column: str, symbol: str, exact: bool) -> bool:
     """Returns whether an end of the curve lies off the scale."""
     inner = rows[(rows[column] > 0) & (rows[column] < 1)]
-    low, high = _range(rows, inner)
+    low, high = _range(rows, inner, exact)
     beyond = rows[(rows["cost"] < low) | (rows["cost"] > high)]
     shown = rows.drop(beyond.index)
     line = shown.loc[shown.index.repeat(2)] if exact else shown
@@ -48,10 +48,10 @@ def draw_curve(axes: Axes, rows: pd.DataFrame, column: str, symbol: str, exact: 
     return not beyond.empty
 
 
-def _range(rows: pd.DataFrame, inner: pd.DataFrame) -> tuple[float, float]:
-    """Shows the band, and leaves out an end that would squeeze the rest into half the panel."""
+def _range(rows: pd.DataFrame, inner: pd.DataFrame, exact: bool) -> tuple[float, float]:
+    """Shows the band, and leaves out an end that would squeeze the shape of the rest."""
     values = ["cost", "cost_low", "cost_high"]
-    if len(inner) >= 9 or ("low" in rows and rows["low"].notna().any()):
+    if (exact or len(inner) >= 9) and inner["cost"].nunique() > 1:
         low, high = inner[values].min().min(), inner[values].max().max()
         reach = max(high - low, 0.02 * high)
         rows = rows[rows["cost"].between(low - reach, high + reach)]

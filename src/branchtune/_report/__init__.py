@@ -2,13 +2,14 @@
 
 import base64
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
 from branchtune._analysis.costs import FINISHED
-from branchtune._answer import UNITS, answer
+from branchtune._answer import UNITS, answer, percent
 from branchtune._store.atomic import write_text
 from branchtune._store.format import read_versioned
 from branchtune._store.results import Results
@@ -22,7 +23,7 @@ def write_report(folder: Path, experiments: Sequence[str], comparisons: Sequence
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    pages.filters["percent"] = lambda share: "n/a" if share is None else f"{share:.1%}"
+    pages.filters["percent"] = partial(percent, digits=1)
     pages.filters["number"] = lambda value: "n/a" if value is None else f"{value:,.0f}"
     page = pages.get_template("report.html").render(
         experiments=[_section(folder, name) for name in experiments],
