@@ -25,8 +25,10 @@ def squeue(*options):
 @pytest.mark.slurm
 def test_a_study_survives_a_cancelled_job(tmp_path):
     folder = write_config(tmp_path / "cluster", STUDY)
+    (folder / "config.yaml").rename(folder / "my study.yaml")  # the jobs have to find it too
     with (tmp_path / "output").open("w") as output:
         arguments = ["run", "--profile", "slurm", *NO_ACCOUNTING, *IMPATIENT]
+        arguments += ["--configfile", "my study.yaml"]
         run = subprocess.Popen([*BRANCHTUNE, *arguments], cwd=folder, stdout=output, stderr=output)
     deadline = time.monotonic() + 300
     while not shards(folder):

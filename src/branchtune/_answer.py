@@ -59,7 +59,7 @@ def percent(share: float | None, digits: int = 0) -> str:
         return "n/a"
     if abs(share) > 100:
         return "over 10,000%" if share > 0 else "below -10,000%"
-    return f"{share:,.{digits}%}"
+    return f"{share:z,.{digits}%}"
 
 
 def _exact(found: dict[str, Any]) -> str:

@@ -35,7 +35,8 @@ def learning_curve(costs: Costs) -> pd.DataFrame:
         sample = costs.plain[chosen[0]]
         rows.append(
             (
-                gaps[picks].mean(),
+                # The grid's average gap is 0 in expectation, so taking it off removes only noise.
+                gaps[picks].mean() - gaps.mean(),
                 np.quantile(gaps.max(axis=1), experiment.confidence),
                 np.quantile(later[picks] / later.min(axis=1) - 1, experiment.confidence),
                 bounds.data_gap(bounds.rademacher(sample, random), size, experiment.cap, delta),
