@@ -1,11 +1,11 @@
 # The paper's mu1, mu2 and lambda together, and three cut scores on their simplex.
 # Draws results/figures/joint.pdf.
 samples: 10
-node_limit: 1000
+node_limit: 300
 step: 0.25
 experiments:
   - name: joint
-    instances: {family: chvatal, items: 9, knapsacks: 2}
+    instances: {family: chvatal, items: 15, knapsacks: 4}
     branching: {candidates: variables, score: most_fractional}
     nodes: {dive: false}
     sweeps:

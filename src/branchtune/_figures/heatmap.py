@@ -44,4 +44,4 @@ def draw_heatmaps(panel: SubFigure, rows: pd.DataFrame, sweep: Sweep, label: str
         axes.xaxis.set_major_formatter(NUMBERS)
     all_axes[0].set_ylabel(up)
     all_axes[0].yaxis.set_major_formatter(NUMBERS)
-    panel.colorbar(mesh, ax=all_axes, label=label.replace(" mean ", " mean\n"), shrink=0.8)
+    panel.colorbar(mesh, ax=all_axes, label=label, shrink=0.8)

@@ -51,7 +51,8 @@ def figure(stem: Path, height: float, title: str, note: str) -> Iterator[Figure]
 
 def cost_label(experiment: Experiment) -> str:
     cost = "tree size" if experiment.cost == "nodes" else "LP iterations"
-    return f"{AVERAGES[experiment.average]} {cost}".capitalize().replace("lp ", "LP ")
+    separator = " " if experiment.average == "mean" else "\n"
+    return AVERAGES[experiment.average].capitalize() + separator + cost
 
 
 def logarithmic(axes: Axes, *names: str) -> None:
