@@ -22,6 +22,7 @@ from studies import (
     write_config,
 )
 
+SOLVE_LOGS = "results/logs/*/solve-*.log"
 SLOW = {
     **SMALL,
     "instances": knapsacks(60, 6, "reverse_chvatal"),
@@ -49,7 +50,7 @@ def midway(folder):
     )
     try:
         deadline = time.monotonic() + 120
-        while not any(log.read_text().count("solving") > 1 for log in folder.rglob("solve-*.log")):
+        while not any(log.read_text().count("solving") > 1 for log in folder.glob(SOLVE_LOGS)):
             assert run.poll() is None
             assert time.monotonic() < deadline
             time.sleep(0.005)
@@ -90,7 +91,7 @@ def test_a_solver_crash_names_the_instance(tmp_path, undisturbed):
     with midway(tmp_path) as run:
         psutil.Process(run.pid).children(recursive=True)[-1].send_signal(signal.SIGSEGV)
         output = failure_of(run)
-    [log] = tmp_path.rglob("solve-*.log")
+    [log] = tmp_path.glob(SOLVE_LOGS)
     instance = log.read_text().rpartition("solving ")[2].splitlines()[0]
     assert f"crashed or was killed while solving {instance}" in output
     assert_resumes(tmp_path, undisturbed)
