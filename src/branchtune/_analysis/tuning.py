@@ -42,6 +42,7 @@ def tune(costs: Costs) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "experiment": experiment.name,
+        "fingerprint": costs.results.manifest["fingerprint"],
         "verdict": verdict,
         "recommendation": "tuned" if verdict == "gain" else "default",
         "setting": setting if verdict == "gain" else None,

@@ -14,7 +14,6 @@ from typing import Any
 from branchtune._answer import answer
 from branchtune._config import Config, load_config
 from branchtune._errors import BranchtuneError
-from branchtune._instances import Files
 from branchtune._run.job import FAILED, RESULTS
 from branchtune._run.progress import Progress
 from branchtune._store.atomic import UNFINISHED
@@ -116,9 +115,7 @@ class Study:
             if stored:
                 parts.append(f"{stored:,} of {len(plan.tasks):,} tasks are done already.")
             say(" ".join(parts))
-            if isinstance(experiment.instances, Files) and (
-                files := experiment.instances.skipped()
-            ):
+            if files := plan.skipped_files:
                 more = f" and {len(files) - 20} more (see the report)" * (len(files) > 20)
                 say(f"  Skipped, as they are no MPS or LP files: {', '.join(files[:20])}{more}")
 
@@ -134,24 +131,17 @@ class Study:
 
     def conclude(self) -> None:
         for name, plan in self.plans.items():
-            tuned, manifest = plan.folder / "tuned.json", plan.folder / "manifest.json"
-            # A run for named targets may leave an earlier run's answer behind.
-            both = tuned.exists() and manifest.exists()
-            if both and tuned.stat().st_mtime >= manifest.stat().st_mtime:
-                first, *rest = answer(read_versioned(tuned))
+            path = plan.folder / "tuned.json"
+            tuned = read_versioned(path) if path.exists() else {}
+            # A run for named targets may leave an earlier config's answer behind.
+            if tuned.get("fingerprint") == plan.fingerprint:
+                first, *rest = answer(tuned)
                 files = ", ".join(map(str, sorted(plan.folder.glob("tuned.*"))))
                 print(f"\n{name}: {first}", *rest, f"Setting and evidence: {files}", sep="\n  ")
-        outputs = {
-            "Tables": RESULTS,
-            "Figures": RESULTS / "figures",
-            "Report": RESULTS / "report.html",
-        }
-        print(
-            "",
-            *(f"{k}: {path}" for k, path in outputs.items() if path.exists()),
-            sep="\n",
-            flush=True,
-        )
+        print()
+        for label, output in {"Tables": "", "Figures": "figures", "Report": "report.html"}.items():
+            if (RESULTS / output).exists():
+                print(f"{label}: {RESULTS / output}", flush=True)
 
     def explain_failure(self) -> None:
         """Why jobs failed, from their logs. A crash leaves a task that began and never ended."""

@@ -38,6 +38,11 @@ class Plan:
     def points(self) -> int:
         return sum(sweep.size for sweep in self.experiment.panels)
 
+    @property
+    def skipped_files(self) -> list[str]:
+        family = self.experiment.instances
+        return family.skipped() if isinstance(family, Files) else []
+
     @cached_property
     def tasks(self) -> list[Task]:
         return tasks_of(self.experiment, self.identities)

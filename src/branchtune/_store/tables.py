@@ -12,7 +12,6 @@ import pyarrow.parquet as pq
 from branchtune import __version__
 from branchtune._config import Experiment
 from branchtune._errors import BranchtuneError
-from branchtune._instances import Files
 from branchtune._scip import DECISIONS, Outcome, scip_version, size_of
 from branchtune._store.atomic import atomic, write_json
 from branchtune._store.format import FORMAT_VERSION
@@ -164,11 +163,10 @@ def _pieces(plan: Plan, tasks: list[Task], shards: list[Shard]) -> pa.Table:
 
 
 def _manifest(plan: Plan, counts: dict[str, Any]) -> dict[str, Any]:
-    family = plan.experiment.instances
     return {
         "format_version": FORMAT_VERSION,
         **counts,
-        "skipped_files": family.skipped() if isinstance(family, Files) else [],
+        "skipped_files": plan.skipped_files,
         "config": plan.experiment.model_dump(mode="json"),
         "versions": {
             "branchtune": __version__,
