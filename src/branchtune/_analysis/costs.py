@@ -11,7 +11,10 @@ from branchtune._analysis.statistics import Average, Floats
 from branchtune._config import Experiment, Sweep
 from branchtune._store.results import Results
 
-FINISHED = ("optimal", "infeasible", "unbounded")
+
+def stopped(table: pd.DataFrame) -> pd.Series:
+    """For each solve, whether a limit ended it."""
+    return ~table["status"].isin(("optimal", "infeasible", "unbounded"))
 
 
 class Costs:
@@ -29,7 +32,7 @@ class Costs:
         cheaper than one that finished."""
         cap = self.experiment.cap
         spent = table[self.experiment.cost].clip(1, cap)
-        return np.where(table["status"].isin(FINISHED), spent, cap).astype(float)
+        return np.where(stopped(table), cap, spent).astype(float)
 
     def per_instance(self, column: Any) -> Floats:
         """A column of runs.parquet as a matrix. An instance's repeats count as one sample."""

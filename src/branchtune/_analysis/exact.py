@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from branchtune._analysis.costs import FINISHED, Costs
+from branchtune._analysis.costs import Costs, stopped
 from branchtune._analysis.statistics import Floats, half_width, lowest
 from branchtune._config import Sweep
 from branchtune._sweep import Piece
@@ -78,7 +78,7 @@ class ExactCurves:
             {
                 "mean_nodes": self._mean(self._pieces["nodes"]),
                 "mean_lp_iterations": self._mean(self._pieces["lp_iterations"]),
-                "capped": self._mean(~self._pieces["status"].isin(FINISHED)),
+                "capped": self._mean(stopped(self._pieces)),
                 "term": mean,
                 "half_width": half_width(deviation, samples, self._costs.experiment.confidence),
             }

@@ -11,6 +11,7 @@ from branchtune._analysis.costs import Costs
 from branchtune._analysis.statistics import best_of
 from branchtune._config import Experiment, Sweep
 from branchtune._instances import Files
+from branchtune._scip.branching import GAIN_SCORES
 from branchtune._scip.lp import MAX_TABLEAU_ROWS
 from branchtune._scip.splits import MAX_SUMS, SPLITS
 
@@ -116,8 +117,6 @@ def _not_path_wise(experiment: Experiment) -> list[str]:
         "global cuts reach other subtrees": experiment.cuts.candidates != "none",
         "pseudo-costs are learnt across the tree": "best_estimate" in used
         or bool({"scip", "lightest_item"} & set(experiment.branching.score)),
-        "strong branching prunes against the incumbent": bool(
-            used & {"min_gain", "max_gain", "product"}
-        ),
+        "strong branching prunes against the incumbent": not used.isdisjoint(GAIN_SCORES),
     }
     return [reason for reason, applies in reasons.items() if applies]

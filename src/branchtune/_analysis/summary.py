@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from branchtune._analysis.costs import FINISHED, Costs
+from branchtune._analysis.costs import Costs, stopped
 from branchtune._analysis.exact import ExactCurves
 from branchtune._analysis.statistics import half_width, lowest
 from branchtune._config import Sweep
@@ -16,7 +16,7 @@ def summarise(costs: Costs) -> pd.DataFrame:
     grid = grid.assign(
         mean_nodes=costs.per_instance(costs.runs["nodes"]).mean(axis=0),
         mean_lp_iterations=costs.per_instance(costs.runs["lp_iterations"]).mean(axis=0),
-        capped=costs.per_instance(~costs.runs["status"].isin(FINISHED)).mean(axis=0),
+        capped=costs.per_instance(stopped(costs.runs)).mean(axis=0),
     )
     parts = []
     for sweep in costs.experiment.panels:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 
-from branchtune._analysis.costs import FINISHED, Costs
+from branchtune._analysis.costs import Costs, stopped
 from branchtune._answer import UNITS
 from branchtune._figures.style import figure, logarithmic
 from branchtune._store.results import Results
@@ -50,6 +50,6 @@ def _instances(costs: Costs) -> pd.DataFrame:
             "experiment": costs.experiment.name,
             "variables": costs.results.instances["variables"],
             "cost": costs.plain.mean(axis=1),
-            "capped": costs.per_instance(~costs.runs["status"].isin(FINISHED)).mean(axis=1),
+            "capped": costs.per_instance(stopped(costs.runs)).mean(axis=1),
         }
     )

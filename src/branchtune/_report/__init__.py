@@ -8,7 +8,7 @@ from typing import Any
 
 import jinja2
 
-from branchtune._analysis.costs import FINISHED
+from branchtune._analysis.costs import stopped
 from branchtune._answer import UNITS, answer, percent
 from branchtune._store.atomic import write_text
 from branchtune._store.format import read_versioned
@@ -36,8 +36,8 @@ def write_report(folder: Path, experiments: Sequence[str], comparisons: Sequence
 def _section(folder: Path, name: str) -> dict[str, Any]:
     results = Results(folder / name)
     runs = results._table("runs", ["instance", "status"])
-    stopped = ~runs["status"].isin(FINISHED)
-    by_instance = stopped.groupby(runs["instance"]).mean()
+    capped = stopped(runs)
+    by_instance = capped.groupby(runs["instance"]).mean()
     return {
         "name": name,
         "manifest": results.manifest,
@@ -47,7 +47,7 @@ def _section(folder: Path, name: str) -> dict[str, Any]:
         "has_settings_file": (results.folder / "tuned.set").exists(),
         "figure": _image(folder / "figures" / f"{name}.png"),
         "generalization": _image(results.folder / "generalization.png"),
-        "capped": stopped.mean(),
+        "capped": capped.mean(),
         "statuses": runs["status"].value_counts().to_dict(),
         "baseline_statuses": results.baseline["status"].value_counts().to_dict(),
         "capped_instances": by_instance[by_instance > 0].nlargest(MAX_LISTED).to_dict(),
