@@ -127,6 +127,12 @@ def test_progress_says_how_far_and_how_long(tmp_path):
     assert progress.line(600) == "Progress: 1 of 4 tasks solved, about 30 min left"
 
 
+def test_experiments_take_turns(tmp_path):
+    write_config(tmp_path, SMALL, {**SMALL, "name": "other"}, samples=4)
+    output = command(tmp_path, "run", "--cores", 1, "--until", "solve")
+    assert re.findall(r"wildcards: experiment=\w+, batch=(\d)", output) == ["0", "0", "1", "1"]
+
+
 def test_solving_imports_no_plotting_library():
     script = "import sys, branchtune._run.job, branchtune._store.solve; print(*sys.modules)"
     modules = set(command(ROOT, "-c", script, program=[sys.executable]).split())

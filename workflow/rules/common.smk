@@ -31,6 +31,11 @@ def pending_batches(wildcards):
     return [f"results/{wildcards.experiment}/batches/{batch}.done" for batch in batches]
 
 
+def in_turns(wildcards):
+    """Experiments take turns, so that the time left is soon estimated from all of them."""
+    return 1 / (1 + int(wildcards.batch))
+
+
 def compared(wildcards):
     return [f"results/{name}/manifest.json" for name in STUDY.comparisons[wildcards.comparison]]
 

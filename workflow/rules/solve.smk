@@ -6,7 +6,7 @@ rule solve:
         temp(touch("results/{experiment}/batches/{batch}.done")),
     log:
         "results/logs/{experiment}/solve-{batch}.log",
-    priority: 1
+    priority: in_turns
     conda:
         "../../envs/solve.yaml"
     resources:
