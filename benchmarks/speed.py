@@ -82,11 +82,11 @@ def stopwatch(functions: list[tuple[Any, str]]) -> Iterator[list[float]]:
         yield total
 
 
-def share_in_scip(plan: Plan, instances: int) -> float:
+def share_in_scip(plan: Plan) -> float:
     """Of whole sweeps: the time in `optimize`, less that in our callbacks."""
     with stopwatch([(run, "_optimize")]) as optimizing, stopwatch(CALLBACKS) as ours:
         start = time.perf_counter()
-        for task in plan.tasks[:instances]:
+        for task in plan.tasks:
             solve_task(plan.experiment, task)
         return (optimizing[0] - ours[0]) / (time.perf_counter() - start)
 
@@ -99,7 +99,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=20)
     parser.add_argument("--draws", type=int, default=3, help="grid points an instance, at least 2")
-    parser.add_argument("--profiled", type=int, default=5, help="instances for SCIP's share")
     options = parser.parse_args()
     config = paper_config(options.samples)
     with tempfile.TemporaryDirectory() as folder:
@@ -119,7 +118,7 @@ def main() -> None:
     for plan, manifest, seconds in zip(plans, manifests, solving, strict=True):
         ours.append(own := seconds + overhead / len(plans))
         slow.append(estimate(plain, plan, options.draws))
-        share, family = share_in_scip(plan, options.profiled), plan.experiment.instances
+        share, family = share_in_scip(plan), plan.experiment.instances
         in_scip += share * seconds / sum(solving)
         theirs = "too large | "
         if family.items * family.knapsacks <= cplex_method.MAX_VARIABLES:
