@@ -24,7 +24,7 @@ def read(path):
 
 def tree(model):
     model.optimize()
-    return model.getNTotalNodes(), model.getNLPIterations()
+    return model.getNTotalNodes(), model.getNLPIterations() + model.getNStrongbranchLPIterations()
 
 
 def stored_tree(results, instance):

@@ -4,6 +4,7 @@ import signal
 import pytest
 from programs import drawn, experiment, knapsacks, lp, packing_lp, solve
 
+from branchtune._scip import run
 from branchtune._scip.branching import Brancher
 from branchtune._scip.covers import ExtendedCovers
 from branchtune._scip.cuts import Selector
@@ -61,3 +62,17 @@ def test_seeds_change_the_tree_and_not_the_optimum():
     assert outcomes[1] == outcomes[3]
     assert len({outcome.lp_iterations for outcome in outcomes}) > 1
     assert len({round(outcome.objective) for outcome in outcomes}) == 1
+
+
+def test_scips_strong_branching_counts_among_the_iterations(monkeypatch):
+    counted, optimize = [], run._optimize
+
+    def spy(model):
+        optimize(model)
+        counted.extend([model.getNLPIterations(), model.getNStrongbranchLPIterations()])
+
+    monkeypatch.setattr(run, "_optimize", spy)
+    strong = {"preset": "bare", "parameters": {"branching/fullstrong/priority": 10**6}}
+    outcome = solve(experiment(scip=strong, cuts={"candidates": "none"}), lp(packing_lp(0)))
+    assert min(counted) > 0
+    assert outcome.lp_iterations == sum(counted)

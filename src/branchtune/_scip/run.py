@@ -46,7 +46,7 @@ def solve(
         _restrict(model, limits, seed)
         _optimize(model)
         nodes, status = model.getNTotalNodes(), str(model.getStatus())
-        iterations = model.getNLPIterations() if nodes or model.getNRuns() > 1 else 0
+        iterations = lp_iterations(model)
         has_value = model.getNSols() > 0 and status not in ("unbounded", "inforunbd")
         objective = model.getPrimalbound() if has_value else None
         if depth_limit and depth_limit.reached and status in ("optimal", "infeasible"):
@@ -56,6 +56,13 @@ def solve(
     return Outcome(
         nodes, iterations, re.sub(r"^(?:total)?(\w+)limit$", r"\1_limit", status), objective
     )
+
+
+def lp_iterations(model: Model) -> int:
+    """SCIP counts its own strong branching apart, and ours, which dives, among the rest."""
+    if not model.getNTotalNodes() and model.getNRuns() <= 1:
+        return 0  # presolve ended it, and SCIP has no LP to ask about
+    return int(model.getNLPIterations() + model.getNStrongbranchLPIterations())
 
 
 def _restrict(model: Model, limits: Limits, seed: int) -> None:
