@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from branchtune._errors import Integer
 from branchtune._instances.family import Family, Name, Record
 from branchtune._instances.problem import Program, Row
+from branchtune._section import Integer
 
 
 class Jeroslow(Family):

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from branchtune._errors import Integer, Real, Section, unknown
+from branchtune._errors import unknown
 from branchtune._scip.branching import GAIN_SCORES, SPLIT_SCORES
 from branchtune._scip.covers import ExtendedCovers
 from branchtune._scip.cuts import CUT_SCORES, Separator
@@ -14,6 +14,7 @@ from branchtune._scip.gomory import ChvatalGomory
 from branchtune._scip.nodes import NODE_SCORES
 from branchtune._scip.parameters import Value, checked
 from branchtune._scip.splits import SPLITS
+from branchtune._section import Integer, Real, Section
 from branchtune._sweep import Setting, Weights
 
 SEPARATORS: dict[str, type[Separator]] = {
