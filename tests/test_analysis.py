@@ -17,12 +17,12 @@ from branchtune._analysis.costs import Costs
 from branchtune._analysis.statistics import Average, best_of, paired_saving
 from branchtune._analysis.tuning import judge
 from branchtune._analysis.write import write_analysis
-from branchtune._answer import answer
 from branchtune._cli import main
 from branchtune._figures.curve import draw_curve
 from branchtune._scip import Outcome
 from branchtune._store.shards import Shard, write_shard
 from branchtune._store.tables import write_instances, write_tables
+from branchtune._wording.sweep import answer
 
 MU = np.linspace(0, 1, 11)
 

@@ -13,7 +13,7 @@ rule figures:
         mem_mb=doubling(2000),
         runtime=doubling(10),
     params:
-        code=code_digest("_figures", "_answer.py"),
+        code=code_digest("_figures", "_wording"),
     script:
         "../scripts/figures.py"
 

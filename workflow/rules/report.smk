@@ -17,6 +17,6 @@ rule report:
     params:
         experiments=EXPERIMENTS,
         comparisons=list(STUDY.comparisons),
-        code=code_digest("_report", "_analysis", "_answer.py"),
+        code=code_digest("_report", "_analysis", "_wording"),
     script:
         "../scripts/report.py"

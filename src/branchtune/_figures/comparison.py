@@ -8,9 +8,9 @@ import pandas as pd
 import seaborn as sns
 
 from branchtune._analysis.costs import Costs, stopped
-from branchtune._answer import UNITS
 from branchtune._figures.style import figure, logarithmic
 from branchtune._store.results import Results
+from branchtune._wording.numbers import UNITS
 
 
 def draw_comparison(title: str, experiments: Sequence[Results], stem: Path) -> None:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from branchtune._answer import interval
 from branchtune._figures.style import BLUE, NUMBERS, RED
+from branchtune._wording.numbers import interval
 
 
 def draw_curve(axes: Axes, rows: pd.DataFrame, column: str, symbol: str, exact: bool) -> bool:

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from branchtune._answer import AVERAGES
 from branchtune._config import Experiment
 from branchtune._store.atomic import atomic
+from branchtune._wording.numbers import AVERAGES
 
 WIDTH = 7.2
 """Inches: the text width of a paper."""

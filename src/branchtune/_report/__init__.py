@@ -9,10 +9,11 @@ from typing import Any
 import jinja2
 
 from branchtune._analysis.costs import stopped
-from branchtune._answer import UNITS, answer, percent
 from branchtune._store.atomic import write_text
 from branchtune._store.format import read_versioned
 from branchtune._store.results import Results
+from branchtune._wording.numbers import UNITS, percent
+from branchtune._wording.sweep import answer
 
 MAX_LISTED = 30
 

@@ -11,7 +11,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from branchtune._answer import answer
 from branchtune._config import Config, load_config
 from branchtune._errors import BranchtuneError
 from branchtune._run.job import FAILED, RESULTS
@@ -20,6 +19,7 @@ from branchtune._store.atomic import UNFINISHED
 from branchtune._store.format import read_versioned
 from branchtune._store.plan import Plan
 from branchtune._store.solve import STARTING
+from branchtune._wording.sweep import answer
 
 CONFIG_FILES = "_files"
 """The config key under which `branchtune run` hands over its config files, with their paths in

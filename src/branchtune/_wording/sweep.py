@@ -1,11 +1,11 @@
-"""The answer in a few plain sentences, for the terminal and the report."""
+"""A sweep's answer in a few plain sentences, for the terminal and the report."""
 
 import math
 from statistics import NormalDist
 from typing import Any
 
-UNITS = {"nodes": "nodes", "lp_iterations": "LP iterations"}
-AVERAGES = {"mean": "mean", "shifted_geometric_mean": "shifted geometric mean"}
+from branchtune._wording.numbers import AVERAGES, UNITS, count, interval, percent
+
 WANTED_WIDTH = 0.10
 
 
@@ -24,14 +24,14 @@ def answer(tuned: dict[str, Any]) -> list[str]:
         for decision, weights in tuned["best_on_training"]["weights"].items()
     ]
     if mixes:
-        lines.append(f"Best on {_count(training, 'training instance')}: {'; '.join(mixes)}.")
+        lines.append(f"Best on {count(training, 'training instance')}: {'; '.join(mixes)}.")
     if held_out["instances"]:
         interval = ""
         if held_out["low"] is not None:
             ends = f"{percent(held_out['low'])} to {percent(held_out['high'])}"
             interval = f" ({100 * tuned['confidence']:g}% interval: {ends})"
         lines.append(
-            f"On {_count(held_out['instances'], 'held-out instance')}: {held_out['tuned']:,.1f} "
+            f"On {count(held_out['instances'], 'held-out instance')}: {held_out['tuned']:,.1f} "
             f"{UNITS[tuned['cost']]} against {held_out['baseline']:,.1f} for untouched SCIP "
             f"({AVERAGES[tuned['average']]}), a saving of {percent(held_out['saving'])}{interval}."
         )
@@ -53,31 +53,9 @@ def _enough(held_out: dict[str, Any], confidence: float) -> str:
     )
 
 
-def percent(share: float | None, digits: int = 0) -> str:
-    """Where one instance dominates a mean, an interval's end can be astronomical."""
-    if share is None:
-        return "n/a"
-    if abs(share) > 100:
-        return "over 10,000%" if share > 0 else "below -10,000%"
-    return f"{share:z,.{digits}%}"
-
-
 def _exact(found: dict[str, Any]) -> str:
     return (
         f"Exact sweep {found['sweep']}: best on {interval(found)}. A 0.01 grid misses "
         f"{found['missed_by_grid']:.1%} of the cost, and {found['pieces_between_grid_points']:,} "
         f"of {found['pieces']:,} pieces."
     )
-
-
-def interval(ends: Any) -> str:
-    """Such as `(0.25, 0.5]`, with enough digits to tell the ends apart."""
-    width = ends["high"] - ends["low"]
-    digits = max(3, 1 - math.floor(math.log10(width))) if width else 6
-    low, high = (f"{round(ends[end], digits):.{digits}g}" for end in ("low", "high"))
-    opening = "[" if ends["includes_low"] else "("
-    return f"{opening}{low}, {high}" + ("]" if ends["includes_high"] else ")")
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
