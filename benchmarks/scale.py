@@ -9,8 +9,8 @@ from unittest.mock import patch
 from measure import paper_config, run_workflow
 
 from branchtune._config import parse_config
+from branchtune._planning.plan import Plan
 from branchtune._scip import Outcome
-from branchtune._store.plan import Plan
 from branchtune._store.shards import Shard, write_shard
 
 
@@ -21,7 +21,7 @@ def invent_shards(plan: Plan) -> None:
             sizes = [draw.randint(1, 9999) for _ in range(15)]
             outcomes = [Outcome(size, 2 * size, "optimal", 800.0) for size in sizes]
             answers = sorted(draw.choices(range(len(outcomes)), k=plan.points))
-            write_shard(plan.folder, task, Shard(outcomes, answers, [], len(outcomes), 1.0))
+            write_shard(plan.folder, task.key, Shard(outcomes, answers, [], len(outcomes), 1.0))
 
 
 if __name__ == "__main__":

@@ -18,9 +18,9 @@ from measure import paper_config, run_workflow
 from branchtune import Results
 from branchtune._config import Experiment, parse_config
 from branchtune._instances import Knapsacks
+from branchtune._planning.plan import Plan
 from branchtune._scip import cuts, nodes, run, solve
-from branchtune._store.plan import Plan
-from branchtune._store.solve import solve_task
+from branchtune._solving.sweep import solve_task
 from branchtune._sweep import Chooser, Setting
 
 CALLBACKS = [

@@ -12,9 +12,9 @@ from programs import experiment, knapsacks, packing_lp
 
 from branchtune import Results
 from branchtune._analysis.write import write_analysis
-from branchtune._store.plan import Plan
-from branchtune._store.solve import solve_batch
-from branchtune._store.tables import write_instances, write_tables
+from branchtune._planning.plan import Plan
+from branchtune._solving.sweep import solve_batch
+from branchtune._tables.sweep import write_instances, write_tables
 
 ROOT = Path(__file__).parents[1]
 BRANCHTUNE = [sys.executable, "-m", "branchtune"]

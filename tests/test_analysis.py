@@ -21,7 +21,7 @@ from branchtune._cli import main
 from branchtune._figures.curve import draw_curve
 from branchtune._scip import Outcome
 from branchtune._store.shards import Shard, write_shard
-from branchtune._store.tables import write_instances, write_tables
+from branchtune._tables.sweep import write_instances, write_tables
 from branchtune._wording.sweep import answer
 
 MU = np.linspace(0, 1, 11)
@@ -33,7 +33,7 @@ def invented(folder, curve, untouched=lambda _: 100, status="optimal", **keys):
     for task in plan.tasks:
         sizes = [untouched(task.instance)] if task.baseline else curve(task.instance)
         outcomes = [Outcome(int(size), 1, status, 0) for size in sizes]
-        write_shard(plan.folder, task, Shard(outcomes, list(range(len(sizes))), [], 1, 0))
+        write_shard(plan.folder, task.key, Shard(outcomes, list(range(len(sizes))), [], 1, 0))
     write_instances(plan)
     write_tables(plan)
     write_analysis(plan.folder)

@@ -60,7 +60,7 @@ from pathlib import Path
 from types import SimpleNamespace as Box
 sys.path.append({str(ROOT / "src")!r})
 from branchtune._config import Experiment
-from branchtune._store.plan import Plan
+from branchtune._planning.plan import Plan
 plan = Plan(Experiment(**{SMALL}, samples=2), Path("results"))
 params = Box(experiment=plan.experiment.model_dump_json(), tasks=plan.tasks,
              experiments=["small"], comparisons=["both"])

@@ -12,9 +12,11 @@ from studies import E_P, ROOT, SMALL, plan_of, solved, write_models
 
 import branchtune
 from branchtune._config import Experiment
-from branchtune._store import shards, tables
-from branchtune._store.plan import Plan
+from branchtune._planning import tasks
+from branchtune._planning.plan import Plan
+from branchtune._store import shards
 from branchtune._sweep import Chooser
+from branchtune._tables import sweep as tables
 
 VERSION_1 = Path(__file__).parent / "data" / "results_v1"
 
@@ -75,7 +77,7 @@ def test_only_what_a_change_affects_is_pending(tmp_path, change, grids, baseline
 
 def test_another_scip_solves_everything_again(tmp_path, monkeypatch):
     solved(tmp_path, samples=2)
-    monkeypatch.setattr(shards, "scip_version", lambda: "SCIP 99")
+    monkeypatch.setattr(tasks, "scip_version", lambda: "SCIP 99")
     assert len(plan_of(tmp_path, samples=2).pending) == 3
 
 
@@ -86,7 +88,7 @@ def test_solving_code_counts_and_plot_code_does_not(tmp_path):
         with (tmp_path / "branchtune" / name).open("a") as file:
             file.write("EDITED = True\n")
         script = (
-            "from branchtune._config import Experiment; from branchtune._store.shards import *;"
+            "from branchtune._config import Experiment; from branchtune._planning.tasks import *;"
             f"print(tasks_of(Experiment(**{SMALL}), {{0: ''}})[0].key)"
         )
         return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)
@@ -108,7 +110,7 @@ def test_models_count_by_their_content(tmp_path):
 def test_any_damage_to_a_shard_is_noticed(tmp_path):
     solved(tmp_path, samples=2)
     plan = plan_of(tmp_path, samples=2)
-    path, other = (shards.shard_path(plan.folder, task) for task in plan.tasks[:2])
+    path, other = (shards.shard_path(plan.folder, task.key) for task in plan.tasks[:2])
     whole = path.read_bytes()
     flipped = whole[:40] + bytes([whole[40] ^ 1]) + whole[41:]
     for damaged in (b"", whole[:-1], whole[:30], flipped, b"text", other.read_bytes()):

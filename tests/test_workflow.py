@@ -22,7 +22,7 @@ from studies import (
 
 import branchtune
 from branchtune._run.progress import Progress
-from branchtune._store.solve import solve_batch
+from branchtune._solving.sweep import solve_batch
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]
 
@@ -134,7 +134,7 @@ def test_experiments_take_turns(tmp_path):
 
 
 def test_solving_imports_no_plotting_library():
-    script = "import sys, branchtune._run.job, branchtune._store.solve; print(*sys.modules)"
+    script = "import sys, branchtune._run.job, branchtune._solving.sweep; print(*sys.modules)"
     modules = set(command(ROOT, "-c", script, program=[sys.executable]).split())
     assert "pyscipopt" in modules
     assert not modules & {"matplotlib", "pandas", "pyarrow", "scipy", "seaborn"}

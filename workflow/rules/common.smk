@@ -1,7 +1,7 @@
 import re
 
 from branchtune._run.study import open_study
-from branchtune._store.shards import code_digest
+from branchtune._store.digests import code_digest
 
 STUDY = open_study(workflow, config)
 EXPERIMENTS = list(STUDY.plans)

@@ -1,6 +1,6 @@
+from branchtune._planning.tasks import Task
 from branchtune._run.job import job, plan_of
-from branchtune._store.shards import Task
-from branchtune._store.solve import solve_batch
+from branchtune._solving.sweep import solve_batch
 
 with job(snakemake):
     plan = plan_of(snakemake)

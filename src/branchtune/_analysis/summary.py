@@ -7,7 +7,7 @@ from branchtune._analysis.costs import Costs, stopped
 from branchtune._analysis.exact import ExactCurves
 from branchtune._analysis.statistics import half_width, lowest
 from branchtune._config import Sweep
-from branchtune._store.tables import grid_table
+from branchtune._tables.sweep import grid_table
 
 
 def summarise(costs: Costs) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from typing import Any
 
 from branchtune._config import Experiment
 from branchtune._errors import BranchtuneError
-from branchtune._store.plan import Plan
+from branchtune._planning.plan import Plan
 
 RESULTS = Path("results")
 FAILED = "error: "

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from statistics import fmean
 
-from branchtune._store.plan import Plan
+from branchtune._planning.plan import Plan
 from branchtune._store.shards import read_shard
 
 INTERVAL = 20
@@ -31,7 +31,7 @@ class Progress:
     def line(self, elapsed: float) -> str:
         waiting, self._left = self._left, []
         for plan, task in waiting:
-            if (shard := read_shard(plan.folder, task)) is None:
+            if (shard := read_shard(plan.folder, task.key)) is None:
                 self._left.append((plan, task))
             else:
                 self._seconds[plan, task.baseline].append(shard.cpu_seconds + 0.01)

@@ -13,12 +13,12 @@ from typing import Any
 
 from branchtune._config import Config, load_config
 from branchtune._errors import BranchtuneError
+from branchtune._planning.plan import Plan
 from branchtune._run.job import FAILED, RESULTS
 from branchtune._run.progress import Progress
+from branchtune._solving.sweep import STARTING
 from branchtune._store.atomic import UNFINISHED
 from branchtune._store.format import read_versioned
-from branchtune._store.plan import Plan
-from branchtune._store.solve import STARTING
 from branchtune._wording.sweep import answer
 
 CONFIG_FILES = "_files"

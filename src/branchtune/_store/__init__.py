@@ -1,1 +1,1 @@
-"""Results on disk: a shard for each piece of solving, and the tables that are made from them."""
+"""Files under results/: writing them safely, and reading them back."""

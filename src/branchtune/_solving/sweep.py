@@ -6,8 +6,9 @@ from pathlib import Path
 
 from branchtune._config import Experiment
 from branchtune._errors import BranchtuneError
+from branchtune._planning.tasks import Task
 from branchtune._scip import Outcome, solve
-from branchtune._store.shards import Shard, Task, read_shard, write_shard
+from branchtune._store.shards import Shard, read_shard, write_shard
 from branchtune._sweep import Chooser, Piece, sweep_grid, sweep_line
 
 STARTING = "solving "
@@ -16,11 +17,11 @@ STARTING = "solving "
 
 def solve_batch(experiment: Experiment, tasks: Iterable[Task], folder: Path) -> None:
     for task in tasks:
-        if read_shard(folder, task) is None:
+        if read_shard(folder, task.key) is None:
             print(f"{STARTING}{task}", flush=True)
             try:
                 shard = solve_task(experiment, task)
-                write_shard(folder, task, shard)
+                write_shard(folder, task.key, shard)
             except Exception as error:
                 raise BranchtuneError(f"{experiment.name}: {task}: {error}") from error
             print(f"  {shard.solves} solves in {shard.cpu_seconds:.1f} s", flush=True)

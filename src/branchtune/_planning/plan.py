@@ -10,9 +10,11 @@ from typing import Any
 from branchtune._config import Experiment
 from branchtune._errors import BranchtuneError
 from branchtune._instances import Files, Name
+from branchtune._planning.tasks import Task, tasks_of
 from branchtune._scip import check_model
+from branchtune._store.digests import code_digest, digest
 from branchtune._store.format import NewerFormatError, read_versioned
-from branchtune._store.shards import Task, code_digest, digest, read_shard, tasks_of
+from branchtune._store.shards import read_shard
 
 MAX_ROWS = 100_000_000
 MAX_BATCHES = 250
@@ -49,7 +51,7 @@ class Plan:
 
     @cached_property
     def pending(self) -> set[Task]:
-        return {task for task in self.tasks if read_shard(self.folder, task) is None}
+        return {task for task in self.tasks if read_shard(self.folder, task.key) is None}
 
     @cached_property
     def batches(self) -> list[list[Task]]:
@@ -73,7 +75,7 @@ class Plan:
     def fingerprint(self) -> str:
         """Changes whenever the tables would."""
         tasks = [(task.instance, task.key) for task in self.tasks]
-        return digest(tasks, self.experiment.model_dump(), code_digest("_store"))
+        return digest(tasks, self.experiment.model_dump(), code_digest("_tables"))
 
     def manifest(self) -> dict[str, Any]:
         """The manifest on disk, or nothing where it is missing or damaged."""

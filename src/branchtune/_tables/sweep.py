@@ -1,4 +1,4 @@
-"""Turns shards into the tables that docs/outputs.md describes."""
+"""A sweep's tables, from its shards."""
 
 import platform
 from collections.abc import Iterator, Sequence
@@ -12,11 +12,13 @@ import pyarrow.parquet as pq
 from branchtune import __version__
 from branchtune._config import Experiment
 from branchtune._errors import BranchtuneError
+from branchtune._planning.plan import Plan
+from branchtune._planning.tasks import Task, held_out
 from branchtune._scip import DECISIONS, Outcome, scip_version, size_of
 from branchtune._store.atomic import atomic, write_json
+from branchtune._store.digests import SOLVING_CODE, code_digest
 from branchtune._store.format import FORMAT_VERSION
-from branchtune._store.plan import Plan
-from branchtune._store.shards import SOLVING_CODE, Shard, Task, code_digest, held_out, read_shard
+from branchtune._store.shards import Shard, read_shard
 
 ROWS_AT_ONCE = 250_000
 
@@ -104,7 +106,7 @@ def grid_table(experiment: Experiment) -> pa.Table:
 
 
 def _shard(plan: Plan, task: Task) -> Shard:
-    if (shard := read_shard(plan.folder, task)) is None:
+    if (shard := read_shard(plan.folder, task.key)) is None:
         raise BranchtuneError(
             f"{plan.experiment.name}: the result of {task} was lost during the run; run again"
         )

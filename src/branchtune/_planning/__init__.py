@@ -1,0 +1,1 @@
+"""What an experiment needs solved, worked out once before any job starts."""

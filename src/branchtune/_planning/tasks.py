@@ -1,0 +1,54 @@
+"""The units in which a sweep is solved and stored."""
+
+from typing import NamedTuple
+
+from branchtune._config import Experiment
+from branchtune._instances import Name
+from branchtune._scip import scip_version
+from branchtune._store.digests import SOLVING_CODE, code_digest, digest
+
+
+class Task(NamedTuple):
+    """One repeat of one instance: its whole grid, or untouched SCIP."""
+
+    instance: Name
+    identity: str
+    repeat: int
+    baseline: bool
+    seed: int
+    key: str
+
+    def __str__(self) -> str:
+        repeat = f", repeat {self.repeat}" if self.repeat else ""
+        return f"instance {self.instance}{repeat}" + (" with untouched SCIP" * self.baseline)
+
+
+def held_out(names: list[Name]) -> list[Name]:
+    """Every second instance, in the family's own order."""
+    return names[1::2]
+
+
+def tasks_of(experiment: Experiment, identities: dict[Name, str]) -> list[Task]:
+    solver = (code_digest(*SOLVING_CODE), scip_version(), experiment.limits)
+    sweeps = [(sweep.mixes, sweep.step) for sweep in experiment.sweeps]
+    recipe = digest(experiment.setup.model_dump(), sweeps, experiment.reuse)
+    names, limit = list(identities), experiment.baseline_samples
+    with_baseline = set(names if limit is None else held_out(names)[:limit])
+    seeds = [0] + [
+        1 + int(digest(experiment.seed, repeat), 16) % 10**9
+        for repeat in range(1, experiment.repeats)
+    ]
+    return [
+        Task(
+            name,
+            identity,
+            repeat,
+            baseline,
+            seed,
+            digest(solver, identity, seed, baseline or recipe),
+        )
+        for name, identity in identities.items()
+        for repeat, seed in enumerate(seeds)
+        for baseline in (False, True)
+        if not baseline or name in with_baseline
+    ]

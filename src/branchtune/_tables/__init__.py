@@ -1,0 +1,1 @@
+"""Turns stored solves into the tables that docs/outputs.md describes."""
