@@ -13,7 +13,7 @@ from programs import experiment, knapsacks, packing_lp
 from branchtune import Results
 from branchtune._analysis.write import write_analysis
 from branchtune._planning.plan import Plan
-from branchtune._solving.sweep import solve_batch
+from branchtune._solving.sweep import solve_tasks
 from branchtune._tables.sweep import write_instances, write_tables
 
 ROOT = Path(__file__).parents[1]
@@ -68,7 +68,7 @@ def solved(folder, **keys):
     plan = plan_of(folder, **keys)
     write_instances(plan)
     with contextlib.redirect_stdout(io.StringIO()):
-        solve_batch(plan.experiment, plan.tasks, plan.folder)
+        solve_tasks(plan.experiment, plan.tasks, plan.folder)
     write_tables(plan)
     write_analysis(plan.folder)
     return Results(plan.folder)

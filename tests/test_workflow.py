@@ -22,7 +22,7 @@ from studies import (
 
 import branchtune
 from branchtune._run.progress import Progress
-from branchtune._solving.sweep import solve_batch
+from branchtune._solving.sweep import solve_tasks
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]
 
@@ -123,14 +123,14 @@ def test_progress_says_how_far_and_how_long(tmp_path):
     plan = plan_of(tmp_path, instances=knapsacks(6, 1), samples=4, baseline_samples=0)
     progress = Progress([plan])
     assert progress.line(1) == "Progress: 0 of 4 tasks solved"
-    solve_batch(plan.experiment, plan.tasks[:1], plan.folder)
+    solve_tasks(plan.experiment, plan.tasks[:1], plan.folder)
     assert progress.line(600) == "Progress: 1 of 4 tasks solved, about 30 min left"
 
 
 def test_experiments_take_turns(tmp_path):
     write_config(tmp_path, SMALL, {**SMALL, "name": "other"}, samples=4)
     output = command(tmp_path, "run", "--cores", 1, "--until", "solve")
-    assert re.findall(r"wildcards: experiment=\w+, batch=(\d)", output) == ["0", "0", "1", "1"]
+    assert re.findall(r"wildcards: experiment=\w+, job=(\d)", output) == ["0", "0", "1", "1"]
 
 
 def test_solving_imports_no_plotting_library():

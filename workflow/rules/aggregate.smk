@@ -2,7 +2,7 @@ rule aggregate:
     """Gather an experiment's shards into tables."""
     input:
         "results/{experiment}/instances.parquet",
-        pending_batches,
+        pending_jobs,
     output:
         "results/{experiment}/runs.parquet",
         "results/{experiment}/baseline.parquet",

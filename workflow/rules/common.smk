@@ -11,7 +11,7 @@ FIGURES = [*EXPERIMENTS, *STUDY.comparisons]
 wildcard_constraints:
     experiment="|".join(map(re.escape, EXPERIMENTS)),
     comparison="|".join(map(re.escape, STUDY.comparisons)) or "(?!)",
-    batch=r"\d+",
+    job=r"\d+",
 
 
 def resolved(wildcards):
@@ -22,18 +22,18 @@ def fingerprint(wildcards):
     return STUDY.plans[wildcards.experiment].fingerprint
 
 
-def batch_tasks(wildcards):
-    return STUDY.plans[wildcards.experiment].batches[int(wildcards.batch)]
+def job_tasks(wildcards):
+    return STUDY.plans[wildcards.experiment].jobs[int(wildcards.job)]
 
 
-def pending_batches(wildcards):
-    batches = STUDY.plans[wildcards.experiment].pending_batches
-    return [f"results/{wildcards.experiment}/batches/{batch}.done" for batch in batches]
+def pending_jobs(wildcards):
+    jobs = STUDY.plans[wildcards.experiment].pending_jobs
+    return [f"results/{wildcards.experiment}/jobs/{job}.done" for job in jobs]
 
 
 def in_turns(wildcards):
     """Experiments take turns, so that the time left is soon estimated from all of them."""
-    return 1 / (1 + int(wildcards.batch))
+    return 1 / (1 + int(wildcards.job))
 
 
 def compared(wildcards):

@@ -1,11 +1,11 @@
 rule solve:
-    """Solve a batch of instances on the whole grid. The results are shards, which outlive a failed job."""
+    """Solve some instances on the whole grid. The results are shards, which outlive a failed job."""
     input:
         ancient("results/{experiment}/instances.parquet"),
     output:
-        temp(touch("results/{experiment}/batches/{batch}.done")),
+        temp(touch("results/{experiment}/jobs/{job}.done")),
     log:
-        "results/logs/{experiment}/solve-{batch}.log",
+        "results/logs/{experiment}/solve-{job}.log",
     priority: in_turns
     conda:
         "../../envs/solve.yaml"
@@ -14,6 +14,6 @@ rule solve:
         runtime=doubling(120),
     params:
         experiment=resolved,
-        tasks=batch_tasks,
+        tasks=job_tasks,
     script:
         "../scripts/solve.py"

@@ -57,6 +57,6 @@ class Costs:
         return np.array(terms.reindex(self.results.instances["instance"]), float)
 
     def columns(self, sweep: Sweep) -> slice:
-        sweeps = self.experiment.panels
+        sweeps = self.experiment.sweeps_or_fixed
         start = sum(other.size for other in sweeps[: sweeps.index(sweep)])
         return slice(start, start + sweep.size)

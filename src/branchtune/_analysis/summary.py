@@ -19,7 +19,7 @@ def summarise(costs: Costs) -> pd.DataFrame:
         capped=costs.per_instance(stopped(costs.runs)).mean(axis=0),
     )
     parts = []
-    for sweep in costs.experiment.panels:
+    for sweep in costs.experiment.sweeps_or_fixed:
         part = _exact(costs, sweep) if sweep.step == "exact" else _on_grid(costs, sweep, grid)
         term, half = part.pop("term"), part.pop("half_width")
         parts.append(

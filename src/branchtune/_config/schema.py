@@ -157,7 +157,7 @@ class Experiment(Options):
         return self.cost_cap or self.node_limit * (1 if self.cost == "nodes" else 100)
 
     @cached_property
-    def panels(self) -> list[Sweep]:
+    def sweeps_or_fixed(self) -> list[Sweep]:
         """The sweeps, or a stand-in of one grid point where there are none."""
         return self.sweeps or [Sweep(name="fixed", step=1)]
 
@@ -165,7 +165,9 @@ class Experiment(Options):
     def grid(self) -> list[tuple[Sweep, Setting]]:
         """Every grid point, in the order of the stored results."""
         fixed = self.setup.setting()
-        return [(sweep, setting) for sweep in self.panels for setting in sweep.settings(fixed)]
+        return [
+            (sweep, setting) for sweep in self.sweeps_or_fixed for setting in sweep.settings(fixed)
+        ]
 
 
 class Comparison(Section):

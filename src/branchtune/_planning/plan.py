@@ -17,7 +17,7 @@ from branchtune._store.format import NewerFormatError, read_versioned
 from branchtune._store.shards import read_shard
 
 MAX_ROWS = 100_000_000
-MAX_BATCHES = 250
+MAX_JOBS = 250
 
 
 class Plan:
@@ -38,7 +38,7 @@ class Plan:
 
     @property
     def points(self) -> int:
-        return sum(sweep.size for sweep in self.experiment.panels)
+        return sum(sweep.size for sweep in self.experiment.sweeps_or_fixed)
 
     @property
     def skipped_files(self) -> list[str]:
@@ -54,22 +54,22 @@ class Plan:
         return {task for task in self.tasks if read_shard(self.folder, task.key) is None}
 
     @cached_property
-    def batches(self) -> list[list[Task]]:
-        """Jobs. They do not depend on what is pending, as a cluster job finds its own by number."""
+    def jobs(self) -> list[list[Task]]:
+        """They do not depend on what is pending, as a cluster job finds its own by number."""
         groups = groupby(self.tasks, key=lambda task: (task.instance, task.repeat))
         units = [list(tasks) for _, tasks in groups]
         # A generated instance takes seconds, so start-up and balance weigh alike. A user's model,
         # or a grid without reuse, may take hours.
         quick = self.experiment.reuse and not isinstance(self.experiment.instances, Files)
-        size = math.ceil(max(len(units) / MAX_BATCHES, math.sqrt(len(units)) if quick else 1))
+        size = math.ceil(max(len(units) / MAX_JOBS, math.sqrt(len(units)) if quick else 1))
         return [
             [task for unit in units[start : start + size] for task in unit]
             for start in range(0, len(units), size)
         ]
 
     @property
-    def pending_batches(self) -> list[int]:
-        return [n for n, batch in enumerate(self.batches) if not self.pending.isdisjoint(batch)]
+    def pending_jobs(self) -> list[int]:
+        return [n for n, job in enumerate(self.jobs) if not self.pending.isdisjoint(job)]
 
     @cached_property
     def fingerprint(self) -> str:

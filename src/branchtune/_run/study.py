@@ -94,7 +94,7 @@ class Study:
             for draft in RESULTS.glob(f"{pattern}{UNFINISHED}*"):
                 draft.unlink(missing_ok=True)
         for plan in self.plans.values():
-            shutil.rmtree(plan.folder / "batches", ignore_errors=True)
+            shutil.rmtree(plan.folder / "jobs", ignore_errors=True)
 
     def reason_to_redo(self, name: str) -> list[str]:
         """A new file, as an input for the first rule of an experiment that is out of date or

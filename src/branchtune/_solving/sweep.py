@@ -15,7 +15,7 @@ STARTING = "solving "
 """Starts a line of the log. Where it is the last line, the job died on that task."""
 
 
-def solve_batch(experiment: Experiment, tasks: Iterable[Task], folder: Path) -> None:
+def solve_tasks(experiment: Experiment, tasks: Iterable[Task], folder: Path) -> None:
     for task in tasks:
         if read_shard(folder, task.key) is None:
             print(f"{STARTING}{task}", flush=True)

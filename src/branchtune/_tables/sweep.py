@@ -93,7 +93,7 @@ def grid_table(experiment: Experiment) -> pa.Table:
     mixes = [mix for sweep in experiment.sweeps for mix in sweep.mixes.values()]
     weights = [f"mu_{decision}" for decision in DECISIONS]
     weights += dict.fromkeys(f"weight_{name}" for mix in mixes for name in mix)
-    points = (point for sweep in experiment.panels for point in range(sweep.size))
+    points = (point for sweep in experiment.sweeps_or_fixed for point in range(sweep.size))
     rows = []
     for (sweep, setting), point in zip(experiment.grid, points, strict=True):
         row: dict[str, Any] = {"sweep": sweep.name, "point": point}
