@@ -13,6 +13,13 @@ Name = int | str
 Record = dict[str, Any]
 """A row of instances.parquet, without its `instance` column."""
 
+SCIP_AS_SHIPPED: dict[str, dict[str, Any]] = {
+    "cuts": {"candidates": "scip"},
+    "branching": {"candidates": "variables"},
+    "nodes": {"score": "scip"},
+    "scip": {"preset": "default"},
+}
+
 
 class Family(Section):
     """The `instances` section of an experiment. The fields of a subclass are its config keys."""

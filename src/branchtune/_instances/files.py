@@ -1,4 +1,4 @@
-"""A user's own MPS and LP files."""
+"""A user's own model files."""
 
 import glob
 import hashlib
@@ -10,20 +10,15 @@ from typing import Any, ClassVar
 from pydantic import Field
 
 from branchtune._errors import BranchtuneError
-from branchtune._instances.family import Family, Name, Record
-from branchtune._instances.modelfile import MAX_MODEL_BYTES, format_of, read_model
-from branchtune._instances.problem import ModelText
+from branchtune._instances.family import SCIP_AS_SHIPPED, Family, Name, Record
+from branchtune._reading import ModelText, is_model, read_text, unpack, why_skipped
 
 
 class Files(Family):
     path: str = Field(min_length=1, description="a folder, a file or a glob")
+    skip_bad: bool = Field(False, description="go on without the files that cannot be read")
 
-    defaults: ClassVar[dict[str, dict[str, Any]]] = {
-        "cuts": {"candidates": "scip"},
-        "branching": {"candidates": "variables"},
-        "nodes": {"score": "scip"},
-        "scip": {"preset": "default"},
-    }
+    defaults: ClassVar[dict[str, dict[str, Any]]] = SCIP_AS_SHIPPED
 
     @cached_property
     def _found(self) -> list[Path]:
@@ -38,40 +33,46 @@ class Files(Family):
     @cached_property
     def models(self) -> dict[Name, Path]:
         """Each model file by its name, or by its path where a glob finds one name twice."""
-        paths = [path for path in self._found if format_of(path) and not path.is_dir()]
+        paths = [path for path in self._found if is_model(path)]
         if not paths:
-            raise BranchtuneError(f"instances.path: {self.path!r} matches no MPS or LP file")
+            reasons = [f"\n  {name}: {why}" for name, why in self._others(set()).items() if why]
+            cause = f"instances.path: {self.path!r} matches no MPS or LP file"
+            raise BranchtuneError("".join([cause, *reasons[:5]]))
         names = [path.name for path in paths]
         if len(set(names)) < len(names):
             names = [os.path.relpath(path, os.path.commonpath(paths)) for path in paths]
         return dict(zip(map(_printable, names), paths, strict=True))
 
-    def skipped(self) -> list[str]:
-        used = set(self.models.values())
-        return [_printable(path.name) for path in self._found if path not in used]
+    def skipped(self) -> dict[str, str | None]:
+        """What else the path holds, with the reason where it looks like a model."""
+        return self._others(set(self.models.values()))
 
-    def identities(self, seed: int, samples: int | None) -> dict[Name, str]:
-        def lot(name: Name) -> bytes:
-            return hashlib.sha256(f"{seed} {name}".encode()).digest()
+    def _others(self, used: set[Path]) -> dict[str, str | None]:
+        return {_printable(p.name): why_skipped(p) for p in self._found if p not in used}
 
-        drawn = sorted(self.models, key=lot)[:samples]
-        return {name: self.record(seed, name)["sha256"] for name in drawn}
+    def drawn(self, seed: int) -> list[Name]:
+        """The models in a seeded random order."""
+        return sorted(self.models, key=lambda n: hashlib.sha256(f"{seed} {n}".encode()).digest())
+
+    def sha256(self, name: Name) -> str:
+        path = self.models[name]
+        if not path.is_file() or path.stat().st_size > unpack.MAX_MODEL_BYTES:
+            read_text(path)  # which refuses it at once, whereas hashing would take long
+        try:
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+        except OSError as error:
+            raise BranchtuneError(f"{path}: {error.strerror}") from None
 
     def record(self, seed: int, name: Name) -> Record:
-        path = self.models[name]
-        if not path.is_file():
-            raise BranchtuneError(f"{path}: is a broken link or no regular file")
-        if path.stat().st_size > MAX_MODEL_BYTES:
-            read_model(path)  # which refuses it at once, whereas hashing would take long
-        with path.open("rb") as file:
-            return {"sha256": hashlib.file_digest(file, "sha256").hexdigest()}
+        return {}
 
     def problem(self, name: Name, record: Record) -> ModelText:
-        return read_model(self.models[name])
+        return read_text(self.models[name])
 
     def load(self, seed: int, name: Name, identity: str) -> ModelText:
-        model = read_model(self.models[name])
-        if self.record(seed, name)["sha256"] != identity:
+        model = self.problem(name, {})
+        if self.sha256(name) != identity:
             raise BranchtuneError(f"{model.name}: changed during the run; run again")
         return model
 

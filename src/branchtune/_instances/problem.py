@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from branchtune._reading import ModelText
+
 
 class Row(NamedTuple):
     """`low <= sum(coefficients * x[columns]) <= high`."""
@@ -23,15 +25,6 @@ class Program:
 
     objective: Sequence[float]
     rows: Sequence[Row]
-
-
-@dataclass(frozen=True)
-class ModelText:
-    """A model in MPS or LP format, and the name to call it by in messages."""
-
-    name: str
-    format: str
-    text: bytes
 
 
 @dataclass(frozen=True)

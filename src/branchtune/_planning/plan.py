@@ -43,7 +43,7 @@ class Plan:
     @property
     def skipped_files(self) -> list[str]:
         family = self.experiment.instances
-        return family.skipped() if isinstance(family, Files) else []
+        return list(family.skipped()) if isinstance(family, Files) else []
 
     @cached_property
     def tasks(self) -> list[Task]:

@@ -1,6 +1,6 @@
 """Everything that touches SCIP. No other part of branchtune imports pyscipopt."""
 
-from branchtune._scip.check import Size, check_model, size_of
+from branchtune._scip.check import Checked, Size, check_model, open_model, size_of
 from branchtune._scip.plugins import attach, settings_file
 from branchtune._scip.run import Limits, Outcome, scip_version, solve
 from branchtune._scip.setup import DECISIONS, Branching, Cuts, Nodes, Scip, Setup
@@ -8,6 +8,7 @@ from branchtune._scip.setup import DECISIONS, Branching, Cuts, Nodes, Scip, Setu
 __all__ = [
     "DECISIONS",
     "Branching",
+    "Checked",
     "Cuts",
     "Limits",
     "Nodes",
@@ -17,6 +18,7 @@ __all__ = [
     "Size",
     "attach",
     "check_model",
+    "open_model",
     "scip_version",
     "settings_file",
     "size_of",

@@ -1,79 +1,184 @@
-"""Finds out, before anything is solved, whether SCIP can read a user's model."""
+"""Gets a user's model into SCIP, and makes sure that it is the model which the file states.
 
-import os
+SCIP's own reading is kept where it agrees with ours, so that a clean file gives the tree of
+`readProblem`. Otherwise the model is built from our reading.
+"""
+
+import gc
+import hashlib
 import re
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO, NamedTuple
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
 
 from pyscipopt import Model
 
 from branchtune._errors import BranchtuneError
-from branchtune._instances import Knapsacks, ModelText, Problem
-from branchtune._scip.model import read_into
+from branchtune._instances import Knapsacks, Problem
+from branchtune._reading import ModelText, Statement, parse
+from branchtune._scip.model import build, read_into
+from branchtune._scip.output import captured_output
 
-_SUPPORTED = {"linear", "SOS1", "SOS2", "indicator", "bounddisjunction"}
+_LINEAR = {"linear", "setppc", "logicor", "knapsack", "varbound"}
+_SUPPORTED = {*_LINEAR, "SOS1", "SOS2", "indicator", "bounddisjunction"}
+_ZERO = 1e-9
+"""SCIP drops smaller coefficients."""
 
 
 class Size(NamedTuple):
     variables: int
     integers: int
     constraints: int
+    maximize: bool
+
+
+class Checked(NamedTuple):
+    size: Size
+    digest: str
+    """The same for copies of a model."""
+    as_is: bool
+    """Whether SCIP's own reader gets it right."""
+    linear: bool
+    notes: list[str]
 
 
 def size_of(problem: Problem) -> Size:
     if isinstance(problem, ModelText):
-        return check_model(problem)
+        with build(problem) as (model, _):
+            return _size(model)
     program = problem.program() if isinstance(problem, Knapsacks) else problem
-    return Size(len(program.objective), len(program.objective), len(program.rows))
+    return Size(len(program.objective), len(program.objective), len(program.rows), True)
 
 
-def check_model(source: ModelText) -> Size:
-    """Raises, with the cause, unless SCIP reads all of the text as a mixed-integer program."""
-    model = Model()
-    model.setParam("display/verblevel", 5)  # the readers say at this level what they skip
+def check_model(source: ModelText) -> Checked:
+    model, checked = open_model(source)
+    model.free()
+    return checked
+
+
+def open_model(source: ModelText) -> tuple[Model, Checked]:
+    if source.format == "cip":
+        return _open_cip(source)
+    with _no_collection():
+        statement = parse(source)
+        model, _ = _read(source)
+        as_is = model is not None and _agrees(model, statement, source)
+        if model is None or not as_is:
+            model, said = _read(replace(source, statement=statement))
+            if model is None:
+                raise BranchtuneError(f"{source.name}: SCIP cannot take it: {said}")
+        notes, linear = list(statement.notes.values()), not statement.is_quadratic
+        return model, Checked(_size(model), statement.digest(), as_is, linear, notes)
+
+
+def _open_cip(source: ModelText) -> tuple[Model, Checked]:
+    """SCIP's own format means what SCIP reads in it. Its header counts what there has to be."""
+    if not re.search(rb"(?m)^END\s*\Z", source.text[-1000:]):
+        raise BranchtuneError(f"{source.name}: has no END line, so it is truncated or not CIP")
+    if number := re.search(
+        rb"(?:obj=|<=|>=|==) ?[-+]?[\d.]+,\d|=\[[^\]\n]*,[^\]\n]*,", source.text
+    ):
+        line = source.text.count(b"\n", 0, number.start()) + 1
+        raise BranchtuneError(f"{source.name}: line {line}: a number has a comma in it")
+    model, said = _read(source)
+    if model is None or said or not model.getNVars():
+        raise BranchtuneError(f"{source.name}: SCIP cannot read it: {said or 'no variables'}")
+    if model.getNConss() < len(re.findall(rb"(?m)^\s*\[\w+\] <.*>: ", source.text)):
+        raise BranchtuneError(f"{source.name}: SCIP cannot read all of its constraints")
+    linear = {constraint.getConshdlrName() for constraint in model.getConss()} <= _SUPPORTED
+    digest = hashlib.sha256(source.text.partition(b"\nOBJECTIVE")[2]).hexdigest()[:24]
+    return model, Checked(_size(model), digest, True, linear, [])
+
+
+def _read(source: ModelText) -> tuple[Model | None, str]:
+    """The model, unless SCIP failed, and its first complaint."""
+    model: Model | None = Model()
+    assert model is not None
+    with captured_output() as output:
+        try:
+            read_into(model, source)
+        except Exception as error:  # PySCIPOpt raises plain exceptions
+            output.write(f"\nERROR: {error}".encode())
+            model = None
+        output.seek(0)
+        said = re.search(rb"(?i)(syntax error|error:|warning).*", output.read(2**20))
+    return model, " ".join(said[0].decode(errors="replace").split())[:200] if said else ""
+
+
+def _size(model: Model) -> Size:
+    integers = model.getNBinVars() + model.getNIntVars()
+    maximize = model.getObjectiveSense() == "maximize"
+    return Size(model.getNVars(), integers, model.getNConss(), maximize)
+
+
+def _agrees(model: Model, statement: Statement, source: ModelText) -> bool:
+    if not statement.is_plain:
+        # SCIP restates these with variables and rows of its own, so compare with a model that
+        # was built the same way.
+        built, _ = _read(replace(source, statement=statement))
+        no_cuts = all(row.kind != "cut" for row in statement.constraints)  # CIP does not show them
+        return no_cuts and built is not None and _as_text(model) == _as_text(built)
+    size, wanted = _size(model), (len(statement.columns), len(statement.constraints))
+    if (size.variables, size.constraints) != wanted or size.maximize != statement.maximize:
+        return False
     try:
-        with captured_output() as output:
-            try:
-                read_into(model, source)
-                failed = False
-            except Exception:  # PySCIPOpt raises plain exceptions
-                failed = True
-            output.seek(0)
-            said = output.read(2**20).decode(errors="replace")
-        complaint = re.search(
-            r"(Syntax error|ERROR:).*" if failed else r"Warning line.*ignored", said
-        )
-        if failed or complaint:
-            cause = " ".join(complaint[0].split())[:200] if complaint else "no cause given"
-            raise BranchtuneError(f"{source.name}: SCIP cannot read it: {cause}")
-        if model.getNVars() == 0:
-            raise BranchtuneError(f"{source.name}: holds no variables")
-        if others := {cons.getConshdlrName() for cons in model.getConss()} - _SUPPORTED:
-            raise BranchtuneError(
-                f"{source.name}: {', '.join(sorted(others))} constraints or objectives are "
-                "unsupported; branchtune tunes mixed-integer linear programs"
-            )
-        integers = model.getNBinVars() + model.getNIntVars()
-        return Size(model.getNVars(), integers, model.getNConss())
-    finally:
-        model.free()
+        whole = _same_columns(model, statement) and _same_rows(model, statement)
+    except UnicodeDecodeError:  # SCIP cut a name short
+        return False
+    return whole and model.getObjoffset() == statement.offset
+
+
+def _same_columns(model: Model, statement: Statement) -> bool:
+    infinity, objective = model.infinity(), statement.objective.entries
+    for variable in model.getVars():
+        if (name := variable.name) not in statement.columns:
+            return False
+        low, high = statement.bounds_of(name)
+        held = max(variable.getLbOriginal(), -infinity), min(variable.getUbOriginal(), infinity)
+        if (
+            held != (max(low, -infinity), min(high, infinity))
+            or (variable.vtype() == "CONTINUOUS") != (statement.type_of(name) == "C")
+            or abs(variable.getObj() - objective.get(name, 0.0)) > _ZERO
+        ):
+            return False
+    return True
+
+
+def _same_rows(model: Model, statement: Statement) -> bool:
+    infinity = model.infinity()
+    for constraint, row in zip(model.getConss(), statement.constraints, strict=True):
+        if (
+            not constraint.isLinear()
+            or constraint.isChecked() != (row.kind != "cut")
+            or (row.name and constraint.name != row.name)
+            or model.getLhs(constraint) != max(row.low, -infinity)
+            or model.getRhs(constraint) != min(row.high, infinity)
+        ):
+            return False
+        held = model.getValsLinear(constraint)
+        if held != row.entries and held != {n: v for n, v in row.entries.items() if abs(v) > _ZERO}:
+            return False
+        if model.getConsNVars(constraint) != len(held):
+            return False
+    return True
+
+
+def _as_text(model: Model) -> list[bytes]:
+    with tempfile.TemporaryDirectory() as folder, captured_output():
+        model.writeProblem(str(path := Path(folder, "model.cip")))
+        return sorted(path.read_bytes().partition(b"\nOBJECTIVE")[2].splitlines())
 
 
 @contextmanager
-def captured_output() -> Iterator[IO[bytes]]:
-    """Collects what SCIP prints. Its errors go straight to the process's own streams."""
-    sys.stdout.flush()
-    sys.stderr.flush()
-    saved = {stream: os.dup(stream) for stream in (1, 2)}
-    with tempfile.TemporaryFile() as output:
-        try:
-            for stream in saved:
-                os.dup2(output.fileno(), stream)
-            yield output
-        finally:
-            for stream, copy in saved.items():
-                os.dup2(copy, stream)
-                os.close(copy)
+def _no_collection() -> Iterator[None]:
+    """The collector would walk through millions of new rows again and again, and free none."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

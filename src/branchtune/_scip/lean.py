@@ -5,9 +5,9 @@ that and the other idle plugins take a third of the time. The tree is the same w
 PySCIPOpt includes all of SCIP's plugins or none, so the few are included through SCIP's C API.
 """
 
-import ctypes
+from pyscipopt import Model
 
-from pyscipopt import Model, scip
+from branchtune._scip.library import call, is_reachable
 
 _PLUGINS = (
     "ConshdlrLinear",
@@ -22,18 +22,11 @@ _PLUGINS = (
     "CutselHybrid",
 )
 
-_library = ctypes.CDLL(scip.__file__)
-_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
-
 
 def lean_model() -> Model:
-    if not hasattr(_library, "SCIPincludeConshdlrLinear"):
-        return Model()  # this platform does not show SCIP's functions through the extension
+    if not is_reachable():
+        return Model()
     model = Model(defaultPlugins=False)
-    pointer = ctypes.c_void_p(_address_in(model.to_ptr(False), b"scip"))
     for plugin in _PLUGINS:
-        if getattr(_library, f"SCIPinclude{plugin}")(pointer) != 1:  # SCIP_OKAY
-            raise RuntimeError(f"SCIP could not include {plugin}")
+        call(f"SCIPinclude{plugin}", model)
     return model

@@ -12,6 +12,7 @@ from pyscipopt.scip import ExprCons
 
 from branchtune._instances import Knapsacks, ModelText, Problem, Program
 from branchtune._scip.lean import lean_model
+from branchtune._scip.stated import state
 
 
 class Layout(NamedTuple):
@@ -50,7 +51,10 @@ def _add(model: Model, program: Program) -> list[Variable]:
 
 
 def read_into(model: Model, source: ModelText) -> None:
+    if source.statement is not None:
+        state(model, source.statement, source.format)
+        return
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"model.{source.format}")
         path.write_bytes(source.text)
-        model.readProblem(str(path))
+        model.readProblem(str(path), "lp" if source.format == "rlp" else source.format)

@@ -6,7 +6,7 @@ from functools import cache
 from pyscipopt import SCIP_PARAMSETTING, Model
 
 from branchtune._errors import unknown
-from branchtune._scip.check import captured_output
+from branchtune._scip.output import captured_output
 
 Value = bool | int | float | str
 
@@ -56,6 +56,25 @@ def strip_bare(model: Model) -> None:
 @cache
 def defaults() -> dict[str, Value]:
     return dict(Model().getParams())
+
+
+def changed(model: Model) -> dict[str, Value]:
+    """The model's parameters that differ from SCIP's defaults."""
+    return {name: value for name, value in model.getParams().items() if value != defaults()[name]}
+
+
+@cache
+def emphasis(part: str, level: str) -> dict[str, Value]:
+    """What SCIP's `set separating emphasis fast` and the like stand for."""
+    model = Model()
+    model.hideOutput()
+    setters = {
+        "separating": model.setSeparating,
+        "heuristics": model.setHeuristics,
+        "presolving": model.setPresolve,
+    }
+    setters[part](getattr(SCIP_PARAMSETTING, level.upper()))
+    return changed(model)
 
 
 def checked(name: str, given: Value) -> Value:

@@ -8,6 +8,7 @@ from typing import Any
 
 SOLVING_CODE = (
     "_instances",
+    "_reading",
     "_sweep",
     "_scip",
     "_text.py",

@@ -1,0 +1,19 @@
+"""What a model file says, read strictly and without SCIP: each token counts or is refused."""
+
+from branchtune._errors import BranchtuneError
+from branchtune._reading.lp import parse_lp
+from branchtune._reading.mps import parse_mps
+from branchtune._reading.statement import Constraint, Malformed, Statement
+from branchtune._reading.unpack import ModelText, is_model, read_text, why_skipped
+
+__all__ = ["Constraint", "ModelText", "Statement", "is_model", "parse", "read_text", "why_skipped"]
+
+
+def parse(source: ModelText) -> Statement:
+    text = source.text.decode()
+    try:
+        if source.format == "mps":
+            return parse_mps(text)
+        return parse_lp(text, from_gurobi=source.format == "rlp")
+    except Malformed as error:
+        raise BranchtuneError(f"{source.name}: {error}") from None

@@ -1,0 +1,130 @@
+"""Turns a model file, however it was packed and encoded, into plain UTF-8 text."""
+
+import bz2
+import gzip
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+from typing import Any
+
+from branchtune._errors import BranchtuneError
+from branchtune._reading.statement import Statement
+from branchtune._text import as_plain_bytes
+
+MAX_MODEL_BYTES = 2**30
+
+_FORMATS = {"mps": "mps", "rew": "mps", "qps": "mps", "lp": "lp", "rlp": "rlp", "cip": "cip"}
+_NAME = re.compile(rf"[^.].*\.({'|'.join(_FORMATS)})(?:\.(?:gz|bz2|xz|zip))?", re.DOTALL)
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_DAMAGED = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+
+
+@dataclass(frozen=True)
+class ModelText:
+    name: str
+    """What to call it in messages."""
+    format: str
+    text: bytes
+    statement: Statement | None = None
+    """Given where SCIP's own reader would misread the text."""
+
+
+def _format(name: str) -> str | None:
+    """By the extension. Hidden files, like macOS's `._` ones, have none."""
+    match = _NAME.fullmatch(PurePath(name).name.lower())
+    return _FORMATS[match[1]] if match else None
+
+
+def _members(path: Path) -> list[str]:
+    """The models in a zip archive, or its only file if the archive's own name gives the format."""
+    with zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if not name.endswith("/")]
+    return names if len(names) == 1 and _format(path.name) else list(filter(_format, names))
+
+
+def is_model(path: Path) -> bool:
+    if path.is_dir() or path.name.startswith("."):
+        return False
+    if _format(path.name):
+        return True
+    return path.suffix.lower() == ".zip" and zipfile.is_zipfile(path) and len(_members(path)) == 1
+
+
+def why_skipped(path: Path) -> str | None:
+    """For what is no model to us, yet looks like one."""
+    name = path.name.lower()
+    if name.startswith("."):
+        return "hidden" if _format(name.lstrip("._")) else None
+    if path.is_dir():
+        return "a folder; a glob such as 'models/**/*.mps' reaches into it"
+    if re.search(r"\.(zip|tar|tgz|7z|rar|zst|lz4|z)(\.\w+)?$", name):
+        return "an archive that is not one model in gzip, bzip2, xz or zip; unpack it"
+    if re.search(r"\.(nl|osil|gms|zpl|mod|opb|wbo|cnf|fzn|sav|pip|mof\.json)(\.\w+)?$", name):
+        return "a format that branchtune does not read; save it as MPS or LP"
+    start = b""
+    if path.is_file():
+        with path.open("rb") as file:
+            start = file.read(4096).replace(b"\0", b"")
+    starts_like = re.search(rb"(?im)^(ROWS\s*$|subject to\s*$|(max|min)imi[sz]e\s*$)", start)
+    if starts_like or re.search(r"\.(mps|lp)\b", name):
+        return "looks like a model, but its name does not end in .mps or .lp"
+    return None
+
+
+def read_text(path: Path) -> ModelText:
+    try:
+        if not path.is_file():
+            raise ValueError("is a broken link or no regular file")
+        if not is_model(path):
+            raise ValueError(why_skipped(path) or "is no .mps, .lp, .rew, .rlp or .cip file")
+        kind, raw = _unpacked(path)
+        text = as_plain_bytes(raw)
+        if not text.strip():
+            raise ValueError("the file is empty")
+    except (ValueError, OSError) as error:
+        raise BranchtuneError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+    if not text.isascii():
+        try:
+            text.decode()
+        except UnicodeDecodeError:  # a code page: which one changes only how names are spelt
+            text = text.decode("latin-1").replace("\xa0", " ").encode()
+    return ModelText(str(path), kind, text + b"\n")
+
+
+def _unpacked(path: Path) -> tuple[str, bytes]:
+    with path.open("rb") as raw:
+        magic = raw.read(8)
+    try:
+        # Measure first, so that a small file that unpacks to a huge one costs no memory.
+        with _opened(path, magic) as (kind, file, size):
+            while size is None and file.tell() <= MAX_MODEL_BYTES and file.read(2**24):
+                pass
+            if (size or file.tell()) > MAX_MODEL_BYTES:
+                raise ValueError(
+                    f"is larger than the limit of {MAX_MODEL_BYTES >> 20} MiB unpacked"
+                )
+            file.seek(0)
+            return kind, file.read()
+    except _DAMAGED as error:
+        raise ValueError(f"the packed data is truncated or damaged ({error})") from None
+
+
+@contextmanager
+def _opened(path: Path, magic: bytes) -> Iterator[tuple[str, Any, int | None]]:
+    """The format, the unpacked stream, and its size where that is known. Goes by the content, as
+    browsers unpack a download without renaming it."""
+    kind = _format(path.name)
+    if magic.startswith(b"PK\x03\x04"):
+        if len(members := _members(path)) != 1:
+            raise ValueError(f"holds {len(members)} models, not one; unpack it")
+        with zipfile.ZipFile(path) as archive, archive.open(members[0]) as file:
+            yield _format(members[0]) or str(kind), file, archive.getinfo(members[0]).file_size
+        return
+    unpack = next((opener for start, opener in _PACKERS.items() if magic.startswith(start)), None)
+    with (unpack or open)(path, "rb") as file:
+        yield str(kind), file, None if unpack else path.stat().st_size

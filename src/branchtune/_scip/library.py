@@ -1,0 +1,22 @@
+"""Functions of SCIP's C API that PySCIPOpt does not wrap."""
+
+import ctypes
+from typing import Any
+
+from pyscipopt import Model, scip
+
+_library = ctypes.CDLL(scip.__file__)
+_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
+
+def is_reachable() -> bool:
+    """Not every platform shows SCIP's functions through the extension."""
+    return hasattr(_library, "SCIPincludeConshdlrLinear")
+
+
+def call(function: str, model: Model, *arguments: Any) -> None:
+    pointer = ctypes.c_void_p(_address_in(model.to_ptr(False), b"scip"))
+    if getattr(_library, function)(pointer, *arguments) != 1:  # SCIP_OKAY
+        raise RuntimeError(f"{function} failed")
