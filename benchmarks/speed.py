@@ -84,7 +84,7 @@ def stopwatch(functions: list[tuple[Any, str]]) -> Iterator[list[float]]:
 
 def share_in_scip(plan: Plan) -> float:
     """Of whole sweeps: the time in `optimize`, less that in our callbacks."""
-    with stopwatch([(run, "_optimize")]) as optimizing, stopwatch(CALLBACKS) as ours:
+    with stopwatch([(run, "optimize")]) as optimizing, stopwatch(CALLBACKS) as ours:
         start = time.perf_counter()
         for task in plan.tasks:
             solve_task(plan.experiment, task)

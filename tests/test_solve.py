@@ -65,13 +65,13 @@ def test_seeds_change_the_tree_and_not_the_optimum():
 
 
 def test_scips_strong_branching_counts_among_the_iterations(monkeypatch):
-    counted, optimize = [], run._optimize
+    counted, optimize = [], run.optimize
 
     def spy(model):
         optimize(model)
         counted.extend([model.getNLPIterations(), model.getNStrongbranchLPIterations()])
 
-    monkeypatch.setattr(run, "_optimize", spy)
+    monkeypatch.setattr(run, "optimize", spy)
     strong = {"preset": "bare", "parameters": {"branching/fullstrong/priority": 10**6}}
     outcome = solve(experiment(scip=strong, cuts={"candidates": "none"}), lp(packing_lp(0)))
     assert min(counted) > 0

@@ -44,18 +44,20 @@ def solve(
     with build(problem, lean=setup is not None and setup.is_lean()) as (model, layout):
         depth_limit = configure(model, layout, setup, chooser) if setup and chooser else None
         _restrict(model, limits, seed)
-        _optimize(model)
-        nodes, status = model.getNTotalNodes(), str(model.getStatus())
+        optimize(model)
+        nodes, status = model.getNTotalNodes(), status_of(model)
         iterations = lp_iterations(model)
         has_value = model.getNSols() > 0 and status not in ("unbounded", "inforunbd")
         objective = model.getPrimalbound() if has_value else None
         if depth_limit and depth_limit.reached and status in ("optimal", "infeasible"):
-            status = "depthlimit"
+            status = "depth_limit"
     if status == "inforunbd":
         status = _infeasible_or_unbounded(problem, limits)
-    return Outcome(
-        nodes, iterations, re.sub(r"^(?:total)?(\w+)limit$", r"\1_limit", status), objective
-    )
+    return Outcome(nodes, iterations, status, objective)
+
+
+def status_of(model: Model) -> str:
+    return re.sub(r"^(?:total)?(\w+)limit$", r"\1_limit", str(model.getStatus()))
 
 
 def lp_iterations(model: Model) -> int:
@@ -70,13 +72,17 @@ def _restrict(model: Model, limits: Limits, seed: int) -> None:
     model.setParam("limits/totalnodes", limits.nodes)
     if limits.seconds is not None:
         model.setParam("limits/time", limits.seconds)
-    if seed:
-        model.setParam("randomization/randomseedshift", seed)
+    reseed(model, seed, permute=seed > 0)
+
+
+def reseed(model: Model, seed: int, permute: bool) -> None:
+    model.setParam("randomization/randomseedshift", seed)
+    if permute:
         model.setParam("randomization/permutationseed", seed)
         model.setParam("randomization/permutevars", True)
 
 
-def _optimize(model: Model) -> None:
+def optimize(model: Model) -> None:
     """Raises what any callback raised. PySCIPOpt hands that to the hook for lost exceptions."""
     failures: list[BaseException] = []
 
@@ -100,5 +106,5 @@ def _infeasible_or_unbounded(problem: Problem, limits: Limits) -> str:
     with build(problem) as (model, _):
         model.setObjective(0.0)
         _restrict(model, limits, 0)
-        _optimize(model)
-        return "unbounded" if model.getNSols() else str(model.getStatus())
+        optimize(model)
+        return "unbounded" if model.getNSols() else status_of(model)
