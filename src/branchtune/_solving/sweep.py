@@ -1,61 +1,89 @@
-"""Solves tasks into shards."""
+"""Solves a sweep's tasks into shards."""
 
 import time
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 
-from branchtune._config import Experiment
 from branchtune._errors import BranchtuneError
+from branchtune._planning import SweepPlan
 from branchtune._planning.tasks import Task
 from branchtune._scip import Outcome, solve
-from branchtune._store.shards import Shard, read_shard, write_shard
+from branchtune._solving import DONE, STARTING
+from branchtune._store.shards import Draft, Shard, read_draft, read_shard, write_draft, write_shard
 from branchtune._sweep import Chooser, Piece, sweep_grid, sweep_line
 
-STARTING = "solving "
-"""Starts a line of the log. Where it is the last line, the job died on that task."""
+KEEP_EVERY = 60
+"""Seconds after which a task's finished solves are stored before the next one begins."""
 
 
-def solve_tasks(experiment: Experiment, tasks: Iterable[Task], folder: Path) -> None:
+class _GivenUp(Exception):
+    pass
+
+
+def solve_tasks(plan: SweepPlan, tasks: Iterable[Task]) -> None:
     for task in tasks:
-        if read_shard(folder, task.key) is None:
+        if read_shard(plan.folder, task.key) is None:
             print(f"{STARTING}{task}", flush=True)
             try:
-                shard = solve_task(experiment, task)
-                write_shard(folder, task.key, shard)
+                shard = solve_task(plan, task)
+                write_shard(plan.folder, task.key, shard)
             except Exception as error:
-                raise BranchtuneError(f"{experiment.name}: {task}: {error}") from error
-            print(f"  {shard.solves} solves in {shard.cpu_seconds:.1f} s", flush=True)
+                raise BranchtuneError(f"{plan.experiment.name}: {task}: {error}") from error
+            print(f"{DONE}{shard.solves} solves in {shard.cpu_seconds:.1f} s", flush=True)
 
 
-def solve_task(experiment: Experiment, task: Task) -> Shard:
-    start = time.process_time()
-    # From the family itself and not from instances.parquet, so that no stale table can be solved.
-    problem = experiment.instances.load(experiment.seed, task.instance, task.identity)
-    if task.baseline:
-        outcome = solve(problem, None, None, experiment.limits, task.seed)
-        return Shard([outcome], [0], [], 1, time.process_time() - start)
+def solve_task(plan: SweepPlan, task: Task) -> Shard:
+    experiment, draft = plan.experiment, read_draft(plan.folder, task.key)
+    start, kept = time.process_time() - draft.cpu_seconds, time.monotonic()
+    problem = plan.problem(task.instance)
 
-    def run(chooser: Chooser) -> Outcome:
-        return solve(problem, experiment.setup, chooser, experiment.limits, task.seed)
+    def run(chooser: Chooser | None) -> Outcome:
+        nonlocal kept
+        capped = {outcome.status for outcome, _ in draft.timed} == {"node_limit"}
+        if capped and len(draft.timed) == experiment.give_up_after:
+            raise _GivenUp
+        if draft.timed and time.monotonic() - kept >= KEEP_EVERY:
+            draft.cpu_seconds, kept = time.process_time() - start, time.monotonic()
+            write_draft(plan.folder, task.key, draft)
+        setup, began = experiment.setup if chooser else None, time.process_time()
+        outcome = solve(problem, setup, chooser, experiment.limits, task.seed)
+        draft.timed.append((outcome, time.process_time() - began))
+        return outcome
 
     pieces: list[list[Piece[Outcome]]] = []
+    outcomes = [run(None)] if task.baseline else _sweep(plan, run, draft, pieces)
+    distinct: dict[Outcome, int] = {}
+    answers = [distinct.setdefault(outcome, len(distinct)) for outcome in outcomes]
+    took = dict(draft.timed)
+    seconds = [round(took.get(outcome, 0), 5) for outcome in distinct]
+    spent = time.process_time() - start
+    return Shard(list(distinct), answers, pieces, len(draft.timed), spent, seconds)
+
+
+def _sweep(
+    plan: SweepPlan,
+    run: Callable[[Chooser], Outcome],
+    draft: Draft,
+    pieces: list[list[Piece[Outcome]]],
+) -> list[Outcome]:
+    """The outcome of each grid point. Adds each exact sweep's pieces to `pieces`."""
+    experiment, fixed = plan.experiment, plan.experiment.setup.setting()
     known: dict[int, Outcome] = {}
-    solves, fixed = 0, experiment.setup.setting()
     for sweep in experiment.sweeps:
         if sweep.step == "exact":
             [(decision, (first, second))] = sweep.mixes.items()
-            found, runs = sweep_line(run, fixed, decision, (first, second), experiment.max_pieces)
-            pieces.append(found)
-            solves += runs
+            draft.pieces += [[]] * (len(draft.pieces) == len(pieces))
+            line = (fixed, decision, (first, second), experiment.max_pieces)
+            pieces.append(sweep_line(run, *line, draft.pieces[len(pieces)])[0])
             for point, (owner, setting) in enumerate(experiment.grid):
                 if owner is sweep and experiment.reuse:
                     mu = setting[decision][first]
-                    known[point] = next(piece.result for piece in found if mu in piece)
+                    known[point] = next(piece.result for piece in pieces[-1] if mu in piece)
 
-    rest = {point: s for point, (_, s) in enumerate(experiment.grid) if point not in known}
-    results, answers = sweep_grid(run, list(rest.values()), experiment.reuse)
-    known |= {point: results[answer] for point, answer in zip(rest, answers, strict=True)}
-    distinct: dict[Outcome, int] = {}
-    positions = [distinct.setdefault(known[point], len(distinct)) for point in sorted(known)]
-    seconds = time.process_time() - start
-    return Shard(list(distinct), positions, pieces, solves + len(results), seconds)
+    rest = [point for point in range(len(experiment.grid)) if point not in known]
+    settings = [experiment.grid[point][1] for point in rest]
+    with suppress(_GivenUp):
+        sweep_grid(run, settings, experiment.reuse, draft.runs, experiment.give_up_after or 0)
+    known |= {rest[answered]: outcome for outcome, points in draft.runs for answered in points}
+    given_up = Outcome(experiment.node_limit, 0, "given_up", None)
+    return [known.get(point, given_up) for point in range(len(experiment.grid))]

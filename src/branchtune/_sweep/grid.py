@@ -45,6 +45,13 @@ class _Grid:
             self.vectors[decision] = list(seen)
             self.vector_of[decision] = np.array(positions)
 
+    def farthest_first(self, points: NDArray[np.intp], others: list[int]) -> NDArray[np.intp]:
+        """The points, by falling distance of their weights from the nearest of the others."""
+        parts = [np.array(self.vectors[name], float)[of] for name, of in self.vector_of.items()]
+        weights = np.hstack([part / part.sum(axis=1, keepdims=True) for part in parts])
+        distance = np.linalg.norm(weights[points, None] - weights[others], axis=2).min(axis=1)
+        return points[np.argsort(-distance, kind="stable")]
+
 
 class _GridChooser(Chooser):
     def __init__(self, grid: _Grid, points: NDArray[np.intp]) -> None:
@@ -77,16 +84,28 @@ class _GridChooser(Chooser):
 
 
 def sweep_grid(
-    run: Callable[[Chooser], T], settings: Sequence[Setting], reuse: bool = True
+    run: Callable[[Chooser], T],
+    settings: Sequence[Setting],
+    reuse: bool = True,
+    done: list[tuple[T, list[int]]] | None = None,
+    far_apart: int = 0,
 ) -> tuple[list[T], list[int]]:
-    """The result of each run that was needed, and for each setting the run that answers it."""
-    if not reuse or not settings:
-        return [run(Chooser(setting)) for setting in settings], list(range(len(settings)))
-    grid = _Grid(settings)
-    results: list[T] = []
+    """The result of each run that was needed, and for each setting the run that answers it.
+
+    Each run is added to `done` with the settings that it answers, and those that are there already
+    are not repeated. The first `far_apart` runs follow settings as unlike as there are.
+    """
+    done = [] if done is None else done
     answer = np.full(len(settings), -1)
-    while (unanswered := np.flatnonzero(answer < 0)).size:
-        chooser = _GridChooser(grid, unanswered)
-        results.append(run(chooser))
-        answer[chooser.points] = len(results) - 1
-    return results, answer.tolist()
+    for position, (_, points) in enumerate(done):
+        answer[points] = position
+    grid = _Grid(settings) if settings else None
+    while grid and (unanswered := np.flatnonzero(answer < 0)).size:
+        if 0 < len(done) < far_apart:
+            unanswered = grid.farthest_first(unanswered, [points[0] for _, points in done])
+        chooser = _GridChooser(grid, unanswered) if reuse else Chooser(settings[unanswered[0]])
+        result = run(chooser)
+        answered = chooser.points if isinstance(chooser, _GridChooser) else unanswered[:1]
+        answer[answered] = len(done)
+        done.append((result, answered.tolist()))
+    return [result for result, _ in done], answer.tolist()

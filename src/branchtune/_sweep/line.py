@@ -62,23 +62,34 @@ class _LineChooser(Chooser):
 
 
 def sweep_line(
-    run: Callable[[Chooser], T], fixed: Setting, decision: str, scores: tuple[str, str], limit: int
+    run: Callable[[Chooser], T],
+    fixed: Setting,
+    decision: str,
+    scores: tuple[str, str],
+    limit: int,
+    done: list[Piece[T]] | None = None,
 ) -> tuple[list[Piece[T]], int]:
     """The constant pieces of `mu * scores[0] + (1 - mu) * scores[1]` on [0, 1], in order, and the
-    number of runs that found them. Neighbours with equal results become one piece."""
+    number of runs that found them. Neighbours with equal results become one piece.
+
+    Each run's piece is added to `done`, and those that are there already are not repeated.
+    """
     unanswered: list[tuple[_End, _End]] = [((Fraction(0), 0), (Fraction(1), 0))]
-    found: list[Piece[T]] = []
+    found, runs = [] if done is None else done, 0
     while unanswered:
-        if len(found) + len(unanswered) > limit:
+        if runs + len(unanswered) > limit:
             raise TooManyPiecesError(
                 f"the exact sweep has more than {limit} pieces; raise max_pieces or use a grid"
             )
         start, end = unanswered.pop()
-        chooser = _LineChooser(fixed, decision, scores, start, end)
-        result = run(chooser)
-        (low, low_side), (high, high_side) = chooser.low, chooser.high
-        found.append(Piece(low, high, low_side == 0, high_side == 0, result))
-        rest = [(start, (low, low_side - 1)), ((high, high_side + 1), end)]
+        if runs == len(found):
+            chooser = _LineChooser(fixed, decision, scores, start, end)
+            result = run(chooser)
+            (low, low_side), (high, high_side) = chooser.low, chooser.high
+            found.append(Piece(low, high, low_side == 0, high_side == 0, result))
+        piece, runs = found[runs], runs + 1
+        below, above = (piece.low, -piece.includes_low), (piece.high, int(piece.includes_high))
+        rest = [(start, below), (above, end)]
         unanswered += [(first, last) for first, last in rest if first <= last]
 
     pieces: list[Piece[T]] = []
