@@ -1,5 +1,6 @@
 """The base class of the config's sections, which families and rules declare for themselves."""
 
+from contextlib import suppress
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
@@ -13,7 +14,15 @@ def _no_boolean(value: Any) -> Any:
     return value
 
 
-Integer = Annotated[int, BeforeValidator(_no_boolean)]
+def whole(value: Any) -> Any:
+    """Takes `1e5` for a whole number, which YAML and the command line hand over as text."""
+    with suppress(ValueError):
+        if isinstance(value, str) and "e" in value.lower() and float(value).is_integer():
+            return int(float(value))
+    return _no_boolean(value)
+
+
+Integer = Annotated[int, BeforeValidator(whole)]
 Real = Annotated[float, BeforeValidator(_no_boolean)]
 
 

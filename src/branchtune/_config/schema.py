@@ -4,15 +4,18 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, SerializeAsAny, field_validator, model_validator
 
+from branchtune._config.race import Seconds, SpaceKeys
 from branchtune._config.sweeps import MAX_GRID_POINTS, Step, Sweep
 from branchtune._errors import unknown
 from branchtune._instances import FAMILIES, Chvatal, Family, Files
 from branchtune._scip import Branching, Cuts, Limits, Nodes, Scip, Setup
 from branchtune._scip.parameters import HYBRID_WEIGHTS
+from branchtune._scip.settings import TIME_LIMIT, read_settings
 from branchtune._section import Integer, Real, Section
 from branchtune._sweep import Setting
 
@@ -51,7 +54,10 @@ class Options(Section):
     step: Step = Field(0.01, description="the grid's step, or `exact`")
     reuse: bool = Field(True, description="false: one solve for every grid point")
     node_limit: Integer = Field(10_000, ge=1, le=10**12, description="stops a solve")
-    time_limit: Real | None = Field(None, gt=0, le=1e9, description="seconds for a solve")
+    time_limit: Seconds | None = Field(None, description="for a solve")
+    give_up_after: Integer | None = Field(None, ge=1, description="capped trees of an instance")
+    budget: Seconds | None = Field(None, description="CPU time for a race, instead of sweeps")
+    workers: Integer | None = Field(None, ge=1, le=250, description="a race's jobs at a time")
     depth_limit: Integer | None = Field(None, ge=0, description="the paper's Delta")
     max_pieces: Integer = Field(1000, ge=1, description="stops a runaway exact sweep")
     repeats: Integer = Field(1, ge=1, le=1000, description="solves with other SCIP seeds")
@@ -73,6 +79,7 @@ class Experiment(Options):
     nodes: Nodes
     scip: Scip
     sweeps: list[Sweep] = Field([], max_length=100)
+    space: SpaceKeys = Field(SpaceKeys(), description="what a race may change")
 
     @model_validator(mode="before")
     @classmethod
@@ -82,7 +89,8 @@ class Experiment(Options):
             return given
         filled = dict(given)
         named = given["instances"].get("family") if isinstance(given.get("instances"), dict) else ""
-        for section, default in FAMILIES.get(str(named), Family).defaults.items():
+        family = FAMILIES.get(str(named), Family)
+        for section, default in (Files if given.get("budget") else family).defaults.items():
             own = given.get(section, {})
             if isinstance(own, dict):
                 # The family's score belongs to the family's kind of candidate.
@@ -90,6 +98,8 @@ class Experiment(Options):
                 filled[section] = {**default, **own} if same_kind else own
                 if section == "branching" and own.get("score") == "scip":
                     filled[section] = {"candidates": "variables", **own}
+        if "settings" in given:
+            _take_settings(filled)
         if isinstance(given.get("sweeps"), list):
             step = given.get("step", cls.model_fields["step"].default)
             filled["sweeps"] = [_under({"step": step}, sweep) for sweep in given["sweeps"]]
@@ -122,6 +132,14 @@ class Experiment(Options):
     def _makes_sense(self) -> "Experiment":
         if self.samples is None and not isinstance(self.instances, Files):
             raise ValueError("samples: should be a number for generated instances")
+        if self.budget:
+            return self._fits_a_race()
+        if self.space != SpaceKeys():
+            raise ValueError("space: only a race has one; give it a `budget`")
+        for name in self.scip.parameters.keys() & HYBRID_WEIGHTS.values():
+            raise ValueError(f"{name} is set by branchtune, through cuts.score")
+        if self.give_up_after and any(sweep.step == "exact" for sweep in self.sweeps):
+            raise ValueError("give_up_after leaves weights unsolved, so the step cannot be `exact`")
         swept = [name for sweep in self.sweeps for name in sweep.branching]
         if not self.has_knapsacks and (rule := self.setup.needs_knapsacks(swept)):
             raise ValueError(f"{rule} needs knapsacks, and {self.instances.family} has none")
@@ -138,6 +156,22 @@ class Experiment(Options):
         if scips_own and (others := named - {"scip", *HYBRID_WEIGHTS}):
             raise ValueError(f"SCIP's own cut selector has no weight for {min(others)}")
         return self
+
+    def _fits_a_race(self) -> "Experiment":
+        shipped = Setup.model_validate(Files.defaults).model_dump(exclude={"scip": {"parameters"}})
+        if self.sweeps or self.setup.model_dump(exclude={"scip": {"parameters"}}) != shipped:
+            raise ValueError(
+                "a race, which `budget` asks for, tunes SCIP as shipped: it takes no sweeps, "
+                "depth_limit, preset, or rules under cuts, branching and nodes"
+            )
+        if "limits/stallnodes" in self.scip.parameters:
+            raise ValueError("limits/stallnodes would make giving up look fast; use time_limit")
+        return self
+
+    @property
+    def has_own_rules(self) -> bool:
+        """Whether any solve needs a plugin of ours, and not only SCIP's parameters."""
+        return self.setup.has_own_rules() or any(s.branching or s.nodes for s in self.sweeps)
 
     @cached_property
     def setup(self) -> Setup:
@@ -199,9 +233,23 @@ class Config(Options):
         _refuse_repeats("figures", [*names, *(comparison.name for comparison in self.comparisons)])
         for comparison in self.comparisons:
             for name in comparison.experiments:
+                if any(each.name == name and each.budget for each in self.experiments):
+                    raise ValueError(f"comparison {comparison.name!r}: {name!r} is a race")
                 if name not in names:
                     raise unknown(f"experiment in comparison {comparison.name!r}:", name, names)
         return self
+
+
+def _take_settings(experiment: dict[str, Any]) -> None:
+    """Replaces the key `settings` by what its file says, so that results do not depend on it."""
+    if not experiment.get("budget"):
+        raise ValueError("settings: are the baseline of a race, so they need a budget")
+    own = read_settings(Path(str(experiment.pop("settings"))))
+    if (limit := own.pop(TIME_LIMIT, 1e20)) != 1e20 and not experiment.get("time_limit"):
+        experiment["time_limit"] = limit
+    if isinstance(scip := experiment.get("scip"), dict):
+        given = scip.get("parameters", {})
+        experiment["scip"] = {**scip, "parameters": _under(own, given)}
 
 
 def _under(defaults: dict[str, Any], given: Any) -> Any:

@@ -1,5 +1,6 @@
 """SCIP's parameters: our presets, and checks on those that a user names."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from functools import cache
 
@@ -7,6 +8,7 @@ from pyscipopt import SCIP_PARAMSETTING, Model
 
 from branchtune._errors import unknown
 from branchtune._scip.output import captured_output
+from branchtune._section import whole
 
 Value = bool | int | float | str
 
@@ -40,7 +42,6 @@ _OURS = {
     "randomization/randomseedshift": "repeats",
     "randomization/permutationseed": "repeats",
     "misc/catchctrlc": "its own handling of Ctrl-C",
-    **dict.fromkeys(HYBRID_WEIGHTS.values(), "cuts.score"),
 }
 
 
@@ -77,13 +78,14 @@ def emphasis(part: str, level: str) -> dict[str, Value]:
     return changed(model)
 
 
-def checked(name: str, given: Value) -> Value:
+def checked(name: str, given: Value, allowed: Collection[str] = ()) -> Value:
     """The value in the parameter's own type. `setParam` alone would turn 2.7 into 2."""
     if name not in defaults():
         raise unknown("SCIP parameter", name, defaults())
-    if name in _OURS:
+    if name in _OURS and name not in allowed:
         raise ValueError(f"{name} is set by branchtune, through {_OURS[name]}")
     kind, text = type(defaults()[name]), str(given)
+    text = str(whole(text)) if kind is int else text
     try:
         value: Value = {"true": True, "false": False}[text.lower()] if kind is bool else kind(text)
     except (KeyError, ValueError):

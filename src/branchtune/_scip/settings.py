@@ -1,0 +1,79 @@
+"""SCIP's settings files."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from branchtune._errors import BranchtuneError
+from branchtune._scip.parameters import Value, checked, defaults, emphasis
+from branchtune._text import as_plain_bytes
+
+TIME_LIMIT = "limits/time"
+
+_MAX_BYTES = 2**22
+_ENTRY = re.compile(r'([^\s=]+)\s*=\s*(?:"([^"]*)"|([^\s#]+))(?:\s+fix)?\s*(?:#.*)?')
+_EMPHASIS = re.compile(r"emphasis:\s*(separating|heuristics|presolving)\s+(off|fast|aggressive)")
+
+
+def read_settings(path: Path) -> dict[str, Value]:
+    """Strictly: SCIP itself skips a misspelt name with a warning."""
+    try:
+        with path.expanduser().open("rb") as file:
+            if len(raw := file.read(_MAX_BYTES + 1)) > _MAX_BYTES:
+                raise ValueError("is too large for a settings file")
+        lines = as_plain_bytes(raw).decode(errors="replace").split("\n")
+    except (OSError, ValueError) as error:
+        raise BranchtuneError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+    entries = [
+        (n, line.strip()) for n, line in enumerate(lines, 1) if line.partition("#")[0].strip()
+    ]
+    # In a file that lists every parameter, only those that differ are the user's own.
+    is_dump = len(entries) > len(defaults()) / 2
+    found: dict[str, Value] = {}
+    for number, line in entries:
+        try:
+            found |= _parameters(line, is_dump)
+        except ValueError as error:
+            raise BranchtuneError(f"{path}: line {number}: {error}") from None
+    return found
+
+
+def _parameters(line: str, skip_defaults: bool) -> dict[str, Value]:
+    if whole := _EMPHASIS.fullmatch(line.partition("#")[0].strip().lower()):
+        return emphasis(whole[1], whole[2])
+    if not (entry := _ENTRY.fullmatch(line)):
+        raise ValueError(f"expected a line such as limits/gap = 0.01, not {line[:60]!r}")
+    name, text = entry[1], entry[3] or entry[2]
+    name = name if name in defaults() else name.lower()
+    if skip_defaults and name in defaults() and _is_default(name, text):
+        return {}
+    return {name: checked(name, text, allowed=(TIME_LIMIT,))}
+
+
+def _is_default(name: str, text: str) -> bool:
+    default = defaults()[name]
+    if isinstance(default, float):
+        return abs(float(text) - default) <= 1e-12 * abs(default)
+    return text.lower() == str(default).lower()
+
+
+def as_settings(parameters: Mapping[str, Value]) -> str:
+    lines = []
+    for name, value in sorted(parameters.items()):
+        if isinstance(value, bool):
+            value = str(value).upper()
+        elif isinstance(value, str) and (len(value) != 1 or name.endswith("name")):
+            value = f'"{value}"'
+        lines.append(f"{name} = {value}\n")
+    return "".join(lines)
+
+
+def recommended(settings: str, confirmed: bool) -> str:
+    """The content of tuned.set. Unconfirmed settings are there only as comments."""
+    if confirmed:
+        return f"# Tuned by branchtune: see tuned.json.\n{settings}"
+    lines = [
+        "No change is recommended.",
+        *["Best in training, but not confirmed:"] * bool(settings),
+    ]
+    return "".join(f"# {line}\n" for line in [*lines, *settings.splitlines()])
