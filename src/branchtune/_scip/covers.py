@@ -8,11 +8,14 @@ from branchtune._scip.cuts import MIN_VIOLATION, NAME, Separator
 
 
 class ExtendedCovers(Separator):
-    """A chosen cover is global and stays, so it is never violated or chosen again."""
+    """A global cover stays, so it is never violated or chosen again. A local one holds below the
+    node that chose it, and other nodes have to choose it for themselves."""
 
     def sepainitsol(self) -> None:
-        assert self.layout is not None
-        knapsacks, variables = self.layout
+        if (layout := self.layout()) is None:  # a user's model that is no knapsack problem any more
+            self.model.setParam(f"separating/{NAME}/freq", -1)
+            return
+        knapsacks, variables = layout
         self._variables = [self.model.getTransformedVar(variable) for variable in variables]
         self._items = len(knapsacks.weights)
         self._covers = knapsacks.extended_covers()
@@ -37,6 +40,8 @@ class ExtendedCovers(Separator):
         cover = self._violated[position]
         knapsack, length, most = self._covers[cover]
         if self.model.getDepth() > 0:
+            if self.local:
+                return
             # SCIP keeps a row only below its node, but puts a constraint into every later LP.
             constraint = self.model.addCons(
                 Expr() <= most, separate=False, enforce=False, check=False, propagate=False

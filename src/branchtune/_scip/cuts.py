@@ -35,8 +35,10 @@ CUT_SCORES: dict[str, Callable[[Model, Sequence[Row]], list[float]]] = {
 class Separator(Sepa):
     """Offers a kind of cut, for up to `waves` decisions a node. Subclasses say which cuts."""
 
-    def __init__(self, layout: Layout | None, waves: int) -> None:
+    def __init__(self, layout: Callable[[], Layout | None], waves: int, local: bool) -> None:
         self.layout = layout
+        """To be asked at the start of each solve, as a user's model may have changed."""
+        self.local = local
         self.offered: dict[Row, int] = {}
         self._waves = waves
         self._node = self._waves_left = 0
@@ -54,7 +56,9 @@ class Separator(Sepa):
     ) -> Row:
         """`coefficients . variables <= high`, which lives until `release_rows`."""
         model = self.model
-        row: Row = model.createEmptyRowSepa(self, NAME, None, high, local=local, removable=False)
+        row: Row = model.createEmptyRowSepa(
+            self, NAME, None, high, local=local or self.local, removable=False
+        )
         self._owned.append(row)
         model.cacheRowExtensions(row)
         add = model.addVarToRow
@@ -69,6 +73,7 @@ class Separator(Sepa):
             self.model.releaseRow(self._owned.pop())
 
     def sepaexitsol(self) -> None:
+        self._node = 0  # the model may be solved again
         self.release_rows()
 
     def sepaexeclp(self) -> dict[str, Any]:
@@ -87,7 +92,8 @@ class Separator(Sepa):
 
 
 class Selector(Cutsel):
-    def __init__(self, separator: Separator, chooser: Chooser, count: int) -> None:
+    def __init__(self, separator: Separator, chooser: Chooser, count: int, normalize: bool) -> None:
+        self._normalize = normalize
         self._separator = separator
         self._chooser = chooser
         self._count = count
@@ -102,6 +108,8 @@ class Selector(Cutsel):
         if ours:
             needed = self._chooser.needed("cuts")
             scores = {name: CUT_SCORES[name](self.model, ours) for name in needed}
+            if self._normalize:
+                scores = {name: _shares_of_largest(values) for name, values in scores.items()}
             winners = self._chooser.choose("cuts", scores, self._count)
             for winner in winners:
                 selected.append(ours[winner])
@@ -114,9 +122,13 @@ class Selector(Cutsel):
         }
 
 
-def include_cuts(model: Model, separator: Separator, chooser: Chooser, count: int) -> None:
+def _shares_of_largest(values: list[float]) -> list[float]:
+    largest = max(values)
+    return [value / largest for value in values] if largest > 0 else values
+
+
+def include_cuts(model: Model, separator: Separator, selector: Selector) -> None:
     model.includeSepa(separator, NAME, "offers the candidate cuts", freq=1)
-    selector = Selector(separator, chooser, count)
     model.includeCutsel(selector, NAME, "takes the best-scoring cuts", TOP_PRIORITY)
     model.setParams(
         {

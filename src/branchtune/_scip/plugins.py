@@ -1,29 +1,28 @@
 """Gives a model the parameters and plugins of a set-up."""
 
-from functools import partial
+from collections.abc import Callable
 
-from pyscipopt import SCIP_PARAMSETTING, SCIP_STAGE, Model
+from pyscipopt import SCIP_PARAMSETTING, Model
 
-from branchtune._errors import BranchtuneError
 from branchtune._scip.branching import Brancher, DepthLimit
-from branchtune._scip.cuts import NAME, include_cuts
+from branchtune._scip.cuts import NAME, Selector, include_cuts
 from branchtune._scip.model import Layout
 from branchtune._scip.nodes import NodeSelector
-from branchtune._scip.parameters import HYBRID_WEIGHTS, TOP_PRIORITY, defaults, strip_bare
-from branchtune._scip.recognise import find_knapsacks
+from branchtune._scip.parameters import HYBRID_WEIGHTS, TOP_PRIORITY, changed, strip_bare
+from branchtune._scip.settings import as_settings
 from branchtune._scip.setup import SEPARATORS, Setup
 from branchtune._scip.splits import SPLITS
 from branchtune._sweep import Chooser
 
 
 def configure(
-    model: Model, layout: Layout | None, setup: Setup, chooser: Chooser
+    model: Model, layout: Callable[[], Layout | None], setup: Setup, chooser: Chooser
 ) -> DepthLimit | None:
     """Returns the depth limit's plugin, which knows afterwards whether it cut the tree short."""
     if setup.scip.preset == "bare":
         strip_bare(model)
-        if layout is not None:
-            _start_greedily(model, layout)
+        if found := layout():
+            _start_greedily(model, found)
     _configure_cuts(model, layout, setup, chooser)
     if not chooser.uses("branching", ["scip"]):
         _configure_branching(model, layout, setup, chooser)
@@ -47,7 +46,9 @@ def _start_greedily(model: Model, layout: Layout) -> None:
     model.addSol(start)
 
 
-def _configure_cuts(model: Model, layout: Layout | None, setup: Setup, chooser: Chooser) -> None:
+def _configure_cuts(
+    model: Model, layout: Callable[[], Layout | None], setup: Setup, chooser: Chooser
+) -> None:
     cuts = setup.cuts
     if cuts.candidates == "scip":
         weights = chooser.reveal("cuts")
@@ -56,55 +57,33 @@ def _configure_cuts(model: Model, layout: Layout | None, setup: Setup, chooser: 
         return
     model.setSeparating(SCIP_PARAMSETTING.OFF)  # first, or it would turn ours off too
     if cuts.candidates != "none":
-        include_cuts(model, SEPARATORS[cuts.candidates](layout, cuts.waves), chooser, cuts.per_node)
+        separator = SEPARATORS[cuts.candidates](layout, cuts.waves, cuts.scope == "local")
+        include_cuts(model, separator, Selector(separator, chooser, cuts.per_node, cuts.normalize))
 
 
 def _configure_branching(
-    model: Model, layout: Layout | None, setup: Setup, chooser: Chooser
+    model: Model, layout: Callable[[], Layout | None], setup: Setup, chooser: Chooser
 ) -> None:
     branching = setup.branching
     others = [name for name in chooser.names["branching"] if name != "lightest_item"]
     if branching.candidates == "unfixed_variables" and not chooser.uses("branching", others):
         # This score never changes, so priorities can say it with no Python at any node.
-        assert layout is not None
-        for position, variable in enumerate(layout.variables):
-            model.chgVarBranchPriority(variable, position % len(layout.knapsacks.weights))
+        found = layout()
+        assert found is not None
+        for position, variable in enumerate(found.variables):
+            model.chgVarBranchPriority(variable, position % len(found.knapsacks.weights))
         return
     kind = SPLITS[branching.candidates]
-    brancher = Brancher(partial(kind, model, layout, branching.max_coefficient), chooser)
+    brancher = Brancher(lambda: kind(model, layout(), branching.max_coefficient), chooser)
     model.includeBranchrule(brancher, NAME, "best-scoring split", TOP_PRIORITY - 1, -1, 1.0)
     if kind.adds_constraints:
         model.setParam("misc/usesymmetry", 0)  # its reasoning assumes branching on variables
 
 
-def attach(model: Model, setup: Setup, knapsacks: bool) -> None:
-    """Configures a user's own model. `knapsacks` says that the set-up was tuned on them."""
-    if model.getStage() != SCIP_STAGE.PROBLEM:
-        raise BranchtuneError("attach the setting before the model is solved")
-    layout = find_knapsacks(model) if knapsacks else None
-    if layout is None and (rule := setup.needs_knapsacks()):
-        raise BranchtuneError(f"{rule} needs a multiple knapsack model, and this one is not")
-    configure(model, layout, setup, Chooser(setup.setting()))
-
-
 def settings_file(setup: Setup, knapsacks: bool) -> str | None:
     """The set-up as a SCIP settings file, or None where parameters alone cannot say it."""
-    if (
-        setup.cuts.candidates in SEPARATORS
-        or "scip" not in setup.branching.score
-        or "scip" not in setup.nodes.score
-        or setup.depth_limit is not None
-        or (knapsacks and setup.scip.preset == "bare")  # the greedy start
-    ):
+    if setup.has_own_rules() or (knapsacks and setup.scip.preset == "bare"):  # the greedy start
         return None
     model = Model()
-    configure(model, None, setup, Chooser(setup.setting()))
-    lines = []
-    for name, value in sorted(model.getParams().items()):
-        if value != defaults()[name]:
-            if isinstance(value, bool):
-                value = str(value).upper()
-            elif isinstance(value, str) and len(value) != 1:
-                value = f'"{value}"'
-            lines.append(f"{name} = {value}\n")
-    return "".join(lines)
+    configure(model, lambda: None, setup, Chooser(setup.setting()))
+    return as_settings(changed(model))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pyscipopt
 from pyscipopt import Model
 
-from branchtune._instances import Problem
+from branchtune._instances import ModelText, Problem
 from branchtune._scip.model import build
 from branchtune._scip.plugins import configure
 from branchtune._scip.setup import Setup
@@ -25,6 +25,8 @@ class Outcome(NamedTuple):
     lp_iterations: int
     status: str
     objective: float | None
+    verified: bool = True
+    """False if the best solution is not feasible in the model as it was read."""
 
 
 @cache
@@ -42,22 +44,30 @@ def solve(
     Seed 0 is SCIP's own. Any other also permutes the variables and constraints.
     """
     with build(problem, lean=setup is not None and setup.is_lean()) as (model, layout):
-        depth_limit = configure(model, layout, setup, chooser) if setup and chooser else None
+        depth_limit = (
+            configure(model, lambda: layout, setup, chooser) if setup and chooser else None
+        )
         _restrict(model, limits, seed)
         optimize(model)
         nodes, status = model.getNTotalNodes(), status_of(model)
         iterations = lp_iterations(model)
         has_value = model.getNSols() > 0 and status not in ("unbounded", "inforunbd")
         objective = model.getPrimalbound() if has_value else None
+        verified = not (has_value and isinstance(problem, ModelText)) or is_verified(model)
         if depth_limit and depth_limit.reached and status in ("optimal", "infeasible"):
             status = "depth_limit"
     if status == "inforunbd":
         status = _infeasible_or_unbounded(problem, limits)
-    return Outcome(nodes, iterations, status, objective)
+    return Outcome(nodes, iterations, status, objective, verified)
 
 
 def status_of(model: Model) -> str:
     return re.sub(r"^(?:total)?(\w+)limit$", r"\1_limit", str(model.getStatus()))
+
+
+def is_verified(model: Model) -> bool:
+    best = model.getBestSol()
+    return best is not None and bool(model.checkSol(best, printreason=False, original=True))
 
 
 def lp_iterations(model: Model) -> int:

@@ -64,6 +64,8 @@ class Cuts(Decision):
     candidates: str = Field(description="the kind of cut")
     per_node: Integer = Field(2, ge=1, le=1000, description="cuts chosen in each wave")
     waves: Integer = Field(1, ge=1, le=1000, description="rounds of cuts at a node")
+    scope: Literal["global", "local"] = Field("global", description="where a chosen cut stays")
+    normalize: bool = Field(False, description="divide each score by its largest value")
 
     @model_validator(mode="before")
     @classmethod
@@ -85,6 +87,8 @@ class Cuts(Decision):
             raise ValueError("the score 'scip' needs `candidates: scip`")
         if self.candidates not in SEPARATORS and (self.per_node, self.waves) != (2, 1):
             raise ValueError(f"per_node and waves do nothing with `candidates: {self.candidates}`")
+        if self.candidates not in SEPARATORS and (self.scope == "local" or self.normalize):
+            raise ValueError(f"scope and normalize do nothing with `candidates: {self.candidates}`")
         return self
 
 
@@ -145,6 +149,10 @@ class Setup(Section):
     def setting(self) -> Setting:
         """The weights of each decision where nothing is swept."""
         return {decision: getattr(self, decision).weights() for decision in DECISIONS}
+
+    def has_own_rules(self) -> bool:
+        scips = "scip" in self.branching.score and "scip" in self.nodes.score
+        return self.cuts.candidates in SEPARATORS or not scips or self.depth_limit is not None
 
     def is_lean(self) -> bool:
         """Whether it is certain that most of SCIP's own plugins stay idle."""

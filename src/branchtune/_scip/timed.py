@@ -14,7 +14,7 @@ from branchtune._instances import Problem
 from branchtune._race import Result
 from branchtune._scip.model import build
 from branchtune._scip.parameters import Value
-from branchtune._scip.run import lp_iterations, optimize, reseed, status_of
+from branchtune._scip.run import is_verified, lp_iterations, optimize, reseed, status_of
 from branchtune._scip.statistics import profile_of
 
 
@@ -70,8 +70,7 @@ def _solve_and_exit(
 def _findings(model: Model) -> dict[str, object]:
     status = status_of(model)
     bounded = status not in ("unbounded", "inforunbd")
-    best = model.getBestSol() if bounded and model.getNSols() else None
-    solved = best is not None
+    solved = bounded and model.getNSols() > 0
     return {
         "status": status,
         "nodes": model.getNTotalNodes(),
@@ -82,5 +81,5 @@ def _findings(model: Model) -> dict[str, object]:
         "gap": gap if solved and not model.isInfinity(gap := model.getGap()) else None,
         "integral": model.getPrimalDualIntegral(),
         "profile": profile_of(model),
-        "verified": best is not None and model.checkSol(best, printreason=False, original=True),
+        "verified": solved and is_verified(model),
     }
