@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 def attach(model: "Model", tuned: str | PathLike[str], *, force: bool = False) -> bool:
     """Gives a `pyscipopt.Model` the setting that a `tuned.json` recommends.
 
-    Call it once the model is built and before `optimize`. Limits on nodes and time stay yours.
+    Call it once the model is built and before `optimize`. Your limits stay yours, and so do
+    your plugins and the parameters that the setting does not name.
 
     Args:
         model: The model to configure.

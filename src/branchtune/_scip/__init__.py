@@ -1,7 +1,8 @@
 """Everything that touches SCIP. No other part of branchtune imports pyscipopt."""
 
+from branchtune._scip.attach import attach
 from branchtune._scip.check import Checked, Size, check_model, open_model, size_of
-from branchtune._scip.plugins import attach, settings_file
+from branchtune._scip.plugins import settings_file
 from branchtune._scip.run import Limits, Outcome, scip_version, solve
 from branchtune._scip.setup import DECISIONS, Branching, Cuts, Nodes, Scip, Setup
 

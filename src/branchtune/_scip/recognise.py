@@ -10,13 +10,13 @@ from branchtune._scip.model import Layout
 
 def find_knapsacks(model: Model) -> Layout | None:
     """The layout of a model that is a multiple knapsack problem and nothing else."""
-    variables = model.getVars()
+    variables, constraints = model.getVars(), model.getConss(transformed=False)
     if model.getObjectiveSense() != "maximize" or any(v.vtype() != "BINARY" for v in variables):
         return None
-    if not all(constraint.isLinear() for constraint in model.getConss()):
+    if not all(constraint.isLinear() for constraint in constraints):
         return None
     fits, groups = [], []
-    for constraint in model.getConss():
+    for constraint in constraints:
         members = [variable.getIndex() for variable in model.getConsVars(constraint) or []]
         row = dict(zip(members, model.getConsVals(constraint) or [], strict=True))
         whole = all(weight > 0 and weight.is_integer() for weight in row.values())

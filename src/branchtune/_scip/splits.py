@@ -56,7 +56,8 @@ class Splits:
     @cached_property
     def lightness(self) -> dict[int, float]:
         """By variable index: 0 for the heaviest item, rising towards 1 for the lightest."""
-        assert self.layout is not None
+        if self.layout is None:  # a user's model that is no knapsack problem any more
+            return {}
         items = len(self.layout.knapsacks.weights)
         return {v.getIndex(): i % items / items for i, v in enumerate(self.knapsack_variables)}
 
