@@ -1,1 +1,23 @@
 """What an experiment needs solved, worked out once before any job starts."""
+
+from pathlib import Path
+from typing import Any
+
+from branchtune._config import Experiment
+from branchtune._planning.plan import Plan, read_plan
+from branchtune._planning.race import RacePlan
+from branchtune._planning.sweep import SweepPlan
+
+__all__ = ["Plan", "RacePlan", "SweepPlan", "make_plan", "saved_plan"]
+
+
+def make_plan(experiment: Experiment, results: Path, cores: int = 1) -> Plan:
+    return (RacePlan if experiment.budget else SweepPlan)(experiment, results, cores)
+
+
+def saved_plan(folder: Path) -> Any:
+    """The plan as the run made it. Jobs take this one, and so never read all the models."""
+    saved = read_plan(folder)
+    plan = make_plan(Experiment.model_validate(saved["experiment"]), folder.parent, saved["cores"])
+    plan.adopt(saved)
+    return plan

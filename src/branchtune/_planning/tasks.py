@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from branchtune._config import Experiment
 from branchtune._instances import Name
-from branchtune._scip import scip_version
 from branchtune._store.digests import SOLVING_CODE, code_digest, digest
 
 
@@ -28,10 +27,12 @@ def held_out(names: list[Name]) -> list[Name]:
     return names[1::2]
 
 
-def tasks_of(experiment: Experiment, identities: dict[Name, str]) -> list[Task]:
-    solver = (code_digest(*SOLVING_CODE), scip_version(), experiment.limits)
+def tasks_of(experiment: Experiment, identities: dict[Name, str], scip: str) -> list[Task]:
+    solver = (code_digest(*SOLVING_CODE), scip, experiment.limits)
     sweeps = [(sweep.mixes, sweep.step) for sweep in experiment.sweeps]
-    recipe = digest(experiment.setup.model_dump(), sweeps, experiment.reuse)
+    recipe = digest(
+        experiment.setup.model_dump(), sweeps, experiment.reuse, experiment.give_up_after
+    )
     names, limit = list(identities), experiment.baseline_samples
     with_baseline = set(names if limit is None else held_out(names)[:limit])
     seeds = [0] + [

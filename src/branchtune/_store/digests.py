@@ -15,6 +15,7 @@ SOLVING_CODE = (
     "_config/sweeps.py",
     "_solving/sweep.py",
 )
+RACING_CODE = ("_instances", "_reading", "_race", "_scip", "_text.py", "_solving/race.py")
 
 
 def digest(*parts: Any) -> str:

@@ -1,24 +1,21 @@
 """A sweep's tables, from its shards."""
 
-import platform
-from collections.abc import Iterator, Sequence
-from importlib.metadata import version
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from branchtune import __version__
 from branchtune._config import Experiment
 from branchtune._errors import BranchtuneError
-from branchtune._planning.plan import Plan
-from branchtune._planning.tasks import Task, held_out
-from branchtune._scip import DECISIONS, Outcome, scip_version, size_of
-from branchtune._store.atomic import atomic, write_json
-from branchtune._store.digests import SOLVING_CODE, code_digest
-from branchtune._store.format import FORMAT_VERSION
+from branchtune._instances import Files
+from branchtune._planning import SweepPlan
+from branchtune._planning.tasks import Task
+from branchtune._scip import DECISIONS, Outcome
+from branchtune._store.atomic import atomic
 from branchtune._store.shards import Shard, read_shard
+from branchtune._tables.common import write_manifest, write_table
 
 ROWS_AT_ONCE = 250_000
 
@@ -29,28 +26,23 @@ _OUTCOME = pa.schema(
         "status": pa.string(),
         "objective": pa.float64(),
         "reproducible": pa.bool_(),
+        "verified": pa.bool_(),
     }
 )
 
 
-def write_instances(plan: Plan) -> None:
-    family, rows = plan.experiment.instances, []
-    held = set(held_out(list(plan.identities)))
-    for name in sorted(plan.identities):
-        record = family.record(plan.experiment.seed, name)
-        size = size_of(family.problem(name, record))
-        rows.append({"instance": name, **record, **size._asdict(), "held_out": name in held})
-    with atomic(plan.folder / "instances.parquet") as draft:
-        pq.write_table(pa.Table.from_pylist(rows), draft)
-
-
-def write_tables(plan: Plan) -> None:
+def write_tables(plan: SweepPlan) -> None:
     """Streams the shards, so that memory does not grow with the number of instances."""
     tasks = sorted(plan.tasks)
     on_grid = [task for task in tasks if not task.baseline]
     grid = grid_table(plan.experiment)
     totals = {"solves": 0, "solve_cpu_seconds": 0.0}
     pieces: list[pa.Table] = []
+    untouched = [task for task in tasks if task.baseline]
+    baselines = [_shard(plan, task) for task in untouched]
+    # Seconds differ from run to run, so they stay out of the other tables.
+    is_timed = isinstance(plan.experiment.instances, Files)
+    timings: list[pa.Table] = []
 
     def runs() -> Iterator[pa.Table]:
         at_once = max(ROWS_AT_ONCE // len(grid), 1)
@@ -61,7 +53,13 @@ def write_tables(plan: Plan) -> None:
             totals["solve_cpu_seconds"] += sum(shard.cpu_seconds for shard in shards)
             if shards[0].pieces:
                 pieces.append(_pieces(plan, chunk, shards))
-            yield _runs(plan, grid, chunk, shards)
+            if is_timed:
+                timings.append(
+                    _rows(plan, grid.select(["sweep", "point"]), chunk, shards, _seconds)
+                )
+            yield _rows(plan, grid, chunk, shards, _results)
+        if is_timed and untouched:
+            timings.append(_beside(_owners(plan, untouched), _seconds(baselines)))
 
     with atomic(plan.folder / "runs.parquet") as draft:
         chunks = runs()
@@ -69,23 +67,19 @@ def write_tables(plan: Plan) -> None:
             writer.write_table(first)
             for chunk in chunks:
                 writer.write_table(chunk)
-    (plan.folder / "pieces.parquet").unlink(missing_ok=True)
-    if pieces:
-        with atomic(plan.folder / "pieces.parquet") as draft:
-            pq.write_table(pa.concat_tables(pieces), draft)
-    untouched = [task for task in tasks if task.baseline]
-    shards = [_shard(plan, task) for task in untouched]
-    with atomic(plan.folder / "baseline.parquet") as draft:
-        outcomes = _outcomes([shard.outcomes[0] for shard in shards])
-        pq.write_table(_beside(_owners(plan, untouched), outcomes), draft)
+    for name, parts in {"pieces": pieces, "timings": timings, "trials": []}.items():
+        (plan.folder / f"{name}.parquet").unlink(missing_ok=True)
+        if parts:
+            write_table(plan, name, pa.concat_tables(parts, promote_options="default"))
+    outcomes = _outcomes([shard.outcomes[0] for shard in baselines])
+    write_table(plan, "baseline", _beside(_owners(plan, untouched), outcomes))
     counts = {
-        "instances": len(plan.identities),
         "grid_points": len(on_grid) * len(grid),
         **totals,
         "baseline_solves": len(untouched),
-        "baseline_cpu_seconds": sum(shard.cpu_seconds for shard in shards),
+        "baseline_cpu_seconds": sum(shard.cpu_seconds for shard in baselines),
     }
-    write_json(plan.folder / "manifest.json", _manifest(plan, counts))
+    write_manifest(plan, counts)
 
 
 def grid_table(experiment: Experiment) -> pa.Table:
@@ -105,7 +99,7 @@ def grid_table(experiment: Experiment) -> pa.Table:
     return pa.Table.from_pylist(rows, pa.schema(types))
 
 
-def _shard(plan: Plan, task: Task) -> Shard:
+def _shard(plan: SweepPlan, task: Task) -> Shard:
     if (shard := read_shard(plan.folder, task.key)) is None:
         raise BranchtuneError(
             f"{plan.experiment.name}: the result of {task} was lost during the run; run again"
@@ -113,7 +107,7 @@ def _shard(plan: Plan, task: Task) -> Shard:
     return shard
 
 
-def _owners(plan: Plan, tasks: Sequence[Task]) -> pa.Table:
+def _owners(plan: SweepPlan, tasks: Sequence[Task]) -> pa.Table:
     name_type = pa.scalar(plan.tasks[0].instance).type
     return pa.table(
         {
@@ -132,17 +126,32 @@ def _beside(*tables: pa.Table) -> pa.Table:
     return pa.table({name: table[name] for table in tables for name in table.column_names})
 
 
-def _runs(plan: Plan, grid: pa.Table, tasks: list[Task], shards: list[Shard]) -> pa.Table:
+def _results(shards: list[Shard]) -> pa.Table:
+    return _outcomes([outcome for shard in shards for outcome in shard.outcomes])
+
+
+def _seconds(shards: list[Shard]) -> pa.Table:
+    seconds = [seconds for shard in shards for seconds in shard.seconds]
+    return pa.table({"seconds": pa.array(seconds, pa.float64())})
+
+
+def _rows(
+    plan: SweepPlan,
+    grid: pa.Table,
+    tasks: list[Task],
+    shards: list[Shard],
+    columns: Callable[[list[Shard]], pa.Table],
+) -> pa.Table:
+    """A row for each task and grid point, with the `columns` of the outcome that answers it."""
     starts = np.cumsum([0, *(len(shard.outcomes) for shard in shards[:-1])])
     answers = np.array([shard.answers for shard in shards]) + starts[:, None]
     owner, point = np.divmod(np.arange(answers.size), len(grid))
-    outcomes = _outcomes([outcome for shard in shards for outcome in shard.outcomes])
     return _beside(
-        _owners(plan, tasks).take(owner), grid.take(point), outcomes.take(answers.ravel())
+        _owners(plan, tasks).take(owner), grid.take(point), columns(shards).take(answers.ravel())
     )
 
 
-def _pieces(plan: Plan, tasks: list[Task], shards: list[Shard]) -> pa.Table:
+def _pieces(plan: SweepPlan, tasks: list[Task], shards: list[Shard]) -> pa.Table:
     names = [sweep.name for sweep in plan.experiment.sweeps if sweep.step == "exact"]
     owners, ends, outcomes = [], [], []
     for task, shard in zip(tasks, shards, strict=True):
@@ -162,20 +171,3 @@ def _pieces(plan: Plan, tasks: list[Task], shards: list[Shard]) -> pa.Table:
                 for piece in pieces
             ]
     return _beside(_owners(plan, owners), pa.Table.from_pylist(ends), _outcomes(outcomes))
-
-
-def _manifest(plan: Plan, counts: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "format_version": FORMAT_VERSION,
-        **counts,
-        "skipped_files": plan.skipped_files,
-        "config": plan.experiment.model_dump(mode="json"),
-        "versions": {
-            "branchtune": __version__,
-            "solver": scip_version(),
-            "solving_code": code_digest(*SOLVING_CODE),
-            "python": platform.python_version(),
-            **{package: version(package) for package in ("pyscipopt", "numpy", "pyarrow")},
-        },
-        "fingerprint": plan.fingerprint,
-    }

@@ -1,0 +1,116 @@
+"""What the plans of sweeps and of races share: the instances, and the results folder."""
+
+import json
+import os
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from branchtune._config import Experiment
+from branchtune._errors import BranchtuneError
+from branchtune._instances import Files, ModelText, Name, Problem
+from branchtune._planning.survey import Survey, take_survey
+from branchtune._reading import parse
+from branchtune._scip import scip_version
+from branchtune._store.atomic import write_text
+from branchtune._store.digests import code_digest
+from branchtune._store.format import NewerFormatError, read_versioned
+
+_SAVED = ".plan.json"
+
+
+def read_plan(folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder / _SAVED).read_bytes()))
+    except (OSError, ValueError):
+        raise BranchtuneError(f"{folder / _SAVED}: is missing or damaged; run again") from None
+
+
+class Plan(ABC):
+    def __init__(self, experiment: Experiment, results: Path, cores: int = 1) -> None:
+        self.experiment = experiment
+        self.folder = results / experiment.name
+        self.cores = cores
+        self.solver = scip_version()
+
+    @cached_property
+    def survey(self) -> Survey:
+        """Empty for generated instances."""
+        experiment, files = self.experiment, self.experiment.instances
+        if not isinstance(files, Files):
+            return Survey()
+        known = {}
+        with suppress(BranchtuneError, LookupError):
+            if (saved := read_plan(self.folder))["reader"] == self._reader:
+                known = Survey.from_json(saved["survey"]).checked
+        linear = experiment.has_own_rules
+        return take_survey(files, experiment.seed, experiment.samples, known, linear)
+
+    @property
+    def _reader(self) -> list[str]:
+        return [code_digest("_reading", "_scip", "_text.py"), self.solver]
+
+    @cached_property
+    def identities(self) -> dict[Name, str]:
+        family = self.experiment.instances
+        if isinstance(family, Files):
+            return self.survey.identities
+        return family.identities(self.experiment.seed, self.experiment.samples)
+
+    @property
+    @abstractmethod
+    def held_out(self) -> list[Name]: ...
+
+    @property
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """Changes whenever the tables would."""
+
+    def problem(self, name: Name) -> Problem:
+        """From the family itself and not from a table, so that nothing stale can be solved."""
+        identity = self.identities[name]
+        problem = self.experiment.instances.load(self.experiment.seed, name, identity)
+        checked = self.survey.checked.get(identity)
+        if isinstance(problem, ModelText) and checked and not checked.as_is:
+            return replace(problem, statement=parse(problem))
+        return problem
+
+    def check(self) -> None:
+        """Finds every mistake that can be found before solving."""
+        self.manifest()
+        _ = self.identities
+
+    def save(self) -> None:
+        saved = {"experiment": self.experiment.model_dump(mode="json"), "cores": self.cores}
+        saved |= {"solver": self.solver, "reader": self._reader, "survey": vars(self.survey)}
+        write_text(self.folder / _SAVED, json.dumps(saved))
+
+    def adopt(self, saved: dict[str, Any]) -> None:
+        self.survey, self.solver = Survey.from_json(saved["survey"]), saved["solver"]
+
+    def manifest(self) -> dict[str, Any]:
+        """The manifest on disk, or nothing where it is missing or damaged."""
+        try:
+            return read_versioned(self.folder / "manifest.json")
+        except NewerFormatError:
+            raise
+        except BranchtuneError:
+            return {}
+
+    def is_current(self) -> bool:
+        """Whether the tables on disk are this plan's, and whole."""
+        tables = self.folder.glob("*.parquet")
+        is_ours = self.manifest().get("fingerprint") == self.fingerprint
+        return is_ours and all(map(_ends_like_parquet, tables))
+
+
+def _ends_like_parquet(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            file.seek(-4, os.SEEK_END)
+            return file.read() == b"PAR1"
+    except OSError:
+        return False

@@ -1,0 +1,58 @@
+"""What a race is run on, and by how many workers."""
+
+from functools import cached_property
+
+from branchtune._errors import BranchtuneError
+from branchtune._instances import Name
+from branchtune._planning.plan import Plan
+from branchtune._planning.tasks import held_out
+from branchtune._race import MIN_PAIRS, Race, Space
+from branchtune._store.digests import RACING_CODE, code_digest, digest
+from branchtune._store.journal import Journal
+
+MAX_WORKERS = 16
+"""Unless the config asks for more. The more there are, the less each can build on the others."""
+
+
+class RacePlan(Plan):
+    @property
+    def held_out(self) -> list[Name]:
+        names = held_out(list(self.identities))
+        return names if len(names) >= MIN_PAIRS else []
+
+    @cached_property
+    def space(self) -> Space:
+        return self.experiment.space.space(self.experiment.scip.parameters)
+
+    @property
+    def race(self) -> Race:
+        experiment, held = self.experiment, self.held_out
+        return Race(
+            self.space,
+            [name for name in self.identities if name not in held],
+            held,
+            experiment.budget or 0,
+            experiment.workers or min(self.cores, MAX_WORKERS),
+            experiment.seed,
+            experiment.time_limit,
+        )
+
+    @cached_property
+    def _key(self) -> str:
+        """Of all that determines the race, except how much of it there is."""
+        experiment = self.experiment
+        own = experiment.model_dump(include={"scip", "space", "seed", "time_limit"})
+        return digest(code_digest(*RACING_CODE), self.solver, list(self.identities.items()), own)
+
+    def journal(self) -> Journal:
+        return Journal(self.folder / "journals" / self._key)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        config = self.experiment.model_dump(exclude={"workers"})
+        return digest(self._key, config, vars(self.survey), code_digest("_tables"))
+
+    def check(self) -> None:
+        super().check()
+        if not self.space.changes:
+            raise BranchtuneError("space: leaves nothing to try")
