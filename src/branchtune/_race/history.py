@@ -86,8 +86,8 @@ class History:
         self.searching: defaultdict[int, float] = defaultdict(float)
         self.checking: defaultdict[int, float] = defaultdict(float)
         """CPU seconds by worker."""
-        self.best: dict[Model, Result] = {}
-        """The best verified solution of each model."""
+        self._best: dict[tuple[Model, bool], Result] = {}
+        """The best verified solution of each model, outside the check and in it."""
         self._wins: defaultdict[int, list[Duel]] = defaultdict(list)
         self._squares, self._freedom = 4 * _USUAL_NOISE**2, 4
         for event in events:
@@ -111,16 +111,15 @@ class History:
     def _add_trial(self, trial: Trial) -> None:
         self.trials.append(trial)
         self.cases.setdefault(trial.case, {})[trial.setting] = trial
-        result, best = trial.result, self.best.get(trial.model)
-        if trial.stage == "check":
-            self.checking[trial.worker] += result.cpu_seconds
-            return
-        self.searching[trial.worker] += result.cpu_seconds
-        self.of_setting[trial.setting].append(trial)
+        result, checks = trial.result, trial.stage == "check"
+        (self.checking if checks else self.searching)[trial.worker] += result.cpu_seconds
+        if not checks:
+            self.of_setting[trial.setting].append(trial)
+        best = self._best.get((trial.model, checks))
         if result.verified and (
             best is None or is_worse(best.objective, result.objective, best.sense)
         ):
-            self.best[trial.model] = result
+            self._best[trial.model, checks] = result
 
     @property
     def spent(self) -> float:
@@ -151,22 +150,15 @@ class History:
     def fault_of(self, setting: Changes) -> str | None:
         return next(filter(None, map(self.fault, self.of_setting.get(setting, []))), None)
 
-    def fault(self, trial: Trial) -> str | None:
-        """Why this solve disqualifies its setting, if it does."""
-        rivals = [other.result for other in self.cases[trial.case].values()]
-        return fault(trial, [*rivals, *filter(None, [self.best.get(trial.model)])])
-
-
-def fault(trial: Trial, rivals: Iterable[Result]) -> str | None:
-    """`rivals` are other solves of the model. A verified solution refutes any bound beyond it, and
-    an unverified one is doubted where it beats what another solve proved."""
-    own = trial.result
-    if own.status == CRASHED:
-        return f"SCIP crashed on {trial.model}"
-    for rival in rivals:
-        refuted = is_worse(own.bound, rival.objective, own.sense)
-        doubted = not own.verified and is_worse(rival.bound, own.objective, own.sense)
-        if rival.verified and (refuted or doubted):
-            said = own.status if own.objective is None else f"{own.objective:.10g}"
-            return f"SCIP reported {said} for {trial.model}, and {rival.objective:.10g} otherwise"
-    return None
+    def fault(self, trial: Trial, with_check: bool = False) -> str | None:
+        """Why this solve disqualifies its setting, if it does. A verified solution refutes any
+        bound beyond it, and an unverified one is doubted where it beats another solve's bound."""
+        own = trial.result
+        if own.status == CRASHED:
+            return f"SCIP crashed on {trial.model}"
+        for rival in filter(None, (self._best.get((trial.model, c)) for c in {False, with_check})):
+            refuted = is_worse(own.bound, rival.objective, own.sense)
+            if refuted or (not own.verified and is_worse(rival.bound, own.objective, own.sense)):
+                said = own.status if own.objective is None else f"{own.objective:.10g}"
+                return f"SCIP reported {said} for {trial.model}, not {rival.objective:.10g}"
+        return None

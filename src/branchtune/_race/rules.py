@@ -32,6 +32,9 @@ class Race:
     seed: int = 0
     time_limit: float | None = None
 
+    def workers_in(self, stage: str) -> int:
+        return min(self.workers, 2) if stage == "probe" else self.workers
+
     @property
     def longest(self) -> float:
         """The cap of a solve that has no other. SCIP looks at its own limit only now and then."""

@@ -37,7 +37,7 @@ class Worker:
         self.race, self.stage, self.number, self.machine = race, stage, number, machine
         self.history = History(machine.news())
         self.terms = Terms(race, self.history)
-        self.workers = min(race.workers, 2) if stage == "probe" else self.terms.workers
+        self.workers = race.workers_in(stage) if stage == "probe" else self.terms.workers
         self._allowance = self.terms.allowance(stage, self.workers)
         self.random = random.Random(f"{race.seed} {number} {stage} {len(self.history.trials)}")
         firsts = (next(iter(trials.values())) for trials in self.history.cases.values())

@@ -35,7 +35,17 @@ class Results:
     @cached_property
     def pieces(self) -> pd.DataFrame | None:
         """None unless a sweep is exact."""
-        return self._table("pieces") if (self.folder / "pieces.parquet").exists() else None
+        return self._optional("pieces")
+
+    @cached_property
+    def timings(self) -> pd.DataFrame | None:
+        """None unless a user's files were swept."""
+        return self._optional("timings")
+
+    @cached_property
+    def trials(self) -> pd.DataFrame | None:
+        """None unless the experiment is a race."""
+        return self._table("trials") if self.manifest["config"].get("budget") else None
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -49,11 +59,16 @@ class Results:
     def tuned(self) -> dict[str, Any]:
         return read_versioned(self.folder / "tuned.json")
 
+    def _optional(self, name: str) -> pd.DataFrame | None:
+        return self._table(name) if (self.folder / f"{name}.parquet").exists() else None
+
     def _table(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
         path = self.folder / f"{name}.parquet"
+        if self.manifest["config"].get("budget") and name not in ("instances", "trials"):
+            raise BranchtuneError(f"{self.folder}: a race has `trials`, and no `{name}`")
         try:
             with path.open("rb") as file:
-                return pq.ParquetFile(file).read(columns).to_pandas()
+                return pq.ParquetFile(file).read(columns).to_pandas()  # of those that it has
         except (OSError, pa.ArrowInvalid):
             raise BranchtuneError(f"{path}: is missing or damaged; run the study again") from None
 

@@ -1,0 +1,36 @@
+"""Runs one worker's part in one stage of a race, on SCIP."""
+
+import socket
+import time
+from functools import lru_cache
+
+from branchtune._instances import Name
+from branchtune._planning import RacePlan
+from branchtune._race import Changes, Result, Worker, run_stage
+from branchtune._scip.settings import TIME_LIMIT
+from branchtune._scip.timed import solve_timed
+from branchtune._solving import DONE, STARTING
+
+
+class _ThisMachine:
+    def __init__(self, plan: RacePlan) -> None:
+        journal = plan.journal()
+        self.name, self.now = socket.gethostname(), time.time
+        self.record, self.news = journal.record, journal.news
+        self._race, self._own = plan.race, plan.experiment.scip.parameters
+        self._problem = lru_cache(maxsize=8)(plan.problem)
+
+    def solve(self, setting: Changes, model: Name, seed: int, cap: float) -> Result:
+        race = self._race
+        parameters = {**race.space.parameters(setting), **self._own}
+        if race.time_limit:
+            parameters[TIME_LIMIT] = race.time_limit
+        print(f"{STARTING}instance {model} with {', '.join(setting) or 'no change'}", flush=True)
+        # With few models, permuted copies stand in for the other models that there might be.
+        result = solve_timed(self._problem(model), parameters, seed, not race.held_out, cap)
+        print(f"{DONE}{result.status} in {result.seconds:.2f} s", flush=True)
+        return result
+
+
+def race_stage(plan: RacePlan, stage: str, worker: int) -> None:
+    run_stage(Worker(plan.race, stage, worker, _ThisMachine(plan)))
