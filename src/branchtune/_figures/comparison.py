@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 
 from branchtune._analysis.costs import Costs, stopped
 from branchtune._figures.style import figure, logarithmic
@@ -15,6 +14,8 @@ from branchtune._wording.numbers import UNITS
 
 def draw_comparison(title: str, experiments: Sequence[Results], stem: Path) -> None:
     """Each instance's cost: against its size where a family lists sizes, else in a box plot."""
+    import seaborn as sns  # which takes a second, and only this figure needs
+
     all_costs = [Costs(results) for results in experiments]
     table = pd.concat(map(_instances, all_costs), ignore_index=True)
     by_size = all(costs.experiment.instances.family == "jeroslow" for costs in all_costs)

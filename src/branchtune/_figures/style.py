@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
@@ -18,12 +17,17 @@ from branchtune._wording.numbers import AVERAGES
 
 WIDTH = 7.2
 """Inches: the text width of a paper."""
-BLUE, ORANGE, GREEN, RED, PURPLE, *_ = sns.color_palette("colorblind")
+BLUE, ORANGE, GREEN, RED, PURPLE = "#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc"
+GREY = "0.55"
 NUMBERS = FuncFormatter(lambda value, _: f"{value:,.10g}")
 
 _STYLE: Any = {
-    **sns.axes_style("ticks"),
-    **sns.plotting_context("paper", font_scale=0.85),
+    "font.size": 8.2,
+    "axes.titlesize": 8.2,
+    "axes.linewidth": 0.8,
+    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 7.5),
+    **dict.fromkeys(("text.color", "axes.edgecolor", "axes.labelcolor"), "0.15"),
+    "lines.linewidth": 1.2,
     "font.family": "DejaVu Sans",
     "axes.spines.top": False,
     "axes.spines.right": False,

@@ -27,3 +27,21 @@ def interval(ends: Any) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def amount(value: float) -> str:
+    """Two or three digits, and never an exponent."""
+    return f"{value:,.{max(0, 1 - math.floor(math.log10(value))) if value > 0 else 0}f}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("h", 3600), ("min", 60)):
+        if seconds >= 2 * size or (seconds and seconds % size == 0):
+            return f"{amount(seconds / size).removesuffix('.0')} {unit}"
+    return f"{amount(seconds).removesuffix('.0')} s"
+
+
+def flag_duration(seconds: float) -> str:
+    """Rounded up, as `--budget` takes it."""
+    unit, size = ("h", 3600) if seconds > 18_000 else ("m", 60) if seconds > 110 else ("s", 1)
+    return f"{math.ceil(seconds / size)}{unit}"

@@ -1,0 +1,47 @@
+"""Stores a race's answer."""
+
+import pyarrow.parquet as pq
+
+from branchtune._analysis.race import judge_race
+from branchtune._planning import RacePlan
+from branchtune._race import History
+from branchtune._scip.parameters import defaults
+from branchtune._scip.settings import as_settings, recommended
+from branchtune._store.atomic import write_json, write_text
+from branchtune._store.format import FORMAT_VERSION
+from branchtune._tables.race import write_trials
+
+
+def write_race(plan: RacePlan) -> None:
+    experiment, history = plan.experiment, History(plan.journal().news())
+    write_trials(plan, history)
+    found = judge_race(plan.race, history, experiment.confidence)
+    gain, own = found["verdict"] == "gain", experiment.scip.parameters
+    best = plan.race.space.parameters(history.champion())
+    best = {name: value for name, value in best.items() if value != defaults()[name]}
+    setting = experiment.setup.model_dump(mode="json")
+    setting["scip"]["parameters"] = {**own, **best}
+    variables = pq.ParquetFile(plan.folder / "instances.parquet").read()["variables"].to_pylist()
+    tuned = {
+        "format_version": FORMAT_VERSION,
+        "experiment": experiment.name,
+        "fingerprint": plan.fingerprint,
+        "verdict": found["verdict"],
+        "recommendation": "tuned" if gain else "default",
+        "parameters": best if gain else {},
+        "own_parameters": own,
+        "setting": setting if gain else None,
+        "best_on_training": {"sweep": None, "weights": {}, "parameters": best, "setting": setting},
+        "knapsacks": False,
+        "average": "shifted_geometric_mean",
+        "shift": 0,
+        "confidence": experiment.confidence,
+        "time_limit": experiment.time_limit,
+        "variables": [min(variables), max(variables)],
+        "exact": [],
+        "bounds": None,
+        **found,
+    }
+    yours = f"# Your own settings.\n{as_settings(own)}" if own else ""
+    write_text(plan.folder / "tuned.set", yours + recommended(as_settings(best), gain))
+    write_json(plan.folder / "tuned.json", tuned)
