@@ -3,14 +3,16 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from branchtune._analysis.costs import Costs, stopped
-from branchtune._analysis.statistics import Floats, half_width, lowest
+from branchtune._analysis.costs import Costs, Mask, stopped
+from branchtune._analysis.curves import Curves, curve_columns
+from branchtune._analysis.statistics import Average, Floats, lowest
 from branchtune._config import Sweep
 from branchtune._sweep import Piece
 
@@ -28,26 +30,26 @@ class ExactCurves:
         first = pieces["low_exact"].map(cell) + ~pieces["includes_low"]
         last = pieces["high_exact"].map(cell) - ~pieces["includes_high"]
         self._first, self._cells = first.to_numpy(), (last - first + 1).to_numpy()
-        self._terms = costs.average.term(costs.charged(pieces))
+        self._charged = costs.charged(pieces)
+        self._terms = costs.average.term(self._charged)
 
-    def _curves(self, values: Any) -> Iterator[Floats]:
+    def _curves(self, values: Any, among: Mask | None = None) -> Iterator[Floats]:
         """For each instance, its pieces' values in every cell."""
         values = np.asarray(values, float)
-        for _, rows in sorted(self._pieces.groupby("instance").indices.items()):
-            spread = np.repeat(values[rows], self._cells[rows])
-            yield spread.reshape(self._costs.experiment.repeats, -1).mean(axis=0)
+        for n, (_, rows) in enumerate(sorted(self._pieces.groupby("instance").indices.items())):
+            if among is None or among[n]:
+                spread = np.repeat(values[rows], self._cells[rows])
+                yield spread.reshape(self._costs.experiment.repeats, -1).mean(axis=0)
 
-    def _mean(self, values: Any, among: NDArray[np.bool_] | None = None) -> Floats:
-        chosen = np.ones_like(self._costs.held_out) if among is None else among
-        curves = zip(self._curves(values), chosen, strict=True)
-        mean: Floats = sum(curve for curve, wanted in curves if wanted) / chosen.sum()
-        return mean
+    def _mean(self, values: Any, among: Mask | None = None) -> Floats:
+        count = len(self._costs.held_out) if among is None else among.sum()
+        return np.asarray(sum(self._curves(values, among)) / count)
 
     def _piece(self, first: int, last: int, result: float) -> Piece[float]:
         low, high = self._breaks[first // 2], self._breaks[(last + 1) // 2]
         return Piece(low, high, first % 2 == 0, last % 2 == 0, result)
 
-    def best(self, among: NDArray[np.bool_] | None = None) -> Piece[float]:
+    def best(self, among: Mask | None = None) -> Piece[float]:
         """The widest interval with the lowest mean term."""
         mean = self._mean(self._terms, among)
         edges = np.flatnonzero(np.diff(lowest(mean), prepend=False, append=False)).reshape(-1, 2)
@@ -68,22 +70,21 @@ class ExactCurves:
 
     def summary(self) -> pd.DataFrame:
         """A row for each cell, in the terms of `summarise`."""
-        samples, mean = len(self._costs.held_out), self._mean(self._terms)
-        widths = np.zeros(len(mean))
+        widths = np.zeros(2 * len(self._breaks) - 1)
         widths[1::2] = np.diff(np.array(self._breaks, float))
-        offsets = (curve - mean for curve in self._curves(self._terms))
-        squares = sum((offset - offset @ widths) ** 2 for offset in offsets)
-        deviation = np.sqrt(squares / max(samples - 1, 1))
+
+        def curves(average: Average) -> Curves:
+            return partial(self._curves, average.term(self._charged))
+
         cells = pd.DataFrame(
             {
                 "mean_nodes": self._mean(self._pieces["nodes"]),
                 "mean_lp_iterations": self._mean(self._pieces["lp_iterations"]),
                 "capped": self._mean(stopped(self._pieces)),
-                "term": mean,
-                "half_width": half_width(deviation, samples, self._costs.experiment.confidence),
+                **curve_columns(self._costs, curves, widths),
             }
         )
-        same = cells.fillna(0).diff().eq(0).all(axis=1)
+        same = cells.astype(float).fillna(0).diff().eq(0).all(axis=1)
         starts = np.flatnonzero(~same).tolist()
         ends = zip(starts, [*starts[1:], len(cells)], strict=True)
         pieces = [self._piece(first, end - 1, 0) for first, end in ends]
@@ -103,11 +104,11 @@ def simple_point(piece: Piece[float]) -> Fraction:
 
 
 def against_the_grid(costs: Costs, sweep: Sweep) -> dict[str, Any]:
-    """The best interval over all instances, and what the grid would have missed."""
+    """The best interval over the solvable instances, and what the grid would have missed."""
     curves = ExactCurves(costs, sweep)
-    best = curves.best()
+    best = curves.best(costs.solvable)
     points = curves.grid_points_in_pieces(sweep.divisions)
-    on_grid = costs.terms[:, costs.columns(sweep)].mean(axis=0).min()
+    on_grid = costs.terms[costs.solvable, costs.columns(sweep)].mean(axis=0).min()
     cost, grid_cost = (float(costs.average.cost(term)) for term in (best.result, on_grid))
     return {
         "sweep": sweep.name,

@@ -56,17 +56,25 @@ class Saving(NamedTuple):
         return self.high is not None and self.high < threshold
 
 
-def paired_saving(terms: Floats, reference: Floats, average: Average, confidence: float) -> Saving:
-    """A jackknife interval for the logarithm of the ratio of the two averages."""
+def paired_saving(
+    terms: Floats,
+    reference: Floats,
+    average: Average,
+    confidence: float,
+    measured: int | None = None,
+) -> Saving:
+    """A jackknife interval for the logarithm of the ratio of the two averages. Only the `measured`
+    instances, which are not capped on both sides, give it degrees of freedom."""
     count = len(terms)
+    measured = count if measured is None else measured
     if count == 0:
         return Saving(0)
     ratio = float(average.cost(terms.mean()) / average.cost(reference.mean()))
-    if count < MIN_HELD_OUT:
+    if measured < MIN_HELD_OUT:
         return Saving(count, 1 - ratio)
     own, other = (average.cost((side.sum() - side) / (count - 1)) for side in (terms, reference))
     error = float(math.sqrt(count - 1) * np.log(own / other).std())
-    freedom = count - 1.0
+    freedom = measured - 1.0
     if average.shift is None:
         # Satterthwaite: where a few hard instances make up most of the mean, only they count.
         shares = (terms / terms.sum() + reference / reference.sum()) / 2

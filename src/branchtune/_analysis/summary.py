@@ -1,13 +1,19 @@
 """The numbers that the figures plot."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from branchtune._analysis.costs import Costs, stopped
+from branchtune._analysis.curves import Curves, curve_columns
 from branchtune._analysis.exact import ExactCurves
-from branchtune._analysis.statistics import half_width, lowest
+from branchtune._analysis.statistics import Average
 from branchtune._config import Sweep
 from branchtune._tables.sweep import grid_table
+
+FLAT = 0.02
+"""A curve that varies by less than this share between its ends is called flat."""
 
 
 def summarise(costs: Costs) -> pd.DataFrame:
@@ -18,19 +24,10 @@ def summarise(costs: Costs) -> pd.DataFrame:
         mean_lp_iterations=costs.per_instance(costs.runs["lp_iterations"]).mean(axis=0),
         capped=costs.per_instance(stopped(costs.runs)).mean(axis=0),
     )
-    parts = []
-    for sweep in costs.experiment.sweeps_or_fixed:
-        part = _exact(costs, sweep) if sweep.step == "exact" else _on_grid(costs, sweep, grid)
-        term, half = part.pop("term"), part.pop("half_width")
-        parts.append(
-            part.assign(
-                cost=costs.average.cost(term),
-                cost_low=costs.average.cost(term - half),
-                cost_high=costs.average.cost(term + half),
-                best=lowest(term.to_numpy()),
-                samples=len(costs.terms),
-            )
-        )
+    parts = [
+        _exact(costs, sweep) if sweep.step == "exact" else _on_grid(costs, sweep, grid)
+        for sweep in costs.experiment.sweeps_or_fixed
+    ]
     summary = pd.concat(parts, ignore_index=True)
     summary = summary.reindex(columns=list(dict.fromkeys([*grid, *summary])))
     flags = {name: "boolean" for name in ("includes_low", "includes_high") if name in summary}
@@ -38,14 +35,14 @@ def summarise(costs: Costs) -> pd.DataFrame:
 
 
 def _on_grid(costs: Costs, sweep: Sweep, grid: pd.DataFrame) -> pd.DataFrame:
-    terms = costs.terms[:, costs.columns(sweep)]
-    # Instances differ far more than settings do, so each is measured against its own average.
-    paired = terms - terms.mean(axis=1, keepdims=True) if sweep.mixes else terms
-    deviation = paired.std(axis=0, ddof=1) if len(terms) > 1 else np.nan
-    return grid.iloc[costs.columns(sweep)].assign(
-        term=terms.mean(axis=0),
-        half_width=half_width(deviation, len(terms), costs.experiment.confidence),
-    )
+    columns = costs.columns(sweep)
+
+    def curves(average: Average) -> Curves:
+        terms = costs.terms_of(average)[:, columns]
+        return lambda among: iter(terms[among])
+
+    widths = np.full(sweep.size, 1 / sweep.size if sweep.mixes else 0)
+    return grid.iloc[columns].assign(**curve_columns(costs, curves, widths))
 
 
 def _exact(costs: Costs, sweep: Sweep) -> pd.DataFrame:
@@ -54,3 +51,26 @@ def _exact(costs: Costs, sweep: Sweep) -> pd.DataFrame:
     mu = (cells["low"] + cells["high"]) / 2
     weights = {f"mu_{decision}": mu, f"weight_{first}": mu, f"weight_{second}": 1 - mu}
     return cells.assign(sweep=sweep.name, **weights)
+
+
+def describe(sweep: Sweep, summary: pd.DataFrame) -> dict[str, Any]:
+    """What the weight does in a sweep over one, on the instances that some setting finishes."""
+    [(decision, scores)] = sweep.mixes.items()
+    rows = summary[summary["sweep"] == sweep.name]
+    cost, mu = rows["solvable_cost"], rows[f"mu_{decision}"]
+    inner = cost[(mu > 0) & (mu < 1)]
+    low, high = (rows[end] if sweep.step == "exact" else mu for end in ("low", "high"))
+    near = rows["solvable_near_best"].to_numpy(bool)
+    runs = np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2)
+    return {
+        "sweep": sweep.name,
+        "decision": decision,
+        "scores": scores,
+        "lowest": float(cost.min()),
+        "highest": float(cost.max()),
+        "ends": [float(cost.iloc[0]), float(cost.iloc[-1])],
+        "flat_at": float(inner.mean())
+        if len(inner) > 1 and inner.max() < (1 + FLAT) * inner.min()
+        else None,
+        "near_best": [[float(low.iloc[first]), float(high.iloc[end - 1])] for first, end in runs],
+    }

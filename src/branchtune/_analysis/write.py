@@ -9,6 +9,7 @@ from branchtune._analysis.generalization import learning_curve
 from branchtune._analysis.summary import summarise
 from branchtune._analysis.tuning import tune
 from branchtune._scip import Setup, settings_file
+from branchtune._scip.settings import recommended
 from branchtune._store.atomic import atomic, write_json, write_text
 from branchtune._store.format import FORMAT_VERSION
 from branchtune._store.results import Results
@@ -16,23 +17,17 @@ from branchtune._store.results import Results
 
 def write_analysis(folder: Path) -> None:
     costs = Costs(Results(folder))
-    for name, table in {
-        "summary": summarise(costs),
-        "generalization": learning_curve(costs),
-    }.items():
+    summary = summarise(costs)
+    for name, table in {"summary": summary, "generalization": learning_curve(costs)}.items():
         with atomic(folder / f"{name}.parquet") as draft:
             table.to_parquet(draft, index=False)
-    tuned = tune(costs)
+    tuned = tune(costs, summary)
     best = Setup.model_validate(tuned["best_on_training"]["setting"])
     settings = settings_file(best, tuned["knapsacks"])
     if settings is None:
         (folder / "tuned.set").unlink(missing_ok=True)
-    elif tuned["setting"] is None:
-        unproven = "".join(f"# {line}\n" for line in settings.splitlines())
-        note = "# SCIP's defaults are the recommendation. Best in training, but not confirmed:\n"
-        write_text(folder / "tuned.set", note + unproven)
     else:
-        write_text(folder / "tuned.set", f"# Tuned by branchtune: see tuned.json.\n{settings}")
+        write_text(folder / "tuned.set", recommended(settings, tuned["setting"] is not None))
     write_json(folder / "tuned.json", tuned)
 
 

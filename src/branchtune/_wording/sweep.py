@@ -1,51 +1,113 @@
-"""A sweep's answer in a few plain sentences, for the terminal and the report."""
+"""A sweep's answer in a few plain sentences."""
 
 import math
 from statistics import NormalDist
 from typing import Any
 
-from branchtune._wording.numbers import AVERAGES, UNITS, count, interval, percent
+from branchtune._wording.numbers import AVERAGES, UNITS, amount, count, interval, percent
 
 WANTED_WIDTH = 0.10
 
+_KEEP = "Keep SCIP's defaults:"
+_NOTHING_MEASURED = {
+    "all_stopped": [
+        "No answer: every solve hit a limit, so nothing was measured.",
+        "Raise --node-limit or --time-limit, or use --budget with --time-limit to tune the gap.",
+    ],
+    "no_integers": [
+        "No answer: no model has an integer variable, so there are no cuts or trees to tune.",
+        "Check that the files mark their integer variables. --budget tunes the LP solver too.",
+    ],
+    "all_at_root": [
+        "No answer: every solve ended at the root, so nodes cannot tell the settings apart.",
+        "Use --budget to tune seconds, or --cost lp_iterations, or harder models.",
+    ],
+}
+_REASONS = {
+    "mostly_stopped": "too many solves hit a limit for a verdict.",
+    "wrong": "the best setting gave a wrong answer.",
+    "slower": "the best setting builds smaller trees, but takes longer.",
+}
 
-def answer(tuned: dict[str, Any]) -> list[str]:
+
+def sweep_answer(tuned: dict[str, Any]) -> list[str]:
     """The recommendation comes first."""
-    held_out, training = tuned["held_out"], tuned["training"]["instances"]
-    lines = [
-        {
-            "gain": "Use the tuned setting.",
-            "no_gain": "Keep SCIP's defaults: the held-out instances show no gain from tuning.",
-            "too_few_samples": "Keep SCIP's defaults: there are too few instances to show a gain.",
-        }[tuned["verdict"]]
-    ]
+    held_out, reason = tuned["held_out"], tuned.get("reason")
+    if reason in _NOTHING_MEASURED:
+        return [*_NOTHING_MEASURED[reason], *disagreements(tuned)]
+    lines = [_headline(tuned)]
     mixes = [
         f"{decision}: " + " + ".join(f"{w:.10g} {name}" for name, w in weights.items() if w)
         for decision, weights in tuned["best_on_training"]["weights"].items()
     ]
-    if mixes:
+    if mixes and (training := tuned["training"]["instances"]):
         lines.append(f"Best on {count(training, 'training instance')}: {'; '.join(mixes)}.")
     if held_out["instances"]:
-        interval = ""
-        if held_out["low"] is not None:
-            ends = f"{percent(held_out['low'])} to {percent(held_out['high'])}"
-            interval = f" ({100 * tuned['confidence']:g}% interval: {ends})"
+        lines.append(against_untouched(tuned))
+    if seconds := held_out.get("seconds"):
         lines.append(
-            f"On {count(held_out['instances'], 'held-out instance')}: {held_out['tuned']:,.1f} "
-            f"{UNITS[tuned['cost']]} against {held_out['baseline']:,.1f} for untouched SCIP "
-            f"({AVERAGES[tuned['average']]}), a saving of {percent(held_out['saving'])}{interval}."
+            f"In CPU seconds: {amount(seconds['tuned'])} against {amount(seconds['baseline'])} "
+            "(geometric mean). To tune those, use --budget."
         )
-    return [*lines, _enough(held_out, tuned["confidence"]), *map(_exact, tuned["exact"])]
+    if never := tuned.get("instances", {}).get("never_finished"):
+        lines.append(f"Left out: {count(never, 'instance')} that no solve finished.")
+    if reason not in ("wrong", "slower"):
+        lines.append(_enough(tuned))
+    return [*lines, *map(exact_line, tuned["exact"]), *disagreements(tuned)]
 
 
-def _enough(held_out: dict[str, Any], confidence: float) -> str:
+def _headline(tuned: dict[str, Any]) -> str:
+    held_out = tuned["held_out"]
+    if tuned["verdict"] == "gain":
+        return "Use the tuned setting."
+    if reason := _REASONS.get(tuned.get("reason", "")):
+        return f"{_KEEP} {reason}"
+    if tuned["verdict"] == "too_few_samples":
+        return f"{_KEEP} there are too few instances for a verdict."
+    if held_out["high"] < 0:
+        return f"{_KEEP} on the held-out instances they beat the best setting."
+    if held_out["saving"] > 0:
+        return f"{_KEEP} the best setting is ahead, but that may be chance."
+    return f"{_KEEP} the held-out instances show no gain from tuning."
+
+
+def against_untouched(tuned: dict[str, Any]) -> str:
+    held_out, level = tuned["held_out"], f"{100 * tuned['confidence']:g}% interval"
+    text = (
+        f"On {count(held_out['instances'], 'held-out instance')}: {held_out['tuned']:,.1f} "
+        f"{UNITS[tuned['cost']]} against {held_out['baseline']:,.1f} for untouched SCIP "
+        f"({AVERAGES[tuned['average']]})"
+    )
+    if held_out["low"] is None:
+        return f"{text}."
+    if held_out["low"] > 0:
+        ends = f"{percent(held_out['low'])} to {percent(held_out['high'])}"
+        return f"{text}, a saving of {percent(held_out['saving'])} ({level}: {ends})."
+    if _is_too_wide(held_out):
+        return f"{text}. A few instances make up most of that, so the ratio is unknown."
+    ratio, low, high = (f"{1 - held_out[key]:,.2f}" for key in ("saving", "high", "low"))
+    return f"{text}, {ratio} times as many ({level}: {low} to {high})."
+
+
+def _is_too_wide(held_out: dict[str, Any]) -> bool:
+    return bool(1 - held_out["low"] > 100 * (1 - held_out["high"]))
+
+
+def _enough(tuned: dict[str, Any]) -> str:
+    held_out = tuned["held_out"]
+    if tuned.get("reason") == "mostly_stopped":
+        return "A verdict needs 5 held-out instances with a finished solve. Raise the limits."
     if held_out["low"] is None:
         return "A verdict needs 10 instances, and untouched SCIP's solves of the 5 held-out ones."
+    if held_out["low"] == held_out["high"] == 0:
+        return (
+            "It costs exactly what untouched SCIP does on each, so these weights do nothing here."
+        )
     if held_out["high"] < 0:
         return "That is enough instances to say that untouched SCIP is better."
     if 1 - held_out["low"] <= (1 - held_out["high"]) * (1 + WANTED_WIDTH) ** 2:
         return f"That is enough instances to know the cost ratio within {WANTED_WIDTH:.0%}."
-    width = NormalDist().inv_cdf((1 + confidence) / 2) * held_out["standard_error"]
+    width = NormalDist().inv_cdf((1 + tuned["confidence"]) / 2) * held_out["standard_error"]
     needed = held_out["instances"] * max((width / math.log(1 + WANTED_WIDTH)) ** 2, 1.5)
     return (
         f"Knowing the cost ratio within {WANTED_WIDTH:.0%} would take roughly "
@@ -53,7 +115,20 @@ def _enough(held_out: dict[str, Any], confidence: float) -> str:
     )
 
 
-def _exact(found: dict[str, Any]) -> str:
+def disagreements(tuned: dict[str, Any]) -> list[str]:
+    lines = []
+    for found in tuned.get("disagreements", []):
+        said = [f"{value:.10g}" for value in found["others"]]
+        said += ["infeasible"] * found["called_infeasible"]
+        lines.append(
+            f"Warning: SCIP found a solution of {found['best']:.10g} for {found['instance']}, yet "
+            f"gave {' or '.join(said)} as the answer in {count(found['solves'], 'solve')}. "
+            "Those cost the cap."
+        )
+    return lines[:5] + [f"tuned.json names {len(lines) - 5} more."] * (len(lines) > 5)
+
+
+def exact_line(found: dict[str, Any]) -> str:
     return (
         f"Exact sweep {found['sweep']}: best on {interval(found)}. A 0.01 grid misses "
         f"{found['missed_by_grid']:.1%} of the cost, and {found['pieces_between_grid_points']:,} "
