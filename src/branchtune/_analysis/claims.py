@@ -1,52 +1,79 @@
-"""Puts the paper's three claims to the test, on the knapsack experiments that sweep one weight.
+"""Puts the paper's claims to the test, on the knapsack experiments that sweep one weight.
 
-Every setting is chosen on training instances and measured on held-out ones. The confidence is
-shared out over a claim's comparisons, so that trying many of them earns no "yes".
+Every setting is chosen on training instances and measured on held-out ones, of those that some
+setting finishes. The confidence is shared out over a claim's comparisons, so that trying many of
+them earns no "yes".
 """
 
 from collections.abc import Iterable, Sequence
 from itertools import permutations
 from typing import Any
 
+import numpy as np
+
 from branchtune._analysis.costs import Costs
+from branchtune._analysis.generalization import regrets_by_size
 from branchtune._analysis.statistics import Floats, Saving, best_of, paired_saving
 from branchtune._config import Sweep
 
 MUCH = 0.10
 """A saving that counts as much, and a regret that counts as bad."""
-FEW = 50
 CLOSE = 0.05
+PREFERS = 0.01
+"""A distribution prefers one weight to another if it surely saves more than this."""
+FEW = 50
 MIN_SAMPLES = 40
 
 YES, NO, TOO_FEW = "yes", "no", "too few samples"
 
 
+class _Split:
+    """An experiment's solvable instances, as mean training terms and as held-out ones."""
+
+    def __init__(self, costs: Costs) -> None:
+        self.costs, self.experiment, self.name = costs, costs.experiment, costs.experiment.name
+        self.training: Floats = costs.terms[costs.solvable & ~costs.held_out].mean(axis=0)
+        self.held_out: Floats = costs.terms[costs.solvable & costs.held_out]
+
+    def best(self, sweep: Sweep) -> int:
+        """The grid point, counted within its sweep."""
+        return best_of(self.training[self.costs.columns(sweep)])
+
+    def of(self, sweep: Sweep) -> Floats:
+        return self.held_out[:, self.costs.columns(sweep)]
+
+    def level(self, comparisons: int) -> float:
+        return 1 - (1 - self.experiment.confidence) / comparisons
+
+    def saving(self, terms: Floats, reference: Floats, comparisons: int) -> Saving:
+        return paired_saving(terms, reference, self.costs.average, self.level(comparisons))
+
+    def row(self, terms: Floats, reference: Floats, comparisons: int) -> dict[str, Any]:
+        saving = self.saving(terms, reference, comparisons)
+        return {
+            "experiment": self.name,
+            **saving._asdict(),
+            "confidence": self.level(comparisons),
+            "verdict": _verdict(saving.above(MUCH), saving.below(MUCH)),
+        }
+
+
 def judge_claims(experiments: Sequence[Costs]) -> dict[str, Any]:
-    relevant = [
-        costs
+    splits = [
+        _Split(costs)
         for costs in experiments
         if costs.experiment.has_knapsacks
         and {sweep.dimensions for sweep in costs.experiment.sweeps} == {1}
+        and (costs.solvable & ~costs.held_out).any()
     ]
-    if not relevant:
+    if not splits:
         return {}
     return {
-        "tuning_saves_much": _saves_much(relevant),
-        "best_differs_by_distribution": _regrets(relevant),
-        "few_samples_are_enough": _few_are_enough(relevant),
+        "tuning_saves_much": _saves_much(splits),
+        "best_differs_by_distribution": _regrets(splits),
+        "few_samples_are_enough": _few_are_enough(splits),
+        "one_setting_suits_all": _one_suits_all(splits),
     }
-
-
-def _training(costs: Costs, columns: slice = slice(None)) -> Floats:
-    means: Floats = costs.terms[~costs.held_out, columns].mean(axis=0)
-    return means
-
-
-def _saving(costs: Costs, terms: Floats, reference: Floats, comparisons: int) -> Saving:
-    confidence = 1 - (1 - costs.experiment.confidence) / comparisons
-    return paired_saving(
-        terms[costs.held_out], reference[costs.held_out], costs.average, confidence
-    )
 
 
 def _verdict(yes: bool, no: bool) -> str:
@@ -58,67 +85,116 @@ def _somewhere(rows: Iterable[dict[str, Any]]) -> str:
     return _verdict(YES in verdicts, verdicts == {NO})
 
 
-def _saves_much(experiments: list[Costs]) -> dict[str, Any]:
-    """The tuned setting against one drawn at random from the grid."""
-    rows = []
-    for costs in experiments:
-        training = _training(costs)
-        tuned, worst = costs.terms[:, best_of(training)], costs.terms[:, training.argmax()]
-        saving = _saving(costs, tuned, costs.terms.mean(axis=1), len(experiments))
-        rows.append(
-            {
-                "experiment": costs.experiment.name,
-                **saving._asdict(),
-                "saving_against_worst": _saving(costs, tuned, worst, 1).saving,
-                "verdict": _verdict(saving.above(MUCH), saving.below(MUCH)),
-            }
+def _everywhere(rows: Iterable[dict[str, Any]]) -> str:
+    verdicts = {row["verdict"] for row in rows}
+    return _verdict(verdicts == {YES}, NO in verdicts)
+
+
+def _as_regret(saving: Saving) -> dict[str, float | None]:
+    ends = {"regret": saving.saving, "low": saving.high, "high": saving.low}
+    return {key: None if value is None else 0 - value for key, value in ends.items()}
+
+
+def _saves_much(splits: list[_Split]) -> dict[str, Any]:
+    """Tuning mu within each pair of scores, choosing the pair, and both together."""
+    both, within, pairs = [], [], []
+    comparisons = sum(len(split.experiment.sweeps) for split in splits)
+    for split in splits:
+        sweeps, terms = split.experiment.sweeps, split.held_out
+        tuned, at_random = terms[:, best_of(split.training)], terms.mean(axis=1)
+        against_worst = split.saving(tuned, terms[:, split.training.argmax()], 1).saving
+        both.append(
+            split.row(tuned, at_random, len(splits)) | {"saving_against_worst": against_worst}
         )
-    return {"verdict": _somewhere(rows), "threshold": MUCH, "rows": rows}
+        for sweep in sweeps:
+            own, point = split.of(sweep), split.best(sweep)
+            row = split.row(own[:, point], own.mean(axis=1), comparisons)
+            within.append(row | {"sweep": sweep.name, "mu": point / sweep.divisions})
+        if len(sweeps) > 1:
+            pair = min(sweeps, key=lambda sweep: split.training[split.costs.columns(sweep)].mean())
+            row = split.row(split.of(pair).mean(axis=1), at_random, len(splits))
+            pairs.append(row | {"sweep": pair.name})
+    return {
+        "verdict": _somewhere(within),
+        "threshold": MUCH,
+        "rows": both,
+        "tuning_mu": within,
+        "choosing_the_pair": pairs,
+    }
 
 
-def _regrets(experiments: list[Costs]) -> dict[str, Any]:
-    """How much more one distribution costs with another's best weight than with its own."""
-    pairs: list[tuple[Costs, Costs, Sweep]] = [
+def _regrets(splits: list[_Split]) -> dict[str, Any]:
+    """How much more one distribution costs with another's best weight than with its own. That
+    counts only if the other prefers its weight: the minimum of a flat curve lies anywhere."""
+    pairs = [
         (source, target, sweep)
-        for source, target in permutations(experiments, 2)
+        for source, target in permutations(splits, 2)
         for sweep in source.experiment.sweeps
         if sweep in target.experiment.sweeps
         and source.experiment.instances != target.experiment.instances
     ]
     rows = []
     for source, target, sweep in pairs:
-        borrowed, own = (best_of(_training(c, c.columns(sweep))) for c in (source, target))
-        terms = target.terms[:, target.columns(sweep)]
-        saving = _saving(target, terms[:, borrowed], terms[:, own], len(pairs))
-        regret, low, high = (
-            None if value is None else 0 - value
-            for value in (saving.saving, saving.high, saving.low)
+        borrowed, own = source.best(sweep), target.best(sweep)
+        there, at_home = (
+            split.saving(split.of(sweep)[:, borrowed], split.of(sweep)[:, own], len(pairs))
+            for split in (target, source)
         )
+        prefers = at_home.above(PREFERS)
+        harmless = there.above(-MUCH) or (not prefers and at_home.below(CLOSE))
         rows.append(
             {
                 "sweep": sweep.name,
-                "tuned_on": source.experiment.name,
-                "used_on": target.experiment.name,
+                "tuned_on": source.name,
+                "used_on": target.name,
                 "mu": borrowed / sweep.divisions,
-                "regret": regret,
-                "low": low,
-                "high": high,
-                "verdict": _verdict(saving.below(-MUCH), saving.above(-MUCH)),
+                **_as_regret(there),
+                "confidence": target.level(len(pairs)),
+                "saving_at_home": at_home.saving,
+                "preferred": prefers,
+                "verdict": _verdict(prefers and there.below(-MUCH), harmless),
             }
         )
     return {"verdict": _somewhere(rows), "threshold": MUCH, "rows": rows}
 
 
-def _few_are_enough(experiments: list[Costs]) -> dict[str, Any]:
+def _few_are_enough(splits: list[_Split]) -> dict[str, Any]:
     """From how many training instances on the choice is nearly always close to the best."""
     rows = []
-    for costs in experiments:
-        curve, samples = costs.results.generalization, len(costs.terms)
-        close = curve["samples"][curve["regret"][::-1].cummax() <= CLOSE]
-        enough = int(close.min()) if len(close) and samples >= MIN_SAMPLES else None
+    for split in splits:
+        terms = split.costs.terms[split.costs.solvable]
+        regrets = regrets_by_size(split.costs, terms)
+        close = [n for n in regrets if all(regrets[more] <= CLOSE for more in regrets if more >= n)]
+        enough = min(close) if close and len(terms) >= MIN_SAMPLES else None
         # Where no size is enough, the held-out best is itself mostly noise, and nothing follows.
         verdict = TOO_FEW if enough is None else YES if enough <= FEW else NO
-        rows.append({"experiment": costs.experiment.name, "enough": enough, "verdict": verdict})
-    verdicts = {row["verdict"] for row in rows}
-    verdict = _verdict(verdicts == {YES}, NO in verdicts)
-    return {"verdict": verdict, "threshold": CLOSE, "few": FEW, "rows": rows}
+        rows.append({"experiment": split.name, "enough": enough, "verdict": verdict})
+    return {"verdict": _everywhere(rows), "threshold": CLOSE, "few": FEW, "rows": rows}
+
+
+def _one_suits_all(splits: list[_Split]) -> dict[str, Any]:
+    """The setting whose worst regret in training is least, against each distribution's own best."""
+    shared = [
+        s for s in splits[0].experiment.sweeps if all(s in o.experiment.sweeps for o in splits)
+    ]
+    if len(splits) < 2 or not shared:
+        return {"verdict": TOO_FEW, "threshold": CLOSE, "rows": []}
+
+    def worst(sweep: Sweep) -> Floats:
+        costs = [(s, s.costs.average.cost(s.training)) for s in splits]
+        regrets = [cost[s.costs.columns(sweep)] / cost.min() for s, cost in costs]
+        return np.asarray(np.max(regrets, axis=0))
+
+    sweep = min(shared, key=lambda sweep: worst(sweep).min())
+    point, rows = best_of(worst(sweep)), []
+    for split in splits:
+        own = split.held_out[:, best_of(split.training)]
+        saving = split.saving(split.of(sweep)[:, point], own, len(splits))
+        row = {
+            "experiment": split.name,
+            **_as_regret(saving),
+            "confidence": split.level(len(splits)),
+        }
+        rows.append(row | {"verdict": _verdict(saving.above(-CLOSE), saving.below(-CLOSE))})
+    found = {"sweep": sweep.name, "mu": point / sweep.divisions, "rows": rows}
+    return {"verdict": _everywhere(rows), "threshold": CLOSE, **found}

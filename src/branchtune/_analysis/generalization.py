@@ -1,6 +1,7 @@
 """How far training costs are from held-out ones: as measured, and as the theory bounds it."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,10 @@ import pandas as pd
 
 from branchtune._analysis import bounds
 from branchtune._analysis.costs import Costs
-from branchtune._analysis.statistics import best_of
+from branchtune._analysis.statistics import Floats, best_of
 from branchtune._config import Experiment, Sweep
-from branchtune._instances import Files
+from branchtune._instances import Chvatal
+from branchtune._instances.jeroslow import Jeroslow
 from branchtune._scip.branching import GAIN_SCORES
 from branchtune._scip.lp import MAX_TABLEAU_ROWS
 from branchtune._scip.splits import MAX_SUMS, SPLITS
@@ -20,26 +22,46 @@ SIZES = [base * 10**power for power in range(6) for base in (1, 2, 5)]
 COLUMNS = ("gap", "largest_gap", "regret", "rademacher_bound", "massart_bound", "paper_bound")
 
 
-def learning_curve(costs: Costs) -> pd.DataFrame:
-    """For each training size, over random splits of the stored results."""
-    experiment, total = costs.experiment, len(costs.terms)
-    random = np.random.default_rng(experiment.seed)
-    sizes = sorted({size for size in (*SIZES, total // 2) if 0 < size <= total // 2})
-    delta, dimension = 1 - experiment.confidence, dimensions(costs)["paper"]
-    rows = []
-    for size in sizes:
+def _splits(total: int, seed: int) -> Iterator[tuple[int, Floats, Floats]]:
+    """For each training size, random splits as the weights of the two sides' means."""
+    random = np.random.default_rng(seed)
+    for size in sorted({size for size in (*SIZES, total // 2) if 0 < size <= total // 2}):
         chosen = random.permuted(np.tile(np.arange(total) < size, (SPLITS_DRAWN, 1)), axis=1)
-        training, held_out = chosen / size, ~chosen / (total - size)
-        picks = np.arange(SPLITS_DRAWN), [best_of(means) for means in training @ costs.terms]
-        gaps = (held_out - training) @ costs.plain
-        later = costs.average.cost(held_out @ costs.terms)
-        sample = costs.plain[chosen[0]]
+        yield size, chosen / size, ~chosen / (total - size)
+
+
+def _picks(training: Floats, terms: Floats) -> tuple[Any, list[int]]:
+    return np.arange(SPLITS_DRAWN), [best_of(means) for means in training @ terms]
+
+
+def _regret(costs: Costs, held_out: Floats, picks: tuple[Any, list[int]]) -> float:
+    later = costs.average.cost(held_out)
+    return float(np.quantile(later[picks] / later.min(axis=1) - 1, costs.experiment.confidence))
+
+
+def regrets_by_size(costs: Costs, terms: Floats) -> dict[int, float]:
+    """How far the choice is from the held-out best in nearly all splits of these instances."""
+    return {
+        size: _regret(costs, held_out @ terms, _picks(training, terms))
+        for size, training, held_out in _splits(len(terms), costs.experiment.seed)
+    }
+
+
+def learning_curve(costs: Costs) -> pd.DataFrame:
+    """For each training size, over random splits of all stored results."""
+    experiment, random = costs.experiment, np.random.default_rng(costs.experiment.seed)
+    delta, dimension = 1 - experiment.confidence, dimensions(costs)["paper"]
+    sizes, rows = [], []
+    for size, training, held_out in _splits(len(costs.terms), experiment.seed):
+        picks, gaps = _picks(training, costs.terms), (held_out - training) @ costs.plain
+        sample = costs.plain[training[0] > 0]
+        sizes.append(size)
         rows.append(
             (
                 # The grid's average gap is 0 in expectation, so taking it off removes only noise.
                 gaps[picks].mean() - gaps.mean(),
                 np.quantile(gaps.max(axis=1), experiment.confidence),
-                np.quantile(later[picks] / later.min(axis=1) - 1, experiment.confidence),
+                _regret(costs, held_out @ costs.terms, picks),
                 bounds.data_gap(bounds.rademacher(sample, random), size, experiment.cap, delta),
                 bounds.data_gap(bounds.massart(sample), size, experiment.cap, delta),
                 math.nan
@@ -89,13 +111,13 @@ def dimensions(costs: Costs) -> dict[str, int | None]:
     ):
         return {"paper": None, "node_cap": None}
     variables = int(costs.results.instances["integers"].max())
-    # Only branching on binary variables ends by itself, and only generated ones are known to be.
-    fixes_binaries = not (
-        isinstance(experiment.instances, Files)
-        or SPLITS[experiment.branching.candidates].adds_constraints
+    # Only branching on binary variables ends by itself, and only these families have no others.
+    fixes_binaries = (
+        isinstance(experiment.instances, Chvatal | Jeroslow)
+        and not SPLITS[experiment.branching.candidates].adds_constraints
     )
-    depths = (experiment.depth_limit, experiment.node_limit, variables if fixes_binaries else None)
-    depth = min(depth for depth in depths if depth is not None) + 1  # leaves get cuts too
+    binaries = variables if fixes_binaries else None
+    depth = bounds.levels(experiment.depth_limit, experiment.node_limit, binaries)
     tuned = [(_log_actions(experiment, s, variables), bool(s.nodes)) for s in experiment.sweeps]
     return {
         "paper": max(bounds.path_wise_dimension(*sweep, depth) for sweep in tuned),
@@ -114,7 +136,8 @@ def _not_path_wise(experiment: Experiment) -> list[str]:
     used = {name for _, setting in experiment.grid for mix in setting.values() for name in mix}
     reasons = {
         "directed cutoff depends on the incumbent": "directed_cutoff" in used,
-        "global cuts reach other subtrees": experiment.cuts.candidates != "none",
+        "global cuts reach other subtrees": experiment.cuts.candidates != "none"
+        and experiment.cuts.scope == "global",
         "pseudo-costs are learnt across the tree": "best_estimate" in used
         or bool({"scip", "lightest_item"} & set(experiment.branching.score)),
         "strong branching prunes against the incumbent": not used.isdisjoint(GAIN_SCORES),
