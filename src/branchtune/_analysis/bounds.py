@@ -43,12 +43,17 @@ LOG_ACTIONS: dict[str, Callable[[Shape], float]] = {
 }
 
 
+def levels(*limits: int | None) -> int:
+    """The paper's Delta, from whatever limits the depth. Leaves get cuts too, hence the 1."""
+    return min(limit for limit in limits if limit is not None) + 1
+
+
 def path_wise_dimension(log_actions: Sequence[float], nodes: bool, depth: int) -> int:
     """The paper's bound on the pseudo-dimension, with one tuned weight for each action set, and
     one for node selection if `nodes`."""
-    levels = depth * (9 + depth) if nodes else depth * (depth - 1) / 2
+    exponent = depth * (9 + depth) if nodes else depth * (depth - 1) / 2
     log_pieces = max(len(log_actions), 1) * (
-        levels * LOG_CHILDREN + depth * max(log_actions, default=0)
+        exponent * LOG_CHILDREN + depth * max(log_actions, default=0)
     )
     return pseudo_dimension(log_pieces, len(log_actions) + nodes)
 

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from typing import Any
 
 from branchtune._analysis import bounds
+from branchtune._errors import BranchtuneError
+from branchtune._section import whole
 
 
 def _within(kind: Callable[[str], Any], low: float, high: float) -> Callable[[str], Any]:
@@ -22,7 +24,7 @@ def _within(kind: Callable[[str], Any], low: float, high: float) -> Callable[[st
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    count, add = _within(int, 1, 1e12), parser.add_argument
+    count, add = _within(lambda text: int(whole(text)), 1, 1e12), parser.add_argument
     add("--variables", type=count, required=True, help="integer variables of an instance")
     add("--error", type=_within(float, 1e-9, 1e15), required=True, help="in the cost's units")
     add("--confidence", type=_within(float, 0.5, 1 - 1e-12), default=0.95, help="default: 0.95")
@@ -31,13 +33,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--actions",
         nargs="+",
-        choices=bounds.LOG_ACTIONS,
+        choices=[*bounds.LOG_ACTIONS, "none"],
         default=["variables"],
         metavar="SET",
-        help=f"one for each tuned weight, of {', '.join(bounds.LOG_ACTIONS)} (default: variables)",
+        help=f"one for each tuned weight, of {', '.join(bounds.LOG_ACTIONS)}, "
+        "or none to tune node selection alone (default: variables)",
     )
     add("--nodes", action="store_true", help="node selection is tuned too")
-    add("--depth", type=count, help="the depth limit (default: the number of variables)")
+    add(
+        "--depth",
+        type=count,
+        help="the depth limit (default: the number of variables). The node limit caps it too",
+    )
     add("--constraints", type=count, help="default: the number of variables")
     add("--waves", type=count, default=1, help="cuts added at a node (default: 1)")
     add("--max-coefficient", type=count, default=10, help="of a disjunction (default: 10)")
@@ -53,9 +60,11 @@ def main(options: argparse.Namespace) -> int:
         options.max_coefficient,
         options.norm,
     )
-    actions = [bounds.LOG_ACTIONS[name](shape) for name in options.actions]
+    actions = [bounds.LOG_ACTIONS[name](shape) for name in options.actions if name != "none"]
+    if not (actions or options.nodes):
+        raise BranchtuneError("--actions none leaves nothing to tune; add --nodes")
     cap, delta = options.cap or options.node_limit, 1 - options.confidence
-    depth = options.depth or options.variables
+    depth = bounds.levels(options.depth or options.variables, options.node_limit)
     print(
         f"Samples for an error of {options.error:g} in a cost of at most {cap:,}, "
         f"with {100 * options.confidence:g}% confidence:"
