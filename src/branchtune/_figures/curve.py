@@ -1,67 +1,54 @@
 """The panel of a sweep over one weight."""
 
-import numpy as np
+from typing import Any
+
 import pandas as pd
 from matplotlib.axes import Axes
 
-from branchtune._figures.style import BLUE, NUMBERS, RED
-from branchtune._wording.numbers import interval
+from branchtune._figures.style import BLUE, GREEN, NUMBERS, ORANGE
+from branchtune._wording.curves import near_best
 
 
-def draw_curve(axes: Axes, rows: pd.DataFrame, column: str, symbol: str, exact: bool) -> bool:
-    """Returns whether an end of the curve lies off the scale."""
-    inner = rows[(rows[column] > 0) & (rows[column] < 1)]
-    low, high = _range(rows, inner, exact)
-    beyond = rows[(rows["cost"] < low) | (rows["cost"] > high)]
-    shown = rows.drop(beyond.index)
-    line = shown.loc[shown.index.repeat(2)] if exact else shown
-    weights = shown[["low", "high"]].to_numpy().ravel() if exact else shown[column]
-    axes.fill_between(weights, line["cost_low"], line["cost_high"], color=BLUE, alpha=0.2, lw=0)
-    axes.plot(weights, line["cost"], color=BLUE, lw=1.2, marker="." if len(line) < 25 else "")
-
-    for mu, cost in zip(beyond[column], beyond["cost"], strict=True):
-        edge = min(max(cost, low), high)
-        axes.plot(mu, edge, "^" if cost > high else "v", color=BLUE, ms=5, clip_on=False)
-        axes.annotate(
-            f"{cost:,.1f}",
-            (mu, edge),
-            (5 if mu == 0 else -5, 0),
-            textcoords="offset points",
-            ha="left" if mu == 0 else "right",
-            va="top" if cost > high else "bottom",
-            color=BLUE,
-        )
-
-    tied = rows[rows["best"]]
-    if exact:
-        best = _widest(tied)
-        where, mu = f"∈ {interval(best)}", (best["low"] + best["high"]) / 2
-    else:
-        mu = tied[column].iloc[len(tied) // 2]
-        where = f"= {mu:.4g}" + (f" ({len(tied)} tie)" if len(tied) > 1 else "")
-    marker = np.clip(tied["cost"].iloc[0], low, high)
-    axes.plot(mu, marker, "*", color=RED, ms=9, mec="white", mew=0.4, clip_on=False, zorder=5)
-    axes.set_title(f"★ best {symbol} {where}", color=RED, fontsize=7)
-    axes.set(xlim=(-0.03, 1.03), ylim=(low, high), xticks=[0, 0.25, 0.5, 0.75, 1])
+def draw_curve(axes: Axes, rows: pd.DataFrame, curve: dict[str, Any], geometric: bool) -> None:
+    exact = "low" in rows and rows["low"].notna().all()
+    line = rows.loc[rows.index.repeat(2)] if exact else rows
+    weights = rows[["low", "high"]].to_numpy().ravel() if exact else rows[f"mu_{curve['decision']}"]
+    # Dots show the ends, where one score decides alone and the curve often jumps.
+    marks: dict[str, Any] = {
+        "marker": "o",
+        "ms": 2.5,
+        "markevery": [0, -1] if len(line) > 24 else 1,
+    }
+    axes.fill_between(weights, line["solvable_low"], line["solvable_high"], fc=BLUE, alpha=0.2)
+    axes.plot(weights, line["solvable_cost"], color=BLUE, label="mean", zorder=3, **marks)
+    if geometric:
+        label = "shifted geometric mean"
+        axes.plot(weights, line["solvable_geometric"], "--", c=ORANGE, lw=1, label=label, **marks)
+    along_the_axis = axes.get_xaxis_transform()
+    for low, high in curve["near_best"]:
+        style: dict[str, Any] = {
+            "lw": 3,
+            "solid_capstyle": "projecting",
+            "marker": "s",
+            "ms": 3,
+            "mew": 0,
+        }
+        axes.plot([low, high], [0.02, 0.02], color=GREEN, transform=along_the_axis, **style)
+    axes.set_title(near_best(curve), color=GREEN, fontsize=7)
+    axes.set(xlim=(-0.03, 1.03), xticks=[0, 0.25, 0.5, 0.75, 1])
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(NUMBERS)
-    return not beyond.empty
 
 
-def _range(rows: pd.DataFrame, inner: pd.DataFrame, exact: bool) -> tuple[float, float]:
-    """Shows the band, and leaves out an end that would squeeze the shape of the rest."""
-    values = ["cost", "cost_low", "cost_high"]
-    if (exact or len(inner) >= 9) and inner["cost"].nunique() > 1:
-        low, high = inner[values].min().min(), inner[values].max().max()
-        reach = max(high - low, 0.02 * high)
-        rows = rows[rows["cost"].between(low - reach, high + reach)]
-    low, high = rows[values].min().min(), rows[values].max().max()
-    margin = max(0.08 * (high - low), 0.002 * high)
-    return max(low - margin, 0), high + margin
-
-
-def _widest(tied: pd.DataFrame) -> pd.Series:
-    """The widest run of neighbouring stretches."""
-    ends = {"low": "first", "includes_low": "first", "high": "last", "includes_high": "last"}
-    runs = tied.groupby(tied.index - np.arange(len(tied))).agg(ends)
-    return runs.loc[(runs["high"] - runs["low"]).idxmax()]
+def shared_scale(rows: pd.DataFrame, geometric: bool) -> tuple[float, float]:
+    """One for all panels, and at least a fifth of its top, so that a flat curve looks flat."""
+    columns = [
+        "solvable_cost",
+        "solvable_low",
+        "solvable_high",
+        *["solvable_geometric"] * geometric,
+    ]
+    low, high = rows[columns].min().min(), rows[columns].max().max()
+    span = max(high - low, 0.2 * high)
+    bottom = (low + high) / 2 - 0.62 * span
+    return 0 if bottom < 0.3 * high else bottom, (low + high) / 2 + 0.56 * span

@@ -24,7 +24,7 @@ def draw_heatmaps(panel: SubFigure, rows: pd.DataFrame, sweep: Sweep, label: str
         slices = [slices[n] for n in sorted({with_best, *spread})]
 
     ticks = np.arange(sweep.divisions + 1)
-    colours = Normalize(rows["cost"].min(), rows["cost"].max())
+    colours = Normalize(rows["solvable_cost"].min(), rows["solvable_cost"].max())
     # Empty columns on both sides keep one or two maps about square.
     spare = max(3.2 - len(slices), 0.001) / 2
     columns = panel.add_gridspec(1, 3, width_ratios=[spare, len(slices), spare])
@@ -32,7 +32,7 @@ def draw_heatmaps(panel: SubFigure, rows: pd.DataFrame, sweep: Sweep, label: str
     for axes, part in zip(all_axes, slices, strict=True):
         cells = np.full((len(ticks), len(ticks)), np.nan)
         x, y = ((part[f"weight_{n}"] * sweep.divisions).round().astype(int) for n in (across, up))
-        cells[y, x] = part["cost"]
+        cells[y, x] = part["solvable_cost"]
         weights = ticks / sweep.divisions
         mesh = axes.pcolormesh(weights, weights, cells, norm=colours, cmap="viridis_r")
         if best.name in part.index:

@@ -2,16 +2,19 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import SubFigure
 
-from branchtune._config import Experiment, Sweep
+from branchtune._config import Experiment
 from branchtune._figures.comparison import draw_comparison
-from branchtune._figures.curve import draw_curve
+from branchtune._figures.curve import draw_curve, shared_scale
 from branchtune._figures.heatmap import draw_heatmaps
 from branchtune._figures.style import cost_label, figure
 from branchtune._store.results import Results
+from branchtune._wording.curves import FLAT_WITH_DIRECTED_CUTOFF, symbol
+from branchtune._wording.numbers import count
 
 ACROSS = 3
 LETTERS = {"efficacy": "E", "parallelism": "P", "directed_cutoff": "D", "integral_support": "I"}
@@ -19,19 +22,20 @@ LETTERS = {"efficacy": "E", "parallelism": "P", "directed_cutoff": "D", "integra
 
 def draw_experiment(results: Results, stem: Path) -> None:
     experiment, summary = Experiment.model_validate(results.manifest["config"]), results.summary
+    title, curves = experiment.instances.title(), results.tuned["curves"]
     if not experiment.sweeps:
-        draw_comparison(experiment.instances.title(), [results], stem)
+        draw_comparison(title, [results], stem)
         return
-    lines = [sweep for sweep in experiment.sweeps if sweep.dimensions == 1]
+    if not results.tuned["instances"]["solvable"]:
+        with figure(stem, 0.8, title, "No setting finished any instance, so there is no curve."):
+            return
     maps = [sweep for sweep in experiment.sweeps if sweep.dimensions > 1]
-    heights = [2.1 * math.ceil(len(lines) / ACROSS)] * bool(lines) + [2.0] * len(maps)
-    note = _note(experiment, summary, lines)
-    with figure(stem, sum(heights) + 0.4, experiment.instances.title(), note) as drawn:
+    heights = [2.3 * math.ceil(len(curves) / ACROSS)] * bool(curves) + [2.0] * len(maps)
+    with figure(stem, sum(heights) + 0.4, title, _note(experiment, results)) as drawn:
         panels = list(drawn.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0])
-        if lines and _draw_lines(panels.pop(0), experiment, summary, lines):
-            caption = drawn.texts[-1]
-            caption.set_text(caption.get_text() + " ▲: off the scale.")
-        for number, (panel, sweep) in enumerate(zip(panels, maps, strict=True), len(lines)):
+        if curves:
+            _draw_lines(panels.pop(0), experiment, summary, curves)
+        for number, (panel, sweep) in enumerate(zip(panels, maps, strict=True), len(curves)):
             mixes = "; ".join(", ".join(names) for names in sweep.mixes.values())
             panel.suptitle(f"{_letter(number)} {sweep.name}: weights of {mixes}", fontsize=7.5)
             rows = summary[summary["sweep"] == sweep.name]
@@ -39,44 +43,67 @@ def draw_experiment(results: Results, stem: Path) -> None:
 
 
 def _draw_lines(
-    panel: SubFigure, experiment: Experiment, summary: pd.DataFrame, sweeps: list[Sweep]
-) -> bool:
-    across, off_scale = min(len(sweeps), ACROSS), False
-    for number, sweep in enumerate(sweeps):
-        axes = panel.add_subplot(math.ceil(len(sweeps) / across), across, number + 1)
-        [(decision, names)] = sweep.mixes.items()
-        first, second = (LETTERS.get(name, name) for name in names)
-        mu, rows = "λ" if decision == "nodes" else "μ", summary[summary["sweep"] == sweep.name]
-        off_scale |= draw_curve(axes, rows, f"mu_{decision}", mu, sweep.step == "exact")
-        wrap = "\n" if across == ACROSS and len(first + second) > 8 else " "
-        axes.set_xlabel(f"{mu}\n{_letter(number)} {mu}·{first}{wrap}+ (1 − {mu})·{second}")
+    panel: SubFigure, experiment: Experiment, summary: pd.DataFrame, curves: list[dict[str, Any]]
+) -> None:
+    across, geometric = min(len(curves), ACROSS), experiment.average == "mean"
+    scale = shared_scale(summary[summary["sweep"].isin([c["sweep"] for c in curves])], geometric)
+    for number, curve in enumerate(curves):
+        axes = panel.add_subplot(math.ceil(len(curves) / across), across, number + 1, ylim=scale)
+        draw_curve(axes, summary[summary["sweep"] == curve["sweep"]], curve, geometric)
+        axes.set_xlabel(mix_label(curve, number, narrow=across == ACROSS))
         if number % across == 0:
             axes.set_ylabel(cost_label(experiment))
-    return off_scale
+        else:
+            axes.tick_params(labelleft=False)
+    if geometric:
+        handles = axes.get_legend_handles_labels()
+        panel.legend(*handles, loc="outside upper center", ncols=2, frameon=False, borderpad=0)
+
+
+def mix_label(curve: dict[str, Any], number: int, narrow: bool) -> str:
+    mu, (first, second) = symbol(curve), (LETTERS.get(name, name) for name in curve["scores"])
+    wrap = "\n" if narrow and len(first + second) > 8 else " "
+    return f"{mu}\n{_letter(number)} {mu}·{first}{wrap}+ (1 − {mu})·{second}"
 
 
 def _letter(number: int) -> str:
     return f"({chr(ord('a') + number) if number < 26 else number + 1})"
 
 
-def _note(experiment: Experiment, summary: pd.DataFrame, lines: list[Sweep]) -> str:
-    samples = summary["samples"].iloc[0]
+def _note(experiment: Experiment, results: Results) -> str:
+    summary, curves, instances = (
+        results.summary,
+        results.tuned["curves"],
+        results.tuned["instances"],
+    )
+    every, solvable, given_up = instances["all"], instances["solvable"], instances["given_up"]
     # A stretch of an exact sweep counts by its width, and a grid point by its share of the sweep.
     shares = 1 / summary.groupby("sweep")["sweep"].transform("size")
     if "low" in summary:
         shares = (summary["high"] - summary["low"]).fillna(shares)
     capped = (summary["capped"] * shares).sum() / shares.sum()
-    used = {name for sweep in lines for name in sweep.cuts}
+    capped = max(capped * every - (every - solvable), 0) / solvable
+    used = {name for curve in curves for name in curve["scores"]}
     legend = ", ".join(f"{LETTERS[n]}: {n.replace('_', ' ')}" for n in LETTERS if n in used)
-    band = (
-        f"Band: paired {100 * experiment.confidence:g}% interval for the difference between a "
-        "weight and the panel's average."
+    level = f"{100 * experiment.confidence:g}%"
+    explained = experiment.cuts.candidates == "extended_cover" and any(
+        curve["flat_at"] and "directed_cutoff" in curve["scores"] for curve in curves
     )
     parts = [
-        f"{samples:,} sample{'s' * int(samples > 1)}; {capped:.1%} of solves capped, "
-        f"counted as {experiment.cap:,}.",
-        f"{legend}." if legend else "",
-        band if lines and samples > 1 else "",
-        "★: the lowest cost." if len(lines) < len(experiment.sweeps) else "",
+        f"{count(solvable, 'instance')}",
+        f", without {every - solvable:,} that no setting finishes" * (solvable < every),
+        f" ({given_up:,} given up after {experiment.give_up_after} capped trees)" * bool(given_up),
+        f"; {capped:.1%} of their solves are capped and count as {experiment.cap:,}"
+        * bool(capped > 1e-9),
+        f". {legend}" * bool(legend),
+        (
+            f". Band: paired {level} interval for the difference between a weight and the panel's "
+            f"average. Green: weights that paired tests ({level} together) cannot tell from the "
+            "best"
+        )
+        * bool(curves and solvable > 1),
+        f". Shift: {experiment.shift:g}" * bool(curves and experiment.average == "mean"),
+        ". ★: the lowest cost" * (len(curves) < len(experiment.sweeps)),
+        f". {FLAT_WITH_DIRECTED_CUTOFF}" if explained else ".",
     ]
-    return " ".join(filter(None, parts))
+    return "".join(parts)

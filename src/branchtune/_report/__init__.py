@@ -12,8 +12,11 @@ from branchtune._analysis.costs import stopped
 from branchtune._store.atomic import write_text
 from branchtune._store.format import read_versioned
 from branchtune._store.results import Results
-from branchtune._wording.numbers import UNITS, percent
-from branchtune._wording.sweep import answer
+from branchtune._wording import answer
+from branchtune._wording.curves import CLAIMS, is_about_curves, verdict_word
+from branchtune._wording.numbers import UNITS, amount, percent
+from branchtune._wording.race import times
+from branchtune._wording.sweep import against_untouched
 
 MAX_LISTED = 30
 
@@ -24,29 +27,45 @@ def write_report(folder: Path, experiments: Sequence[str], comparisons: Sequence
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    pages.filters["percent"] = partial(percent, digits=1)
-    pages.filters["number"] = lambda value: "n/a" if value is None else f"{value:,.0f}"
+    pages.filters |= {
+        "percent": partial(percent, digits=1),
+        "number": lambda value: "n/a" if value is None else f"{value:,.0f}",
+        "level": lambda confidence: f"{100 * confidence:.4g}%",
+        "amount": amount,
+        "times": times,
+        "word": verdict_word,
+        "against_untouched": against_untouched,
+    }
+    sections = [_section(folder, name) for name in experiments]
     page = pages.get_template("report.html").render(
-        experiments=[_section(folder, name) for name in experiments],
+        experiments=sections,
+        sweeps=[section for section in sections if not section["is_race"]],
         comparisons={name: _image(folder / "figures" / f"{name}.png") for name in comparisons},
         claims=read_versioned(folder / "claims.json"),
+        titles=CLAIMS,
     )
     write_text(folder / "report.html", page)
 
 
 def _section(folder: Path, name: str) -> dict[str, Any]:
     results = Results(folder / name)
-    runs = results._table("runs", ["instance", "status"])
-    capped = stopped(runs)
-    by_instance = capped.groupby(runs["instance"]).mean()
-    return {
+    section = {
         "name": name,
         "manifest": results.manifest,
         "tuned": results.tuned,
         "answer": answer(results.tuned),
-        "unit": UNITS[results.tuned["cost"]],
+        "is_race": "budget" in results.tuned,
+        "is_about_curves": is_about_curves(results.tuned),
         "has_settings_file": (results.folder / "tuned.set").exists(),
         "figure": _image(folder / "figures" / f"{name}.png"),
+    }
+    if section["is_race"]:
+        return section
+    runs = results._table("runs", ["instance", "status"])
+    capped = stopped(runs)
+    by_instance = capped.groupby(runs["instance"]).mean()
+    return section | {
+        "unit": UNITS[results.tuned["cost"]],
         "generalization": _image(results.folder / "generalization.png"),
         "capped": capped.mean(),
         "statuses": runs["status"].value_counts().to_dict(),
