@@ -12,7 +12,7 @@ from branchtune._errors import BranchtuneError
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         "branchtune",
-        description="Tune the cut, branching and node scoring rules of branch-and-cut on SCIP.",
+        description="Make SCIP faster on your models, and study how its rules shape the tree.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"branchtune {__version__}")
@@ -34,4 +34,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
         return 130

@@ -5,17 +5,26 @@ an interruption.
 """
 
 import argparse
-import os
+import importlib
+import io
+import re
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext, redirect_stderr
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
-from branchtune._run.study import CONFIG_FILES
+from branchtune._errors import BranchtuneError
+from branchtune._run.session import WORKFLOW, Handover, snakemakes_complaint
+from branchtune._run.study import NO_LOCKS
+from branchtune._run.terminal import diverted, say
 
-_PACKAGE = Path(__file__).parents[1]
-WORKFLOW = _PACKAGE / "_workflow" if (_PACKAGE / "_workflow").is_dir() else _PACKAGE.parents[1]
-"""Where the Snakefile is: in the wheel, or else in the checkout."""
+_NOT_A_RUN = re.compile(
+    r"^(list|delete|cleanup_[ms]|conda_cleanup_envs|container_cleanup|generate|export|print_comp)"
+    r"|(summary|graph|dag|lint|archive|unlock|containerize|envs_only)$|^report(er)?$"
+)
+_ASKS_FOR_OUTPUT = ("verbose", "printshellcmds", "debug_dag", "debug", "edit_notebook")
+"""With one of these, what Snakemake prints during a run is wanted."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,28 +35,67 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--config", "-C", metavar="KEY=VALUE", help="top-level keys to override", **several
     )
+    add_shared_arguments(parser)
+
+
+def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--profile", help="`slurm`, or any Snakemake profile")
+    parser.add_argument(
+        "--show-snakemake", action="store_true", help="print its output instead of logging it"
+    )
 
 
-def main(options: argparse.Namespace) -> NoReturn:
-    launch(options.others, options.profile, options.configfile, options.config)
+def main(options: argparse.Namespace) -> int:
+    require_locks()
+    Handover.files = [Path(file).absolute() for file in options.configfile]
+    keys = ["--config", *options.config] if options.config else []
+    return launch([*options.others, *keys], options)
 
 
-def launch(
-    arguments: Sequence[str], profile: str | None, files: Sequence[str], keys: Sequence[str] = ()
-) -> NoReturn:
-    """Becomes Snakemake, so that signals reach it and no second process can outlive it."""
-    # The Snakefile's own lock, unlike Snakemake's, ends with the process.
+def require_locks() -> None:
+    try:
+        importlib.import_module("fcntl")
+    except ImportError:
+        raise BranchtuneError(NO_LOCKS) from None
+
+
+def launch(arguments: Sequence[str], options: argparse.Namespace) -> int:
+    """Runs Snakemake in this process, so that signals reach it and nothing can outlive it."""
+    from snakemake import cli  # which is slow, and not every command needs it
+
+    # The study's own lock, unlike Snakemake's, ends with the process.
     command = ["--snakefile", str(WORKFLOW / "Snakefile"), "--nolock", "--rerun-incomplete"]
-    if profile in ("slurm", "profiles/slurm") and not Path(profile).exists():
+    if (profile := options.profile) in ("slurm", "profiles/slurm") and not Path(profile).exists():
         profile = str(WORKFLOW / "profiles" / "slurm")
     if profile:
         command += ["--profile", profile]
     elif not any(word.startswith(("-c", "--cores", "-j", "--jobs")) for word in arguments):
         command += ["--cores=all"]
-    if files:
-        names = ", ".join(os.fsencode(Path(file).absolute()).hex() for file in files)
-        keys = [*keys, f"{CONFIG_FILES}=[{names}]"]
-    command += [*arguments, *(["--config", *keys] if keys else [])]
-    sys.stdout.flush()
-    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *command])
+    sys.argv = ["snakemake", *command, *arguments]
+    try:
+        with redirect_stderr(io.StringIO()) as said:  # it announces each profile
+            parser, parsed = cli.parse_args(sys.argv[1:])
+    except SystemExit:
+        raise BranchtuneError(said.getvalue().rpartition("error: ")[2].strip()) from None
+    shown = options.show_snakemake or _only_looks(parsed)
+    shown = shown or any(getattr(parsed, name, None) for name in _ASKS_FOR_OUTPUT)
+    with nullcontext() if shown else diverted():
+        try:
+            succeeded = cli.args_to_api(parsed, parser)
+        except Exception as error:
+            cli.print_exception(error)
+            succeeded = False
+    session = Handover.session
+    if session and session.is_running:
+        session.failed = not succeeded
+        session.end()
+    elif not succeeded and not shown:
+        say(snakemakes_complaint())
+    elif parsed.dryrun and not shown:
+        say("That was a dry run. --show-snakemake lists its jobs.")
+    return 130 if session and session.interrupted else int(not succeeded)
+
+
+def _only_looks(parsed: argparse.Namespace) -> bool:
+    """Whether Snakemake was asked for something other than a run, such as --summary or --dag."""
+    return any(value and _NOT_A_RUN.search(name) for name, value in vars(parsed).items())

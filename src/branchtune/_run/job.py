@@ -12,11 +12,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from branchtune._config import Experiment
 from branchtune._errors import BranchtuneError
-from branchtune._planning.plan import Plan
+from branchtune._planning import saved_plan
+from branchtune._scip import scip_version
 
-RESULTS = Path("results")
 FAILED = "error: "
 
 
@@ -50,5 +49,15 @@ def job(snakemake: Any) -> Iterator[None]:
         sys.exit(1)
 
 
-def plan_of(snakemake: Any) -> Plan:
-    return Plan(Experiment.model_validate_json(snakemake.params.experiment), RESULTS)
+def folder_of(snakemake: Any) -> Path:
+    return Path(snakemake.params.results, snakemake.wildcards[0])
+
+
+def plan_of(snakemake: Any) -> Any:
+    plan = saved_plan(folder_of(snakemake))
+    if plan.solver != scip_version():
+        raise BranchtuneError(
+            f"the run was planned with {plan.solver}, but this job's environment has "
+            f"{scip_version()}; start Snakemake from environment.yaml, or leave out --sdm conda"
+        )
+    return plan

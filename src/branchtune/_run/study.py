@@ -1,71 +1,51 @@
 """A study: every experiment of a config, in one results folder."""
 
-import atexit
-import fcntl
-import os
+import json
+import math
 import re
 import shutil
-import sys
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO
 
-from branchtune._config import Config, load_config
+from branchtune._config import Config
 from branchtune._errors import BranchtuneError
-from branchtune._planning.plan import Plan
-from branchtune._run.job import FAILED, RESULTS
-from branchtune._run.progress import Progress
-from branchtune._solving.sweep import STARTING
-from branchtune._store.atomic import UNFINISHED
+from branchtune._planning import Plan, make_plan, saved_plan
+from branchtune._run.job import FAILED
+from branchtune._run.terminal import DIVERTED, say
+from branchtune._solving import DONE, STARTING
+from branchtune._store.atomic import UNFINISHED, write_json
 from branchtune._store.format import read_versioned
-from branchtune._wording.sweep import answer
+from branchtune._wording import answer
+from branchtune._wording.curves import claim_lines, is_about_curves
+from branchtune._wording.plan import plan_lines
 
-CONFIG_FILES = "_files"
-"""The config key under which `branchtune run` hands over its config files, with their paths in
-hexadecimal. Snakemake itself would fail on UTF-16 and give a traceback for broken YAML."""
-STAMP = RESULTS / ".started"
-_EVENT = re.compile(rf"^(?:{FAILED}|{STARTING}|  \d+ solves in ).*", re.MULTILINE)
+RESULTS = Path("results")
+NO_LOCKS = "Running a study needs Linux or macOS; on Windows, use WSL."
 
-
-def open_study(workflow: Any, overrides: Mapping[str, Any]) -> "Study":
-    """The Snakefile's first step. Cluster jobs take it too, but only the process that the user
-    started checks and prepares anything."""
-    try:
-        study = Study(find_config(Path(workflow.basedir, "config.yaml"), overrides))
-        if workflow.is_main_process:
-            study.check()
-            if not workflow.output_settings.dryrun:
-                study.lock()
-                study.tidy()
-                atexit.register(study.conclude_if_idle, workflow)
-            if RESULTS.exists():
-                STAMP.write_text(str(time.time()))  # Snakemake ignores a mere touch
-            study.announce()
-    except (BranchtuneError, OSError) as error:
-        say(f"{FAILED}{error}")
-        os._exit(2)  # Snakemake would wrap any exception, even SystemExit, in a traceback
-    return study
-
-
-def find_config(paper: Path, overrides: Mapping[str, Any]) -> Config:
-    """The paper's config, then ./config.yaml, then whatever the command line says."""
-    overrides = dict(overrides)
-    own = [Path("config.yaml")] if Path("config.yaml").exists() else []
-    named = [Path(os.fsdecode(bytes.fromhex(name))) for name in overrides.pop(CONFIG_FILES, [])]
-    return load_config([paper, *own, *named], overrides)
-
-
-def say(*lines: str) -> None:
-    print(*lines, sep="\n", file=sys.stderr, flush=True)
+_SAVED = ".study.json"
+_EVENT = re.compile(rf"^(?:{FAILED}|{STARTING}|{DONE}).*", re.MULTILINE)
 
 
 class Study:
-    def __init__(self, config: Config) -> None:
-        self.plans = {each.name: Plan(each, RESULTS) for each in config.experiments}
-        self.comparisons = {each.name: each.experiments for each in config.comparisons}
+    def __init__(
+        self, plans: Mapping[str, Plan], comparisons: Mapping[str, list[str]], results: Path
+    ) -> None:
+        self.plans, self.comparisons, self.results = plans, comparisons, results
         self._start = time.time()
-        self._idle = True
+        self._lock: IO[str] | None = None
+
+    @classmethod
+    def of(cls, config: Config, results: Path = RESULTS) -> "Study":
+        plans = {each.name: make_plan(each, results) for each in config.experiments}
+        return cls(plans, {each.name: each.experiments for each in config.comparisons}, results)
+
+    @classmethod
+    def saved(cls, results: Path) -> "Study":
+        """As the run planned it, for its jobs on a cluster."""
+        names, comparisons = json.loads((results / _SAVED).read_bytes())
+        return cls({name: saved_plan(results / name) for name in names}, comparisons, results)
 
     def check(self) -> None:
         """Finds every mistake that can be found before solving."""
@@ -77,8 +57,14 @@ class Study:
 
     def lock(self) -> None:
         """Holds the results folder until this process ends, however it ends."""
-        RESULTS.mkdir(exist_ok=True)
-        self._lock = (RESULTS / ".lock").open("a")
+        try:
+            import fcntl
+        except ImportError:
+            raise BranchtuneError(NO_LOCKS) from None
+        if self._lock:
+            return
+        self.results.mkdir(parents=True, exist_ok=True)
+        self._lock = (self.results / ".lock").open("a")
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -86,70 +72,59 @@ class Study:
                 f"another run is still alive in {Path.cwd()}; wait for it or stop it"
             ) from None
         except OSError as error:  # some cluster file systems have no locks
-            say(f"Cannot lock {RESULTS} ({error.strerror}), so a second run would go unnoticed.")
+            say(f"Cannot lock {self.results} ({error.strerror}); a second run would go unnoticed.")
 
-    def tidy(self) -> None:
-        """Clears what a killed run left."""
+    def prepare(self) -> None:
+        """Takes the folder, clears what a killed run left, and saves the plans for the jobs."""
+        self.lock()
         for pattern in ("", "*/", "*/shards/"):
-            for draft in RESULTS.glob(f"{pattern}{UNFINISHED}*"):
-                draft.unlink(missing_ok=True)
+            for unfinished in self.results.glob(f"{pattern}{UNFINISHED}*"):
+                unfinished.unlink(missing_ok=True)
         for plan in self.plans.values():
             shutil.rmtree(plan.folder / "jobs", ignore_errors=True)
-
-    def reason_to_redo(self, name: str) -> list[str]:
-        """A new file, as an input for the first rule of an experiment that is out of date or
-        damaged. Snakemake's own records would not do: they stay behind when `results` moves."""
-        return [str(STAMP)] if STAMP.exists() and not self.plans[name].is_current() else []
+            plan.save()
+        write_json(self.results / _SAVED, [list(self.plans), self.comparisons])
+        (self.results / "logs").mkdir(exist_ok=True)
+        DIVERTED.log = self.results / "logs" / "snakemake.log"
 
     def announce(self) -> None:
-        for name, plan in self.plans.items():
-            untouched = sum(task.baseline for task in plan.pending)
-            grid = (len(plan.pending) - untouched) * plan.points
-            experiment = plan.experiment
-            shares = experiment.reuse and plan.points > 1 and experiment.cuts.candidates != "scip"
-            planned = f"{grid:,} grid points (which share solves)" if shares else f"{grid:,} solves"
-            stored = len(plan.tasks) - len(plan.pending)
-            parts = [f"{name}: {len(plan.identities):,} instances."]
-            if plan.pending:
-                parts.append(f"Planned: {planned}, and {untouched:,} solves by untouched SCIP.")
-            if stored:
-                parts.append(f"{stored:,} of {len(plan.tasks):,} tasks are done already.")
-            say(" ".join(parts))
-            if files := plan.skipped_files:
-                more = f" and {len(files) - 20} more (see the report)" * (len(files) > 20)
-                say(f"  Skipped, as they are no MPS or LP files: {', '.join(files[:20])}{more}")
-
-    def follow(self) -> None:
-        self._idle = False
-        Progress(self.plans.values()).follow()
-
-    def conclude_if_idle(self, workflow: Any) -> None:
-        """Snakemake calls no handler when there is nothing to do."""
-        was_a_run = workflow.execution_settings is not None  # and not --dag or the like
-        if was_a_run and self._idle and all(plan.is_current() for plan in self.plans.values()):
-            self.conclude()
+        say(*(line for plan in self.plans.values() for line in plan_lines(plan)))
 
     def conclude(self) -> None:
+        say("")
         for name, plan in self.plans.items():
             path = plan.folder / "tuned.json"
             tuned = read_versioned(path) if path.exists() else {}
             # A run for named targets may leave an earlier config's answer behind.
             if tuned.get("fingerprint") == plan.fingerprint:
                 first, *rest = answer(tuned)
-                files = ", ".join(map(str, sorted(plan.folder.glob("tuned.*"))))
-                print(f"\n{name}: {first}", *rest, f"Setting and evidence: {files}", sep="\n  ")
-        print()
-        for label, output in {"Tables": "", "Figures": "figures", "Report": "report.html"}.items():
-            if (RESULTS / output).exists():
-                print(f"{label}: {RESULTS / output}", flush=True)
+                if is_about_curves(tuned):
+                    first = f"{first} See {self.results / 'figures' / name}.pdf"
+                else:
+                    found = sorted(plan.folder.glob("tuned.*"), reverse=True)
+                    rest.append(f"Setting and evidence: {', '.join(map(str, found))}")
+                say("\n  ".join([f"{name}: {first}", *rest]), to=1)
+        report = self.results / "report.html"
+        answers = [plan.folder / "tuned.json" for plan in self.plans.values()]
+        if all(path.exists() and _age(report) <= _age(path) for path in answers):
+            if claims := claim_lines(read_versioned(self.results / "claims.json")):
+                say("\n  ".join(["The paper's claims, on these samples:", *claims]), to=1)
+            say(f"Report: {report}. Tables and figures: {self.results}", to=1)
 
-    def explain_failure(self) -> None:
-        """Why jobs failed, from their logs. A crash leaves a task that began and never ended."""
-        for log in sorted((RESULTS / "logs").rglob("*.log")):
-            if log.stat().st_mtime >= self._start:
-                events = _EVENT.findall(log.read_text(errors="replace")) or [""]
-                if events[-1].startswith(FAILED):
-                    say(f"{events[-1]} (see {log})")
-                elif events[-1].startswith(STARTING):
-                    say(f"{FAILED}the job crashed or was killed while {events[-1]} (see {log})")
-        say("Finished work is kept. Run again to go on from there.")
+    def causes_of_failure(self) -> list[str]:
+        """From the jobs' logs. A crash leaves a solve that began and never ended."""
+        causes: dict[str, str] = {}
+        for log in sorted((self.results / "logs").rglob("*.log")):
+            if log.stat().st_mtime >= self._start and log != DIVERTED.log:
+                [*_, last] = _EVENT.findall(log.read_text(errors="replace")) or [""]
+                if last.startswith(FAILED):
+                    causes.setdefault(last, f"{last} (see {log})")
+                elif last.startswith(STARTING):
+                    causes[last] = f"{FAILED}the job crashed or was killed while {last} (see {log})"
+        # A job that could not write its log has said why on its own standard error.
+        unlogged = [line.rstrip() for line in DIVERTED.lines if line.startswith(FAILED)]
+        return [*(line for line in dict.fromkeys(unlogged) if line not in causes), *causes.values()]
+
+
+def _age(path: Path) -> float:
+    return -path.stat().st_mtime if path.exists() else math.inf

@@ -1,0 +1,135 @@
+"""A study as the Snakefile sees it.
+
+While Snakemake parses a Snakefile it has not yet decided what to do: run it, list it or report on
+it. So nothing is locked, written or announced until it asks for a rule's inputs. That also works
+in a module, whose `onstart` is never called.
+"""
+
+import atexit
+import os
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from branchtune._config import load_config
+from branchtune._errors import BranchtuneError
+from branchtune._planning import Plan
+from branchtune._run.job import FAILED
+from branchtune._run.progress import Progress
+from branchtune._run.study import RESULTS, Study
+from branchtune._run.terminal import DIVERTED, say
+
+_PACKAGE = Path(__file__).parents[1]
+WORKFLOW = _PACKAGE / "_workflow" if (_PACKAGE / "_workflow").is_dir() else _PACKAGE.parents[1]
+"""Where the Snakefile is: in the wheel, or else in the checkout."""
+
+
+class Handover:
+    """Between the `branchtune` command and the Snakefile, which runs in the same process."""
+
+    files: Sequence[Path] = ()
+    """Snakemake itself would fail on UTF-16, and give a traceback for broken YAML."""
+    study: Study | None = None
+    session: "Session | None" = None
+
+
+@contextmanager
+def _briefly() -> Iterator[None]:
+    try:
+        yield
+    except (BranchtuneError, OSError) as error:
+        say(f"{FAILED}{error}")
+        os._exit(2)  # Snakemake would wrap any exception, even SystemExit, in a traceback
+    except KeyboardInterrupt:
+        say("Interrupted.")
+        os._exit(130)
+
+
+class Session:
+    def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
+        self._workflow = workflow
+        self._begun = self.interrupted = self.failed = False
+        self._progress: Progress | None = None
+        self._stamp: list[str] = []
+        results = Path(workflow.modifier.path_modifier.prefix or "", RESULTS)
+        with _briefly():
+            if not workflow.is_main_process:
+                self.study = Study.saved(results)
+                return
+            # As a module, the config.yaml at hand is the other workflow's.
+            is_own = workflow.modifier.is_main_snakefile() and Path("config.yaml").exists()
+            files = [WORKFLOW / "config.yaml", *[Path("config.yaml")] * is_own, *Handover.files]
+            self.study = Handover.study or Study.of(load_config(files, config), results)
+            self.study.check()
+        Handover.session = self
+        if threading.current_thread() is threading.main_thread():
+            self._notice_ctrl_c()
+
+    def plan(self, name: str) -> Any:
+        if self._workflow.is_main_process and not self._begun:
+            self._begun = True
+            with _briefly():
+                self._begin()
+        return self.study.plans[name]
+
+    def reason_to_redo(self, name: str) -> list[str]:
+        """A new file, as an input for the first rule of an experiment that is out of date or
+        damaged. Snakemake's own records would not do: they stay behind when `results` moves."""
+        plan: Plan = self.plan(name)
+        return self._stamp if self._stamp and not plan.is_current() else []
+
+    def _begin(self) -> None:
+        workflow, study = self._workflow, self.study
+        resources = workflow.resource_settings
+        is_local = workflow.execution_settings is None or workflow.local_exec
+        for plan in study.plans.values():
+            plan.cores = (resources.cores if is_local else resources.nodes) or 1
+        runs = workflow.execution_settings is not None and not workflow.dryrun
+        if runs:
+            study.prepare()
+        if workflow.execution_settings is not None:  # and not --summary, --report or the like
+            # A cluster's jobs never look at it, so it need not be on a shared file system.
+            handle, stamp = tempfile.mkstemp(prefix="branchtune-")
+            os.close(handle)
+            atexit.register(Path(stamp).unlink, missing_ok=True)
+            self._stamp = [stamp]
+            study.announce()
+        if runs:
+            self._progress = Progress(study.plans.values())
+            self._progress.follow()
+            atexit.register(self.end)  # Snakemake calls no handler when there is nothing to do
+
+    def _notice_ctrl_c(self) -> None:
+        def notice(*arguments: Any) -> None:
+            self.interrupted = True
+            signal.default_int_handler(*arguments)
+
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, notice)
+
+    @property
+    def is_running(self) -> bool:
+        return self._progress is not None
+
+    def end(self) -> None:
+        """Says how the run went, once."""
+        if self._progress is None:
+            return
+        self._progress.stop()
+        self._progress = None
+        if self.interrupted:
+            say("Interrupted. Finished work is kept: run again to go on from there.")
+        elif self.failed:
+            say(*self.study.causes_of_failure()[:5] or [snakemakes_complaint()])
+            log = f" Snakemake's output is in {DIVERTED.log}." * bool(DIVERTED.lines)
+            say(f"Finished work is kept. Run again to go on from there.{log}")
+        else:
+            self.study.conclude()
+
+
+def snakemakes_complaint() -> str:
+    return "".join(DIVERTED.lines[-12:]).strip()
