@@ -8,6 +8,7 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/instances.smk"
 include: "workflow/rules/solve.smk"
 include: "workflow/rules/aggregate.smk"
+include: "workflow/rules/race.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/report.smk"
 
@@ -23,13 +24,5 @@ rule all:
         "results/report.html",
 
 
-onstart:
-    STUDY.follow()
-
-
-onsuccess:
-    STUDY.conclude()
-
-
 onerror:
-    STUDY.explain_failure()
+    SESSION.failed = True

@@ -15,7 +15,7 @@ rule aggregate:
         mem_mb=doubling(2000),
         runtime=doubling(20),
     params:
-        experiment=resolved,
+        results=RESULTS,
         fingerprint=fingerprint,
     script:
         "../scripts/aggregate.py"
@@ -38,6 +38,7 @@ rule analyse:
         mem_mb=doubling(2000),
         runtime=doubling(20),
     params:
+        results=RESULTS,
         code=code_digest("_analysis"),
     script:
         "../scripts/analyse.py"

@@ -1,39 +1,77 @@
+import importlib.util
+import os
 import re
+import sys
+from pathlib import Path
 
-from branchtune._run.study import open_study
-from branchtune._store.digests import code_digest
+if importlib.util.find_spec("branchtune") is None:  # a clone that is not installed
+    sys.path.append(str(Path(str(workflow.current_basedir)).parents[1] / "src"))
+try:
+    from branchtune._race import STAGES
+    from branchtune._run.session import Session
+    from branchtune._store.digests import code_digest
+except ModuleNotFoundError as error:
+    print(
+        f"error: this workflow needs more than Snakemake ({error}). Either run `make figures`, or\n"
+        "`conda env create -f environment.yaml && conda activate branchtune` and try again.",
+        file=sys.stderr,
+        flush=True,
+    )
+    os._exit(2)  # Snakemake would wrap any exception in a traceback
 
-STUDY = open_study(workflow, config)
-EXPERIMENTS = list(STUDY.plans)
-FIGURES = [*EXPERIMENTS, *STUDY.comparisons]
+SESSION = Session(workflow, config)
+STUDY = SESSION.study
+RESULTS = str(STUDY.results)
+RACES = [name for name, plan in STUDY.plans.items() if plan.experiment.budget]
+SWEPT = [name for name in STUDY.plans if name not in RACES]
+FIGURES = [*STUDY.plans, *STUDY.comparisons]
+
+
+def any_of(names):
+    return "|".join(map(re.escape, names)) or "(?!)"
 
 
 wildcard_constraints:
-    experiment="|".join(map(re.escape, EXPERIMENTS)),
-    comparison="|".join(map(re.escape, STUDY.comparisons)) or "(?!)",
+    name=any_of(STUDY.plans),
+    experiment=any_of(SWEPT),
+    race=any_of(RACES),
+    comparison=any_of(STUDY.comparisons),
+    stage=any_of(STAGES),
     job=r"\d+",
 
 
-def resolved(wildcards):
-    return STUDY.plans[wildcards.experiment].experiment.model_dump_json()
+def plan(wildcards):
+    return SESSION.plan(wildcards[0])
 
 
 def fingerprint(wildcards):
-    return STUDY.plans[wildcards.experiment].fingerprint
-
-
-def job_tasks(wildcards):
-    return STUDY.plans[wildcards.experiment].jobs[int(wildcards.job)]
+    return plan(wildcards).fingerprint
 
 
 def pending_jobs(wildcards):
-    jobs = STUDY.plans[wildcards.experiment].pending_jobs
+    jobs = plan(wildcards).pending_jobs
     return [f"results/{wildcards.experiment}/jobs/{job}.done" for job in jobs]
 
 
 def in_turns(wildcards):
     """Experiments take turns, so that the time left is soon estimated from all of them."""
     return 1 / (1 + int(wildcards.job))
+
+
+def stage_before(wildcards):
+    """Each stage of a race waits for all workers of the one before, and its answer for the last."""
+    position = [*STAGES, None].index(wildcards.get("stage"))
+    if position == 0 or plan(wildcards).is_current():
+        return f"results/{wildcards.race}/instances.parquet"
+    stage = STAGES[position - 1]
+    workers = range(plan(wildcards).race.workers_in(stage))
+    return [f"results/{wildcards.race}/jobs/{stage}-{job}.done" for job in workers]
+
+
+def race_minutes(wildcards, attempt):
+    """A worker's share of the budget, with room for a slow machine."""
+    race = plan(wildcards).race
+    return int(10 + 1.5 * race.budget / 60 / race.workers_in(wildcards.stage)) * attempt
 
 
 def compared(wildcards):

@@ -3,8 +3,10 @@ rule figures:
     input:
         rules.analyse.output,
     output:
-        multiext("results/figures/{experiment}", ".pdf", ".png"),
-        multiext("results/{experiment}/generalization", ".pdf", ".png"),
+        "results/figures/{experiment}.pdf",
+        "results/{experiment}/generalization.pdf",
+        report("results/figures/{experiment}.png", "../report/sweeps.rst", category="Figures"),
+        report("results/{experiment}/generalization.png", "../report/generalization.rst", category="Generalization", labels={"experiment": "{experiment}"}),
     log:
         "results/logs/{experiment}/figures.log",
     conda:
@@ -13,6 +15,7 @@ rule figures:
         mem_mb=doubling(2000),
         runtime=doubling(10),
     params:
+        results=RESULTS,
         code=code_digest("_figures", "_wording"),
     script:
         "../scripts/figures.py"
@@ -23,7 +26,8 @@ rule compare:
     input:
         compared,
     output:
-        multiext("results/figures/{comparison}", ".pdf", ".png"),
+        "results/figures/{comparison}.pdf",
+        report("results/figures/{comparison}.png", "../report/comparison.rst", category="Figures"),
     log:
         "results/logs/{comparison}/compare.log",
     conda:
@@ -32,6 +36,7 @@ rule compare:
         mem_mb=doubling(2000),
         runtime=doubling(10),
     params:
+        results=RESULTS,
         experiments=lambda wildcards: STUDY.comparisons[wildcards.comparison],
         code=code_digest("_figures"),
     script:

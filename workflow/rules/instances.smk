@@ -1,11 +1,11 @@
 rule instances:
     """Draw or list an experiment's instances."""
     input:
-        lambda wildcards: STUDY.reason_to_redo(wildcards.experiment),
+        lambda wildcards: SESSION.reason_to_redo(wildcards.name),
     output:
-        "results/{experiment}/instances.parquet",
+        "results/{name}/instances.parquet",
     log:
-        "results/logs/{experiment}/instances.log",
+        "results/logs/{name}/instances.log",
     priority: 2
     conda:
         "../../envs/solve.yaml"
@@ -13,7 +13,7 @@ rule instances:
         mem_mb=doubling(2000),
         runtime=doubling(30),
     params:
-        experiment=resolved,
+        results=RESULTS,
         fingerprint=fingerprint,
     script:
         "../scripts/instances.py"

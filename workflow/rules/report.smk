@@ -2,8 +2,8 @@ rule report:
     """Judge the paper's claims, and put everything on one page."""
     input:
         expand("results/figures/{name}.png", name=FIGURES),
-        expand("results/{name}/generalization.png", name=EXPERIMENTS),
-        expand("results/{name}/tuned.json", name=EXPERIMENTS),
+        expand("results/{name}/generalization.png", name=SWEPT),
+        expand("results/{name}/tuned.json", name=STUDY.plans),
     output:
         "results/report.html",
         "results/claims.json",
@@ -15,7 +15,9 @@ rule report:
         mem_mb=doubling(2000),
         runtime=doubling(10),
     params:
-        experiments=EXPERIMENTS,
+        results=RESULTS,
+        experiments=list(STUDY.plans),
+        swept=SWEPT,
         comparisons=list(STUDY.comparisons),
         code=code_digest("_report", "_analysis", "_wording"),
     script:

@@ -13,7 +13,6 @@ rule solve:
         mem_mb=doubling(2000),
         runtime=doubling(120),
     params:
-        experiment=resolved,
-        tasks=job_tasks,
+        results=RESULTS,
     script:
         "../scripts/solve.py"

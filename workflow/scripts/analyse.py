@@ -1,5 +1,5 @@
 from branchtune._analysis.write import write_analysis
-from branchtune._run.job import RESULTS, job
+from branchtune._run.job import folder_of, job
 
 with job(snakemake):
-    write_analysis(RESULTS / snakemake.wildcards.experiment)
+    write_analysis(folder_of(snakemake))

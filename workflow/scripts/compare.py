@@ -1,8 +1,10 @@
-from branchtune._figures import draw_comparison
-from branchtune._run.job import RESULTS, job
+from pathlib import Path
+
+from branchtune._figures.comparison import draw_comparison
+from branchtune._run.job import job
 from branchtune._store.results import Results
 
 with job(snakemake):
-    name = snakemake.wildcards.comparison
-    experiments = [Results(RESULTS / experiment) for experiment in snakemake.params.experiments]
-    draw_comparison(name.replace("_", " "), experiments, RESULTS / "figures" / name)
+    name, folder = snakemake.wildcards.comparison, Path(snakemake.params.results)
+    experiments = [Results(folder / experiment) for experiment in snakemake.params.experiments]
+    draw_comparison(name.replace("_", " "), experiments, folder / "figures" / name)

@@ -1,8 +1,10 @@
+from pathlib import Path
+
 from branchtune._analysis.write import write_claims
 from branchtune._report import write_report
-from branchtune._run.job import RESULTS, job
+from branchtune._run.job import job
 
 with job(snakemake):
-    names = snakemake.params.experiments
-    write_claims([RESULTS / name for name in names], RESULTS / "claims.json")
-    write_report(RESULTS, names, snakemake.params.comparisons)
+    params, folder = snakemake.params, Path(snakemake.params.results)
+    write_claims([folder / name for name in params.swept], folder / "claims.json")
+    write_report(folder, params.experiments, params.comparisons)

@@ -1,73 +1,122 @@
-"""Find the best cut weights for a folder of MPS or LP files, and say what they save.
+"""Find the SCIP setting that solves a folder of models fastest, and say what it saves.
 
-Writes a config that you can keep and edit, runs it, and prints the answer.
+With --budget, it races SCIP's parameters for the least CPU time. Without, it sweeps the four cut
+weights for the fewest nodes. Either way it writes a config that you can keep and edit, and runs it.
 """
 
 import argparse
 import hashlib
 import re
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import yaml
 
-from branchtune._cli.run import launch
+from branchtune._cli.run import add_shared_arguments, launch, require_locks
 from branchtune._config import parse_config
 from branchtune._errors import BranchtuneError
-from branchtune._run.study import Study, say
+from branchtune._planning import Plan
+from branchtune._planning.plan import read_plan
+from branchtune._run.session import Handover
+from branchtune._run.study import Study
+from branchtune._run.terminal import say
 from branchtune._scip.parameters import HYBRID_WEIGHTS
 from branchtune._store.atomic import write_text
 
-_OPTIONS: dict[str, tuple[Any, str]] = {
+_OF_BOTH: dict[str, tuple[Any, str]] = {
+    "time_limit": (None, "for a solve, such as 30 or 5m"),
+    "seed": (0, "draws the held-out models and SCIP's seeds"),
+}
+_OF_SWEEPS: dict[str, tuple[Any, str]] = {
     "step": (0.25, "of the grid over the weights"),
     "repeats": (1, "solves of each setting, with different SCIP seeds"),
     "node_limit": (100_000, "for a solve"),
-    "time_limit": (None, "seconds for a solve"),
     "cost": ("nodes", "or lp_iterations"),
     "average": ("shifted_geometric_mean", "or mean"),
-    "seed": (0, "draws the held-out models and the repeats"),
 }
 _HEADER = "# Written by `branchtune tune`, which replaces this file only while it is unedited"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="FOLDER", help="a folder of models, or a quoted glob")
-    parser.add_argument("--name", help="of the experiment (default: after the folder)")
-    parser.add_argument(
-        "--scores",
-        nargs="+",
-        default=list(HYBRID_WEIGHTS),
-        metavar="SCORE",
-        help="the cut scores to mix (default: all four)",
-    )
-    for key, (default, meaning) in _OPTIONS.items():
-        flag = "--" + key.replace("_", "-")
-        parser.add_argument(flag, default=default, help=f"{meaning} (default: {default})")
-    parser.add_argument("--preset", default="default", help="or bare (default: default)")
-    parser.add_argument("--cores", help="to use (default: all)")
-    parser.add_argument("--profile", help="`slurm`, or any Snakemake profile")
-    parser.add_argument("--dry-run", action="store_true", help="write the config and plan only")
+    add = parser.add_argument
+    add("folder", metavar="FOLDER", help="a folder of models, one model, or a quoted glob")
+    add("--budget", metavar="TIME", help="CPU time for all solves, such as 90s, 10m or 2h")
+    add("--settings", metavar="FILE", help="your own SCIP parameters, which stay fixed")
+    add("--name", help="of the experiment (default: after the folder)")
+    add("--skip-bad", action="store_true", help="go on without files that cannot be read")
+    add("--cores", help="to use (default: all)")
+    add("--dry-run", action="store_true", help="write the config and plan only")
+    add_shared_arguments(parser)
+    sweep = parser.add_argument_group("without --budget").add_argument
+    sweep("--scores", nargs="+", metavar="SCORE", help="the cut scores to mix (default: all four)")
+    sweep("--preset", help="or bare (default: default)")
+    for key, (default, meaning) in (_OF_BOTH | _OF_SWEEPS).items():
+        (add if key in _OF_BOTH else sweep)(_flag(key), help=f"{meaning} (default: {default})")
 
 
-def main(options: argparse.Namespace) -> NoReturn:
-    given = {key: getattr(options, key) for key in _OPTIONS}
-    experiment = {
-        "name": options.name or _name_after(options.folder),
-        "instances": {"family": "files", "path": options.folder},
-        "scip": {"preset": options.preset},
-        "sweeps": [{"name": "cut_weights", "cuts": options.scores}],
-    }
-    content = {**given, "experiments": [experiment]}
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def main(options: argparse.Namespace) -> int:
+    require_locks()
+    content = _content(options)
     config = parse_config(content, dict.fromkeys(content, "options"))
-    study = Study(config)
+    study = Handover.study = Study.of(config)
     study.check()
-    study.lock()  # a live run on a cluster still reads the config
-    content |= {key: getattr(config, key) for key in _OPTIONS}
+    [plan] = study.plans.values()
+    if not options.name:
+        _keep_other_answers(plan, options.folder)
+    if not options.dry_run:
+        study.lock()
+    content |= {key: getattr(config, key) for key in content if key in _OF_BOTH | _OF_SWEEPS}
     path = _save(yaml.safe_dump(content, sort_keys=False, allow_unicode=True))
     files = [] if path.name == "config.yaml" else [path.name]
     say(f"Wrote {path}. To run it again: {' --configfile '.join(['branchtune run', *files])}")
-    arguments = ["--quiet", "all"] + ["--dry-run"] * options.dry_run
-    launch(arguments + ["--cores", options.cores] * bool(options.cores), options.profile, files)
+    if not options.budget:
+        counted = "nodes" if config.cost == "nodes" else "LP iterations"
+        say(f"This counts {counted}, not seconds. To make SCIP faster, add --budget 10m.")
+    cores = ["--cores", options.cores] if options.cores else []
+    return launch(["--dry-run"] * options.dry_run + cores, options)
+
+
+def _content(options: argparse.Namespace) -> dict[str, Any]:
+    instances = {"family": "files", "path": options.folder}
+    instances |= {"skip_bad": True} if options.skip_bad else {}
+    experiment = {"name": options.name or _name_after(options.folder), "instances": instances}
+    if options.budget is None:
+        if options.settings:
+            raise BranchtuneError("--settings are the baseline of a race; add --budget 10m")
+        experiment["scip"] = {"preset": options.preset or "default"}
+        experiment["sweeps"] = [
+            {"name": "cut_weights", "cuts": options.scores or [*HYBRID_WEIGHTS]}
+        ]
+        content, keys = {}, _OF_SWEEPS | _OF_BOTH
+    else:
+        for key in ("scores", "preset", *_OF_SWEEPS):
+            if getattr(options, key) is not None:
+                raise BranchtuneError(f"{_flag(key)} belongs to the sweep, which --budget replaces")
+        experiment |= {"settings": options.settings} if options.settings else {}
+        content, keys = {"budget": options.budget}, _OF_BOTH
+    for key, (default, _) in keys.items():
+        content[key] = default if getattr(options, key) is None else getattr(options, key)
+    return {**content, "experiments": [experiment]}
+
+
+def _keep_other_answers(plan: Plan, new: str) -> None:
+    """Folders in different places often have one name."""
+    if not (instances := plan.manifest().get("config", {}).get("instances")):
+        return
+    old = instances.get("path", instances["family"])
+    if Path(old).expanduser().resolve() == Path(new).expanduser().resolve():
+        return
+    with suppress(BranchtuneError):
+        if read_plan(plan.folder)["survey"]["identities"] == plan.identities:
+            return  # the same models, moved
+    raise BranchtuneError(
+        f"{plan.folder} holds the answer for {old!r}; give {new!r} a name of its own with --name"
+    )
 
 
 def _name_after(folder: str) -> str:

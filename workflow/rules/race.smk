@@ -1,0 +1,60 @@
+rule race:
+    """One worker's part in one stage. Its solves go to a journal, which outlives a failed job."""
+    input:
+        stage_before,
+    output:
+        temp(touch("results/{race}/jobs/{stage}-{job}.done")),
+    log:
+        "results/logs/{race}/{stage}-{job}.log",
+    conda:
+        "../../envs/solve.yaml"
+    resources:
+        mem_mb=doubling(2000),
+        runtime=race_minutes,
+    params:
+        results=RESULTS,
+    script:
+        "../scripts/race.py"
+
+
+rule judge:
+    """Gather a race's solves into a table, and give the verdict."""
+    input:
+        stage_before,
+    output:
+        "results/{race}/trials.parquet",
+        "results/{race}/manifest.json",
+        "results/{race}/tuned.json",
+    log:
+        "results/logs/{race}/judge.log",
+    conda:
+        "../../envs/analysis.yaml"
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(20),
+    params:
+        results=RESULTS,
+        code=code_digest("_analysis"),
+    script:
+        "../scripts/judge.py"
+
+
+rule draw_race:
+    """Draw each model before and after, and the course of the race."""
+    input:
+        "results/{race}/tuned.json",
+    output:
+        "results/figures/{race}.pdf",
+        report("results/figures/{race}.png", "../report/race.rst", category="Races"),
+    log:
+        "results/logs/{race}/figures.log",
+    conda:
+        "../../envs/analysis.yaml"
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(10),
+    params:
+        results=RESULTS,
+        code=code_digest("_figures", "_wording"),
+    script:
+        "../scripts/draw_race.py"

@@ -1,0 +1,8 @@
+from pathlib import Path
+
+from branchtune._figures.race import draw_race
+from branchtune._run.job import job
+from branchtune._store.format import read_versioned
+
+with job(snakemake):
+    draw_race(read_versioned(Path(snakemake.input[0])), Path(snakemake.output[0]).with_suffix(""))

@@ -1,0 +1,5 @@
+from branchtune._analysis.write_race import write_race
+from branchtune._run.job import job, plan_of
+
+with job(snakemake):
+    write_race(plan_of(snakemake))
