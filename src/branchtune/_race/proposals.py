@@ -65,7 +65,7 @@ def _promises(
     space: Space, history: History, setting: Changes, outcomes: dict[str, list[float]]
 ) -> Profile:
     """Of the changes that can alter this setting's solves."""
-    profiles = [p for t in history.of_setting[setting][-20:] if (p := t.result.profile) is not None]
+    profiles = [p for t in history.of_setting[setting][-30:] if (p := t.result.profile) is not None]
     turned = {space.changes[name].knob for name in setting}
 
     def promise(change: Change) -> float | None:

@@ -18,7 +18,7 @@ class Machine(Protocol):
 
     def now(self) -> float: ...
 
-    def solve(self, setting: Changes, model: Model, seed: int, cap: float) -> Result:
+    def solve(self, setting: Changes, model: Model, seed: int, cap: float, profile: bool) -> Result:
         """Stops after `cap` CPU seconds."""
 
     def record(self, event: Trial | Duel) -> None:
@@ -82,7 +82,10 @@ class Worker:
         if room <= 0:
             raise OutOfBudget
         cap, started = min(cap, self.race.longest), self.machine.now()
-        result = self.machine.solve(setting, *case, min(cap, room))
+        # A profile costs time, and only a champion's is read. Most challengers get one solve.
+        earlier = len(self.history.of_setting[setting])
+        profile = self.stage == "probe" or (self.stage == "explore" and 0 < earlier % 10 < 4)
+        result = self.machine.solve(setting, *case, min(cap, room), profile)
         who = (self.stage, self.number, self.race.budget, self.machine.name, started)
         self.record(trial := Trial(*who, *case, setting, min(cap, room), result))
         self._opened.setdefault(case, trial)

@@ -6,7 +6,7 @@ import signal
 import time
 import traceback
 from collections.abc import Mapping
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from pyscipopt import Model
 
@@ -18,12 +18,18 @@ from branchtune._scip.run import is_verified, lp_iterations, optimize, reseed, s
 from branchtune._scip.statistics import profile_of
 
 
-def solve_timed(
-    problem: Problem, parameters: Mapping[str, Value], seed: int, permute: bool, cap: float
-) -> Result:
+class Order(NamedTuple):
+    parameters: Mapping[str, Value]
+    seed: int
+    permute: bool
+    cap: float
+    profile: bool = False
+
+
+def solve_timed(problem: Problem, order: Order) -> Result:
     source, sink = os.pipe()
     if (child := os.fork()) == 0:
-        _solve_and_exit(problem, parameters, seed, permute, cap, sink)
+        _solve_and_exit(problem, order, sink)
     os.close(sink)
     with os.fdopen(source, "rb") as pipe:
         said = pipe.read()
@@ -32,7 +38,7 @@ def solve_timed(
     if code == 0:
         return Result(**json.loads(said), cpu_seconds=spent)
     if code == -signal.SIGPROF:
-        return Result("capped", cap, max(spent, cap))
+        return Result("capped", order.cap, max(spent, order.cap))
     if -code in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         raise KeyboardInterrupt  # someone is stopping the run, which is no fault of the setting
     if code == -signal.SIGKILL:
@@ -40,26 +46,20 @@ def solve_timed(
     return Result("crashed", spent, spent)
 
 
-def _solve_and_exit(
-    problem: Problem,
-    parameters: Mapping[str, Value],
-    seed: int,
-    permute: bool,
-    cap: float,
-    sink: int,
-) -> NoReturn:
+def _solve_and_exit(problem: Problem, order: Order, sink: int) -> NoReturn:
     try:
         signal.signal(signal.SIGPROF, signal.SIG_DFL)
         with build(problem) as (model, _):
-            model.setParams({**parameters, "misc/catchctrlc": False})
-            reseed(model, seed, permute)
+            model.setParams({**order.parameters, "misc/catchctrlc": False})
+            reseed(model, order.seed, order.permute)
             start = time.process_time()
-            signal.setitimer(signal.ITIMER_PROF, max(cap, 1e-3))
+            signal.setitimer(signal.ITIMER_PROF, max(order.cap, 1e-3))
             optimize(model)
             signal.setitimer(signal.ITIMER_PROF, 0)
             seconds = time.process_time() - start
+            profile = profile_of(model) if order.profile else None
             with os.fdopen(sink, "w") as pipe:
-                json.dump({"seconds": seconds, **_findings(model)}, pipe)
+                json.dump({"seconds": seconds, "profile": profile, **_findings(model)}, pipe)
             os._exit(0)  # without freeing the model
     except Exception:
         traceback.print_exc()
@@ -80,6 +80,5 @@ def _findings(model: Model) -> dict[str, object]:
         "sense": 1 if model.getObjectiveSense() == "minimize" else -1,
         "gap": gap if solved and not model.isInfinity(gap := model.getGap()) else None,
         "integral": model.getPrimalDualIntegral(),
-        "profile": profile_of(model),
         "verified": solved and is_verified(model),
     }

@@ -8,7 +8,7 @@ from branchtune._instances import Name
 from branchtune._planning import RacePlan
 from branchtune._race import Changes, Result, Worker, run_stage
 from branchtune._scip.settings import TIME_LIMIT
-from branchtune._scip.timed import solve_timed
+from branchtune._scip.timed import Order, solve_timed
 from branchtune._solving import DONE, STARTING
 
 
@@ -20,14 +20,15 @@ class _ThisMachine:
         self._race, self._own = plan.race, plan.experiment.scip.parameters
         self._problem = lru_cache(maxsize=8)(plan.problem)
 
-    def solve(self, setting: Changes, model: Name, seed: int, cap: float) -> Result:
+    def solve(self, setting: Changes, model: Name, seed: int, cap: float, profile: bool) -> Result:
         race = self._race
         parameters = {**race.space.parameters(setting), **self._own}
         if race.time_limit:
             parameters[TIME_LIMIT] = race.time_limit
         print(f"{STARTING}instance {model} with {', '.join(setting) or 'no change'}", flush=True)
         # With few models, permuted copies stand in for the other models that there might be.
-        result = solve_timed(self._problem(model), parameters, seed, not race.held_out, cap)
+        order = Order(parameters, seed, not race.held_out, cap, profile)
+        result = solve_timed(self._problem(model), order)
         print(f"{DONE}{result.status} in {result.seconds:.2f} s", flush=True)
         return result
 
