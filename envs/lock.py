@@ -1,4 +1,4 @@
-"""Writes requirements.lock, and from it the conda environments."""
+"""Writes requirements.lock, and from it the conda environments of the host and the rules."""
 
 import subprocess
 import sys
@@ -13,7 +13,7 @@ ENVIRONMENTS = {
 }
 TEMPLATE = """\
 # Written by `make lock`. The packages come from pip, so that SCIP is the binary that .venv has.
-channels:
+{heading}channels:
   - conda-forge
   - nodefaults
 dependencies:
@@ -29,10 +29,16 @@ def pins(*arguments: str, wanted: str = "") -> str:
     return subprocess.check_output(command, input=wanted, text=True, cwd=ROOT)
 
 
+def write_environment(path: Path, pins: list[str], heading: str = "") -> None:
+    listed = "".join(f"      - {pin}\n" for pin in pins)
+    path.write_text(TEMPLATE.format(heading=heading, python=PYTHON, pins=listed))
+
+
 if __name__ == "__main__":
-    lock = pins("pyproject.toml", "--all-extras")
+    lock = pins("pyproject.toml", "--extra=dev", "--extra=bench")
     (ROOT / "requirements.lock").write_text(f"# Written by `make lock`.\n{lock}")
     for name, packages in ENVIRONMENTS.items():
         found = pins("-", "--constraint", "requirements.lock", wanted="\n".join(packages))
-        listed = "".join(f"      - {pin}\n" for pin in found.splitlines())
-        (ROOT / "envs" / f"{name}.yaml").write_text(TEMPLATE.format(python=PYTHON, pins=listed))
+        write_environment(ROOT / "envs" / f"{name}.yaml", found.splitlines())
+    host = pins("pyproject.toml", "--constraint", "requirements.lock").splitlines()
+    write_environment(ROOT / "environment.yaml", [*host, "--editable ."], "name: branchtune\n")
