@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PINNED := --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: figures test lint test-browser test-install test-slurm bench docs-figures lock
+.PHONY: figures test lint test-browser test-install test-slurm bench bench-tune docs-figures lock
 
 figures: .venv/ready ## The paper's four figures, in results/
 	$(BIN)/branchtune run $(OPTIONS)
@@ -29,6 +29,10 @@ test-slurm: .venv/ready ## Needs root, and Debian's SLURM and munge
 bench: .venv/ready
 	$(BIN)/pip install $(PINNED) cplex
 	$(BIN)/python benchmarks/speed.py $(OPTIONS)
+
+bench-tune: .venv/ready
+	$(BIN)/pip install $(PINNED) --editable '.[bench-tune]'
+	$(BIN)/python benchmarks/tune.py $(OPTIONS)
 
 docs-figures: .venv/ready ## Redraws the published figures from their summaries
 	$(BIN)/python benchmarks/publish.py

@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -31,9 +32,15 @@ def paper_config(samples: int) -> dict[str, Any]:
 def run_workflow(folder: Path, config: dict[str, Any], *arguments: str) -> Usage:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
+    return run_command(folder, "run", *arguments)
+
+
+def run_command(folder: Path, *arguments: str) -> Usage:
+    # As after an install. Where Python may not cache, each job would compile the package anew.
+    compileall.compile_dir(ROOT / "src", quiet=1)
     start = time.monotonic()
     with (folder / "output.log").open("w") as log:
-        command = [sys.executable, "-m", "branchtune", "run", *arguments]
+        command = [sys.executable, "-m", "branchtune", *arguments]
         process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
     _, status, usage = os.wait4(process.pid, 0)
     if status:

@@ -38,7 +38,7 @@ def _sum(terms: Iterable[tuple[Any, str]]) -> str:
 class SetCover(_Written):
     """The cheapest sets that cover every element. Each set has about 5% of the elements."""
 
-    elements: Integer = Field(250, ge=1, le=10_000)
+    elements: Integer = Field(270, ge=1, le=10_000)
     sets: Integer = Field(400, ge=2, le=10_000)
 
     def lines(self, random: np.random.RandomState) -> Iterator[str]:
@@ -100,8 +100,8 @@ class FacilityLocation(_Written):
 class LotSizing(_Written):
     """When to set up for each product, on one machine. Without cuts its bound is very weak."""
 
-    products: Integer = Field(9, ge=1, le=1000)
-    periods: Integer = Field(20, ge=1, le=1000)
+    products: Integer = Field(12, ge=1, le=1000)
+    periods: Integer = Field(24, ge=1, le=1000)
 
     def lines(self, random: np.random.RandomState) -> Iterator[str]:
         demand = random.randint(20, 181, (self.products, self.periods))
