@@ -76,7 +76,7 @@ def _promises(
         past = outcomes.get(change.name, [])
         gained = max(-past[-1], 0) if past else 0
         expected = share if change.promise is None else change.promise
-        return (expected + 2 * gained) * 0.35 ** len(past)
+        return (expected + 2 * gained) * 0.2 ** len(past)
 
     found = {name: promise(change) for name, change in space.changes.items() if name not in setting}
     return {name: value for name, value in found.items() if value is not None}

@@ -14,10 +14,12 @@ SECONDS, INTEGRAL = "seconds", "primal_dual_integral"
 MIN_PAIRS = 5
 """A verdict needs this many held-out models or, with few models, this many seeds."""
 CHECK_SHARE = 0.25
+FINAL_SHARE = 0.08
+"""Of the budget. The exploration keeps it where it would buy only a handful of solves."""
 _PROBE_SHARE = 0.3
 PENALTY = 2
 """A stopped solve costs this many times its cap."""
-_ENDS = {"explore": 0.76, "final": 0.87, "prune": 1.0}
+_ENDS = {"explore": 0.87, "final": 0.87, "prune": 1.0}
 """The share of the search's seconds that may be spent when each stage ends."""
 
 

@@ -8,11 +8,12 @@ from contextlib import suppress
 from branchtune._race.duel import Faster, NoSlower, hold_duel
 from branchtune._race.final import crown, hold_final
 from branchtune._race.proposals import propose
-from branchtune._race.rules import MIN_PAIRS, STAGES, Terms
+from branchtune._race.rules import FINAL_SHARE, MIN_PAIRS, STAGES, Terms
 from branchtune._race.space import without
 from branchtune._race.worker import OutOfBudget, Worker
 
 PROBES = 4
+FEWEST_FINAL_SOLVES = 12
 MAX_SEEDS = 30
 """Of the check, for each model. With fewer than four models there are more."""
 OVERDRAFT = 0.07
@@ -45,7 +46,10 @@ def _probe(worker: Worker) -> None:
 def _explore(worker: Worker) -> None:
     history, race = worker.history, worker.race
     while (challenger := propose(race.space, history, worker.number, worker.random)) is not None:
-        solves = race.budget / worker.workers / worker.terms.seconds_of(history.champion())
+        usual, final = worker.terms.seconds_of(history.champion()), FINAL_SHARE * race.budget
+        if worker.left * worker.workers < final and final > FEWEST_FINAL_SOLVES * usual:
+            return
+        solves = race.budget / worker.workers / usual
         referee = Faster(history.noise, cases=round(min(max(solves / 40, 3), 12)))
         hold_duel(worker, challenger, referee, "probe", "explore")
         worker.listen()

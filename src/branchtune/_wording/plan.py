@@ -42,7 +42,7 @@ def _race(plan: RacePlan) -> str:
     earlier = f", of which {duration(spent)} are spent" * (spent > 0)
     return (
         f"{split}\n  Racing for up to {duration(race.budget)} of CPU time{earlier}: "
-        f"about {duration(round(1.05 * left / cores + 8))} on {count(cores, 'core')}."
+        f"about {duration(round(1.05 * left / cores + 10))} on {count(cores, 'core')}."
     )
 
 
