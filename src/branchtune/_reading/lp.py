@@ -29,10 +29,12 @@ _HEADER = re.compile(
     re.IGNORECASE,
 )
 _KEYWORDS = ("bounds", "generals", "integers", "binary", "binaries", "semi-continuous", "end")
+
 _GUROBI = re.compile(r"(?m)^\\ LP format - for model browsing")
 _SIDE = re.compile(rf"\s*+({VALUE})")
 _LEFT_SIDE = re.compile(rf"\s*+({VALUE})\s*({SENSE})(?!\s*{VALUE}[ \t]*(?:\n|\Z))")
 _HYPHEN = re.compile(r"-(?<=[^\W\d]-)[^\W\d]\w*(?=\s+[-+<>=]+\s)")
+_AFTER_NAME = re.compile(r"[ \t]*\n+([ \t]?)")
 _LINE_END, _BLANK = re.compile(r"[ \t]*(?:\n|\Z)"), re.compile(r"\s*+\Z")
 
 
@@ -151,17 +153,19 @@ class _Reader:
             )
             if not sense:
                 raise At(end, "the last constraint has no <=, >= or =")
+            if constant:
+                raise At(sense.start(), "solvers disagree on a constant among a row's terms")
             side = _SIDE.match(text, sense.end(), end)
             if not side or sense[0] in ("<>", "><", "<<", ">>"):
                 raise expected(text, sense.start(), "<=, >= or = and a number")
             position, direction = side.end(), _direction(sense[0])
             if not (_LINE_END.match(text, position, end) or self._labelled(position, end)[0]):
                 raise expected(text, position, "the end of the constraint")
-            sides = [(direction, _value(side[1]) - constant)]
+            sides = [(direction, _value(side[1]))]
             if left:
                 if _direction(left[2]) != direction or direction == "=":
                     raise At(position, "a range needs <= twice or >= twice")
-                sides.append((">" if direction == "<" else "<", _value(left[1]) - constant))
+                sides.append((">" if direction == "<" else "<", _value(left[1])))
             for direction, value in sides:
                 row.low = row.low if direction == "<" else value
                 row.high = row.high if direction == ">" else value
@@ -185,12 +189,11 @@ class _Reader:
         """A variable may be only declared, unless its name is more likely a slip."""
         model = self._model
         if name not in model.columns:
-            alone = _LINE_END.match(self._text, position + len(name))
-            like = name.lower() in _KEYWORDS or (
-                alone
-                and len(name) > 4
-                and difflib.get_close_matches(name.lower(), _KEYWORDS, 1, 0.8)
-            )
+            after = _AFTER_NAME.match(self._text, position + len(name))
+            like = bool(_HEADER.match(f"\n{name}\n"))
+            if after:  # alone on its line, as a misspelt keyword would be
+                like |= bool(difflib.get_close_matches(name.lower(), _KEYWORDS, 1, 0.8))
+                like |= self._text[position - 1] == "\n" and bool(after[1])
             if like or not re.fullmatch(self._dialect.name, name):
                 raise expected(
                     self._text, position, "a variable, or a section on a line of its own"
@@ -209,6 +212,8 @@ class _Reader:
             )
             if not bound or not (left or right or free) or ranged or (left and free):
                 raise expected(text, position, "a bound such as 0 <= x <= 1, or x free")
+            if name not in model.columns and not _LINE_END.match(text, bound.end()):
+                raise expected(text, position, "one bound on a line")
             name, line = self._known(name, bound.start(3)), self._line(bound.end())
             sides = [(">", -math.inf), ("<", math.inf)] if free else []
             if left:

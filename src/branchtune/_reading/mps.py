@@ -34,7 +34,9 @@ def parse_mps(text: str) -> Statement:
 def _fixed_fields(line: str) -> list[str]:
     if match := _FIXED.fullmatch(line.ljust(61)):
         return [field.strip() for field in match.groups() if field.strip()]
-    return line.split()
+    if len(fields := line.split()) > 1 and "'MARKER'" not in line.upper():
+        raise Malformed("is not in fixed columns, though an earlier line can only be read in those")
+    return fields
 
 
 class _Reader:
@@ -189,10 +191,10 @@ class _Reader:
                 raise _unexpected(fields, "a kind of bound such as UP, a column and a number")
             value = number(rest.pop()) if valued else 0.0
             self._one_set("BOUNDS", rest[0] if len(rest) == 2 else "")
-            if (name := rest[-1]) not in model.columns:
+            if (name := rest[-1]) not in model.columns and " " not in name:
                 model.columns[name] = "C"
                 model.note("unused", self._line, f"{name} has a bound, but is in no row")
-            self._bound(kind, name, value)
+            self._bound(kind, self._column(name), value)
 
     def _bound(self, kind: str, name: str, value: float) -> None:
         model, line = self._model, self._line
@@ -210,12 +212,10 @@ class _Reader:
                 self._negative[name] = line
         # A marked column is binary only as long as it has no other bound.
         was = model.type_of(name)
-        if kind == "BV" and was != "B":
+        if kind == "BV":
             model.types.pop(name, None)
             model.types[name] = "B"
-        elif kind in ("LI", "UI", "SI") or (
-            was == "B" and kind != "BV" and (kind, value) != ("UP", 1)
-        ):
+        elif kind in ("LI", "UI", "SI") or (was == "B" and (kind, value) != ("UP", 1)):
             model.types[name] = "I"
 
     def _read_sos(self, lines: Lines) -> None:

@@ -75,7 +75,7 @@ def open_model(source: ModelText) -> tuple[Model, Checked]:
 
 
 def _open_cip(source: ModelText) -> tuple[Model, Checked]:
-    """SCIP's own format means what SCIP reads in it. Its header counts what there has to be."""
+    """SCIP's own format means what SCIP reads in it, unless SCIP complains or stops short."""
     if not re.search(rb"(?m)^END\s*\Z", source.text[-1000:]):
         raise BranchtuneError(f"{source.name}: has no END line, so it is truncated or not CIP")
     if number := re.search(
@@ -86,7 +86,8 @@ def _open_cip(source: ModelText) -> tuple[Model, Checked]:
     model, said = _read(source)
     if model is None or said or not model.getNVars():
         raise BranchtuneError(f"{source.name}: SCIP cannot read it: {said or 'no variables'}")
-    if model.getNConss() < len(re.findall(rb"(?m)^\s*\[\w+\] <.*>: ", source.text)):
+    listed = re.findall(rb"(?m)^\s*\[\w+\] <.*>: ", source.text.partition(b"\nCONSTRAINTS")[2])
+    if model.getNConss() < len(listed):
         raise BranchtuneError(f"{source.name}: SCIP cannot read all of its constraints")
     linear = {constraint.getConshdlrName() for constraint in model.getConss()} <= _SUPPORTED
     digest = hashlib.sha256(source.text.partition(b"\nOBJECTIVE")[2]).hexdigest()[:24]

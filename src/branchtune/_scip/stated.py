@@ -24,6 +24,8 @@ def state(model: Model, statement: Statement, file_format: str) -> None:
     }
     for name, kind in statement.types.items():
         if kind == "B":
+            if statement.columns[name] == "B":
+                model.chgVarType(variables[name], "I")  # SCIP's detour, which reorders them
             model.chgVarUb(variables[name], 1)
         model.chgVarType(variables[name], kind)
     for name, variable in variables.items():
