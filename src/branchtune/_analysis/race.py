@@ -138,7 +138,7 @@ def _progress(terms: Terms, history: History) -> list[dict[str, Any]]:
         both = [(trials[after], trials[before]) for trials in cases if before in trials]
         logs = [terms.log_ratio(*pair) for pair in both if not any(map(terms.is_stopped, pair))]
         spent = sum(t.result.cpu_seconds for t in history.trials if t.started < duel.ended)
-        speedup = steps[-1]["speedup"] / math.exp(fmean(logs or duel.logs or [0]))
+        speedup = steps[-1]["speedup"] / math.exp(history.without_luck(logs or duel.logs or [0]))
         steps.append({"spent": spent, "speedup": speedup, "changes": [*after]})
     return steps
 

@@ -17,8 +17,8 @@ def draw_race(tuned: dict[str, Any], stem: Path) -> None:
     held_out, title = tuned["held_out"], f"{tuned['experiment']}: {race_answer(tuned)[0]}"
     unit = "CPU seconds" if tuned["cost"] == "seconds" else "Primal-dual integral"
     note = (
-        "(a) is the check, whose solves had no part in the choice. (b) and (c) come from the "
-        "search's own solves, which are few and flatter the winner."
+        "(a) is the check, whose solves had no part in the choice. (b) and (c) are rough: "
+        "they come from the search's own few solves."
     )
     rows = min(len(held_out["models"]), _MAX_MODELS)
     if not tuned["changes"]:

@@ -36,9 +36,10 @@ class Faster:
         gain, error = -fmean(logs), self._noise / math.sqrt(len(logs))
         if logs[-1] > self.slack(logs[:-1]) or (same_tree and gain < SMALLEST_GAIN):
             return False
+        # A budget that buys many cases buys many challengers too, and so more lucky ones.
         if len(logs) >= self._cases:
-            return gain > (SMALLEST_GAIN if same_tree else max(SMALLEST_GAIN, 0.7 * error))
-        return True if len(logs) > 1 and gain > 2 * error else None
+            return gain > max(SMALLEST_GAIN, 0 if same_tree else min(self._cases / 5, 2) * error)
+        return True if len(logs) > 1 and gain > min(1.5 + self._cases / 6, 3) * error else None
 
 
 class NoSlower:
@@ -56,7 +57,7 @@ class NoSlower:
             return True
         if len(logs) >= self._cases:
             return loss + (0 if same_tree else error / 3) < SMALLEST_GAIN
-        return False if len(logs) > 1 and loss > 1.5 * error else None
+        return False if len(logs) > 1 and loss - SMALLEST_GAIN > 3 * error else None
 
 
 def hold_duel(worker: Worker, challenger: Changes, referee: Referee, *stages: str) -> None:
@@ -102,6 +103,8 @@ def _cases(
         known = [t for s in (champion, challenger) if (t := history.cases[case].get(s))]
         if known and not any(map(terms.is_stopped, known)):
             seconds = known[0].result.cpu_seconds * worker.random.lognormvariate(0, 0.5)
+            if worker.stage == "prune":  # cheap cases are those where the champion was lucky
+                seconds = worker.random.random()
             ranked.append((-len(known), seconds, len(ranked), case))
     # Now and then a new case, or a champion would stay for having been lucky on the old ones.
     if len(ranked) < 12 and worker.stage == "explore" and worker.random.random() < 0.1:

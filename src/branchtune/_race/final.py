@@ -1,8 +1,9 @@
 """Times the best settings again, side by side on new cases, and halves the field as it goes."""
 
 import math
-from collections import defaultdict
 from statistics import fmean
+
+import numpy as np
 
 from branchtune._race.history import Duel, Trial
 from branchtune._race.rules import SECONDS
@@ -40,7 +41,10 @@ def finalists(worker: Worker) -> list[Changes]:
     for duel in sorted(history.duels, key=lambda duel: (duel.generation, duel.ended)):
         if duel.logs and duel.champion in level and duel.challenger not in ((), duel.champion):
             # A lucky start is what kept most challengers in, so each mean is shrunk.
-            level[duel.challenger] = level[duel.champion] + sum(duel.logs) / (len(duel.logs) + 1)
+            shrunk = sum(duel.logs) / (len(duel.logs) + 1)
+            level[duel.challenger] = level[duel.champion] + (
+                history.without_luck(duel.logs) if duel.won else shrunk
+            )
             doubt[duel.challenger] = history.noise / math.sqrt(len(duel.logs))
     best = level.get(champion, 0.0)
     close = [s for s in level if s != champion and level[s] - best < 2 * doubt[s]]
@@ -95,17 +99,18 @@ def _standing(
     worker: Worker, field: list[Changes], rounds: list[dict[Changes, Trial]]
 ) -> dict[Changes, float]:
     """Each finalist's mean logarithm of cost, less its rounds' own, without those far behind."""
-    costs = [{s: math.log(worker.terms.cost(t)) for s, t in trials.items()} for trials in rounds]
-    level: dict[Changes, float] = {}
-    residuals: defaultdict[Changes, list[float]] = defaultdict(list)
+    seen = list(dict.fromkeys([*field, *(setting for trials in rounds for setting in trials)]))
+    costs = np.zeros((len(rounds), len(seen)))
+    solved, column = np.zeros_like(costs), {setting: n for n, setting in enumerate(seen)}
+    for row, trials in enumerate(rounds):
+        columns = [column[setting] for setting in trials]
+        costs[row, columns] = [math.log(worker.terms.cost(trial)) for trial in trials.values()]
+        solved[row, columns] = 1
+    counts, levels = np.maximum(solved.sum(axis=0), 1), np.zeros(len(seen))
     for _ in range(5):  # later rounds have a faster field, which must not count against it
-        residuals.clear()
-        for cost in costs:
-            hardness = fmean(value - level.get(setting, 0) for setting, value in cost.items())
-            for setting, value in cost.items():
-                residuals[setting].append(value - hardness)
-        level = {setting: fmean(values) for setting, values in residuals.items()}
-    fit = {s: level.get(s, 0.0) for s in field if not worker.history.fault_of(s)}
+        hardness = (costs.sum(axis=1) - solved @ levels) / solved.sum(axis=1)
+        levels = (costs.sum(axis=0) - hardness @ solved) / counts
+    fit = {s: float(levels[column[s]]) for s in field if not worker.history.fault_of(s)}
     best = min(fit.values(), default=0)
-    reach = {s: 3 * worker.history.noise / math.sqrt(len(residuals[s]) or 1) for s in fit}
+    reach = {s: 3 * worker.history.noise / math.sqrt(counts[column[s]]) for s in fit}
     return {s: value for s, value in fit.items() if value - best <= reach[s]}

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
@@ -88,6 +88,7 @@ class History:
         """CPU seconds by worker."""
         self._best: dict[tuple[Model, bool], Result] = {}
         """The best verified solution of each model, outside the check and in it."""
+        self._faults: dict[Changes, str] = {}
         self._wins: defaultdict[int, list[Duel]] = defaultdict(list)
         self._squares, self._freedom = 4 * _USUAL_NOISE**2, 4
         for event in events:
@@ -115,11 +116,15 @@ class History:
         (self.checking if checks else self.searching)[trial.worker] += result.cpu_seconds
         if not checks:
             self.of_setting[trial.setting].append(trial)
-        best = self._best.get((trial.model, checks))
+        best, suspects = self._best.get((trial.model, checks)), [] if checks else [trial]
         if result.verified and (
             best is None or is_worse(best.objective, result.objective, best.sense)
         ):
             self._best[trial.model, checks] = result
+            suspects = [t for t in self.trials if t.model == trial.model and t.stage != "check"]
+        for suspect in suspects:
+            if fault := self.fault(suspect):
+                self._faults.setdefault(suspect.setting, fault)
 
     @property
     def spent(self) -> float:
@@ -129,6 +134,11 @@ class History:
     def noise(self) -> float:
         """The standard deviation of a duel's logarithms."""
         return math.sqrt(self._squares / self._freedom)
+
+    def without_luck(self, logs: Sequence[float]) -> float:
+        """The mean of a winner's logarithms, less what being picked as the winner explains."""
+        mean, luck = fmean(logs), 1.5 * self.noise / math.sqrt(len(logs))
+        return mean - luck**2 / mean if abs(mean) > luck else 0.0
 
     def lineage(self) -> list[Duel]:
         """The duels that made each champion. Of two workers' wins, the earlier counts."""
@@ -148,7 +158,7 @@ class History:
         return [(trials[winner], trials[()]) for trials in both if trials[()].stage == "check"]
 
     def fault_of(self, setting: Changes) -> str | None:
-        return next(filter(None, map(self.fault, self.of_setting.get(setting, []))), None)
+        return self._faults.get(setting)
 
     def fault(self, trial: Trial, with_check: bool = False) -> str | None:
         """Why this solve disqualifies its setting, if it does. A verified solution refutes any

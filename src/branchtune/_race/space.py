@@ -1,6 +1,7 @@
 """The changes that a race may make, and the settings that they add up to."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 Changes = tuple[str, ...]
@@ -27,12 +28,13 @@ class Change(NamedTuple):
 class Space:
     def __init__(self, changes: Iterable[Change]) -> None:
         self.changes = {change.name: change for change in changes}
+        self.combine = lru_cache(maxsize=10_000)(self._combine)
 
     def parameters(self, setting: Iterable[str]) -> dict[str, Any]:
         """Later changes override earlier ones."""
         return {k: v for name in setting for k, v in self.changes[name].parameters.items()}
 
-    def combine(self, *names: str) -> Changes:
+    def _combine(self, *names: str) -> Changes:
         """Takes each knob's last option, and leaves out changes that the others make idle."""
         wanted = {self.changes[name].knob: name for name in names}.values()
         setting = tuple(name for name in self.changes if name in wanted)

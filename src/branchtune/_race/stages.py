@@ -50,7 +50,7 @@ def _explore(worker: Worker) -> None:
         if worker.left * worker.workers < final and final > FEWEST_FINAL_SOLVES * usual:
             return
         solves = race.budget / worker.workers / usual
-        referee = Faster(history.noise, cases=round(min(max(solves / 40, 3), 12)))
+        referee = Faster(history.noise, cases=round(min(max(solves / 40, 3), 20)))
         hold_duel(worker, challenger, referee, "probe", "explore")
         worker.listen()
 
@@ -72,8 +72,9 @@ def _prune(worker: Worker) -> None:
         }
         if not (doubtful := [name for name in champion if name not in settled]):
             return
-        solves = worker.left * worker.workers / worker.terms.seconds_of(champion)
-        referee = NoSlower(history.noise, cases=round(min(max(solves / len(doubtful) / 2, 2), 30)))
+        # Each drop makes the other workers' duels void, so any worker may have to hold them all.
+        solves = worker.left / worker.terms.seconds_of(champion)
+        referee = NoSlower(history.noise, round(min(max(solves / len(doubtful) / 1.5, 2), 30)))
         shorter = without(champion, max(doubtful, key=since.__getitem__))
         hold_duel(worker, shorter, referee, "final", "prune")
         worker.listen()

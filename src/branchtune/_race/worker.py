@@ -67,7 +67,7 @@ class Worker:
     def new_case(self, model: Model | None = None) -> Case:
         """With a seed that no solve has had, on the least used training model if none is given."""
         if model is None:
-            used = Counter(model for model, _ in self.history.cases)
+            used = Counter([model for model, _ in self.history.cases])
             models = list(self.race.training)
             turn = self.number % len(models)  # so that workers do not all start on one model
             model = min(models[turn:] + models[:turn], key=used.__getitem__)

@@ -1,0 +1,103 @@
+"""Races on made-up costs."""
+
+import math
+import random
+import threading
+
+from branchtune._analysis.race import judge_race
+from branchtune._race import STAGES, Change, History, Race, Result, Space, Worker, run_stage
+
+GRID = Space(Change("weights", str(point), {"weights": point}) for point in range(35))
+
+
+def knobs(count, **keys):
+    return Space(Change(f"k{n}", "on", {f"k{n}": 1}, **keys) for n in range(count))
+
+
+class Simulation:
+    """A solve takes exp(the model's hardness + `effect(setting, model)` + noise) seconds."""
+
+    def __init__(self, effect, seed=0, between_seeds=0.5, between_models=1.0, answer=None):
+        self.effect, self.seed, self.answer = effect, seed, answer or (lambda *_: {})
+        self.spreads = between_seeds, between_models
+        self.events, self.solves = [], []
+        self.name, self.clock, self.kill_after = "here", 0.0, math.inf
+
+    def now(self):
+        return self.clock
+
+    def solve(self, setting, model, seed, cap, profile):
+        if len(self.solves) >= self.kill_after:
+            raise KeyboardInterrupt
+        self.solves.append((setting, model, seed))
+        noise = random.Random(f"{setting} {model} {seed}").gauss(0, self.spreads[0])
+        hardness = random.Random(f"{self.seed} {model}").gauss(0, self.spreads[1])
+        seconds = math.exp(hardness + noise + self.effect(setting, model))
+        self.clock += min(seconds, cap) / 100
+        if seconds > cap:
+            return Result("capped", cap, cap)
+        found = {"objective": 7.0, "bound": 7.0, "verified": True, **self.answer(setting, model)}
+        return Result("optimal", seconds, seconds, len(self.solves), 1)._replace(**found)
+
+    def run(self, race):
+        """Returns the keys of tuned.json. Workers take turns, a solve each."""
+        for stage in STAGES:
+            views = [_View(self) for _ in range(race.workers_in(stage))]
+            workers = [Worker(race, stage, number, view) for number, view in enumerate(views)]
+            if len(workers) == 1:
+                run_stage(workers[0])
+            else:
+                _in_turns(workers)
+        self.history = History(self.events)
+        return judge_race(race, self.history, 0.95)
+
+
+class _View:
+    """One worker's machine."""
+
+    def __init__(self, world):
+        self.name, self.now, self.solve = world.name, world.now, world.solve
+        self._events, self._heard, self._own = world.events, 0, set()
+
+    def record(self, event):
+        self._own.add(len(self._events))
+        self._events.append(event)
+
+    def news(self):
+        start, self._heard = self._heard, len(self._events)
+        return [self._events[n] for n in range(start, self._heard) if n not in self._own]
+
+
+def _in_turns(workers):
+    turn, queue, failures = threading.Condition(), list(workers), []
+
+    def run(worker, solve):
+        def pass_on(*order):
+            queue.append(queue.pop(0))
+            turn.notify_all()
+            turn.wait_for(lambda: queue[0] is worker)
+            return solve(*order)
+
+        worker.machine.solve = pass_on
+        with turn:
+            turn.wait_for(lambda: queue[0] is worker)
+            try:
+                run_stage(worker)
+            except BaseException as error:
+                failures.append(error)
+            queue.pop(0)
+            turn.notify_all()
+
+    threads = [threading.Thread(target=run, args=(w, w.machine.solve)) for w in workers]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    if failures:
+        raise failures[0]
+
+
+def race(space, models, budget, **keys):
+    names = list(range(models))
+    held_out = names[1::2] if models >= 10 else []
+    return Race(space, [name for name in names if name not in held_out], held_out, budget, **keys)
