@@ -30,12 +30,11 @@ def test_the_report_in_chromium(tmp_path):
     family = write_models(tmp_path / "models", 3)
     (tmp_path / "models" / "m0.lp").rename(tmp_path / "models" / f"{MARKUP}.lp")
     (tmp_path / "models" / f"{MARKUP}.txt").touch()
-    models = {"name": "models", "instances": family, "node_limit": 1, "step": 1}
+    models = {"name": "models", "instances": family, "node_limit": 20, "step": 1}
     models |= {"scip": {"preset": "bare"}, "cuts": {"candidates": "chvatal_gomory"}}
-    command(
-        write_config(tmp_path, SMALL, {**models, "sweeps": [{**E_P, "name": MARKUP}]}, samples=4),
-        "run",
-    )
+    swept = {**models, "sweeps": [{**E_P, "name": MARKUP}]}
+    race = {"name": "race", "instances": family, "budget": 5}
+    command(write_config(tmp_path, SMALL, swept, race, samples=4), "run")
 
     alone = tmp_path / "alone"
     alone.mkdir()
@@ -52,9 +51,9 @@ def test_the_report_in_chromium(tmp_path):
 
     page = json.loads(html.unescape(re.search("<pre>(.*?)</pre>", dom, re.S)[1]))
     assert page["title"] == "branchtune report"
-    assert page["headings"] == ["The answer", "Figures", "Verdicts", "Capped solves", "Provenance"]
-    assert page["links"] == ["data:"] * 4
+    assert page["headings"] == ["The answer", "Verdicts", "Capped solves", "Provenance"]
+    assert page["links"] == ["data:"] * 5
     assert min(page["images"]) > 1000
     assert page["overflow"] <= 0
-    for text in (f"{MARKUP}.lp", f"{MARKUP}.txt", "Tuning saves much: too few samples"):
+    for text in (f"{MARKUP}.lp", f"{MARKUP}.txt", "Tuning μ saves much: undecided"):
         assert text in page["text"]

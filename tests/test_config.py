@@ -5,6 +5,7 @@ import pytest
 
 from branchtune import BranchtuneError
 from branchtune._config import Comparison, Config, Experiment, Sweep, load_config
+from branchtune._config.race import SpaceKeys
 from branchtune._instances import FAMILIES
 from branchtune._run.study import Study
 from branchtune._scip import DECISIONS, Scip
@@ -64,6 +65,17 @@ MISTAKES = {
     one("scip: {parameters: {separating/maxrounds: 2.7}}"): "takes a whole number, not 2.7",
     one("scip: {parameters: {separating/maxrounds: -5}}"): "outside the range",
     one("scip: {parameters: {limits/time: 5}}"): "time_limit",
+    "budget: 5 minutes-ish": "budget: should be a time such as 90s",
+    one(f"budget: 1m, sweeps: [{{{E_P}}}]"): "takes no sweeps",
+    one("budget: 1m, scip: {preset: bare}"): "tunes SCIP as shipped",
+    one("budget: 1m, space: {only: [seperating]}"): "did you mean 'separating'",
+    one("budget: 1m, space: {add: {numerics/feastol: [0.1]}}"): "can change the answer",
+    one("budget: 1m, space: {add: {limits/gap: 0.1}}"): "can change the answer",
+    one("space: {only: [separating]}"): "only a race has one",
+    one("settings: mine.set"): "need a budget",
+    one(f"give_up_after: 3, step: exact, sweeps: [{{{E_P}}}]"): "cannot be `exact`",
+    one("cuts: {normalize: true}", FILES): "do nothing",
+    one("scip: {parameters: {cutselection/hybrid/efficacyweight: 2}}"): "through cuts.score",
     "comparisons: [{name: c, experiments: [figure1]}]": "unknown experiment",
 }
 
@@ -78,14 +90,20 @@ def test_a_mistake_gets_one_line_with_the_file_and_the_cause(tmp_path, text, exp
 
 def test_a_path_that_matches_nothing_and_too_many_rows(tmp_path):
     with pytest.raises(BranchtuneError, match=r"instances\.path: 'nowhere' matches no"):
-        Study(load(tmp_path, one("seed: 0", FILES))).check()
+        Study.of(load(tmp_path, one("seed: 0", FILES))).check()
     with pytest.raises(BranchtuneError, match="rows, over the limit"):
-        Study(load(tmp_path, "samples: 5000\nrepeats: 100")).check()
+        Study.of(load(tmp_path, "samples: 5000\nrepeats: 100")).check()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "latin-1"])
 def test_encodings_and_line_ends(tmp_path, encoding):
     assert load(tmp_path, "# Chvátal\r\nsamples: 7\r\n", encoding) == load(tmp_path, "samples: 7")
+
+
+def test_numbers_and_times_as_people_write_them(tmp_path):
+    assert load(tmp_path, "node_limit: 1e5").node_limit == 100_000
+    for text, seconds in {"90s": 90, "10m": 600, "2h": 7200, "1h 30min": 5400, "1e2": 100}.items():
+        assert load(tmp_path, one(f"budget: {text}")).experiments[0].budget == seconds
 
 
 def test_a_code_page_is_not_guessed(tmp_path):
@@ -110,7 +128,7 @@ def test_options_are_handed_down_but_samples_not_to_files(tmp_path):
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.yaml")), ids=lambda p: p.name)
 def test_the_examples_are_valid_and_say_what_they_draw(example):
-    study = Study(load_config([example], {}))
+    study = Study.of(load_config([example], {}))
     [figure] = re.findall(r"results/figures/(\w+)\.pdf", example.read_text())
     assert figure in {*study.plans, *study.comparisons}
 
@@ -121,6 +139,7 @@ def test_the_docs_name_every_key_and_score():
         Experiment,
         Sweep,
         Comparison,
+        SpaceKeys,
         Scip,
         *DECISIONS.values(),
         *FAMILIES.values(),

@@ -8,7 +8,9 @@ import yaml
 from studies import ROOT, SMALL, assert_same_tables, command, solved, write_config
 
 import branchtune
+from branchtune._race import STAGES
 
+RACE = {"name": "race", "instances": {"family": "auction", "items": 20, "bids": 40}, "budget": 3}
 RULES = "".join(path.read_text() for path in sorted(ROOT.glob("workflow/rules/*.smk")))
 ENVIRONMENT_OF = {
     script: environment
@@ -27,6 +29,9 @@ def test_the_environments_have_the_locks_pins():
     assert len(ENVIRONMENT_OF) == len(re.findall(r"^rule ", RULES, re.M)) == RULES.count("conda:")
     for environment in set(ENVIRONMENT_OF.values()):
         assert set(pins_of(environment)) <= set(lock)
+    host = yaml.safe_load((ROOT / "environment.yaml").read_text())["dependencies"][-1]["pip"]
+    assert {*pins_of("analysis"), "--editable ."} < set(host) <= {*lock, "--editable ."}
+    assert any(pin.startswith("snakemake==") for pin in host)
     wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     assert {re.match(r"[\w-]+", each)[0] for each in wanted} <= {p.split("==")[0] for p in lock}
 
@@ -48,6 +53,7 @@ def clean_environment(folder, *requirements):
 
 
 @pytest.mark.install
+@pytest.mark.timeout(1200)
 def test_each_rules_code_runs_with_its_environment_alone(tmp_path):
     """Snakemake would add its own packages to the path, and so hide a missing one."""
     python = {
@@ -60,22 +66,31 @@ from pathlib import Path
 from types import SimpleNamespace as Box
 sys.path.append({str(ROOT / "src")!r})
 from branchtune._config import Experiment
-from branchtune._planning.plan import Plan
-plan = Plan(Experiment(**{SMALL}, samples=2), Path("results"))
-params = Box(experiment=plan.experiment.model_dump_json(), tasks=plan.tasks,
-             experiments=["small"], comparisons=["both"])
-job = Box(log=["/dev/stderr"], params=params, wildcards=Box(experiment="small", comparison="both"))
-runpy.run_path(sys.argv[1], {{"snakemake": job}})
+from branchtune._planning import make_plan
+script, name, stage = sys.argv[1:]
+keys = {{"small": {{**{SMALL}, "samples": 1}}, "race": {RACE}}}[name]
+make_plan(Experiment(**keys), Path("results")).save()
+class Wildcards(list):
+    job, comparison, stage = 0, "both", stage
+params = Box(results="results", experiments=["small"], swept=["small"], comparisons=["both"])
+job = Box(log=["/dev/stderr"], params=params, wildcards=Wildcards([name]),
+          input=["results/race/tuned.json"], output=["results/figures/race.pdf"])
+runpy.run_path(script, {{"snakemake": job}})
 """
-    order = ["instances", "solve", "aggregate", "analyse", "figures", "compare", "report"]
-    assert set(order) == set(ENVIRONMENT_OF)
-    for script in order:
+    of_sweeps = ["instances", "solve", "aggregate", "analyse", "figures", "compare", "report"]
+    steps = [(script, "small", "") for script in of_sweeps] + [("instances", "race", "")]
+    steps += [("race", "race", stage) for stage in STAGES]
+    steps += [("judge", "race", ""), ("draw_race", "race", "")]
+    assert {script for script, *_ in steps} == set(ENVIRONMENT_OF)
+    for script, *rest in steps:
         path = ROOT / "workflow" / "scripts" / f"{script}.py"
-        command(tmp_path, "-I", "-c", driver, path, program=[python[ENVIRONMENT_OF[script]]])
+        command(tmp_path, "-I", "-c", driver, path, *rest, program=[python[ENVIRONMENT_OF[script]]])
+    assert (tmp_path / "results/figures/race.png").exists()
     assert "small" in (tmp_path / "results" / "report.html").read_text()
 
 
 @pytest.mark.install
+@pytest.mark.timeout(1200)
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_installed_package_runs_anywhere(tmp_path, source):
     clone = tmp_path / "clone"

@@ -6,7 +6,17 @@ import time
 
 import pytest
 from programs import knapsacks
-from studies import BRANCHTUNE, SMALL, assert_same_tables, shards, solved, write_config
+from studies import (
+    BRANCHTUNE,
+    SMALL,
+    assert_same_tables,
+    shards,
+    solved,
+    write_config,
+    write_models,
+)
+
+from branchtune import Results
 
 STUDY = {**SMALL, "instances": knapsacks(100, 10, "reverse_chvatal"), "samples": 9}
 NO_ACCOUNTING = ["--slurm-status-command", "squeue"]
@@ -22,7 +32,9 @@ def squeue(*options):
     return subprocess.check_output(["squeue", "--noheader", *options], text=True).split()
 
 
-@pytest.mark.slurm
+pytestmark = [pytest.mark.slurm, pytest.mark.timeout(1200)]
+
+
 def test_a_study_survives_a_cancelled_job(tmp_path):
     folder = write_config(tmp_path / "cluster", STUDY)
     (folder / "config.yaml").rename(folder / "my study.yaml")  # the jobs have to find it too
@@ -40,8 +52,31 @@ def test_a_study_survives_a_cancelled_job(tmp_path):
     finished = shards(folder)
 
     assert run.wait(900) == 0, (tmp_path / "output").read_text()
-    assert re.search(rf"{cancelled}.*CANCELLED", (tmp_path / "output").read_text())
+    log = (folder / "results/logs/snakemake.log").read_text()
+    assert re.search(rf"{cancelled}.*CANCELLED", log)
     assert squeue("--states=COMPLETED", "--format=%m").count("4000M") == 1, "one retry, with more"
     assert finished.items() <= shards(folder).items()
     assert (folder / "results/report.html").exists()
     assert_same_tables(folder / "results/small", solved(tmp_path, **STUDY).folder)
+
+
+def test_a_race_whose_jobs_plan_nothing_themselves(tmp_path):
+    models = write_models(tmp_path / "models", 10)
+    write_config(tmp_path, {"name": "race", "instances": models}, budget="10s", workers=2)
+    with (tmp_path / "output").open("w") as output:
+        arguments = ["run", "--profile", "slurm", *NO_ACCOUNTING, *IMPATIENT]
+        run = subprocess.Popen(
+            [*BRANCHTUNE, *arguments], cwd=tmp_path, stdout=output, stderr=output
+        )
+    while not (tmp_path / "results/.study.json").exists():
+        assert run.poll() is None, (tmp_path / "output").read_text()
+        time.sleep(0.05)
+    # A job that read the config or checked the folder again would fail on these.
+    (tmp_path / "models" / "late.lp").write_text("broken")
+    (tmp_path / "config.yaml").write_text("broken: {")
+    assert run.wait(900) == 0, (tmp_path / "output").read_text()
+    trials = Results(tmp_path / "results/race").trials
+    assert set(trials["worker"]) == {0, 1}
+    assert {"probe", "explore"} <= set(trials["stage"])
+    assert trials["cpu_seconds"].sum() < 11
+    assert (tmp_path / "results/report.html").exists()

@@ -1,6 +1,7 @@
 """SCIP's settings files."""
 
 import re
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -53,7 +54,7 @@ def _parameters(line: str, skip_defaults: bool) -> dict[str, Value]:
 def _is_default(name: str, text: str) -> bool:
     default = defaults()[name]
     if isinstance(default, float):
-        return abs(float(text) - default) <= 1e-12 * abs(default)
+        return abs(min(float(text), sys.float_info.max) - default) <= 1e-12 * abs(default)
     return text.lower() == str(default).lower()
 
 

@@ -13,9 +13,9 @@ _FIRST = 10**6
 
 _CAN_CHANGE_THE_ANSWER = re.compile(
     r"^(numerics|limits|exact|certificate|reading|timing|randomization|concurrent|parallel"
-    r"|reoptimization|benders|write|visual|constraints/countsols)/"
+    r"|reoptimization|benders|write|visual)/"
     r"|tol$|tolerance|feastol|epsilon|^lp/(check\w+|solvefreq|solvedepth|\w*iterlim)$"
-    r"|^misc/(?!usesymmetry|allow\w+dualreds)|^constraints/\w+/(?:eagerfreq|forcerestart)"
+    r"|^misc/(?!usesymmetry|allow\w+dualreds)|^constraints/countsols/(?!sepafreq)"
 )
 
 

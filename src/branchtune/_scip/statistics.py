@@ -33,9 +33,9 @@ def profile_of(model: Model) -> Profile:
         return {name: row for name, row in plugins.items() if row.get(calls)}
 
     seconds: dict[str, float] = {"presolving": tables["timing"]["presolving_time"]}
-    for name in ("probing", "symmetry"):  # their calls are counted for the last run only
-        if row := ran("presolver", "exec_time").get(name):
-            seconds[f"presolver/{name}"] = row["exec_time"]
+    for name in ("probing", "symmetry"):  # SCIP does not count their calls reliably
+        row = tables.get("presolver", {}).get("plugins", {}).get(name, {})
+        seconds[f"presolver/{name}"] = row.get("exec_time", 0)
     if separators := ran("separator"):
         seconds |= {f"separating/{name}": row["exec_time"] for name, row in separators.items()}
         seconds["separating"] = sum(row["exec_time"] for row in separators.values()) + 0.2 * total

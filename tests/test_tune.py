@@ -1,0 +1,227 @@
+"""Races on SCIP. Nothing here asserts how fast anything is."""
+
+import contextlib
+import io
+import os
+import re
+import signal
+import subprocess
+import time
+
+import pulp
+import pytest
+from programs import experiment, highs, lp, packing_lp
+from pyscipopt import Model
+from studies import BRANCHTUNE, ROOT, command, write_models
+
+import branchtune
+from branchtune._analysis.write_race import write_race
+from branchtune._config.race import SpaceKeys
+from branchtune._planning import make_plan
+from branchtune._race import STAGES, Duel, History
+from branchtune._scip import timed
+from branchtune._scip.parameters import changed, checked, defaults
+from branchtune._scip.settings import read_settings
+from branchtune._scip.space import can_change_the_answer, changes
+from branchtune._solving.race import race_stage
+from branchtune._store.journal import Journal
+from branchtune._tables.common import write_instances
+from branchtune._wording import answer
+
+
+def raced(folder, models=1, **keys):
+    keys.setdefault("instances", write_models(folder / "models", models))
+    plan = make_plan(experiment(**{"budget": 3, "samples": None, **keys}), folder)
+    write_instances(plan)
+    with contextlib.redirect_stdout(io.StringIO()):
+        for stage in STAGES:
+            race_stage(plan, stage, 0)
+    write_race(plan)
+    return branchtune.Results(plan.folder)
+
+
+@pytest.fixture
+def restarts_are_slow(monkeypatch):
+    """Made-up seconds for real solves, so that the winner is known."""
+    solve = timed.solve_timed
+
+    def with_seconds(problem, order):
+        seconds = 0.02 if order.parameters.get("presolving/maxrestarts") == 0 else 0.1
+        result = solve(problem, order._replace(cap=60))
+        return result._replace(seconds=seconds, cpu_seconds=0.1, profile=None)
+
+    monkeypatch.setattr("branchtune._solving.race.solve_timed", with_seconds)
+    return {"space": {"only": ["restarts", "pricing: devex"]}}
+
+
+def test_a_gain_reaches_scip_in_every_way(tmp_path, restarts_are_slow):
+    (tmp_path / "mine.set").write_text("limits/gap = 0.001 # mine\nlp/pricing = q\n")
+    results = raced(tmp_path, 10, settings=str(tmp_path / "mine.set"), **restarts_are_slow)
+    tuned, own = results.tuned, {"limits/gap": 0.001, "lp/pricing": "q"}
+    assert tuned["parameters"] == {
+        "presolving/maxrestarts": 0,
+        "estimation/restarts/restartpolicy": "n",
+    }
+    assert tuned["cost"] == "seconds"
+    old = branchtune.Results(ROOT / "tests/data/results_v1/models").tuned
+    assert old.keys() <= tuned.keys()
+    assert all(
+        old[key].keys() <= tuned[key].keys() for key in ("training", "held_out", "best_on_training")
+    )
+    lines = answer(tuned)
+    assert lines[0] == "5.0 times faster on 5 held-out models (5.0 to 5.0)."
+    assert re.search(r"maxrestarts = 0.*No model got slower.*this size", "\n".join(lines), re.S)
+    assert not results.trials["changes"].str.contains("pricing").any(), "the user's own is fixed"
+    assert set(results.trials.query("held_out")["stage"]) == {"check"}
+
+    by_file, attached = Model(), branchtune.read_model(tmp_path / "models/m0.lp")
+    by_file.readParams(str(results.folder / "tuned.set"))
+    assert branchtune.attach(attached, results.folder)
+    assert changed(by_file) == changed(attached) == own | tuned["parameters"]
+
+    problem = pulp.LpProblem(sense=pulp.LpMaximize)
+    problem += (x := problem.add_variable("x", 0, 9, "Integer"))
+    problem += 2 * x <= 7
+    [script] = [b for b in (ROOT / "docs/own-models.md").read_text().split("```") if "SCIP_PY" in b]
+    exec(
+        script.removeprefix("python").replace("results/models", str(results.folder)),
+        {"problem": problem},
+    )
+    assert x.value() == 3
+    assert problem.solverModel.getParam("presolving/maxrestarts") == 0
+
+
+def test_one_model_is_checked_on_fresh_seeds_and_permutations(tmp_path, restarts_are_slow):
+    results = raced(tmp_path, **restarts_are_slow)
+    text = "\n".join(answer(results.tuned))
+    assert re.search(r"faster on this model, with \d+ fresh seeds.*these models only", text, re.S)
+    assert results.trials.query("stage == 'check' and changes == ''")["lp_iterations"].nunique() > 1
+
+
+def test_a_setting_that_crashes_scip_is_dropped_and_named(tmp_path, monkeypatch, restarts_are_slow):
+    def optimize(model):
+        if model.getParam("lp/pricing") == "d":
+            os.kill(os.getpid(), signal.SIGUSR1)  # fatal, and quieter than SIGSEGV
+        model.optimize()
+
+    monkeypatch.setattr(timed, "optimize", optimize)
+    results = raced(tmp_path, **restarts_are_slow)
+    assert results.tuned["verdict"] == "gain"
+    assert re.search(
+        r"Dropped \[.*devex\]: SCIP crashed on m0\.lp", "\n".join(answer(results.tuned))
+    )
+    assert set(results.trials.dropna(subset="fault")["status"]) == {"crashed"}
+
+
+def test_unfinished_models_and_a_budget_too_small(tmp_path):
+    hard = {"instances": {"family": "auction", "items": 100, "bids": 600}, "samples": 2}
+    results = raced(tmp_path / "a", time_limit=0.05, **hard)
+    assert results.tuned["cost"] == "primal_dual_integral"
+    assert "does not finish these models within" in "\n".join(answer(results.tuned))
+    assert results.trials["cpu_seconds"].sum() <= 3.3
+    results = raced(tmp_path / "b", budget=1, **hard)
+    assert re.search(
+        r"too small.*--budget \d+s.*--time-limit", "\n".join(answer(results.tuned)), re.S
+    )
+    assert set(results.trials["stage"]) == {"probe"}
+    assert not branchtune.attach(Model(), results.folder)
+
+
+def test_every_change_reaches_scip_and_leaves_the_answer():
+    text = packing_lp(3, 12, 3)
+    optimum = highs(text)[1]
+    for change in changes():
+        assert not any(map(can_change_the_answer, change.parameters)), change.name
+        assert any(checked(n, v) != defaults()[n] for n, v in change.parameters.items())
+        result = timed.solve_timed(lp(text), timed.Order(change.parameters, 0, False, 60))
+        assert (result.objective, result.verified) == (pytest.approx(optimum), True), change.name
+
+
+def test_a_part_that_the_profile_lacks_cannot_change_the_solve():
+    problem, base = lp(packing_lp(0)), {"separating/maxroundsroot": 0, "separating/maxrounds": 0}
+
+    def solved(parameters):
+        result = timed.solve_timed(problem, timed.Order(parameters | base, 0, False, 60, True))
+        return result.profile, (result.nodes, result.lp_iterations)
+
+    profile, tree = solved({})
+    idle = [change for change in changes() if change.part and change.part not in profile]
+    assert {"heuristics", "branching", "tree"} <= profile.keys()
+    assert "aggregation: off" in {change.name for change in idle}
+    assert {change.name for change in idle if solved(change.parameters)[1] != tree} == set()
+
+
+def test_a_config_narrows_and_widens_the_space():
+    keys = SpaceKeys(
+        only=["nodes", "symmetry"], without=["nodes: best bound"], add={"lp/threads": 1}
+    )
+    names = ["symmetry: off", "nodes: depth first", "nodes: restarted depth first", "lp/threads: 1"]
+    assert list(keys.space({}).changes) == names
+    assert list(keys.space({"misc/usesymmetry": 7}).changes) == names[1:]
+
+
+def test_settings_files(tmp_path):
+    model, path = Model(), tmp_path / "mine.set"
+    model.setParams(mine := {"limits/gap": 0.05, "conflict/enable": False, "limits/time": 30.0})
+    for only_changed in (True, False):
+        model.writeParams(str(path), onlychanged=only_changed)
+        assert read_settings(path) == mine
+    assert experiment(budget=9, settings=str(path)).time_limit == 30
+    path.write_bytes("# é\r\nLimits/Gap=5e-2\r\n".encode("utf-16"))
+    assert read_settings(path) == {"limits/gap": 0.05}
+    for line, cause in {
+        "limits/gap = 0,05": "takes a number",
+        "limits/gaps = 1": "did you mean",
+    }.items():
+        path.write_text(f"\n{line}")
+        with pytest.raises(branchtune.BranchtuneError, match=rf"mine\.set: line 2: .*{cause}"):
+            read_settings(path)
+
+
+def test_a_journal_cut_short_or_damaged_loses_only_that_line(tmp_path):
+    duels = [Duel("explore", 0, n, 0, (), ("a",), (0.5,), False, False) for n in range(4)]
+    journal = Journal(tmp_path)
+    for duel in duels[:3]:
+        journal.record(duel)
+    path = tmp_path / "0.log"
+    path.write_bytes(path.read_bytes().replace(b"0.5", b"0.6", 1)[:-5])
+    journal = Journal(tmp_path)
+    assert list(journal.news()) == duels[1:2]
+    journal.record(duels[3])
+    assert History(Journal(tmp_path).news()).duels == duels[1::2]
+
+
+def test_the_command_survives_a_kill_and_keeps_its_budget(tmp_path):
+    write_models(tmp_path / "models", 10)
+    arguments = ["tune", "models", "--budget", "6s", "--cores", "2"]
+    run = subprocess.Popen([*BRANCHTUNE, *arguments], cwd=tmp_path, process_group=0)
+
+    def trials():
+        journals = tmp_path.glob("results/models/journals/*")
+        return [trial for folder in journals for trial in History(Journal(folder).news()).trials]
+
+    while len(trials()) < 12:
+        assert run.poll() is None
+        time.sleep(0.02)
+    os.killpg(run.pid, signal.SIGKILL)
+    run.wait()
+    before = trials()
+    output = command(tmp_path, *arguments)
+    assert re.search(r"up to 6 s of CPU time, of which .* spent: about \d+ s on 2 cores", output)
+    assert len(output.splitlines()) < 30
+    assert all(trial in trials() for trial in before)
+    table = branchtune.load_results(tmp_path / "results")["models"].trials
+    assert len(table) == len(trials()) > len(before)
+    assert not table.duplicated(["instance", "seed", "changes"]).any()
+    assert table["cpu_seconds"].sum() <= 6.6
+    assert set(table["worker"]) == {0, 1}
+    assert (
+        "bound"
+        not in re.sub(
+            r"base64,[^\"]*|(?s:<pre>.*?</pre>)|best bound|\w+bound\w*",
+            "",
+            (tmp_path / "results/report.html").read_text(),
+        ).lower()
+    )
+    assert "The race is over" in command(tmp_path, "run")
+    assert len(trials()) == len(table)
