@@ -22,6 +22,7 @@ RULES = [
         for kind in [*SEPARATORS, "scip"]
         for score in DECISIONS["cuts"].scores
     ),
+    *({"cuts": {"candidates": kind, "scope": "local", "normalize": True}} for kind in SEPARATORS),
     *(
         {"branching": {"candidates": kind, "score": score}}
         for kind in SPLITS

@@ -10,6 +10,7 @@ from pyscipopt import Model
 
 from branchtune._instances import Knapsacks
 from branchtune._scip import cuts
+from branchtune._scip.covers import ExtendedCovers
 from branchtune._scip.gomory import ChvatalGomory
 
 REVERSE = knapsacks(40, 4, "reverse_chvatal")
@@ -190,3 +191,38 @@ def test_scips_selector_gets_the_weights(monkeypatch):
         0.25,
         0,
     ]
+
+
+def test_a_local_cover_is_chosen_again_elsewhere_but_never_below_its_node(monkeypatch):
+    chosen, select = {}, ExtendedCovers.chosen
+
+    def spy(self, position):
+        node, path = self.model.getCurrentNode(), []
+        while node is not None:
+            path.append(node.getNumber())
+            node = node.getParent()
+        earlier = chosen.setdefault(self._violated[position], [])
+        assert not set(earlier) & set(path)
+        earlier.append(path[0])
+        select(self, position)
+
+    monkeypatch.setattr(ExtendedCovers, "chosen", spy)
+    for scope, repeats in {"global": False, "local": True}.items():
+        chosen.clear()
+        of = experiment(knapsacks(60, 8, "reverse_chvatal"), node_limit=60, cuts={"scope": scope})
+        solve(of, drawn(of, 1))
+        assert (max(map(len, chosen.values())) > 1) == repeats
+
+
+def test_normalised_scores_are_shares_of_their_largest(decisions):
+    mix = {"efficacy": 0.7, "directed_cutoff": 0.1, "parallelism": 0.2}
+    of = experiment(REVERSE, cuts={"score": mix, "normalize": True})
+    for index in range(5):
+        solve(of, drawn(of, index))
+    differs = 0
+    for call in decisions:
+        table = np.array([[scores[name] for name in mix] for scores in call["formula"]])
+        plain, totals = (t @ list(mix.values()) for t in (table, table / table.max(axis=0)))
+        assert sorted(totals[call["chosen"]]) == pytest.approx(sorted(totals)[-2:], abs=1e-8)
+        differs += sorted(plain[call["chosen"]]) != pytest.approx(sorted(plain)[-2:], abs=1e-8)
+    assert differs

@@ -118,3 +118,13 @@ def test_the_lean_scip_builds_the_trees_of_the_full_one(monkeypatch, keys):
     lean = [solve(of, drawn(of, index)) for index in range(5)]
     monkeypatch.setattr(Setup, "is_lean", lambda self: False)
     assert lean == [solve(of, drawn(of, index)) for index in range(5)]
+
+
+@pytest.mark.parametrize("cuts", [{"scope": "local"}, {"normalize": True}], ids=str)
+def test_other_readings_of_the_paper_keep_reuse_exact(cuts):
+    keys = {"instances": knapsacks(40, 4, "reverse_chvatal"), "sweeps": PAPER, "step": 0.05}
+    of, plain = experiment(cuts=cuts, **keys), experiment(**keys)
+    problems = [drawn(of, index) for index in range(2)]
+    shared = [swept(of, problem)[0] for problem in problems]
+    assert shared == [swept(of, problem, reuse=False)[0] for problem in problems]
+    assert shared != [swept(plain, problem)[0] for problem in problems]

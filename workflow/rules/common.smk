@@ -75,7 +75,7 @@ def race_minutes(wildcards, attempt):
 
 
 def compared(wildcards):
-    return [f"results/{name}/manifest.json" for name in STUDY.comparisons[wildcards.comparison]]
+    return [f"results/{name}/tuned.json" for name in STUDY.comparisons[wildcards.comparison]]
 
 
 def doubling(first):

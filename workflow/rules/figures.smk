@@ -6,7 +6,12 @@ rule figures:
         "results/figures/{experiment}.pdf",
         "results/{experiment}/generalization.pdf",
         report("results/figures/{experiment}.png", "../report/sweeps.rst", category="Figures"),
-        report("results/{experiment}/generalization.png", "../report/generalization.rst", category="Generalization", labels={"experiment": "{experiment}"}),
+        report(
+            "results/{experiment}/generalization.png",
+            "../report/generalization.rst",
+            category="Generalization",
+            labels={"experiment": "{experiment}"},
+        ),
     log:
         "results/logs/{experiment}/figures.log",
     conda:

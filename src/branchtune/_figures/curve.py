@@ -6,7 +6,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from branchtune._figures.style import BLUE, GREEN, NUMBERS, ORANGE
-from branchtune._wording.curves import near_best
+from branchtune._wording.curves import near_best, symbol
+
+LETTERS = {"efficacy": "E", "parallelism": "P", "directed_cutoff": "D", "integral_support": "I"}
 
 
 def draw_curve(axes: Axes, rows: pd.DataFrame, curve: dict[str, Any], geometric: bool) -> None:
@@ -52,3 +54,13 @@ def shared_scale(rows: pd.DataFrame, geometric: bool) -> tuple[float, float]:
     span = max(high - low, 0.2 * high)
     bottom = (low + high) / 2 - 0.62 * span
     return 0 if bottom < 0.3 * high else bottom, (low + high) / 2 + 0.56 * span
+
+
+def mix_label(curve: dict[str, Any], number: int, narrow: bool) -> str:
+    mu, (first, second) = symbol(curve), (LETTERS.get(name, name) for name in curve["scores"])
+    wrap = "\n" if narrow and len(first + second) > 8 else " "
+    return f"{mu}\n{letter(number)} {mu}·{first}{wrap}+ (1 − {mu})·{second}"
+
+
+def letter(number: int) -> str:
+    return f"({chr(ord('a') + number) if number < 26 else number + 1})"

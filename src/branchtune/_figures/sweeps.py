@@ -8,23 +8,22 @@ import pandas as pd
 from matplotlib.figure import SubFigure
 
 from branchtune._config import Experiment
-from branchtune._figures.comparison import draw_comparison
-from branchtune._figures.curve import draw_curve, shared_scale
+from branchtune._figures.comparison import draw_instances
+from branchtune._figures.curve import LETTERS, draw_curve, letter, mix_label, shared_scale
 from branchtune._figures.heatmap import draw_heatmaps
 from branchtune._figures.style import cost_label, figure
 from branchtune._store.results import Results
-from branchtune._wording.curves import FLAT_WITH_DIRECTED_CUTOFF, symbol
+from branchtune._wording.curves import FLAT_WITH_DIRECTED_CUTOFF
 from branchtune._wording.numbers import count
 
 ACROSS = 3
-LETTERS = {"efficacy": "E", "parallelism": "P", "directed_cutoff": "D", "integral_support": "I"}
 
 
 def draw_experiment(results: Results, stem: Path) -> None:
     experiment, summary = Experiment.model_validate(results.manifest["config"]), results.summary
     title, curves = experiment.instances.title(), results.tuned["curves"]
     if not experiment.sweeps:
-        draw_comparison(title, [results], stem)
+        draw_instances(title, [results], stem)
         return
     if not results.tuned["instances"]["solvable"]:
         with figure(stem, 0.8, title, "No setting finished any instance, so there is no curve."):
@@ -37,7 +36,7 @@ def draw_experiment(results: Results, stem: Path) -> None:
             _draw_lines(panels.pop(0), experiment, summary, curves)
         for number, (panel, sweep) in enumerate(zip(panels, maps, strict=True), len(curves)):
             mixes = "; ".join(", ".join(names) for names in sweep.mixes.values())
-            panel.suptitle(f"{_letter(number)} {sweep.name}: weights of {mixes}", fontsize=7.5)
+            panel.suptitle(f"{letter(number)} {sweep.name}: weights of {mixes}", fontsize=7.5)
             rows = summary[summary["sweep"] == sweep.name]
             draw_heatmaps(panel, rows, sweep, cost_label(experiment))
 
@@ -58,16 +57,6 @@ def _draw_lines(
     if geometric:
         handles = axes.get_legend_handles_labels()
         panel.legend(*handles, loc="outside upper center", ncols=2, frameon=False, borderpad=0)
-
-
-def mix_label(curve: dict[str, Any], number: int, narrow: bool) -> str:
-    mu, (first, second) = symbol(curve), (LETTERS.get(name, name) for name in curve["scores"])
-    wrap = "\n" if narrow and len(first + second) > 8 else " "
-    return f"{mu}\n{_letter(number)} {mu}·{first}{wrap}+ (1 − {mu})·{second}"
-
-
-def _letter(number: int) -> str:
-    return f"({chr(ord('a') + number) if number < 26 else number + 1})"
 
 
 def _note(experiment: Experiment, results: Results) -> str:
