@@ -1,18 +1,20 @@
 """A tuned setting, on the user's own model, builds the workflow's tree."""
 
 import pytest
-from programs import knapsacks
-from pyscipopt import Model, quicksum
+from programs import best_packing, highs, knapsacks
+from pyscipopt import SCIP_RESULT, Model, Sepa, quicksum
 from studies import solved, write_models
 
 import branchtune
 from branchtune._analysis import tuning
 from branchtune._analysis.statistics import Saving
+from branchtune._instances import Knapsacks
 
 
 @pytest.fixture
 def always_a_gain(monkeypatch):
     monkeypatch.setattr(tuning, "judge", lambda *_: ("gain", Saving(1, 0.5)))
+    monkeypatch.setattr(tuning, "_seconds", lambda *_: None)
 
 
 def read(path):
@@ -35,6 +37,20 @@ def stored_tree(results, instance):
             rows = rows[rows[f"weight_{name}"] == weight]
     [row] = rows.itertuples()
     return row.nodes, row.lp_iterations
+
+
+def by_hand(row):
+    model = Model()
+    model.hideOutput()
+    x = [[model.addVar(vtype="B", obj=p) for p in row.profits] for _ in row.capacities]
+    model.setMaximize()
+    for line, capacity in zip(x, row.capacities, strict=True):
+        model.addCons(
+            quicksum(int(w) * v for w, v in zip(row.weights, line, strict=True)) <= capacity
+        )
+    for column in zip(*x, strict=True):
+        model.addCons(quicksum(column) <= 1)
+    return model
 
 
 def of_models(tmp_path, **keys):
@@ -73,17 +89,7 @@ def test_our_plugins_on_a_general_model(tmp_path, always_a_gain):
 def test_covers_on_a_knapsack_model_written_by_hand(tmp_path, always_a_gain, family):
     results = solved(tmp_path, instances=knapsacks(12, 2, family), samples=3, node_limit=10_000)
     for row in results.instances.itertuples():
-        model = Model()
-        model.hideOutput()
-        x = [[model.addVar(vtype="B", obj=p) for p in row.profits] for _ in row.capacities]
-        model.setMaximize()
-        for line, capacity in zip(x, row.capacities, strict=True):
-            model.addCons(
-                quicksum(int(w) * v for w, v in zip(row.weights, line, strict=True)) <= capacity
-            )
-        for column in zip(*x, strict=True):
-            model.addCons(quicksum(column) <= 1)
-        branchtune.attach(model, results.folder)
+        branchtune.attach(model := by_hand(row), results.folder)
         assert tree(model) == stored_tree(results, row.instance)
     write_models(tmp_path / "models", 1)
     with pytest.raises(branchtune.BranchtuneError, match="needs a multiple knapsack model"):
@@ -97,3 +103,72 @@ def test_without_evidence_the_default_stays(tmp_path):
     model.readParams(str(results.folder / "tuned.set"))
     assert not branchtune.attach(model, results.folder)
     assert tree(model) == tuple(results.baseline.loc[0, ["nodes", "lp_iterations"]])
+
+
+def test_limits_stay_the_users(tmp_path):
+    scip = {"preset": "bare", "parameters": {"limits/gap": 1e-9}}
+    results = of_models(tmp_path, depth_limit=0, scip=scip, cuts={"candidates": "none"}, sweeps=[])
+    assert set(results.runs["status"]) == {"depth_limit"}
+    model = read(path := tmp_path / "models" / "m0.lp")
+    model.setParam("limits/gap", 1e-8)
+    branchtune.attach(model, results.folder, force=True)
+    model.optimize()
+    assert model.getObjVal() == pytest.approx(highs(path.read_text())[1])
+    assert model.getParam("limits/gap") == 1e-8
+
+
+@pytest.mark.parametrize("branching", ["variables", "sums"])
+def test_a_model_that_is_changed_and_solved_again(tmp_path, branching):
+    keys = {
+        "instances": knapsacks(12, 2, "reverse_chvatal"),
+        "branching": {"candidates": branching},
+    }
+    results = solved(tmp_path, samples=1, **keys)
+    [row] = results.instances.itertuples()
+    branchtune.attach(model := by_hand(row), results.folder, force=True)
+    model.optimize()
+    first = model.getObjVal()
+    model.freeTransform()
+    model.chgRhs(model.getConss()[0], larger := int(row.capacities[0]) + 160)
+    model.optimize()
+    changed = Knapsacks(list(row.weights), list(row.profits), [larger, row.capacities[1]])
+    assert first < round(model.getObjVal()) == best_packing(changed)
+
+    model.freeTransform()  # and now it is no knapsack problem at all
+    model.addCoefLinear(model.getConss()[0], model.addVar(ub=1000), -1)
+    model.optimize()
+    assert round(model.getObjVal()) == sum(row.profits)
+
+
+def test_a_second_solve_keeps_its_root_cuts(tmp_path):
+    results = solved(tmp_path, samples=1)
+    [row] = results.instances.itertuples()
+    branchtune.attach(model := by_hand(row), results.folder, force=True)
+    model.setParams({"limits/nodes": 1, "limits/maxorigsol": 0})
+    for _ in range(2):
+        model.optimize()
+        assert model.getNCutsApplied() == 2
+        model.freeTransform()
+
+
+class Counting(Sepa):
+    calls = 0
+
+    def sepaexeclp(self):
+        self.calls += 1
+        return {"result": SCIP_RESULT.DIDNOTFIND}
+
+
+def test_the_users_plugins_and_parameters_survive_and_twice_is_explained(tmp_path):
+    scip = {"preset": "bare", "parameters": {"lp/scaling": 0}}
+    results = of_models(tmp_path, cuts={"candidates": "chvatal_gomory"}, scip=scip, step=1)
+    model, own = read(path := tmp_path / "models" / "m0.lp"), Counting()
+    model.includeSepa(own, "mine", "counts", freq=1)
+    model.setParams({"lp/pricing": "d", "lp/scaling": 2})
+    branchtune.attach(model, results.folder, force=True)
+    assert (model.getParam("lp/pricing"), model.getParam("lp/scaling")) == ("d", 0)
+    with pytest.raises(branchtune.BranchtuneError, match="plugins already"):
+        branchtune.attach(model, results.folder, force=True)
+    model.optimize()
+    assert own.calls > 0
+    assert model.getObjVal() == pytest.approx(highs(path.read_text())[1])
