@@ -12,9 +12,10 @@ from programs import experiment, knapsacks, packing_lp
 
 from branchtune import Results
 from branchtune._analysis.write import write_analysis
-from branchtune._planning.plan import Plan
+from branchtune._planning import make_plan
 from branchtune._solving.sweep import solve_tasks
-from branchtune._tables.sweep import write_instances, write_tables
+from branchtune._tables.common import write_instances
+from branchtune._tables.sweep import write_tables
 
 ROOT = Path(__file__).parents[1]
 BRANCHTUNE = [sys.executable, "-m", "branchtune"]
@@ -51,7 +52,7 @@ def command(folder, *arguments, program=BRANCHTUNE, succeeds=True, **options):
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        timeout=600,
+        timeout=280,
         check=False,
         **options,
     )
@@ -60,7 +61,7 @@ def command(folder, *arguments, program=BRANCHTUNE, succeeds=True, **options):
 
 
 def plan_of(folder, **keys):
-    return Plan(experiment(**{**SMALL, **keys}), folder)
+    return make_plan(experiment(**{**SMALL, **keys}), folder)
 
 
 def solved(folder, **keys):
@@ -68,7 +69,7 @@ def solved(folder, **keys):
     plan = plan_of(folder, **keys)
     write_instances(plan)
     with contextlib.redirect_stdout(io.StringIO()):
-        solve_tasks(plan.experiment, plan.tasks, plan.folder)
+        solve_tasks(plan, plan.tasks)
     write_tables(plan)
     write_analysis(plan.folder)
     return Results(plan.folder)

@@ -34,7 +34,7 @@ def at_each_branching(of, problem, look):
             seen.append(look(self.model))
 
     with build(problem) as (model, layout):
-        configure(model, layout, of.setup, Chooser(of.setup.setting()))
+        configure(model, lambda: layout, of.setup, Chooser(of.setup.setting()))
         model.includeEventhdlr(Watcher(), "watcher", "")
         model.optimize()
     assert len(seen) > 3
@@ -132,7 +132,7 @@ def test_jeroslow(size):
         )
         return solve(of, drawn(of, 0))
 
-    assert outcome("sums")[::2] == (3, "infeasible")
+    assert outcome("sums")[:3:2] == (3, "infeasible")
     assert outcome("variables").status == "infeasible"
     assert outcome("variables").nodes >= 2 ** ((size - 1) / 2)
 
@@ -151,5 +151,5 @@ def test_a_depth_limit_that_cuts_the_tree_says_so():
     of = experiment(depth_limit=3, branching={"score": "most_fractional"}, **BARE)
     assert max(at_each_branching(of, lp(text), lambda model: model.getDepth())) == 2
     assert solve(of, lp(text)).status == "depth_limit"
-    assert solve(experiment(depth_limit=0, **BARE), lp(text))[::2] == (1, "depth_limit")
+    assert solve(experiment(depth_limit=0, **BARE), lp(text))[:3:2] == (1, "depth_limit")
     assert agrees(solve(experiment(depth_limit=18, **BARE), lp(text)), highs(text))

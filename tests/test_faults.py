@@ -82,8 +82,11 @@ def test_a_signal_to_the_whole_group(tmp_path, undisturbed, fault):
     with midway(tmp_path) as run:
         if fault == signal.SIGKILL:
             assert "another run is still alive" in command(tmp_path, "run", succeeds=False)
+            assert TABLE in command(tmp_path, "run", "--summary")
         os.killpg(run.pid, fault)
-        failure_of(run)
+        output = failure_of(run)
+    assert "crashed" not in output or fault != signal.SIGINT
+    assert ("Interrupted" in output) == (fault == signal.SIGINT)
     assert_resumes(tmp_path, undisturbed)
 
 

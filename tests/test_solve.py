@@ -38,7 +38,7 @@ def test_a_failing_callback_fails_the_solve(monkeypatch, plugin, method, failure
 
 def test_limits_are_named_in_the_status():
     of = experiment(knapsacks(35, 3), node_limit=25)
-    assert solve(of, drawn(of, 4))[::2] == (25, "node_limit")
+    assert solve(of, drawn(of, 4))[:3:2] == (25, "node_limit")
     of = experiment(knapsacks(35, 3), node_limit=10**9, time_limit=0.05)
     assert solve(of, drawn(of, 4)).status == "time_limit"
 
@@ -54,7 +54,7 @@ def test_limits_are_named_in_the_status():
 )
 def test_unbounded_and_infeasible_are_told_apart(preset, rows, status):
     text = f"Maximize\n x + y + 0 z + 0 w\nSubject To\n {rows}\nGeneral\n x z w\nEnd\n"
-    assert solve(experiment(scip={"preset": preset}), lp(text))[2:] == (status, None)
+    assert solve(experiment(scip={"preset": preset}), lp(text))[2:4] == (status, None)
 
 
 def test_seeds_change_the_tree_and_not_the_optimum():

@@ -12,8 +12,7 @@ from studies import E_P, ROOT, SMALL, plan_of, solved, write_models
 
 import branchtune
 from branchtune._config import Experiment
-from branchtune._planning import tasks
-from branchtune._planning.plan import Plan
+from branchtune._planning import SweepPlan
 from branchtune._store import shards
 from branchtune._sweep import Chooser
 from branchtune._tables import sweep as tables
@@ -35,7 +34,7 @@ def test_rows_hold_the_plain_solves(tmp_path, monkeypatch):
             mixes["nodes"] = {"depth": row.mu_nodes, "best_bound": 1 - row.mu_nodes}
         plain = experiment(SMALL["instances"], **{d: {"score": mix} for d, mix in mixes.items()})
         expected = solve(of, drawn(of, row.instance), Chooser(plain.setup.setting()))
-        assert (row.nodes, row.lp_iterations, row.status, row.objective) == expected
+        assert (row.nodes, row.lp_iterations, row.status, row.objective, True) == expected
 
 
 def test_reuse_and_exact_give_the_table_of_plain_solves(tmp_path):
@@ -69,7 +68,7 @@ def test_reuse_and_exact_give_the_table_of_plain_solves(tmp_path):
 def test_only_what_a_change_affects_is_pending(tmp_path, change, grids, baselines):
     solved(tmp_path, samples=2)
     as_jobs_get_it = plan_of(tmp_path, samples=2).experiment.model_dump_json()
-    assert Plan(Experiment.model_validate_json(as_jobs_get_it), tmp_path).is_current()
+    assert SweepPlan(Experiment.model_validate_json(as_jobs_get_it), tmp_path).is_current()
     plan = plan_of(tmp_path, **{"samples": 2, **change})
     assert sorted(task.baseline for task in plan.pending) == [False] * grids + [True] * baselines
     assert not plan.is_current()
@@ -77,7 +76,7 @@ def test_only_what_a_change_affects_is_pending(tmp_path, change, grids, baseline
 
 def test_another_scip_solves_everything_again(tmp_path, monkeypatch):
     solved(tmp_path, samples=2)
-    monkeypatch.setattr(tasks, "scip_version", lambda: "SCIP 99")
+    monkeypatch.setattr("branchtune._planning.plan.scip_version", lambda: "SCIP 99")
     assert len(plan_of(tmp_path, samples=2).pending) == 3
 
 
@@ -89,7 +88,7 @@ def test_solving_code_counts_and_plot_code_does_not(tmp_path):
             file.write("EDITED = True\n")
         script = (
             "from branchtune._config import Experiment; from branchtune._planning.tasks import *;"
-            f"print(tasks_of(Experiment(**{SMALL}), {{0: ''}})[0].key)"
+            f"print(tasks_of(Experiment(**{SMALL}), {{0: ''}}, '')[0].key)"
         )
         return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)
 

@@ -5,6 +5,7 @@ import shutil
 import sys
 
 import pytest
+import yaml
 from programs import knapsacks
 from studies import (
     E_P,
@@ -44,8 +45,12 @@ def test_a_small_study_from_end_to_end(tmp_path):
     assert_same_tables(folder / "results/small", solved(tmp_path, **small, samples=4).folder)
 
     again = command(folder, "run")
-    assert "Nothing to be done" in again
-    assert "small: Keep SCIP's defaults" in again
+    assert re.search(r"All are solved already.*small: Mean nodes over .*E_P: ", again, re.S)
+    assert "small: Keep" not in again
+    assert "Nothing to be done" in (folder / "results/logs/snakemake.log").read_text()
+
+    command(folder, "--report", "report.html", program=SNAKEMAKE)
+    assert "its average cost against the weights" in (folder / "report.html").read_text()
 
 
 def test_finished_work_is_never_repeated_and_never_mixed(tmp_path):
@@ -80,17 +85,24 @@ def test_tune_from_a_folder_to_an_answer(tmp_path):
         "--repeats",
         2,
         "--node-limit",
-        1,
+        "1e3",
         "--preset",
         "bare",
     )
     assert (tmp_path / "config.yaml").read_text() == "# mine\n"
     assert re.search(r"24 solves, and 6 solves by untouched.*notes.txt.*too few", output, re.S)
+    assert re.search(r"counts nodes, not seconds.*--budget.*In CPU seconds", output, re.S)
+    assert len(output.splitlines()) < 30
     results = branchtune.load_results(tmp_path / "results")["my_models_1"]
     assert (len(results.runs), len(results.baseline)) == (24, 6)
     assert "<b>{é} $x.LP" in set(results.runs["instance"])
     assert "<b>" not in (tmp_path / "results/report.html").read_text()
-    assert "Nothing to be done" in command(tmp_path, "run", "--configfile", "tune.yaml")
+    assert "solved already" in command(tmp_path, "run", "--configfile", "tune.yaml")
+
+    write_models(tmp_path / "south" / models.name, 2)
+    refusal = command(tmp_path, "tune", f"south/{models.name}", succeeds=False)
+    assert re.search(r"holds the answer for 'my .* with --name", refusal)
+    assert len(branchtune.Results(results.folder).runs) == 24
 
 
 @pytest.mark.parametrize(
@@ -101,6 +113,10 @@ def test_tune_from_a_folder_to_an_answer(tmp_path):
         (["tune", "nowhere"], "'nowhere' matches no MPS or LP file"),
         (["tune", "."], "empty.mps: the file is empty"),
         (["tune", ".", "--step", "1e-12"], "step: 1e-12"),
+        (["tune", ".", "--budget", "soon"], "budget: should be a time"),
+        (["tune", ".", "--budget", "1m", "--step", "1"], "--step belongs to the sweep"),
+        (["tune", ".", "--budget", "1m", "--settings", "broken.yaml"], "broken.yaml: line 1"),
+        (["run", "--no-such-option"], "unrecognized arguments"),
     ],
     ids=str,
 )
@@ -114,22 +130,93 @@ def test_a_mistake_stops_the_run_with_one_line(tmp_path, arguments, message):
 
 
 def test_the_papers_scale_plans_hundreds_of_jobs(tmp_path):
-    output = command(tmp_path, "run", "--dry-run", "--config", "samples=1000")
+    output = command(tmp_path, "run", "--dry-run", "--show-snakemake", "--config", "samples=1000")
     assert 100 <= int(re.search(r"^total +(\d+)", output, re.M)[1]) < 1000
     assert not (tmp_path / "results").exists()
 
 
-def test_progress_says_how_far_and_how_long(tmp_path):
+def test_a_dry_run_is_short_and_writes_nothing(tmp_path):
+    solved(write_config(tmp_path, SMALL, samples=3) / "results", samples=2)
+
+    def state():
+        return {path: path.stat().st_mtime_ns for path in (tmp_path / "results").rglob("*")}
+
+    before, output = state(), command(tmp_path, "run", "-n")
+    assert "2 solved already. Planned: 11 grid points" in output
+    assert len(output.splitlines()) < 5
+    assert state() == before
+
+
+def test_progress_counts_instances_and_names_the_last(tmp_path):
     plan = plan_of(tmp_path, instances=knapsacks(6, 1), samples=4, baseline_samples=0)
     progress = Progress([plan])
-    assert progress.line(1) == "Progress: 0 of 4 tasks solved"
-    solve_tasks(plan.experiment, plan.tasks[:1], plan.folder)
-    assert progress.line(600) == "Progress: 1 of 4 tasks solved, about 30 min left"
+    assert progress.status(1) == (0, "0 of 4 instances solved")
+    solve_tasks(plan, plan.tasks[:1])
+    assert progress.status(600) == (0.25, "1 of 4 instances solved, about 30 min left")
+    solve_tasks(plan, plan.tasks[:3])
+    assert progress.status(700)[1] == "3 of 4 instances solved, waiting for 3 of small"
+
+
+def test_as_a_module_of_a_workflow_with_its_own_config(tmp_path):
+    own = {"genome": "hg38", "branchtune": {"samples": 2, "experiments": [SMALL]}}
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(own))
+    (tmp_path / "Snakefile").write_text(
+        f"""
+configfile: "config.yaml"
+
+module branchtune:
+    snakefile: {str(ROOT / "Snakefile")!r}
+    config: config["branchtune"]
+    prefix: "tuning"
+
+use rule * from branchtune as branchtune_*
+"""
+    )
+    command(tmp_path, "--cores", 2, program=SNAKEMAKE[:3])
+    assert (tmp_path / "tuning/results/report.html").exists()
+    assert_same_tables(
+        tmp_path / "tuning/results/small", solved(tmp_path / "own", samples=2).folder
+    )
+
+
+def without(module, *statements):
+    script = ";".join([f"import sys; sys.modules[{module!r}] = None", *statements])
+    return [sys.executable, "-c", script]
+
+
+def test_with_only_snakemake_the_message_says_what_to_do(tmp_path):
+    program = without("pyscipopt", "from snakemake.cli import main", "main()")
+    output = command(tmp_path, "-s", ROOT / "Snakefile", "-c2", program=program, succeeds=False)
+    assert re.search(r"make figures.*environment\.yaml", output, re.S)
+    assert len(output.splitlines()) < 5
+
+
+def test_without_fcntl_only_studies_are_refused(tmp_path):
+    write_models(tmp_path, 1)
+    results = ROOT / "tests/data/results_v1/models"
+    program = without(
+        "fcntl",
+        "import branchtune as b, branchtune._cli",
+        f"assert b.attach(b.read_model('m0.lp'), {str(results)!r}, force=True)",
+        f"assert len(b.load_results({str(results)!r})['models'].runs)",
+        "sys.exit(b._cli.main())",
+    )
+    assert "Samples" in command(tmp_path, "bound", "--variables=9", "--error=1e3", program=program)
+    [refusal] = command(tmp_path, "run", program=program, succeeds=False).splitlines()
+    assert "needs Linux" in refusal
+
+
+def test_another_scip_in_the_jobs_is_named_before_any_solve(tmp_path):
+    patch = "import branchtune._planning.plan as p; p.scip_version = lambda: 'SCIP 9'"
+    program = without("nothing", patch, "from branchtune._cli import main", "sys.exit(main())")
+    output = command(write_config(tmp_path, SMALL), "run", program=program, succeeds=False)
+    assert "planned with SCIP 9, but this job's environment has SCIP 1" in output
+    assert not shards(tmp_path)
 
 
 def test_experiments_take_turns(tmp_path):
     write_config(tmp_path, SMALL, {**SMALL, "name": "other"}, samples=4)
-    output = command(tmp_path, "run", "--cores", 1, "--until", "solve")
+    output = command(tmp_path, "run", "--cores", 1, "--show-snakemake", "--until", "solve")
     assert re.findall(r"wildcards: experiment=\w+, job=(\d)", output) == ["0", "0", "1", "1"]
 
 

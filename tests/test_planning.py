@@ -1,0 +1,90 @@
+"""Large models: each is checked once, a job reads its own, and a long grid survives a kill."""
+
+from collections import Counter
+
+import pandas as pd
+import pytest
+from programs import knapsacks
+from studies import E_P, plan_of, solved, write_models
+
+from branchtune._instances import Files
+from branchtune._planning import saved_plan, survey
+from branchtune._solving import sweep
+from branchtune._tables.common import write_instances
+from branchtune._tables.sweep import write_tables
+
+
+def counted(monkeypatch, owner, name, key):
+    calls, function = Counter(), getattr(owner, name)
+
+    def spy(*arguments):
+        calls[key(*arguments)] += 1
+        return function(*arguments)
+
+    monkeypatch.setattr(owner, name, spy)
+    return calls
+
+
+def test_each_model_is_checked_once_and_a_job_reads_only_its_own(tmp_path, monkeypatch):
+    keys = {"instances": write_models(tmp_path / "models", 5), "samples": None, "step": 1}
+    checks = counted(monkeypatch, survey, "check_model", lambda source: source.name)
+    plan = plan_of(tmp_path, **keys)
+    plan.check()
+    plan.save()
+    plan_of(tmp_path, **keys).check()  # the next run
+    hashes = counted(monkeypatch, Files, "sha256", lambda _, name: name)
+    write_instances(saved_plan(plan.folder))
+    assert not hashes
+    for number, tasks in enumerate(plan.jobs):
+        job = saved_plan(plan.folder)
+        sweep.solve_tasks(job, job.jobs[number])
+        assert set(hashes) == {tasks[0].instance}
+        hashes.clear()
+    write_tables(saved_plan(plan.folder))
+    assert not hashes
+    assert list(checks.values()) == [1] * 5
+    assert plan_of(tmp_path, **keys).is_current()
+
+
+@pytest.mark.parametrize("keys", [{"reuse": False}, {}, {"step": "exact"}], ids=str)
+def test_a_grid_that_is_killed_every_other_solve_finishes(tmp_path, monkeypatch, keys):
+    keys = {"samples": 1, "sweeps": [E_P, {**E_P, "name": "again", "step": 0.5}], **keys}
+    expected = solved(tmp_path / "undisturbed", **keys)
+    plan, made, solve = plan_of(tmp_path, **keys), [], sweep.solve
+
+    def two_then_killed(*arguments):
+        if len(made) == 2 * attempts:
+            raise KeyboardInterrupt
+        made.append(outcome := solve(*arguments))
+        return outcome
+
+    monkeypatch.setattr(sweep, "KEEP_EVERY", 0)
+    monkeypatch.setattr(sweep, "solve", two_then_killed)
+    for attempts in range(1, 20):  # noqa: B007
+        try:
+            sweep.solve_tasks(plan, plan.tasks)
+        except KeyboardInterrupt:
+            continue
+        break
+    assert len(made) == expected.manifest["solves"] > 2
+    results = solved(tmp_path, **keys)
+    pd.testing.assert_frame_equal(results.runs, expected.runs)
+    assert len(list(plan.folder.glob("shards/*"))) == 1
+
+
+def test_giving_up_touches_only_instances_whose_first_trees_are_all_capped(tmp_path, monkeypatch):
+    keys = {"instances": knapsacks(35, 3), "samples": 6, "node_limit": 300, "baseline_samples": 0}
+    keys["sweeps"] = [E_P, {"name": "E_D", "cuts": ["efficacy", "directed_cutoff"]}]
+    exact = solved(tmp_path / "exact", **keys)
+    followed = counted(monkeypatch, sweep, "solve", lambda *given: str(given[2].setting["cuts"]))
+    quick = solved(tmp_path, give_up_after=3, **keys)
+    kept = quick.runs["status"] != "given_up"
+    pd.testing.assert_frame_equal(quick.runs[kept], exact.runs[kept])
+    given_up = quick.runs[quick.runs["instance"].isin(quick.runs["instance"][~kept])]
+    assert set(given_up["status"]) == {"node_limit", "given_up"}
+    assert set(
+        given_up.query("status == 'node_limit'").groupby("instance")["lp_iterations"].nunique()
+    ) == {3}
+    assert 0 < quick.tuned["instances"]["given_up"] == given_up["instance"].nunique() < 6
+    assert quick.manifest["solves"] < exact.manifest["solves"]
+    assert all("Fraction(1, 1)" in weights for weights in list(followed)[:3]), "the three corners"
