@@ -1,43 +1,14 @@
-import itertools
-import math
-from fractions import Fraction
-
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
-from programs import knapsacks
+from invented import CAP, MU, invented
 from scipy import stats
-from studies import plan_of, solved
+from studies import solved
 
-from branchtune import Results
-from branchtune._analysis import bounds
-from branchtune._analysis.claims import judge_claims
-from branchtune._analysis.costs import Costs
 from branchtune._analysis.statistics import Average, best_of, paired_saving
 from branchtune._analysis.tuning import judge
-from branchtune._analysis.write import write_analysis
-from branchtune._cli import main
-from branchtune._figures.curve import draw_curve
-from branchtune._scip import Outcome
-from branchtune._store.shards import Shard, write_shard
-from branchtune._tables.sweep import write_instances, write_tables
-from branchtune._wording.sweep import answer
-
-MU = np.linspace(0, 1, 11)
-
-
-def invented(folder, curve, untouched=lambda _: 100, status="optimal", **keys):
-    """Results in which instance `i` takes `curve(i)` nodes along the grid."""
-    plan = plan_of(folder, **{"baseline_samples": None, "node_limit": 10**6, **keys})
-    for task in plan.tasks:
-        sizes = [untouched(task.instance)] if task.baseline else curve(task.instance)
-        outcomes = [Outcome(int(size), 1, status, 0) for size in sizes]
-        write_shard(plan.folder, task.key, Shard(outcomes, list(range(len(sizes))), [], 1, 0))
-    write_instances(plan)
-    write_tables(plan)
-    write_analysis(plan.folder)
-    return Results(plan.folder)
+from branchtune._figures.curve import shared_scale
+from branchtune._wording.sweep import sweep_answer as answer
 
 
 @pytest.mark.parametrize("average", [Average(), Average(100)])
@@ -78,13 +49,11 @@ def test_the_choice_sees_only_training_instances_and_repeats_count_once(tmp_path
     assert (tuned["held_out"]["instances"], tuned["recommendation"]) == (6, "default")
 
 
-@pytest.mark.parametrize(("slope", "top"), [(1, 25), (0, 1000)])
-def test_a_jump_at_an_end_leaves_the_scale_only_to_keep_a_shape_readable(tmp_path, slope, top):
-    sizes = [*(10 + slope * np.arange(10)), 900]
-    axes = Figure().subplots()
-    summary = invented(tmp_path, lambda _: sizes, samples=3).summary
-    assert draw_curve(axes, summary, "mu_cuts", "mu", exact=False) == bool(slope)
-    assert 0.7 * top < axes.get_ylim()[1] < top
+def test_a_flat_curve_looks_flat_and_a_jump_stays_on_the_scale(tmp_path):
+    low, high = shared_scale(invented(tmp_path, lambda _: 1849 + MU, samples=3).summary, True)
+    assert high - low > 300
+    low, high = shared_scale(invented(tmp_path, lambda _: [*[10] * 10, 900]).summary, True)
+    assert low == 0 < 900 < high < 1000
 
 
 def test_the_answer_stays_readable_when_one_instance_dominates(tmp_path):
@@ -96,7 +65,8 @@ def test_the_answer_stays_readable_when_one_instance_dominates(tmp_path):
     )
     verdict, _, evidence, advice = answer(results.tuned)
     assert verdict.startswith("Keep SCIP's defaults")
-    assert "interval: below -10,000% to 100%" in evidence
+    assert "the ratio is unknown" in evidence
+    assert "%" not in evidence
     assert "would take roughly" in advice
 
 
@@ -144,28 +114,6 @@ def test_the_exact_curve_is_the_mean_of_the_pieces(tmp_path):
     assert found["pieces_between_grid_points"] == found["pieces"] - hit.nunique()
 
 
-@pytest.mark.parametrize(
-    ("samples", "slopes", "noise", "expected"),
-    [
-        (60, (1, -1), 0.01, ["yes", "yes", "yes"]),
-        (60, (0.02, 0.02), 0.01, ["no", "no", "yes"]),
-        (200, (0, 0), 1, ["too few samples"] * 3),
-        (600, (0.8, 0.8), 0.6, ["yes", "no", "no"]),
-        (6, (1, -1), 0.01, ["too few samples"] * 3),
-    ],
-)
-def test_the_verdicts_follow_the_data(tmp_path, samples, slopes, noise, expected):
-    random, experiments = np.random.default_rng(0), []
-    for items, slope in enumerate(slopes, 5):
-
-        def curve(_, slope=slope):
-            return 1000 * (1 + slope * (MU - 0.5)) * random.lognormal(0, noise, 11)
-
-        keys = {"name": f"n{items}", "instances": knapsacks(items, 1), "baseline_samples": 0}
-        experiments.append(Costs(invented(tmp_path, curve, samples=samples, **keys)))
-    assert [claim["verdict"] for claim in judge_claims(experiments).values()] == expected
-
-
 def test_the_measured_gap_shrinks_and_stays_under_its_bounds(tmp_path):
     random = np.random.default_rng(0)
     results = invented(tmp_path, lambda _: random.integers(1, 100, 11), samples=400, node_limit=100)
@@ -177,44 +125,78 @@ def test_the_measured_gap_shrinks_and_stays_under_its_bounds(tmp_path):
     assert "global cuts reach other subtrees" in found["not_path_wise"]
 
 
-@pytest.mark.parametrize(
-    ("pieces", "weights"), list(itertools.product([1, 2, 7, 10**6, 3**500], [1, 3]))
-)
-def test_the_pseudo_dimension_by_exact_arithmetic(pieces, weights):
-    largest = max(n for n in range(1, 3000) if 2**n <= (n * pieces + 1) ** weights)
-    assert bounds.pseudo_dimension(math.log(pieces), weights) == largest
+def test_of_equal_settings_the_middle_one_is_chosen(tmp_path):
+    tuned = invented(tmp_path, lambda _: [9, 9, 5, 5, 5, 5, 5, 9, 9, 9, 9], samples=4).tuned
+    assert tuned["best_on_training"]["weights"]["cuts"]["efficacy"] == 0.4
 
 
-def test_the_papers_piece_counts():
-    def dimension(pieces, weights):
-        return bounds.pseudo_dimension(math.log(pieces), weights)
+def test_an_exact_sweep_chooses_on_training_instances_and_has_a_paired_band(tmp_path):
+    def sizes(i):  # below and above mu = 1/2
+        return (10 + i, 20 + 3 * i) if i % 2 == 0 else (500, 1 + i)
 
-    log_7 = math.log(7)
-    assert bounds.path_wise_dimension([log_7], False, 5) == dimension(2**10 * 7**5, 1)
-    assert bounds.path_wise_dimension([log_7] * 2, True, 5) == dimension(2**140 * 7**10, 3)
-    assert bounds.node_cap_dimension([log_7], True, 20) == dimension((7 * 20) ** 20, 2)
-
-
-def test_samples_needed_is_the_first_size_that_suffices():
-    needed = bounds.samples_needed(30, 5, 100, 0.05)
-    gap = 100 * math.sqrt(60 * math.log(math.e * needed / 30) / needed)
-    gap += 100 * math.sqrt(math.log(20) / (2 * needed))
-    assert bounds.dimension_gap(30, needed, 100, 0.05) == pytest.approx(gap)
-    assert gap <= 5 < bounds.dimension_gap(30, needed - 1, 100, 0.05)
+    results = invented(tmp_path, sizes, samples=8, step="exact")
+    assert results.tuned["best_on_training"]["weights"]["cuts"]["efficacy"] < 0.5
+    assert results.tuned["held_out"]["tuned"] == 500
+    table, row = np.array([sizes(i) for i in range(8)]), results.summary.iloc[0]
+    interval = stats.ttest_rel(table[:, 0], table.mean(axis=1)).confidence_interval()
+    assert [row["cost_low"], row["cost_high"]] == pytest.approx(table.mean() + np.array(interval))
 
 
-def test_rademacher_complexity_by_enumeration():
-    costs = np.random.default_rng(0).integers(0, 50, (10, 6)).astype(float)
-    signs = np.array(list(itertools.product((-1, 1), repeat=10)))
-    exact = float(Fraction(int((signs @ costs).max(axis=1).sum()), 10 * len(signs)))
-    assert bounds.rademacher(costs, np.random.default_rng(0)) == pytest.approx(exact, rel=0.05)
-    assert exact < bounds.massart(costs) < 2 * exact
+def test_the_plotted_numbers_leave_out_what_nothing_finishes(tmp_path):
+    def curve(i):
+        return [CAP] * 11 if i == 0 else [CAP if i == 1 else 10 * i, *[i] * 10]
+
+    results = invented(tmp_path, curve, samples=4)
+    first, last = results.summary.iloc[0], results.summary.iloc[-1]
+    assert (first["cost"], first["samples"]) == ((2 * CAP + 50) / 4, 4)
+    assert (first["solvable_cost"], first["solvable_samples"]) == ((CAP + 50) / 3, 3)
+    assert last["solvable_geometric"] == pytest.approx(stats.gmean([101, 102, 103]) - 100)
+    table = np.array([curve(i) for i in (1, 2, 3)])
+    interval = stats.ttest_rel(table[:, 0], table.mean(axis=1)).confidence_interval()
+    assert [first["solvable_low"], first["solvable_high"]] == pytest.approx(
+        table.mean() + np.array(interval)
+    )
+    assert results.tuned["bounds"]["samples"] == 2
 
 
-@pytest.mark.parametrize("actions", bounds.LOG_ACTIONS)
-def test_the_bound_command(capsys, actions):
-    def samples(error):
-        assert main(["bound", "--variables", "5000", "--error", error, "--actions", actions]) == 0
-        return int(capsys.readouterr().out.split("bound: ")[1].split()[0].replace(",", ""))
+def test_against_untouched_scip_an_instance_that_it_finishes_stays_in(tmp_path):
+    def tuned(untouched_on_1):
+        def untouched(i):
+            return untouched_on_1 if i == 1 else 100
 
-    assert 100 < samples("10") / samples("100") < 150
+        return invented(
+            tmp_path, lambda i: [CAP if i == 1 else 50] * 11, untouched, samples=12
+        ).tuned
+
+    assert [tuned(CAP)["held_out"][key] for key in ("instances", "saving")] == [5, 0.5]
+    assert tuned(100)["held_out"]["tuned"] == (CAP + 250) / 6
+
+
+def test_the_range_that_cannot_be_told_from_the_best(tmp_path):
+    random = np.random.default_rng(0)
+
+    def near_best(shape):
+        results = invented(tmp_path, lambda _: shape + random.normal(0, 20, 11), samples=40)
+        return results.tuned["curves"][0]["near_best"]
+
+    assert near_best(1000 + 100 * (abs(MU - 0.5) > 0.25)) == [[0.3, 0.7]]
+    assert near_best(np.full(11, 1000)) == [[0, 1]]
+
+
+@pytest.mark.parametrize("stopped", [0.5, 0.8])
+@pytest.mark.parametrize("count", [5, 10, 25])
+def test_with_many_stopped_solves_an_interval_covers_or_is_withheld(stopped, count):
+    random, cap = np.random.default_rng(0), np.exp(6 + 1.08 * stats.norm.ppf(1 - stopped))
+
+    def draw(*shape):
+        hardness = random.lognormal(6, 1, shape)
+        return [np.minimum(hardness * f * random.lognormal(0, 0.4, shape), cap) for f in (0.7, 1)]
+
+    tuned, default = draw(10**6)
+    some = np.minimum(tuned, default) < cap
+    truth, misses = 1 - tuned[some].mean() / default[some].mean(), 0
+    for pair in zip(*draw(2000, count), strict=True):
+        some = np.minimum(*pair) < cap
+        found = judge(pair[0][some], pair[1][some], Average(), 0.95, some.sum())[1]
+        misses += found.low is not None and not found.low <= truth <= found.high
+    assert misses / 2000 < 0.065

@@ -121,3 +121,15 @@ def test_the_colouring_example():
     pieces = search.pieces("vertex", ("saturation", "degree"))
     assert len({len(piece.result) for piece in pieces}) > 1
     assert pieces[-1].result == search.run({"vertex": {"saturation": 1}})
+
+
+def test_a_node_can_be_fathomed_by_its_action():
+    search = Search(
+        root="",
+        actions={"a": Actions(lambda _, node: [len(node.state)], {"s": lambda *_: 0})},
+        children=lambda _, node, taken: [node.state + "l", node.state + "r"],
+        node_scores={"n": lambda *_: 0},
+        fathom=lambda _, node, taken: taken == (1,) and node.state == "l",
+        depth_limit=2,
+    )
+    assert [node.state for node in search.run().nodes] == ["", "l", "r", "rl", "rr"]

@@ -42,8 +42,8 @@ class Costs:
 
     def wrong(self, table: pd.DataFrame) -> pd.Series:
         """For each solve, whether a verified solution of its instance refutes its answer."""
-        best = table["instance"].map(self.optima)
-        sense, value = table["instance"].map(self._senses), table["objective"]
+        best = table["instance"].map(self.optima).astype(float)
+        sense, value = table["instance"].map(self._senses).astype(float), table["objective"]
         differs = is_worse(value, best, sense) | is_worse(best, value, sense)
         return ((table["status"] == "optimal") & differs) | (
             (table["status"] == "infeasible") & best.notna()

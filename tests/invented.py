@@ -1,0 +1,48 @@
+"""Results with known curves, which take no solving."""
+
+from fractions import Fraction
+from unittest.mock import patch
+
+import numpy as np
+from studies import plan_of
+
+from branchtune import Results
+from branchtune._analysis.write import write_analysis
+from branchtune._scip import Outcome
+from branchtune._store.shards import Shard, write_shard
+from branchtune._sweep import Piece
+from branchtune._tables.common import write_instances
+from branchtune._tables.sweep import write_tables
+
+MU = np.linspace(0, 1, 11)
+CAP = 10**6
+
+
+def invented(folder, curve, untouched=lambda _: 100, status="optimal", seconds=(1, 1), **keys):
+    """Instance `i` takes `curve(i)` nodes along the grid, and is stopped where that is the cap. For
+    an exact sweep these are its sizes below and above 1/2. A size may be a whole `Outcome`.
+    `seconds` are those of the grid's solves and of untouched SCIP's."""
+    plan = plan_of(folder, **{"baseline_samples": None, "node_limit": CAP, **keys})
+
+    def outcome(size):
+        if isinstance(size, Outcome):
+            return size
+        return Outcome(int(size), 1, "node_limit" if size == CAP else status, 0)
+
+    with patch("os.fsync"):
+        for task in plan.tasks:
+            sizes = [untouched(task.instance)] if task.baseline else curve(task.instance)
+            outcomes, pieces, answers = list(map(outcome, sizes)), [], list(range(len(sizes)))
+            if keys.get("step") == "exact" and not task.baseline:
+                zero, half, one = (Fraction(n, 2) for n in range(3))
+                below = Piece(zero, half, True, False, outcomes[0])
+                pieces, answers = (
+                    [[below, Piece(half, one, True, True, outcomes[1])]],
+                    [0] * 50 + [1] * 51,
+                )
+            took = [seconds[task.baseline]] * len(outcomes)
+            write_shard(plan.folder, task.key, Shard(outcomes, answers, pieces, 1, 0, took))
+        write_instances(plan)
+        write_tables(plan)
+        write_analysis(plan.folder)
+    return Results(plan.folder)

@@ -1,0 +1,123 @@
+"""A sweep of a user's models never sounds sure without evidence."""
+
+import gzip
+import itertools
+
+import pytest
+from invented import CAP, invented
+from programs import packing_lp
+from studies import plan_of, solved, write_models
+
+from branchtune import BranchtuneError
+from branchtune._scip import Outcome
+from branchtune._wording import answer
+from branchtune._wording.plan import plan_lines
+
+
+def said(tmp_path, curve, untouched=lambda _: 100, **keys):
+    family = write_models(tmp_path / "models", 12)
+    tuned = invented(
+        tmp_path, curve, untouched, instances=family, samples=None, step=1, **keys
+    ).tuned
+    return tuned, "\n".join(answer(tuned))
+
+
+def index(name):
+    return int(name[1:-3])
+
+
+@pytest.mark.parametrize(
+    ("size", "words"), [(CAP, "every solve hit a limit"), (1, "every solve ended at the root")]
+)
+def test_runs_that_measured_nothing_say_so(tmp_path, size, words):
+    tuned, text = said(tmp_path, lambda _: [size] * 2, lambda _: size)
+    assert words in text
+    assert "--budget" in text
+    assert "%" not in text
+    assert (tuned["recommendation"], tuned["held_out"]["low"]) == ("default", None)
+
+
+def test_models_without_integers(tmp_path):
+    for seed in range(10):
+        (tmp_path / f"{seed}.lp").write_text(packing_lp(seed, 5, 2).partition("Binary")[0] + "End")
+    keys = {"samples": None, "baseline_samples": None, "step": 1}
+    results = solved(
+        tmp_path / "results", instances={"family": "files", "path": str(tmp_path)}, **keys
+    )
+    assert "no model has an integer variable" in answer(results.tuned)[0]
+
+
+def test_mostly_stopped_solves_give_no_interval(tmp_path):
+    held_out = plan_of(
+        tmp_path, instances=write_models(tmp_path / "models", 12), samples=None
+    ).held_out
+    hard = held_out[:4]  # which only the setting that is not chosen finishes
+    tuned, text = said(
+        tmp_path,
+        lambda n: [CAP, 900] if n in hard else [50, 60],
+        lambda n: CAP if n in hard else 100,
+    )
+    assert (tuned["verdict"], tuned["held_out"]["low"]) == ("too_few_samples", None)
+    assert "too many solves hit a limit" in text
+
+
+@pytest.mark.parametrize(
+    ("seconds", "verdict"), [((1, 2), "gain"), ((1.02, 1), "gain"), ((2, 1), "no_gain")]
+)
+def test_a_smaller_tree_that_takes_longer_is_not_recommended(tmp_path, seconds, verdict):
+    tuned, text = said(tmp_path, lambda name: [50 + index(name), 80], seconds=seconds)
+    assert tuned["verdict"] == verdict
+    assert f"In CPU seconds: {seconds[0]:.1f} against {seconds[1]:.1f}" in text
+    assert ("takes longer" in text) == (tuned["setting"] is None) == (verdict == "no_gain")
+
+
+def test_an_unproven_lead_is_not_called_a_saving(tmp_path):
+    sizes = itertools.cycle([30, 30, 20, 20, 200, 200])
+    tuned, text = said(tmp_path, lambda _: [next(sizes), 5000])
+    assert tuned["held_out"]["low"] < 0 < tuned["held_out"]["saving"]
+    assert "may be chance" in text
+    assert "saving" not in text
+    assert "no gain" not in text
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        Outcome(2, 1, "optimal", -18),
+        Outcome(2, 1, "infeasible", None),
+        Outcome(2, 1, "optimal", 5, False),
+    ],
+    ids=["short of the optimum", "infeasible", "beyond it, and not feasible"],
+)
+@pytest.mark.parametrize("side", [0, 1], ids=["in training", "held out"])
+def test_a_wrong_solve_never_wins(tmp_path, wrong, side):
+    names = plan_of(
+        tmp_path, instances=write_models(tmp_path / "models", 12), samples=None
+    ).identities
+    name = list(names)[side]
+    tuned, text = said(
+        tmp_path, lambda n: [wrong if n == name else 2, 90], cost_cap=101, average="mean"
+    )
+    assert f"solution of 0 for {name}, yet gave {wrong.objective or 'infeasible'} as" in text
+    assert tuned["setting"] is None if side else tuned["setting"]["cuts"]["score"]["efficacy"] == 1
+
+
+def test_copies_count_once_and_bad_files_can_be_left_out(tmp_path):
+    family, text = write_models(tmp_path, 3), packing_lp(0, 12, 3)
+    (tmp_path / "m0.lp.gz").write_bytes(gzip.compress(text.encode()))
+    (tmp_path / "twin.lp").write_text("\\ saved again\n" + text.replace(" c", "   row"))
+    (tmp_path / "near.lp").write_text(text.replace("Maximize", "Minimize"))
+    (tmp_path / "bad.lp").write_text(text.replace("<=", "<= 2,5 +", 1))
+    (tmp_path / "model.txt").write_text(text)
+    with pytest.raises(BranchtuneError, match=r"(?s)bad\.lp: line 4.*--skip-bad"):
+        plan_of(tmp_path, instances=family, samples=None).check()
+    plan = plan_of(tmp_path / "results", instances={**family, "skip_bad": True}, samples=None)
+    assert sorted(plan.identities) == ["m0.lp", "m1.lp", "m2.lp", "near.lp"]
+    lines = "\n".join(plan_lines(plan))
+    for words in (
+        "m0.lp.gz is a copy of m0.lp",
+        "twin.lp is a copy",
+        "bad.lp: line 4",
+        "model.txt: looks like",
+    ):
+        assert words in lines
