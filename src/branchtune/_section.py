@@ -30,7 +30,11 @@ class Section(BaseModel):
     """A section of the config: immutable, and closed to keys that it does not declare."""
 
     model_config = ConfigDict(
-        frozen=True, validate_default=True, allow_inf_nan=False, coerce_numbers_to_str=True
+        frozen=True,
+        defer_build=True,
+        validate_default=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
     )
 
     @model_validator(mode="before")
