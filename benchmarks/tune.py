@@ -34,10 +34,10 @@ def kept(path: Path, measure: Any, *arguments: Any) -> Any:
     return json.loads(path.read_text())
 
 
-def ours(folder: Path, budget: int, cores: int) -> dict[str, Any]:
-    name = f"ours_{budget}_on_{cores}"
+def ours(folder: Path, budget: int) -> dict[str, Any]:
+    name = f"ours_{budget}"
     usage = run_command(
-        folder, "tune", "models", f"--budget={budget}", f"--cores={cores}", f"--name={name}"
+        folder, "tune", "models", f"--budget={budget}", "--cores=2", f"--name={name}"
     )
     results = Results(folder / "results" / name)
     return {
@@ -82,7 +82,6 @@ def main() -> None:
     parser.add_argument("--budgets", type=int, nargs="+", default=[90, 300])
     parser.add_argument("--smac", type=int, nargs="*", default=[90, 300], help="its budgets")
     parser.add_argument("--new", type=int, default=12, help="new models of each family")
-    parser.add_argument("--one-core", action="store_true", help="also time a run on one core")
     options = parser.parse_args()
     folders = {name: options.folder.absolute() / name for name in NAMES}
     runs: dict[str, dict[str, Any]] = {name: {} for name in NAMES}
@@ -92,7 +91,7 @@ def main() -> None:
             (folder / f"models/{index}.lp").write_bytes(model(name, TRAINING_SEED, index).text)
         for budget in options.budgets:
             runs[name][f"ours {budget}"] = kept(
-                folder / f"ours_{budget}.json", ours, folder, budget, 2
+                folder / f"ours_{budget}.json", ours, folder, budget
             )
     with ThreadPoolExecutor(2) as pool:  # SMAC3 gets all the CPU that our whole run took
         pending = {
@@ -116,11 +115,6 @@ def main() -> None:
         path = folder / f"new_{options.new}_{'_'.join(settings).replace(' ', '')}.json"
         times[name] = kept(path, on_new_models, name, options.new, settings)
     report(runs, times, options.smac)
-    if options.one_core:
-        name, budget = NAMES[0], max(options.budgets)
-        alone = kept(folders[name] / f"one_core_{budget}.json", ours, folders[name], budget, 1)
-        speedup = alone["wall"] / runs[name][f"ours {budget}"]["wall"]
-        print(f"\nSpeed-up on 2 cores, {name}: {speedup:.2f}")
 
 
 def report(runs: dict[str, Any], times: dict[str, Any], smac_budgets: list[int]) -> None:
@@ -132,14 +126,14 @@ def report(runs: dict[str, Any], times: dict[str, Any], smac_budgets: list[int])
     for name, own in {**times, "together": [t for each in times.values() for t in each]}.items():
         untouched = math.exp(fmean(math.log(each["untouched"]) for each in own))
         print(f"| {name} | {untouched:.1f} |", *(f"{ratio(own, *c)} |" for c in columns.values()))
-    print("\n| run | wall, s | CPU, s | of budget | outside solves | with reading | claimed |")
+    print("\n| run | wall, s | cores busy | of budget | outside solves | with reading | claimed |")
     print("|---" * 7 + "|")
     for name, own in runs.items():
         for label, run in own.items():
             if label.startswith("ours"):
                 shares = (1 - run["charged"] / run["cpu"], 1 - run["solving"] / run["cpu"])
                 print(
-                    f"| {name}, {label} | {run['wall']:.0f} | {run['cpu']:.0f} |",
+                    f"| {name}, {label} | {run['wall']:.0f} | {run['cpu'] / run['wall']:.2f} |",
                     f"{run['charged'] / int(label.split()[1]):.0%} |",
                     *(f"{share:.1%} |" for share in shares),
                     f"{[round(value or math.nan, 1) for value in run['claimed']]} |",
