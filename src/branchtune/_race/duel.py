@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from statistics import fmean
+from statistics import fmean, stdev
 from typing import Protocol
 
 from branchtune._race.history import CAPPED, Case, Duel, Trial
@@ -12,6 +12,7 @@ from branchtune._race.worker import OutOfBudget, Worker
 
 SMALLEST_GAIN = 0.03
 """As a logarithm. A change that saves less does not pay."""
+_ENOUGH_CASES = 12
 
 
 class Referee(Protocol):
@@ -36,10 +37,14 @@ class Faster:
         gain, error = -fmean(logs), self._noise / math.sqrt(len(logs))
         if logs[-1] > self.slack(logs[:-1]) or (same_tree and gain < SMALLEST_GAIN):
             return False
+        if len(logs) < min(1 + self._cases / 3, 5):
+            return None
+        if not same_tree:  # a change can matter far more on some models than on others
+            error = max(error, 0.7 * stdev(logs) / math.sqrt(len(logs)))
         # A budget that buys many cases buys many challengers too, and so more lucky ones.
         if len(logs) >= self._cases:
             return gain > max(SMALLEST_GAIN, 0 if same_tree else min(self._cases / 5, 2) * error)
-        return True if len(logs) > 1 and gain > min(1.5 + self._cases / 6, 3) * error else None
+        return True if gain > min(1.5 + self._cases / 6, 3) * error else None
 
 
 class NoSlower:
@@ -56,7 +61,8 @@ class NoSlower:
         if len(logs) > 1 and same_tree and loss < SMALLEST_GAIN:
             return True
         if len(logs) >= self._cases:
-            return loss + (0 if same_tree else error / 3) < SMALLEST_GAIN
+            # With the same tree only the clock differs, so a change has to show that it pays.
+            return loss + (-error if same_tree else error) / 3 < SMALLEST_GAIN
         return False if len(logs) > 1 and loss - SMALLEST_GAIN > 3 * error else None
 
 
@@ -96,19 +102,28 @@ def _tree(trial: Trial) -> object:
 def _cases(
     worker: Worker, champion: Changes, challenger: Changes, stages: tuple[str, ...]
 ) -> Iterator[Case]:
-    """Solves that exist come first and cheap models tend to, as most challengers fall early."""
-    history, terms = worker.history, worker.terms
-    ranked: list[tuple[int, float, int, Case]] = []
+    """A cheap case first, as most challengers fall at once. Then the champion's dearest, since a
+    setting that wins on easy models often loses on hard ones."""
+    history, lot = worker.history, worker.random
+    begun: list[Case] = []
+    seconds: dict[Case, float] = {}
     for case in worker.open_cases(*stages):
-        known = [t for s in (champion, challenger) if (t := history.cases[case].get(s))]
-        if known and not any(map(terms.is_stopped, known)):
-            seconds = known[0].result.cpu_seconds * worker.random.lognormvariate(0, 0.5)
-            if worker.stage == "prune":  # cheap cases are those where the champion was lucky
-                seconds = worker.random.random()
-            ranked.append((-len(known), seconds, len(ranked), case))
-    # Now and then a new case, or a champion would stay for having been lucky on the old ones.
-    if len(ranked) < 12 and worker.stage == "explore" and worker.random.random() < 0.1:
-        yield worker.new_case()
-    yield from (case for *_, case in sorted(ranked))
+        known = {s: t for s in (champion, challenger) if (t := history.cases[case].get(s))}
+        if known and not any(map(worker.terms.is_stopped, known.values())):
+            if challenger in known:
+                begun.append(case)
+            else:
+                seconds[case] = known[champion].result.cpu_seconds
+    order = lot.sample(list(seconds), len(seconds))
+    if worker.stage == "explore":
+        # The cheaper of two, as the cheapest of all is where the champion was luckiest.
+        first = sorted(order[:2], key=seconds.__getitem__)[:1]
+        dearest = sorted((case for case in order if case not in first), key=seconds.__getitem__)[
+            -1:
+        ]
+        order = list(dict.fromkeys([*first, *dearest, *order]))
+        if len(order) < _ENOUGH_CASES and lot.random() < 0.1:
+            order.insert(0, worker.new_case())
+    yield from [*begun, *order]
     while True:
         yield worker.new_case()

@@ -48,7 +48,10 @@ def finalists(worker: Worker) -> list[Changes]:
             doubt[duel.challenger] = history.noise / math.sqrt(len(duel.logs))
     best = level.get(champion, 0.0)
     close = [s for s in level if s != champion and level[s] - best < 2 * doubt[s]]
-    close = [s for s in sorted(close, key=level.__getitem__) if not history.fault_of(s)]
+    # The last champions always get a chance, as one wrong turn is hard to undo by single changes.
+    before = [duel.champion for duel in reversed(history.lineage()[-3:]) if duel.champion]
+    close = list(dict.fromkeys([*before, *sorted(close, key=level.__getitem__)]))
+    close = [s for s in close if s != champion and not history.fault_of(s)]
     # From what was known when the final began, so that all workers agree on the field.
     seconds = worker.terms.allowance("final", worker.workers) * worker.workers - sum(
         trial.result.cpu_seconds
@@ -57,7 +60,7 @@ def finalists(worker: Worker) -> list[Changes]:
     )
     usual = [t.result.cpu_seconds for t in history.of_setting[champion] if t.stage != "final"]
     affordable = int(seconds / fmean(usual or [worker.terms.typical]) / _SOLVES_A_FINALIST)
-    return [champion, *close[: max(affordable, 2)]]
+    return [champion, *close[: max(affordable, 3)]]
 
 
 def crown(worker: Worker) -> None:
