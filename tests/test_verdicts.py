@@ -5,11 +5,11 @@ import itertools
 
 import pytest
 from invented import CAP, invented
-from programs import packing_lp
+from programs import highs, packing_lp
 from studies import plan_of, solved, write_models
 
 from branchtune import BranchtuneError
-from branchtune._scip import Outcome
+from branchtune._scip import Outcome, solve
 from branchtune._wording import answer
 from branchtune._wording.plan import plan_lines
 
@@ -100,6 +100,21 @@ def test_a_wrong_solve_never_wins(tmp_path, wrong, side):
     )
     assert f"solution of 0 for {name}, yet gave {wrong.objective or 'infeasible'} as" in text
     assert tuned["setting"] is None if side else tuned["setting"]["cuts"]["score"]["efficacy"] == 1
+
+
+def test_where_scip_contradicts_itself_a_plain_solve_has_the_last_word(tmp_path, monkeypatch):
+    def short_of_the_optimum(problem, setup, chooser, *rest):
+        outcome = solve(problem, setup, chooser, *rest)
+        if setup and setup.cuts.candidates == "none":
+            return outcome
+        loss = 1 + float(chooser.setting["cuts"]["efficacy"]) if chooser else 1
+        return outcome._replace(objective=outcome.objective - loss)
+
+    monkeypatch.setattr("branchtune._solving.sweep.solve", short_of_the_optimum)
+    results = solved(tmp_path, instances=write_models(tmp_path / "models", 1), step=1)
+    best = round(highs(packing_lp(0, 12, 3))[1])
+    said = f"solution of {best} for m0.lp, yet gave {best - 2} or {best - 1} as the answer"
+    assert said in answer(results.tuned)[-1]
 
 
 def test_copies_count_once_and_bad_files_can_be_left_out(tmp_path):

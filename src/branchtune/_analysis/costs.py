@@ -53,7 +53,9 @@ class Costs:
     def optima(self) -> pd.Series:
         """Each instance's best verified solution."""
         found = []
-        for table in self._tables:
+        opinions = self.results.manifest.get("second_opinions", [])
+        more = [pd.DataFrame(opinions, columns=["instance", "objective"])] if opinions else []
+        for table in [*self._tables, *more]:
             table = table[table["verified"]] if "verified" in table else table
             values = table["objective"] * table["instance"].map(self._senses)
             found.append(values.astype(float).groupby(table["instance"]).min())

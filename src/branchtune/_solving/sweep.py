@@ -5,9 +5,12 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 from branchtune._errors import BranchtuneError
+from branchtune._instances import Problem
+from branchtune._instances.family import SCIP_AS_SHIPPED
+from branchtune._optima import is_worse
 from branchtune._planning import SweepPlan
 from branchtune._planning.tasks import Task
-from branchtune._scip import Outcome, solve
+from branchtune._scip import Limits, Outcome, Setup, solve
 from branchtune._solving import DONE, STARTING
 from branchtune._store.shards import Draft, Shard, read_draft, read_shard, write_draft, write_shard
 from branchtune._sweep import Chooser, Piece, sweep_grid, sweep_line
@@ -56,8 +59,22 @@ def solve_task(plan: SweepPlan, task: Task) -> Shard:
     answers = [distinct.setdefault(outcome, len(distinct)) for outcome in outcomes]
     took = dict(draft.timed)
     seconds = [round(took.get(outcome, 0), 5) for outcome in distinct]
+    opinion = _second_opinion(problem, list(distinct), experiment.limits)
     spent = time.process_time() - start
-    return Shard(list(distinct), answers, pieces, len(draft.timed), spent, seconds)
+    return Shard(list(distinct), answers, pieces, len(draft.timed), spent, seconds, opinion)
+
+
+def _second_opinion(problem: Problem, outcomes: list[Outcome], limits: Limits) -> float | None:
+    """Where SCIP contradicts itself, all its answers may be wrong, and its cuts and presolve are
+    the usual cause."""
+    optima = [each.objective or 0 for each in outcomes if each.status == "optimal"]
+    infeasible = any(each.status == "infeasible" for each in outcomes)
+    if not (optima and (infeasible or is_worse(max(optima), min(optima), 1))):
+        return None
+    plain = {**SCIP_AS_SHIPPED, "cuts": {"candidates": "none"}, "scip": {"preset": "bare"}}
+    setup = Setup.model_validate(plain)
+    outcome = solve(problem, setup, Chooser(setup.setting()), limits)
+    return outcome.objective if outcome.verified else None
 
 
 def _sweep(

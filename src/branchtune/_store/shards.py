@@ -28,6 +28,8 @@ class Shard:
     cpu_seconds: float
     seconds: list[float]
     """For each outcome, the CPU time of a solve that had it."""
+    second_opinion: float | None = None
+    """Where the outcomes' optima differ: the best solution that plain branch-and-bound finds."""
 
 
 @dataclass

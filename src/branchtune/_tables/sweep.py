@@ -38,6 +38,7 @@ def write_tables(plan: SweepPlan) -> None:
     grid = grid_table(plan.experiment)
     totals = {"solves": 0, "solve_cpu_seconds": 0.0}
     pieces: list[pa.Table] = []
+    opinions: list[list[Any]] = []
     untouched = [task for task in tasks if task.baseline]
     baselines = [_shard(plan, task) for task in untouched]
     # Seconds differ from run to run, so they stay out of the other tables.
@@ -51,6 +52,11 @@ def write_tables(plan: SweepPlan) -> None:
             shards = [_shard(plan, task) for task in chunk]
             totals["solves"] += sum(shard.solves for shard in shards)
             totals["solve_cpu_seconds"] += sum(shard.cpu_seconds for shard in shards)
+            opinions.extend(
+                [task.instance, shard.second_opinion]
+                for task, shard in zip(chunk, shards, strict=True)
+                if shard.second_opinion is not None
+            )
             if shards[0].pieces:
                 pieces.append(_pieces(plan, chunk, shards))
             if is_timed:
@@ -78,6 +84,7 @@ def write_tables(plan: SweepPlan) -> None:
         **totals,
         "baseline_solves": len(untouched),
         "baseline_cpu_seconds": sum(shard.cpu_seconds for shard in baselines),
+        "second_opinions": opinions,
     }
     write_manifest(plan, counts)
 
