@@ -34,6 +34,7 @@ class Handover:
     files: Sequence[Path] = ()
     """Snakemake itself would fail on UTF-16, and give a traceback for broken YAML."""
     study: Study | None = None
+    """One that is checked already."""
     session: "Session | None" = None
 
 
@@ -64,7 +65,8 @@ class Session:
             is_own = workflow.modifier.is_main_snakefile() and Path("config.yaml").exists()
             files = [WORKFLOW / "config.yaml", *[Path("config.yaml")] * is_own, *Handover.files]
             self.study = Handover.study or Study.of(load_config(files, config), results)
-            self.study.check()
+            if not Handover.study:
+                self.study.check()
         Handover.session = self
         if threading.current_thread() is threading.main_thread():
             self._notice_ctrl_c()

@@ -11,6 +11,7 @@ from typing import IO
 
 from branchtune._config import Config
 from branchtune._errors import BranchtuneError
+from branchtune._instances import Files
 from branchtune._planning import Plan, make_plan, saved_plan
 from branchtune._run.job import FAILED
 from branchtune._run.terminal import DIVERTED, say
@@ -24,6 +25,7 @@ from branchtune._wording.plan import plan_lines
 RESULTS = Path("results")
 NO_LOCKS = "Running a study needs Linux or macOS; on Windows, use WSL."
 
+_SLOW_TO_CHECK = 50e6
 _SAVED = ".study.json"
 _EVENT = re.compile(rf"^(?:{FAILED}|{STARTING}|{DONE}).*", re.MULTILINE)
 
@@ -51,6 +53,12 @@ class Study:
         """Finds every mistake that can be found before solving."""
         for name, plan in self.plans.items():
             try:
+                if isinstance(files := plan.experiment.instances, Files):
+                    size = sum(
+                        path.stat().st_size for path in files.models.values() if path.exists()
+                    )
+                    if size > _SLOW_TO_CHECK:
+                        say(f"{name}: checking {size / 1e6:,.0f} MB of models.")
                 plan.check()
             except BranchtuneError as error:
                 raise BranchtuneError(f"experiments[{name}]: {error}") from None
