@@ -1,6 +1,5 @@
 """A race's figure: each model before and after, each change's worth, and the search's course."""
 
-import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +51,7 @@ def _models(axes: Axes, held_out: dict[str, Any], unit: str) -> None:
 
 
 def _changes(axes: Axes, changes: list[dict[str, Any]]) -> None:
+    changes = sorted(changes, key=lambda change: -(change["slower_without"] or 0))
     factors = [change["slower_without"] or 1 for change in changes]
     bars = axes.barh(range(len(changes)), [f - 1 for f in factors], 0.6, left=1, color=BLUE)
     labels = [
@@ -59,8 +59,8 @@ def _changes(axes: Axes, changes: list[dict[str, Any]]) -> None:
         for change, factor in zip(changes, factors, strict=True)
     ]
     axes.bar_label(bars, labels, padding=2, fontsize=6.5)
-    axes.set_yticks(range(len(changes)), [textwrap.fill(c["change"], 24) for c in changes])
-    axes.set(title="(b) Times slower without each change", ylim=(len(changes) - 0.4, -0.6))
+    axes.set_yticks(range(len(changes)), [c["change"][:36] for c in changes], fontsize=6.5)
+    axes.set(title="(b) Times slower without it", ylim=(len(changes) - 0.4, -0.6))
     axes.set_xlim(min(*factors, 1), 1 + 1.4 * max(max(factors) - 1, 0.2))
 
 
@@ -73,4 +73,7 @@ def _course(axes: Axes, tuned: dict[str, Any], unit: str) -> None:
         axes.plot(end, held_out["tuned"], "D", color=GREEN, ms=4, label="the check", clip_on=False)
         axes.legend(frameon=False)
     axes.set(title="(c) The best setting so far", xlabel="CPU seconds spent", ylabel=unit)
-    axes.set(xlim=(0, 1.02 * end), ylim=(0, None))
+    logarithmic(axes, "y")
+    low = min(*costs, held_out["tuned"] or start)
+    axes.set(xlim=(0, 1.02 * end), ylim=(low / 2, 2 * max(*costs, held_out["tuned"] or start)))
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 3) if start < 30 * low else (1,)))

@@ -53,13 +53,13 @@ def unfinished(time_limit: float) -> str:
 
 def too_small(budget: dict[str, Any], tuned: dict[str, Any]) -> str:
     solve, advice = budget["baseline_solve"], f"--budget {flag_duration(budget['needed'])}"
-    if budget["baseline_finished"] or tuned["time_limit"]:
+    if budget["baseline_finished"] or tuned["cost"] != "seconds":
         return (
             f"A solve takes about {duration(solve)}, so {advice} would do. It builds on this run."
         )
     return (
-        f"No solve finished within {duration(solve / 2)}. Use at least {advice}, or give "
-        "--time-limit to tune what SCIP reaches in that time."
+        f"No solve finished within {duration(solve / 2)}. Use at least {advice}, or a "
+        "--time-limit below that, to tune what SCIP reaches by then."
     )
 
 
@@ -83,7 +83,7 @@ def _speedup(tuned: dict[str, Any]) -> str:
 def _unconfirmed(tuned: dict[str, Any]) -> str:
     held_out, what = tuned["held_out"], "time" if tuned["cost"] == "seconds" else "integral"
     ratio, low, high = (times(1 / held_out[f"speedup{end}"]) for end in ("", "_high", "_low"))
-    return f"On {_models(held_out)}, its {what} was {ratio} of theirs ({low} to {high})."
+    return f"On {_models(held_out)}, its {what} was {ratio} times theirs ({low} to {high})."
 
 
 def _against(tuned: dict[str, Any], baseline: str) -> str:
