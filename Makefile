@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PINNED := --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: figures test lint test-browser test-install test-slurm bench bench-tune docs-figures lock
+.PHONY: figures test lint test-browser test-install test-slurm mutants bench bench-tune docs-figures lock
 
 figures: .venv/ready ## The paper's four figures, in results/
 	$(BIN)/branchtune run $(OPTIONS)
@@ -26,15 +26,18 @@ test-install: .venv/ready ## Needs the package index
 test-slurm: .venv/ready ## Needs root, and Debian's SLURM and munge
 	tests/slurm_cluster.sh $(BIN)/pytest -m slurm
 
+mutants: .venv/ready
+	$(BIN)/python benchmarks/mutants.py $(OPTIONS)
+
 bench: .venv/ready
-	$(BIN)/pip install $(PINNED) cplex
+	$(BIN)/pip install $(PINNED) cplex gurobipy
 	$(BIN)/python benchmarks/speed.py $(OPTIONS)
 
 bench-tune: .venv/ready
 	$(BIN)/pip install $(PINNED) --editable '.[bench-tune]'
 	$(BIN)/python benchmarks/tune.py $(OPTIONS)
 
-docs-figures: .venv/ready ## Redraws the published figures from their summaries
+docs-figures: .venv/ready ## Analyses and draws the published tables again
 	$(BIN)/python benchmarks/publish.py
 
 lock: .venv/ready ## Pins the dependencies anew, for .venv and envs/

@@ -1,36 +1,66 @@
-"""A few points of an experiment's curves, beside CPLEX's on the same instances."""
+"""The paper's experiments on CPLEX, with the same exact reuse, stored and analysed like any other.
+
+Stop it at any time; it goes on where it was.
+"""
 
 import argparse
-import statistics
+import shutil
+import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import cplex
 import cplex_method
+from measure import paper_config
 
-from branchtune import Results
-from branchtune._config import Experiment
+from branchtune._analysis.write import write_analysis, write_claims
+from branchtune._config import parse_config
+from branchtune._planning import SweepPlan
+from branchtune._planning.tasks import Task
+from branchtune._store.shards import Shard, write_shard
+from branchtune._sweep import Chooser, sweep_grid
+from branchtune._tables.common import write_instances
+from branchtune._tables.sweep import write_tables
 
-POINTS = (0, 20, 50, 80, 90, 100)
+
+def solve_task(plan: SweepPlan, task: Task) -> None:
+    experiment, problem, start = plan.experiment, plan.problem(task.instance), time.process_time()
+
+    def run(chooser: Chooser) -> cplex_method.Outcome:
+        return cplex_method.solve(problem, chooser, experiment.node_limit)
+
+    settings = [setting for _, setting in experiment.grid]
+    outcomes, answers = sweep_grid(run, settings)
+    spent = time.process_time() - start
+    if task.instance % 10 == 0:  # reuse is exact only if CPLEX is deterministic
+        point = (7 * task.instance + 50) % len(settings)
+        assert run(Chooser(settings[point])) == outcomes[answers[point]], (task, point)
+    shard = Shard(outcomes, answers, [], len(outcomes), spent, [0.0] * len(outcomes))
+    write_shard(plan.folder, task.key, shard)
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="an experiment's, in results/")
-    parser.add_argument("--samples", type=int, default=200, help="compare the first so many")
+    parser.add_argument("--folder", type=Path, default=Path("results/cplex"))
+    parser.add_argument("--samples", type=int, default=150)
+    parser.add_argument("--publish", type=Path, help="copy the tables and claims there")
     options = parser.parse_args()
-    results = Results(options.folder)
-    experiment = Experiment.model_validate(results.manifest["config"])
-    family, seed = experiment.instances, experiment.seed
-    identities = family.identities(seed, min(options.samples, experiment.samples))
-    problems = [family.load(seed, name, identity) for name, identity in identities.items()]
-    runs = results.runs[results.runs["instance"].isin(identities)]
-    for sweep in experiment.sweeps:
-        settings = sweep.settings(experiment.setup.setting())
-        ours = runs[runs["sweep"] == sweep.name].groupby("point")["nodes"].mean()[[*POINTS]]
-        theirs = [
-            statistics.fmean(
-                cplex_method.solve(problem, settings[point]["cuts"], experiment.node_limit)[0]
-                for problem in problems
-            )
-            for point in POINTS
-        ]
-        for solver, means in {"SCIP": ours, "CPLEX": theirs}.items():
-            print(f"| {sweep.name}: {solver} |", *(f"{mean:,.1f} |" for mean in means), flush=True)
+    plans = [
+        SweepPlan(each, options.folder)
+        for each in parse_config(paper_config(options.samples)).experiments
+        if each.instances.items * each.instances.knapsacks <= cplex_method.MAX_VARIABLES
+    ]
+    for plan in plans:
+        plan.solver = f"CPLEX {cplex.__version__}"
+    pending = sorted(((p, task) for p in plans for task in p.pending), key=lambda pair: pair[1])
+    with ProcessPoolExecutor() as pool:
+        for future in [pool.submit(solve_task, *pair) for pair in pending]:
+            future.result()
+    for plan in plans:
+        write_instances(plan)
+        write_tables(plan)
+        write_analysis(plan.folder)
+    write_claims([plan.folder for plan in plans], options.folder / "claims.json")
+    if options.publish:
+        private = shutil.ignore_patterns("shards")
+        shutil.copytree(options.folder, options.publish, ignore=private, dirs_exist_ok=True)

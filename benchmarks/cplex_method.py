@@ -5,7 +5,8 @@ import numpy as np
 from cplex.callbacks import UserCutCallback
 
 from branchtune._instances import Knapsacks
-from branchtune._sweep import Weights
+from branchtune._scip import Outcome
+from branchtune._sweep import Chooser
 
 MAX_VARIABLES = 1000
 """The limit of the free edition."""
@@ -19,9 +20,9 @@ _CUT_KINDS = (
 class _BestTwoCovers(UserCutCallback):
     """One decision a node. What does not depend on the LP point is computed once."""
 
-    def prepare(self, problem: Knapsacks, weights: Weights) -> None:
+    def prepare(self, problem: Knapsacks, chooser: Chooser) -> None:
         self.items = len(problem.weights)
-        self.weights = {name: float(weight) for name, weight in weights.items() if weight}
+        self.chooser = chooser
         knapsack, self.length, self.most = np.array(problem.extended_covers()).T
         self.first = knapsack * self.items
         self.last = self.first + self.length - 1
@@ -45,19 +46,18 @@ class _BestTwoCovers(UserCutCallback):
         self.decided_at = node
         scores = {"efficacy": violation / self.norm, "parallelism": self.parallelism}
         scores["directed_cutoff"] = scores["efficacy"]
-        if "directed_cutoff" in self.weights and self.has_incumbent():
+        if "directed_cutoff" in self.chooser.needed("cuts") and self.has_incumbent():
             direction = np.array(self.get_incumbent_values()) - point
             along = np.maximum(np.abs(self.activity(direction)), 1e-9)
             scores["directed_cutoff"] = violation * np.linalg.norm(direction) / along
-        total = np.sum([weight * scores[name] for name, weight in self.weights.items()], axis=0)
-        for cover in violated[np.argsort(-total[violated].round(9), kind="stable")[:2]]:
+        needed = {name: scores[name][violated].tolist() for name in self.chooser.needed("cuts")}
+        for cover in violated[self.chooser.choose("cuts", needed, 2)]:
             members = list(range(self.first[cover], self.last[cover] + 1))
             cut = cplex.SparsePair(members, [1.0] * len(members))
             self.add(cut, "L", float(self.most[cover]))
 
 
-def solve(problem: Knapsacks, weights: Weights, node_limit: int) -> tuple[int, float]:
-    """The number of nodes and the best objective value."""
+def solve(problem: Knapsacks, chooser: Chooser, node_limit: int) -> Outcome:
     program = problem.program()
     with cplex.Cplex() as model:
         for silence in (model.set_log_stream, model.set_results_stream, model.set_warning_stream):
@@ -73,7 +73,13 @@ def solve(problem: Knapsacks, weights: Weights, node_limit: int) -> tuple[int, f
             getattr(model.parameters.mip.cuts, kind).set(-1)
         model.parameters.threads.set(1)
         model.parameters.mip.limits.nodes.set(node_limit)
-        model.register_callback(_BestTwoCovers).prepare(problem, weights)
+        model.register_callback(_BestTwoCovers).prepare(problem, chooser)
         model.solve()
         solution = model.solution
-        return solution.progress.get_num_nodes_processed(), solution.get_objective_value()
+        finished = (solution.status.MIP_optimal, solution.status.optimal_tolerance)
+        return Outcome(
+            solution.progress.get_num_nodes_processed(),
+            solution.progress.get_num_iterations(),
+            "optimal" if solution.get_status() in finished else "node_limit",
+            round(solution.get_objective_value()),
+        )

@@ -1,4 +1,4 @@
-"""Checks a run of the paper's experiments, copies its summaries to docs/results, and draws them."""
+"""Checks a run of the paper's experiments, copies its tables to docs/results, and analyses them."""
 
 import argparse
 import random
@@ -9,10 +9,12 @@ from pathlib import Path
 
 import highspy
 import numpy as np
+from published_figures import draw_bounds, draw_solvers
 
 from branchtune import Results, load_results
+from branchtune._analysis.write import write_analysis, write_claims
 from branchtune._config import Experiment
-from branchtune._figures import draw_experiment
+from branchtune._figures.sweeps import draw_experiment
 from branchtune._instances import Knapsacks
 from branchtune._scip import solve
 from branchtune._sweep import Chooser
@@ -50,7 +52,7 @@ def mismatches(results: Results, points: int) -> int:
     for row in runs.iloc[random.Random(0).sample(range(len(runs)), points)].itertuples():
         _, setting = experiment.grid[row.Index % len(experiment.grid)]
         plain = solve(problems[row.instance], experiment.setup, Chooser(setting), experiment.limits)
-        rows += plain != (row.nodes, row.lp_iterations, row.status, row.objective)
+        rows += plain[:4] != (row.nodes, row.lp_iterations, row.status, row.objective)
     solved = runs[runs["status"] == "optimal"].groupby("instance")["objective"]
     optima = sum(not np.allclose(found, optimum(problems[n]), rtol=1e-7) for n, found in solved)
     print(f"{experiment.name}: {rows} of {points} rows and {optima} of {len(solved)} optima differ")
@@ -59,7 +61,9 @@ def mismatches(results: Results, points: int) -> int:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("results", type=Path, nargs="?", help="leave it out to redraw only")
+    parser.add_argument(
+        "results", type=Path, nargs="?", help="leave it out to analyse and draw only"
+    )
     folder = parser.parse_args().results
     if folder:
         study = load_results(folder)
@@ -67,8 +71,12 @@ if __name__ == "__main__":
             sys.exit("Nothing was published.")
         for name, results in study.items():
             (PUBLISHED / name).mkdir(parents=True, exist_ok=True)
-            for file in ("summary.parquet", "manifest.json", "tuned.json"):
+            for file in ("manifest.json", "instances.parquet", "runs.parquet", "baseline.parquet"):
                 shutil.copy(results.folder / file, PUBLISHED / name)
-        shutil.copy(folder / "claims.json", PUBLISHED)
-    for name, results in load_results(PUBLISHED).items():
-        draw_experiment(results, PUBLISHED / name)
+    folders = sorted(PUBLISHED.glob("figure*/"))
+    for published in folders:
+        write_analysis(published)
+        draw_experiment(Results(published), published)
+    write_claims(folders, PUBLISHED / "claims.json")
+    draw_bounds(folders, PUBLISHED / "bounds")
+    draw_solvers(PUBLISHED / "cplex", PUBLISHED, PUBLISHED / "scip_and_cplex")

@@ -9,19 +9,21 @@ from unittest.mock import patch
 from measure import paper_config, run_workflow
 
 from branchtune._config import parse_config
-from branchtune._planning.plan import Plan
+from branchtune._planning import SweepPlan
 from branchtune._scip import Outcome
 from branchtune._store.shards import Shard, write_shard
 
 
-def invent_shards(plan: Plan) -> None:
+def invent_shards(plan: SweepPlan) -> None:
     draw = random.Random(0)
     with patch("os.fsync"):
         for task in plan.tasks:
             sizes = [draw.randint(1, 9999) for _ in range(15)]
             outcomes = [Outcome(size, 2 * size, "optimal", 800.0) for size in sizes]
             answers = sorted(draw.choices(range(len(outcomes)), k=plan.points))
-            write_shard(plan.folder, task.key, Shard(outcomes, answers, [], len(outcomes), 1.0))
+            write_shard(
+                plan.folder, task.key, Shard(outcomes, answers, [], len(outcomes), 1.0, [0.1] * 15)
+            )
 
 
 if __name__ == "__main__":
@@ -31,9 +33,11 @@ if __name__ == "__main__":
         config = paper_config(samples)
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            planning = run_workflow(folder, config, "--dry-run")
+            planning = run_workflow(folder, config, "--dry-run", "--show-snakemake")
             [jobs, *_] = re.findall(r"total +(\d+)", (folder / "output.log").read_text())
-            plans = [Plan(each, folder / "results") for each in parse_config(config).experiments]
+            plans = [
+                SweepPlan(each, folder / "results") for each in parse_config(config).experiments
+            ]
             for plan in plans:
                 invent_shards(plan)
             targets = [f"results/{plan.folder.name}/summary.parquet" for plan in plans]

@@ -7,7 +7,9 @@ import statistics
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -15,10 +17,10 @@ from unittest.mock import patch
 import cplex_method
 from measure import paper_config, run_workflow
 
-from branchtune import Results
+from branchtune import load_results
 from branchtune._config import Experiment, parse_config
 from branchtune._instances import Knapsacks
-from branchtune._planning.plan import Plan
+from branchtune._planning import SweepPlan
 from branchtune._scip import cuts, nodes, run, solve
 from branchtune._solving.sweep import solve_task
 from branchtune._sweep import Chooser, Setting
@@ -35,9 +37,8 @@ class Estimate(NamedTuple):
     seconds: float
     variance: float
 
-    def against(self, ours: float) -> str:
-        half = 1.96 * math.sqrt(self.variance)
-        return f"{self.seconds:,.0f} ± {half:,.0f} | {self.seconds / ours:.1f} ± {half / ours:.1f}"
+    def over(self, ours: float) -> str:
+        return f"{self.seconds / ours:,.0f} ± {1.96 * math.sqrt(self.variance) / ours:,.0f}"
 
 
 def plain(experiment: Experiment, problem: Knapsacks, setting: Setting) -> None:
@@ -45,10 +46,10 @@ def plain(experiment: Experiment, problem: Knapsacks, setting: Setting) -> None:
 
 
 def papers_method(experiment: Experiment, problem: Knapsacks, setting: Setting) -> None:
-    cplex_method.solve(problem, setting["cuts"], experiment.node_limit)
+    cplex_method.solve(problem, Chooser(setting), experiment.node_limit)
 
 
-def estimate(method: Callable[..., None], plan: Plan, draws: int) -> Estimate:
+def estimate(method: Callable[..., None], plan: SweepPlan, draws: int) -> Estimate:
     """The CPU time of one solve for each grid point, from random points of every instance."""
     experiment, choose = plan.experiment, random.Random(0)
     seconds = variance = 0.0
@@ -82,12 +83,12 @@ def stopwatch(functions: list[tuple[Any, str]]) -> Iterator[list[float]]:
         yield total
 
 
-def share_in_scip(plan: Plan) -> float:
+def share_in_scip(plan: SweepPlan) -> float:
     """Of whole sweeps: the time in `optimize`, less that in our callbacks."""
     with stopwatch([(run, "optimize")]) as optimizing, stopwatch(CALLBACKS) as ours:
         start = time.perf_counter()
         for task in plan.tasks:
-            solve_task(plan.experiment, task)
+            solve_task(plan, task)
         return (optimizing[0] - ours[0]) / (time.perf_counter() - start)
 
 
@@ -95,44 +96,50 @@ def total(estimates: list[Estimate]) -> Estimate:
     return Estimate(*map(sum, zip(*estimates, strict=True)))
 
 
+def workflow(config: dict[str, Any]) -> list[float]:
+    """Each experiment's CPU seconds, with an equal share of those outside the solves."""
+    with tempfile.TemporaryDirectory() as folder:
+        usage = run_workflow(Path(folder), config)
+        manifests = [each.manifest for each in load_results(Path(folder, "results")).values()]
+    solving = [manifest["solve_cpu_seconds"] for manifest in manifests]
+    overhead, solves = usage.cpu - sum(solving), sum(manifest["solves"] for manifest in manifests)
+    print(
+        f"give_up_after {config.get('give_up_after')}: {solves:,} solves, {usage.wall:.0f} s, "
+        f"{usage.cpu:.0f} CPU s, {overhead:.0f} outside the solves, {usage.megabytes:.0f} MB",
+        flush=True,
+    )
+    return [seconds + overhead / len(solving) for seconds in solving]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=20)
     parser.add_argument("--draws", type=int, default=3, help="grid points an instance, at least 2")
+    parser.add_argument("--profile", action="store_true", help="also SCIP's share of the solving")
     options = parser.parse_args()
     config = paper_config(options.samples)
-    with tempfile.TemporaryDirectory() as folder:
-        usage = run_workflow(Path(folder), config)
-        plans = [Plan(each, Path(folder, "results")) for each in parse_config(config).experiments]
-        manifests = [Results(plan.folder).manifest for plan in plans]
-    solving = [manifest["solve_cpu_seconds"] for manifest in manifests]
-    overhead = usage.cpu - sum(solving)
-    print(
-        f"Workflow: {usage.wall:.0f} s, {usage.cpu:.0f} CPU s, of which {overhead:.0f} are ", end=""
-    )
-    print(f"not solving; at most {usage.megabytes:.0f} MB a process.\n")
-    print("| | solves | ours, s | in SCIP | `reuse: false`, s | ratio | CPLEX, s | ratio |")
-    print("|---" * 8 + "|")
-
-    ours, slow, cplex, in_scip = [], [], {}, 0.0
-    for plan, manifest, seconds in zip(plans, manifests, solving, strict=True):
-        ours.append(own := seconds + overhead / len(plans))
-        slow.append(estimate(plain, plan, options.draws))
-        share, family = share_in_scip(plan), plan.experiment.instances
-        in_scip += share * seconds / sum(solving)
-        theirs = "too large | "
-        if family.items * family.knapsacks <= cplex_method.MAX_VARIABLES:
-            cplex[own] = estimate(papers_method, plan, options.draws)
-            theirs = cplex[own].against(own)
-        row(plan.experiment.name, manifest["solves"], own, share, slow[-1], theirs)
-    solves = sum(manifest["solves"] for manifest in manifests)
-    theirs = total([*cplex.values()]).against(sum(cplex))
-    row("together", solves, sum(ours), in_scip, total(slow), theirs)
-
-
-def row(name: str, solves: int, ours: float, share: float, slow: Estimate, theirs: str) -> None:
-    cells = (name, f"{solves:,}", f"{ours:.0f}", f"{share:.0%}", slow.against(ours), theirs)
-    print(f"| {' | '.join(cells)} |", flush=True)
+    exact, quick = workflow(config), workflow({**config, "give_up_after": 3})
+    plans = [SweepPlan(each, Path("unused")) for each in parse_config(config).experiments]
+    fit = [
+        n
+        for n, family in enumerate(plan.experiment.instances for plan in plans)
+        if family.items * family.knapsacks <= cplex_method.MAX_VARIABLES
+    ]
+    with ProcessPoolExecutor(2) as pool:
+        theirs = {n: pool.submit(estimate, papers_method, plans[n], options.draws) for n in fit}
+        slow = list(pool.map(partial(estimate, plain, draws=options.draws), plans))
+    print("\n| | exact, s | giving up, s | no reuse / exact | CPLEX, s | / exact | / giving up |")
+    print("|---" * 7 + "|")
+    rows = {plan.experiment.name: [n] for n, plan in enumerate(plans)}
+    for name, among in (rows | {"the three": fit, "all": list(range(len(plans)))}).items():
+        ours = [sum(seconds[n] for n in among) for seconds in (exact, quick)]
+        cells = [name, *(f"{s:.0f}" for s in ours), total([slow[n] for n in among]).over(ours[0])]
+        if set(among) <= set(fit):
+            cplex = total([theirs[n].result() for n in among])
+            cells += [cplex.over(1), *map(cplex.over, ours)]
+        print(f"| {' | '.join(cells)} |", flush=True)
+    for plan in plans * options.profile:
+        print(f"{plan.experiment.name}: {share_in_scip(plan):.0%} of the solving is in SCIP")
 
 
 if __name__ == "__main__":
