@@ -1,9 +1,11 @@
 """A tuned setting, on the user's own model, builds the workflow's tree."""
 
+import sys
+
 import pytest
 from programs import best_packing, highs, knapsacks
 from pyscipopt import SCIP_RESULT, Model, Sepa, quicksum
-from studies import solved, write_models
+from studies import command, solved, write_models
 
 import branchtune
 from branchtune._analysis import tuning
@@ -172,3 +174,20 @@ def test_the_users_plugins_and_parameters_survive_and_twice_is_explained(tmp_pat
     model.optimize()
     assert own.calls > 0
     assert model.getObjVal() == pytest.approx(highs(path.read_text())[1])
+
+
+def test_solve_concurrent_finds_the_optimum_without_our_plugins(tmp_path):
+    rules = {"cuts": {"candidates": "chvatal_gomory"}, "branching": {"candidates": "sums"}}
+    results = of_models(tmp_path, nodes={"score": "depth"}, step=1, **rules)
+    script = f"""
+import branchtune
+model = branchtune.read_model("models/m0.lp")
+model.hideOutput()
+branchtune.attach(model, {str(results.folder)!r}, force=True)
+model.solveConcurrent()
+print(model.getStatus(), round(model.getObjVal()))
+"""
+    optimum = round(highs((tmp_path / "models/m0.lp").read_text())[1])
+    assert command(tmp_path, "-c", script, program=[sys.executable]).endswith(
+        f"optimal {optimum}\n"
+    )
