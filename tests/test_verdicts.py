@@ -111,7 +111,9 @@ def test_where_scip_contradicts_itself_a_plain_solve_has_the_last_word(tmp_path,
         return outcome._replace(objective=outcome.objective - loss)
 
     monkeypatch.setattr("branchtune._solving.sweep.solve", short_of_the_optimum)
-    results = solved(tmp_path, instances=write_models(tmp_path / "models", 1), step=1)
+    results = solved(
+        tmp_path, instances=write_models(tmp_path / "models", 1), step=1, node_limit=9999
+    )
     best = round(highs(packing_lp(0, 12, 3))[1])
     said = f"solution of {best} for m0.lp, yet gave {best - 2} or {best - 1} as the answer"
     assert said in answer(results.tuned)[-1]
