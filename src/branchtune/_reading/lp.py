@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from branchtune._reading.lp_terms import SENSE, UNSIGNED, VALUE, At, Dialect, expected
@@ -30,6 +30,7 @@ _HEADER = re.compile(
 )
 _KEYWORDS = ("bounds", "generals", "integers", "binary", "binaries", "semi-continuous", "end")
 
+_COMMENT = re.compile(r"\\[^\n]*")
 _GUROBI = re.compile(r"(?m)^\\ LP format - for model browsing")
 _SIDE = re.compile(rf"\s*+({VALUE})")
 _LEFT_SIDE = re.compile(rf"\s*+({VALUE})\s*({SENSE})(?!\s*{VALUE}[ \t]*(?:\n|\Z))")
@@ -40,7 +41,7 @@ _LINE_END, _BLANK = re.compile(r"[ \t]*(?:\n|\Z)"), re.compile(r"\s*+\Z")
 
 def parse_lp(text: str, from_gurobi: bool = False) -> Statement:
     gurobi = from_gurobi or bool(_GUROBI.search(text, 0, 2000))
-    text = "\n" + re.sub(r"\\[^\n]*", "", text) + "\n"
+    text = "\n" + _COMMENT.sub("", text) + "\n"
     try:
         return _Reader(text, gurobi).read()
     except At as error:
@@ -116,9 +117,6 @@ class _Reader:
         self._counted = position, lines + self._text.count("\n", counted, position)
         return self._counted[1]
 
-    def _declare(self, names: Iterable[str]) -> None:
-        self._model.columns.update(dict.fromkeys(names, "C"))
-
     def _labelled(self, start: int, end: int) -> tuple[str, int]:
         label = self._dialect.label.match(self._text, start, end)
         return (label[1][:-1].rstrip(), label.end()) if label else ("", start)
@@ -132,7 +130,7 @@ class _Reader:
         self._model.offset = constant
 
     def _sum(self, start: int, end: int) -> Any:
-        return self._dialect.sum(self._text, start, end, self._declare)
+        return self._dialect.sum(self._text, start, end, self._model.columns)
 
     def _read_constraints(self, position: int, end: int, kind: Any) -> None:
         text = self._text
@@ -144,7 +142,7 @@ class _Reader:
             row = Constraint(name, {}, kind=kind)
             if condition := self._condition.match(text, position, end):
                 row.condition, position = (condition[1], condition[2] == "1"), condition.end()
-                self._declare([condition[1]])
+                self._model.columns.setdefault(condition[1], "C")
             left = _LEFT_SIDE.match(text, position, end)
             position = left.end() if left else position
             sense = self._dialect.sense.search(text, position, end)
@@ -177,7 +175,10 @@ class _Reader:
         elif section == "sos":
             self._read_sets(start, end)
         else:
-            model = self._model
+            model, words = self._model, self._text[start:end].split()
+            if section == "B" and model.columns.keys() >= {*words}:
+                model.types.update(dict.fromkeys(words, section))
+                return
             for word in re.compile(r"\S+").finditer(self._text, start, end):
                 name = self._known(word[0], word.start())
                 if section == "semi":

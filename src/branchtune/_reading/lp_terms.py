@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from operator import add
 
 from branchtune._reading.statement import Malformed, Product, number
 
@@ -11,6 +12,7 @@ SENSE = r"(?:[<>]=?|=[<>=]?)"
 
 _NOT_IN_NAMES = r"\s+\-*^<>=:\[\]\u2010-\u2015\u2212\u2264\u2265\xd7"
 _SUBSCRIPT = r"\[(?:[^\s\[\]]|\[(?:[^\s\[\]]|\[[^\s\[\]]*+\])*+\])*+\]"
+_SIGNED_NUMBERS = re.compile(r"(?:[-+][0-9]{1,19}+(?:\.[0-9]*+)?+ )++")
 _CLOSING = re.compile(r"\s*\](\s*/\s*2(?:\.0*)?(?![\d.]))?")
 
 
@@ -63,10 +65,17 @@ class Dialect:
         self._coefficients = Coefficients()
 
     def sum(
-        self, text: str, start: int, end: int, declare: Callable[[Iterable[str]], None]
+        self, text: str, start: int, end: int, known: dict[str, str]
     ) -> tuple[dict[str, float], float, tuple[Product, ...], int]:
-        """The entries, the constant, the products, and what the last bracket was divided by."""
-        # Nearly every sum is a signed term for each of some variables, and takes no Python loop.
+        """The entries, the constant, the products, and the last bracket's divisor.
+        New variables are added to `known`."""
+
+        def declare(names: Iterable[str]) -> None:
+            known.update(dict.fromkeys(names, "C"))
+
+        if entries := self._spaced_sum(text[start:end].split(), known):
+            return entries, 0.0, (), 1
+        # Most others are a signed term for each of some variables, and take no Python loop either.
         if terms := self._terms.findall(text, start, end):
             coefficients, names = zip(*terms, strict=True)
             if all(names) and all(c[:1] in ("+", "-") for c in {*coefficients[1:]}):
@@ -79,6 +88,19 @@ class Dialect:
                     declare(names)
                     return entries, 0.0, (), 1
         return self._any_sum(text, start, end, declare)
+
+    def _spaced_sum(self, words: list[str], known: dict[str, str]) -> dict[str, float] | None:
+        """Most of a large file: `+ 2 x` or `+2 x` throughout, of variables that are known."""
+        if len(words) % 3 == 2 and words[2:3] in (["+"], ["-"]):
+            words.insert(0, "+")
+        if len(words) % 3 == 0 and {*words[::3]} <= {"+", "-"}:
+            signed, names = list(map(add, words[::3], words[1::3])), words[2::3]
+        else:
+            signed, names = words[::2], words[1::2]
+        if len(signed) != len(names) or not _SIGNED_NUMBERS.fullmatch(" ".join([*signed, ""])):
+            return None
+        entries = dict(zip(names, map(float, signed), strict=True))
+        return entries if len(entries) == len(names) and entries.keys() <= known.keys() else None
 
     def _any_sum(
         self, text: str, start: int, end: int, declare: Callable[[Iterable[str]], None]

@@ -54,12 +54,12 @@ def size_of(problem: Problem) -> Size:
 
 
 def check_model(source: ModelText) -> Checked:
-    model, checked = open_model(source)
+    model, checked = open_model(source, with_digest=True)
     model.free()
     return checked
 
 
-def open_model(source: ModelText) -> tuple[Model, Checked]:
+def open_model(source: ModelText, with_digest: bool = False) -> tuple[Model, Checked]:
     if source.format == "cip":
         return _open_cip(source)
     with _no_collection():
@@ -71,7 +71,9 @@ def open_model(source: ModelText) -> tuple[Model, Checked]:
             if model is None:
                 raise BranchtuneError(f"{source.name}: SCIP cannot take it: {said}")
         notes, linear = list(statement.notes.values()), not statement.is_quadratic
-        return model, Checked(_size(model), statement.digest(), as_is, linear, notes)
+        digest = statement.digest() if with_digest else ""
+        del statement  # before the collector is back
+        return model, Checked(_size(model), digest, as_is, linear, notes)
 
 
 def _open_cip(source: ModelText) -> tuple[Model, Checked]:
@@ -138,9 +140,9 @@ def _same_columns(model: Model, statement: Statement) -> bool:
         if (name := variable.name) not in statement.columns:
             return False
         low, high = statement.bounds_of(name)
-        held = max(variable.getLbOriginal(), -infinity), min(variable.getUbOriginal(), infinity)
+        held = variable.getLbOriginal(), variable.getUbOriginal()
         if (
-            held != (max(low, -infinity), min(high, infinity))
+            (held != (low, high) and held != (max(low, -infinity), min(high, infinity)))
             or (variable.vtype() == "CONTINUOUS") != (statement.type_of(name) == "C")
             or abs(variable.getObj() - objective.get(name, 0.0)) > _ZERO
         ):
