@@ -94,7 +94,7 @@ def test_a_gain_reaches_scip_in_every_way(tmp_path, restarts_are_slow):
 def test_one_model_is_checked_on_fresh_seeds_and_permutations(tmp_path, restarts_are_slow):
     results = raced(tmp_path, **restarts_are_slow)
     text = "\n".join(answer(results.tuned))
-    assert re.search(r"faster on this model, with \d+ fresh seeds.*these models only", text, re.S)
+    assert re.search(r"faster on this model, with \d+ fresh seeds.*this model only", text, re.S)
     assert results.trials.query("stage == 'check' and changes == ''")["lp_iterations"].nunique() > 1
 
 

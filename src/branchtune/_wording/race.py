@@ -15,7 +15,7 @@ def race_answer(tuned: dict[str, Any]) -> list[str]:
     if gain:
         lines = [f"{_speedup(tuned)}.", _against(tuned, baseline), "Changed:"]
         lines += [f"  {change_line(change)}" for change in tuned["changes"]]
-        lines += [_slower(tuned), _scope(tuned)]
+        lines += [_slower(tuned)] * (held_out["instances"] > 1) + [_scope(tuned)]
     elif tuned["reason"] == "budget":
         lines = [f"{keep} the budget is too small for a verdict.", too_small(budget, tuned)]
     elif tuned["reason"] == "fault":
@@ -36,11 +36,13 @@ def race_answer(tuned: dict[str, Any]) -> list[str]:
         lines.append(f"Dropped [{'; '.join(dropped['changes'])}]: {dropped['cause']}.")
     if (more := len(tuned["dropped"]) - _MAX_DROPPED) > 0:
         lines.append(f"Dropped {more} more, which tuned.json names.")
-    early = budget["spent"] < 0.7 * budget["seconds"] and tuned["reason"] != "budget"
+    early = budget["spent"] < 0.5 * budget["seconds"] and tuned["reason"] != "budget"
+    if tuned["reason"] in ("no_winner", "unconfirmed") and not early:
+        lines.append("A larger --budget builds on this run.")
     return [
         *lines,
         f"Tried {count(budget['settings_tried'], 'setting')} in {duration(budget['spent'])} of the "
-        f"{duration(budget['seconds'])} of CPU time{', and stopped early' * early}.",
+        f"{duration(budget['seconds'])} of CPU time{', and had nothing left to try' * early}.",
     ]
 
 
@@ -127,7 +129,8 @@ def _scope(tuned: dict[str, Any]) -> str:
     left = held_out["unchecked"]
     unchecked = f" The check has no result for {count(left, 'more model')}." if left else ""
     if not held_out["new_models"]:
-        return f"This holds for these models only: a verdict on new ones takes 10.{unchecked}"
+        these = "this model" if held_out["instances"] + left == 1 else "these models"
+        return f"This holds for {these} only. A verdict on new ones takes 10 models.{unchecked}"
     size = f"{low:,}" if low == high else f"{low:,} to {high:,}"
     return f"This holds only for models of about this size ({size} variables).{unchecked}"
 
