@@ -68,7 +68,7 @@ def is_caught(mutant: tuple[Path, str, bytes], tests: str) -> bool:
         files = [
             path for name in tests.split() if (path := ROOT / f"tests/test_{name}.py").exists()
         ]
-        command = [sys.executable, "-m", "pytest", "-x", "--timeout=20", "-k", SLOW, *files]
+        command = [sys.executable, "-m", "pytest", "-x", "--timeout=12", "-k", SLOW, *files]
         environment = {**os.environ, "PYTHONPATH": f"{folder}/src"}
         done = subprocess.run(command, env=environment, capture_output=True, check=False)
     if done.returncode == 0:
