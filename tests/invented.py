@@ -1,5 +1,6 @@
 """Results with known curves, which take no solving."""
 
+from dataclasses import replace
 from fractions import Fraction
 from unittest.mock import patch
 
@@ -40,6 +41,12 @@ def invented(folder, curve, untouched=lambda _: 100, status="optimal", seconds=(
                     [[below, Piece(half, one, True, True, outcomes[1])]],
                     [0] * 50 + [1] * 51,
                 )
+                if len(outcomes) == 3:  # a piece that no grid point lies in
+                    end = Fraction(503, 1000)
+                    narrow = Piece(half, end, False, True, outcomes[2])
+                    above = Piece(end, one, False, True, outcomes[1])
+                    pieces = [[replace(below, includes_high=True), narrow, above]]
+                    answers = [0] * 51 + [1] * 50
             took = [seconds[task.baseline]] * len(outcomes)
             write_shard(plan.folder, task.key, Shard(outcomes, answers, pieces, 1, 0, took))
         write_instances(plan)

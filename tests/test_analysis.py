@@ -142,6 +142,12 @@ def test_an_exact_sweep_chooses_on_training_instances_and_has_a_paired_band(tmp_
     assert [row["cost_low"], row["cost_high"]] == pytest.approx(table.mean() + np.array(interval))
 
 
+def test_an_exact_sweep_finds_the_piece_between_grid_points_that_training_prefers(tmp_path):
+    tuned = invented(tmp_path, lambda i: (50, 1, 900) if i % 2 else (50, 60, 9), step="exact").tuned
+    assert 0.5 < tuned["best_on_training"]["weights"]["cuts"]["efficacy"] < 0.503
+    assert (tuned["training"]["tuned"], tuned["held_out"]["tuned"]) == (9, 900)
+
+
 def test_the_plotted_numbers_leave_out_what_nothing_finishes(tmp_path):
     def curve(i):
         return [CAP] * 11 if i == 0 else [CAP if i == 1 else 10 * i, *[i] * 10]
