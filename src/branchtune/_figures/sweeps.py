@@ -72,6 +72,7 @@ def _note(experiment: Experiment, results: Results) -> str:
         shares = (summary["high"] - summary["low"]).fillna(shares)
     capped = (summary["capped"] * shares).sum() / shares.sum()
     capped = max(capped * every - (every - solvable), 0) / solvable
+    share = f"{capped:.1%}" if capped >= 0.001 else "Under 0.1%"
     used = {name for curve in curves for name in curve["scores"]}
     legend = ", ".join(f"{LETTERS[n]}: {n.replace('_', ' ')}" for n in LETTERS if n in used)
     level = f"{100 * experiment.confidence:g}%"
@@ -82,7 +83,7 @@ def _note(experiment: Experiment, results: Results) -> str:
         f"{count(solvable, 'instance')}",
         f", without {every - solvable:,} that no setting finishes" * (solvable < every),
         f" ({given_up:,} given up after {experiment.give_up_after} capped trees)" * bool(given_up),
-        f"; {capped:.1%} of their solves are capped and count as {experiment.cap:,}"
+        f". {share} of the plotted solves are capped, and count as {experiment.cap:,}"
         * bool(capped > 1e-9),
         f". {legend}" * bool(legend),
         (
