@@ -42,7 +42,7 @@ class Simulation:
     def run(self, race):
         """Returns the keys of tuned.json. Workers take turns, a solve each."""
         for stage in STAGES:
-            views = [_View(self) for _ in range(race.workers_in(stage))]
+            views = [View(self) for _ in range(race.workers_in(stage))]
             workers = [Worker(race, stage, number, view) for number, view in enumerate(views)]
             if len(workers) == 1:
                 run_stage(workers[0])
@@ -52,7 +52,7 @@ class Simulation:
         return judge_race(race, self.history, 0.95)
 
 
-class _View:
+class View:
     """One worker's machine."""
 
     def __init__(self, world):

@@ -206,3 +206,25 @@ def test_with_many_stopped_solves_an_interval_covers_or_is_withheld(stopped, cou
         found = judge(pair[0][some], pair[1][some], Average(), 0.95, some.sum())[1]
         misses += found.low is not None and not found.low <= truth <= found.high
     assert misses / 2000 < 0.065
+
+
+def test_the_range_shares_its_confidence_among_the_panels_values(tmp_path):
+    """Point 1 is 3.5 standard errors above the best: beyond a test of 2, within one of 100."""
+    offsets = 1000 + 1000 * np.array([-1, 1] * 5) * 3 / 3.5
+    results = invented(tmp_path, lambda i: [100, 100 + offsets[i], *[9000] * 9], samples=10)
+    assert (
+        stats.t.ppf(1 - 0.025 / 2, 9)
+        < stats.ttest_1samp(offsets, 0)[0]
+        < stats.t.ppf(1 - 0.025 / 100, 9)
+    )
+    assert results.tuned["curves"][0]["near_best"] == [[0, 0]]
+
+
+def test_hard_and_easy_instances_alone_make_no_gap(tmp_path):
+    results = invented(tmp_path, lambda i: [10 + 90 * i**2] * 11, samples=20)
+    assert list(results.generalization["gap"]) == pytest.approx([0] * 4, abs=1e-6)
+
+
+def test_of_two_best_intervals_the_wider_is_taken(tmp_path):
+    [found] = invented(tmp_path, lambda _: (9, 9, 60), step="exact", samples=2).tuned["exact"]
+    assert (found["low"], found["high"], found["cost"]) == (0, 0.5, 9)

@@ -116,3 +116,12 @@ def test_an_experiments_depth_and_actions(tmp_path, keys, depth):
 def test_local_cuts_are_path_wise(tmp_path):
     local = invented(tmp_path, lambda _: 9 + MU, samples=2, cuts={"scope": "local"})
     assert not any("cuts" in reason for reason in local.tuned["bounds"]["not_path_wise"])
+
+
+def test_the_bounds_are_those_of_the_richest_sweep(tmp_path):
+    cuts = {"name": "cuts", "cuts": ["efficacy", "parallelism"]}
+    sweeps = [cuts, {**cuts, "name": "both", "nodes": ["depth", "best_bound"]}]
+    keys = {"instances": knapsacks(35, 2), "node_limit": 30, "samples": 2, "step": 1}
+    found = invented(tmp_path, lambda _: [9] * 6, sweeps=sweeps, **keys).tuned["bounds"]
+    assert found["paper"]["pseudo_dimension"] == largest(2 ** (31 * 40) * 4900**31, 2)
+    assert found["node_cap"]["pseudo_dimension"] == largest((4900 * 30) ** 30, 2)

@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from simulation import GRID, Simulation, knobs, race
+from simulation import GRID, Simulation, View, knobs, race
 
-from branchtune._race import Change, Space, Trial
+from branchtune._race import Change, Duel, Result, Space, Trial, Worker
+from branchtune._race.final import crown
 
 
 def savings(**logs):
@@ -238,3 +239,19 @@ def test_a_stopped_solve_counts_against_the_winner_and_never_for_it():
     assert models[3] == pytest.approx((math.exp(-1), 2.4))
     assert 5 not in models
     assert held_out["unchecked"] == 1 <= held_out["pairs_unfinished"]
+
+
+def test_a_finals_winner_is_crowned_once():
+    world, rules = quiet(savings()), race(knobs(2), 20, 300)
+    short, long = ("k0: on",), ("k0: on", "k1: on")
+    world.events.append(Duel("explore", 0, 1, 0, (), short, (-1, -1), won=True))
+    for seed in range(3):
+        for setting, seconds in ((short, 2), (long, 1)):
+            result = Result("optimal", seconds, seconds)
+            world.events.append(Trial("final", 0, 300, "here", 2, 0, seed, setting, 9, result))
+    world.clock = 3
+    crown(worker := Worker(rules, "prune", 0, View(world)))
+    assert worker.history.champion() == long
+    worker.record(Duel("prune", 0, 4, 2, long, short, (0, 0), won=True))
+    crown(worker)  # as after a kill
+    assert worker.history.champion() == short

@@ -73,3 +73,23 @@ def test_revealed_weights_share_a_run_only_with_their_equals():
     results, answers = sweep_grid(lambda chooser: chooser.reveal("d"), [{"d": m} for m in mixes])
     assert len(results) == 10
     assert [results[answer]["a"] for answer in answers] == [mix["a"] for mix in mixes]
+
+
+def test_neighbouring_pieces_with_one_result_are_joined():
+    def run(chooser):
+        # The first candidate wins from mu = k / 8 on.
+        steps = [chooser.choose("d", {"a": [8 - k, 0], "b": [0, k]}) for k in range(1, 8)]
+        return steps.count([0]) // 2
+
+    pieces, runs = sweep_line(run, {}, "d", ("a", "b"), 100)
+    assert runs == 8
+    assert [(p.low * 4, p.high * 4, p.result) for p in pieces] == [(n, n + 1, n) for n in range(4)]
+
+
+def test_the_first_runs_follow_settings_far_apart():
+    def run(chooser):
+        return chooser.setting["d"]["a"]
+
+    settings = [{"d": mix} for mix in simplex(["a", "b"], 8)]
+    followed, _ = sweep_grid(run, settings, reuse=False, far_apart=3)
+    assert followed[:4] == [0, 1, Fraction(1, 2), Fraction(1, 8)]
