@@ -79,4 +79,5 @@ if __name__ == "__main__":
         draw_experiment(Results(published), published)
     write_claims(folders, PUBLISHED / "claims.json")
     draw_bounds(folders, PUBLISHED / "bounds")
-    draw_solvers(PUBLISHED / "cplex", PUBLISHED, PUBLISHED / "scip_and_cplex")
+    if (PUBLISHED / "cplex").exists():
+        draw_solvers(PUBLISHED / "cplex", PUBLISHED, PUBLISHED / "scip_and_cplex")

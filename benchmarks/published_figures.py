@@ -66,6 +66,6 @@ def draw_solvers(theirs: Path, ours: Path, stem: Path) -> None:
                     axes.plot(mu, mean, "o-", c=colour, ms=2.5, markevery=[0, -1], label=label)
             row[0].set_ylabel("Relative tree size")
             row[1].set_title(costs.experiment.instances.title())
-            row[2].legend(frameon=False, fontsize=7, loc="upper center")
+            row[2].legend(frameon=False, fontsize=7)
         for number, (axes, curve) in enumerate(zip(rows[-1], results.tuned["curves"], strict=True)):
             axes.set_xlabel(mix_label(curve, number, narrow=True))
