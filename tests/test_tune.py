@@ -115,10 +115,10 @@ def test_a_setting_that_crashes_scip_is_dropped_and_named(tmp_path, monkeypatch,
 
 def test_unfinished_models_and_a_budget_too_small(tmp_path):
     hard = {"instances": {"family": "auction", "items": 100, "bids": 600}, "samples": 2}
-    results = raced(tmp_path / "a", time_limit=0.05, **hard)
+    results = raced(tmp_path / "a", time_limit=0.05, budget=8, **hard)
     assert results.tuned["cost"] == "primal_dual_integral"
     assert "does not finish these models within" in "\n".join(answer(results.tuned))
-    assert results.trials["cpu_seconds"].sum() <= 3.3
+    assert results.trials["cpu_seconds"].sum() <= 8.8
     results = raced(tmp_path / "b", budget=1, **hard)
     assert re.search(
         r"too small.*--budget \d+s.*--time-limit", "\n".join(answer(results.tuned)), re.S

@@ -177,7 +177,7 @@ def _one_suits_all(splits: list[_Split]) -> dict[str, Any]:
     shared = [
         s for s in splits[0].experiment.sweeps if all(s in o.experiment.sweeps for o in splits)
     ]
-    if len(splits) < 2 or not shared:
+    if len({split.experiment.instances for split in splits}) < 2 or not shared:
         return {"verdict": TOO_FEW, "threshold": CLOSE, "rows": []}
 
     def worst(sweep: Sweep) -> Floats:
