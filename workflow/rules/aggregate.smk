@@ -15,7 +15,7 @@ rule aggregate:
         mem_mb=doubling(2000),
         runtime=doubling(20),
     params:
-        results=RESULTS,
+        results=results_folder,
         fingerprint=fingerprint,
     script:
         "../scripts/aggregate.py"
@@ -38,7 +38,7 @@ rule analyse:
         mem_mb=doubling(2000),
         runtime=doubling(20),
     params:
-        results=RESULTS,
+        results=results_folder,
         code=code_digest("_analysis"),
     script:
         "../scripts/analyse.py"

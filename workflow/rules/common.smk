@@ -21,7 +21,6 @@ except ModuleNotFoundError as error:
 
 SESSION = Session(workflow, config)
 STUDY = SESSION.study
-RESULTS = str(STUDY.results)
 RACES = [name for name, plan in STUDY.plans.items() if plan.experiment.budget]
 SWEPT = [name for name in STUDY.plans if name not in RACES]
 FIGURES = [*STUDY.plans, *STUDY.comparisons]
@@ -38,6 +37,11 @@ wildcard_constraints:
     comparison=any_of(STUDY.comparisons),
     stage=any_of(STAGES),
     job=r"\d+",
+
+
+def results_folder(wildcards):
+    """With a module's prefix, if there is one."""
+    return str(STUDY.results)
 
 
 def plan(wildcards):

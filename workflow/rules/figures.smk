@@ -20,7 +20,7 @@ rule figures:
         mem_mb=doubling(2000),
         runtime=doubling(10),
     params:
-        results=RESULTS,
+        results=results_folder,
         code=code_digest("_figures", "_wording"),
     script:
         "../scripts/figures.py"
@@ -41,7 +41,7 @@ rule compare:
         mem_mb=doubling(2000),
         runtime=doubling(10),
     params:
-        results=RESULTS,
+        results=results_folder,
         experiments=lambda wildcards: STUDY.comparisons[wildcards.comparison],
         code=code_digest("_figures"),
     script:

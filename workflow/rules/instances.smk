@@ -13,7 +13,7 @@ rule instances:
         mem_mb=doubling(2000),
         runtime=doubling(30),
     params:
-        results=RESULTS,
+        results=results_folder,
         fingerprint=fingerprint,
     script:
         "../scripts/instances.py"

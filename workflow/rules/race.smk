@@ -12,7 +12,7 @@ rule race:
         mem_mb=doubling(2000),
         runtime=race_minutes,
     params:
-        results=RESULTS,
+        results=results_folder,
     script:
         "../scripts/race.py"
 
@@ -33,7 +33,7 @@ rule judge:
         mem_mb=doubling(2000),
         runtime=doubling(20),
     params:
-        results=RESULTS,
+        results=results_folder,
         code=code_digest("_analysis"),
     script:
         "../scripts/judge.py"
@@ -54,7 +54,7 @@ rule draw_race:
         mem_mb=doubling(2000),
         runtime=doubling(10),
     params:
-        results=RESULTS,
+        results=results_folder,
         code=code_digest("_figures", "_wording"),
     script:
         "../scripts/draw_race.py"

@@ -15,7 +15,7 @@ rule report:
         mem_mb=doubling(2000),
         runtime=doubling(10),
     params:
-        results=RESULTS,
+        results=results_folder,
         experiments=list(STUDY.plans),
         swept=SWEPT,
         comparisons=list(STUDY.comparisons),

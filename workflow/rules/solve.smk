@@ -13,6 +13,6 @@ rule solve:
         mem_mb=doubling(2000),
         runtime=doubling(120),
     params:
-        results=RESULTS,
+        results=results_folder,
     script:
         "../scripts/solve.py"
