@@ -159,5 +159,6 @@ def _contribution(
         "change": name,
         "parameters": dict(race.space.changes[name].parameters),
         "slower_without": factor,
+        "cases": len(duels[-1].logs) if duels and len(winner) > 1 else None,
         "at_least": len(winner) > 1 and bool(duels) and duels[-1].capped,
     }

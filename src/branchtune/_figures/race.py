@@ -17,7 +17,7 @@ def draw_race(tuned: dict[str, Any], stem: Path) -> None:
     unit = "CPU seconds" if tuned["cost"] == "seconds" else "Primal-dual integral"
     note = (
         "(a) is the check, whose solves had no part in the choice. (b) and (c) are rough: "
-        "they come from the search's own few solves."
+        "they come from the search's own few solves, whose number is in brackets."
     )
     rows = min(len(held_out["models"]), _MAX_MODELS)
     if not tuned["changes"]:
@@ -58,10 +58,14 @@ def _changes(axes: Axes, changes: list[dict[str, Any]]) -> None:
         "≥ " * change["at_least"] + times(factor) if change["slower_without"] else "not measured"
         for change, factor in zip(changes, factors, strict=True)
     ]
+    labels = [
+        f"{label} [{change['cases']}]" if change["cases"] else label
+        for label, change in zip(labels, changes, strict=True)
+    ]
     axes.bar_label(bars, labels, padding=2, fontsize=6.5)
     axes.set_yticks(range(len(changes)), [c["change"][:36] for c in changes], fontsize=6.5)
     axes.set(title="(b) Times slower without it", ylim=(len(changes) - 0.4, -0.6))
-    axes.set_xlim(min(*factors, 1), 1 + 1.4 * max(max(factors) - 1, 0.2))
+    axes.set_xlim(min(*factors, 1), 1 + 1.5 * max(max(factors) - 1, 0.2))
 
 
 def _course(axes: Axes, tuned: dict[str, Any], unit: str) -> None:
