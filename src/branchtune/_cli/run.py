@@ -5,7 +5,6 @@ an interruption.
 """
 
 import argparse
-import importlib
 import io
 import re
 import sys
@@ -16,7 +15,7 @@ from typing import Any
 
 from branchtune._errors import BranchtuneError
 from branchtune._run.session import WORKFLOW, Handover, snakemakes_complaint
-from branchtune._run.study import NO_LOCKS
+from branchtune._run.study import require_locks
 from branchtune._run.terminal import diverted, say
 
 _NOT_A_RUN = re.compile(
@@ -50,13 +49,6 @@ def main(options: argparse.Namespace) -> int:
     Handover.files = [Path(file).absolute() for file in options.configfile]
     keys = ["--config", *options.config] if options.config else []
     return launch([*options.others, *keys], options)
-
-
-def require_locks() -> None:
-    try:
-        importlib.import_module("fcntl")
-    except ImportError:
-        raise BranchtuneError(NO_LOCKS) from None
 
 
 def launch(arguments: Sequence[str], options: argparse.Namespace) -> int:

@@ -13,13 +13,13 @@ from typing import Any
 
 import yaml
 
-from branchtune._cli.run import add_shared_arguments, launch, require_locks
+from branchtune._cli.run import add_shared_arguments, launch
 from branchtune._config import parse_config
 from branchtune._errors import BranchtuneError
 from branchtune._planning import Plan
 from branchtune._planning.plan import read_plan
 from branchtune._run.session import Handover
-from branchtune._run.study import Study
+from branchtune._run.study import Study, require_locks
 from branchtune._run.terminal import say
 from branchtune._scip.parameters import HYBRID_WEIGHTS
 from branchtune._store.atomic import write_text

@@ -7,6 +7,7 @@ import shutil
 import time
 from collections.abc import Mapping
 from pathlib import Path
+from types import ModuleType
 from typing import IO
 
 from branchtune._config import Config
@@ -23,11 +24,20 @@ from branchtune._wording.curves import claim_lines, is_about_curves
 from branchtune._wording.plan import plan_lines
 
 RESULTS = Path("results")
-NO_LOCKS = "Running a study needs Linux or macOS; on Windows, use WSL."
 
 _SLOW_TO_CHECK = 50e6
 _SAVED = ".study.json"
 _EVENT = re.compile(rf"^(?:{FAILED}|{STARTING}|{DONE}).*", re.MULTILINE)
+
+
+def require_locks() -> ModuleType:
+    try:
+        import fcntl
+    except ImportError:
+        raise BranchtuneError(
+            "Running a study needs Linux or macOS; on Windows, use WSL."
+        ) from None
+    return fcntl
 
 
 class Study:
@@ -65,10 +75,7 @@ class Study:
 
     def lock(self) -> None:
         """Holds the results folder until this process ends, however it ends."""
-        try:
-            import fcntl
-        except ImportError:
-            raise BranchtuneError(NO_LOCKS) from None
+        fcntl = require_locks()
         if self._lock:
             return
         self.results.mkdir(parents=True, exist_ok=True)
