@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from branchtune._config import Experiment
@@ -42,12 +43,13 @@ def figure(stem: Path, height: float, title: str, note: str) -> Iterator[Figure]
     """Saves what is drawn on it as `stem`.pdf and .png."""
     lines = textwrap.wrap(note, 128)
     with mpl.rc_context(_STYLE):
-        drawn = Figure((WIDTH, height + 0.12 * len(lines)), layout="constrained", dpi=200)
+        layout = ConstrainedLayoutEngine()
+        drawn = Figure((WIDTH, height + 0.12 * len(lines)), layout=layout, dpi=200)
         drawn.suptitle(textwrap.shorten(title, 100), fontweight="bold")
         drawn.supxlabel("\n".join(lines), fontsize=6.5, color="0.3")
         yield drawn
-        drawn.draw_without_rendering()
-        drawn.set_layout_engine("none")  # laid out once, for both files
+        layout.execute(drawn)
+        drawn.set_layout_engine(None)  # with any engine, even "none", each save draws twice
         for suffix, metadata in ((".pdf", {"CreationDate": None}), (".png", None)):
             with atomic(stem.with_name(stem.name + suffix)) as draft:
                 drawn.savefig(draft, dpi=200, metadata=metadata)
