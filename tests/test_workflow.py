@@ -22,6 +22,7 @@ from studies import (
 )
 
 import branchtune
+from branchtune._run.job import SPENT
 from branchtune._run.progress import Progress
 from branchtune._solving.sweep import solve_tasks
 
@@ -41,7 +42,9 @@ def test_a_small_study_from_end_to_end(tmp_path):
     for name in ("small", "sizes", "both"):
         assert (folder / f"results/figures/{name}.pdf").read_bytes().startswith(b"%PDF")
         assert (folder / f"results/figures/{name}.png").read_bytes().startswith(b"\x89PNG")
-    assert "solving instance 3" in (folder / "results/logs/small/solve-1.log").read_text()
+    log = (folder / "results/logs/small/solve-1.log").read_text()
+    assert "solving instance 3" in log
+    assert float(log.partition(SPENT)[2]) > 0
     assert_same_tables(folder / "results/small", solved(tmp_path, **small, samples=4).folder)
 
     again = command(folder, "run")

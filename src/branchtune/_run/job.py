@@ -6,6 +6,7 @@ import io
 import os
 import signal
 import sys
+import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,6 +18,7 @@ from branchtune._planning import saved_plan
 from branchtune._scip import scip_version
 
 FAILED = "error: "
+SPENT = "CPU seconds of this job, with its start-up: "
 
 
 class _Log(io.TextIOBase):
@@ -47,6 +49,7 @@ def job(snakemake: Any) -> Iterator[None]:
         for output in (sys.stdout, terminal):
             print(f"{FAILED}{cause}", file=output, flush=True)
         sys.exit(1)
+    print(f"{SPENT}{time.process_time():.2f}")
 
 
 def folder_of(snakemake: Any) -> Path:
