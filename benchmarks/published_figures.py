@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from scipy import stats
 
 from branchtune import Results, load_results
@@ -45,27 +46,38 @@ def draw_solvers(theirs: Path, ours: Path, stem: Path) -> None:
     cplex = load_results(theirs)
     samples = min(len(results.instances) for results in cplex.values())
     note = (
-        f"The first {samples} instances of each distribution. Each solver's curves are over the "
-        "instances that it finishes at some setting, and are divided by its mean over the whole "
-        "row, which the legend gives. Bands: paired 95% intervals."
+        f"The first {samples} instances of each distribution. Each solver's curves are over those "
+        "that it finishes at some setting, and are divided by its mean over the whole row. A "
+        "capped solve costs the node limit. E: efficacy, P: parallelism, D: directed cutoff. "
+        "Bands: paired 95% intervals for the difference between a weight and the panel's average."
     )
-    with figure(stem, 6.0, "The paper's experiment on SCIP and on CPLEX", note) as drawn:
-        rows = drawn.subplots(len(cplex), 3, sharex=True, sharey="row")
-        for row, (name, results) in zip(rows, cplex.items(), strict=True):
-            solvers = {"SCIP": (Results(ours / name), BLUE), "CPLEX": (results, ORANGE)}
-            for solver, (own, colour) in solvers.items():
-                costs = Costs(own)
-                sizes = costs.plain[:samples][costs.solvable[:samples]]
-                label = f"{solver}: {sizes.mean():,.0f} nodes on {len(sizes)}"
-                for axes, sweep in zip(row, costs.experiment.sweeps, strict=True):
-                    terms = sizes[:, costs.columns(sweep)] / sizes.mean()
-                    error = stats.sem(terms - terms.mean(axis=1, keepdims=True))
-                    half, mean = stats.t.ppf(0.975, len(terms) - 1) * error, terms.mean(axis=0)
-                    mu = np.linspace(0, 1, sweep.size)
-                    axes.fill_between(mu, mean - half, mean + half, fc=colour, alpha=0.2)
-                    axes.plot(mu, mean, "o-", c=colour, ms=2.5, markevery=[0, -1], label=label)
+    with figure(stem, 6.6, "The paper's experiment on SCIP and on CPLEX", note) as drawn:
+        panels = drawn.subfigures(len(cplex), height_ratios=[1] * (len(cplex) - 1) + [1.15])
+        for panel, (name, results) in zip(panels, cplex.items(), strict=True):
+            row, costs = panel.subplots(1, 3, sharey=True), Costs(results)
+            _draw_solver(row, "SCIP", Costs(Results(ours / name)), samples, BLUE)
+            _draw_solver(row, "CPLEX", costs, samples, ORANGE)
             row[0].set_ylabel("Relative tree size")
-            row[1].set_title(costs.experiment.instances.title())
-            row[2].legend(frameon=False, fontsize=7)
-        for number, (axes, curve) in enumerate(zip(rows[-1], results.tuned["curves"], strict=True)):
+            row[0].yaxis.set_major_formatter("{x:.2f}")
+            panel.legend(
+                *row[0].get_legend_handles_labels(),
+                title=costs.experiment.instances.title(),
+                loc="outside upper center",
+                ncols=2,
+                frameon=False,
+            )
+        for number, (axes, curve) in enumerate(zip(row, results.tuned["curves"], strict=True)):
             axes.set_xlabel(mix_label(curve, number, narrow=True))
+
+
+def _draw_solver(row: Sequence[Axes], solver: str, costs: Costs, samples: int, colour: str) -> None:
+    sizes = costs.plain[:samples][costs.solvable[:samples]]
+    capped = (sizes == costs.experiment.cap).mean()
+    label = f"{solver}: {len(sizes)} instances, mean {sizes.mean():,.0f}, {capped:.0%} capped"
+    for axes, sweep in zip(row, costs.experiment.sweeps, strict=True):
+        terms = sizes[:, costs.columns(sweep)] / sizes.mean()
+        error = stats.sem(terms - terms.mean(axis=1, keepdims=True))
+        half, mean = stats.t.ppf(0.975, len(terms) - 1) * error, terms.mean(axis=0)
+        mu = np.linspace(0, 1, sweep.size)
+        axes.fill_between(mu, mean - half, mean + half, fc=colour, alpha=0.2)
+        axes.plot(mu, mean, "o-", c=colour, ms=2.5, markevery=[0, -1], label=label)
