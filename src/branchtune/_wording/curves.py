@@ -12,8 +12,8 @@ CLAIMS = {
     "one_setting_suits_all": "One setting is near the best on all",
 }
 FLAT_WITH_DIRECTED_CUTOFF = (
-    "Directed cutoff is the same for all covers that are tight at the incumbent, and well below "
-    "that for the others. So it narrows the field at almost any weight, the other score picks "
+    "Directed cutoff is the same for all covers that are tight at the incumbent, and far lower "
+    "for the others. So it narrows the field at almost any weight, the other score picks "
     "within it, and μ matters little between 0 and 1."
 )
 
