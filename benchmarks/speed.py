@@ -6,6 +6,7 @@ import random
 import statistics
 import tempfile
 import time
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -20,9 +21,11 @@ from measure import paper_config, run_workflow
 from branchtune import load_results
 from branchtune._config import Experiment, parse_config
 from branchtune._instances import Knapsacks
-from branchtune._planning import SweepPlan
+from branchtune._planning import SweepPlan, saved_plan
+from branchtune._run.job import SPENT
 from branchtune._scip import cuts, nodes, run, solve
 from branchtune._solving.sweep import solve_task
+from branchtune._store.shards import read_shard
 from branchtune._sweep import Chooser, Setting
 
 CALLBACKS = [
@@ -96,19 +99,43 @@ def total(estimates: list[Estimate]) -> Estimate:
     return Estimate(*map(sum, zip(*estimates, strict=True)))
 
 
+def outside_the_solves(logs: Path, cpu: float, solving: float) -> str:
+    """By rule, from the jobs' logs. What no job accounts for is Snakemake's."""
+    jobs, seconds = Counter[str](), defaultdict[str, float](float, solve=-solving)
+    for log in logs.rglob("*.log"):
+        if found := log.read_text().partition(SPENT)[2]:
+            rule = log.stem.partition("-")[0]
+            jobs[rule] += 1
+            seconds[rule] += float(found)
+    rules = [f"{rule} {seconds[rule]:.1f} in {count}" for rule, count in sorted(jobs.items())]
+    rest = cpu - solving - sum(seconds.values())
+    return f"{cpu - solving:.0f} CPU s outside the solves: {', '.join(rules)}, Snakemake {rest:.1f}"
+
+
+def in_no_curve(plan: SweepPlan) -> float:
+    """The CPU seconds that went to instances which no setting finishes."""
+    shards = [read_shard(plan.folder, task.key) for task in plan.tasks]
+    unfinished = [s for s in shards if all(each.status != "optimal" for each in s.outcomes)]
+    return sum(shard.cpu_seconds for shard in unfinished)
+
+
 def workflow(config: dict[str, Any]) -> list[float]:
     """Each experiment's CPU seconds, with an equal share of those outside the solves."""
     with tempfile.TemporaryDirectory() as folder:
-        usage = run_workflow(Path(folder), config)
-        manifests = [each.manifest for each in load_results(Path(folder, "results")).values()]
-    solving = [manifest["solve_cpu_seconds"] for manifest in manifests]
-    overhead, solves = usage.cpu - sum(solving), sum(manifest["solves"] for manifest in manifests)
-    print(
-        f"give_up_after {config.get('give_up_after')}: {solves:,} solves, {usage.wall:.0f} s, "
-        f"{usage.cpu:.0f} CPU s, {overhead:.0f} outside the solves, {usage.megabytes:.0f} MB",
-        flush=True,
-    )
-    return [seconds + overhead / len(solving) for seconds in solving]
+        usage, results = run_workflow(Path(folder), config), Path(folder, "results")
+        manifests = {name: each.manifest for name, each in load_results(results).items()}
+        solving = [manifest["solve_cpu_seconds"] for manifest in manifests.values()]
+        print(
+            f"give_up_after {config.get('give_up_after')}: {usage.wall:.0f} s, "
+            f"{usage.cpu:.0f} CPU s, {usage.megabytes:.0f} MB"
+        )
+        for name, manifest in manifests.items():
+            print(
+                f"  {name}: {manifest['solves']} solves in {manifest['solve_cpu_seconds']:.0f} s, "
+                f"{in_no_curve(saved_plan(results / name)):.0f} of them for instances in no curve"
+            )
+        print(f"  {outside_the_solves(results / 'logs', usage.cpu, sum(solving))}", flush=True)
+    return [seconds + (usage.cpu - sum(solving)) / len(solving) for seconds in solving]
 
 
 def main() -> None:
