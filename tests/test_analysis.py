@@ -8,6 +8,7 @@ from studies import solved
 from branchtune._analysis.statistics import Average, best_of, paired_saving
 from branchtune._analysis.tuning import judge
 from branchtune._figures.curve import shared_scale
+from branchtune._wording import curves
 from branchtune._wording.sweep import sweep_answer as answer
 
 
@@ -187,6 +188,19 @@ def test_the_range_that_cannot_be_told_from_the_best(tmp_path):
 
     assert near_best(1000 + 100 * (abs(MU - 0.5) > 0.25)) == [[0.3, 0.7]]
     assert near_best(np.full(11, 1000)) == [[0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("runs", "words"),
+    [
+        ([[0, 1]], "no μ is clearly best"),
+        ([[0, 0.99]], "best μ: 0 to 0.99"),
+        ([[0, 0.4], [0.7, 1]], "best μ: 0 to 0.4, 0.7 to 1"),
+        ([[0, 0.56], [0.58, 1]], "few μ are clearly worse than the best"),
+    ],
+)
+def test_the_range_in_words(runs, words):
+    assert curves.near_best({"decision": "cuts", "near_best": runs}) == words
 
 
 @pytest.mark.parametrize("stopped", [0.5, 0.8])

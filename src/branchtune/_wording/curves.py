@@ -51,8 +51,9 @@ def near_best(curve: dict[str, Any]) -> str:
     if runs == [[0, 1]]:
         return f"no {mu} is clearly best"
     spans = [f"{low:.3g}" if low == high else f"{low:.3g} to {high:.3g}" for low, high in runs]
-    if len(runs) > 2 and sum(high - low for low, high in runs) > 0.6:
-        return f"most {mu} are as good as the best"
+    share = sum(high - low for low, high in runs)
+    if len(runs) > 1 and share > (0.6 if len(runs) > 2 else 0.9):
+        return f"few {mu} are clearly worse than the best"
     if len(runs) > 2:
         return f"best {mu}: parts of {runs[0][0]:.3g} to {runs[-1][1]:.3g}"
     return f"best {mu}: {', '.join(spans)}"
