@@ -7,7 +7,9 @@ from studies import solved
 
 from branchtune._analysis.statistics import Average, best_of, paired_saving
 from branchtune._analysis.tuning import judge
+from branchtune._config import Experiment
 from branchtune._figures.curve import shared_scale
+from branchtune._figures.sweeps import _note
 from branchtune._wording import curves
 from branchtune._wording.sweep import sweep_answer as answer
 
@@ -55,6 +57,15 @@ def test_a_flat_curve_looks_flat_and_a_jump_stays_on_the_scale(tmp_path):
     assert high - low > 300
     low, high = shared_scale(invented(tmp_path, lambda _: [*[10] * 10, 900]).summary, True)
     assert low == 0 < 900 < high < 1000
+
+
+@pytest.mark.parametrize(("step_at", "explained"), [(2, True), (50, False)])
+def test_the_caption_explains_a_panel_that_is_flat_but_for_its_ends(tmp_path, step_at, explained):
+    sweeps = [{"name": "D_P", "cuts": ["directed_cutoff", "parallelism"]}]
+    sizes = [800] * step_at + [700] * (101 - step_at)
+    results = invented(tmp_path, lambda _: sizes, sweeps=sweeps, step=0.01, samples=2)
+    caption = _note(Experiment.model_validate(results.manifest["config"]), results)
+    assert (curves.FLAT_WITH_DIRECTED_CUTOFF in caption) == explained
 
 
 def test_the_answer_stays_readable_when_one_instance_dominates(tmp_path):

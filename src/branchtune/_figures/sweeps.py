@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import SubFigure
 
+from branchtune._analysis.summary import FLAT
 from branchtune._config import Experiment
 from branchtune._figures.comparison import draw_instances
 from branchtune._figures.curve import LETTERS, draw_curve, letter, mix_label, shared_scale
@@ -59,6 +60,13 @@ def _draw_lines(
         panel.legend(*handles, loc="outside upper center", ncols=2, frameon=False, borderpad=0)
 
 
+def _is_flat_inside(summary: pd.DataFrame, curve: dict[str, Any]) -> bool:
+    """Right next to an end, the other score may still take over."""
+    rows = summary[summary["sweep"] == curve["sweep"]]
+    cost = rows.loc[rows["mu_cuts"].between(0.05, 0.95), "solvable_cost"]
+    return len(cost) > 1 and bool(cost.max() < (1 + FLAT) * cost.min())
+
+
 def _note(experiment: Experiment, results: Results) -> str:
     summary, curves, instances = (
         results.summary,
@@ -77,7 +85,7 @@ def _note(experiment: Experiment, results: Results) -> str:
     legend = ", ".join(f"{LETTERS[n]}: {n.replace('_', ' ')}" for n in LETTERS if n in used)
     level = f"{100 * experiment.confidence:g}%"
     explained = experiment.cuts.candidates == "extended_cover" and any(
-        curve["flat_at"] and "directed_cutoff" in curve["scores"] for curve in curves
+        "directed_cutoff" in curve["scores"] and _is_flat_inside(summary, curve) for curve in curves
     )
     parts = [
         f"{count(solvable, 'instance')}",
