@@ -11,11 +11,11 @@ ENVIRONMENTS = {
     "solve": SOLVE,
     "analysis": [*SOLVE, "jinja2", "matplotlib", "pandas", "scipy", "seaborn"],
 }
+# No `nodefaults`: conda 26.7 takes it for the name of a channel, and fails.
 TEMPLATE = """\
 # Written by `make lock`. The packages come from pip, so that SCIP is the binary that .venv has.
 {heading}channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python={python}
   - pip
