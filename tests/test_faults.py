@@ -47,8 +47,6 @@ def midway(folder):
         stderr=subprocess.STDOUT,
         text=True,
         process_group=0,
-        # As in a terminal: tests started with `&` would pass on that Ctrl-C is ignored.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
         deadline = time.monotonic() + 120

@@ -27,13 +27,9 @@ def test_a_failing_callback_fails_the_solve(monkeypatch, plugin, method, failure
         return os.kill(os.getpid(), signal.SIGINT) if failure is KeyboardInterrupt else 1 / 0
 
     monkeypatch.setattr(plugin, method, fail)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     of = experiment(knapsacks(35, 3), branching={"score": "most_fractional"}, node_limit=200)
-    try:
-        with pytest.raises(failure):
-            solve(of, drawn(of, 0))
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.raises(failure):
+        solve(of, drawn(of, 0))
 
 
 def test_limits_are_named_in_the_status():
