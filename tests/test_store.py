@@ -80,20 +80,22 @@ def test_another_scip_solves_everything_again(tmp_path, monkeypatch):
     assert len(plan_of(tmp_path, samples=2).pending) == 3
 
 
-def test_solving_code_counts_and_plot_code_does_not(tmp_path):
+def test_an_edit_to_the_code_keeps_the_solves_and_redoes_the_tables(tmp_path):
+    solved(tmp_path, samples=2)
     shutil.copytree(ROOT / "src" / "branchtune", tmp_path / "branchtune")
+    for path in (tmp_path / "branchtune").rglob("*.py"):
+        path.write_text(path.read_text() + "# Edited.\n")
+    script = (
+        f"import sys; sys.path.append({str(ROOT / 'tests')!r}); from studies import *;"
+        "plan = plan_of(Path(), samples=2); print(len(plan.pending), plan.is_current())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path) == b"0 False\n"
 
-    def keys_after_editing(name):
-        with (tmp_path / "branchtune" / name).open("a") as file:
-            file.write("EDITED = True\n")
-        script = (
-            "from branchtune._config import Experiment; from branchtune._planning.tasks import *;"
-            f"print(tasks_of(Experiment(**{SMALL}), {{0: ''}}, '')[0].key)"
-        )
-        return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)
 
-    before = keys_after_editing("search.py")
-    assert keys_after_editing("_figures/curve.py") == before != keys_after_editing("_scip/cuts.py")
+def test_a_raised_solving_version_solves_everything_again(tmp_path, monkeypatch):
+    solved(tmp_path, samples=2)
+    monkeypatch.setattr("branchtune._store.keys.SOLVING_VERSION", 2)
+    assert len(plan_of(tmp_path, samples=2).pending) == 3
 
 
 def test_models_count_by_their_content(tmp_path):

@@ -39,6 +39,5 @@ rule analyse:
         runtime=doubling(20),
     params:
         results=results_folder,
-        code=code_digest("_analysis"),
     script:
         "../scripts/analyse.py"

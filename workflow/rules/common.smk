@@ -9,7 +9,6 @@ if importlib.util.find_spec("branchtune") is None:  # a clone that is not instal
 try:
     from branchtune._race import STAGES
     from branchtune._run.session import Session
-    from branchtune._store.digests import code_digest
 except ModuleNotFoundError as error:
     print(
         f"error: this workflow needs more than Snakemake ({error}). Either run `make figures`, or\n"

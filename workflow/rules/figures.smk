@@ -21,7 +21,6 @@ rule figures:
         runtime=doubling(10),
     params:
         results=results_folder,
-        code=code_digest("_figures", "_wording"),
     script:
         "../scripts/figures.py"
 
@@ -43,6 +42,5 @@ rule compare:
     params:
         results=results_folder,
         experiments=lambda wildcards: STUDY.comparisons[wildcards.comparison],
-        code=code_digest("_figures"),
     script:
         "../scripts/compare.py"

@@ -34,7 +34,6 @@ rule judge:
         runtime=doubling(20),
     params:
         results=results_folder,
-        code=code_digest("_analysis"),
     script:
         "../scripts/judge.py"
 
@@ -55,6 +54,5 @@ rule draw_race:
         runtime=doubling(10),
     params:
         results=results_folder,
-        code=code_digest("_figures", "_wording"),
     script:
         "../scripts/draw_race.py"

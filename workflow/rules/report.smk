@@ -19,6 +19,5 @@ rule report:
         experiments=list(STUDY.plans),
         swept=SWEPT,
         comparisons=list(STUDY.comparisons),
-        code=code_digest("_report", "_analysis", "_wording"),
     script:
         "../scripts/report.py"

@@ -16,8 +16,8 @@ from branchtune._planning.survey import Survey, take_survey
 from branchtune._reading import parse
 from branchtune._scip import scip_version
 from branchtune._store.atomic import write_text
-from branchtune._store.digests import code_digest
 from branchtune._store.format import NewerFormatError, read_versioned
+from branchtune._store.keys import solving_version
 
 _SAVED = ".plan.json"
 
@@ -51,7 +51,7 @@ class Plan(ABC):
 
     @property
     def _reader(self) -> list[str]:
-        return [code_digest("_reading", "_scip", "_text.py"), self.solver]
+        return [solving_version("reading"), self.solver]
 
     @cached_property
     def identities(self) -> dict[Name, str]:

@@ -7,8 +7,8 @@ from branchtune._instances import Name
 from branchtune._planning.plan import Plan
 from branchtune._planning.tasks import held_out
 from branchtune._race import MIN_PAIRS, Race, Space
-from branchtune._store.digests import RACING_CODE, code_digest, digest
 from branchtune._store.journal import Journal
+from branchtune._store.keys import code_digest, digest, solving_version
 
 MAX_WORKERS = 16
 """Unless the config asks for more. The more there are, the less each can build on the others."""
@@ -42,7 +42,7 @@ class RacePlan(Plan):
         """Of all that determines the race, except how much of it there is."""
         experiment = self.experiment
         own = experiment.model_dump(include={"scip", "space", "seed", "time_limit"})
-        return digest(code_digest(*RACING_CODE), self.solver, list(self.identities.items()), own)
+        return digest(solving_version("race"), self.solver, list(self.identities.items()), own)
 
     def journal(self) -> Journal:
         return Journal(self.folder / "journals" / self._key)
@@ -50,7 +50,7 @@ class RacePlan(Plan):
     @cached_property
     def fingerprint(self) -> str:
         config = self.experiment.model_dump(exclude={"workers"})
-        return digest(self._key, config, vars(self.survey), code_digest("_tables"))
+        return digest(self._key, config, vars(self.survey), code_digest())
 
     def check(self) -> None:
         super().check()

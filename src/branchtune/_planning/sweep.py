@@ -8,7 +8,7 @@ from branchtune._errors import BranchtuneError
 from branchtune._instances import Files, Name
 from branchtune._planning.plan import Plan
 from branchtune._planning.tasks import Task, held_out, tasks_of
-from branchtune._store.digests import code_digest, digest
+from branchtune._store.keys import code_digest, digest
 from branchtune._store.shards import read_shard
 
 MAX_ROWS = 100_000_000
@@ -53,9 +53,7 @@ class SweepPlan(Plan):
     @cached_property
     def fingerprint(self) -> str:
         tasks = [(task.instance, task.key) for task in self.tasks]
-        return digest(
-            tasks, self.experiment.model_dump(), vars(self.survey), code_digest("_tables")
-        )
+        return digest(tasks, self.experiment.model_dump(), vars(self.survey), code_digest())
 
     def is_current(self) -> bool:
         exact = any(sweep.step == "exact" for sweep in self.experiment.sweeps)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from branchtune._config import Experiment
 from branchtune._instances import Name
-from branchtune._store.digests import SOLVING_CODE, code_digest, digest
+from branchtune._store.keys import digest, solving_version
 
 
 class Task(NamedTuple):
@@ -28,7 +28,7 @@ def held_out(names: list[Name]) -> list[Name]:
 
 
 def tasks_of(experiment: Experiment, identities: dict[Name, str], scip: str) -> list[Task]:
-    solver = (code_digest(*SOLVING_CODE), scip, experiment.limits)
+    solver = (solving_version("sweep"), scip, experiment.limits)
     sweeps = [(sweep.mixes, sweep.step) for sweep in experiment.sweeps]
     recipe = digest(
         experiment.setup.model_dump(), sweeps, experiment.reuse, experiment.give_up_after

@@ -20,3 +20,11 @@ def call(function: str, model: Model, *arguments: Any) -> None:
     pointer = ctypes.c_void_p(_address_in(model.to_ptr(False), b"scip"))
     if getattr(_library, function)(pointer, *arguments) != 1:  # SCIP_OKAY
         raise RuntimeError(f"{function} failed")
+
+
+def lp_solver() -> str:
+    """Its name and version, where SCIP can be asked."""
+    if not is_reachable():
+        return "SoPlex"
+    name: bytes = ctypes.CFUNCTYPE(ctypes.c_char_p)(("SCIPlpiGetSolverName", _library))()
+    return name.decode()

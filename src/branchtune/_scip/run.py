@@ -9,6 +9,7 @@ import pyscipopt
 from pyscipopt import Model
 
 from branchtune._instances import ModelText, Problem
+from branchtune._scip.library import lp_solver
 from branchtune._scip.model import build
 from branchtune._scip.plugins import configure
 from branchtune._scip.setup import Setup
@@ -31,9 +32,11 @@ class Outcome(NamedTuple):
 
 @cache
 def scip_version() -> str:
+    """The solver's build. Each release of SCIP comes with one SoPlex, so that goes unsaid."""
     model = Model(defaultPlugins=False)
     scip = f"{model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
-    return f"SCIP {scip}, PySCIPOpt {pyscipopt.__version__}"
+    other = "" if (lp := lp_solver()).startswith("SoPlex") else f" with {lp}"
+    return f"SCIP {scip}{other}, PySCIPOpt {pyscipopt.__version__}"
 
 
 def solve(

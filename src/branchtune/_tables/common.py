@@ -11,8 +11,8 @@ from branchtune import __version__
 from branchtune._planning import Plan
 from branchtune._scip import size_of
 from branchtune._store.atomic import atomic, write_json
-from branchtune._store.digests import SOLVING_CODE, code_digest
 from branchtune._store.format import FORMAT_VERSION
+from branchtune._store.keys import solving_version
 
 
 def write_table(plan: Plan, name: str, table: pa.Table) -> None:
@@ -49,7 +49,7 @@ def write_manifest(plan: Plan, counts: dict[str, Any]) -> None:
         "versions": {
             "branchtune": __version__,
             "solver": plan.solver,
-            "solving_code": code_digest(*SOLVING_CODE),
+            "solving_code": solving_version("sweep"),
             "python": platform.python_version(),
             **{package: version(package) for package in ("pyscipopt", "numpy", "pyarrow")},
         },

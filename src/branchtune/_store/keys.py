@@ -1,0 +1,36 @@
+"""The keys under which work is stored."""
+
+import hashlib
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+SOLVING_VERSION = 1
+"""Raise it with any change that alters a tree: to a rule, a generated family, a preset, or how a
+file is read. Every stored solve is then made again. tests/store/test_fingerprints.py notices."""
+
+_VERSION_1 = {
+    "sweep": "baf92d592868f9fe0f94fcf8",
+    "race": "cd64c645efde0d68883bb285",
+    "reading": "9074341513307c0d27ad0e23",
+}
+"""How version 1 is spelt in keys. It is what the folders of release ae85b52 have."""
+
+
+def solving_version(work: Literal["sweep", "race", "reading"]) -> str:
+    return _VERSION_1[work] if SOLVING_VERSION == 1 else str(SOLVING_VERSION)
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
+
+
+@cache
+def code_digest() -> str:
+    """A hash of the package. Tables and figures follow it, as they take only seconds to redo."""
+    code = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*")):
+        if path.suffix in (".py", ".html"):
+            code.update(path.read_bytes())
+    return code.hexdigest()[:24]
