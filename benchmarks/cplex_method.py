@@ -4,7 +4,7 @@ import cplex
 import numpy as np
 from cplex.callbacks import UserCutCallback
 
-from branchtune._instances import Knapsacks
+from branchtune._models import Knapsacks
 from branchtune._scip import Outcome
 from branchtune._sweep import Chooser
 

@@ -12,7 +12,8 @@ from pyscipopt import Model
 
 from branchtune import read_model
 from branchtune._config import Experiment
-from branchtune._planning import SweepPlan, saved_plan, survey
+from branchtune._experiment import survey
+from branchtune._planning import SweepPlan, saved_plan
 
 
 def seconds(action: Callable[[], object]) -> float:

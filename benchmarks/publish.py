@@ -15,7 +15,7 @@ from branchtune import Results, load_results
 from branchtune._analysis.write import write_analysis, write_claims
 from branchtune._config import Experiment
 from branchtune._figures.sweeps import draw_experiment
-from branchtune._instances import Knapsacks
+from branchtune._models import Knapsacks
 from branchtune._scip import solve
 from branchtune._sweep import Chooser
 

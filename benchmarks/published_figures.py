@@ -11,8 +11,8 @@ from scipy import stats
 from branchtune import Results, load_results
 from branchtune._analysis import bounds
 from branchtune._analysis.costs import Costs
+from branchtune._common.style import BLUE, ORANGE, figure, logarithmic
 from branchtune._figures.curve import mix_label
-from branchtune._figures.style import BLUE, ORANGE, figure, logarithmic
 
 
 def draw_bounds(folders: Sequence[Path], stem: Path) -> None:

@@ -14,7 +14,7 @@ from ConfigSpace import Categorical, ConfigurationSpace
 from smac import AlgorithmConfigurationFacade, Callback, Scenario
 
 from branchtune._config.race import SpaceKeys
-from branchtune._reading import read_text
+from branchtune._models.reading import read_text
 from branchtune._scip.timed import Order, solve_timed
 
 SPACE = SpaceKeys().space({})

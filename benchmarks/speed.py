@@ -20,7 +20,7 @@ from measure import paper_config, run_workflow
 
 from branchtune import load_results
 from branchtune._config import Experiment, parse_config
-from branchtune._instances import Knapsacks
+from branchtune._models import Knapsacks
 from branchtune._planning import SweepPlan, saved_plan
 from branchtune._run.job import SPENT
 from branchtune._scip import cuts, nodes, run, solve

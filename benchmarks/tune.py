@@ -14,7 +14,7 @@ from measure import run_command
 from scipy.stats import t as student
 
 from branchtune import Results
-from branchtune._instances import FAMILIES
+from branchtune._models import FAMILIES
 from branchtune._scip.timed import Order, solve_timed
 
 NAMES = ("set_cover", "auction", "facility_location", "lot_sizing")

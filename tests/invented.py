@@ -9,10 +9,10 @@ from studies import plan_of
 
 from branchtune import Results
 from branchtune._analysis.write import write_analysis
+from branchtune._experiment.tables import write_instances
 from branchtune._scip import Outcome
 from branchtune._store.shards import Shard, write_shard
 from branchtune._sweep import Piece
-from branchtune._tables.common import write_instances
 from branchtune._tables.sweep import write_tables
 
 MU = np.linspace(0, 1, 11)

@@ -9,7 +9,7 @@ import numpy as np
 
 from branchtune import _scip
 from branchtune._config import Experiment
-from branchtune._instances import ModelText
+from branchtune._models import ModelText
 from branchtune._sweep import Chooser
 
 FILES = {"family": "files", "path": "unused"}

@@ -10,7 +10,7 @@ from studies import command, solved, write_models
 import branchtune
 from branchtune._analysis import tuning
 from branchtune._analysis.statistics import Saving
-from branchtune._instances import Knapsacks
+from branchtune._models import Knapsacks
 
 
 @pytest.fixture

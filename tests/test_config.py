@@ -6,7 +6,7 @@ import pytest
 from branchtune import BranchtuneError
 from branchtune._config import Comparison, Config, Experiment, Sweep, load_config
 from branchtune._config.race import SpaceKeys
-from branchtune._instances import FAMILIES
+from branchtune._models import FAMILIES
 from branchtune._run.study import Study
 from branchtune._scip import DECISIONS, Scip
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from programs import drawn, experiment, knapsacks, lp, packing_lp, random_lp, solve
 from pyscipopt import Model
 
-from branchtune._instances import Knapsacks
+from branchtune._models import Knapsacks
 from branchtune._scip import cuts
 from branchtune._scip.covers import ExtendedCovers
 from branchtune._scip.gomory import ChvatalGomory

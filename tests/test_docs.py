@@ -7,7 +7,7 @@ import yaml
 from programs import agrees, drawn, experiment, solve
 from studies import ROOT
 
-from branchtune import _instances
+from branchtune import _models as _instances
 from branchtune._config import parse_config
 from branchtune._scip import splits
 

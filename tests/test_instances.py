@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from programs import agrees, drawn, experiment, highs, knapsacks, packing_lp, solve
 
-from branchtune._instances import Files
+from branchtune._models import Files
 from branchtune._scip import check_model
 
 

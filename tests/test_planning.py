@@ -7,10 +7,11 @@ import pytest
 from programs import knapsacks
 from studies import E_P, plan_of, solved, write_models
 
-from branchtune._instances import Files
-from branchtune._planning import saved_plan, survey
-from branchtune._solving import sweep
-from branchtune._tables.common import write_instances
+from branchtune._experiment import survey
+from branchtune._experiment.logs import sweep
+from branchtune._experiment.tables import write_instances
+from branchtune._models import Files
+from branchtune._planning import saved_plan
 from branchtune._tables.sweep import write_tables
 
 

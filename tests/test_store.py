@@ -76,7 +76,7 @@ def test_only_what_a_change_affects_is_pending(tmp_path, change, grids, baseline
 
 def test_another_scip_solves_everything_again(tmp_path, monkeypatch):
     solved(tmp_path, samples=2)
-    monkeypatch.setattr("branchtune._planning.plan.scip_version", lambda: "SCIP 99")
+    monkeypatch.setattr("branchtune._experiment.plan.scip_version", lambda: "SCIP 99")
     assert len(plan_of(tmp_path, samples=2).pending) == 3
 
 

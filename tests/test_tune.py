@@ -17,6 +17,7 @@ from studies import BRANCHTUNE, ROOT, command, write_models
 import branchtune
 from branchtune._analysis.write_race import write_race
 from branchtune._config.race import SpaceKeys
+from branchtune._experiment.tables import write_instances
 from branchtune._planning import make_plan
 from branchtune._race import STAGES, Duel, History
 from branchtune._scip import timed
@@ -25,7 +26,6 @@ from branchtune._scip.settings import read_settings
 from branchtune._scip.space import can_change_the_answer, changes
 from branchtune._solving.race import race_stage
 from branchtune._store.journal import Journal
-from branchtune._tables.common import write_instances
 from branchtune._wording import answer
 
 

@@ -13,7 +13,7 @@ import pytest
 from programs import agrees, experiment, highs, random_lp, solve
 
 from branchtune import BranchtuneError, read_model
-from branchtune._reading import parse, read_text, unpack
+from branchtune._models.reading import parse, read_text, unpack
 from branchtune._scip import check_model
 
 LP = random_lp(1, continuous=2)

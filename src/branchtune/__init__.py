@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from branchtune._attach import attach
-    from branchtune._errors import BranchtuneError
+    from branchtune._common.errors import BranchtuneError
     from branchtune._read_model import read_model
     from branchtune._store.results import Results, load_results
 
@@ -17,7 +17,7 @@ __version__ = "0.1.0"
 __all__ = ["BranchtuneError", "Results", "attach", "load_results", "read_model"]
 
 _HOMES = {
-    "BranchtuneError": "_errors",
+    "BranchtuneError": "_common.errors",
     "Results": "_store.results",
     "attach": "_attach",
     "load_results": "_store.results",

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from branchtune import _scip
-from branchtune._errors import BranchtuneError
+from branchtune._common.errors import BranchtuneError
 from branchtune._store.format import read_versioned
 
 if TYPE_CHECKING:

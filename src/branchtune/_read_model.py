@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from branchtune._reading import read_text
+from branchtune._models.reading import read_text
 from branchtune._scip import open_model
 
 if TYPE_CHECKING:

@@ -1,5 +1,5 @@
+from branchtune._experiment.tables import write_instances
 from branchtune._run.job import job, plan_of
-from branchtune._tables.common import write_instances
 
 with job(snakemake):
     write_instances(plan_of(snakemake))

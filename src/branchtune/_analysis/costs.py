@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from branchtune._analysis.statistics import Average, Floats
+from branchtune._common.optima import is_worse
 from branchtune._config import Experiment, Sweep
-from branchtune._optima import is_worse
 from branchtune._store.results import Results
 
 Mask = NDArray[np.bool_]

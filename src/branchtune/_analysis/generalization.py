@@ -11,8 +11,8 @@ from branchtune._analysis import bounds
 from branchtune._analysis.costs import Costs
 from branchtune._analysis.statistics import Floats, best_of
 from branchtune._config import Experiment, Sweep
-from branchtune._instances import Chvatal
-from branchtune._instances.jeroslow import Jeroslow
+from branchtune._models import Chvatal
+from branchtune._models.jeroslow import Jeroslow
 from branchtune._scip.branching import GAIN_SCORES
 from branchtune._scip.lp import MAX_TABLEAU_ROWS
 from branchtune._scip.splits import MAX_SUMS, SPLITS

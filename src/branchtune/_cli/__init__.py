@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from branchtune import __version__
 from branchtune._cli import bound, run, tune
-from branchtune._errors import BranchtuneError
+from branchtune._common.errors import BranchtuneError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

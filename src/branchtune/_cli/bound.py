@@ -10,8 +10,8 @@ from collections.abc import Callable
 from typing import Any
 
 from branchtune._analysis import bounds
-from branchtune._errors import BranchtuneError
-from branchtune._section import whole
+from branchtune._common.errors import BranchtuneError
+from branchtune._common.section import whole
 
 
 def _within(kind: Callable[[str], Any], low: float, high: float) -> Callable[[str], Any]:

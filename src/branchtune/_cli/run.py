@@ -13,7 +13,7 @@ from contextlib import nullcontext, redirect_stderr
 from pathlib import Path
 from typing import Any
 
-from branchtune._errors import BranchtuneError
+from branchtune._common.errors import BranchtuneError
 from branchtune._run.session import WORKFLOW, Handover, snakemakes_complaint
 from branchtune._run.study import require_locks
 from branchtune._run.terminal import diverted, say

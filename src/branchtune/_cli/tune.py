@@ -14,10 +14,10 @@ from typing import Any
 import yaml
 
 from branchtune._cli.run import add_shared_arguments, launch
+from branchtune._common.errors import BranchtuneError
 from branchtune._config import parse_config
-from branchtune._errors import BranchtuneError
+from branchtune._experiment.plan import read_plan
 from branchtune._planning import Plan
-from branchtune._planning.plan import read_plan
 from branchtune._run.session import Handover
 from branchtune._run.study import Study, require_locks
 from branchtune._run.terminal import say

@@ -7,9 +7,9 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
+from branchtune._common.errors import BranchtuneError, unknown
+from branchtune._common.text import as_plain_bytes
 from branchtune._config.schema import Config
-from branchtune._errors import BranchtuneError, unknown
-from branchtune._text import as_plain_bytes
 
 MAX_BYTES = 2**20
 MAX_NESTING = 20

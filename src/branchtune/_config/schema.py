@@ -9,14 +9,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, SerializeAsAny, field_validator, model_validator
 
+from branchtune._common.errors import unknown
+from branchtune._common.section import Integer, Real, Section
 from branchtune._config.race import Seconds, SpaceKeys
 from branchtune._config.sweeps import MAX_GRID_POINTS, Step, Sweep
-from branchtune._errors import unknown
-from branchtune._instances import FAMILIES, Chvatal, Family, Files
+from branchtune._models import FAMILIES, Chvatal, Family, Files
 from branchtune._scip import Branching, Cuts, Limits, Nodes, Scip, Setup
 from branchtune._scip.parameters import HYBRID_WEIGHTS
 from branchtune._scip.settings import TIME_LIMIT, read_settings
-from branchtune._section import Integer, Real, Section
 from branchtune._sweep import Setting
 
 MAX_SAMPLES = 1_000_000

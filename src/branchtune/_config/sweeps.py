@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from branchtune._common.section import Section
 from branchtune._scip import DECISIONS
-from branchtune._section import Section
 from branchtune._sweep import Setting, simplex
 
 MAX_GRID_POINTS = 100_000

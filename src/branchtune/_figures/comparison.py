@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from branchtune._analysis.costs import Costs, stopped
-from branchtune._config import Experiment
-from branchtune._figures.curve import mix_label
-from branchtune._figures.style import (
+from branchtune._common.numbers import UNITS
+from branchtune._common.style import (
     BLUE,
     GREEN,
     ORANGE,
@@ -20,8 +19,9 @@ from branchtune._figures.style import (
     figure,
     logarithmic,
 )
+from branchtune._config import Experiment
+from branchtune._figures.curve import mix_label
 from branchtune._store.results import Results
-from branchtune._wording.numbers import UNITS
 
 COLOURS, DASHES = (BLUE, ORANGE, GREEN, PURPLE, RED), ("-", "--", "-.", ":")
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from branchtune._figures.style import BLUE, GREEN, ORANGE, PURPLE, RED, figure, logarithmic
+from branchtune._common.numbers import UNITS
+from branchtune._common.style import BLUE, GREEN, ORANGE, PURPLE, RED, figure, logarithmic
 from branchtune._store.results import Results
-from branchtune._wording.numbers import UNITS
 
 
 def draw_generalization(results: Results, stem: Path) -> None:

@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.colors import Normalize
 from matplotlib.figure import SubFigure
 
+from branchtune._common.style import NUMBERS, RED
 from branchtune._config import Sweep
-from branchtune._figures.style import NUMBERS, RED
 
 MAX_SLICES = 5
 

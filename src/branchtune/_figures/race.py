@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
-from branchtune._figures.style import BLUE, GREEN, GREY, RED, figure, logarithmic
+from branchtune._common.style import BLUE, GREEN, GREY, RED, figure, logarithmic
 from branchtune._wording.race import race_answer, times
 
 _MAX_MODELS = 25

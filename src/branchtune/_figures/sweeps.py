@@ -8,14 +8,14 @@ import pandas as pd
 from matplotlib.figure import SubFigure
 
 from branchtune._analysis.summary import FLAT
+from branchtune._common.numbers import count
+from branchtune._common.style import cost_label, figure
 from branchtune._config import Experiment
 from branchtune._figures.comparison import draw_instances
 from branchtune._figures.curve import LETTERS, draw_curve, letter, mix_label, shared_scale
 from branchtune._figures.heatmap import draw_heatmaps
-from branchtune._figures.style import cost_label, figure
 from branchtune._store.results import Results
 from branchtune._wording.curves import FLAT_WITH_DIRECTED_CUTOFF
-from branchtune._wording.numbers import count
 
 ACROSS = 3
 

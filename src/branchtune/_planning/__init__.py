@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._config import Experiment
-from branchtune._planning.plan import Plan, read_plan
+from branchtune._experiment.plan import Plan, read_plan
 from branchtune._planning.race import RacePlan
 from branchtune._planning.sweep import SweepPlan
 

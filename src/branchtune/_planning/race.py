@@ -2,9 +2,9 @@
 
 from functools import cached_property
 
-from branchtune._errors import BranchtuneError
-from branchtune._instances import Name
-from branchtune._planning.plan import Plan
+from branchtune._common.errors import BranchtuneError
+from branchtune._experiment.plan import Plan
+from branchtune._models import Name
 from branchtune._planning.tasks import held_out
 from branchtune._race import MIN_PAIRS, Race, Space
 from branchtune._store.journal import Journal

@@ -4,9 +4,9 @@ import math
 from functools import cached_property
 from itertools import groupby
 
-from branchtune._errors import BranchtuneError
-from branchtune._instances import Files, Name
-from branchtune._planning.plan import Plan
+from branchtune._common.errors import BranchtuneError
+from branchtune._experiment.plan import Plan
+from branchtune._models import Files, Name
 from branchtune._planning.tasks import Task, held_out, tasks_of
 from branchtune._store.keys import code_digest, digest
 from branchtune._store.shards import read_shard

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from branchtune._config import Experiment
-from branchtune._instances import Name
+from branchtune._models import Name
 from branchtune._store.keys import digest, solving_version
 
 

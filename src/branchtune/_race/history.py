@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from branchtune._optima import is_worse
+from branchtune._common.optima import is_worse
 from branchtune._race.space import Changes, Profile
 
 Model = int | str

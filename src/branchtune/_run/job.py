@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from branchtune._errors import BranchtuneError
+from branchtune._common.errors import BranchtuneError
 from branchtune._planning import saved_plan
 from branchtune._scip import scip_version
 

@@ -8,12 +8,12 @@ from statistics import fmean
 
 from tqdm import tqdm
 
+from branchtune._common.numbers import duration
 from branchtune._planning import Plan, RacePlan, SweepPlan
 from branchtune._race import INTEGRAL, History
 from branchtune._race.rules import Terms
 from branchtune._run.terminal import stream
 from branchtune._store.shards import read_shard, shard_path
-from branchtune._wording.numbers import duration
 from branchtune._wording.race import unfinished
 
 FIRST_LINE, LONGEST_SILENCE = 20, 600

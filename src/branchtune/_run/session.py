@@ -15,8 +15,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from branchtune._common.errors import BranchtuneError
 from branchtune._config import load_config
-from branchtune._errors import BranchtuneError
 from branchtune._planning import Plan
 from branchtune._run.job import FAILED
 from branchtune._run.progress import Progress

@@ -10,13 +10,13 @@ from pathlib import Path
 from types import ModuleType
 from typing import IO
 
+from branchtune._common.errors import BranchtuneError
 from branchtune._config import Config
-from branchtune._errors import BranchtuneError
-from branchtune._instances import Files
+from branchtune._experiment.logs import DONE, STARTING
+from branchtune._models import Files
 from branchtune._planning import Plan, make_plan, saved_plan
 from branchtune._run.job import FAILED
 from branchtune._run.terminal import DIVERTED, say
-from branchtune._solving import DONE, STARTING
 from branchtune._store.atomic import UNFINISHED, write_json
 from branchtune._store.format import read_versioned
 from branchtune._wording import answer

@@ -2,7 +2,7 @@
 
 from pyscipopt import SCIP_STAGE, Model
 
-from branchtune._errors import BranchtuneError
+from branchtune._common.errors import BranchtuneError
 from branchtune._scip.cuts import NAME
 from branchtune._scip.parameters import HYBRID_WEIGHTS, defaults
 from branchtune._scip.plugins import configure

@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 from pyscipopt import Model
 
-from branchtune._errors import BranchtuneError
-from branchtune._instances import Knapsacks, Problem
-from branchtune._reading import ModelText, Statement, parse
+from branchtune._common.errors import BranchtuneError
+from branchtune._models import Knapsacks, Problem
+from branchtune._models.reading import ModelText, Statement, parse
 from branchtune._scip.model import build, read_into
 from branchtune._scip.output import captured_output
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from pyscipopt import Expr, Model, Variable
 from pyscipopt.scip import ExprCons
 
-from branchtune._instances import Knapsacks, ModelText, Problem, Program
+from branchtune._models import Knapsacks, ModelText, Problem, Program
 from branchtune._scip.lean import lean_model
 from branchtune._scip.stated import state
 

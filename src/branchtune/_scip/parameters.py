@@ -6,9 +6,9 @@ from functools import cache
 
 from pyscipopt import SCIP_PARAMSETTING, Model
 
-from branchtune._errors import unknown
+from branchtune._common.errors import unknown
+from branchtune._common.section import whole
 from branchtune._scip.output import captured_output
-from branchtune._section import whole
 
 Value = bool | int | float | str
 

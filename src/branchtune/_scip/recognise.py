@@ -4,7 +4,7 @@ import math
 
 from pyscipopt import Model
 
-from branchtune._instances import Knapsacks
+from branchtune._models import Knapsacks
 from branchtune._scip.model import Layout
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pyscipopt
 from pyscipopt import Model
 
-from branchtune._instances import ModelText, Problem
+from branchtune._models import ModelText, Problem
 from branchtune._scip.library import lp_solver
 from branchtune._scip.model import build
 from branchtune._scip.plugins import configure

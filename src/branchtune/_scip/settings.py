@@ -5,9 +5,9 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
-from branchtune._errors import BranchtuneError
+from branchtune._common.errors import BranchtuneError
+from branchtune._common.text import as_plain_bytes
 from branchtune._scip.parameters import Value, checked, defaults, emphasis
-from branchtune._text import as_plain_bytes
 
 TIME_LIMIT = "limits/time"
 

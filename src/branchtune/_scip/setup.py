@@ -6,7 +6,8 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from branchtune._errors import unknown
+from branchtune._common.errors import unknown
+from branchtune._common.section import Integer, Real, Section
 from branchtune._scip.branching import GAIN_SCORES, SPLIT_SCORES
 from branchtune._scip.covers import ExtendedCovers
 from branchtune._scip.cuts import CUT_SCORES, Separator
@@ -14,7 +15,6 @@ from branchtune._scip.gomory import ChvatalGomory
 from branchtune._scip.nodes import NODE_SCORES
 from branchtune._scip.parameters import Value, checked
 from branchtune._scip.splits import SPLITS
-from branchtune._section import Integer, Real, Section
 from branchtune._sweep import Setting, Weights
 
 SEPARATORS: dict[str, type[Separator]] = {

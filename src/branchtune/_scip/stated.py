@@ -7,7 +7,7 @@ from typing import Any
 from pyscipopt import Expr, Model, Variable, quicksum
 from pyscipopt.scip import ExprCons
 
-from branchtune._reading import Constraint, Statement
+from branchtune._models.reading import Constraint, Statement
 from branchtune._scip.library import call, is_reachable
 
 _FLAGS: dict[str, dict[str, Any]] = {

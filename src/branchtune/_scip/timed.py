@@ -10,7 +10,7 @@ from typing import NamedTuple, NoReturn
 
 from pyscipopt import Model
 
-from branchtune._instances import Problem
+from branchtune._models import Problem
 from branchtune._race import Result
 from branchtune._scip.model import build
 from branchtune._scip.parameters import Value

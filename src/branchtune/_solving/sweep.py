@@ -4,14 +4,14 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
-from branchtune._errors import BranchtuneError
-from branchtune._instances import Problem
-from branchtune._instances.family import SCIP_AS_SHIPPED
-from branchtune._optima import is_worse
+from branchtune._common.errors import BranchtuneError
+from branchtune._common.optima import is_worse
+from branchtune._experiment.logs import DONE, STARTING
+from branchtune._models import Problem
+from branchtune._models.family import SCIP_AS_SHIPPED
 from branchtune._planning import SweepPlan
 from branchtune._planning.tasks import Task
 from branchtune._scip import Limits, Outcome, Setup, solve
-from branchtune._solving import DONE, STARTING
 from branchtune._store.shards import Draft, Shard, read_draft, read_shard, write_draft, write_shard
 from branchtune._sweep import Chooser, Piece, sweep_grid, sweep_line
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from branchtune._errors import BranchtuneError
+from branchtune._common.errors import BranchtuneError
 
 UNFINISHED = ".unfinished-"
 """Starts the name of a file that is being written, or was when its job was killed."""

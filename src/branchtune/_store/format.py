@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from branchtune._errors import BranchtuneError
+from branchtune._common.errors import BranchtuneError
 
 FORMAT_VERSION = 1
 

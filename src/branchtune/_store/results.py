@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from branchtune._errors import BranchtuneError
+from branchtune._common.errors import BranchtuneError
 from branchtune._store.format import read_versioned
 
 

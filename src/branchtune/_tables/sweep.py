@@ -7,15 +7,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from branchtune._common.errors import BranchtuneError
 from branchtune._config import Experiment
-from branchtune._errors import BranchtuneError
-from branchtune._instances import Files
+from branchtune._experiment.tables import write_manifest, write_table
+from branchtune._models import Files
 from branchtune._planning import SweepPlan
 from branchtune._planning.tasks import Task
 from branchtune._scip import DECISIONS, Outcome
 from branchtune._store.atomic import atomic
 from branchtune._store.shards import Shard, read_shard
-from branchtune._tables.common import write_manifest, write_table
 
 ROWS_AT_ONCE = 250_000
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from branchtune._wording.numbers import AVERAGES, UNITS, count
+from branchtune._common.numbers import AVERAGES, UNITS, count
 from branchtune._wording.sweep import disagreements, exact_line
 
 CLAIMS = {

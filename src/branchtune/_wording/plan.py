@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from branchtune._common.numbers import count, duration
 from branchtune._planning import Plan, RacePlan, SweepPlan
 from branchtune._race import History
-from branchtune._wording.numbers import count, duration
 
 _MAX_LISTED = 4
 

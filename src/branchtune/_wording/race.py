@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from branchtune._wording.numbers import amount, count, duration, flag_duration
+from branchtune._common.numbers import amount, count, duration, flag_duration
 
 _MAX_DROPPED = 3
 

@@ -4,7 +4,7 @@ import math
 from statistics import NormalDist
 from typing import Any
 
-from branchtune._wording.numbers import AVERAGES, UNITS, amount, count, interval, percent
+from branchtune._common.numbers import AVERAGES, UNITS, amount, count, interval, percent
 
 WANTED_WIDTH = 0.10
 

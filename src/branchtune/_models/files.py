@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 
 from pydantic import Field
 
-from branchtune._errors import BranchtuneError
-from branchtune._instances.family import SCIP_AS_SHIPPED, Family, Name, Record
-from branchtune._reading import ModelText, is_model, read_text, unpack, why_skipped
+from branchtune._common.errors import BranchtuneError
+from branchtune._models.family import SCIP_AS_SHIPPED, Family, Name, Record
+from branchtune._models.reading import ModelText, is_model, read_text, unpack, why_skipped
 
 
 class Files(Family):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from operator import add
 
-from branchtune._reading.statement import Malformed, Product, number
+from branchtune._models.reading.statement import Malformed, Product, number
 
 UNSIGNED = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 VALUE = rf"[-+]?\s*(?:{UNSIGNED}|(?i:inf(?:inity)?))(?![^\s<>=])"

@@ -1,12 +1,12 @@
 """The families of instances, and what they hand to the solver."""
 
-from branchtune._instances.family import Family, Name, Record
-from branchtune._instances.files import Files
-from branchtune._instances.jeroslow import Jeroslow
-from branchtune._instances.knapsack import Chvatal, ReverseChvatal
-from branchtune._instances.problem import Knapsacks, Problem, Program, Row
-from branchtune._instances.textbook import Auction, FacilityLocation, LotSizing, SetCover
-from branchtune._reading import ModelText
+from branchtune._models.family import Family, Name, Record
+from branchtune._models.files import Files
+from branchtune._models.jeroslow import Jeroslow
+from branchtune._models.knapsack import Chvatal, ReverseChvatal
+from branchtune._models.problem import Knapsacks, Problem, Program, Row
+from branchtune._models.reading import ModelText
+from branchtune._models.textbook import Auction, FacilityLocation, LotSizing, SetCover
 
 FAMILIES: dict[str, type[Family]] = {
     "chvatal": Chvatal,

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from branchtune._reading.lp_terms import SENSE, UNSIGNED, VALUE, At, Dialect, expected
-from branchtune._reading.statement import Constraint, Malformed, Sos, Statement, number
+from branchtune._models.reading.lp_terms import SENSE, UNSIGNED, VALUE, At, Dialect, expected
+from branchtune._models.reading.statement import Constraint, Malformed, Sos, Statement, number
 
 _SECTIONS = {
     "objective": r"(?:max|min)(?:imi[sz]e|imum)?",

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from branchtune._instances.family import SCIP_AS_SHIPPED, Family, Name, Record
-from branchtune._reading import ModelText
-from branchtune._section import Integer
+from branchtune._common.section import Integer
+from branchtune._models.family import SCIP_AS_SHIPPED, Family, Name, Record
+from branchtune._models.reading import ModelText
 
 
 class _Written(Family):

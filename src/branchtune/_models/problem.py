@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchtune._reading import ModelText
+from branchtune._models.reading import ModelText
 
 
 class Row(NamedTuple):

@@ -9,11 +9,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from branchtune._common.errors import BranchtuneError
 from branchtune._config import Experiment
-from branchtune._errors import BranchtuneError
-from branchtune._instances import Files, ModelText, Name, Problem
-from branchtune._planning.survey import Survey, take_survey
-from branchtune._reading import parse
+from branchtune._experiment.survey import Survey, take_survey
+from branchtune._models import Files, ModelText, Name, Problem
+from branchtune._models.reading import parse
 from branchtune._scip import scip_version
 from branchtune._store.atomic import write_text
 from branchtune._store.format import NewerFormatError, read_versioned

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from branchtune._errors import BranchtuneError
-from branchtune._instances import Files, Name
+from branchtune._common.errors import BranchtuneError
+from branchtune._models import Files, Name
 from branchtune._scip import Checked, Size, check_model
 
 _MAX_NAMED = 10

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from branchtune._instances.family import Family, Name, Record
-from branchtune._instances.problem import Knapsacks
-from branchtune._section import Integer
+from branchtune._common.section import Integer
+from branchtune._models.family import Family, Name, Record
+from branchtune._models.problem import Knapsacks
 
 
 class Chvatal(Family):

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
-from branchtune._errors import unknown
+from branchtune._common.errors import unknown
 
 
 def _no_boolean(value: Any) -> Any:

@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from branchtune._instances.family import Family, Name, Record
-from branchtune._instances.problem import Program, Row
-from branchtune._section import Integer
+from branchtune._common.section import Integer
+from branchtune._models.family import Family, Name, Record
+from branchtune._models.problem import Program, Row
 
 
 class Jeroslow(Family):

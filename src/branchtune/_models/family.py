@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from branchtune._instances.problem import Problem
-from branchtune._section import Section
+from branchtune._common.section import Section
+from branchtune._models.problem import Problem
 
 Name = int | str
 Record = dict[str, Any]

@@ -1,10 +1,10 @@
 """What a model file says, read strictly and without SCIP: each token counts or is refused."""
 
-from branchtune._errors import BranchtuneError
-from branchtune._reading.lp import parse_lp
-from branchtune._reading.mps import parse_mps
-from branchtune._reading.statement import Constraint, Malformed, Statement
-from branchtune._reading.unpack import ModelText, is_model, read_text, why_skipped
+from branchtune._common.errors import BranchtuneError
+from branchtune._models.reading.lp import parse_lp
+from branchtune._models.reading.mps import parse_mps
+from branchtune._models.reading.statement import Constraint, Malformed, Statement
+from branchtune._models.reading.unpack import ModelText, is_model, read_text, why_skipped
 
 __all__ = ["Constraint", "ModelText", "Statement", "is_model", "parse", "read_text", "why_skipped"]
 

@@ -5,7 +5,14 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from branchtune._reading.statement import INFINITE, Constraint, Malformed, Sos, Statement, number
+from branchtune._models.reading.statement import (
+    INFINITE,
+    Constraint,
+    Malformed,
+    Sos,
+    Statement,
+    number,
+)
 
 Lines = Iterator[list[str]]
 

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
 
-from branchtune._errors import BranchtuneError
-from branchtune._reading.statement import Statement
-from branchtune._text import as_plain_bytes
+from branchtune._common.errors import BranchtuneError
+from branchtune._common.text import as_plain_bytes
+from branchtune._models.reading.statement import Statement
 
 MAX_MODEL_BYTES = 2**30
 

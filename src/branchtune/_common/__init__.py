@@ -1,0 +1,1 @@
+"""Errors, number formats and the look of figures: only what both jobs use."""
