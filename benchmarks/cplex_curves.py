@@ -13,14 +13,14 @@ import cplex
 import cplex_method
 from measure import paper_config
 
-from branchtune._analysis.write import write_analysis, write_claims
 from branchtune._config import parse_config
 from branchtune._experiment.tables import write_instances
 from branchtune._planning import SweepPlan
-from branchtune._planning.tasks import Task
-from branchtune._store.shards import Shard, write_shard
-from branchtune._sweep import Chooser, sweep_grid
-from branchtune._tables.sweep import write_tables
+from branchtune._sweep.analysis.write import write_analysis, write_claims
+from branchtune._sweep.search import Chooser, sweep_grid
+from branchtune._sweep.shards import Shard, write_shard
+from branchtune._sweep.tables import write_tables
+from branchtune._sweep.tasks import Task
 
 
 def solve_task(plan: SweepPlan, task: Task) -> None:

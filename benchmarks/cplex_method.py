@@ -5,8 +5,8 @@ import numpy as np
 from cplex.callbacks import UserCutCallback
 
 from branchtune._models import Knapsacks
-from branchtune._scip import Outcome
-from branchtune._sweep import Chooser
+from branchtune._scip.run import Outcome
+from branchtune._sweep.search import Chooser
 
 MAX_VARIABLES = 1000
 """The limit of the free edition."""

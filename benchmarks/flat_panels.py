@@ -4,8 +4,8 @@ import numpy as np
 from measure import paper_config
 
 from branchtune._config import parse_config
-from branchtune._scip import Limits, solve
-from branchtune._sweep import Chooser
+from branchtune._scip.run import Limits, solve
+from branchtune._sweep.search import Chooser
 
 SCORES = ("directed_cutoff", "efficacy", "parallelism")
 SAMPLES, NODES = 30, 300

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from branchtune import load_results
-from branchtune._analysis.costs import Costs
-from branchtune._sweep.grid import _Grid
+from branchtune._sweep.analysis.costs import Costs
+from branchtune._sweep.search.grid import _Grid
 
 
 def gives_up(grid: _Grid, trees: np.ndarray, capped: np.ndarray, after: int) -> bool:

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 from branchtune import Results, load_results
-from branchtune._analysis import bounds
-from branchtune._analysis.costs import Costs
 from branchtune._common.style import BLUE, ORANGE, figure, logarithmic
-from branchtune._figures.curve import mix_label
+from branchtune._sweep.analysis import bounds
+from branchtune._sweep.analysis.costs import Costs
+from branchtune._sweep.figures.curve import mix_label
 
 
 def draw_bounds(folders: Sequence[Path], stem: Path) -> None:

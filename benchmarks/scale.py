@@ -10,8 +10,8 @@ from measure import paper_config, run_workflow
 
 from branchtune._config import parse_config
 from branchtune._planning import SweepPlan
-from branchtune._scip import Outcome
-from branchtune._store.shards import Shard, write_shard
+from branchtune._scip.run import Outcome
+from branchtune._sweep.shards import Shard, write_shard
 
 
 def invent_shards(plan: SweepPlan) -> None:

@@ -23,10 +23,12 @@ from branchtune._config import Experiment, parse_config
 from branchtune._models import Knapsacks
 from branchtune._planning import SweepPlan, saved_plan
 from branchtune._run.job import SPENT
-from branchtune._scip import cuts, nodes, run, solve
-from branchtune._solving.sweep import solve_task
-from branchtune._store.shards import read_shard
-from branchtune._sweep import Chooser, Setting
+from branchtune._scip import run
+from branchtune._scip.run import solve
+from branchtune._sweep.rules import cuts, nodes
+from branchtune._sweep.search import Chooser, Setting
+from branchtune._sweep.shards import read_shard
+from branchtune._sweep.solve import solve_task
 
 CALLBACKS = [
     (cuts.Separator, "sepaexeclp"),

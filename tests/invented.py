@@ -8,12 +8,12 @@ import numpy as np
 from studies import plan_of
 
 from branchtune import Results
-from branchtune._analysis.write import write_analysis
 from branchtune._experiment.tables import write_instances
-from branchtune._scip import Outcome
-from branchtune._store.shards import Shard, write_shard
-from branchtune._sweep import Piece
-from branchtune._tables.sweep import write_tables
+from branchtune._scip.run import Outcome
+from branchtune._sweep.analysis.write import write_analysis
+from branchtune._sweep.search import Piece
+from branchtune._sweep.shards import Shard, write_shard
+from branchtune._sweep.tables import write_tables
 
 MU = np.linspace(0, 1, 11)
 CAP = 10**6

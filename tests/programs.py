@@ -7,10 +7,10 @@ from pathlib import Path
 import highspy
 import numpy as np
 
-from branchtune import _scip
 from branchtune._config import Experiment
 from branchtune._models import ModelText
-from branchtune._sweep import Chooser
+from branchtune._scip.run import solve as solve_tree
+from branchtune._sweep.search import Chooser
 
 FILES = {"family": "files", "path": "unused"}
 
@@ -28,7 +28,7 @@ def drawn(of, index):
 
 
 def solve(of, problem, chooser=None, seed=0):
-    return _scip.solve(problem, of.setup, chooser or Chooser(of.setup.setting()), of.limits, seed)
+    return solve_tree(problem, of.setup, chooser or Chooser(of.setup.setting()), of.limits, seed)
 
 
 def lp(text):

@@ -11,11 +11,11 @@ import yaml
 from programs import experiment, knapsacks, packing_lp
 
 from branchtune import Results
-from branchtune._analysis.write import write_analysis
 from branchtune._experiment.tables import write_instances
 from branchtune._planning import make_plan
-from branchtune._solving.sweep import solve_tasks
-from branchtune._tables.sweep import write_tables
+from branchtune._sweep.analysis.write import write_analysis
+from branchtune._sweep.solve import solve_tasks
+from branchtune._sweep.tables import write_tables
 
 ROOT = Path(__file__).parents[1]
 BRANCHTUNE = [sys.executable, "-m", "branchtune"]

@@ -8,9 +8,9 @@ from pyscipopt import SCIP_RESULT, Model, Sepa, quicksum
 from studies import command, solved, write_models
 
 import branchtune
-from branchtune._analysis import tuning
-from branchtune._analysis.statistics import Saving
 from branchtune._models import Knapsacks
+from branchtune._sweep.analysis import tuning
+from branchtune._sweep.analysis.statistics import Saving
 
 
 @pytest.fixture

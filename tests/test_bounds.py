@@ -8,8 +8,8 @@ import pytest
 from invented import MU, invented
 from programs import knapsacks
 
-from branchtune._analysis import bounds
 from branchtune._cli import main
+from branchtune._sweep.analysis import bounds
 
 
 @pytest.mark.parametrize(

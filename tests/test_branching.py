@@ -14,10 +14,10 @@ from programs import (
 from pyscipopt import SCIP_EVENTTYPE, Eventhdlr
 from scipy.optimize import linprog
 
-from branchtune._scip import branching
 from branchtune._scip.model import build
-from branchtune._scip.plugins import configure
-from branchtune._sweep import Chooser
+from branchtune._sweep.rules import branching
+from branchtune._sweep.rules.plugins import configure
+from branchtune._sweep.search import Chooser
 
 BARE = {"cuts": {"candidates": "none"}, "scip": {"preset": "bare"}}
 

@@ -7,8 +7,8 @@ from programs import knapsacks
 from scipy import stats
 from studies import E_P
 
-from branchtune._analysis.claims import judge_claims
-from branchtune._analysis.costs import Costs
+from branchtune._sweep.analysis.claims import judge_claims
+from branchtune._sweep.analysis.costs import Costs
 
 UNDECIDED = "too few samples"
 

@@ -8,7 +8,7 @@ from branchtune._config import Comparison, Config, Experiment, Sweep, load_confi
 from branchtune._config.race import SpaceKeys
 from branchtune._models import FAMILIES
 from branchtune._run.study import Study
-from branchtune._scip import DECISIONS, Scip
+from branchtune._sweep.rules.setup import DECISIONS, Scip
 
 ROOT = Path(__file__).parents[1]
 KNAPSACK = "name: a, instances: {family: chvatal, items: 9, knapsacks: 2}"

@@ -6,9 +6,8 @@ from functools import cache
 import pytest
 from programs import agrees, best_packing, drawn, experiment, highs, knapsacks, lp, random_lp, solve
 
-from branchtune._scip import DECISIONS
-from branchtune._scip.setup import SEPARATORS
-from branchtune._scip.splits import SPLITS
+from branchtune._sweep.rules.setup import DECISIONS, SEPARATORS
+from branchtune._sweep.rules.splits import SPLITS
 
 RULES = [
     *(

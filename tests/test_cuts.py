@@ -9,9 +9,9 @@ from programs import drawn, experiment, knapsacks, lp, packing_lp, random_lp, so
 from pyscipopt import Model
 
 from branchtune._models import Knapsacks
-from branchtune._scip import cuts
-from branchtune._scip.covers import ExtendedCovers
-from branchtune._scip.gomory import ChvatalGomory
+from branchtune._sweep.rules import cuts
+from branchtune._sweep.rules.covers import ExtendedCovers
+from branchtune._sweep.rules.gomory import ChvatalGomory
 
 REVERSE = knapsacks(40, 4, "reverse_chvatal")
 

@@ -9,7 +9,7 @@ from studies import ROOT
 
 from branchtune import _models as _instances
 from branchtune._config import parse_config
-from branchtune._scip import splits
+from branchtune._sweep.rules import splits
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -3,7 +3,7 @@ import pytest
 from programs import agrees, drawn, experiment, highs, knapsacks, packing_lp, solve
 
 from branchtune._models import Files
-from branchtune._scip import check_model
+from branchtune._scip.check import check_model
 
 
 def test_knapsacks_are_the_papers():

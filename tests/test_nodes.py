@@ -3,8 +3,8 @@ import math
 import pytest
 from programs import drawn, experiment, lp, packing_lp, solve
 
-from branchtune._scip.nodes import NodeSelector
-from branchtune._sweep import chooser, frontier, sweep_grid
+from branchtune._sweep.rules.nodes import NodeSelector
+from branchtune._sweep.search import chooser, frontier, sweep_grid
 
 BARE = {
     "cuts": {"candidates": "none"},

@@ -12,7 +12,7 @@ from branchtune._experiment.logs import sweep
 from branchtune._experiment.tables import write_instances
 from branchtune._models import Files
 from branchtune._planning import saved_plan
-from branchtune._tables.sweep import write_tables
+from branchtune._sweep.tables import write_tables
 
 
 def counted(monkeypatch, owner, name, key):

@@ -13,7 +13,7 @@ from writers import built, held_by_scip, read_by_highs
 
 from branchtune import BranchtuneError, read_model
 from branchtune._models.reading import parse, read_text
-from branchtune._scip import check_model
+from branchtune._scip.check import check_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

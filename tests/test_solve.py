@@ -5,10 +5,10 @@ import pytest
 from programs import drawn, experiment, knapsacks, lp, packing_lp, solve
 
 from branchtune._scip import run
-from branchtune._scip.branching import Brancher
-from branchtune._scip.covers import ExtendedCovers
-from branchtune._scip.cuts import Selector
-from branchtune._scip.nodes import NodeSelector
+from branchtune._sweep.rules.branching import Brancher
+from branchtune._sweep.rules.covers import ExtendedCovers
+from branchtune._sweep.rules.cuts import Selector
+from branchtune._sweep.rules.nodes import NodeSelector
 
 CALLBACKS = [
     (ExtendedCovers, "candidates"),

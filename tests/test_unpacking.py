@@ -14,7 +14,7 @@ from programs import agrees, experiment, highs, random_lp, solve
 
 from branchtune import BranchtuneError, read_model
 from branchtune._models.reading import parse, read_text, unpack
-from branchtune._scip import check_model
+from branchtune._scip.check import check_model
 
 LP = random_lp(1, continuous=2)
 

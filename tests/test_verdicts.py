@@ -9,7 +9,7 @@ from programs import highs, packing_lp
 from studies import plan_of, solved, write_models
 
 from branchtune import BranchtuneError
-from branchtune._scip import Outcome, solve
+from branchtune._scip.run import Outcome, solve
 from branchtune._wording import answer
 from branchtune._wording.plan import plan_lines
 
@@ -110,7 +110,7 @@ def test_where_scip_contradicts_itself_a_plain_solve_has_the_last_word(tmp_path,
         loss = 1 + float(chooser.setting["cuts"]["efficacy"]) if chooser else 1
         return outcome._replace(objective=outcome.objective - loss)
 
-    monkeypatch.setattr("branchtune._solving.sweep.solve", short_of_the_optimum)
+    monkeypatch.setattr("branchtune._sweep.solve.solve", short_of_the_optimum)
     results = solved(
         tmp_path, instances=write_models(tmp_path / "models", 1), step=1, node_limit=9999
     )

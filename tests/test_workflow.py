@@ -24,7 +24,7 @@ from studies import (
 import branchtune
 from branchtune._run.job import SPENT
 from branchtune._run.progress import Progress
-from branchtune._solving.sweep import solve_tasks
+from branchtune._sweep.solve import solve_tasks
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]
 

@@ -4,9 +4,10 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from branchtune import _scip
 from branchtune._common.errors import BranchtuneError
 from branchtune._store.format import read_versioned
+from branchtune._sweep.rules.attach import attach as attach_setup
+from branchtune._sweep.rules.setup import Setup
 
 if TYPE_CHECKING:
     from branchtune._scip.model import Model  # type: ignore[attr-defined]
@@ -33,5 +34,5 @@ def attach(model: "Model", tuned: str | PathLike[str], *, force: bool = False) -
         raise BranchtuneError(f"{path}: is not a tuned.json")
     setting = answer["best_on_training"]["setting"] if force else answer["setting"]
     if setting is not None:
-        _scip.attach(model, _scip.Setup.model_validate(setting), answer["knapsacks"])
+        attach_setup(model, Setup.model_validate(setting), answer["knapsacks"])
     return setting is not None

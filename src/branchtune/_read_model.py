@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from branchtune._models.reading import read_text
-from branchtune._scip import open_model
+from branchtune._scip.check import open_model
 
 if TYPE_CHECKING:
     from branchtune._scip.model import Model  # type: ignore[attr-defined]

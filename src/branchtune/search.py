@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Generic, TypeVar
 
-from branchtune import _sweep
-from branchtune._sweep import Piece, TooManyPiecesError
-from branchtune._sweep.chooser import rounded
+from branchtune._sweep import search as _sweep
+from branchtune._sweep.search import Piece, TooManyPiecesError
+from branchtune._sweep.search.chooser import rounded
 
 __all__ = ["Actions", "Node", "Piece", "Search", "Setting", "TooManyPiecesError", "Tree"]
 

@@ -1,5 +1,5 @@
 from branchtune._run.job import job, plan_of
-from branchtune._tables.sweep import write_tables
+from branchtune._sweep.tables import write_tables
 
 with job(snakemake):
     write_tables(plan_of(snakemake))

@@ -1,5 +1,5 @@
-from branchtune._analysis.write import write_analysis
 from branchtune._run.job import folder_of, job
+from branchtune._sweep.analysis.write import write_analysis
 
 with job(snakemake):
     write_analysis(folder_of(snakemake))

@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from branchtune._figures.comparison import draw_comparison
 from branchtune._run.job import job
 from branchtune._store.results import Results
+from branchtune._sweep.figures.comparison import draw_comparison
 
 with job(snakemake):
     name, folder = snakemake.wildcards.comparison, Path(snakemake.params.results)

@@ -1,7 +1,7 @@
-from branchtune._figures.generalization import draw_generalization
-from branchtune._figures.sweeps import draw_experiment
 from branchtune._run.job import folder_of, job
 from branchtune._store.results import Results
+from branchtune._sweep.figures.generalization import draw_generalization
+from branchtune._sweep.figures.sweeps import draw_experiment
 
 with job(snakemake):
     folder = folder_of(snakemake)

@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from branchtune._analysis.write import write_claims
 from branchtune._report import write_report
 from branchtune._run.job import job
+from branchtune._sweep.analysis.write import write_claims
 
 with job(snakemake):
     params, folder = snakemake.params, Path(snakemake.params.results)

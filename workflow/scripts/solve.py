@@ -1,5 +1,5 @@
 from branchtune._run.job import job, plan_of
-from branchtune._solving.sweep import solve_tasks
+from branchtune._sweep.solve import solve_tasks
 
 with job(snakemake):
     plan = plan_of(snakemake)

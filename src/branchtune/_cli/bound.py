@@ -9,9 +9,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from branchtune._analysis import bounds
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.section import whole
+from branchtune._sweep.analysis import bounds
 
 
 def _within(kind: Callable[[str], Any], low: float, high: float) -> Callable[[str], Any]:

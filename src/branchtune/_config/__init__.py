@@ -2,7 +2,7 @@
 
 from branchtune._config.load import load_config, parse_config, read_yaml
 from branchtune._config.schema import Comparison, Config, Experiment
-from branchtune._config.sweeps import EXACT_GRID, Sweep
+from branchtune._sweep.sweeps import EXACT_GRID, Sweep
 
 __all__ = [
     "EXACT_GRID",

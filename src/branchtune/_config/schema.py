@@ -12,12 +12,13 @@ from pydantic import AfterValidator, Field, SerializeAsAny, field_validator, mod
 from branchtune._common.errors import unknown
 from branchtune._common.section import Integer, Real, Section
 from branchtune._config.race import Seconds, SpaceKeys
-from branchtune._config.sweeps import MAX_GRID_POINTS, Step, Sweep
 from branchtune._models import FAMILIES, Chvatal, Family, Files
-from branchtune._scip import Branching, Cuts, Limits, Nodes, Scip, Setup
 from branchtune._scip.parameters import HYBRID_WEIGHTS
+from branchtune._scip.run import Limits
 from branchtune._scip.settings import TIME_LIMIT, read_settings
-from branchtune._sweep import Setting
+from branchtune._sweep.rules.setup import Branching, Cuts, Nodes, Scip, Setup
+from branchtune._sweep.search import Setting
+from branchtune._sweep.sweeps import MAX_GRID_POINTS, Step, Sweep
 
 MAX_SAMPLES = 1_000_000
 

@@ -14,7 +14,7 @@ from branchtune._config import Experiment
 from branchtune._experiment.survey import Survey, take_survey
 from branchtune._models import Files, ModelText, Name, Problem
 from branchtune._models.reading import parse
-from branchtune._scip import scip_version
+from branchtune._scip.run import scip_version
 from branchtune._store.atomic import write_text
 from branchtune._store.format import NewerFormatError, read_versioned
 from branchtune._store.keys import solving_version

@@ -6,7 +6,7 @@ from typing import Any
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._models import Files, Name
-from branchtune._scip import Checked, Size, check_model
+from branchtune._scip.check import Checked, Size, check_model
 
 _MAX_NAMED = 10
 

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from branchtune import __version__
 from branchtune._planning import Plan
-from branchtune._scip import size_of
+from branchtune._scip.check import size_of
 from branchtune._store.atomic import atomic, write_json
 from branchtune._store.format import FORMAT_VERSION
 from branchtune._store.keys import solving_version

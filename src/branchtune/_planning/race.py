@@ -5,10 +5,10 @@ from functools import cached_property
 from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.plan import Plan
 from branchtune._models import Name
-from branchtune._planning.tasks import held_out
 from branchtune._race import MIN_PAIRS, Race, Space
 from branchtune._store.journal import Journal
 from branchtune._store.keys import code_digest, digest, solving_version
+from branchtune._sweep.tasks import held_out
 
 MAX_WORKERS = 16
 """Unless the config asks for more. The more there are, the less each can build on the others."""

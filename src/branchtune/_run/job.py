@@ -15,7 +15,7 @@ from typing import Any
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._planning import saved_plan
-from branchtune._scip import scip_version
+from branchtune._scip.run import scip_version
 
 FAILED = "error: "
 SPENT = "CPU seconds of this job, with its start-up: "

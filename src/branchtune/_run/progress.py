@@ -13,7 +13,7 @@ from branchtune._planning import Plan, RacePlan, SweepPlan
 from branchtune._race import INTEGRAL, History
 from branchtune._race.rules import Terms
 from branchtune._run.terminal import stream
-from branchtune._store.shards import read_shard, shard_path
+from branchtune._sweep.shards import read_shard, shard_path
 from branchtune._wording.race import unfinished
 
 FIRST_LINE, LONGEST_SILENCE = 20, 600

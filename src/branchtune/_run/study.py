@@ -19,8 +19,8 @@ from branchtune._run.job import FAILED
 from branchtune._run.terminal import DIVERTED, say
 from branchtune._store.atomic import UNFINISHED, write_json
 from branchtune._store.format import read_versioned
+from branchtune._sweep.wording.curves import claim_lines, is_about_curves
 from branchtune._wording import answer
-from branchtune._wording.curves import claim_lines, is_about_curves
 from branchtune._wording.plan import plan_lines
 
 RESULTS = Path("results")

@@ -11,9 +11,9 @@ from pyscipopt import Model
 from branchtune._models import ModelText, Problem
 from branchtune._scip.library import lp_solver
 from branchtune._scip.model import build
-from branchtune._scip.plugins import configure
-from branchtune._scip.setup import Setup
-from branchtune._sweep import Chooser
+from branchtune._sweep.rules.plugins import configure
+from branchtune._sweep.rules.setup import Setup
+from branchtune._sweep.search import Chooser
 
 
 class Limits(NamedTuple):

@@ -1,0 +1,200 @@
+"""Puts the paper's claims to the test, on the knapsack experiments that sweep one weight.
+
+Every setting is chosen on training instances and measured on held-out ones, of those that some
+setting finishes. The confidence is shared out over a claim's comparisons, so that trying many of
+them earns no "yes".
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from branchtune._config import Sweep
+from branchtune._sweep.analysis.costs import Costs
+from branchtune._sweep.analysis.generalization import regrets_by_size
+from branchtune._sweep.analysis.statistics import Floats, Saving, best_of, paired_saving
+
+MUCH = 0.10
+"""A saving that counts as much, and a regret that counts as bad."""
+CLOSE = 0.05
+PREFERS = 0.01
+"""A distribution prefers one weight to another if it surely saves more than this."""
+FEW = 50
+MIN_SAMPLES = 40
+
+YES, NO, TOO_FEW = "yes", "no", "too few samples"
+
+
+class _Split:
+    """An experiment's solvable instances, as mean training terms and as held-out ones."""
+
+    def __init__(self, costs: Costs) -> None:
+        self.costs, self.experiment, self.name = costs, costs.experiment, costs.experiment.name
+        self.training: Floats = costs.terms[costs.solvable & ~costs.held_out].mean(axis=0)
+        self.held_out: Floats = costs.terms[costs.solvable & costs.held_out]
+
+    def best(self, sweep: Sweep) -> int:
+        """The grid point, counted within its sweep."""
+        return best_of(self.training[self.costs.columns(sweep)])
+
+    def of(self, sweep: Sweep) -> Floats:
+        return self.held_out[:, self.costs.columns(sweep)]
+
+    def level(self, comparisons: int) -> float:
+        return 1 - (1 - self.experiment.confidence) / comparisons
+
+    def saving(self, terms: Floats, reference: Floats, comparisons: int) -> Saving:
+        return paired_saving(terms, reference, self.costs.average, self.level(comparisons))
+
+    def row(self, terms: Floats, reference: Floats, comparisons: int) -> dict[str, Any]:
+        saving = self.saving(terms, reference, comparisons)
+        return {
+            "experiment": self.name,
+            **saving._asdict(),
+            "confidence": self.level(comparisons),
+            "verdict": _verdict(saving.above(MUCH), saving.below(MUCH)),
+        }
+
+
+def judge_claims(experiments: Sequence[Costs]) -> dict[str, Any]:
+    splits = [
+        _Split(costs)
+        for costs in experiments
+        if costs.experiment.has_knapsacks
+        and {sweep.dimensions for sweep in costs.experiment.sweeps} == {1}
+        and (costs.solvable & ~costs.held_out).any()
+    ]
+    if not splits:
+        return {}
+    return {
+        "tuning_saves_much": _saves_much(splits),
+        "best_differs_by_distribution": _regrets(splits),
+        "few_samples_are_enough": _few_are_enough(splits),
+        "one_setting_suits_all": _one_suits_all(splits),
+    }
+
+
+def _verdict(yes: bool, no: bool) -> str:
+    return YES if yes else NO if no else TOO_FEW
+
+
+def _somewhere(rows: Iterable[dict[str, Any]]) -> str:
+    verdicts = {row["verdict"] for row in rows}
+    return _verdict(YES in verdicts, verdicts == {NO})
+
+
+def _everywhere(rows: Iterable[dict[str, Any]]) -> str:
+    verdicts = {row["verdict"] for row in rows}
+    return _verdict(verdicts == {YES}, NO in verdicts)
+
+
+def _as_regret(saving: Saving) -> dict[str, float | None]:
+    ends = {"regret": saving.saving, "low": saving.high, "high": saving.low}
+    return {key: None if value is None else 0 - value for key, value in ends.items()}
+
+
+def _saves_much(splits: list[_Split]) -> dict[str, Any]:
+    """Tuning mu within each pair of scores, choosing the pair, and both together."""
+    both, within, pairs = [], [], []
+    comparisons = sum(len(split.experiment.sweeps) for split in splits)
+    for split in splits:
+        sweeps, terms = split.experiment.sweeps, split.held_out
+        tuned, at_random = terms[:, best_of(split.training)], terms.mean(axis=1)
+        against_worst = split.saving(tuned, terms[:, split.training.argmax()], 1).saving
+        both.append(
+            split.row(tuned, at_random, len(splits)) | {"saving_against_worst": against_worst}
+        )
+        for sweep in sweeps:
+            own, point = split.of(sweep), split.best(sweep)
+            row = split.row(own[:, point], own.mean(axis=1), comparisons)
+            within.append(row | {"sweep": sweep.name, "mu": point / sweep.divisions})
+        if len(sweeps) > 1:
+            pair = min(sweeps, key=lambda sweep: split.training[split.costs.columns(sweep)].mean())
+            row = split.row(split.of(pair).mean(axis=1), at_random, len(splits))
+            pairs.append(row | {"sweep": pair.name})
+    return {
+        "verdict": _somewhere(within),
+        "threshold": MUCH,
+        "rows": both,
+        "tuning_mu": within,
+        "choosing_the_pair": pairs,
+    }
+
+
+def _regrets(splits: list[_Split]) -> dict[str, Any]:
+    """How much more one distribution costs with another's best weight than with its own. That
+    counts only if the other prefers its weight: the minimum of a flat curve lies anywhere."""
+    pairs = [
+        (source, target, sweep)
+        for source, target in permutations(splits, 2)
+        for sweep in source.experiment.sweeps
+        if sweep in target.experiment.sweeps
+        and source.experiment.instances != target.experiment.instances
+    ]
+    rows = []
+    for source, target, sweep in pairs:
+        borrowed, own = source.best(sweep), target.best(sweep)
+        there, at_home = (
+            split.saving(split.of(sweep)[:, borrowed], split.of(sweep)[:, own], len(pairs))
+            for split in (target, source)
+        )
+        prefers = at_home.above(PREFERS)
+        harmless = there.above(-MUCH) or (not prefers and at_home.below(CLOSE))
+        rows.append(
+            {
+                "sweep": sweep.name,
+                "tuned_on": source.name,
+                "used_on": target.name,
+                "mu": borrowed / sweep.divisions,
+                **_as_regret(there),
+                "confidence": target.level(len(pairs)),
+                "saving_at_home": at_home.saving,
+                "preferred": prefers,
+                "verdict": _verdict(prefers and there.below(-MUCH), harmless),
+            }
+        )
+    return {"verdict": _somewhere(rows), "threshold": MUCH, "rows": rows}
+
+
+def _few_are_enough(splits: list[_Split]) -> dict[str, Any]:
+    """From how many training instances on the choice is nearly always close to the best."""
+    rows = []
+    for split in splits:
+        terms = split.costs.terms[split.costs.solvable]
+        regrets = regrets_by_size(split.costs, terms)
+        close = [n for n in regrets if all(regrets[more] <= CLOSE for more in regrets if more >= n)]
+        enough = min(close) if close and len(terms) >= MIN_SAMPLES else None
+        # Where no size is enough, the held-out best is itself mostly noise, and nothing follows.
+        verdict = TOO_FEW if enough is None else YES if enough <= FEW else NO
+        rows.append({"experiment": split.name, "enough": enough, "verdict": verdict})
+    return {"verdict": _everywhere(rows), "threshold": CLOSE, "few": FEW, "rows": rows}
+
+
+def _one_suits_all(splits: list[_Split]) -> dict[str, Any]:
+    """The setting whose worst regret in training is least, against each distribution's own best."""
+    shared = [
+        s for s in splits[0].experiment.sweeps if all(s in o.experiment.sweeps for o in splits)
+    ]
+    if len({split.experiment.instances for split in splits}) < 2 or not shared:
+        return {"verdict": TOO_FEW, "threshold": CLOSE, "rows": []}
+
+    def worst(sweep: Sweep) -> Floats:
+        costs = [(s, s.costs.average.cost(s.training)) for s in splits]
+        regrets = [cost[s.costs.columns(sweep)] / cost.min() for s, cost in costs]
+        return np.asarray(np.max(regrets, axis=0))
+
+    sweep = min(shared, key=lambda sweep: worst(sweep).min())
+    point, rows = best_of(worst(sweep)), []
+    for split in splits:
+        own = split.held_out[:, best_of(split.training)]
+        saving = split.saving(split.of(sweep)[:, point], own, len(splits))
+        row = {
+            "experiment": split.name,
+            **_as_regret(saving),
+            "confidence": split.level(len(splits)),
+        }
+        rows.append(row | {"verdict": _verdict(saving.above(-CLOSE), saving.below(-CLOSE))})
+    found = {"sweep": sweep.name, "mu": point / sweep.divisions, "rows": rows}
+    return {"verdict": _everywhere(rows), "threshold": CLOSE, **found}

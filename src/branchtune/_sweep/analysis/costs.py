@@ -1,0 +1,124 @@
+"""An experiment's results as a matrix of costs."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from branchtune._common.optima import is_worse
+from branchtune._config import Experiment, Sweep
+from branchtune._store.results import Results
+from branchtune._sweep.analysis.statistics import Average, Floats
+
+Mask = NDArray[np.bool_]
+
+_COLUMNS = ["instance", "nodes", "lp_iterations", "status", "objective", "verified"]
+
+
+def stopped(table: pd.DataFrame) -> pd.Series:
+    """For each solve, whether a limit ended it."""
+    return ~table["status"].isin(("optimal", "infeasible", "unbounded"))
+
+
+class Costs:
+    """Rows are instances, in the order of instances.parquet. Columns are grid points."""
+
+    def __init__(self, results: Results) -> None:
+        self.results = results
+        self.experiment = experiment = Experiment.model_validate(results.manifest["config"])
+        self.average = Average(None if experiment.average == "mean" else experiment.shift)
+        self.names = results.instances["instance"]
+        self.held_out: Mask = results.instances["held_out"].to_numpy()
+        self.runs = results._table("runs", _COLUMNS)
+
+    def charged(self, table: pd.DataFrame) -> Floats:
+        """A solve costs from 1 to the cap. One that was stopped or wrong costs the cap, so it is
+        never cheaper than one that finished."""
+        cap = self.experiment.cap
+        spent = table[self.experiment.cost].clip(1, cap)
+        return np.where(stopped(table) | self.wrong(table), cap, spent).astype(float)
+
+    def wrong(self, table: pd.DataFrame) -> pd.Series:
+        """For each solve, whether a verified solution of its instance refutes its answer."""
+        best = table["instance"].map(self.optima).astype(float)
+        sense, value = table["instance"].map(self._senses).astype(float), table["objective"]
+        differs = is_worse(value, best, sense) | is_worse(best, value, sense)
+        return ((table["status"] == "optimal") & differs) | (
+            (table["status"] == "infeasible") & best.notna()
+        )
+
+    @cached_property
+    def optima(self) -> pd.Series:
+        """Each instance's best verified solution."""
+        found = []
+        opinions = self.results.manifest.get("second_opinions", [])
+        more = [pd.DataFrame(opinions, columns=["instance", "objective"])] if opinions else []
+        for table in [*self._tables, *more]:
+            table = table[table["verified"]] if "verified" in table else table
+            values = table["objective"] * table["instance"].map(self._senses)
+            found.append(values.astype(float).groupby(table["instance"]).min())
+        return pd.concat(found).groupby(level=0).min() * self._senses
+
+    @cached_property
+    def _senses(self) -> pd.Series:
+        """Generated instances of the first format maximise. Its files have no known sense, and a
+        NaN then turns the comparison of optima off."""
+        instances = self.results.instances.set_index("instance")
+        unknown = np.nan if "sha256" in instances else 1.0
+        maximize = instances.get("maximize", pd.Series(unknown, instances.index))
+        return 1 - 2 * maximize.astype(float)
+
+    @property
+    def _tables(self) -> list[pd.DataFrame]:
+        tables = (self.runs, self.results.baseline, self.results.pieces)
+        return [table for table in tables if table is not None and len(table)]
+
+    def finishes(self, table: pd.DataFrame | None) -> Mask:
+        """For each instance, whether any of its solves in the table finished."""
+        finished = [] if table is None else table["instance"][~stopped(table)].unique()
+        return np.asarray(self.names.isin(finished))
+
+    @cached_property
+    def solvable(self) -> Mask:
+        """The instances that some setting finishes. The others cost the cap at every setting."""
+        return self.finishes(self.runs) | self.finishes(self.results.pieces)
+
+    def per_instance(self, column: Any) -> Floats:
+        """A column of runs.parquet as a matrix. An instance's repeats count as one sample."""
+        shape = (len(self.held_out), self.experiment.repeats, -1)
+        matrix: Floats = np.asarray(column, float).reshape(shape).mean(axis=1)
+        return matrix
+
+    def terms_of(self, average: Average) -> Floats:
+        """The costs on the scale on which they are averaged."""
+        return self.per_instance(average.term(self._charged_runs))
+
+    @cached_property
+    def _charged_runs(self) -> Floats:
+        return self.charged(self.runs)
+
+    @cached_property
+    def plain(self) -> Floats:
+        return self.terms_of(Average())
+
+    @cached_property
+    def terms(self) -> Floats:
+        return self.terms_of(self.average)
+
+    @cached_property
+    def baseline(self) -> Floats:
+        """Untouched SCIP's terms, and NaN for the instances that it did not solve."""
+        table = self.results.baseline
+        return self.by_instance(self.average.term(self.charged(table)), table)
+
+    def by_instance(self, values: Any, table: pd.DataFrame) -> Floats:
+        """The mean of each instance's values, or NaN where the table has none."""
+        means = pd.Series(np.asarray(values, float)).groupby(table["instance"].to_numpy()).mean()
+        return np.array(means.reindex(self.names), float)
+
+    def columns(self, sweep: Sweep) -> slice:
+        sweeps = self.experiment.sweeps_or_fixed
+        start = sum(other.size for other in sweeps[: sweeps.index(sweep)])
+        return slice(start, start + sweep.size)

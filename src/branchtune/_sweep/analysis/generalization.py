@@ -1,0 +1,145 @@
+"""How far training costs are from held-out ones: as measured, and as the theory bounds it."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from branchtune._config import Experiment, Sweep
+from branchtune._models import Chvatal
+from branchtune._models.jeroslow import Jeroslow
+from branchtune._sweep.analysis import bounds
+from branchtune._sweep.analysis.costs import Costs
+from branchtune._sweep.analysis.statistics import Floats, best_of
+from branchtune._sweep.rules.branching import GAIN_SCORES
+from branchtune._sweep.rules.lp import MAX_TABLEAU_ROWS
+from branchtune._sweep.rules.splits import MAX_SUMS, SPLITS
+
+SPLITS_DRAWN = 200
+SIZES = [base * 10**power for power in range(6) for base in (1, 2, 5)]
+COLUMNS = ("gap", "largest_gap", "regret", "rademacher_bound", "massart_bound", "paper_bound")
+
+
+def _splits(total: int, seed: int) -> Iterator[tuple[int, Floats, Floats]]:
+    """For each training size, random splits as the weights of the two sides' means."""
+    random = np.random.default_rng(seed)
+    for size in sorted({size for size in (*SIZES, total // 2) if 0 < size <= total // 2}):
+        chosen = random.permuted(np.tile(np.arange(total) < size, (SPLITS_DRAWN, 1)), axis=1)
+        yield size, chosen / size, ~chosen / (total - size)
+
+
+def _picks(training: Floats, terms: Floats) -> tuple[Any, list[int]]:
+    return np.arange(SPLITS_DRAWN), [best_of(means) for means in training @ terms]
+
+
+def _regret(costs: Costs, held_out: Floats, picks: tuple[Any, list[int]]) -> float:
+    later = costs.average.cost(held_out)
+    return float(np.quantile(later[picks] / later.min(axis=1) - 1, costs.experiment.confidence))
+
+
+def regrets_by_size(costs: Costs, terms: Floats) -> dict[int, float]:
+    """How far the choice is from the held-out best in nearly all splits of these instances."""
+    return {
+        size: _regret(costs, held_out @ terms, _picks(training, terms))
+        for size, training, held_out in _splits(len(terms), costs.experiment.seed)
+    }
+
+
+def learning_curve(costs: Costs) -> pd.DataFrame:
+    """For each training size, over random splits of all stored results."""
+    experiment, random = costs.experiment, np.random.default_rng(costs.experiment.seed)
+    delta, dimension = 1 - experiment.confidence, dimensions(costs)["paper"]
+    sizes, rows = [], []
+    for size, training, held_out in _splits(len(costs.terms), experiment.seed):
+        picks, gaps = _picks(training, costs.terms), (held_out - training) @ costs.plain
+        sample = costs.plain[training[0] > 0]
+        sizes.append(size)
+        rows.append(
+            (
+                # The grid's average gap is 0 in expectation, so taking it off removes only noise.
+                gaps[picks].mean() - gaps.mean(),
+                np.quantile(gaps.max(axis=1), experiment.confidence),
+                _regret(costs, held_out @ costs.terms, picks),
+                bounds.data_gap(bounds.rademacher(sample, random), size, experiment.cap, delta),
+                bounds.data_gap(bounds.massart(sample), size, experiment.cap, delta),
+                math.nan
+                if dimension is None
+                else bounds.dimension_gap(dimension, size, experiment.cap, delta),
+            )
+        )
+    table = pd.DataFrame(rows, columns=COLUMNS, dtype=float)
+    table.insert(0, "samples", np.array(sizes, int))
+    return table
+
+
+def guarantees(costs: Costs) -> dict[str, Any]:
+    """Each bound for the instances that the setting was chosen on."""
+    experiment, training = costs.experiment, costs.plain[~costs.held_out]
+    samples, cap, delta = len(training), experiment.cap, 1 - experiment.confidence
+    complexities = {
+        "rademacher": bounds.rademacher(training, np.random.default_rng(experiment.seed)),
+        "massart": bounds.massart(training),
+    }
+    found: dict[str, Any] = {
+        name: {"complexity": value, **_gap(bounds.data_gap(value, samples, cap, delta), cap)}
+        for name, value in complexities.items()
+    }
+    for name, dimension in dimensions(costs).items():
+        found[name] = None
+        if dimension is not None:
+            found[name] = {
+                "pseudo_dimension": dimension,
+                **_gap(bounds.dimension_gap(dimension, samples, cap, delta), cap),
+                "samples_for_a_tenth_of_the_cap": bounds.samples_needed(dimension, 0.1, 1, delta),
+            }
+    return {"cap": cap, "samples": samples, **found, "not_path_wise": _not_path_wise(experiment)}
+
+
+def _gap(gap: float, cap: int) -> dict[str, Any]:
+    return {"gap": gap if math.isfinite(gap) else None, "vacuous": gap >= cap}
+
+
+def dimensions(costs: Costs) -> dict[str, int | None]:
+    """For the richest sweep. None where the theory is silent: on SCIP's own cut selector, which
+    is no plain choice of the best score, and on more than two scores for a decision."""
+    experiment = costs.experiment
+    if not experiment.sweeps or any(
+        sweep.dimensions > len(sweep.mixes) or (sweep.cuts and experiment.cuts.candidates == "scip")
+        for sweep in experiment.sweeps
+    ):
+        return {"paper": None, "node_cap": None}
+    variables = int(costs.results.instances["integers"].max())
+    # Only branching on binary variables ends by itself, and only these families have no others.
+    fixes_binaries = (
+        isinstance(experiment.instances, Chvatal | Jeroslow)
+        and not SPLITS[experiment.branching.candidates].adds_constraints
+    )
+    binaries = variables if fixes_binaries else None
+    depth = bounds.levels(experiment.depth_limit, experiment.node_limit, binaries)
+    tuned = [(_log_actions(experiment, s, variables), bool(s.nodes)) for s in experiment.sweeps]
+    return {
+        "paper": max(bounds.path_wise_dimension(*sweep, depth) for sweep in tuned),
+        "node_cap": max(bounds.node_cap_dimension(*s, experiment.node_limit) for s in tuned),
+    }
+
+
+def _log_actions(experiment: Experiment, sweep: Sweep, variables: int) -> list[float]:
+    """No kind offers more candidates than this. A node's cuts together are one action."""
+    log_candidates = math.log(max(variables, MAX_TABLEAU_ROWS, MAX_SUMS))
+    picks = {"cuts": experiment.cuts.per_node * experiment.cuts.waves, "branching": 1}
+    return [picks[decision] * log_candidates for decision in sweep.mixes if decision in picks]
+
+
+def _not_path_wise(experiment: Experiment) -> list[str]:
+    used = {name for _, setting in experiment.grid for mix in setting.values() for name in mix}
+    reasons = {
+        "directed cutoff depends on the incumbent": "directed_cutoff" in used,
+        "global cuts reach other subtrees": experiment.cuts.candidates != "none"
+        and experiment.cuts.scope == "global",
+        "pseudo-costs are learnt across the tree": "best_estimate" in used
+        or bool({"scip", "lightest_item"} & set(experiment.branching.score)),
+        "strong branching prunes against the incumbent": not used.isdisjoint(GAIN_SCORES),
+    }
+    return [reason for reason, applies in reasons.items() if applies]

@@ -1,0 +1,76 @@
+"""The numbers that the figures plot."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from branchtune._config import Sweep
+from branchtune._sweep.analysis.costs import Costs, stopped
+from branchtune._sweep.analysis.curves import Curves, curve_columns
+from branchtune._sweep.analysis.exact import ExactCurves
+from branchtune._sweep.analysis.statistics import Average
+from branchtune._sweep.tables import grid_table
+
+FLAT = 0.02
+"""A curve that varies by less than this share between its ends is called flat."""
+
+
+def summarise(costs: Costs) -> pd.DataFrame:
+    """A row for each grid point, or for each constant stretch of an exact sweep."""
+    grid = grid_table(costs.experiment).to_pandas()
+    grid = grid.assign(
+        mean_nodes=costs.per_instance(costs.runs["nodes"]).mean(axis=0),
+        mean_lp_iterations=costs.per_instance(costs.runs["lp_iterations"]).mean(axis=0),
+        capped=costs.per_instance(stopped(costs.runs)).mean(axis=0),
+    )
+    parts = [
+        _exact(costs, sweep) if sweep.step == "exact" else _on_grid(costs, sweep, grid)
+        for sweep in costs.experiment.sweeps_or_fixed
+    ]
+    summary = pd.concat(parts, ignore_index=True)
+    summary = summary.reindex(columns=list(dict.fromkeys([*grid, *summary])))
+    flags = {name: "boolean" for name in ("includes_low", "includes_high") if name in summary}
+    return summary.astype({"point": "Int64", **flags})
+
+
+def _on_grid(costs: Costs, sweep: Sweep, grid: pd.DataFrame) -> pd.DataFrame:
+    columns = costs.columns(sweep)
+
+    def curves(average: Average) -> Curves:
+        terms = costs.terms_of(average)[:, columns]
+        return lambda among: iter(terms[among])
+
+    widths = np.full(sweep.size, 1 / sweep.size if sweep.mixes else 0)
+    return grid.iloc[columns].assign(**curve_columns(costs, curves, widths))
+
+
+def _exact(costs: Costs, sweep: Sweep) -> pd.DataFrame:
+    [(decision, (first, second))] = sweep.mixes.items()
+    cells = ExactCurves(costs, sweep).summary()
+    mu = (cells["low"] + cells["high"]) / 2
+    weights = {f"mu_{decision}": mu, f"weight_{first}": mu, f"weight_{second}": 1 - mu}
+    return cells.assign(sweep=sweep.name, **weights)
+
+
+def describe(sweep: Sweep, summary: pd.DataFrame) -> dict[str, Any]:
+    """What the weight does in a sweep over one, on the instances that some setting finishes."""
+    [(decision, scores)] = sweep.mixes.items()
+    rows = summary[summary["sweep"] == sweep.name]
+    cost, mu = rows["solvable_cost"], rows[f"mu_{decision}"]
+    inner = cost[(mu > 0) & (mu < 1)]
+    low, high = (rows[end] if sweep.step == "exact" else mu for end in ("low", "high"))
+    near = rows["solvable_near_best"].to_numpy(bool)
+    runs = np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2)
+    return {
+        "sweep": sweep.name,
+        "decision": decision,
+        "scores": scores,
+        "lowest": float(cost.min()),
+        "highest": float(cost.max()),
+        "ends": [float(cost.iloc[0]), float(cost.iloc[-1])],
+        "flat_at": float(inner.mean())
+        if len(inner) > 1 and inner.max() < (1 + FLAT) * inner.min()
+        else None,
+        "near_best": [[float(low.iloc[first]), float(high.iloc[end - 1])] for first, end in runs],
+    }

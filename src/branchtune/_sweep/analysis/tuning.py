@@ -1,0 +1,188 @@
+"""Chooses a setting on the training instances and judges it on the held-out ones."""
+
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from branchtune._config import Sweep
+from branchtune._store.format import FORMAT_VERSION
+from branchtune._sweep.analysis.costs import Costs, Mask, stopped
+from branchtune._sweep.analysis.exact import ExactCurves, against_the_grid, simple_point
+from branchtune._sweep.analysis.generalization import guarantees
+from branchtune._sweep.analysis.statistics import (
+    MIN_HELD_OUT,
+    Average,
+    Floats,
+    Saving,
+    best_of,
+    paired_saving,
+)
+from branchtune._sweep.analysis.summary import describe
+from branchtune._sweep.search import Setting, Weights
+from branchtune._sweep.search.chooser import as_integers
+
+CLEARLY_SLOWER = 0.05
+"""A setting that surely takes longer, and probably by this share, is never recommended."""
+
+
+class Choice(NamedTuple):
+    sweep: Sweep
+    setting: Setting
+    terms: Floats
+    column: int
+    """Its grid point, or the nearest one."""
+
+
+def tune(costs: Costs, summary: pd.DataFrame) -> dict[str, Any]:
+    """The content of tuned.json."""
+    experiment, average, baseline = costs.experiment, costs.average, costs.results.baseline
+    wrong = costs.per_instance(costs.wrong(costs.runs)) > 0
+    choice = _choose(costs, ~costs.held_out, np.asarray(wrong[~costs.held_out].any(axis=0)))
+    counted = costs.solvable | costs.finishes(baseline)
+    training = ~costs.held_out & counted
+    tested = costs.held_out & counted & ~np.isnan(costs.baseline)
+    finishes = costs.per_instance(~stopped(costs.runs))[:, choice.column] > 0
+    measured = int((finishes | costs.finishes(baseline))[tested].sum())
+    verdict, saving = judge(
+        choice.terms[tested], costs.baseline[tested], average, experiment.confidence, measured
+    )
+    seconds = _seconds(costs, choice.column, tested)
+    if reason := _nothing_measured(costs, counted):
+        verdict = "too_few_samples" if reason == "all_stopped" else "no_gain"
+        saving = Saving(saving.instances, saving.saving)
+    elif measured < MIN_HELD_OUT <= (costs.held_out & ~np.isnan(costs.baseline)).sum():
+        reason = "mostly_stopped"
+    elif verdict == "gain" and wrong[:, choice.column].any():
+        verdict, reason = "no_gain", "wrong"
+    elif verdict == "gain" and seconds and seconds["clearly_slower"]:
+        verdict, reason = "no_gain", "slower"
+    setting = experiment.setup.model_dump(mode="json")
+    for decision in choice.sweep.mixes:
+        setting[decision]["score"] = _lossless(choice.setting[decision])
+
+    def cost(terms: Floats) -> float | None:
+        return (
+            float(average.cost(terms.mean())) if len(terms) and not any(np.isnan(terms)) else None
+        )
+
+    lines = [s for s in experiment.sweeps if s.dimensions == 1 and costs.solvable.any()]
+    return {
+        "format_version": FORMAT_VERSION,
+        "experiment": experiment.name,
+        "fingerprint": costs.results.manifest["fingerprint"],
+        "verdict": verdict,
+        "reason": reason,
+        "recommendation": "tuned" if verdict == "gain" else "default",
+        "setting": setting if verdict == "gain" else None,
+        "best_on_training": {
+            "sweep": choice.sweep.name,
+            "weights": {
+                decision: {name: float(weight) for name, weight in choice.setting[decision].items()}
+                for decision in choice.sweep.mixes
+            },
+            "setting": setting,
+        },
+        "knapsacks": experiment.has_knapsacks,
+        **{key: getattr(experiment, key) for key in ("cost", "average", "shift", "confidence")},
+        "training": {
+            "instances": int(training.sum()),
+            "tuned": cost(choice.terms[training]),
+            "baseline": cost(costs.baseline[training]),
+        },
+        "held_out": {
+            **saving._asdict(),
+            "tuned": cost(choice.terms[tested]),
+            "baseline": cost(costs.baseline[tested]),
+            "seconds": seconds,
+        },
+        "instances": {
+            "all": len(counted),
+            "solvable": int(costs.solvable.sum()),
+            "never_finished": int((~counted).sum()),
+            "given_up": int(costs.runs["instance"][costs.runs["status"] == "given_up"].nunique()),
+        },
+        "disagreements": _disagreements(costs),
+        "curves": [describe(sweep, summary) for sweep in lines],
+        "exact": [against_the_grid(costs, s) for s in lines if s.step == "exact"],
+        "bounds": guarantees(costs),
+    }
+
+
+def judge(
+    terms: Floats,
+    baseline: Floats,
+    average: Average,
+    confidence: float,
+    measured: int | None = None,
+) -> tuple[str, Saving]:
+    """`measured` counts the instances on which at least one of the two finished."""
+    saving = paired_saving(terms, baseline, average, confidence, measured)
+    if saving.low is None:
+        return "too_few_samples", saving
+    return "gain" if saving.above(1e-9) else "no_gain", saving
+
+
+def _nothing_measured(costs: Costs, counted: Mask) -> str | None:
+    if not counted.any():
+        return "all_stopped"
+    if not costs.results.instances["integers"].any():
+        return "no_integers"
+    tables = (costs.runs, costs.results.baseline)
+    at_root = not any((table["nodes"] > 1).any() or stopped(table).any() for table in tables)
+    return "all_at_root" if at_root and costs.experiment.cost == "nodes" else None
+
+
+def _seconds(costs: Costs, column: int, tested: Mask) -> dict[str, Any] | None:
+    """Geometric means of CPU time. An instance's solves were timed one after the other."""
+    if (timings := costs.results.timings) is None or not tested.any():
+        return None
+    logs, on_grid = np.log(timings["seconds"].clip(lower=1e-4)), timings["sweep"].notna()
+    tuned = costs.per_instance(logs[on_grid])[tested, column]
+    baseline = costs.by_instance(logs[~on_grid], timings[~on_grid])[tested]
+    saving = paired_saving(tuned, baseline, Average(0), costs.experiment.confidence)
+    return {
+        "tuned": float(np.exp(tuned.mean())),
+        "baseline": float(np.exp(baseline.mean())),
+        "clearly_slower": saving.below(0) and (saving.saving or 0) < -CLEARLY_SLOWER,
+    }
+
+
+def _disagreements(costs: Costs) -> list[dict[str, Any]]:
+    """The instances on which solves give different answers."""
+    tables = [t[costs.wrong(t)] for t in (costs.runs, costs.results.baseline) if len(t)]
+    return [
+        {
+            "instance": name if isinstance(name, str) else int(name),
+            "best": float(costs.optima[name]),
+            "others": sorted({float(f"{value:.10g}") for value in rows["objective"].dropna()}),
+            "called_infeasible": bool((rows["status"] == "infeasible").any()),
+            "solves": len(rows),
+        }
+        for name, rows in pd.concat(tables).groupby("instance")
+    ]
+
+
+def _choose(costs: Costs, training: Mask, barred: Mask) -> Choice:
+    """Settings that gave a wrong answer are `barred`, unless all did."""
+    means = costs.terms[training].mean(axis=0)
+    column = best_of(means if barred.all() else np.where(barred, np.inf, means))
+    choices = [Choice(*costs.experiment.grid[column], costs.terms[:, column], column)]
+    for sweep in costs.experiment.sweeps:
+        if sweep.step == "exact" and not barred.any():
+            [(decision, (first, second))] = sweep.mixes.items()
+            curves = ExactCurves(costs, sweep)
+            mu = simple_point(curves.best(training))
+            setting = {**costs.experiment.setup.setting(), decision: {first: mu, second: 1 - mu}}
+            nearest = costs.columns(sweep).start + round(mu * sweep.divisions)
+            choices.append(Choice(sweep, setting, curves.terms_at(mu), nearest))
+    return min(choices, key=lambda choice: float(choice.terms[training].mean()))
+
+
+def _lossless(weights: Weights) -> dict[str, float]:
+    """Decimals where they are exact, else whole numbers in the same proportions, as 1/3 and
+    0.3333333333333333 can break a tie differently."""
+    if all(Fraction(repr(float(weight))) == weight for weight in weights.values()):
+        return {name: float(weight) for name, weight in weights.items()}
+    return dict(zip(weights, as_integers(weights, list(weights)), strict=True))

@@ -1,0 +1,1 @@
+"""Cuts, splits and node selection as SCIP plugins, and the scores that steer them."""

@@ -1,0 +1,143 @@
+"""The separator that offers cuts and the cut selector that chooses among them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from pyscipopt import SCIP_RESULT, Model, Sepa
+from pyscipopt.scip import Cutsel, Row
+
+from branchtune._scip.model import Layout
+from branchtune._scip.parameters import TOP_PRIORITY
+from branchtune._sweep.search import Chooser
+
+NAME = "branchtune"
+
+MIN_VIOLATION = 1e-4
+
+
+def _directed_cutoff(model: Model, rows: Sequence[Row]) -> list[float]:
+    incumbent = model.getBestSol()
+    if incumbent is None:
+        return [model.getCutEfficacy(row) for row in rows]
+    return [model.getCutLPSolCutoffDistance(row, incumbent) for row in rows]
+
+
+CUT_SCORES: dict[str, Callable[[Model, Sequence[Row]], list[float]]] = {
+    "efficacy": lambda model, rows: [model.getCutEfficacy(row) for row in rows],
+    "parallelism": lambda model, rows: [model.getRowObjParallelism(row) for row in rows],
+    "directed_cutoff": _directed_cutoff,
+    "integral_support": lambda model, rows: [
+        model.getRowNumIntCols(row) / row.getNNonz() for row in rows
+    ],
+}
+
+
+class Separator(Sepa):
+    """Offers a kind of cut, for up to `waves` decisions a node. Subclasses say which cuts."""
+
+    def __init__(self, layout: Callable[[], Layout | None], waves: int, local: bool) -> None:
+        self.layout = layout
+        """To be asked at the start of each solve, as a user's model may have changed."""
+        self.local = local
+        self.offered: dict[Row, int] = {}
+        self._waves = waves
+        self._node = self._waves_left = 0
+        self._owned: list[Row] = []
+
+    def candidates(self) -> list[Row]:
+        """The violated cuts, made by `new_row`, in the order that breaks ties."""
+        raise NotImplementedError
+
+    def chosen(self, position: int) -> None:
+        """Hears that one of the last `candidates` enters the LP."""
+
+    def new_row(
+        self, variables: Sequence[Any], coefficients: Sequence[float], high: float, local: bool
+    ) -> Row:
+        """`coefficients . variables <= high`, which lives until `release_rows`."""
+        model = self.model
+        row: Row = model.createEmptyRowSepa(
+            self, NAME, None, high, local=local or self.local, removable=False
+        )
+        self._owned.append(row)
+        model.cacheRowExtensions(row)
+        add = model.addVarToRow
+        for variable, coefficient in zip(variables, coefficients, strict=True):
+            add(row, variable, coefficient)
+        model.flushRowExtensions(row)
+        return row
+
+    def release_rows(self) -> None:
+        self.offered = {}
+        while self._owned:
+            self.model.releaseRow(self._owned.pop())
+
+    def sepaexitsol(self) -> None:
+        self._node = 0  # the model may be solved again
+        self.release_rows()
+
+    def sepaexeclp(self) -> dict[str, Any]:
+        node = self.model.getNTotalNodes()
+        if node != self._node:
+            self._node, self._waves_left = node, self._waves
+        rows = self.candidates() if self._waves_left else []
+        if not rows:
+            return {"result": SCIP_RESULT.DIDNOTFIND}
+        self._waves_left -= 1
+        self.offered = {row: position for position, row in enumerate(rows)}
+        for row in rows:
+            # An infeasible cut is left to the LP: only chosen cuts may shape the tree.
+            self.model.addCut(row)
+        return {"result": SCIP_RESULT.SEPARATED}
+
+
+class Selector(Cutsel):
+    def __init__(self, separator: Separator, chooser: Chooser, count: int, normalize: bool) -> None:
+        self._normalize = normalize
+        self._separator = separator
+        self._chooser = chooser
+        self._count = count
+
+    def cutselselect(
+        self, cuts: list[Row], forcedcuts: list[Row], root: bool, maxnselectedcuts: int
+    ) -> dict[str, Any]:
+        offered, self._separator.offered = self._separator.offered, {}
+        # Rows with which a constraint enforces itself arrive here too. They always pass.
+        selected = [row for row in cuts if row not in offered]
+        ours = sorted((row for row in cuts if row in offered), key=offered.__getitem__)
+        if ours:
+            needed = self._chooser.needed("cuts")
+            scores = {name: CUT_SCORES[name](self.model, ours) for name in needed}
+            if self._normalize:
+                scores = {name: _shares_of_largest(values) for name, values in scores.items()}
+            winners = self._chooser.choose("cuts", scores, self._count)
+            for winner in winners:
+                selected.append(ours[winner])
+                self._separator.chosen(offered[ours[winner]])
+            ours = [row for position, row in enumerate(ours) if position not in winners]
+        return {
+            "cuts": selected + ours,
+            "nselectedcuts": min(len(selected), maxnselectedcuts),
+            "result": SCIP_RESULT.SUCCESS,  # anything else lets SCIP's own selector take over
+        }
+
+
+def _shares_of_largest(values: list[float]) -> list[float]:
+    largest = max(values)
+    return [value / largest for value in values] if largest > 0 else values
+
+
+def include_cuts(model: Model, separator: Separator, selector: Selector) -> None:
+    model.includeSepa(separator, NAME, "offers the candidate cuts", freq=1)
+    model.includeCutsel(selector, NAME, "takes the best-scoring cuts", TOP_PRIORITY)
+    model.setParams(
+        {
+            # Without these SCIP skips most depths, and ends a node's waves when the bound stalls.
+            f"separating/{NAME}/expbackoff": 1,
+            "separating/maxstallrounds": -1,
+            "separating/maxstallroundsroot": -1,
+            "separating/maxcuts": 10_000,
+            "separating/maxcutsroot": 10_000,
+            "separating/poolfreq": -1,
+        }
+    )

@@ -1,0 +1,164 @@
+"""Everything about a solve except the instance and the swept weights."""
+
+from collections.abc import Collection
+from fractions import Fraction
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field, field_validator, model_validator
+
+from branchtune._common.errors import unknown
+from branchtune._common.section import Integer, Real, Section
+from branchtune._scip.parameters import Value, checked
+from branchtune._sweep.rules.branching import GAIN_SCORES, SPLIT_SCORES
+from branchtune._sweep.rules.covers import ExtendedCovers
+from branchtune._sweep.rules.cuts import CUT_SCORES, Separator
+from branchtune._sweep.rules.gomory import ChvatalGomory
+from branchtune._sweep.rules.nodes import NODE_SCORES
+from branchtune._sweep.rules.splits import SPLITS
+from branchtune._sweep.search import Setting, Weights
+
+SEPARATORS: dict[str, type[Separator]] = {
+    "extended_cover": ExtendedCovers,
+    "chvatal_gomory": ChvatalGomory,
+}
+
+
+class Decision(Section):
+    """What the three decisions share: a `score`, used where no sweep sets the weights."""
+
+    scores: ClassVar[Collection[str]]
+    score: dict[str, Annotated[Real, Field(ge=0)]] = Field(
+        description="a score's name, or a mapping of names to weights"
+    )
+
+    @field_validator("score", mode="before")
+    @classmethod
+    def _one_name_is_a_mix(cls, given: Any) -> Any:
+        return {given: 1} if isinstance(given, str) else given
+
+    @field_validator("score")
+    @classmethod
+    def _known_scores(cls, mix: dict[str, float]) -> dict[str, float]:
+        if list(mix) != ["scip"]:
+            cls.check_scores(mix)
+        if sum(mix.values()) < 1e-6:
+            raise ValueError("needs a positive weight")
+        return mix
+
+    @classmethod
+    def check_scores(cls, names: Collection[str]) -> None:
+        for name in names:
+            if name == "scip":
+                raise ValueError("'scip' leaves the choice to SCIP, so it cannot be part of a mix")
+            if name not in cls.scores:
+                raise unknown("score", name, [*cls.scores, "scip"])
+
+    def weights(self) -> Weights:
+        """The mix, in exact fractions that sum to 1."""
+        exact = {name: Fraction(repr(weight)) for name, weight in self.score.items()}
+        return {name: weight / sum(exact.values()) for name, weight in exact.items()}
+
+
+class Cuts(Decision):
+    scores = CUT_SCORES
+    candidates: str = Field(description="the kind of cut")
+    per_node: Integer = Field(2, ge=1, le=1000, description="cuts chosen in each wave")
+    waves: Integer = Field(1, ge=1, le=1000, description="rounds of cuts at a node")
+    scope: Literal["global", "local"] = Field("global", description="where a chosen cut stays")
+    normalize: bool = Field(False, description="divide each score by its largest value")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_score(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            return {"score": "scip" if given.get("candidates") == "scip" else "efficacy", **given}
+        return given
+
+    @field_validator("candidates")
+    @classmethod
+    def _known_kind(cls, name: str) -> str:
+        if name not in (kinds := [*SEPARATORS, "scip", "none"]):
+            raise unknown("kind of cut", name, kinds)
+        return name
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> "Cuts":
+        if "scip" in self.score and self.candidates != "scip":
+            raise ValueError("the score 'scip' needs `candidates: scip`")
+        if self.candidates not in SEPARATORS and (self.per_node, self.waves) != (2, 1):
+            raise ValueError(f"per_node and waves do nothing with `candidates: {self.candidates}`")
+        if self.candidates not in SEPARATORS and (self.scope == "local" or self.normalize):
+            raise ValueError(f"scope and normalize do nothing with `candidates: {self.candidates}`")
+        return self
+
+
+class Branching(Decision):
+    scores = (*SPLIT_SCORES, *GAIN_SCORES)
+    candidates: str = Field(description="the kind of split")
+    max_coefficient: Integer = Field(
+        10, ge=1, le=10_000, description="largest coefficient of a disjunction"
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_score(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            kind = SPLITS.get(str(given.get("candidates")), SPLITS["variables"])
+            return {"score": kind.default_score, **given}
+        return given
+
+    @field_validator("candidates")
+    @classmethod
+    def _known_kind(cls, name: str) -> str:
+        if name not in SPLITS:
+            raise unknown("kind of split", name, SPLITS)
+        return name
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> "Branching":
+        if "scip" in self.score and self.candidates != "variables":
+            raise ValueError("the score 'scip' needs `candidates: variables`")
+        return self
+
+
+class Nodes(Decision):
+    scores = NODE_SCORES
+    dive: bool = Field(True, description="go on with the up child while a node has children")
+
+
+class Scip(Section):
+    preset: Literal["default", "bare"] = Field(description="SCIP as shipped, or stripped bare")
+    parameters: dict[str, Value] = Field({}, description="SCIP parameters by name")
+
+    @field_validator("parameters")
+    @classmethod
+    def _valid_parameters(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {name: checked(name, value) for name, value in given.items()}
+
+
+DECISIONS: dict[str, type[Decision]] = {"cuts": Cuts, "branching": Branching, "nodes": Nodes}
+
+
+class Setup(Section):
+    cuts: Cuts
+    branching: Branching
+    nodes: Nodes
+    scip: Scip
+    depth_limit: int | None = None
+
+    def setting(self) -> Setting:
+        """The weights of each decision where nothing is swept."""
+        return {decision: getattr(self, decision).weights() for decision in DECISIONS}
+
+    def has_own_rules(self) -> bool:
+        scips = "scip" in self.branching.score and "scip" in self.nodes.score
+        return self.cuts.candidates in SEPARATORS or not scips or self.depth_limit is not None
+
+    def is_lean(self) -> bool:
+        """Whether it is certain that most of SCIP's own plugins stay idle."""
+        return self.scip == Scip(preset="bare") and self.cuts.candidates != "scip"
+
+    def needs_knapsacks(self, swept: Collection[str] = ()) -> str | None:
+        """The name of a rule here that works on multiple knapsack problems only."""
+        used = {self.cuts.candidates, *self.branching.score, *swept}
+        return next((rule for rule in ("extended_cover", "lightest_item") if rule in used), None)

@@ -1,0 +1,154 @@
+"""The candidates for branching. Each kind lists its splits in the order that breaks ties."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from pyscipopt import SCIP_ROWORIGINTYPE, Model, Variable
+
+from branchtune._scip.model import Layout
+from branchtune._sweep.rules.lp import AWAY, LP, is_fractional
+
+MAX_SUMS = 50
+
+
+class Split(NamedTuple):
+    """`coefficients . variables <= floor` or `>= floor + 1`. In the LP the sum is `value`."""
+
+    variables: Sequence[Variable]
+    coefficients: Sequence[float]
+    value: float
+    floor: int
+
+
+def _around(variables: Sequence[Variable], coefficients: Sequence[float], value: float) -> Split:
+    return Split(variables, coefficients, value, math.floor(value))
+
+
+class Splits:
+    """Fractional variables, which the other kinds fall back on. One object serves one run of
+    SCIP, as a restart replaces the variables."""
+
+    default_score = "scip"
+    adds_constraints = False
+
+    def __init__(self, model: Model, layout: Layout | None, max_coefficient: int) -> None:
+        self.model = model
+        self.layout = layout
+        self.max_coefficient = max_coefficient
+
+    def candidates(self) -> list[Split]:
+        return self.fractional_variables()
+
+    def fractional_variables(self) -> list[Split]:
+        variables, values, *_ = self.model.getLPBranchCands()
+        pairs = sorted(zip(variables, values, strict=True), key=lambda pair: pair[0].getIndex())
+        return [_around([variable], [1], value) for variable, value in pairs]
+
+    @cached_property
+    def knapsack_variables(self) -> list[Variable]:
+        assert self.layout is not None
+        return [self.model.getTransformedVar(variable) for variable in self.layout.variables]
+
+    @cached_property
+    def lightness(self) -> dict[int, float]:
+        """By variable index: 0 for the heaviest item, rising towards 1 for the lightest."""
+        if self.layout is None:  # a user's model that is no knapsack problem any more
+            return {}
+        items = len(self.layout.knapsacks.weights)
+        return {v.getIndex(): i % items / items for i, v in enumerate(self.knapsack_variables)}
+
+
+class UnfixedVariables(Splits):
+    """The fractional variables, then the other integer variables that still have a choice."""
+
+    default_score = "most_fractional"
+
+    def candidates(self) -> list[Split]:
+        splits = self.fractional_variables()
+        fractional = {split.variables[0].getIndex() for split in splits}
+        for variable in sorted(self.model.getPseudoBranchCands()[0], key=Variable.getIndex):
+            if variable.getIndex() not in fractional and variable.vtype() != "CONTINUOUS":
+                value = round(variable.getLPSol())
+                floor = value - 1 if value >= variable.getUbLocal() else value
+                splits.append(Split([variable], [1], value, floor))
+        return splits
+
+
+class Sums(Splits):
+    """Sets of integer variables whose sum is fractional."""
+
+    default_score = "largest_set"
+    adds_constraints = True
+
+    def candidates(self) -> list[Split]:
+        sums = ((members, sum(map(Variable.getLPSol, members))) for members in self._sets)
+        fractional = (pair for pair in sums if is_fractional(pair[1], 1e-4))
+        return [
+            _around(members, [1] * len(members), value)
+            for members, value in islice(fractional, MAX_SUMS)
+        ]
+
+    @cached_property
+    def _sets(self) -> list[list[Variable]]:
+        sets = self._row_sets() if self.layout is None else self._knapsack_sets(self.layout)
+        return sorted(sets, key=len, reverse=True)
+
+    def _knapsack_sets(self, layout: Layout) -> list[list[Variable]]:
+        """Each knapsack's items, and each prefix of them that ends where the weight changes."""
+        weights, variables = layout.knapsacks.weights, self.knapsack_variables
+        items = len(weights)
+        ends = [end for end in range(1, items) if weights[end] != weights[end - 1]] + [items]
+        starts = range(0, len(variables), items)
+        return [variables[start : start + end] for start in starts for end in ends]
+
+    def _row_sets(self) -> list[list[Variable]]:
+        """All integer variables, and those of each of the model's own rows."""
+        lp = LP(self.model)
+        own = (SCIP_ROWORIGINTYPE.CONS,)
+        supports = [range(len(lp.columns))] + [
+            lp.entries(position)[0]
+            for position, row in enumerate(lp.rows)
+            if row.getOrigintype() in own and not row.isLocal()
+        ]
+        sets = dict.fromkeys(
+            tuple(sorted(column for column in support if column >= 0 and lp.integer[column]))
+            for support in supports
+        )
+        return [[lp.variables[column] for column in set_] for set_ in sets if len(set_) > 1]
+
+
+class Disjunctions(Splits):
+    """The disjunction behind each Gomory mixed-integer cut of the tableau."""
+
+    default_score = "product"
+    adds_constraints = True
+
+    def candidates(self) -> list[Split]:
+        lp = LP(self.model)
+        sign = np.where(lp.at_upper, -1.0, 1.0)
+        splits: dict[bytes, Split] = {}
+        for row, column in lp.fractional_basics():
+            entries = np.array(self.model.getLPBInvARow(row)) * sign
+            floors = np.floor(entries + 1e-9)
+            rounded = floors + (entries - floors > lp.values[column] % 1 + 1e-9)
+            # Any whole numbers on integer variables are valid, so rounding errors do no harm.
+            coefficients = (rounded * sign * lp.integer).round() + 0.0
+            value = float(coefficients @ lp.values)
+            if np.abs(coefficients).max() <= self.max_coefficient and is_fractional(value, AWAY):
+                support = coefficients.nonzero()[0]
+                variables = [lp.variables[member] for member in support]
+                split = _around(variables, coefficients[support].tolist(), value)
+                splits.setdefault(coefficients.tobytes(), split)
+        return list(splits.values())
+
+
+SPLITS: dict[str, type[Splits]] = {
+    "variables": Splits,
+    "unfixed_variables": UnfixedVariables,
+    "sums": Sums,
+    "disjunctions": Disjunctions,
+}

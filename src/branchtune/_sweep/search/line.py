@@ -1,0 +1,101 @@
+"""Sweeps over every value of one weight, from where the score lines cross."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Generic, TypeVar
+
+from branchtune._sweep.search.chooser import Chooser, Condition, Setting, Vector
+
+T = TypeVar("T")
+
+_End = tuple[Fraction, int]
+"""A value and a side: -1 just below it, 0 at it, 1 just above it. Ends sort as tuples do."""
+
+
+class TooManyPiecesError(RuntimeError):
+    """An exact sweep needs more pieces than its limit allows."""
+
+
+@dataclass(frozen=True)
+class Piece(Generic[T]):
+    """An interval of weights, open, closed or a single point, on which the result is constant."""
+
+    low: Fraction
+    high: Fraction
+    includes_low: bool
+    includes_high: bool
+    result: T
+
+    def __contains__(self, weight: Fraction) -> bool:
+        return (
+            self.low < weight < self.high
+            or (self.includes_low and weight == self.low)
+            or (self.includes_high and weight == self.high)
+        )
+
+
+class _LineChooser(Chooser):
+    def __init__(
+        self, fixed: Setting, decision: str, scores: tuple[str, str], low: _End, high: _End
+    ) -> None:
+        middle = (low[0] + high[0]) / 2
+        super().__init__({**fixed, decision: {scores[0]: middle, scores[1]: 1 - middle}})
+        self._swept, self.low, self.high = decision, low, high
+
+    def corners(self, decision: str) -> list[Vector]:
+        if decision != self._swept:
+            return super().corners(decision)
+        ends = dict.fromkeys((self.low[0], self.high[0]))
+        return [(mu.numerator, mu.denominator - mu.numerator) for mu in ends]
+
+    def keep(self, decision: str, conditions: Collection[Condition]) -> None:
+        if decision != self._swept:
+            return
+        for (at_one, at_zero), margin in conditions:
+            # The lead is a line in mu, and the condition holds on one side of its root.
+            slope = at_one - at_zero
+            if slope > 0:
+                self.low = max(self.low, (Fraction(-at_zero, slope), margin))
+            elif slope < 0:
+                self.high = min(self.high, (Fraction(-at_zero, slope), -margin))
+
+
+def sweep_line(
+    run: Callable[[Chooser], T],
+    fixed: Setting,
+    decision: str,
+    scores: tuple[str, str],
+    limit: int,
+    done: list[Piece[T]] | None = None,
+) -> tuple[list[Piece[T]], int]:
+    """The constant pieces of `mu * scores[0] + (1 - mu) * scores[1]` on [0, 1], in order, and the
+    number of runs that found them. Neighbours with equal results become one piece.
+
+    Each run's piece is added to `done`, and those that are there already are not repeated.
+    """
+    unanswered: list[tuple[_End, _End]] = [((Fraction(0), 0), (Fraction(1), 0))]
+    found, runs = [] if done is None else done, 0
+    while unanswered:
+        if runs + len(unanswered) > limit:
+            raise TooManyPiecesError(
+                f"the exact sweep has more than {limit} pieces; raise max_pieces or use a grid"
+            )
+        start, end = unanswered.pop()
+        if runs == len(found):
+            chooser = _LineChooser(fixed, decision, scores, start, end)
+            result = run(chooser)
+            (low, low_side), (high, high_side) = chooser.low, chooser.high
+            found.append(Piece(low, high, low_side == 0, high_side == 0, result))
+        piece, runs = found[runs], runs + 1
+        below, above = (piece.low, -piece.includes_low), (piece.high, int(piece.includes_high))
+        rest = [(start, below), (above, end)]
+        unanswered += [(first, last) for first, last in rest if first <= last]
+
+    pieces: list[Piece[T]] = []
+    for piece in sorted(found, key=lambda piece: (piece.low, piece.high)):
+        if pieces and pieces[-1].result == piece.result:
+            pieces[-1] = replace(pieces[-1], high=piece.high, includes_high=piece.includes_high)
+        else:
+            pieces.append(piece)
+    return pieces, len(found)

@@ -1,0 +1,97 @@
+"""A shard holds all the solves of one task, under a hash of everything that determines them.
+
+So finished work is found again whatever else changes, and is never used once it is out of date.
+Shards are no declared outputs of a job, as Snakemake deletes those when the job fails.
+"""
+
+import gzip
+import json
+import zlib
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from branchtune._scip.run import Outcome
+from branchtune._store.atomic import atomic
+from branchtune._sweep.search import Piece
+
+
+@dataclass(frozen=True)
+class Shard:
+    outcomes: list[Outcome]
+    answers: list[int]
+    """For each grid point, the position of its outcome."""
+    pieces: list[list[Piece[Outcome]]]
+    """For each exact sweep."""
+    solves: int
+    cpu_seconds: float
+    seconds: list[float]
+    """For each outcome, the CPU time of a solve that had it."""
+    second_opinion: float | None = None
+    """Where the outcomes' optima differ: the best solution that plain branch-and-bound finds."""
+
+
+@dataclass
+class Draft:
+    """The solves of a task that is not finished."""
+
+    timed: list[tuple[Outcome, float]] = field(default_factory=list)
+    runs: list[tuple[Outcome, list[int]]] = field(default_factory=list)
+    pieces: list[list[Piece[Outcome]]] = field(default_factory=list)
+    cpu_seconds: float = 0.0
+
+
+def shard_path(folder: Path, key: str) -> Path:
+    return folder / "shards" / f"{key}.json.gz"
+
+
+def _draft_path(folder: Path, key: str) -> Path:
+    return folder / "shards" / f".{key}.json.gz"
+
+
+def write_shard(folder: Path, key: str, shard: Shard) -> None:
+    _write(shard_path(folder, key), key, shard)
+    _draft_path(folder, key).unlink(missing_ok=True)
+
+
+def write_draft(folder: Path, key: str, draft: Draft) -> None:
+    _write(_draft_path(folder, key), key, draft)
+
+
+def read_shard(folder: Path, key: str) -> Shard | None:
+    if (content := _read(shard_path(folder, key), key)) is None:
+        return None
+    return Shard(**{**content, "outcomes": [Outcome(*each) for each in content["outcomes"]]})
+
+
+def read_draft(folder: Path, key: str) -> Draft:
+    content = _read(_draft_path(folder, key), key) or {}
+    for name in ("timed", "runs"):
+        content[name] = [(Outcome(*outcome), more) for outcome, more in content.get(name, [])]
+    return Draft(**content)
+
+
+def _write(path: Path, key: str, content: Shard | Draft) -> None:
+    pieces = [[list(vars(piece).values()) for piece in sweep] for sweep in content.pieces]
+    text = json.dumps({**vars(content), "pieces": pieces, "key": key}, default=str)
+    with atomic(path) as unfinished:
+        unfinished.write_bytes(gzip.compress(text.encode()))
+
+
+def _read(path: Path, key: str) -> dict[str, Any] | None:
+    """None if it is missing or damaged. The checksum in gzip notices any changed byte."""
+    try:
+        content = json.loads(gzip.decompress(path.read_bytes()))
+    except (FileNotFoundError, gzip.BadGzipFile, EOFError, zlib.error, ValueError):
+        return None
+    if content.pop("key") != key:
+        return None
+    pieces = [
+        [
+            Piece(Fraction(low), Fraction(high), with_low, with_high, Outcome(*outcome))
+            for low, high, with_low, with_high, outcome in sweep
+        ]
+        for sweep in content["pieces"]
+    ]
+    return {**content, "pieces": pieces}
