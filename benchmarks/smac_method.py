@@ -13,9 +13,9 @@ from pathlib import Path
 from ConfigSpace import Categorical, ConfigurationSpace
 from smac import AlgorithmConfigurationFacade, Callback, Scenario
 
-from branchtune._config.race import SpaceKeys
 from branchtune._models.reading import read_text
-from branchtune._scip.timed import Order, solve_timed
+from branchtune._race.config import SpaceKeys
+from branchtune._race.timed import Order, solve_timed
 
 SPACE = SpaceKeys().space({})
 MODELS = {path.name: read_text(path) for path in sorted(Path(sys.argv[1]).iterdir())}

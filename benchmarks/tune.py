@@ -15,7 +15,7 @@ from scipy.stats import t as student
 
 from branchtune import Results
 from branchtune._models import FAMILIES
-from branchtune._scip.timed import Order, solve_timed
+from branchtune._race.timed import Order, solve_timed
 
 NAMES = ("set_cover", "auction", "facility_location", "lot_sizing")
 TRAINING_SEED, NEW_SEED = 1, 2

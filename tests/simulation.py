@@ -4,8 +4,8 @@ import math
 import random
 import threading
 
-from branchtune._analysis.race import judge_race
-from branchtune._race import STAGES, Change, History, Race, Result, Space, Worker, run_stage
+from branchtune._race.search import STAGES, Change, History, Race, Result, Space, Worker, run_stage
+from branchtune._race.verdict import judge_race
 
 GRID = Space(Change("weights", str(point), {"weights": point}) for point in range(35))
 

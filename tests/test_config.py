@@ -5,8 +5,8 @@ import pytest
 
 from branchtune import BranchtuneError
 from branchtune._config import Comparison, Config, Experiment, Sweep, load_config
-from branchtune._config.race import SpaceKeys
 from branchtune._models import FAMILIES
+from branchtune._race.config import SpaceKeys
 from branchtune._run.study import Study
 from branchtune._sweep.rules.setup import DECISIONS, Scip
 

@@ -8,7 +8,7 @@ import yaml
 from studies import ROOT, SMALL, assert_same_tables, command, solved, write_config
 
 import branchtune
-from branchtune._race import STAGES
+from branchtune._race.search import STAGES
 
 RACE = {"name": "race", "instances": {"family": "auction", "items": 20, "bids": 40}, "budget": 3}
 RULES = "".join(path.read_text() for path in sorted(ROOT.glob("workflow/rules/*.smk")))

@@ -10,8 +10,8 @@ import pytest
 from scipy import stats
 from simulation import GRID, Simulation, View, knobs, race
 
-from branchtune._race import Change, Duel, Result, Space, Trial, Worker
-from branchtune._race.final import crown
+from branchtune._race.search import Change, Duel, Result, Space, Trial, Worker
+from branchtune._race.search.final import crown
 
 
 def savings(**logs):

@@ -15,17 +15,17 @@ from pyscipopt import Model
 from studies import BRANCHTUNE, ROOT, command, write_models
 
 import branchtune
-from branchtune._analysis.write_race import write_race
-from branchtune._config.race import SpaceKeys
 from branchtune._experiment.tables import write_instances
 from branchtune._planning import make_plan
-from branchtune._race import STAGES, Duel, History
-from branchtune._scip import timed
+from branchtune._race import timed
+from branchtune._race.config import SpaceKeys
+from branchtune._race.journal import Journal
+from branchtune._race.search import STAGES, Duel, History
+from branchtune._race.solve import race_stage
+from branchtune._race.space import can_change_the_answer, changes
+from branchtune._race.write import write_race
 from branchtune._scip.parameters import changed, checked, defaults
 from branchtune._scip.settings import read_settings
-from branchtune._scip.space import can_change_the_answer, changes
-from branchtune._solving.race import race_stage
-from branchtune._store.journal import Journal
 from branchtune._wording import answer
 
 
@@ -50,7 +50,7 @@ def restarts_are_slow(monkeypatch):
         result = solve(problem, order._replace(cap=60))
         return result._replace(seconds=seconds, cpu_seconds=0.1, profile=None)
 
-    monkeypatch.setattr("branchtune._solving.race.solve_timed", with_seconds)
+    monkeypatch.setattr("branchtune._race.solve.solve_timed", with_seconds)
     return {"space": {"only": ["restarts", "pricing: devex"]}}
 
 

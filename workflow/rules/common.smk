@@ -7,7 +7,7 @@ from pathlib import Path
 if importlib.util.find_spec("branchtune") is None:  # a clone that is not installed
     sys.path.append(str(Path(str(workflow.current_basedir)).parents[1] / "src"))
 try:
-    from branchtune._race import STAGES
+    from branchtune._race.search import STAGES
     from branchtune._run.session import Session
 except ModuleNotFoundError as error:
     print(

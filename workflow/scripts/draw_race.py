@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from branchtune._figures.race import draw_race
+from branchtune._race.figures import draw_race
 from branchtune._run.job import job
 from branchtune._store.format import read_versioned
 

@@ -1,4 +1,4 @@
-from branchtune._analysis.write_race import write_race
+from branchtune._race.write import write_race
 from branchtune._run.job import job, plan_of
 
 with job(snakemake):

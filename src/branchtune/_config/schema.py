@@ -11,8 +11,8 @@ from pydantic import AfterValidator, Field, SerializeAsAny, field_validator, mod
 
 from branchtune._common.errors import unknown
 from branchtune._common.section import Integer, Real, Section
-from branchtune._config.race import Seconds, SpaceKeys
 from branchtune._models import FAMILIES, Chvatal, Family, Files
+from branchtune._race.config import Seconds, SpaceKeys
 from branchtune._scip.parameters import HYBRID_WEIGHTS
 from branchtune._scip.run import Limits
 from branchtune._scip.settings import TIME_LIMIT, read_settings

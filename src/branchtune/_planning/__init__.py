@@ -5,7 +5,7 @@ from typing import Any
 
 from branchtune._config import Experiment
 from branchtune._experiment.plan import Plan, read_plan
-from branchtune._planning.race import RacePlan
+from branchtune._race.plan import RacePlan
 from branchtune._sweep.plan import SweepPlan
 
 __all__ = ["Plan", "RacePlan", "SweepPlan", "make_plan", "saved_plan"]

@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 
 from branchtune._common.numbers import UNITS, amount, percent
+from branchtune._race.wording import times
 from branchtune._store.atomic import write_text
 from branchtune._store.format import read_versioned
 from branchtune._store.results import Results
@@ -16,7 +17,6 @@ from branchtune._sweep.analysis.costs import stopped
 from branchtune._sweep.wording.curves import CLAIMS, is_about_curves, verdict_word
 from branchtune._sweep.wording.tuning import against_untouched
 from branchtune._wording import answer
-from branchtune._wording.race import times
 
 MAX_LISTED = 30
 

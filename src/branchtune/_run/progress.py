@@ -10,11 +10,11 @@ from tqdm import tqdm
 
 from branchtune._common.numbers import duration
 from branchtune._planning import Plan, RacePlan, SweepPlan
-from branchtune._race import INTEGRAL, History
-from branchtune._race.rules import Terms
+from branchtune._race.search import INTEGRAL, History
+from branchtune._race.search.rules import Terms
+from branchtune._race.wording import unfinished
 from branchtune._run.terminal import stream
 from branchtune._sweep.shards import read_shard, shard_path
-from branchtune._wording.race import unfinished
 
 FIRST_LINE, LONGEST_SILENCE = 20, 600
 """Without a terminal, the seconds between lines grow from the one to the other."""

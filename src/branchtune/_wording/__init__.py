@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from branchtune._race.wording import race_answer
 from branchtune._sweep.wording.curves import curves_answer, is_about_curves
 from branchtune._sweep.wording.tuning import sweep_answer
-from branchtune._wording.race import race_answer
 
 
 def answer(tuned: dict[str, Any]) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from branchtune._common.numbers import count, duration
 from branchtune._planning import Plan, RacePlan, SweepPlan
-from branchtune._race import History
+from branchtune._race.search import History
 
 _MAX_LISTED = 4
 

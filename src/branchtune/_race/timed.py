@@ -11,11 +11,11 @@ from typing import NamedTuple, NoReturn
 from pyscipopt import Model
 
 from branchtune._models import Problem
-from branchtune._race import Result
+from branchtune._race.profile import profile_of
+from branchtune._race.search import Result
 from branchtune._scip.model import build
 from branchtune._scip.parameters import Value
 from branchtune._scip.run import is_verified, lp_iterations, optimize, reseed, status_of
-from branchtune._scip.statistics import profile_of
 
 
 class Order(NamedTuple):

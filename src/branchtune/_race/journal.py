@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._race import Duel, Result, Trial
+from branchtune._race.search import Duel, Result, Trial
 
 
 class Journal:

@@ -5,8 +5,8 @@ from functools import cached_property
 from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.plan import Plan
 from branchtune._models import Name
-from branchtune._race import MIN_PAIRS, Race, Space
-from branchtune._store.journal import Journal
+from branchtune._race.journal import Journal
+from branchtune._race.search import MIN_PAIRS, Race, Space
 from branchtune._store.keys import code_digest, digest, solving_version
 from branchtune._sweep.tasks import held_out
 

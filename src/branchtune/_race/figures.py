@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
 from branchtune._common.style import BLUE, GREEN, GREY, RED, figure, logarithmic
-from branchtune._wording.race import race_answer, times
+from branchtune._race.wording import race_answer, times
 
 _MAX_MODELS = 25
 

@@ -5,10 +5,10 @@ from statistics import fmean
 
 import numpy as np
 
-from branchtune._race.history import Duel, Trial
-from branchtune._race.rules import SECONDS
-from branchtune._race.space import Changes
-from branchtune._race.worker import Worker
+from branchtune._race.search.history import Duel, Trial
+from branchtune._race.search.rules import SECONDS
+from branchtune._race.search.space import Changes
+from branchtune._race.search.worker import Worker
 
 MAX_ROUNDS = 100
 _SOLVES_A_FINALIST = 14

@@ -4,8 +4,8 @@ import random
 from collections import defaultdict
 from statistics import fmean
 
-from branchtune._race.history import History
-from branchtune._race.space import Change, Changes, Profile, Space, without
+from branchtune._race.search.history import History
+from branchtune._race.search.space import Change, Changes, Profile, Space, without
 
 PATIENCE = 200
 """The search ends when every single change and this many challengers have lost in a row."""

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Protocol
 
-from branchtune._race.history import CAPPED, Case, Duel, History, Model, Result, Trial
-from branchtune._race.rules import Race, Terms
-from branchtune._race.space import Changes
+from branchtune._race.search.history import CAPPED, Case, Duel, History, Model, Result, Trial
+from branchtune._race.search.rules import Race, Terms
+from branchtune._race.search.space import Changes
 
 CLOSE = 180
 """A case takes new solves for this many seconds, or for 30 of the baseline's if that is longer."""

@@ -6,9 +6,9 @@ from itertools import pairwise
 from statistics import fmean, median, stdev
 from typing import Any
 
-from branchtune._race import MIN_PAIRS, Changes, History, Race, Trial
-from branchtune._race.rules import CHECK_SHARE, Terms
-from branchtune._race.space import without
+from branchtune._race.search import MIN_PAIRS, Changes, History, Race, Trial
+from branchtune._race.search.rules import CHECK_SHARE, Terms
+from branchtune._race.search.space import without
 from branchtune._sweep.analysis.statistics import half_width
 
 CLEAR_GAIN = 1.03

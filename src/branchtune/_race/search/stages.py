@@ -5,12 +5,12 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 
-from branchtune._race.duel import Faster, NoSlower, hold_duel
-from branchtune._race.final import crown, hold_final
-from branchtune._race.proposals import propose
-from branchtune._race.rules import FINAL_SHARE, MIN_PAIRS, STAGES, Terms
-from branchtune._race.space import without
-from branchtune._race.worker import OutOfBudget, Worker
+from branchtune._race.search.duel import Faster, NoSlower, hold_duel
+from branchtune._race.search.final import crown, hold_final
+from branchtune._race.search.proposals import propose
+from branchtune._race.search.rules import FINAL_SHARE, MIN_PAIRS, STAGES, Terms
+from branchtune._race.search.space import without
+from branchtune._race.search.worker import OutOfBudget, Worker
 
 PROBES = 4
 FEWEST_FINAL_SOLVES = 12

@@ -7,9 +7,9 @@ from functools import lru_cache
 from branchtune._experiment.logs import DONE, STARTING
 from branchtune._models import Name
 from branchtune._planning import RacePlan
-from branchtune._race import Changes, Result, Worker, run_stage
+from branchtune._race.search import Changes, Result, Worker, run_stage
+from branchtune._race.timed import Order, solve_timed
 from branchtune._scip.settings import TIME_LIMIT
-from branchtune._scip.timed import Order, solve_timed
 
 
 class _ThisMachine:

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean, median_low
 
-from branchtune._race.history import CAPPED, History, Model, Trial
-from branchtune._race.space import Changes, Space
+from branchtune._race.search.history import CAPPED, History, Model, Trial
+from branchtune._race.search.space import Changes, Space
 
 STAGES = ("probe", "explore", "final", "prune", "check")
 SECONDS, INTEGRAL = "seconds", "primal_dual_integral"

@@ -2,14 +2,14 @@
 
 import pyarrow.parquet as pq
 
-from branchtune._analysis.race import judge_race
 from branchtune._planning import RacePlan
-from branchtune._race import History
+from branchtune._race.search import History
+from branchtune._race.tables import write_trials
+from branchtune._race.verdict import judge_race
 from branchtune._scip.parameters import defaults
 from branchtune._scip.settings import as_settings, recommended
 from branchtune._store.atomic import write_json, write_text
 from branchtune._store.format import FORMAT_VERSION
-from branchtune._tables.race import write_trials
 
 
 def write_race(plan: RacePlan) -> None:

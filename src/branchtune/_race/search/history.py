@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from branchtune._common.optima import is_worse
-from branchtune._race.space import Changes, Profile
+from branchtune._race.search.space import Changes, Profile
 
 Model = int | str
 Case = tuple[Model, int]

@@ -8,9 +8,9 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from branchtune._common.errors import unknown
 from branchtune._common.section import Section
-from branchtune._race import Change, Space
+from branchtune._race.search import Change, Space
+from branchtune._race.space import can_change_the_answer, changes, open_to
 from branchtune._scip.parameters import Value, checked
-from branchtune._scip.space import can_change_the_answer, changes, open_to
 
 _UNITS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
 _AMOUNT = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?(sec|min|[smhd]|$) ?")

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from statistics import fmean, stdev
 from typing import Protocol
 
-from branchtune._race.history import CAPPED, Case, Duel, Trial
-from branchtune._race.rules import SECONDS
-from branchtune._race.space import Changes
-from branchtune._race.worker import OutOfBudget, Worker
+from branchtune._race.search.history import CAPPED, Case, Duel, Trial
+from branchtune._race.search.rules import SECONDS
+from branchtune._race.search.space import Changes
+from branchtune._race.search.worker import OutOfBudget, Worker
 
 SMALLEST_GAIN = 0.03
 """As a logarithm. A change that saves less does not pay."""

@@ -1,1 +1,0 @@
-"""Turns stored solves into the tables that docs/outputs.md describes."""
