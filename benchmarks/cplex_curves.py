@@ -13,10 +13,10 @@ import cplex
 import cplex_method
 from measure import paper_config
 
-from branchtune._config import parse_config
 from branchtune._experiment.tables import write_instances
-from branchtune._planning import SweepPlan
+from branchtune._study.load import parse_config
 from branchtune._sweep.analysis.write import write_analysis, write_claims
+from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.search import Chooser, sweep_grid
 from branchtune._sweep.shards import Shard, write_shard
 from branchtune._sweep.tables import write_tables

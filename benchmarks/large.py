@@ -11,9 +11,10 @@ from unittest.mock import patch
 from pyscipopt import Model
 
 from branchtune import read_model
-from branchtune._config import Experiment
 from branchtune._experiment import survey
-from branchtune._planning import SweepPlan, saved_plan
+from branchtune._study.config import Experiment
+from branchtune._study.jobs import saved_plan
+from branchtune._sweep.plan import SweepPlan
 
 
 def seconds(action: Callable[[], object]) -> float:

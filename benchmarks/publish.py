@@ -12,9 +12,9 @@ import numpy as np
 from published_figures import draw_bounds, draw_solvers
 
 from branchtune import Results, load_results
-from branchtune._config import Experiment
 from branchtune._models import Knapsacks
 from branchtune._scip.run import solve
+from branchtune._study.config import Experiment
 from branchtune._sweep.analysis.write import write_analysis, write_claims
 from branchtune._sweep.figures.sweeps import draw_experiment
 from branchtune._sweep.search import Chooser

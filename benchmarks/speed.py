@@ -19,12 +19,14 @@ import cplex_method
 from measure import paper_config, run_workflow
 
 from branchtune import load_results
-from branchtune._config import Experiment, parse_config
 from branchtune._models import Knapsacks
-from branchtune._planning import SweepPlan, saved_plan
-from branchtune._run.job import SPENT
 from branchtune._scip import run
 from branchtune._scip.run import solve
+from branchtune._study.config import Experiment
+from branchtune._study.job import SPENT
+from branchtune._study.jobs import saved_plan
+from branchtune._study.load import parse_config
+from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.rules import cuts, nodes
 from branchtune._sweep.search import Chooser, Setting
 from branchtune._sweep.shards import read_shard

@@ -7,9 +7,9 @@ from pathlib import Path
 import highspy
 import numpy as np
 
-from branchtune._config import Experiment
 from branchtune._models import ModelText
 from branchtune._scip.run import solve as solve_tree
+from branchtune._study.config import Experiment
 from branchtune._sweep.search import Chooser
 
 FILES = {"family": "files", "path": "unused"}

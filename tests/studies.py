@@ -12,7 +12,7 @@ from programs import experiment, knapsacks, packing_lp
 
 from branchtune import Results
 from branchtune._experiment.tables import write_instances
-from branchtune._planning import make_plan
+from branchtune._study.jobs import make_plan
 from branchtune._sweep.analysis.write import write_analysis
 from branchtune._sweep.solve import solve_tasks
 from branchtune._sweep.tables import write_tables

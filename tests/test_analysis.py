@@ -5,7 +5,7 @@ from invented import CAP, MU, invented
 from scipy import stats
 from studies import solved
 
-from branchtune._config import Experiment
+from branchtune._study.config import Experiment
 from branchtune._sweep.analysis.statistics import Average, best_of, paired_saving
 from branchtune._sweep.analysis.tuning import judge
 from branchtune._sweep.figures.curve import shared_scale

@@ -4,11 +4,13 @@ from pathlib import Path
 import pytest
 
 from branchtune import BranchtuneError
-from branchtune._config import Comparison, Config, Experiment, Sweep, load_config
 from branchtune._models import FAMILIES
 from branchtune._race.config import SpaceKeys
-from branchtune._run.study import Study
+from branchtune._study.config import Comparison, Config, Experiment
+from branchtune._study.load import load_config
+from branchtune._study.study import Study
 from branchtune._sweep.rules.setup import DECISIONS, Scip
+from branchtune._sweep.sweeps import Sweep
 
 ROOT = Path(__file__).parents[1]
 KNAPSACK = "name: a, instances: {family: chvatal, items: 9, knapsacks: 2}"

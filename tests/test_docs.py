@@ -8,7 +8,7 @@ from programs import agrees, drawn, experiment, solve
 from studies import ROOT
 
 from branchtune import _models as _instances
-from branchtune._config import parse_config
+from branchtune._study.load import parse_config
 from branchtune._sweep.rules import splits
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

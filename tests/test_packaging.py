@@ -65,8 +65,8 @@ import runpy, sys
 from pathlib import Path
 from types import SimpleNamespace as Box
 sys.path.append({str(ROOT / "src")!r})
-from branchtune._config import Experiment
-from branchtune._planning import make_plan
+from branchtune._study.config import Experiment
+from branchtune._study.jobs import make_plan
 script, name, stage = sys.argv[1:]
 keys = {{"small": {{**{SMALL}, "samples": 1}}, "race": {RACE}}}[name]
 make_plan(Experiment(**keys), Path("results")).save()

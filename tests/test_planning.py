@@ -11,7 +11,7 @@ from branchtune._experiment import survey
 from branchtune._experiment.logs import sweep
 from branchtune._experiment.tables import write_instances
 from branchtune._models import Files
-from branchtune._planning import saved_plan
+from branchtune._study.jobs import saved_plan
 from branchtune._sweep.tables import write_tables
 
 

@@ -11,9 +11,9 @@ from pyscipopt import Model
 from studies import E_P, ROOT, SMALL, plan_of, solved, write_models
 
 import branchtune
-from branchtune._config import Experiment
-from branchtune._planning import SweepPlan
+from branchtune._study.config import Experiment
 from branchtune._sweep import shards, tables
+from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.search import Chooser
 
 VERSION_1 = Path(__file__).parent / "data" / "results_v1"

@@ -16,7 +16,6 @@ from studies import BRANCHTUNE, ROOT, command, write_models
 
 import branchtune
 from branchtune._experiment.tables import write_instances
-from branchtune._planning import make_plan
 from branchtune._race import timed
 from branchtune._race.config import SpaceKeys
 from branchtune._race.journal import Journal
@@ -26,7 +25,8 @@ from branchtune._race.space import can_change_the_answer, changes
 from branchtune._race.write import write_race
 from branchtune._scip.parameters import changed, checked, defaults
 from branchtune._scip.settings import read_settings
-from branchtune._wording import answer
+from branchtune._study.answer import answer
+from branchtune._study.jobs import make_plan
 
 
 def raced(folder, models=1, **keys):

@@ -10,8 +10,8 @@ from studies import plan_of, solved, write_models
 
 from branchtune import BranchtuneError
 from branchtune._scip.run import Outcome, solve
-from branchtune._wording import answer
-from branchtune._wording.plan import plan_lines
+from branchtune._study.announce import plan_lines
+from branchtune._study.answer import answer
 
 
 def said(tmp_path, curve, untouched=lambda _: 100, **keys):

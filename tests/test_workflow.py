@@ -22,8 +22,8 @@ from studies import (
 )
 
 import branchtune
-from branchtune._run.job import SPENT
-from branchtune._run.progress import Progress
+from branchtune._study.job import SPENT
+from branchtune._study.progress import Progress
 from branchtune._sweep.solve import solve_tasks
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]

@@ -8,7 +8,7 @@ if importlib.util.find_spec("branchtune") is None:  # a clone that is not instal
     sys.path.append(str(Path(str(workflow.current_basedir)).parents[1] / "src"))
 try:
     from branchtune._race.search import STAGES
-    from branchtune._run.session import Session
+    from branchtune._study.session import Session
 except ModuleNotFoundError as error:
     print(
         f"error: this workflow needs more than Snakemake ({error}). Either run `make figures`, or\n"

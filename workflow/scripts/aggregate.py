@@ -1,4 +1,4 @@
-from branchtune._run.job import job, plan_of
+from branchtune._study.job import job, plan_of
 from branchtune._sweep.tables import write_tables
 
 with job(snakemake):

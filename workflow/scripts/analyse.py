@@ -1,4 +1,4 @@
-from branchtune._run.job import folder_of, job
+from branchtune._study.job import folder_of, job
 from branchtune._sweep.analysis.write import write_analysis
 
 with job(snakemake):

@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from branchtune._run.job import job
 from branchtune._store.results import Results
+from branchtune._study.job import job
 from branchtune._sweep.figures.comparison import draw_comparison
 
 with job(snakemake):

@@ -1,5 +1,5 @@
-from branchtune._run.job import folder_of, job
 from branchtune._store.results import Results
+from branchtune._study.job import folder_of, job
 from branchtune._sweep.figures.generalization import draw_generalization
 from branchtune._sweep.figures.sweeps import draw_experiment
 

@@ -1,5 +1,5 @@
 from branchtune._race.write import write_race
-from branchtune._run.job import job, plan_of
+from branchtune._study.job import job, plan_of
 
 with job(snakemake):
     write_race(plan_of(snakemake))

@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from branchtune._report import write_report
-from branchtune._run.job import job
+from branchtune._study.job import job
+from branchtune._study.report import write_report
 from branchtune._sweep.analysis.write import write_claims
 
 with job(snakemake):

@@ -1,4 +1,4 @@
-from branchtune._run.job import job, plan_of
+from branchtune._study.job import job, plan_of
 from branchtune._sweep.solve import solve_tasks
 
 with job(snakemake):

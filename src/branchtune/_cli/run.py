@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._run.session import WORKFLOW, Handover, snakemakes_complaint
-from branchtune._run.study import require_locks
-from branchtune._run.terminal import diverted, say
+from branchtune._study.session import WORKFLOW, Handover, snakemakes_complaint
+from branchtune._study.study import require_locks
+from branchtune._study.terminal import diverted, say
 
 _NOT_A_RUN = re.compile(
     r"^(list|delete|cleanup_[ms]|conda_cleanup_envs|container_cleanup|generate|export|print_comp)"

@@ -15,14 +15,13 @@ import yaml
 
 from branchtune._cli.run import add_shared_arguments, launch
 from branchtune._common.errors import BranchtuneError
-from branchtune._config import parse_config
-from branchtune._experiment.plan import read_plan
-from branchtune._planning import Plan
-from branchtune._run.session import Handover
-from branchtune._run.study import Study, require_locks
-from branchtune._run.terminal import say
+from branchtune._experiment.plan import Plan, read_plan
 from branchtune._scip.parameters import HYBRID_WEIGHTS
 from branchtune._store.atomic import write_text
+from branchtune._study.load import parse_config
+from branchtune._study.session import Handover
+from branchtune._study.study import Study, require_locks
+from branchtune._study.terminal import say
 
 _OF_BOTH: dict[str, tuple[Any, str]] = {
     "time_limit": (None, "for a solve, such as 30 or 5m"),

@@ -13,8 +13,8 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from branchtune._common.numbers import AVERAGES
-from branchtune._config import Experiment
 from branchtune._store.atomic import atomic
+from branchtune._study.config import Experiment
 
 WIDTH = 7.2
 """Inches: the text width of a paper."""

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._config import Experiment
 from branchtune._experiment.survey import Survey, take_survey
 from branchtune._models import Files, ModelText, Name, Problem
 from branchtune._models.reading import parse
@@ -18,6 +17,7 @@ from branchtune._scip.run import scip_version
 from branchtune._store.atomic import write_text
 from branchtune._store.format import NewerFormatError, read_versioned
 from branchtune._store.keys import solving_version
+from branchtune._study.config import Experiment
 
 _SAVED = ".plan.json"
 

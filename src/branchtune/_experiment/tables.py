@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from branchtune import __version__
-from branchtune._planning import Plan
+from branchtune._experiment.plan import Plan
 from branchtune._scip.check import size_of
 from branchtune._store.atomic import atomic, write_json
 from branchtune._store.format import FORMAT_VERSION

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from branchtune._experiment.logs import DONE, STARTING
 from branchtune._models import Name
-from branchtune._planning import RacePlan
+from branchtune._race.plan import RacePlan
 from branchtune._race.search import Changes, Result, Worker, run_stage
 from branchtune._race.timed import Order, solve_timed
 from branchtune._scip.settings import TIME_LIMIT

@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 from branchtune._experiment.tables import write_manifest, write_table
-from branchtune._planning import RacePlan
+from branchtune._race.plan import RacePlan
 from branchtune._race.search import History
 
 _SWEEPS_FILES = ("runs.*", "baseline.*", "pieces.*", "timings.*", "summary.*", "generalization.*")

@@ -2,7 +2,7 @@
 
 import pyarrow.parquet as pq
 
-from branchtune._planning import RacePlan
+from branchtune._race.plan import RacePlan
 from branchtune._race.search import History
 from branchtune._race.tables import write_trials
 from branchtune._race.verdict import judge_race

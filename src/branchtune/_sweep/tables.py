@@ -8,12 +8,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._config import Experiment
 from branchtune._experiment.tables import write_manifest, write_table
 from branchtune._models import Files
-from branchtune._planning import SweepPlan
 from branchtune._scip.run import Outcome
 from branchtune._store.atomic import atomic
+from branchtune._study.config import Experiment
+from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.rules.setup import DECISIONS
 from branchtune._sweep.shards import Shard, read_shard
 from branchtune._sweep.tasks import Task

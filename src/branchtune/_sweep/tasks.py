@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from branchtune._config import Experiment
 from branchtune._models import Name
 from branchtune._store.keys import digest, solving_version
+from branchtune._study.config import Experiment
 
 
 class Task(NamedTuple):

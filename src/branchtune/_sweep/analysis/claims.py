@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from branchtune._config import Sweep
 from branchtune._sweep.analysis.costs import Costs
 from branchtune._sweep.analysis.generalization import regrets_by_size
 from branchtune._sweep.analysis.statistics import Floats, Saving, best_of, paired_saving
+from branchtune._sweep.sweeps import Sweep
 
 MUCH = 0.10
 """A saving that counts as much, and a regret that counts as bad."""

@@ -8,9 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from branchtune._common.optima import is_worse
-from branchtune._config import Experiment, Sweep
 from branchtune._store.results import Results
+from branchtune._study.config import Experiment
 from branchtune._sweep.analysis.statistics import Average, Floats
+from branchtune._sweep.sweeps import Sweep
 
 Mask = NDArray[np.bool_]
 

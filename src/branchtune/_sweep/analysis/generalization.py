@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from branchtune._config import Experiment, Sweep
 from branchtune._models import Chvatal
 from branchtune._models.jeroslow import Jeroslow
+from branchtune._study.config import Experiment
 from branchtune._sweep.analysis import bounds
 from branchtune._sweep.analysis.costs import Costs
 from branchtune._sweep.analysis.statistics import Floats, best_of
 from branchtune._sweep.rules.branching import GAIN_SCORES
 from branchtune._sweep.rules.lp import MAX_TABLEAU_ROWS
 from branchtune._sweep.rules.splits import MAX_SUMS, SPLITS
+from branchtune._sweep.sweeps import Sweep
 
 SPLITS_DRAWN = 200
 SIZES = [base * 10**power for power in range(6) for base in (1, 2, 5)]

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from branchtune._config import Sweep
 from branchtune._sweep.analysis.costs import Costs, stopped
 from branchtune._sweep.analysis.curves import Curves, curve_columns
 from branchtune._sweep.analysis.exact import ExactCurves
 from branchtune._sweep.analysis.statistics import Average
+from branchtune._sweep.sweeps import Sweep
 from branchtune._sweep.tables import grid_table
 
 FLAT = 0.02

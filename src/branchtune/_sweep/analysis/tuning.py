@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from branchtune._config import Sweep
 from branchtune._store.format import FORMAT_VERSION
 from branchtune._sweep.analysis.costs import Costs, Mask, stopped
 from branchtune._sweep.analysis.exact import ExactCurves, against_the_grid, simple_point
@@ -22,6 +21,7 @@ from branchtune._sweep.analysis.statistics import (
 from branchtune._sweep.analysis.summary import describe
 from branchtune._sweep.search import Setting, Weights
 from branchtune._sweep.search.chooser import as_integers
+from branchtune._sweep.sweeps import Sweep
 
 CLEARLY_SLOWER = 0.05
 """A setting that surely takes longer, and probably by this share, is never recommended."""

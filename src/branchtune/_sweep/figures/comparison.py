@@ -18,8 +18,8 @@ from branchtune._common.style import (
     figure,
     logarithmic,
 )
-from branchtune._config import Experiment
 from branchtune._store.results import Results
+from branchtune._study.config import Experiment
 from branchtune._sweep.analysis.costs import Costs, stopped
 from branchtune._sweep.figures.curve import mix_label
 

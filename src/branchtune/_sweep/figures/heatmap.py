@@ -6,7 +6,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import SubFigure
 
 from branchtune._common.style import NUMBERS, RED
-from branchtune._config import Sweep
+from branchtune._sweep.sweeps import Sweep
 
 MAX_SLICES = 5
 

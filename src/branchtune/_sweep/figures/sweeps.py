@@ -9,8 +9,8 @@ from matplotlib.figure import SubFigure
 
 from branchtune._common.numbers import count
 from branchtune._common.style import cost_label, figure
-from branchtune._config import Experiment
 from branchtune._store.results import Results
+from branchtune._study.config import Experiment
 from branchtune._sweep.analysis.summary import FLAT
 from branchtune._sweep.figures.comparison import draw_instances
 from branchtune._sweep.figures.curve import LETTERS, draw_curve, letter, mix_label, shared_scale

@@ -9,11 +9,13 @@ from statistics import fmean
 from tqdm import tqdm
 
 from branchtune._common.numbers import duration
-from branchtune._planning import Plan, RacePlan, SweepPlan
+from branchtune._experiment.plan import Plan
+from branchtune._race.plan import RacePlan
 from branchtune._race.search import INTEGRAL, History
 from branchtune._race.search.rules import Terms
 from branchtune._race.wording import unfinished
-from branchtune._run.terminal import stream
+from branchtune._study.terminal import stream
+from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.shards import read_shard, shard_path
 
 FIRST_LINE, LONGEST_SILENCE = 20, 600

@@ -11,17 +11,18 @@ from types import ModuleType
 from typing import IO
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._config import Config
 from branchtune._experiment.logs import DONE, STARTING
+from branchtune._experiment.plan import Plan
 from branchtune._models import Files
-from branchtune._planning import Plan, make_plan, saved_plan
-from branchtune._run.job import FAILED
-from branchtune._run.terminal import DIVERTED, say
 from branchtune._store.atomic import UNFINISHED, write_json
 from branchtune._store.format import read_versioned
+from branchtune._study.announce import plan_lines
+from branchtune._study.answer import answer
+from branchtune._study.config import Config
+from branchtune._study.job import FAILED
+from branchtune._study.jobs import make_plan, saved_plan
+from branchtune._study.terminal import DIVERTED, say
 from branchtune._sweep.wording.curves import claim_lines, is_about_curves
-from branchtune._wording import answer
-from branchtune._wording.plan import plan_lines
 
 RESULTS = Path("results")
 

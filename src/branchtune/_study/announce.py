@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from branchtune._common.numbers import count, duration
-from branchtune._planning import Plan, RacePlan, SweepPlan
+from branchtune._experiment.plan import Plan
+from branchtune._race.plan import RacePlan
 from branchtune._race.search import History
+from branchtune._sweep.plan import SweepPlan
 
 _MAX_LISTED = 4
 

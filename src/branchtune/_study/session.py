@@ -16,12 +16,12 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._config import load_config
-from branchtune._planning import Plan
-from branchtune._run.job import FAILED
-from branchtune._run.progress import Progress
-from branchtune._run.study import RESULTS, Study
-from branchtune._run.terminal import DIVERTED, say
+from branchtune._experiment.plan import Plan
+from branchtune._study.job import FAILED
+from branchtune._study.load import load_config
+from branchtune._study.progress import Progress
+from branchtune._study.study import RESULTS, Study
+from branchtune._study.terminal import DIVERTED, say
 
 _PACKAGE = Path(__file__).parents[1]
 WORKFLOW = _PACKAGE / "_workflow" if (_PACKAGE / "_workflow").is_dir() else _PACKAGE.parents[1]

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from branchtune._config import Experiment
 from branchtune._experiment.plan import Plan, read_plan
 from branchtune._race.plan import RacePlan
+from branchtune._study.config import Experiment
 from branchtune._sweep.plan import SweepPlan
 
 __all__ = ["Plan", "RacePlan", "SweepPlan", "make_plan", "saved_plan"]

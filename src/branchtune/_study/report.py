@@ -13,10 +13,10 @@ from branchtune._race.wording import times
 from branchtune._store.atomic import write_text
 from branchtune._store.format import read_versioned
 from branchtune._store.results import Results
+from branchtune._study.answer import answer
 from branchtune._sweep.analysis.costs import stopped
 from branchtune._sweep.wording.curves import CLAIMS, is_about_curves, verdict_word
 from branchtune._sweep.wording.tuning import against_untouched
-from branchtune._wording import answer
 
 MAX_LISTED = 30
 

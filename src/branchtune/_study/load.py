@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.text import as_plain_bytes
-from branchtune._config.schema import Config
+from branchtune._study.config import Config
 
 MAX_BYTES = 2**20
 MAX_NESTING = 20
