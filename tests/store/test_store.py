@@ -2,7 +2,6 @@ import json
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -16,7 +15,7 @@ from branchtune._sweep import shards, tables
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.search import Chooser
 
-VERSION_1 = Path(__file__).parent / "data" / "results_v1"
+VERSION_1 = ROOT / "tests" / "data" / "results_v1"
 
 
 def test_rows_hold_the_plain_solves(tmp_path, monkeypatch):
