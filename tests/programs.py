@@ -8,15 +8,15 @@ import highspy
 import numpy as np
 
 from branchtune._models import ModelText
-from branchtune._scip.run import solve as solve_tree
-from branchtune._study.config import Experiment
+from branchtune._study.kinds import parse_experiment
+from branchtune._sweep.rules.tree import solve as solve_tree
 from branchtune._sweep.search import Chooser
 
 FILES = {"family": "files", "path": "unused"}
 
 
 def experiment(instances=FILES, **keys):
-    return Experiment.model_validate({"name": "test", "instances": instances, **keys})
+    return parse_experiment({"name": "test", "instances": instances, **keys})
 
 
 def knapsacks(items, count, family="chvatal"):

@@ -12,7 +12,7 @@ from programs import experiment, knapsacks, packing_lp
 
 from branchtune import Results
 from branchtune._experiment.tables import write_instances
-from branchtune._study.jobs import make_plan
+from branchtune._study.kinds import make_plan
 from branchtune._sweep.analysis.write import write_analysis
 from branchtune._sweep.solve import solve_tasks
 from branchtune._sweep.tables import write_tables
@@ -67,6 +67,7 @@ def plan_of(folder, **keys):
 def solved(folder, **keys):
     """The workflow's steps up to the analysis."""
     plan = plan_of(folder, **keys)
+    plan.save()
     write_instances(plan)
     with contextlib.redirect_stdout(io.StringIO()):
         solve_tasks(plan, plan.tasks)

@@ -116,7 +116,7 @@ def test_wrong_settings_are_refused(setting):
 
 
 def test_the_colouring_example():
-    example = runpy.run_path(Path(__file__).parents[1] / "examples" / "colouring.py")
+    example = runpy.run_path(Path(__file__).parents[2] / "examples" / "colouring.py")
     search = example["colouring_search"](14, 3, seed=1)
     pieces = search.pieces("vertex", ("saturation", "degree"))
     assert len({len(piece.result) for piece in pieces}) > 1

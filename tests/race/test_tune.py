@@ -22,11 +22,11 @@ from branchtune._race.journal import Journal
 from branchtune._race.search import STAGES, Duel, History
 from branchtune._race.solve import race_stage
 from branchtune._race.space import can_change_the_answer, changes
+from branchtune._race.wording import race_answer as answer
 from branchtune._race.write import write_race
 from branchtune._scip.parameters import changed, checked, defaults
 from branchtune._scip.settings import read_settings
-from branchtune._study.answer import answer
-from branchtune._study.jobs import make_plan
+from branchtune._study.kinds import make_plan
 
 
 def raced(folder, models=1, **keys):

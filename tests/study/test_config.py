@@ -5,14 +5,17 @@ import pytest
 
 from branchtune import BranchtuneError
 from branchtune._models import FAMILIES
-from branchtune._race.config import SpaceKeys
-from branchtune._study.config import Comparison, Config, Experiment
+from branchtune._race.config import RaceExperiment, SpaceKeys
+from branchtune._scip.parameters import Scip
+from branchtune._study.config import Comparison, Config
 from branchtune._study.load import load_config
 from branchtune._study.study import Study
-from branchtune._sweep.rules.setup import DECISIONS, Scip
+from branchtune._study.terminal import Terminal
+from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.rules.setup import DECISIONS
 from branchtune._sweep.sweeps import Sweep
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 KNAPSACK = "name: a, instances: {family: chvatal, items: 9, knapsacks: 2}"
 FILES = "name: a, instances: {family: files, path: nowhere}"
 E_P = "name: s, cuts: [efficacy, parallelism]"
@@ -92,9 +95,9 @@ def test_a_mistake_gets_one_line_with_the_file_and_the_cause(tmp_path, text, exp
 
 def test_a_path_that_matches_nothing_and_too_many_rows(tmp_path):
     with pytest.raises(BranchtuneError, match=r"instances\.path: 'nowhere' matches no"):
-        Study.of(load(tmp_path, one("seed: 0", FILES))).check()
+        Study.of(load(tmp_path, one("seed: 0", FILES)), Terminal()).check()
     with pytest.raises(BranchtuneError, match="rows, over the limit"):
-        Study.of(load(tmp_path, "samples: 5000\nrepeats: 100")).check()
+        Study.of(load(tmp_path, "samples: 5000\nrepeats: 100"), Terminal()).check()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "latin-1"])
@@ -117,9 +120,11 @@ def test_the_default_is_the_papers_experiment():
     config = load_config([ROOT / "config.yaml"], {"samples": "1000"})
     assert sum(len(each.grid) * each.samples for each in config.experiments) == 1_212_000
     for each in config.experiments:
-        plain = Experiment.model_validate({"name": "a", "instances": each.instances.model_dump()})
+        plain = SweepExperiment.model_validate(
+            {"name": "a", "instances": each.instances.model_dump()}
+        )
         assert plain.setup == each.setup
-        assert Experiment.model_validate_json(each.model_dump_json()).grid == each.grid
+        assert SweepExperiment.model_validate_json(each.model_dump_json()).grid == each.grid
 
 
 def test_options_are_handed_down_but_samples_not_to_files(tmp_path):
@@ -130,7 +135,7 @@ def test_options_are_handed_down_but_samples_not_to_files(tmp_path):
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.yaml")), ids=lambda p: p.name)
 def test_the_examples_are_valid_and_say_what_they_draw(example):
-    study = Study.of(load_config([example], {}))
+    study = Study.of(load_config([example], {}), Terminal())
     [figure] = re.findall(r"results/figures/(\w+)\.pdf", example.read_text())
     assert figure in {*study.plans, *study.comparisons}
 
@@ -138,9 +143,10 @@ def test_the_examples_are_valid_and_say_what_they_draw(example):
 def test_the_docs_name_every_key_and_score():
     sections = [
         Config,
-        Experiment,
+        SweepExperiment,
         Sweep,
         Comparison,
+        RaceExperiment,
         SpaceKeys,
         Scip,
         *DECISIONS.values(),

@@ -37,7 +37,7 @@ def undisturbed(tmp_path_factory):
 
 
 @contextmanager
-def midway(folder):
+def midway(folder, on_ctrl_c=signal.SIG_DFL):
     """A run in a process group of its own, frozen while it solves the second instance of a job."""
     write_config(folder, SLOW)
     run = subprocess.Popen(
@@ -47,6 +47,7 @@ def midway(folder):
         stderr=subprocess.STDOUT,
         text=True,
         process_group=0,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, on_ctrl_c),
     )
     try:
         deadline = time.monotonic() + 120
@@ -88,6 +89,14 @@ def test_a_signal_to_the_whole_group(tmp_path, undisturbed, fault):
     assert "crashed" not in output or fault != signal.SIGINT
     assert ("Interrupted" in output) == (fault == signal.SIGINT)
     assert_resumes(tmp_path, undisturbed)
+
+
+def test_ctrl_c_is_no_crash_where_the_run_was_started_to_ignore_it(tmp_path):
+    with midway(tmp_path, signal.SIG_IGN) as run:
+        os.killpg(run.pid, signal.SIGINT)
+        output = failure_of(run)
+    assert "Interrupted. Finished work is kept" in output
+    assert "crashed" not in output
 
 
 def test_a_solver_crash_names_the_instance(tmp_path, undisturbed):

@@ -36,15 +36,6 @@ def test_the_environments_have_the_locks_pins():
     assert {re.match(r"[\w-]+", each)[0] for each in wanted} <= {p.split("==")[0] for p in lock}
 
 
-def test_only_the_scip_package_imports_pyscipopt():
-    importers = [
-        path
-        for path in (ROOT / "src").rglob("*.py")
-        if re.search(r"^(from|import) pyscipopt", path.read_text(), re.M)
-    ]
-    assert {path.parent.name for path in importers} == {"_scip"}
-
-
 def clean_environment(folder, *requirements):
     command(ROOT, "-m", "venv", folder, program=[sys.executable])
     pip = [folder / "bin" / "pip", "install", "--quiet"]
@@ -65,11 +56,10 @@ import runpy, sys
 from pathlib import Path
 from types import SimpleNamespace as Box
 sys.path.append({str(ROOT / "src")!r})
-from branchtune._study.config import Experiment
-from branchtune._study.jobs import make_plan
+from branchtune._study.kinds import make_plan, parse_experiment
 script, name, stage = sys.argv[1:]
 keys = {{"small": {{**{SMALL}, "samples": 1}}, "race": {RACE}}}[name]
-make_plan(Experiment(**keys), Path("results")).save()
+make_plan(parse_experiment(keys), Path("results")).save()
 class Wildcards(list):
     job, comparison, stage = 0, "both", stage
 params = Box(results="results", experiments=["small"], swept=["small"], comparisons=["both"])

@@ -8,10 +8,10 @@ from programs import knapsacks
 from studies import E_P, plan_of, solved, write_models
 
 from branchtune._experiment import survey
-from branchtune._experiment.logs import sweep
 from branchtune._experiment.tables import write_instances
 from branchtune._models import Files
-from branchtune._study.jobs import saved_plan
+from branchtune._study.kinds import saved_plan
+from branchtune._sweep import solve as sweep
 from branchtune._sweep.tables import write_tables
 
 

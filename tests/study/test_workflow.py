@@ -153,9 +153,9 @@ def test_a_dry_run_is_short_and_writes_nothing(tmp_path):
 def test_progress_counts_instances_and_names_the_last(tmp_path):
     plan = plan_of(tmp_path, instances=knapsacks(6, 1), samples=4, baseline_samples=0)
     progress = Progress([plan])
-    assert progress.status(1) == (0, "0 of 4 instances solved")
+    assert progress.status(1) == (0, "0 of 4 instances solved", [])
     solve_tasks(plan, plan.tasks[:1])
-    assert progress.status(600) == (0.25, "1 of 4 instances solved, about 30 min left")
+    assert progress.status(600) == (0.25, "1 of 4 instances solved, about 30 min left", [])
     solve_tasks(plan, plan.tasks[:3])
     assert progress.status(700)[1] == "3 of 4 instances solved, waiting for 3 of small"
 
@@ -210,7 +210,7 @@ def test_without_fcntl_only_studies_are_refused(tmp_path):
 
 
 def test_another_scip_in_the_jobs_is_named_before_any_solve(tmp_path):
-    patch = "import branchtune._planning.plan as p; p.scip_version = lambda: 'SCIP 9'"
+    patch = "import branchtune._experiment.plan as p; p.scip_version = lambda: 'SCIP 9'"
     program = without("nothing", patch, "from branchtune._cli import main", "sys.exit(main())")
     output = command(write_config(tmp_path, SMALL), "run", program=program, succeeds=False)
     assert "planned with SCIP 9, but this job's environment has SCIP 1" in output
@@ -224,7 +224,7 @@ def test_experiments_take_turns(tmp_path):
 
 
 def test_solving_imports_no_plotting_library():
-    script = "import sys, branchtune._run.job, branchtune._solving.sweep; print(*sys.modules)"
+    script = "import sys, branchtune._study.job, branchtune._sweep.solve; print(*sys.modules)"
     modules = set(command(ROOT, "-c", script, program=[sys.executable]).split())
     assert "pyscipopt" in modules
     assert not modules & {"matplotlib", "pandas", "pyarrow", "scipy", "seaborn"}

@@ -5,9 +5,9 @@ from invented import CAP, MU, invented
 from scipy import stats
 from studies import solved
 
-from branchtune._study.config import Experiment
 from branchtune._sweep.analysis.statistics import Average, best_of, paired_saving
 from branchtune._sweep.analysis.tuning import judge
+from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.figures.curve import shared_scale
 from branchtune._sweep.figures.sweeps import _note
 from branchtune._sweep.wording import curves
@@ -64,7 +64,7 @@ def test_the_caption_explains_a_panel_that_is_flat_but_for_its_ends(tmp_path, st
     sweeps = [{"name": "D_P", "cuts": ["directed_cutoff", "parallelism"]}]
     sizes = [800] * step_at + [700] * (101 - step_at)
     results = invented(tmp_path, lambda _: sizes, sweeps=sweeps, step=0.01, samples=2)
-    caption = _note(Experiment.model_validate(results.manifest["config"]), results)
+    caption = _note(SweepExperiment.model_validate(results.manifest["config"]), results)
     assert (curves.FLAT_WITH_DIRECTED_CUTOFF in caption) == explained
 
 

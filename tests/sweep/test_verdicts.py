@@ -9,9 +9,9 @@ from programs import highs, packing_lp
 from studies import plan_of, solved, write_models
 
 from branchtune import BranchtuneError
-from branchtune._scip.run import Outcome, solve
 from branchtune._study.announce import plan_lines
-from branchtune._study.answer import answer
+from branchtune._sweep.rules.tree import Outcome, solve
+from branchtune._sweep.wording.terminal import answer
 
 
 def said(tmp_path, curve, untouched=lambda _: 100, **keys):

@@ -14,9 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._study.session import WORKFLOW, Handover, snakemakes_complaint
+from branchtune._study.session import HANDOVER, WORKFLOW, Handover
 from branchtune._study.study import require_locks
-from branchtune._study.terminal import diverted, say
 
 _NOT_A_RUN = re.compile(
     r"^(list|delete|cleanup_[ms]|conda_cleanup_envs|container_cleanup|generate|export|print_comp)"
@@ -46,12 +45,12 @@ def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(options: argparse.Namespace) -> int:
     require_locks()
-    Handover.files = [Path(file).absolute() for file in options.configfile]
+    handover = Handover(files=[Path(file).absolute() for file in options.configfile])
     keys = ["--config", *options.config] if options.config else []
-    return launch([*options.others, *keys], options)
+    return launch([*options.others, *keys], options, handover)
 
 
-def launch(arguments: Sequence[str], options: argparse.Namespace) -> int:
+def launch(arguments: Sequence[str], options: argparse.Namespace, handover: Handover) -> int:
     """Runs Snakemake in this process, so that signals reach it and nothing can outlive it."""
     from snakemake import cli  # which is slow, and not every command needs it
 
@@ -71,20 +70,22 @@ def launch(arguments: Sequence[str], options: argparse.Namespace) -> int:
         raise BranchtuneError(said.getvalue().rpartition("error: ")[2].strip()) from None
     shown = options.show_snakemake or _only_looks(parsed)
     shown = shown or any(getattr(parsed, name, None) for name in _ASKS_FOR_OUTPUT)
-    with nullcontext() if shown else diverted():
+    HANDOVER.set(handover)
+    terminal = handover.terminal
+    with nullcontext() if shown else terminal.diverted():
         try:
             succeeded = cli.args_to_api(parsed, parser)
         except Exception as error:
             cli.print_exception(error)
             succeeded = False
-    session = Handover.session
+    session = handover.session
     if session and session.is_running:
         session.failed = not succeeded
         session.end()
     elif not succeeded and not shown:
-        say(snakemakes_complaint())
+        terminal.say(terminal.last_hidden())
     elif parsed.dryrun and not shown:
-        say("That was a dry run. --show-snakemake lists its jobs.")
+        terminal.say("That was a dry run. --show-snakemake lists its jobs.")
     return 130 if session and session.interrupted else int(not succeeded)
 
 

@@ -21,7 +21,7 @@ from branchtune._store.atomic import write_text
 from branchtune._study.load import parse_config
 from branchtune._study.session import Handover
 from branchtune._study.study import Study, require_locks
-from branchtune._study.terminal import say
+from branchtune._study.terminal import Terminal
 
 _OF_BOTH: dict[str, tuple[Any, str]] = {
     "time_limit": (None, "for a solve, such as 30 or 5m"),
@@ -62,7 +62,7 @@ def main(options: argparse.Namespace) -> int:
     require_locks()
     content = _content(options)
     config = parse_config(content, dict.fromkeys(content, "options"))
-    study = Handover.study = Study.of(config)
+    study = Study.of(config, terminal := Terminal())
     study.check()
     [plan] = study.plans.values()
     if not options.name:
@@ -72,12 +72,14 @@ def main(options: argparse.Namespace) -> int:
     content |= {key: getattr(config, key) for key in content if key in _OF_BOTH | _OF_SWEEPS}
     path = _save(yaml.safe_dump(content, sort_keys=False, allow_unicode=True))
     files = [] if path.name == "config.yaml" else [path.name]
-    say(f"Wrote {path}. To run it again: {' --configfile '.join(['branchtune run', *files])}")
+    terminal.say(
+        f"Wrote {path}. To run it again: {' --configfile '.join(['branchtune run', *files])}"
+    )
     if not options.budget:
         counted = "nodes" if config.cost == "nodes" else "LP iterations"
-        say(f"This counts {counted}, not seconds. To make SCIP faster, add --budget 10m.")
+        terminal.say(f"This counts {counted}, not seconds. To make SCIP faster, add --budget 10m.")
     cores = ["--cores", options.cores] if options.cores else []
-    return launch(["--dry-run"] * options.dry_run + cores, options)
+    return launch(["--dry-run"] * options.dry_run + cores, options, Handover(terminal, study=study))
 
 
 def _content(options: argparse.Namespace) -> dict[str, Any]:

@@ -1,10 +1,6 @@
 """Numbers and units as people say them."""
 
 import math
-from typing import Any
-
-UNITS = {"nodes": "nodes", "lp_iterations": "LP iterations"}
-AVERAGES = {"mean": "mean", "shifted_geometric_mean": "shifted geometric mean"}
 
 
 def percent(share: float | None, digits: int = 0) -> str:
@@ -14,15 +10,6 @@ def percent(share: float | None, digits: int = 0) -> str:
     if abs(share) > 100:
         return "over 10,000%" if share > 0 else "below -10,000%"
     return f"{share:z,.{digits}%}"
-
-
-def interval(ends: Any) -> str:
-    """Such as `(0.25, 0.5]`, with enough digits to tell the ends apart."""
-    width = ends["high"] - ends["low"]
-    digits = max(3, 1 - math.floor(math.log10(width))) if width else 6
-    low, high = (f"{round(ends[end], digits):.{digits}g}" for end in ("low", "high"))
-    opening = "[" if ends["includes_low"] else "("
-    return f"{opening}{low}, {high}" + ("]" if ends["includes_high"] else ")")
 
 
 def count(number: int, noun: str) -> str:
@@ -45,3 +32,7 @@ def flag_duration(seconds: float) -> str:
     """Rounded up, as `--budget` takes it."""
     unit, size = ("h", 3600) if seconds > 18_000 else ("m", 60) if seconds > 110 else ("s", 1)
     return f"{math.ceil(seconds / size)}{unit}"
+
+
+def times(factor: float) -> str:
+    return f"{factor:.2f}" if factor < 1.5 else f"{factor:.1f}" if factor < 10 else f"{factor:,.0f}"

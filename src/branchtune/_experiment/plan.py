@@ -7,9 +7,10 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._experiment.config import Experiment
 from branchtune._experiment.survey import Survey, take_survey
 from branchtune._models import Files, ModelText, Name, Problem
 from branchtune._models.reading import parse
@@ -17,7 +18,6 @@ from branchtune._scip.run import scip_version
 from branchtune._store.atomic import write_text
 from branchtune._store.format import NewerFormatError, read_versioned
 from branchtune._store.keys import solving_version
-from branchtune._study.config import Experiment
 
 _SAVED = ".plan.json"
 
@@ -30,11 +30,42 @@ def read_plan(folder: Path) -> dict[str, Any]:
 
 
 class Plan(ABC):
+    determined_by: ClassVar[tuple[str, ...]]
+    """The config's keys that stored solves depend on."""
+
     def __init__(self, experiment: Experiment, results: Path, cores: int = 1) -> None:
         self.experiment = experiment
         self.folder = results / experiment.name
         self.cores = cores
         self.solver = scip_version()
+
+    @cached_property
+    def earlier(self) -> dict[str, Any]:
+        """The plan of the last run in this folder, if there was one."""
+        with suppress(BranchtuneError):
+            return read_plan(self.folder)
+        if not (manifest := self.manifest()):
+            return {}
+        return {"experiment": manifest["config"], "solver": manifest["versions"]["solver"]}
+
+    def changes(self) -> list[str]:
+        """What differs from the last run, of all that determines a solve."""
+        earlier, now = self.earlier, self.experiment.stored()
+        found = [
+            _difference(key, old, new)
+            for key in self.determined_by
+            if (old := earlier["experiment"].get(key, now[key])) != (new := now[key])
+            and not (key == "instances" and isinstance(self.experiment.instances, Files))
+        ]
+        known = earlier.get("survey", {}).get("identities", {})
+        edited = [str(n) for n, sha in self.survey.identities.items() if known.get(n, sha) != sha]
+        if edited:
+            found.append(f"{', '.join(edited[:3])}{' and others' * (len(edited) > 3)} changed")
+        if earlier["solver"] != self.solver:
+            found.append(f"the solver was {earlier['solver']} and is {self.solver}")
+        if earlier.get("reader", [None])[0] != solving_version("reading"):
+            found.append("this release of branchtune builds other trees than the last one here")
+        return found
 
     @cached_property
     def survey(self) -> Survey:
@@ -43,9 +74,8 @@ class Plan(ABC):
         if not isinstance(files, Files):
             return Survey()
         known = {}
-        with suppress(BranchtuneError, LookupError):
-            if (saved := read_plan(self.folder))["reader"] == self._reader:
-                known = Survey.from_json(saved["survey"]).checked
+        if self.earlier.get("reader") == self._reader:
+            known = Survey.from_json(self.earlier["survey"]).checked
         linear = experiment.has_own_rules
         return take_survey(files, experiment.seed, experiment.samples, known, linear)
 
@@ -84,7 +114,8 @@ class Plan(ABC):
         _ = self.identities
 
     def save(self) -> None:
-        saved = {"experiment": self.experiment.model_dump(mode="json"), "cores": self.cores}
+        _ = self.earlier  # before it is replaced
+        saved = {"experiment": self.experiment.stored(), "cores": self.cores}
         saved |= {"solver": self.solver, "reader": self._reader, "survey": vars(self.survey)}
         write_text(self.folder / _SAVED, json.dumps(saved))
 
@@ -100,11 +131,21 @@ class Plan(ABC):
         except BranchtuneError:
             return {}
 
+    def where_the_answer_is(self) -> str:
+        found = sorted(self.folder.glob("tuned.*"), reverse=True)
+        return f"Setting and evidence: {', '.join(map(str, found))}"
+
     def is_current(self) -> bool:
         """Whether the tables on disk are this plan's, and whole."""
         tables = self.folder.glob("*.parquet")
         is_ours = self.manifest().get("fingerprint") == self.fingerprint
         return is_ours and all(map(_ends_like_parquet, tables))
+
+
+def _difference(key: str, old: Any, new: Any) -> str:
+    if isinstance(new, dict | list) or None in (old, new):
+        return f"`{key}` changed"
+    return f"`{key}` was {old} and is {new}"
 
 
 def _ends_like_parquet(path: Path) -> bool:
@@ -114,3 +155,8 @@ def _ends_like_parquet(path: Path) -> bool:
             return file.read() == b"PAR1"
     except OSError:
         return False
+
+
+def held_out(names: list[Name]) -> list[Name]:
+    """Every second instance, in the family's own order."""
+    return names[1::2]

@@ -45,7 +45,7 @@ def write_manifest(plan: Plan, counts: dict[str, Any]) -> None:
         "unreadable_files": survey.unreadable,
         "copies": survey.copies,
         "reading_notes": survey.notes,
-        "config": plan.experiment.model_dump(mode="json"),
+        "config": plan.experiment.stored(),
         "versions": {
             "branchtune": __version__,
             "solver": plan.solver,

@@ -1,32 +1,18 @@
-"""The keys of a race: its budget, and its space."""
+"""The keys of an experiment that races SCIP's parameters."""
 
-import re
 from collections.abc import Mapping
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Any, ClassVar
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from branchtune._common.errors import unknown
 from branchtune._common.section import Section
+from branchtune._experiment.config import Experiment, under
 from branchtune._race.search import Change, Space
 from branchtune._race.space import can_change_the_answer, changes, open_to
 from branchtune._scip.parameters import Value, checked
-
-_UNITS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
-_AMOUNT = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?(sec|min|[smhd]|$) ?")
-
-
-def _seconds(given: Any) -> float:
-    text = str(given).strip().lower()
-    if not text or _AMOUNT.sub("", text):
-        raise ValueError(f"should be a time such as 90s, 10m or 2h, not {given!r:.60}")
-    seconds = sum(float(amount) * _UNITS[unit] for amount, unit in _AMOUNT.findall(text))
-    if not 0 < seconds <= 1e9:
-        raise ValueError(f"should be above 0 and at most 1e9 seconds, not {given!r:.60}")
-    return seconds
-
-
-Seconds = Annotated[float, BeforeValidator(_seconds)]
+from branchtune._scip.settings import TIME_LIMIT, read_settings
 
 
 class SpaceKeys(Section):
@@ -71,3 +57,49 @@ class SpaceKeys(Section):
             for value in values
         ]
         return Space(filter(None, (open_to(change, fixed) for change in [*kept, *added])))
+
+
+AS_SHIPPED: dict[str, Any] = {
+    "cuts": {
+        "score": {"scip": 1.0},
+        "candidates": "scip",
+        "per_node": 2,
+        "waves": 1,
+        "scope": "global",
+        "normalize": False,
+    },
+    "branching": {"score": {"scip": 1.0}, "candidates": "variables", "max_coefficient": 10},
+    "nodes": {"score": {"scip": 1.0}, "dive": True},
+}
+"""SCIP's own rules, as manifest.json and tuned.json spell them."""
+
+
+class RaceExperiment(Experiment):
+    space: SpaceKeys = Field(SpaceKeys(), description="what a race may change")
+
+    idle: ClassVar = {**AS_SHIPPED, "sweeps": []}
+    refusal: ClassVar = (
+        "a race, which `budget` asks for, tunes SCIP as shipped: it takes no sweeps, "
+        "depth_limit, preset, or rules under cuts, branching and nodes"
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_settings(cls, given: Any) -> Any:
+        """Replaces the key `settings` by what its file says, so that no job needs the file."""
+        filled = {**given, "scip": under({"preset": "default"}, given.get("scip", {}))}
+        if "settings" in filled:
+            own = read_settings(Path(str(filled.pop("settings"))))
+            if (limit := own.pop(TIME_LIMIT, 1e20)) != 1e20 and not filled.get("time_limit"):
+                filled["time_limit"] = limit
+            if isinstance(scip := filled["scip"], dict):
+                scip["parameters"] = under(own, scip.get("parameters", {}))
+        return filled
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> "RaceExperiment":
+        if self.scip.preset != "default" or self.depth_limit is not None:
+            raise ValueError(self.refusal)
+        if "limits/stallnodes" in self.scip.parameters:
+            raise ValueError("limits/stallnodes would make giving up look fast; use time_limit")
+        return self

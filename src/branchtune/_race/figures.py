@@ -6,8 +6,9 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
-from branchtune._common.style import BLUE, GREEN, GREY, RED, figure, logarithmic
-from branchtune._race.wording import race_answer, times
+from branchtune._common.numbers import times
+from branchtune._experiment.style import BLUE, GREEN, GREY, RED, figure, logarithmic
+from branchtune._race.wording import race_answer
 
 _MAX_MODELS = 25
 

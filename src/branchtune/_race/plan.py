@@ -3,18 +3,21 @@
 from functools import cached_property
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._experiment.plan import Plan
+from branchtune._experiment.plan import Plan, held_out
 from branchtune._models import Name
+from branchtune._race.config import RaceExperiment
 from branchtune._race.journal import Journal
 from branchtune._race.search import MIN_PAIRS, Race, Space
 from branchtune._store.keys import code_digest, digest, solving_version
-from branchtune._sweep.tasks import held_out
 
 MAX_WORKERS = 16
 """Unless the config asks for more. The more there are, the less each can build on the others."""
 
 
 class RacePlan(Plan):
+    experiment: RaceExperiment
+    determined_by = ("instances", "seed", "scip", "space", "time_limit")
+
     @property
     def held_out(self) -> list[Name]:
         names = held_out(list(self.identities))

@@ -6,10 +6,10 @@ from itertools import pairwise
 from statistics import fmean, median, stdev
 from typing import Any
 
+from branchtune._common.intervals import half_width
 from branchtune._race.search import MIN_PAIRS, Changes, History, Race, Trial
 from branchtune._race.search.rules import CHECK_SHARE, Terms
 from branchtune._race.search.space import without
-from branchtune._sweep.analysis.statistics import half_width
 
 CLEAR_GAIN = 1.03
 """Less than this is not worth leaving SCIP's defaults for, however sure it is."""

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from branchtune._common.numbers import amount, count, duration, flag_duration
+from branchtune._common.numbers import amount, count, duration, flag_duration, times
+from branchtune._experiment.plan import Plan
 
 _MAX_DROPPED = 3
 
@@ -135,5 +136,5 @@ def _scope(tuned: dict[str, Any]) -> str:
     return f"This holds only for models of about this size ({size} variables).{unchecked}"
 
 
-def times(factor: float) -> str:
-    return f"{factor:.2f}" if factor < 1.5 else f"{factor:.1f}" if factor < 10 else f"{factor:,.0f}"
+def conclude(plan: Plan, tuned: dict[str, Any]) -> list[str]:
+    return [*race_answer(tuned), plan.where_the_answer_is()]

@@ -2,6 +2,7 @@
 
 import pyarrow.parquet as pq
 
+from branchtune._race.config import AS_SHIPPED
 from branchtune._race.plan import RacePlan
 from branchtune._race.search import History
 from branchtune._race.tables import write_trials
@@ -19,8 +20,8 @@ def write_race(plan: RacePlan) -> None:
     gain, own = found["verdict"] == "gain", experiment.scip.parameters
     best = plan.race.space.parameters(history.champion())
     best = {name: value for name, value in best.items() if value != defaults()[name]}
-    setting = experiment.setup.model_dump(mode="json")
-    setting["scip"]["parameters"] = {**own, **best}
+    scip = {"preset": "default", "parameters": {**own, **best}}
+    setting = {**AS_SHIPPED, "scip": scip, "depth_limit": None}
     variables = pq.ParquetFile(plan.folder / "instances.parquet").read()["variables"].to_pylist()
     tuned = {
         "format_version": FORMAT_VERSION,

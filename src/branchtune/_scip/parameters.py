@@ -3,11 +3,13 @@
 from collections.abc import Collection
 from contextlib import suppress
 from functools import cache
+from typing import Any, Literal
 
+from pydantic import Field, field_validator
 from pyscipopt import SCIP_PARAMSETTING, Model
 
 from branchtune._common.errors import unknown
-from branchtune._common.section import whole
+from branchtune._common.section import Section, whole
 from branchtune._scip.output import captured_output
 
 Value = bool | int | float | str
@@ -97,3 +99,13 @@ def checked(name: str, given: Value, allowed: Collection[str] = ()) -> Value:
         except (ValueError, TypeError, OverflowError):
             raise ValueError(f"{given!r} is outside the range of {name}") from None
     return value
+
+
+class Scip(Section):
+    preset: Literal["default", "bare"] = Field(description="SCIP as shipped, or stripped bare")
+    parameters: dict[str, Value] = Field({}, description="SCIP parameters by name")
+
+    @field_validator("parameters")
+    @classmethod
+    def _valid_parameters(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {name: checked(name, value) for name, value in given.items()}

@@ -1,33 +1,14 @@
-"""One solve, from a problem to its outcome."""
+"""Runs SCIP, and reads what it found."""
 
 import re
 import sys
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyscipopt
 from pyscipopt import Model
 
-from branchtune._models import ModelText, Problem
 from branchtune._scip.library import lp_solver
-from branchtune._scip.model import build
-from branchtune._sweep.rules.plugins import configure
-from branchtune._sweep.rules.setup import Setup
-from branchtune._sweep.search import Chooser
-
-
-class Limits(NamedTuple):
-    nodes: int
-    seconds: float | None = None
-
-
-class Outcome(NamedTuple):
-    nodes: int
-    lp_iterations: int
-    status: str
-    objective: float | None
-    verified: bool = True
-    """False if the best solution is not feasible in the model as it was read."""
 
 
 @cache
@@ -37,31 +18,6 @@ def scip_version() -> str:
     scip = f"{model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
     other = "" if (lp := lp_solver()).startswith("SoPlex") else f" with {lp}"
     return f"SCIP {scip}{other}, PySCIPOpt {pyscipopt.__version__}"
-
-
-def solve(
-    problem: Problem, setup: Setup | None, chooser: Chooser | None, limits: Limits, seed: int = 0
-) -> Outcome:
-    """Solves with the chooser's weights, or with untouched SCIP where there is no set-up.
-
-    Seed 0 is SCIP's own. Any other also permutes the variables and constraints.
-    """
-    with build(problem, lean=setup is not None and setup.is_lean()) as (model, layout):
-        depth_limit = (
-            configure(model, lambda: layout, setup, chooser) if setup and chooser else None
-        )
-        _restrict(model, limits, seed)
-        optimize(model)
-        nodes, status = model.getNTotalNodes(), status_of(model)
-        iterations = lp_iterations(model)
-        has_value = model.getNSols() > 0 and status not in ("unbounded", "inforunbd")
-        objective = model.getPrimalbound() if has_value else None
-        verified = not (has_value and isinstance(problem, ModelText)) or is_verified(model)
-        if depth_limit and depth_limit.reached and status in ("optimal", "infeasible"):
-            status = "depth_limit"
-    if status == "inforunbd":
-        status = _infeasible_or_unbounded(problem, limits)
-    return Outcome(nodes, iterations, status, objective, verified)
 
 
 def status_of(model: Model) -> str:
@@ -78,14 +34,6 @@ def lp_iterations(model: Model) -> int:
     if not model.getNTotalNodes() and model.getNRuns() <= 1:
         return 0  # presolve ended it, and SCIP has no LP to ask about
     return int(model.getNLPIterations() + model.getNStrongbranchLPIterations())
-
-
-def _restrict(model: Model, limits: Limits, seed: int) -> None:
-    model.setParam("misc/catchctrlc", False)  # SCIP would return a short tree as if all were well
-    model.setParam("limits/totalnodes", limits.nodes)
-    if limits.seconds is not None:
-        model.setParam("limits/time", limits.seconds)
-    reseed(model, seed, permute=seed > 0)
 
 
 def reseed(model: Model, seed: int, permute: bool) -> None:
@@ -112,12 +60,3 @@ def optimize(model: Model) -> None:
             raise failures[0] from None
     if model.getStatus() in ("userinterrupt", "unknown"):
         raise RuntimeError(f"SCIP stopped with status {model.getStatus()!r}")
-
-
-def _infeasible_or_unbounded(problem: Problem, limits: Limits) -> str:
-    """Presolve can prove that one of the two holds without saying which. Any solution decides."""
-    with build(problem) as (model, _):
-        model.setObjective(0.0)
-        _restrict(model, limits, 0)
-        optimize(model)
-        return "unbounded" if model.getNSols() else status_of(model)

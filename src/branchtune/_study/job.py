@@ -15,7 +15,7 @@ from typing import Any
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._scip.run import scip_version
-from branchtune._study.jobs import saved_plan
+from branchtune._study.kinds import saved_plan
 
 FAILED = "error: "
 SPENT = "CPU seconds of this job, with its start-up: "

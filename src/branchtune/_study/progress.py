@@ -1,106 +1,62 @@
-"""Says how far the solving is, by watching its results arrive."""
+"""Shows how far the solving is: as a bar in a terminal, and else as a line now and then."""
 
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Iterable
 from statistics import fmean
+from typing import TextIO
 
 from tqdm import tqdm
 
-from branchtune._common.numbers import duration
+from branchtune._experiment.kind import Kind, Status
 from branchtune._experiment.plan import Plan
-from branchtune._race.plan import RacePlan
-from branchtune._race.search import INTEGRAL, History
-from branchtune._race.search.rules import Terms
-from branchtune._race.wording import unfinished
-from branchtune._study.terminal import stream
-from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.shards import read_shard, shard_path
+from branchtune._study.kinds import kind_of
 
 FIRST_LINE, LONGEST_SILENCE = 20, 600
 """Without a terminal, the seconds between lines grow from the one to the other."""
 
-_STAGES = {"probe": "timing the baseline", "explore": "searching", "check": "checking the winner"}
-
 
 class Progress:
     def __init__(self, plans: Iterable[Plan]) -> None:
-        plans = [plan for plan in plans if not plan.is_current()]
-        sweeps = [plan for plan in plans if isinstance(plan, SweepPlan)]
-        self._left = [(plan, task) for plan in sweeps for task in sorted(plan.pending)]
-        self._instances = sum(len(plan.identities) for plan in sweeps) if self._left else 0
-        self._seconds: defaultdict[tuple[Plan, bool], list[float]] = defaultdict(list)
-        self._races = [(p, p.journal(), History()) for p in plans if isinstance(p, RacePlan)]
-        self._notices: dict[Plan, str] = {}
+        by_kind: dict[Kind, list[Plan]] = {}
+        for plan in plans:
+            if not plan.is_current():
+                by_kind.setdefault(kind_of(plan.experiment), []).append(plan)
+        self._watchers = [kind.watch(own) for kind, own in by_kind.items()]
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._report, daemon=True)
+        self._thread: threading.Thread | None = None
 
-    def follow(self) -> None:
+    def follow(self, stream: TextIO) -> None:
+        self._thread = threading.Thread(target=self._report, args=(stream,), daemon=True)
         self._thread.start()
 
     def stop(self) -> None:
         self._stop.set()
-        if self._thread.is_alive():
+        if self._thread:
             self._thread.join()
 
-    def _report(self) -> None:
-        if not (self._left or self._races):
+    def status(self, elapsed: float) -> Status | None:
+        if not (parts := [s for watcher in self._watchers if (s := watcher.status(elapsed))]):
+            return None
+        shares, texts, notices = zip(*parts, strict=True)
+        return Status(fmean(shares), "; ".join(texts), [line for own in notices for line in own])
+
+    def _report(self, stream: TextIO) -> None:
+        if not self.status(0):
             return
         start, due, said, told = time.monotonic(), float(FIRST_LINE), "", set[str]()
-        form = "{percentage:3.0f}% |{bar:20}| {desc}"
-        shown = stream().isatty()
-        with tqdm(total=1, bar_format=form, file=stream(), leave=False, disable=not shown) as bar:
+        form, shown = "{percentage:3.0f}% |{bar:20}| {desc}", stream.isatty()
+        with tqdm(total=1, bar_format=form, file=stream, leave=False, disable=not shown) as bar:
             while not self._stop.wait(1 if shown else 3):
-                bar.n, text = self.status(elapsed := time.monotonic() - start)
-                for notice in set(self._notices.values()) - told:
-                    bar.write(notice, stream())
+                bar.n, text, notices = self.status(elapsed := time.monotonic() - start) or (
+                    1,
+                    "",
+                    [],
+                )
+                for notice in sorted(set(notices) - told):
+                    bar.write(notice, stream)
                     told.add(notice)
                 bar.set_description_str(text)
                 if not shown and elapsed >= due and text != said:
-                    print(f"Progress: {text}", file=stream(), flush=True)
+                    print(f"Progress: {text}", file=stream, flush=True)
                     due, said = elapsed + min(0.7 * elapsed + 10, LONGEST_SILENCE), text
-
-    def status(self, elapsed: float) -> tuple[float, str]:
-        """The share that is done, and the same in words."""
-        parts = [self._of_sweeps(elapsed)] if self._instances else []
-        parts += [self._of_races()] if self._races else []
-        return fmean(share for share, _ in parts), "; ".join(text for _, text in parts)
-
-    def _of_races(self) -> tuple[float, str]:
-        for plan, journal, history in self._races:
-            for event in journal.news():
-                history.add(event)
-            terms, limit = Terms(plan.race, history), plan.race.time_limit
-            if limit and len(history.trials) > len(terms.probes) and terms.measure == INTEGRAL:
-                self._notices[plan] = f"{plan.experiment.name}: {unfinished(limit)}"
-        spent = sum(history.spent for *_, history in self._races)
-        budget = sum(plan.race.budget for plan, *_ in self._races)
-        trials = [trial for *_, history in self._races for trial in history.trials[-50:]]
-        stage = max(trials, key=lambda trial: trial.started).stage if trials else "probe"
-        doing = _STAGES.get(stage, "timing the finalists")
-        return min(
-            spent / budget, 1
-        ), f"{duration(round(spent))} of {duration(budget)} spent, {doing}"
-
-    def _of_sweeps(self, elapsed: float) -> tuple[float, str]:
-        waiting, self._left = self._left, []
-        for plan, task in waiting:
-            stored = shard_path(plan.folder, task.key).exists()
-            if shard := stored and read_shard(plan.folder, task.key):
-                self._seconds[plan, task.baseline].append(shard.cpu_seconds + 0.01)
-            else:
-                self._left.append((plan, task))
-        unsolved = sorted({(plan.experiment.name, str(task.instance)) for plan, task in self._left})
-        done = self._instances - len(unsolved)
-        text = f"{done:,} of {self._instances:,} instances solved"
-        if 0 < len(unsolved) <= 2:  # the others say nothing about how long these take
-            text += ", waiting for " + " and ".join(f"{i} of {name}" for name, i in unsolved)
-        elif self._seconds and self._left:
-            # A task takes as long as the finished ones of its kind, or else as the average kind.
-            typical = {kind: fmean(seconds) for kind, seconds in self._seconds.items()}
-            other = fmean(typical.values())
-            work = sum(typical.get((plan, task.baseline), other) for plan, task in self._left)
-            minutes = elapsed * work / sum(map(sum, self._seconds.values())) / 60
-            text += f", about {duration(60 * max(round(minutes), 1))} left"
-        return done / self._instances, text

@@ -17,12 +17,11 @@ from branchtune._models import Files
 from branchtune._store.atomic import UNFINISHED, write_json
 from branchtune._store.format import read_versioned
 from branchtune._study.announce import plan_lines
-from branchtune._study.answer import answer
 from branchtune._study.config import Config
 from branchtune._study.job import FAILED
-from branchtune._study.jobs import make_plan, saved_plan
-from branchtune._study.terminal import DIVERTED, say
-from branchtune._sweep.wording.curves import claim_lines, is_about_curves
+from branchtune._study.kinds import kind_of, make_plan, saved_plan
+from branchtune._study.terminal import Terminal
+from branchtune._sweep.wording.curves import claim_lines
 
 RESULTS = Path("results")
 
@@ -43,22 +42,31 @@ def require_locks() -> ModuleType:
 
 class Study:
     def __init__(
-        self, plans: Mapping[str, Plan], comparisons: Mapping[str, list[str]], results: Path
+        self,
+        plans: Mapping[str, Plan],
+        comparisons: Mapping[str, list[str]],
+        terminal: Terminal,
+        results: Path,
     ) -> None:
         self.plans, self.comparisons, self.results = plans, comparisons, results
+        self._terminal = terminal
         self._start = time.time()
         self._lock: IO[str] | None = None
 
     @classmethod
-    def of(cls, config: Config, results: Path = RESULTS) -> "Study":
+    def of(cls, config: Config, terminal: Terminal, results: Path = RESULTS) -> "Study":
         plans = {each.name: make_plan(each, results) for each in config.experiments}
-        return cls(plans, {each.name: each.experiments for each in config.comparisons}, results)
+        return cls(
+            plans, {each.name: each.experiments for each in config.comparisons}, terminal, results
+        )
 
     @classmethod
-    def saved(cls, results: Path) -> "Study":
+    def saved(cls, results: Path, terminal: Terminal) -> "Study":
         """As the run planned it, for its jobs on a cluster."""
         names, comparisons = json.loads((results / _SAVED).read_bytes())
-        return cls({name: saved_plan(results / name) for name in names}, comparisons, results)
+        return cls(
+            {name: saved_plan(results / name) for name in names}, comparisons, terminal, results
+        )
 
     def check(self) -> None:
         """Finds every mistake that can be found before solving."""
@@ -69,7 +77,7 @@ class Study:
                         path.stat().st_size for path in files.models.values() if path.exists()
                     )
                     if size > _SLOW_TO_CHECK:
-                        say(f"{name}: checking {size / 1e6:,.0f} MB of models.")
+                        self._terminal.say(f"{name}: checking {size / 1e6:,.0f} MB of models.")
                 plan.check()
             except BranchtuneError as error:
                 raise BranchtuneError(f"experiments[{name}]: {error}") from None
@@ -88,7 +96,9 @@ class Study:
                 f"another run is still alive in {Path.cwd()}; wait for it or stop it"
             ) from None
         except OSError as error:  # some cluster file systems have no locks
-            say(f"Cannot lock {self.results} ({error.strerror}); a second run would go unnoticed.")
+            self._terminal.say(
+                f"Cannot lock {self.results} ({error.strerror}); a second run would go unnoticed."
+            )
 
     def prepare(self) -> None:
         """Takes the folder, clears what a killed run left, and saves the plans for the jobs."""
@@ -101,44 +111,39 @@ class Study:
             plan.save()
         write_json(self.results / _SAVED, [list(self.plans), self.comparisons])
         (self.results / "logs").mkdir(exist_ok=True)
-        DIVERTED.log = self.results / "logs" / "snakemake.log"
+        self._terminal.log = self.results / "logs" / "snakemake.log"
 
     def announce(self) -> None:
-        say(*(line for plan in self.plans.values() for line in plan_lines(plan)))
+        self._terminal.say(*(line for plan in self.plans.values() for line in plan_lines(plan)))
 
     def conclude(self) -> None:
-        say("")
+        self._terminal.say("")
         for name, plan in self.plans.items():
             path = plan.folder / "tuned.json"
             tuned = read_versioned(path) if path.exists() else {}
             # A run for named targets may leave an earlier config's answer behind.
             if tuned.get("fingerprint") == plan.fingerprint:
-                first, *rest = answer(tuned)
-                if is_about_curves(tuned):
-                    first = f"{first} See {self.results / 'figures' / name}.pdf"
-                else:
-                    found = sorted(plan.folder.glob("tuned.*"), reverse=True)
-                    rest.append(f"Setting and evidence: {', '.join(map(str, found))}")
-                say("\n  ".join([f"{name}: {first}", *rest]), to=1)
+                first, *rest = kind_of(plan.experiment).conclude(plan, tuned)
+                self._terminal.answer(f"{name}: {first}", *rest)
         report = self.results / "report.html"
         answers = [plan.folder / "tuned.json" for plan in self.plans.values()]
         if all(path.exists() and _age(report) <= _age(path) for path in answers):
             if claims := claim_lines(read_versioned(self.results / "claims.json")):
-                say("\n  ".join(["The paper's claims, on these samples:", *claims]), to=1)
-            say(f"Report: {report}. Tables and figures: {self.results}", to=1)
+                self._terminal.answer("The paper's claims, on these samples:", *claims)
+            self._terminal.answer(f"Report: {report}. Tables and figures: {self.results}")
 
     def causes_of_failure(self) -> list[str]:
         """From the jobs' logs. A crash leaves a solve that began and never ended."""
         causes: dict[str, str] = {}
         for log in sorted((self.results / "logs").rglob("*.log")):
-            if log.stat().st_mtime >= self._start and log != DIVERTED.log:
+            if log.stat().st_mtime >= self._start and log != self._terminal.log:
                 [*_, last] = _EVENT.findall(log.read_text(errors="replace")) or [""]
                 if last.startswith(FAILED):
                     causes.setdefault(last, f"{last} (see {log})")
                 elif last.startswith(STARTING):
                     causes[last] = f"{FAILED}the job crashed or was killed while {last} (see {log})"
         # A job that could not write its log has said why on its own standard error.
-        unlogged = [line.rstrip() for line in DIVERTED.lines if line.startswith(FAILED)]
+        unlogged = [line.rstrip() for line in self._terminal.hidden if line.startswith(FAILED)]
         return [*(line for line in dict.fromkeys(unlogged) if line not in causes), *causes.values()]
 
 

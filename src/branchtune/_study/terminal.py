@@ -8,55 +8,57 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-_streams: dict[int, TextIO] = {}
 
-
-def stream(number: int = 2) -> TextIO:
-    return _streams.get(number) or (sys.stdout if number == 1 else sys.stderr)
-
-
-def say(*lines: str, to: int = 2) -> None:
-    print(*lines, sep="\n", file=stream(to), flush=True)
-
-
-class Diverted:
-    """What this process and its children print."""
-
+class Terminal:
     def __init__(self) -> None:
-        self.lines: list[str] = []
+        self.out: TextIO = sys.stdout
+        self.err: TextIO = sys.stderr
+        self.hidden: list[str] = []
+        """What this process and its children printed while they were diverted."""
         self.log: Path | None = None
-        """Set once a run begins: a dry run writes nothing."""
-        self._logged = 0
+        """Where that goes too. Set once a run begins: a dry run writes nothing."""
 
-    def drain(self, source: int) -> None:
+    def say(self, *lines: str) -> None:
+        print(*lines, sep="\n", file=self.err, flush=True)
+
+    def answer(self, *lines: str) -> None:
+        """A result, with its details indented."""
+        print(*lines, sep="\n  ", file=self.out, flush=True)
+
+    def last_hidden(self) -> str:
+        return "".join(self.hidden[-12:]).strip()
+
+    @contextmanager
+    def diverted(self) -> Iterator[None]:
+        """Through a pipe, so that a job can still say that the disk is full."""
+        source, sink = os.pipe()
+        reader = threading.Thread(target=self._drain, args=(source,), daemon=True)
+        reader.start()
+        self.out, self.err = _divert(sys.stdout, 1, sink), _divert(sys.stderr, 2, sink)
+        os.close(sink)
+        try:
+            yield
+        finally:
+            for number, own, kept in ((1, sys.stdout, self.out), (2, sys.stderr, self.err)):
+                own.flush()
+                os.dup2(kept.fileno(), number)
+            reader.join(2)  # a job that outlives the run still holds the pipe
+
+    def _drain(self, source: int) -> None:
+        logged = 0
         with os.fdopen(source, errors="backslashreplace") as pipe:
             for line in pipe:
-                self.lines.append(line)
+                self.hidden.append(line)
                 if self.log:
-                    mode = "a" if self._logged else "w"
+                    mode = "a" if logged else "w"
                     with suppress(OSError), self.log.open(mode, encoding="utf-8") as file:
-                        file.writelines(self.lines[self._logged :])
-                    self._logged = len(self.lines)
+                        file.writelines(self.hidden[logged:])
+                    logged = len(self.hidden)
 
 
-DIVERTED = Diverted()
-
-
-@contextmanager
-def diverted() -> Iterator[None]:
-    """Through a pipe, so that a job can still say that the disk is full."""
-    source, sink = os.pipe()
-    reader = threading.Thread(target=DIVERTED.drain, args=(source,), daemon=True)
-    reader.start()
-    for number, own in ((1, sys.stdout), (2, sys.stderr)):
-        own.flush()
-        _streams[number] = os.fdopen(os.dup(number), "w", errors="backslashreplace")
-        os.dup2(sink, number)
-    os.close(sink)
-    try:
-        yield
-    finally:
-        for number, own in ((1, sys.stdout), (2, sys.stderr)):
-            own.flush()
-            os.dup2(_streams[number].fileno(), number)
-        reader.join(2)  # a job that outlives the run still holds the pipe
+def _divert(stream: TextIO, number: int, sink: int) -> TextIO:
+    """Returns a stream to where this one went."""
+    stream.flush()
+    kept = os.fdopen(os.dup(number), "w", errors="backslashreplace")
+    os.dup2(sink, number)
+    return kept

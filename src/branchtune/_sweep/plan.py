@@ -5,17 +5,24 @@ from functools import cached_property
 from itertools import groupby
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._experiment.plan import Plan
+from branchtune._experiment.plan import Plan, held_out
 from branchtune._models import Files, Name
 from branchtune._store.keys import code_digest, digest
+from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.shards import read_shard
-from branchtune._sweep.tasks import Task, held_out, tasks_of
+from branchtune._sweep.tasks import Task, tasks_of
 
 MAX_ROWS = 100_000_000
 MAX_JOBS = 250
 
 
 class SweepPlan(Plan):
+    experiment: SweepExperiment
+    determined_by = (
+        *("instances", "seed", "cuts", "branching", "nodes", "scip", "sweeps"),
+        *("node_limit", "time_limit", "depth_limit", "reuse", "give_up_after"),
+    )
+
     @property
     def held_out(self) -> list[Name]:
         return held_out(list(self.identities))
@@ -31,6 +38,17 @@ class SweepPlan(Plan):
     @cached_property
     def pending(self) -> set[Task]:
         return {task for task in self.tasks if read_shard(self.folder, task.key) is None}
+
+    def redone(self) -> set[Name]:
+        """The instances of the last run whose stored solves cannot be used."""
+        if not self.earlier or not any(self.folder.glob("shards/*")):
+            return set()
+        if not self.changes() and self.manifest().get("config") != self.earlier["experiment"]:
+            return set()  # it was interrupted
+        config = self.earlier["experiment"]
+        had = self.earlier.get("survey", {}).get("identities") or range(config["samples"] or 0)
+        grids = (task for task in self.pending if not task.baseline)
+        return {t.instance for t in grids if t.instance in had and t.repeat < config["repeats"]}
 
     @cached_property
     def jobs(self) -> list[list[Task]]:

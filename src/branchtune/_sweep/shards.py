@@ -12,8 +12,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from branchtune._scip.run import Outcome
 from branchtune._store.atomic import atomic
+from branchtune._sweep.rules.tree import Outcome
 from branchtune._sweep.search import Piece
 
 

@@ -9,9 +9,9 @@ from branchtune._common.optima import is_worse
 from branchtune._experiment.logs import DONE, STARTING
 from branchtune._models import Problem
 from branchtune._models.family import SCIP_AS_SHIPPED
-from branchtune._scip.run import Limits, Outcome, solve
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.rules.setup import Setup
+from branchtune._sweep.rules.tree import Limits, Outcome, solve
 from branchtune._sweep.search import Chooser, Piece, sweep_grid, sweep_line
 from branchtune._sweep.shards import Draft, Shard, read_draft, read_shard, write_draft, write_shard
 from branchtune._sweep.tasks import Task

@@ -3,36 +3,16 @@
 import itertools
 import math
 import re
-from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from branchtune._common.section import Section
+from branchtune._experiment.values import Step
 from branchtune._sweep.rules.setup import DECISIONS
 from branchtune._sweep.search import Setting, simplex
 
-MAX_GRID_POINTS = 100_000
 EXACT_GRID = 100
 """An exact sweep also fills a grid with this many divisions, to compare with."""
-
-
-def _step(given: Any) -> Any:
-    if given == "exact":
-        return given
-    try:
-        step = float(str(given))
-    except ValueError:
-        raise ValueError(f"should be a number or 'exact', not {given!r}") from None
-    if not 0 < step <= 1:
-        raise ValueError(f"should be above 0 and at most 1, not {step:g}")
-    if step * MAX_GRID_POINTS < 1:
-        raise ValueError(f"{step:g} gives more than the limit of {MAX_GRID_POINTS:,} grid points")
-    if abs(round(1 / step) * step - 1) > 1e-3:
-        raise ValueError(f"{step:g} does not divide 1; try {1 / round(1 / step):.4g}")
-    return step
-
-
-Step = Annotated[float | Literal["exact"], BeforeValidator(_step)]
 
 
 class Sweep(Section):

@@ -10,11 +10,11 @@ import pyarrow.parquet as pq
 from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.tables import write_manifest, write_table
 from branchtune._models import Files
-from branchtune._scip.run import Outcome
 from branchtune._store.atomic import atomic
-from branchtune._study.config import Experiment
+from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.rules.setup import DECISIONS
+from branchtune._sweep.rules.tree import Outcome
 from branchtune._sweep.shards import Shard, read_shard
 from branchtune._sweep.tasks import Task
 
@@ -90,7 +90,7 @@ def write_tables(plan: SweepPlan) -> None:
     write_manifest(plan, counts)
 
 
-def grid_table(experiment: Experiment) -> pa.Table:
+def grid_table(experiment: SweepExperiment) -> pa.Table:
     """A row for each grid point: its sweep, its number there, and its weights."""
     mixes = [mix for sweep in experiment.sweeps for mix in sweep.mixes.values()]
     weights = [f"mu_{decision}" for decision in DECISIONS]

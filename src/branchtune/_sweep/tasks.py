@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
+from branchtune._experiment.plan import held_out
 from branchtune._models import Name
 from branchtune._store.keys import digest, solving_version
-from branchtune._study.config import Experiment
+from branchtune._sweep.config import SweepExperiment
 
 
 class Task(NamedTuple):
@@ -22,12 +23,7 @@ class Task(NamedTuple):
         return f"instance {self.instance}{repeat}" + (" with untouched SCIP" * self.baseline)
 
 
-def held_out(names: list[Name]) -> list[Name]:
-    """Every second instance, in the family's own order."""
-    return names[1::2]
-
-
-def tasks_of(experiment: Experiment, identities: dict[Name, str], scip: str) -> list[Task]:
+def tasks_of(experiment: SweepExperiment, identities: dict[Name, str], scip: str) -> list[Task]:
     solver = (solving_version("sweep"), scip, experiment.limits)
     sweeps = [(sweep.mixes, sweep.step) for sweep in experiment.sweeps]
     recipe = digest(

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from branchtune._common.optima import is_worse
 from branchtune._store.results import Results
-from branchtune._study.config import Experiment
 from branchtune._sweep.analysis.statistics import Average, Floats
+from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.sweeps import Sweep
 
 Mask = NDArray[np.bool_]
@@ -28,7 +28,7 @@ class Costs:
 
     def __init__(self, results: Results) -> None:
         self.results = results
-        self.experiment = experiment = Experiment.model_validate(results.manifest["config"])
+        self.experiment = experiment = SweepExperiment.model_validate(results.manifest["config"])
         self.average = Average(None if experiment.average == "mean" else experiment.shift)
         self.names = results.instances["instance"]
         self.held_out: Mask = results.instances["held_out"].to_numpy()

@@ -9,10 +9,10 @@ import pandas as pd
 
 from branchtune._models import Chvatal
 from branchtune._models.jeroslow import Jeroslow
-from branchtune._study.config import Experiment
 from branchtune._sweep.analysis import bounds
 from branchtune._sweep.analysis.costs import Costs
 from branchtune._sweep.analysis.statistics import Floats, best_of
+from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.rules.branching import GAIN_SCORES
 from branchtune._sweep.rules.lp import MAX_TABLEAU_ROWS
 from branchtune._sweep.rules.splits import MAX_SUMS, SPLITS
@@ -126,14 +126,14 @@ def dimensions(costs: Costs) -> dict[str, int | None]:
     }
 
 
-def _log_actions(experiment: Experiment, sweep: Sweep, variables: int) -> list[float]:
+def _log_actions(experiment: SweepExperiment, sweep: Sweep, variables: int) -> list[float]:
     """No kind offers more candidates than this. A node's cuts together are one action."""
     log_candidates = math.log(max(variables, MAX_TABLEAU_ROWS, MAX_SUMS))
     picks = {"cuts": experiment.cuts.per_node * experiment.cuts.waves, "branching": 1}
     return [picks[decision] * log_candidates for decision in sweep.mixes if decision in picks]
 
 
-def _not_path_wise(experiment: Experiment) -> list[str]:
+def _not_path_wise(experiment: SweepExperiment) -> list[str]:
     used = {name for _, setting in experiment.grid for mix in setting.values() for name in mix}
     reasons = {
         "directed cutoff depends on the incumbent": "directed_cutoff" in used,

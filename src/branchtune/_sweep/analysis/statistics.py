@@ -24,11 +24,6 @@ class Average(NamedTuple):
         return term if self.shift is None else np.exp(term) - self.shift
 
 
-def half_width(deviation: Any, samples: int, confidence: float) -> Any:
-    """Of Student's interval for a mean. NaN for one sample."""
-    return stdtrit(samples - 1, (1 + confidence) / 2) * deviation / math.sqrt(samples)
-
-
 def lowest(values: Floats) -> NDArray[np.bool_]:
     return np.asarray(np.isclose(values, values.min(), rtol=1e-12, atol=0))
 

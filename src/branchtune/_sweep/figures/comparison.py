@@ -7,21 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from branchtune._common.numbers import UNITS
-from branchtune._common.style import (
-    BLUE,
-    GREEN,
-    ORANGE,
-    PURPLE,
-    RED,
-    cost_label,
-    figure,
-    logarithmic,
-)
+from branchtune._experiment.style import BLUE, GREEN, ORANGE, PURPLE, RED, figure, logarithmic
 from branchtune._store.results import Results
-from branchtune._study.config import Experiment
 from branchtune._sweep.analysis.costs import Costs, stopped
+from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.figures.curve import mix_label
+from branchtune._sweep.figures.labels import cost_label
+from branchtune._sweep.wording.units import UNITS
 
 COLOURS, DASHES = (BLUE, ORANGE, GREEN, PURPLE, RED), ("-", "--", "-.", ":")
 
@@ -54,7 +46,7 @@ def _draw_curves(title: str, experiments: Sequence[Results], stem: Path) -> None
                 )
                 axes.plot(mu, rows["solvable_cost"], dashes, c=colour, label=results.folder.name)
             axes.set_xlabel(mix_label(curve, number, narrow=len(curves) > 2))
-        label = cost_label(Experiment.model_validate(experiments[0].manifest["config"]))
+        label = cost_label(SweepExperiment.model_validate(experiments[0].manifest["config"]))
         panels[0].set(ylabel=label, ylim=(0, None))
         panels[-1].legend(frameon=False)
 

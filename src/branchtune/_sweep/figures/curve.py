@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from branchtune._common.style import BLUE, GREEN, NUMBERS, ORANGE
+from branchtune._experiment.style import BLUE, GREEN, NUMBERS, ORANGE
 from branchtune._sweep.wording.curves import near_best, symbol
 
 LETTERS = {"efficacy": "E", "parallelism": "P", "directed_cutoff": "D", "integral_support": "I"}

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from branchtune._common.numbers import UNITS
-from branchtune._common.style import BLUE, GREEN, ORANGE, PURPLE, RED, figure, logarithmic
+from branchtune._experiment.style import BLUE, GREEN, ORANGE, PURPLE, RED, figure, logarithmic
 from branchtune._store.results import Results
+from branchtune._sweep.wording.units import UNITS
 
 
 def draw_generalization(results: Results, stem: Path) -> None:

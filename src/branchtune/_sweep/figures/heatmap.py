@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.colors import Normalize
 from matplotlib.figure import SubFigure
 
-from branchtune._common.style import NUMBERS, RED
+from branchtune._experiment.style import NUMBERS, RED
 from branchtune._sweep.sweeps import Sweep
 
 MAX_SLICES = 5

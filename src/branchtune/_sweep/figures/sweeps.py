@@ -8,20 +8,24 @@ import pandas as pd
 from matplotlib.figure import SubFigure
 
 from branchtune._common.numbers import count
-from branchtune._common.style import cost_label, figure
+from branchtune._experiment.style import figure
 from branchtune._store.results import Results
-from branchtune._study.config import Experiment
 from branchtune._sweep.analysis.summary import FLAT
+from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.figures.comparison import draw_instances
 from branchtune._sweep.figures.curve import LETTERS, draw_curve, letter, mix_label, shared_scale
 from branchtune._sweep.figures.heatmap import draw_heatmaps
+from branchtune._sweep.figures.labels import cost_label
 from branchtune._sweep.wording.curves import FLAT_WITH_DIRECTED_CUTOFF
 
 ACROSS = 3
 
 
 def draw_experiment(results: Results, stem: Path) -> None:
-    experiment, summary = Experiment.model_validate(results.manifest["config"]), results.summary
+    experiment, summary = (
+        SweepExperiment.model_validate(results.manifest["config"]),
+        results.summary,
+    )
     title, curves = experiment.instances.title(), results.tuned["curves"]
     if not experiment.sweeps:
         draw_instances(title, [results], stem)
@@ -43,7 +47,10 @@ def draw_experiment(results: Results, stem: Path) -> None:
 
 
 def _draw_lines(
-    panel: SubFigure, experiment: Experiment, summary: pd.DataFrame, curves: list[dict[str, Any]]
+    panel: SubFigure,
+    experiment: SweepExperiment,
+    summary: pd.DataFrame,
+    curves: list[dict[str, Any]],
 ) -> None:
     across, geometric = min(len(curves), ACROSS), experiment.average == "mean"
     scale = shared_scale(summary[summary["sweep"].isin([c["sweep"] for c in curves])], geometric)
@@ -67,7 +74,7 @@ def _is_flat_inside(summary: pd.DataFrame, curve: dict[str, Any]) -> bool:
     return len(cost) > 1 and bool(cost.max() < (1 + FLAT) * cost.min())
 
 
-def _note(experiment: Experiment, results: Results) -> str:
+def _note(experiment: SweepExperiment, results: Results) -> str:
     summary, curves, instances = (
         results.summary,
         results.tuned["curves"],

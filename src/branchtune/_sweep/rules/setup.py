@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from branchtune._common.errors import unknown
 from branchtune._common.section import Integer, Real, Section
-from branchtune._scip.parameters import Value, checked
+from branchtune._scip.parameters import Scip
 from branchtune._sweep.rules.branching import GAIN_SCORES, SPLIT_SCORES
 from branchtune._sweep.rules.covers import ExtendedCovers
 from branchtune._sweep.rules.cuts import CUT_SCORES, Separator
@@ -124,16 +124,6 @@ class Branching(Decision):
 class Nodes(Decision):
     scores = NODE_SCORES
     dive: bool = Field(True, description="go on with the up child while a node has children")
-
-
-class Scip(Section):
-    preset: Literal["default", "bare"] = Field(description="SCIP as shipped, or stripped bare")
-    parameters: dict[str, Value] = Field({}, description="SCIP parameters by name")
-
-    @field_validator("parameters")
-    @classmethod
-    def _valid_parameters(cls, given: dict[str, Any]) -> dict[str, Any]:
-        return {name: checked(name, value) for name, value in given.items()}
 
 
 DECISIONS: dict[str, type[Decision]] = {"cuts": Cuts, "branching": Branching, "nodes": Nodes}

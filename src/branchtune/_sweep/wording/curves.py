@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from branchtune._common.numbers import AVERAGES, UNITS, count
+from branchtune._common.numbers import count
 from branchtune._sweep.wording.tuning import disagreements, exact_line
+from branchtune._sweep.wording.units import AVERAGES, UNITS
 
 CLAIMS = {
     "tuning_saves_much": "Tuning μ saves much",

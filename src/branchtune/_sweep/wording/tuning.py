@@ -4,7 +4,8 @@ import math
 from statistics import NormalDist
 from typing import Any
 
-from branchtune._common.numbers import AVERAGES, UNITS, amount, count, interval, percent
+from branchtune._common.numbers import amount, count, percent
+from branchtune._sweep.wording.units import AVERAGES, UNITS, interval
 
 WANTED_WIDTH = 0.10
 

@@ -12,9 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from branchtune._common.numbers import AVERAGES
 from branchtune._store.atomic import atomic
-from branchtune._study.config import Experiment
 
 WIDTH = 7.2
 """Inches: the text width of a paper."""
@@ -53,12 +51,6 @@ def figure(stem: Path, height: float, title: str, note: str) -> Iterator[Figure]
         for suffix, metadata in ((".pdf", {"CreationDate": None}), (".png", None)):
             with atomic(stem.with_name(stem.name + suffix)) as draft:
                 drawn.savefig(draft, dpi=200, metadata=metadata)
-
-
-def cost_label(experiment: Experiment) -> str:
-    cost = "tree size" if experiment.cost == "nodes" else "LP iterations"
-    separator = " " if experiment.average == "mean" else "\n"
-    return AVERAGES[experiment.average].capitalize() + separator + cost
 
 
 def logarithmic(axes: Axes, *names: str) -> None:

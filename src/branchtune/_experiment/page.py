@@ -1,0 +1,33 @@
+"""What the parts of report.html are made with."""
+
+import base64
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from branchtune._common.numbers import amount, percent, times
+
+
+def render(template: str, **names: Any) -> Markup:
+    """A template, by its path in the package."""
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parents[1]),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    pages.filters |= {
+        "percent": partial(percent, digits=1),
+        "number": lambda value: "n/a" if value is None else f"{value:,.0f}",
+        "level": lambda confidence: f"{100 * confidence:.4g}%",
+        "amount": amount,
+        "times": times,
+    }
+    return Markup(pages.get_template(template).render(image=image, **names))
+
+
+def image(path: Path) -> str:
+    """Inlined, so that the page is one file."""
+    return "data:image/png;base64," + base64.b64encode(path.read_bytes()).decode()

@@ -1,0 +1,64 @@
+"""The kinds of value in a config that need more than a type: names, times and steps."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator
+
+MAX_GRID_POINTS = 100_000
+
+_UNITS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
+_AMOUNT = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?(sec|min|[smhd]|$) ?")
+
+
+def as_seconds(given: Any) -> float:
+    text = str(given).strip().lower()
+    if not text or _AMOUNT.sub("", text):
+        raise ValueError(f"should be a time such as 90s, 10m or 2h, not {given!r:.60}")
+    seconds = sum(float(amount) * _UNITS[unit] for amount, unit in _AMOUNT.findall(text))
+    if not 0 < seconds <= 1e9:
+        raise ValueError(f"should be above 0 and at most 1e9 seconds, not {given!r:.60}")
+    return seconds
+
+
+def _step(given: Any) -> Any:
+    if given == "exact":
+        return given
+    try:
+        step = float(str(given))
+    except ValueError:
+        raise ValueError(f"should be a number or 'exact', not {given!r}") from None
+    if not 0 < step <= 1:
+        raise ValueError(f"should be above 0 and at most 1, not {step:g}")
+    if step * MAX_GRID_POINTS < 1:
+        raise ValueError(f"{step:g} gives more than the limit of {MAX_GRID_POINTS:,} grid points")
+    if abs(round(1 / step) * step - 1) > 1e-3:
+        raise ValueError(f"{step:g} does not divide 1; try {1 / round(1 / step):.4g}")
+    return step
+
+
+def _folder_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.+-]*", name) or len(name.encode()) > 150:
+        raise ValueError(
+            f"{name[:80]!r} cannot name a folder of results; use up to 150 letters, digits, "
+            "'_', '-', '+' and '.', and start with a letter or digit"
+        )
+    if name.lower() in ("figures", "logs", "report.html", "claims.json"):
+        raise ValueError(f"{name!r} is taken by branchtune's own output")
+    return name
+
+
+def refuse_repeats(what: str, names: Iterable[str]) -> None:
+    seen = set()
+    for name in names:
+        # Many file systems tell neither letter case nor Unicode forms apart.
+        if (plain := unicodedata.normalize("NFC", name).casefold()) in seen:
+            raise ValueError(f"two {what} have the name {name!r}")
+        seen.add(plain)
+
+
+Seconds = Annotated[float, BeforeValidator(as_seconds)]
+Step = Annotated[float | Literal["exact"], BeforeValidator(_step)]
+FolderName = Annotated[str, AfterValidator(_folder_name)]

@@ -1,0 +1,31 @@
+"""The one place that tells a sweep from a race."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from branchtune._experiment.config import Experiment
+from branchtune._experiment.kind import Kind
+from branchtune._experiment.plan import Plan, read_plan
+from branchtune._race.kind import RACE
+from branchtune._sweep.kind import SWEEP
+
+
+def kind_of(experiment: Experiment | Mapping[str, Any]) -> Kind:
+    return RACE if dict(experiment).get("budget") is not None else SWEEP
+
+
+def parse_experiment(given: Any) -> Any:
+    return kind_of(given).experiment.model_validate(given) if isinstance(given, dict) else given
+
+
+def make_plan(experiment: Experiment, results: Path, cores: int = 1) -> Plan:
+    return kind_of(experiment).plan(experiment, results, cores)
+
+
+def saved_plan(folder: Path) -> Any:
+    """The plan as the run made it. Jobs take this one, and so never read all the models."""
+    saved = read_plan(folder)
+    plan = make_plan(parse_experiment(saved["experiment"]), folder.parent, saved["cores"])
+    plan.adopt(saved)
+    return plan

@@ -1,0 +1,120 @@
+"""The keys of an experiment that sweeps weights."""
+
+from functools import cached_property
+from typing import Any, ClassVar
+
+from pydantic import Field, field_validator, model_validator
+
+from branchtune._experiment.config import Experiment, under
+from branchtune._experiment.values import MAX_GRID_POINTS, refuse_repeats
+from branchtune._models import FAMILIES, Chvatal, Family
+from branchtune._scip.parameters import HYBRID_WEIGHTS
+from branchtune._sweep.rules.setup import Branching, Cuts, Nodes, Setup
+from branchtune._sweep.rules.tree import Limits
+from branchtune._sweep.search import Setting
+from branchtune._sweep.sweeps import Sweep
+
+
+class SweepExperiment(Experiment):
+    cuts: Cuts
+    branching: Branching
+    nodes: Nodes
+    sweeps: list[Sweep] = Field([], max_length=100)
+
+    idle: ClassVar = {"space": {"only": None, "without": [], "add": {}}}
+    refusal: ClassVar = "space: only a race has one; give it a `budget`"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, given: Any) -> Any:
+        """Adds the family's defaults, and hands the step down to the sweeps."""
+        if not isinstance(given, dict):
+            return given
+        filled = dict(given)
+        named = given["instances"].get("family") if isinstance(given.get("instances"), dict) else ""
+        family = FAMILIES.get(str(named), Family)
+        for section, default in family.defaults.items():
+            own = given.get(section, {})
+            if isinstance(own, dict):
+                # The family's score belongs to the family's kind of candidate.
+                same_kind = own.get("candidates") in (None, default.get("candidates"))
+                filled[section] = {**default, **own} if same_kind else own
+                if section == "branching" and own.get("score") == "scip":
+                    filled[section] = {"candidates": "variables", **own}
+        if "settings" in given:
+            raise ValueError("settings: are the baseline of a race, so they need a budget")
+        if isinstance(given.get("sweeps"), list):
+            step = given.get("step", cls.model_fields["step"].default)
+            filled["sweeps"] = [under({"step": step}, sweep) for sweep in given["sweeps"]]
+        return filled
+
+    @field_validator("sweeps")
+    @classmethod
+    def _sweeps_fit(cls, sweeps: list[Sweep]) -> list[Sweep]:
+        refuse_repeats("sweeps", (sweep.name for sweep in sweeps))
+        if (points := sum(sweep.size for sweep in sweeps)) > MAX_GRID_POINTS:
+            raise ValueError(
+                f"{points:,} grid points are over the limit of {MAX_GRID_POINTS:,}; "
+                "use a larger step"
+            )
+        for sweep in sweeps:
+            if not sweep.mixes:
+                raise ValueError(f"{sweep.name!r} needs scores under cuts, branching or nodes")
+        return sweeps
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> "SweepExperiment":
+        for name in self.scip.parameters.keys() & HYBRID_WEIGHTS.values():
+            raise ValueError(f"{name} is set by branchtune, through cuts.score")
+        if self.give_up_after and any(sweep.step == "exact" for sweep in self.sweeps):
+            raise ValueError("give_up_after leaves weights unsolved, so the step cannot be `exact`")
+        swept = [name for sweep in self.sweeps for name in sweep.branching]
+        if not self.has_knapsacks and (rule := self.setup.needs_knapsacks(swept)):
+            raise ValueError(f"{rule} needs knapsacks, and {self.instances.family} has none")
+        scips_own = self.cuts.candidates == "scip"
+        for sweep in self.sweeps:
+            if sweep.cuts and self.cuts.candidates == "none":
+                raise ValueError(f"sweep {sweep.name!r} mixes cut scores, but cuts are `none`")
+            if sweep.cuts and scips_own and sweep.step == "exact":
+                raise ValueError(
+                    f"sweep {sweep.name!r}: `step: exact` has to see each decision, and SCIP's "
+                    "own cut selector (`candidates: scip`) shows none"
+                )
+        named = {*self.cuts.score, *(name for sweep in self.sweeps for name in sweep.cuts)}
+        if scips_own and (others := named - {"scip", *HYBRID_WEIGHTS}):
+            raise ValueError(f"SCIP's own cut selector has no weight for {min(others)}")
+        return self
+
+    @property
+    def has_own_rules(self) -> bool:
+        return self.setup.has_own_rules() or any(s.branching or s.nodes for s in self.sweeps)
+
+    @cached_property
+    def setup(self) -> Setup:
+        return Setup(**{name: getattr(self, name) for name in Setup.model_fields})
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.node_limit, self.time_limit)
+
+    @property
+    def has_knapsacks(self) -> bool:
+        return isinstance(self.instances, Chvatal)
+
+    @property
+    def cap(self) -> int:
+        """H: the most that a solve can cost, and what a stopped one does cost."""
+        return self.cost_cap or self.node_limit * (1 if self.cost == "nodes" else 100)
+
+    @cached_property
+    def sweeps_or_fixed(self) -> list[Sweep]:
+        """The sweeps, or a stand-in of one grid point where there are none."""
+        return self.sweeps or [Sweep(name="fixed", step=1)]
+
+    @cached_property
+    def grid(self) -> list[tuple[Sweep, Setting]]:
+        """Every grid point, in the order of the stored results."""
+        fixed = self.setup.setting()
+        return [
+            (sweep, setting) for sweep in self.sweeps_or_fixed for setting in sweep.settings(fixed)
+        ]
