@@ -1,0 +1,40 @@
+"""Every kind of candidate under every score, as an experiment's keys."""
+
+import re
+
+from branchtune._sweep.rules.setup import DECISIONS, SEPARATORS
+from branchtune._sweep.rules.splits import SPLITS
+
+RULES = [
+    *(
+        {
+            "cuts": {
+                "candidates": kind,
+                "score": score,
+                **({"waves": 3} if kind in SEPARATORS else {}),
+            }
+        }
+        for kind in [*SEPARATORS, "scip"]
+        for score in DECISIONS["cuts"].scores
+    ),
+    *({"cuts": {"candidates": kind, "scope": "local", "normalize": True}} for kind in SEPARATORS),
+    *(
+        {"branching": {"candidates": kind, "score": score}}
+        for kind in SPLITS
+        for score in DECISIONS["branching"].scores
+    ),
+    *(
+        {"nodes": {"score": score, "dive": dive}}
+        for score in DECISIONS["nodes"].scores
+        for dive in (True, False)
+    ),
+    *(
+        {
+            "cuts": {"candidates": "chvatal_gomory", "waves": 2},
+            "branching": {"candidates": kind, "score": "product"},
+            "nodes": {"score": {"best_estimate": 1, "depth": 2}},
+        }
+        for kind in SPLITS
+    ),
+]
+GENERAL = [rule for rule in RULES if not re.search("extended_cover|lightest_item", str(rule))]
