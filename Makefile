@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PINNED := --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: figures test lint test-browser test-install test-slurm mutants bench bench-tune docs-figures lock
+.PHONY: figures test lint test-browser test-install test-slurm fingerprints bench bench-tune docs-figures lock
 
 figures: .venv/ready ## The paper's four figures, in results/
 	$(BIN)/branchtune run $(OPTIONS)
@@ -14,6 +14,7 @@ lint: .venv/ready
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 
@@ -40,8 +41,11 @@ bench-tune: .venv/ready
 docs-figures: .venv/ready ## Analyses and draws the published tables again
 	$(BIN)/python benchmarks/publish.py
 
+fingerprints: .venv/ready ## Records the trees of a new SOLVING_VERSION or a new solver
+	PYTHONPATH=tests $(BIN)/python tests/store/test_fingerprints.py
+
 lock: .venv/ready ## Pins the dependencies anew, for .venv and envs/
-	$(BIN)/python envs/lock.py
+	$(BIN)/python envs/lock.py $(OPTIONS)
 
 .venv/ready: requirements.lock pyproject.toml
 	$(PYTHON) -m venv .venv

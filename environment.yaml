@@ -3,8 +3,8 @@ name: branchtune
 channels:
   - conda-forge
 dependencies:
-  - python=3.11
-  - pip
+  - python=3.11.17
+  - pip=26.2.1
   - pip:
       - annotated-types==0.8.0
       - argparse-dataclass==2.0.0
@@ -44,6 +44,7 @@ dependencies:
       - pyarrow==26.0.1
       - pydantic==2.14.4
       - pydantic-core==2.50.5
+      - pygments==2.21.0
       - pyparsing==3.3.4
       - pyscipopt==6.3.0
       - python-dateutil==4.0.0

@@ -5,7 +5,7 @@ import numpy as np
 from cplex.callbacks import UserCutCallback
 
 from branchtune._models import Knapsacks
-from branchtune._scip.run import Outcome
+from branchtune._sweep.rules.tree import Outcome
 from branchtune._sweep.search import Chooser
 
 MAX_VARIABLES = 1000

@@ -3,8 +3,8 @@
 import numpy as np
 from measure import paper_config
 
-from branchtune._scip.run import Limits, solve
 from branchtune._study.load import parse_config
+from branchtune._sweep.rules.tree import Limits, solve
 from branchtune._sweep.search import Chooser
 
 SCORES = ("directed_cutoff", "efficacy", "parallelism")

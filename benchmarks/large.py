@@ -12,8 +12,8 @@ from pyscipopt import Model
 
 from branchtune import read_model
 from branchtune._experiment import survey
-from branchtune._study.config import Experiment
-from branchtune._study.jobs import saved_plan
+from branchtune._study.kinds import saved_plan
+from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
 
 
@@ -64,7 +64,7 @@ def planning(folder: Path, count: int, sample: int) -> None:
     text = first.read_bytes()
     for index in range(1, count):
         (folder / f"{index}.mps").write_bytes(text.replace(b" 9\n", b" %d\n" % (9 + index), 1))
-    experiment = Experiment(
+    experiment = SweepExperiment(
         name="large", instances={"family": "files", "path": str(folder)}, samples=None
     )
     check, checks, found = survey.check_model, [], []

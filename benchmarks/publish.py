@@ -13,10 +13,10 @@ from published_figures import draw_bounds, draw_solvers
 
 from branchtune import Results, load_results
 from branchtune._models import Knapsacks
-from branchtune._scip.run import solve
-from branchtune._study.config import Experiment
 from branchtune._sweep.analysis.write import write_analysis, write_claims
+from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.figures.sweeps import draw_experiment
+from branchtune._sweep.rules.tree import solve
 from branchtune._sweep.search import Chooser
 
 PUBLISHED = Path(__file__).parents[1] / "docs" / "results"
@@ -43,7 +43,7 @@ def optimum(problem: Knapsacks) -> int:
 
 def mismatches(results: Results, points: int) -> int:
     """Random rows against plain solves, and every instance that was solved against its optimum."""
-    experiment, runs = Experiment.model_validate(results.manifest["config"]), results.runs
+    experiment, runs = SweepExperiment.model_validate(results.manifest["config"]), results.runs
     problems = {
         row.instance: Knapsacks(row.weights.tolist(), row.profits.tolist(), row.capacities.tolist())
         for row in results.instances.itertuples()

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 from branchtune import Results, load_results
-from branchtune._common.style import BLUE, ORANGE, figure, logarithmic
+from branchtune._experiment.style import BLUE, ORANGE, figure, logarithmic
 from branchtune._sweep.analysis import bounds
 from branchtune._sweep.analysis.costs import Costs
 from branchtune._sweep.figures.curve import mix_label

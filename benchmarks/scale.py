@@ -8,9 +8,9 @@ from unittest.mock import patch
 
 from measure import paper_config, run_workflow
 
-from branchtune._scip.run import Outcome
 from branchtune._study.load import parse_config
 from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.rules.tree import Outcome
 from branchtune._sweep.shards import Shard, write_shard
 
 

@@ -21,13 +21,13 @@ from measure import paper_config, run_workflow
 from branchtune import load_results
 from branchtune._models import Knapsacks
 from branchtune._scip import run
-from branchtune._scip.run import solve
-from branchtune._study.config import Experiment
 from branchtune._study.job import SPENT
-from branchtune._study.jobs import saved_plan
+from branchtune._study.kinds import saved_plan
 from branchtune._study.load import parse_config
+from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.rules import cuts, nodes
+from branchtune._sweep.rules.tree import solve
 from branchtune._sweep.search import Chooser, Setting
 from branchtune._sweep.shards import read_shard
 from branchtune._sweep.solve import solve_task
@@ -48,11 +48,11 @@ class Estimate(NamedTuple):
         return f"{self.seconds / ours:,.0f} ± {1.96 * math.sqrt(self.variance) / ours:,.0f}"
 
 
-def plain(experiment: Experiment, problem: Knapsacks, setting: Setting) -> None:
+def plain(experiment: SweepExperiment, problem: Knapsacks, setting: Setting) -> None:
     solve(problem, experiment.setup, Chooser(setting), experiment.limits)
 
 
-def papers_method(experiment: Experiment, problem: Knapsacks, setting: Setting) -> None:
+def papers_method(experiment: SweepExperiment, problem: Knapsacks, setting: Setting) -> None:
     cplex_method.solve(problem, Chooser(setting), experiment.node_limit)
 
 

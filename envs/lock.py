@@ -1,11 +1,15 @@
-"""Writes requirements.lock, and from it the conda environments of the host and the rules."""
+"""Writes requirements.lock, and from it the conda environments of the host and the rules.
+
+It keeps the versions that are pinned already, unless it is given --upgrade.
+"""
 
 import subprocess
 import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-PYTHON = "3.11"
+PYTHON, PIP = "3.11.17", "26.2.1"
+EXTRAS = ["dev", "docs", "tools", "bench"]
 SOLVE = ["numpy", "pyarrow", "pydantic", "pyscipopt", "pyyaml"]
 ENVIRONMENTS = {
     "solve": SOLVE,
@@ -18,7 +22,7 @@ TEMPLATE = """\
   - conda-forge
 dependencies:
   - python={python}
-  - pip
+  - pip={pip}
   - pip:
 {pins}"""
 
@@ -31,11 +35,12 @@ def pins(*arguments: str, wanted: str = "") -> str:
 
 def write_environment(path: Path, pins: list[str], heading: str = "") -> None:
     listed = "".join(f"      - {pin}\n" for pin in pins)
-    path.write_text(TEMPLATE.format(heading=heading, python=PYTHON, pins=listed))
+    path.write_text(TEMPLATE.format(heading=heading, python=PYTHON, pip=PIP, pins=listed))
 
 
 if __name__ == "__main__":
-    lock = pins("pyproject.toml", "--extra=dev", "--extra=bench")
+    kept = [] if "--upgrade" in sys.argv else ["--constraint", "requirements.lock"]
+    lock = pins("pyproject.toml", *(f"--extra={extra}" for extra in EXTRAS), *kept)
     (ROOT / "requirements.lock").write_text(f"# Written by `make lock`.\n{lock}")
     for name, packages in ENVIRONMENTS.items():
         found = pins("-", "--constraint", "requirements.lock", wanted="\n".join(packages))

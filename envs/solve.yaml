@@ -2,8 +2,8 @@
 channels:
   - conda-forge
 dependencies:
-  - python=3.11
-  - pip
+  - python=3.11.17
+  - pip=26.2.1
   - pip:
       - annotated-types==0.8.0
       - numpy==2.4.6

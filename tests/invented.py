@@ -9,8 +9,8 @@ from studies import plan_of
 
 from branchtune import Results
 from branchtune._experiment.tables import write_instances
-from branchtune._scip.run import Outcome
 from branchtune._sweep.analysis.write import write_analysis
+from branchtune._sweep.rules.tree import Outcome
 from branchtune._sweep.search import Piece
 from branchtune._sweep.shards import Shard, write_shard
 from branchtune._sweep.tables import write_tables

@@ -10,10 +10,11 @@ from pyscipopt import Model
 from studies import E_P, ROOT, SMALL, plan_of, solved, write_models
 
 import branchtune
-from branchtune._study.config import Experiment
 from branchtune._sweep import shards, tables
+from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.search import Chooser
+from branchtune._sweep.wording.terminal import announce
 
 VERSION_1 = ROOT / "tests" / "data" / "results_v1"
 
@@ -66,7 +67,7 @@ def test_reuse_and_exact_give_the_table_of_plain_solves(tmp_path):
 def test_only_what_a_change_affects_is_pending(tmp_path, change, grids, baselines):
     solved(tmp_path, samples=2)
     as_jobs_get_it = plan_of(tmp_path, samples=2).experiment.model_dump_json()
-    assert SweepPlan(Experiment.model_validate_json(as_jobs_get_it), tmp_path).is_current()
+    assert SweepPlan(SweepExperiment.model_validate_json(as_jobs_get_it), tmp_path).is_current()
     plan = plan_of(tmp_path, **{"samples": 2, **change})
     assert sorted(task.baseline for task in plan.pending) == [False] * grids + [True] * baselines
     assert not plan.is_current()
@@ -76,6 +77,7 @@ def test_another_scip_solves_everything_again(tmp_path, monkeypatch):
     solved(tmp_path, samples=2)
     monkeypatch.setattr("branchtune._experiment.plan.scip_version", lambda: "SCIP 99")
     assert len(plan_of(tmp_path, samples=2).pending) == 3
+    assert announce(plan_of(tmp_path, samples=2))[1].endswith("and is SCIP 99.")
 
 
 def test_an_edit_to_the_code_keeps_the_solves_and_redoes_the_tables(tmp_path):
@@ -94,6 +96,7 @@ def test_a_raised_solving_version_solves_everything_again(tmp_path, monkeypatch)
     solved(tmp_path, samples=2)
     monkeypatch.setattr("branchtune._store.keys.SOLVING_VERSION", 2)
     assert len(plan_of(tmp_path, samples=2).pending) == 3
+    assert "builds other trees" in announce(plan_of(tmp_path, samples=2))[1]
 
 
 def test_models_count_by_their_content(tmp_path):
@@ -115,6 +118,7 @@ def test_any_damage_to_a_shard_is_noticed(tmp_path):
     for damaged in (b"", whole[:-1], whole[:30], flipped, b"text", other.read_bytes()):
         path.write_bytes(damaged)
         assert plan_of(tmp_path, samples=2).pending == {plan.tasks[0]}
+    assert "1 instance again, because what was stored" in announce(plan_of(tmp_path, samples=2))[1]
 
 
 def test_a_runaway_exact_sweep_names_the_instance_and_stores_nothing(tmp_path):
