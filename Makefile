@@ -27,19 +27,16 @@ test-install: .venv/ready ## Needs the package index
 test-slurm: .venv/ready ## Needs root, and Debian's SLURM and munge
 	tests/slurm_cluster.sh $(BIN)/pytest -m slurm
 
-mutants: .venv/ready
-	$(BIN)/python benchmarks/mutants.py $(OPTIONS)
-
 bench: .venv/ready
 	$(BIN)/pip install $(PINNED) cplex gurobipy
-	$(BIN)/python benchmarks/speed.py $(OPTIONS)
+	$(BIN)/python -m benchmarks speed $(OPTIONS)
 
 bench-tune: .venv/ready
 	$(BIN)/pip install $(PINNED) --editable '.[bench-tune]'
-	$(BIN)/python benchmarks/tune.py $(OPTIONS)
+	$(BIN)/python -m benchmarks tuning $(OPTIONS)
 
 docs-figures: .venv/ready ## Analyses and draws the published tables again
-	$(BIN)/python benchmarks/publish.py
+	$(BIN)/python -m benchmarks publish
 
 fingerprints: .venv/ready ## Records the trees of a new SOLVING_VERSION or a new solver
 	PYTHONPATH=tests $(BIN)/python tests/store/test_fingerprints.py

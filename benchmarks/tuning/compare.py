@@ -10,9 +10,9 @@ from pathlib import Path
 from statistics import fmean, stdev
 from typing import Any
 
-from measure import run_command
 from scipy.stats import t as student
 
+from benchmarks.measure import run_command
 from branchtune import Results
 from branchtune._models import FAMILIES
 from branchtune._race.timed import Order, solve_timed
@@ -50,7 +50,7 @@ def ours(folder: Path, budget: int) -> dict[str, Any]:
 
 
 def smac(folder: Path, seconds: float) -> Any:
-    script = Path(__file__).with_name("smac_method.py")
+    script = Path(__file__).with_name("smac.py")
     command = [sys.executable, "-W", "ignore", script, folder / "models", str(seconds)]
     return json.loads(subprocess.check_output(command).splitlines()[-1])
 
@@ -76,8 +76,7 @@ def ratio(times: list[dict[str, float]], slow: str, fast: str) -> str:
     return f"{middle:.2f} ({low:.2f} to {high:.2f})"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--folder", type=Path, default=Path("results/bench-tune"))
     parser.add_argument("--budgets", type=int, nargs="+", default=[90, 300])
     parser.add_argument("--smac", type=int, nargs="*", default=[90, 300], help="its budgets")
@@ -138,7 +137,3 @@ def report(runs: dict[str, Any], times: dict[str, Any], smac_budgets: list[int])
                     *(f"{share:.1%} |" for share in shares),
                     f"{[round(value or math.nan, 1) for value in run['claimed']]} |",
                 )
-
-
-if __name__ == "__main__":
-    main()

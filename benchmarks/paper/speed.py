@@ -15,18 +15,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
-import cplex_method
-from measure import paper_config, run_workflow
-
+from benchmarks.measure import paper_config, run_workflow
+from benchmarks.paper import cplex_method
 from branchtune import load_results
 from branchtune._models import Knapsacks
-from branchtune._scip import run
 from branchtune._study.job import SPENT
 from branchtune._study.kinds import saved_plan
 from branchtune._study.load import parse_config
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.rules import cuts, nodes
+from branchtune._sweep.rules import cuts, nodes, tree
 from branchtune._sweep.rules.tree import solve
 from branchtune._sweep.search import Chooser, Setting
 from branchtune._sweep.shards import read_shard
@@ -92,7 +90,7 @@ def stopwatch(functions: list[tuple[Any, str]]) -> Iterator[list[float]]:
 
 def share_in_scip(plan: SweepPlan) -> float:
     """Of whole sweeps: the time in `optimize`, less that in our callbacks."""
-    with stopwatch([(run, "optimize")]) as optimizing, stopwatch(CALLBACKS) as ours:
+    with stopwatch([(tree, "optimize")]) as optimizing, stopwatch(CALLBACKS) as ours:
         start = time.perf_counter()
         for task in plan.tasks:
             solve_task(plan, task)
@@ -142,8 +140,7 @@ def workflow(config: dict[str, Any]) -> list[float]:
     return [seconds + (usage.cpu - sum(solving)) / len(solving) for seconds in solving]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--samples", type=int, default=20)
     parser.add_argument("--draws", type=int, default=3, help="grid points an instance, at least 2")
     parser.add_argument("--profile", action="store_true", help="also SCIP's share of the solving")
@@ -171,7 +168,3 @@ def main() -> None:
         print(f"| {' | '.join(cells)} |", flush=True)
     for plan in plans * options.profile:
         print(f"{plan.experiment.name}: {share_in_scip(plan):.0%} of the solving is in SCIP")
-
-
-if __name__ == "__main__":
-    main()

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import highspy
 import numpy as np
-from published_figures import draw_bounds, draw_solvers
 
+from benchmarks.paper.figures import draw_bounds, draw_solvers
 from branchtune import Results, load_results
 from branchtune._models import Knapsacks
 from branchtune._sweep.analysis.write import write_analysis, write_claims
@@ -19,7 +19,7 @@ from branchtune._sweep.figures.sweeps import draw_experiment
 from branchtune._sweep.rules.tree import solve
 from branchtune._sweep.search import Chooser
 
-PUBLISHED = Path(__file__).parents[1] / "docs" / "results"
+PUBLISHED = Path(__file__).parents[2] / "docs" / "results"
 
 
 def optimum(problem: Knapsacks) -> int:
@@ -59,8 +59,7 @@ def mismatches(results: Results, points: int) -> int:
     return rows + optima
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "results", type=Path, nargs="?", help="leave it out to analyse and draw only"
     )

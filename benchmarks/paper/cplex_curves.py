@@ -10,9 +10,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import cplex
-import cplex_method
-from measure import paper_config
 
+from benchmarks.measure import paper_config
+from benchmarks.paper import cplex_method
 from branchtune._experiment.tables import write_instances
 from branchtune._study.load import parse_config
 from branchtune._sweep.analysis.write import write_analysis, write_claims
@@ -39,8 +39,7 @@ def solve_task(plan: SweepPlan, task: Task) -> None:
     write_shard(plan.folder, task.key, shard)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--folder", type=Path, default=Path("results/cplex"))
     parser.add_argument("--samples", type=int, default=150)
     parser.add_argument("--publish", type=Path, help="copy the tables and claims there")

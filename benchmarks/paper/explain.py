@@ -1,11 +1,17 @@
-"""Why mu does so little between directed cutoff and another score: a look at the cut decisions."""
+"""Why mu does little beside directed cutoff, and what `give_up_after: 3` would have lost."""
+
+import argparse
+from pathlib import Path
 
 import numpy as np
-from measure import paper_config
 
+from benchmarks.measure import paper_config
+from branchtune import load_results
 from branchtune._study.load import parse_config
+from branchtune._sweep.analysis.costs import Costs
 from branchtune._sweep.rules.tree import Limits, solve
 from branchtune._sweep.search import Chooser
+from branchtune._sweep.search.grid import _Grid
 
 SCORES = ("directed_cutoff", "efficacy", "parallelism")
 SAMPLES, NODES = 30, 300
@@ -33,7 +39,7 @@ def moves(first: np.ndarray, second: np.ndarray) -> bool:
     return len({frozenset(np.argsort(-total, kind="stable")[:2]) for total in totals}) > 1
 
 
-if __name__ == "__main__":
+def flat_panels() -> None:
     print("| | decisions | top D is tied | spread of D, E, P | mu moves E, P | E, D | D, P |")
     print("|---" * 7 + "|")
     for experiment in parse_config(paper_config(SAMPLES)).experiments:
@@ -52,3 +58,42 @@ if __name__ == "__main__":
             f"| {experiment.name} | {len(seen):,} | {ties:.0%} | {spreads} |",
             *(f"{p:.0%} |" for p in pairs),
         )
+
+
+def gives_up(grid: _Grid, trees: np.ndarray, capped: np.ndarray, after: int) -> bool:
+    followed, unanswered = [], np.arange(len(trees))
+    while len(followed) < after and unanswered.size:
+        point = grid.farthest_first(unanswered, followed)[0] if followed else 0
+        if not capped[point]:
+            return False
+        followed.append(point)
+        unanswered = unanswered[trees[unanswered] != trees[point]]
+    return bool(unanswered.size)
+
+
+def giving_up(folder: Path, after: int) -> None:
+    """Grid points with equal nodes, iterations and objective are taken to share a tree."""
+    print(
+        "| | given up | misjudged | largest move of a curve | of its shape |\n" + "|---" * 5 + "|"
+    )
+    for name, results in load_results(folder).items():
+        costs = Costs(results)
+        grid = _Grid([setting for _, setting in costs.experiment.grid])
+        trees = costs.runs.groupby(["nodes", "lp_iterations", "objective"]).ngroup()
+        tables = (
+            costs.per_instance(trees),
+            costs.per_instance(costs.runs["status"] == "node_limit"),
+        )
+        lost = np.array([gives_up(grid, *row, after) for row in zip(*tables, strict=True)])
+        exact, quick = (
+            costs.plain[m].mean(axis=0) for m in (costs.solvable, costs.solvable & ~lost)
+        )
+        level, shape = abs(quick / exact - 1), abs(quick / quick.mean() / exact * exact.mean() - 1)
+        misjudged = (lost & costs.solvable).sum()
+        print(f"| {name} | {lost.sum()} | {misjudged} | {level.max():.1%} | {shape.max():.1%} |")
+
+
+def main(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("results", type=Path, nargs="?", default=Path("docs/results"))
+    giving_up(parser.parse_args().results, after=3)
+    flat_panels()

@@ -1,0 +1,1 @@
+"""What backs the published figures. `python -m benchmarks` lists the benchmarks."""

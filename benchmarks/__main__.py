@@ -1,0 +1,23 @@
+"""Runs one benchmark by name. Each takes --help."""
+
+import argparse
+import sys
+from importlib import import_module
+
+BENCHMARKS = {
+    "tuning": ("tuning.compare", "our tuner against SMAC3 and random search"),
+    "speed": ("paper.speed", "sweeps against the paper's method on CPLEX"),
+    "publish": ("paper.publish", "checks, analyses and draws the paper's published tables"),
+    "cplex": ("paper.cplex_curves", "the paper's experiments on CPLEX"),
+    "explain": ("paper.explain", "why most panels are flat, and what giving up loses"),
+    "scale": ("scale", "large models and many samples"),
+}
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2 or sys.argv[1] not in BENCHMARKS:
+        listed = "".join(f"\n  {name:10}{about}" for name, (_, about) in BENCHMARKS.items())
+        sys.exit(f"usage: python -m benchmarks NAME [options]\n{listed}")
+    name = sys.argv.pop(1)
+    # On demand, as some need CPLEX or SMAC3.
+    module = import_module(f"benchmarks.{BENCHMARKS[name][0]}")
+    module.main(argparse.ArgumentParser(f"python -m benchmarks {name}", description=module.__doc__))
