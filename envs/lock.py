@@ -10,10 +10,10 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 PYTHON, PIP = "3.11.17", "26.2.1"
 EXTRAS = ["dev", "docs", "tools", "bench"]
-SOLVE = ["numpy", "pyarrow", "pydantic", "pyscipopt", "pyyaml"]
+SOLVE = ["numpy", "pyarrow", "pydantic", "pyscipopt", "pyyaml", "scipy"]
 ENVIRONMENTS = {
     "solve": SOLVE,
-    "analysis": [*SOLVE, "jinja2", "matplotlib", "pandas", "scipy", "seaborn"],
+    "analysis": [*SOLVE, "jinja2", "matplotlib", "pandas", "seaborn"],
 }
 # No `nodefaults`: conda 26.7 takes it for the name of a channel, and fails.
 TEMPLATE = """\

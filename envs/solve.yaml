@@ -12,5 +12,6 @@ dependencies:
       - pydantic-core==2.50.5
       - pyscipopt==6.3.0
       - pyyaml==6.0.5
+      - scipy==1.17.1
       - typing-extensions==4.16.0
       - typing-inspection==0.4.5

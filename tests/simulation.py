@@ -4,14 +4,30 @@ import math
 import random
 import threading
 
-from branchtune._race.search import STAGES, Change, History, Race, Result, Space, Worker, run_stage
+from branchtune._race.search import STAGES
+from branchtune._race.search.history import History, Result
+from branchtune._race.search.race import Race
+from branchtune._race.search.space import Change, Space
+from branchtune._race.search.stages import run_stage
+from branchtune._race.search.worker import Worker
 from branchtune._race.verdict import judge_race
-
-GRID = Space(Change("weights", str(point), {"weights": point}) for point in range(35))
 
 
 def knobs(count, **keys):
     return Space(Change(f"k{n}", "on", {f"k{n}": 1}, **keys) for n in range(count))
+
+
+def savings(**logs):
+    """Each of these knobs adds to the logarithm of the time, and any other costs a little."""
+    return lambda setting, _: sum(logs.get(name.partition(":")[0], 0.03) for name in setting)
+
+
+def quiet(effect, **keys):
+    return Simulation(effect, **{"between_seeds": 0.1, "between_models": 0.3, **keys})
+
+
+def winner(found):
+    return tuple(change["change"] for change in found["changes"])
 
 
 class Simulation:
@@ -20,16 +36,20 @@ class Simulation:
     def __init__(self, effect, seed=0, between_seeds=0.5, between_models=1.0, answer=None):
         self.effect, self.seed, self.answer = effect, seed, answer or (lambda *_: {})
         self.spreads = between_seeds, between_models
-        self.events, self.solves = [], []
+        self.events, self.orders = [], []
         self.name, self.clock, self.kill_after = "here", 0.0, math.inf
 
     def now(self):
         return self.clock
 
-    def solve(self, setting, model, seed, cap, profile):
-        if len(self.solves) >= self.kill_after:
+    def pause(self, seconds):
+        self.clock += 10 * seconds
+
+    def solve(self, order):
+        if len(self.orders) >= self.kill_after:
             raise KeyboardInterrupt
-        self.solves.append((setting, model, seed))
+        self.orders.append(order)
+        setting, model, seed, cap, _ = order
         noise = random.Random(f"{setting} {model} {seed}").gauss(0, self.spreads[0])
         hardness = random.Random(f"{self.seed} {model}").gauss(0, self.spreads[1])
         seconds = math.exp(hardness + noise + self.effect(setting, model))
@@ -37,7 +57,7 @@ class Simulation:
         if seconds > cap:
             return Result("capped", cap, cap)
         found = {"objective": 7.0, "bound": 7.0, "verified": True, **self.answer(setting, model)}
-        return Result("optimal", seconds, seconds, len(self.solves), 1)._replace(**found)
+        return Result("optimal", seconds, seconds)._replace(**found)
 
     def run(self, race):
         """Returns the keys of tuned.json. Workers take turns, a solve each."""
@@ -49,7 +69,10 @@ class Simulation:
             else:
                 _in_turns(workers)
         self.history = History(self.events)
-        return judge_race(race, self.history, 0.95)
+        return judge_race(race, self.history)
+
+    def checks(self):
+        return [trial for trial in self.history.trials if trial.stage == "check"]
 
 
 class View:
@@ -57,6 +80,7 @@ class View:
 
     def __init__(self, world):
         self.name, self.now, self.solve = world.name, world.now, world.solve
+        self.pause = world.pause
         self._events, self._heard, self._own = world.events, 0, set()
 
     def record(self, event):
@@ -71,14 +95,18 @@ class View:
 def _in_turns(workers):
     turn, queue, failures = threading.Condition(), list(workers), []
 
-    def run(worker, solve):
-        def pass_on(*order):
-            queue.append(queue.pop(0))
-            turn.notify_all()
-            turn.wait_for(lambda: queue[0] is worker)
-            return solve(*order)
+    def run(worker):
+        def after_the_others(action):
+            def act(argument):
+                queue.append(queue.pop(0))
+                turn.notify_all()
+                turn.wait_for(lambda: queue[0] is worker)
+                return action(argument)
 
-        worker.machine.solve = pass_on
+            return act
+
+        machine = worker.machine
+        machine.solve, machine.pause = map(after_the_others, (machine.solve, machine.pause))
         with turn:
             turn.wait_for(lambda: queue[0] is worker)
             try:
@@ -88,7 +116,7 @@ def _in_turns(workers):
             queue.pop(0)
             turn.notify_all()
 
-    threads = [threading.Thread(target=run, args=(w, w.machine.solve)) for w in workers]
+    threads = [threading.Thread(target=run, args=(w,)) for w in workers]
     for thread in threads:
         thread.start()
     for thread in threads:

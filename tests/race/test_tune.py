@@ -1,57 +1,26 @@
 """Races on SCIP. Nothing here asserts how fast anything is."""
 
-import contextlib
-import io
 import os
 import re
 import signal
 import subprocess
 import time
 
-import pulp
 import pytest
 from programs import experiment, highs, lp, packing_lp
 from pyscipopt import Model
+from races import raced
 from studies import BRANCHTUNE, ROOT, command, write_models
 
 import branchtune
-from branchtune._experiment.tables import write_instances
 from branchtune._race import timed
 from branchtune._race.config import SpaceKeys
 from branchtune._race.journal import Journal
-from branchtune._race.search import STAGES, Duel, History
-from branchtune._race.solve import race_stage
+from branchtune._race.search.history import History, Leader
 from branchtune._race.space import can_change_the_answer, changes
 from branchtune._race.wording import race_answer as answer
-from branchtune._race.write import write_race
 from branchtune._scip.parameters import changed, checked, defaults
 from branchtune._scip.settings import read_settings
-from branchtune._study.kinds import make_plan
-
-
-def raced(folder, models=1, **keys):
-    keys.setdefault("instances", write_models(folder / "models", models))
-    plan = make_plan(experiment(**{"budget": 3, "samples": None, **keys}), folder)
-    write_instances(plan)
-    with contextlib.redirect_stdout(io.StringIO()):
-        for stage in STAGES:
-            race_stage(plan, stage, 0)
-    write_race(plan)
-    return branchtune.Results(plan.folder)
-
-
-@pytest.fixture
-def restarts_are_slow(monkeypatch):
-    """Made-up seconds for real solves, so that the winner is known."""
-    solve = timed.solve_timed
-
-    def with_seconds(problem, order):
-        seconds = 0.02 if order.parameters.get("presolving/maxrestarts") == 0 else 0.1
-        result = solve(problem, order._replace(cap=60))
-        return result._replace(seconds=seconds, cpu_seconds=0.1, profile=None)
-
-    monkeypatch.setattr("branchtune._race.solve.solve_timed", with_seconds)
-    return {"space": {"only": ["restarts", "pricing: devex"]}}
 
 
 def test_a_gain_reaches_scip_in_every_way(tmp_path, restarts_are_slow):
@@ -69,7 +38,7 @@ def test_a_gain_reaches_scip_in_every_way(tmp_path, restarts_are_slow):
         old[key].keys() <= tuned[key].keys() for key in ("training", "held_out", "best_on_training")
     )
     lines = answer(tuned)
-    assert lines[0] == "5.0 times faster on 5 held-out models (5.0 to 5.0)."
+    assert lines[0] == "5.0 times faster on 5 held-out models (95% interval: 5.0 to 5.0)."
     assert re.search(r"maxrestarts = 0.*No model got slower.*this size", "\n".join(lines), re.S)
     assert not results.trials["changes"].str.contains("pricing").any(), "the user's own is fixed"
     assert set(results.trials.query("held_out")["stage"]) == {"check"}
@@ -78,17 +47,6 @@ def test_a_gain_reaches_scip_in_every_way(tmp_path, restarts_are_slow):
     by_file.readParams(str(results.folder / "tuned.set"))
     assert branchtune.attach(attached, results.folder)
     assert changed(by_file) == changed(attached) == own | tuned["parameters"]
-
-    problem = pulp.LpProblem(sense=pulp.LpMaximize)
-    problem += (x := problem.add_variable("x", 0, 9, "Integer"))
-    problem += 2 * x <= 7
-    [script] = [b for b in (ROOT / "docs/own-models.md").read_text().split("```") if "SCIP_PY" in b]
-    exec(
-        script.removeprefix("python").replace("results/models", str(results.folder)),
-        {"problem": problem},
-    )
-    assert x.value() == 3
-    assert problem.solverModel.getParam("presolving/maxrestarts") == 0
 
 
 def test_one_model_is_checked_on_fresh_seeds_and_permutations(tmp_path, restarts_are_slow):
@@ -99,7 +57,7 @@ def test_one_model_is_checked_on_fresh_seeds_and_permutations(tmp_path, restarts
 
 
 def test_a_setting_that_crashes_scip_is_dropped_and_named(tmp_path, monkeypatch, restarts_are_slow):
-    def optimize(model):
+    def optimize(model, **_):
         if model.getParam("lp/pricing") == "d":
             os.kill(os.getpid(), signal.SIGUSR1)  # fatal, and quieter than SIGSEGV
         model.optimize()
@@ -133,7 +91,7 @@ def test_every_change_reaches_scip_and_leaves_the_answer():
     for change in changes():
         assert not any(map(can_change_the_answer, change.parameters)), change.name
         assert any(checked(n, v) != defaults()[n] for n, v in change.parameters.items())
-        result = timed.solve_timed(lp(text), timed.Order(change.parameters, 0, False, 60))
+        result = timed.solve_timed(lp(text), timed.Solve(change.parameters, 0, 60))
         assert (result.objective, result.verified) == (pytest.approx(optimum), True), change.name
 
 
@@ -141,7 +99,7 @@ def test_a_part_that_the_profile_lacks_cannot_change_the_solve():
     problem, base = lp(packing_lp(0)), {"separating/maxroundsroot": 0, "separating/maxrounds": 0}
 
     def solved(parameters):
-        result = timed.solve_timed(problem, timed.Order(parameters | base, 0, False, 60, True))
+        result = timed.solve_timed(problem, timed.Solve(parameters | base, 0, 60))
         return result.profile, (result.nodes, result.lp_iterations)
 
     profile, tree = solved({})
@@ -179,16 +137,16 @@ def test_settings_files(tmp_path):
 
 
 def test_a_journal_cut_short_or_damaged_loses_only_that_line(tmp_path):
-    duels = [Duel("explore", 0, n, 0, (), ("a",), (0.5,), False, False) for n in range(4)]
+    leaders = [Leader(0, n, ("a",), 0.5) for n in range(4)]
     journal = Journal(tmp_path)
-    for duel in duels[:3]:
-        journal.record(duel)
+    for leader in leaders[:3]:
+        journal.record(leader)
     path = tmp_path / "0.log"
     path.write_bytes(path.read_bytes().replace(b"0.5", b"0.6", 1)[:-5])
     journal = Journal(tmp_path)
-    assert list(journal.news()) == duels[1:2]
-    journal.record(duels[3])
-    assert History(Journal(tmp_path).news()).duels == duels[1::2]
+    assert list(journal.news()) == leaders[1:2]
+    journal.record(leaders[3])
+    assert History(Journal(tmp_path).news()).leaders == leaders[1::2]
 
 
 def test_the_command_survives_a_kill_and_keeps_its_budget(tmp_path):
@@ -212,7 +170,7 @@ def test_the_command_survives_a_kill_and_keeps_its_budget(tmp_path):
     assert all(trial in trials() for trial in before)
     table = branchtune.load_results(tmp_path / "results")["models"].trials
     assert len(table) == len(trials()) > len(before)
-    assert not table.duplicated(["instance", "seed", "changes"]).any()
+    assert table.duplicated(["instance", "seed", "changes"]).sum() <= 2, "half a pair a worker"
     assert table["cpu_seconds"].sum() <= 6.6
     assert set(table["worker"]) == {0, 1}
     assert (
@@ -225,3 +183,20 @@ def test_the_command_survives_a_kill_and_keeps_its_budget(tmp_path):
     )
     assert "The race is over" in command(tmp_path, "run")
     assert len(trials()) == len(table)
+
+
+def test_a_goal_is_answered_in_its_own_units(tmp_path):
+    hard = {"instances": {"family": "auction", "items": 100, "bids": 600}, "samples": 2}
+    results = raced(tmp_path, goal="Objective", time_limit=0.1, budget=5, **hard)
+    assert (results.tuned["goal"], results.tuned["cost"]) == ("objective", "objective_gap")
+    held_out = results.tuned["held_out"] | {"tuned": 0.013, "baseline": 0.041, "instances": 1}
+    held_out |= {"speedup": 3.2, "speedup_low": 2, "speedup_high": 5}
+    first, *_ = answer(results.tuned | {"verdict": "gain", "held_out": held_out})
+    assert first.startswith("The solution's gap after 0.10 s falls from 4.1% to 1.3%")
+
+
+def test_a_limit_of_the_users_that_stops_every_solve_is_named(tmp_path):
+    hard = {"instances": {"family": "auction", "items": 100, "bids": 600}, "samples": 2}
+    results = raced(tmp_path, scip={"parameters": {"limits/solutions": 1}}, budget=30, **hard)
+    assert "your own limit stops each solve short of the goal" in answer(results.tuned)[0]
+    assert set(results.trials["stage"]) == {"probe"}

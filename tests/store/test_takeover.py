@@ -22,7 +22,7 @@ def test_the_same_command_solves_nothing_again(folder):
     before = shards(folder)
     output = command(folder, "run", *TABLES)
     assert output.count("All are solved already") == 2
-    assert "again" not in output
+    assert "Solving" not in output
     assert shards(folder) == before
     for name in ("knapsacks", "models"):
         assert_same_tables(folder / "results" / name, RELEASED / "results" / name)

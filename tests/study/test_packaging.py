@@ -63,8 +63,7 @@ make_plan(parse_experiment(keys), Path("results")).save()
 class Wildcards(list):
     job, comparison, stage = 0, "both", stage
 params = Box(results="results", experiments=["small"], swept=["small"], comparisons=["both"])
-job = Box(log=["/dev/stderr"], params=params, wildcards=Wildcards([name]),
-          input=["results/race/tuned.json"], output=["results/figures/race.pdf"])
+job = Box(log=["/dev/stderr"], params=params, wildcards=Wildcards([name]))
 runpy.run_path(script, {{"snakemake": job}})
 """
     of_sweeps = ["instances", "solve", "aggregate", "analyse", "figures", "compare", "report"]

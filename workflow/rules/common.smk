@@ -72,9 +72,9 @@ def stage_before(wildcards):
 
 
 def race_minutes(wildcards, attempt):
-    """A worker's share of the budget, with room for a slow machine."""
+    """The most that one worker may spend, with room for a slow machine."""
     race = plan(wildcards).race
-    return int(10 + 1.5 * race.budget / 60 / race.workers_in(wildcards.stage)) * attempt
+    return int(10 + 1.5 * race.most_per_worker / 60) * attempt
 
 
 def compared(wildcards):

@@ -1,8 +1,7 @@
-from pathlib import Path
-
 from branchtune._race.figures import draw_race
-from branchtune._store.format import read_versioned
-from branchtune._study.job import job
+from branchtune._store.results import Results
+from branchtune._study.job import folder_of, job
 
 with job(snakemake):
-    draw_race(read_versioned(Path(snakemake.input[0])), Path(snakemake.output[0]).with_suffix(""))
+    folder = folder_of(snakemake)
+    draw_race(Results(folder), folder.parent / "figures" / folder.name)

@@ -40,7 +40,8 @@ _HEADER = "# Written by `branchtune tune`, which replaces this file only while i
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", metavar="FOLDER", help="a folder of models, one model, or a quoted glob")
-    add("--budget", metavar="TIME", help="CPU time for all solves, such as 90s, 10m or 2h")
+    add("--budget", metavar="TIME", help="CPU time for all solves, such as 90s, 10m or 2h, or auto")
+    add("--goal", help="time (default), gap=1%%, first-solution, objective or bound")
     add("--settings", metavar="FILE", help="your own SCIP parameters, which stay fixed")
     add("--name", help="of the experiment (default: after the folder)")
     add("--skip-bad", action="store_true", help="go on without files that cannot be read")
@@ -75,7 +76,7 @@ def main(options: argparse.Namespace) -> int:
     terminal.say(
         f"Wrote {path}. To run it again: {' --configfile '.join(['branchtune run', *files])}"
     )
-    if not options.budget:
+    if not config.budget:
         counted = "nodes" if config.cost == "nodes" else "LP iterations"
         terminal.say(f"This counts {counted}, not seconds. To make SCIP faster, add --budget 10m.")
     cores = ["--cores", options.cores] if options.cores else []
@@ -86,7 +87,8 @@ def _content(options: argparse.Namespace) -> dict[str, Any]:
     instances = {"family": "files", "path": options.folder}
     instances |= {"skip_bad": True} if options.skip_bad else {}
     experiment = {"name": options.name or _name_after(options.folder), "instances": instances}
-    if options.budget is None:
+    budget = options.budget or ("auto" if options.goal else None)
+    if budget is None:
         if options.settings:
             raise BranchtuneError("--settings are the baseline of a race; add --budget 10m")
         experiment["scip"] = {"preset": options.preset or "default"}
@@ -99,7 +101,7 @@ def _content(options: argparse.Namespace) -> dict[str, Any]:
             if getattr(options, key) is not None:
                 raise BranchtuneError(f"{_flag(key)} belongs to the sweep, which --budget replaces")
         experiment |= {"settings": options.settings} if options.settings else {}
-        content, keys = {"budget": options.budget}, _OF_BOTH
+        content, keys = {"budget": budget, "goal": options.goal or "time"}, _OF_BOTH
     for key, (default, _) in keys.items():
         content[key] = default if getattr(options, key) is None else getattr(options, key)
     return {**content, "experiments": [experiment]}

@@ -6,7 +6,7 @@ from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
 from branchtune._common.errors import unknown
 from branchtune._common.section import Integer, Real, Section
-from branchtune._experiment.values import FolderName, Seconds, Step
+from branchtune._experiment.values import Budget, FolderName, GoalName, Seconds, Step
 from branchtune._models import FAMILIES, Family, Files
 from branchtune._scip.parameters import Scip
 
@@ -23,7 +23,8 @@ class Options(Section):
     node_limit: Integer = Field(10_000, ge=1, le=10**12, description="stops a solve")
     time_limit: Seconds | None = Field(None, description="for a solve")
     give_up_after: Integer | None = Field(None, ge=1, description="capped trees of an instance")
-    budget: Seconds | None = Field(None, description="CPU time for a race, instead of sweeps")
+    budget: Budget | None = Field(None, description="CPU time for a race, instead of sweeps")
+    goal: GoalName = Field("time", description="what a race improves")
     workers: Integer | None = Field(None, ge=1, le=250, description="a race's jobs at a time")
     depth_limit: Integer | None = Field(None, ge=0, description="the paper's Delta")
     max_pieces: Integer = Field(1000, ge=1, description="stops a runaway exact sweep")

@@ -113,11 +113,13 @@ class Plan(ABC):
         self.manifest()
         _ = self.identities
 
+    def saved(self) -> dict[str, Any]:
+        saved = {"experiment": self.experiment.stored(), "cores": self.cores}
+        return saved | {"solver": self.solver, "reader": self._reader, "survey": vars(self.survey)}
+
     def save(self) -> None:
         _ = self.earlier  # before it is replaced
-        saved = {"experiment": self.experiment.stored(), "cores": self.cores}
-        saved |= {"solver": self.solver, "reader": self._reader, "survey": vars(self.survey)}
-        write_text(self.folder / _SAVED, json.dumps(saved))
+        write_text(self.folder / _SAVED, json.dumps(self.saved()))
 
     def adopt(self, saved: dict[str, Any]) -> None:
         self.survey, self.solver = Survey.from_json(saved["survey"]), saved["solver"]

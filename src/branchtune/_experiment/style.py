@@ -43,7 +43,7 @@ def figure(stem: Path, height: float, title: str, note: str) -> Iterator[Figure]
     with mpl.rc_context(_STYLE):
         layout = ConstrainedLayoutEngine()
         drawn = Figure((WIDTH, height + 0.12 * len(lines)), layout=layout, dpi=200)
-        drawn.suptitle(textwrap.shorten(title, 100), fontweight="bold")
+        drawn.suptitle(textwrap.fill(title, 95, max_lines=2), fontweight="bold")
         drawn.supxlabel("\n".join(lines), fontsize=6.5, color="0.3")
         yield drawn
         layout.execute(drawn)

@@ -3,12 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator
 
+from branchtune._common.errors import unknown
+
 MAX_GRID_POINTS = 100_000
 
+_GOALS = ("time", "gap=1%", "first-solution", "objective", "bound")
 _UNITS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
 _AMOUNT = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?(sec|min|[smhd]|$) ?")
 
@@ -59,6 +63,27 @@ def refuse_repeats(what: str, names: Iterable[str]) -> None:
         seen.add(plain)
 
 
+def _budget(given: Any) -> float | str:
+    return "auto" if str(given).strip().lower() == "auto" else as_seconds(given)
+
+
+def _goal(given: Any) -> str:
+    """In one spelling, such as `first-solution` or `gap=1%`."""
+    text = re.sub(r"\s*([=%])\s*", r"\1", str(given).strip().lower())
+    name, _, amount = re.sub("[_ ]", "-", text).partition("=")
+    if name != "gap":
+        if amount or name not in _GOALS:
+            raise unknown("goal", given, _GOALS)
+        return name
+    with suppress(ValueError):
+        percent = float(amount.removesuffix("%")) * (1 if amount.endswith("%") else 100)
+        if 0 < percent < (1e6 if amount.endswith("%") else 100):
+            return f"gap={percent:g}%"
+    raise ValueError(f"should name a gap above 0 in percent, such as gap=1%, not {given!r:.60}")
+
+
+Budget = Annotated[float | Literal["auto"], BeforeValidator(_budget)]
+GoalName = Annotated[str, BeforeValidator(_goal)]
 Seconds = Annotated[float, BeforeValidator(as_seconds)]
 Step = Annotated[float | Literal["exact"], BeforeValidator(_step)]
 FolderName = Annotated[str, AfterValidator(_folder_name)]

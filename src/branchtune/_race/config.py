@@ -1,6 +1,6 @@
 """The keys of an experiment that races SCIP's parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -9,9 +9,10 @@ from pydantic import Field, field_validator, model_validator
 from branchtune._common.errors import unknown
 from branchtune._common.section import Section
 from branchtune._experiment.config import Experiment, under
-from branchtune._race.search import Change, Space
+from branchtune._race.search.goals import Goal
+from branchtune._race.search.space import Change, Space
 from branchtune._race.space import can_change_the_answer, changes, open_to
-from branchtune._scip.parameters import Value, checked
+from branchtune._scip.parameters import NODE_LIMITS, Scip, Value, checked
 from branchtune._scip.settings import TIME_LIMIT, read_settings
 
 
@@ -43,7 +44,7 @@ class SpaceKeys(Section):
             raise ValueError(f"{name} can change the answer, so it is never tuned")
         return {name: [checked(name, value) for value in values] for name, values in given.items()}
 
-    def space(self, fixed: Mapping[str, Value]) -> Space:
+    def space(self, fixed: Collection[str]) -> Space:
         """What is left to change, beside the user's own parameters."""
         kept = [
             change
@@ -52,7 +53,7 @@ class SpaceKeys(Section):
             and not {change.knob, change.name} & set(self.without)
         ]
         added = [
-            Change(name, str(value), {name: value}, promise=0.2)
+            Change(name, str(value), {name: value})
             for name, values in self.add.items()
             for value in values
         ]
@@ -74,7 +75,12 @@ AS_SHIPPED: dict[str, Any] = {
 """SCIP's own rules, as manifest.json and tuned.json spell them."""
 
 
+class OwnParameters(Scip):
+    allowed: ClassVar = NODE_LIMITS
+
+
 class RaceExperiment(Experiment):
+    scip: OwnParameters
     space: SpaceKeys = Field(SpaceKeys(), description="what a race may change")
 
     idle: ClassVar = {**AS_SHIPPED, "sweeps": []}
@@ -100,6 +106,6 @@ class RaceExperiment(Experiment):
     def _makes_sense(self) -> "RaceExperiment":
         if self.scip.preset != "default" or self.depth_limit is not None:
             raise ValueError(self.refusal)
-        if "limits/stallnodes" in self.scip.parameters:
-            raise ValueError("limits/stallnodes would make giving up look fast; use time_limit")
+        if Goal.parse(self.goal).takes_the_time_limit and not self.time_limit:
+            raise ValueError(f"the goal {self.goal} needs a time limit, such as --time-limit 60")
         return self

@@ -7,7 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._race.search import Duel, Result, Trial
+from branchtune._race.search.course import Point
+from branchtune._race.search.history import Claim, Event, Finalist, Leader, Result, Trial
+
+_EVENTS: dict[str, Any] = {kind.__name__: kind for kind in (Claim, Finalist, Leader)}
 
 
 class Journal:
@@ -15,7 +18,7 @@ class Journal:
         self._folder = folder
         self._read: dict[Path, int] = {}
 
-    def news(self) -> Iterator[Trial | Duel]:
+    def news(self) -> Iterator[Event]:
         """What this object has neither read nor written yet. A damaged line is passed over."""
         for path in sorted(self._folder.glob("*.log")):
             with path.open("rb") as file:
@@ -23,11 +26,12 @@ class Journal:
                 whole, newline, _ = file.read().rpartition(b"\n")  # its writer may be mid-line
             self._read[path] = start + len(whole + newline)
             for line in whole.split(b"\n"):
-                if line[:9] == _checksum(line[9:]):
-                    yield _event(json.loads(line[9:]))
+                if line[:9] == _checksum(line[9:]) and (event := _event(json.loads(line[9:]))):
+                    yield event
 
-    def record(self, event: Trial | Duel) -> None:
-        path, text = self._folder / f"{event.worker}.log", json.dumps(event._asdict()).encode()
+    def record(self, event: Event) -> None:
+        fields = {"event": type(event).__name__, **event._asdict()}
+        path, text = self._folder / f"{event.worker}.log", json.dumps(fields).encode()
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             with path.open("ab") as file:
@@ -42,7 +46,11 @@ def _checksum(text: bytes) -> bytes:
     return b"%08x " % zlib.crc32(text)
 
 
-def _event(fields: dict[str, Any]) -> Trial | Duel:
-    result = fields.pop("result", None)
-    fields = {key: tuple(v) if isinstance(v, list) else v for key, v in fields.items()}
-    return Trial(**fields, result=Result(*result)) if result else Duel(**fields)
+def _event(fields: dict[str, Any]) -> Event | None:
+    """Release ae85b52 did not name its events. Its trials count, and its other events do not."""
+    kind, stored = _EVENTS.get(fields.pop("event", "")), fields.pop("result", None)
+    fields["setting"] = tuple(fields.get("setting", ()))
+    if stored is None:
+        return kind(**fields) if kind else None
+    result = Result(*stored)
+    return Trial(**fields, result=result._replace(course=[Point(*p) for p in result.course]))

@@ -1,27 +1,42 @@
-"""What a race is run on, and by how many workers."""
+"""What a race is run on, and what it takes over from earlier races in its folder."""
 
+from contextlib import suppress
 from functools import cached_property
+from typing import Any, TypedDict
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.plan import Plan, held_out
 from branchtune._models import Name
 from branchtune._race.config import RaceExperiment
 from branchtune._race.journal import Journal
-from branchtune._race.search import MIN_PAIRS, Race, Space
+from branchtune._race.portfolios import read_portfolios
+from branchtune._race.search.goals import Goal
+from branchtune._race.search.history import Finalist, History
+from branchtune._race.search.race import MIN_HELD_OUT, Race
+from branchtune._race.search.space import Space
+from branchtune._store.format import read_versioned
 from branchtune._store.keys import code_digest, digest, solving_version
 
 MAX_WORKERS = 16
-"""Unless the config asks for more. The more there are, the less each can build on the others."""
+"""Unless the config asks for more. Workers that solve at once cannot learn from each other."""
+
+
+class Start(TypedDict):
+    """What is settled when a race is first planned."""
+
+    held_out: list[Name]
+    trained: list[str]
+    """What its training models are known by."""
+    earlier_winner: list[str]
 
 
 class RacePlan(Plan):
     experiment: RaceExperiment
-    determined_by = ("instances", "seed", "scip", "space", "time_limit")
+    determined_by = ("instances", "seed", "scip", "space", "time_limit", "goal")
 
     @property
     def held_out(self) -> list[Name]:
-        names = held_out(list(self.identities))
-        return names if len(names) >= MIN_PAIRS else []
+        return self.starts[self._key]["held_out"]
 
     @cached_property
     def space(self) -> Space:
@@ -34,28 +49,98 @@ class RacePlan(Plan):
             self.space,
             [name for name in self.identities if name not in held],
             held,
-            experiment.budget or 0,
+            None if experiment.budget == "auto" else experiment.budget,
             experiment.workers or min(self.cores, MAX_WORKERS),
             experiment.seed,
             experiment.time_limit,
+            Goal.parse(experiment.goal),
+            experiment.confidence,
+            read_portfolios(),
+            tuple(self.starts[self._key]["earlier_winner"]),
         )
 
     @cached_property
     def _key(self) -> str:
         """Of all that determines the race, except how much of it there is."""
         experiment = self.experiment
-        own = experiment.model_dump(include={"scip", "space", "seed", "time_limit"})
+        keys = {"scip", "space", "seed", "time_limit", "goal" * (experiment.goal != "time")}
+        own = experiment.model_dump(include=keys)
         return digest(solving_version("race"), self.solver, list(self.identities.items()), own)
 
-    def journal(self) -> Journal:
-        return Journal(self.folder / "journals" / self._key)
+    def journal(self, key: str | None = None) -> Journal:
+        return Journal(self.folder / "journals" / (key or self._key))
 
     @cached_property
     def fingerprint(self) -> str:
         config = self.experiment.model_dump(exclude={"workers"})
         return digest(self._key, config, vars(self.survey), code_digest())
 
+    @cached_property
+    def starts(self) -> dict[str, Start]:
+        """Of every race that this folder has seen, by key. The latest comes last."""
+        earlier: dict[str, Start] = dict(self.earlier.get("races", {}))
+        if old := self._released:
+            earlier[old._key] = old._start({})
+        own = earlier.pop(self._key, None) or self._start(earlier)
+        return {**earlier, self._key: own}
+
+    def _start(self, earlier: dict[str, Start]) -> Start:
+        """A model that an earlier race trained on has shaped its winner, so it cannot test that."""
+        names = list(self.identities)
+        trained = {mark for start in earlier.values() for mark in start["trained"]}
+        usual = held_out(names)
+        fresh = [n for n in dict.fromkeys([*usual, *names]) if trained.isdisjoint(self._marks(n))]
+        held = fresh[: len(usual)] if min(len(fresh), len(usual)) >= MIN_HELD_OUT else []
+        marks = [mark for name in names if name not in held for mark in self._marks(name)]
+        winners = (self._winner(key) for key in reversed(earlier))
+        return Start(held_out=held, trained=marks, earlier_winner=next(filter(None, winners), []))
+
+    def _marks(self, name: Name) -> list[str]:
+        """A file stays the same model when it is renamed, and when it is edited."""
+        checked = self.survey.checked.get(identity := self.identities[name])
+        return [str(name), checked.digest] if checked else [identity]
+
+    def _winner(self, key: str) -> list[str]:
+        history = History(self.journal(key).news())
+        if (old := self._released) and old._key == key and (finalist := old._inherited()):
+            history.add(finalist)
+        settings = [leader.setting for leader in history.leaders]
+        settings += [history.finalists[budget].setting for budget in sorted(history.finalists)]
+        return [*settings[-1]] if settings else []
+
+    @cached_property
+    def _released(self) -> "RacePlan | None":
+        """The last plan here, if it is a race that release ae85b52 planned."""
+        earlier = self.earlier
+        if "races" in earlier or "survey" not in earlier or not earlier["experiment"]["budget"]:
+            return None
+        old = RacePlan(RaceExperiment.model_validate(earlier["experiment"]), self.folder.parent)
+        Plan.adopt(old, earlier)
+        return old
+
+    def _inherited(self) -> Finalist | None:
+        """The winner of such a race, if it came to an end."""
+        with suppress(BranchtuneError, KeyError):
+            tuned = read_versioned(self.folder / "tuned.json")
+            if self.manifest()["config"] == self.earlier["experiment"]:
+                setting = tuple(change["change"] for change in tuned["changes"])
+                return Finalist(0, tuned["budget"]["seconds"], setting, 10**9, 0, inherited=True)
+        return None
+
     def check(self) -> None:
         super().check()
         if not self.space.changes:
             raise BranchtuneError("space: leaves nothing to try")
+
+    def save(self) -> None:
+        if (old := self._released) and (finalist := old._inherited()):
+            list((journal := old.journal()).news())
+            journal.record(finalist)
+        super().save()
+
+    def saved(self) -> dict[str, Any]:
+        return {**super().saved(), "races": self.starts}
+
+    def adopt(self, saved: dict[str, Any]) -> None:
+        super().adopt(saved)
+        self.starts = saved["races"]

@@ -7,7 +7,7 @@ from typing import Any
 
 from pyscipopt import Model
 
-from branchtune._race.search import Profile
+from branchtune._race.search.space import Profile
 
 _DIVING = (
     "adaptive conflict distribution farkas frac guided linesearch objpscost pscost rootsol veclen"

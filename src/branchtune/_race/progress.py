@@ -1,50 +1,78 @@
 """What a race is about to do, and how far it is."""
 
-from branchtune._common.numbers import count, duration
+from branchtune._common.numbers import count, duration, times
 from branchtune._experiment.kind import Status
 from branchtune._race.plan import RacePlan
-from branchtune._race.search import INTEGRAL, History
-from branchtune._race.search.rules import Terms
+from branchtune._race.search.goals import INTEGRAL
+from branchtune._race.search.history import History
+from branchtune._race.search.race import Race, Terms
 from branchtune._race.wording import unfinished
 
-_STAGES = {"probe": "timing the baseline", "explore": "searching", "check": "checking the winner"}
+_STAGES = {"probe": "timing the baseline", "explore": "searching", "check": "checking the best"}
+_START_UP = 10
+"""Seconds that a run spends outside its solves, roughly."""
 
 
 def announce(plan: RacePlan) -> list[str]:
-    return f"{count(len(plan.identities), 'model')}. {_work(plan)}".split("\n  ")
-
-
-def _work(plan: RacePlan) -> str:
-    race, spent = plan.race, History(plan.journal().news()).spent
-    if plan.is_current():
-        return "The race is over. A larger budget would go on from there."
-    split = "The check will use fresh seeds and permutations."
+    race, history = plan.race, History(plan.journal().news())
+    models = count(len(plan.identities), "model")
+    if plan.is_current() or (race.budget and max(history.finalists, default=0) > race.budget):
+        return [f"{models}. The race is over. A larger budget would go on from there."]
     if race.held_out:
-        split = f"{len(race.held_out)} are held out for the check."
-    cores, left = min(race.workers, plan.cores), max(race.budget - spent, 0)
-    earlier = f", of which {duration(spent)} are spent" * (spent > 0)
-    return (
-        f"{split}\n  Racing for up to {duration(race.budget)} of CPU time{earlier}: "
-        f"about {duration(round(1.05 * left / cores + 10))} on {count(cores, 'core')}."
-    )
+        lines = [f"{models}. {len(race.held_out)} are held out to check the result."]
+    else:
+        lines = [f"{models}, too few to hold some out. The result is checked with fresh seeds."]
+    if not history.trials and len(plan.starts) > 1:
+        first = " The earlier winner is tried first." * bool(race.earlier_winner)
+        why = "; ".join(plan.changes()) or "the models are not the same as before"
+        lines.append(f"This is a new race, because {why}.{first}")
+    if not race.budget:
+        return [*lines, "The first solves will decide the budget."]
+    cores, left = min(race.workers, plan.cores), max(race.budget - history.spent, 0)
+    earlier = f", of which {duration(history.spent)} are spent" * (history.spent > 0)
+    return [
+        *lines,
+        f"Racing for up to {duration(race.budget)} of CPU time{earlier}: "
+        f"about {duration(round(1.05 * left / cores + _START_UP))} on {count(cores, 'core')}.",
+    ]
 
 
 class RaceWatcher:
     def __init__(self, plans: list[RacePlan]) -> None:
-        self._races = [(plan, plan.journal(), History()) for plan in plans]
-        self._notices: dict[RacePlan, str] = {}
+        self._races = [(plan, plan.race, plan.journal(), History()) for plan in plans]
 
     def status(self, elapsed: float) -> Status:
-        for plan, journal, history in self._races:
+        spent = budget = wall = 0.0
+        notices, doing, latest = [], _STAGES["probe"], 0.0
+        for plan, race, journal, history in self._races:
             for event in journal.news():
                 history.add(event)
-            terms, limit = Terms(plan.race, history), plan.race.time_limit
-            if limit and len(history.trials) > len(terms.probes) and terms.measure == INTEGRAL:
-                self._notices[plan] = f"{plan.experiment.name}: {unfinished(limit)}"
-        spent = sum(history.spent for *_, history in self._races)
-        budget = sum(plan.race.budget for plan, *_ in self._races)
-        trials = [trial for *_, history in self._races for trial in history.trials[-50:]]
-        stage = max(trials, key=lambda trial: trial.started).stage if trials else "probe"
-        doing = _STAGES.get(stage, "timing the finalists")
-        text = f"{duration(round(spent))} of {duration(budget)} spent, {doing}"
-        return Status(min(spent / budget, 1), text, list(self._notices.values()))
+            terms = Terms(race, history)
+            spent, budget = spent + history.spent, budget + terms.budget
+            wall += max(terms.budget - history.spent, 0) / min(race.workers, plan.cores)
+            stage = max((claim.stage for claim in history.claims.values()), default="")
+            stage = stage or (history.trials[-1].stage if history.trials else "probe")
+            if stage != "probe":
+                notices += [f"{plan.experiment.name}: {line}" for line in _notices(race, terms)]
+            if history.trials and (started := history.trials[-1].started) > latest:
+                doing, latest = f"{_STAGES.get(stage, 'searching')}{_best(terms, history)}", started
+        if doing == _STAGES["probe"] and not all(race.budget for _, race, *_ in self._races):
+            return Status(0, f"{duration(round(spent))} spent, {doing}")
+        left = f"at most {duration(round(wall + _START_UP / 2))} left"
+        text = f"{duration(round(spent))} of {duration(budget)} spent, {doing}, {left}"
+        return Status(min(spent / budget, 1), text, notices)
+
+
+def _best(terms: Terms, history: History) -> str:
+    leader = max(history.leaders, key=lambda leader: leader.spent, default=None)
+    if not (leader and leader.setting):
+        return ""
+    return f" (so far {times(leader.speedup)} times {'faster' if terms.by_seconds else 'better'})"
+
+
+def _notices(race: Race, terms: Terms) -> list[str]:
+    lines = [unfinished(race.time_limit or 0)] * (terms.costs.measure == INTEGRAL)
+    if not race.budget:
+        solve = duration(sum(terms.seconds) / len(terms.seconds))
+        lines.append(f"A solve takes about {solve}, so the budget is {duration(terms.budget)}.")
+    return lines

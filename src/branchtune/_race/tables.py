@@ -4,7 +4,7 @@ import pyarrow as pa
 
 from branchtune._experiment.tables import write_manifest, write_table
 from branchtune._race.plan import RacePlan
-from branchtune._race.search import History
+from branchtune._race.search.history import History
 
 _SWEEPS_FILES = ("runs.*", "baseline.*", "pieces.*", "timings.*", "summary.*", "generalization.*")
 _TYPES = {
@@ -13,6 +13,8 @@ _TYPES = {
     **dict.fromkeys(("seconds", "cpu_seconds", "cap", "objective", "bound"), pa.float64()),
     **dict.fromkeys(("gap", "primal_dual_integral", "started"), pa.float64()),
     "held_out": pa.bool_(),
+    "build_seconds": pa.float64(),
+    "course": pa.list_(pa.struct(dict.fromkeys(("seconds", "primal", "dual"), pa.float64()))),
 }
 
 
@@ -29,6 +31,7 @@ def write_trials(plan: RacePlan, history: History) -> None:
             "held_out": trial.model in held,
             "changes": "; ".join(trial.setting),
             "primal_dual_integral": trial.result.integral,
+            "course": [point._asdict() for point in trial.result.course],
             "fault": history.fault(trial, with_check=True),
         }
         for trial in sorted(history.trials, key=lambda trial: trial.started)

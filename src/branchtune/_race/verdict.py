@@ -1,125 +1,137 @@
-"""A race's verdict: the winner against the baseline, on solves that had no part in the choice."""
+"""A race's verdict, and the evidence for it, as tuned.json has them."""
 
 import math
-from collections import defaultdict
-from itertools import pairwise
-from statistics import fmean, median, stdev
+from statistics import fmean, geometric_mean, median
 from typing import Any
 
-from branchtune._common.intervals import half_width
-from branchtune._race.search import MIN_PAIRS, Changes, History, Race, Trial
-from branchtune._race.search.rules import CHECK_SHARE, Terms
-from branchtune._race.search.space import without
+from branchtune._race.search.goals import INTEGRAL, SECONDS, SMALLEST_GAP
+from branchtune._race.search.history import CAPPED, CRASHED, TIMED_OUT, History, Trial
+from branchtune._race.search.looks import Look, costs_by_model, looks
+from branchtune._race.search.outlook import Outlook
+from branchtune._race.search.race import Race, Terms
+from branchtune._race.search.space import Changes, without
 
-CLEAR_GAIN = 1.03
-"""Less than this is not worth leaving SCIP's defaults for, however sure it is."""
 
-
-def judge_race(race: Race, history: History, confidence: float) -> dict[str, Any]:
-    """The keys of tuned.json that come from the solves."""
-    terms, winner = Terms(race, history), history.champion()
+def judge_race(race: Race, history: History) -> dict[str, Any]:
+    terms = Terms(race, history)
+    outlook = Outlook(terms, history)
     faults: dict[Changes, str] = {}
     for trial in history.trials:
         if fault := history.fault(trial, with_check=True):
             faults.setdefault(trial.setting, fault)
-    held_out = _check(race, terms, history.pairs(winner) if winner else [], confidence)
-    reason: str | None
-    if not terms.is_affordable:
-        verdict, reason = "too_few_samples", "budget"
-    elif not winner or winner in faults:
-        verdict, reason = "no_gain", "fault" if winner else "no_winner"
-    elif held_out["speedup_low"] is None:
-        verdict, reason = "too_few_samples", "budget"
-    else:
-        clear = held_out["speedup_low"] > 1 and held_out["speedup"] >= CLEAR_GAIN
-        verdict, reason = ("gain", None) if clear else ("no_gain", "unconfirmed")
-    progress = _progress(terms, history)
-    costs = [terms.cost(t) for t in history.of_setting[()] if not terms.is_stopped(t)]
-    baseline = _geometric(costs)
-    speedup = next(step["speedup"] for step in reversed(progress) if step["changes"] == [*winner])
-    checks = [trial.result.cpu_seconds for trial in history.trials if trial.stage == "check"]
-    needed = terms.least_budget
-    if terms.is_affordable:  # the check's models took longer than the first ones
-        needed = max(2 * MIN_PAIRS * fmean(checks or [0]) / CHECK_SHARE, 2 * race.budget)
+    look = _deciding(terms, history, faults)
+    verdict, reason = _verdict(terms, history, look, faults)
+    winner, costs = look.setting, terms.costs
+    baseline = _geometric(
+        [costs.known(t) for t in history.training if not t.setting and not costs.is_stopped(t)]
+    )
+    [log_ratio], _ = outlook.surrogate.against((), [winner])
+    needed = terms.advised(outlook.baseline_seconds)
+    builds = [t.result.build_seconds for t in history.trials if t.result.build_seconds is not None]
     return {
         "verdict": verdict,
         "reason": reason,
-        "cost": terms.measure,
+        "cost": costs.measure,
         "training": {
             "instances": len(race.training),
-            "tuned": baseline and baseline / speedup,
+            "tuned": baseline and baseline * math.exp(log_ratio),
             "baseline": baseline,
         },
-        "held_out": held_out,
-        "changes": [_contribution(race, history, winner, name, speedup) for name in winner],
-        "progress": progress,
+        "held_out": _evidence(terms, look),
+        "changes": [_contribution(outlook, winner, name) for name in winner],
+        "progress": [
+            {"spent": 0.0, "speedup": 1.0, "changes": []},
+            *(
+                {"spent": leader.spent, "speedup": leader.speedup, "changes": [*leader.setting]}
+                for leader in sorted(history.leaders, key=lambda leader: leader.spent)
+            ),
+        ],
         "dropped": [{"changes": [*s], "cause": cause} for s, cause in faults.items() if s],
         "baseline_fault": faults.get(()),
         "budget": {
-            "seconds": race.budget,
+            "seconds": terms.budget,
+            "automatic": race.budget is None,
             "spent": history.spent,
-            "needed": 1.25 * needed if reason == "budget" else None,
-            "baseline_solve": terms.typical,
-            "baseline_finished": any(probe.result.finished for probe in terms.probes),
+            "needed": max(needed, 1.5 * terms.budget) if reason == "budget" else None,
+            "baseline_solve": fmean(outlook.baseline_seconds),
+            "baseline_finished": any(race.goal.is_reached(t.result) for t in terms.probes),
+            "baseline_status": terms.probes[0].result.status,
             "settings_tried": len({trial.setting for trial in history.trials} - {()}),
+            "build_seconds": fmean(builds) if builds else None,
         },
     }
 
 
-def _check(
-    race: Race, terms: Terms, pairs: list[tuple[Trial, Trial]], confidence: float
-) -> dict[str, Any]:
-    """Each model counts once. With few models each pair does, so the verdict is about those."""
-    by_model: defaultdict[Any, list[tuple[float, float]]] = defaultdict(list)
-    for tuned, baseline in pairs:
-        if not terms.is_stopped(baseline):
-            by_model[tuned.model].append((terms.cost(tuned), terms.cost(baseline)))
-        elif not terms.is_stopped(tuned):  # no penalty for the baseline, which would flatter us
-            known = baseline.result.seconds if terms.measure == "seconds" else terms.cost(tuned)
-            by_model[tuned.model].append((terms.cost(tuned), max(known, terms.cost(tuned))))
-    models: list[dict[str, Any]] = [
-        {
-            "instance": model,
-            "tuned": _geometric([tuned for tuned, _ in costs]),
-            "baseline": _geometric([baseline for _, baseline in costs]),
-            "seeds": len(costs),
-        }
-        for model, costs in sorted(by_model.items())
-    ]
-    samples = [(model["tuned"], model["baseline"]) for model in models]
-    if not race.held_out:
-        samples = [pair for costs in by_model.values() for pair in costs]
-    logs = [math.log(baseline / tuned) for tuned, baseline in samples]
-    error = stdev(logs) / math.sqrt(len(logs)) if len(logs) >= MIN_PAIRS else None
-    speedup = math.exp(fmean(logs)) if logs else None
-    low = high = None
-    if speedup and error is not None:
-        factor = math.exp(half_width(stdev(logs), len(logs), confidence))
-        low, high = speedup / factor, speedup * factor
-    used = sum(model["seeds"] for model in models)
+def _deciding(terms: Terms, history: History, faults: dict[Changes, str]) -> Look:
+    """The latest look that shows a gain, so that a larger budget cannot lose an answer."""
+    last = {look.setting: look for look in looks(terms, history)}
+    finalists = [history.finalists[budget].setting for budget in sorted(history.finalists)]
+    latest = [last.get(setting, Look(setting, [])) for setting in reversed(finalists or [()])]
+    return next((k for k in latest if k.is_gain and k.setting not in faults), latest[0])
+
+
+def _verdict(
+    terms: Terms, history: History, look: Look, faults: dict[Changes, str]
+) -> tuple[str, str | None]:
+    if look.setting and look.setting in faults:
+        return "no_gain", "fault"
+    if look.is_gain:
+        return "gain", None
+    statuses = {probe.result.status for probe in terms.probes}
+    if not terms.is_measurable and not statuses & {CAPPED, TIMED_OUT}:
+        return "too_few_samples", "crashed" if CRASHED in statuses else "own_limit"
+    if max(history.finalists, default=0) < terms.budget:
+        return "too_few_samples", "budget"
+    if not look.setting:
+        return "no_gain", "no_winner"
+    return ("no_gain", "unconfirmed") if look.low else ("too_few_samples", "budget")
+
+
+def _evidence(terms: Terms, look: Look) -> dict[str, Any]:
+    race, costs, pairs = terms.race, terms.costs, look.pairs
+    by_model = costs_by_model(costs, pairs)
+    floor = 0 if costs.measure in (SECONDS, INTEGRAL) else SMALLEST_GAP
+    means = {
+        m: [geometric_mean(side) for side in zip(*own, strict=True)] for m, own in by_model.items()
+    }
+    samples = (
+        [*means.values()] if race.held_out else [[*p] for own in by_model.values() for p in own]
+    )
+    tuned, baseline = (_geometric([sample[side] for sample in samples]) for side in (0, 1))
+    used = sum(map(len, by_model.values()))
     return {
-        "instances": len(models),
-        "saving": speedup and 1 - 1 / speedup,
-        "low": low and 1 - 1 / low,
-        "high": high and 1 - 1 / high,
-        "standard_error": error,
-        "tuned": _geometric([tuned for tuned, _ in samples]),
-        "baseline": _geometric([baseline for _, baseline in samples]),
-        "speedup": speedup,
-        "speedup_low": low,
-        "speedup_high": high,
+        "instances": len(by_model),
+        "saving": look.speedup and 1 - 1 / look.speedup,
+        "low": look.low and 1 - 1 / look.low,
+        "high": look.high and 1 - 1 / look.high,
+        "standard_error": look.standard_error,
+        "tuned": tuned and max(tuned - floor, 0),
+        "baseline": baseline and max(baseline - floor, 0),
+        "speedup": look.speedup,
+        "speedup_low": look.low,
+        "speedup_high": look.high,
         "new_models": bool(race.held_out),
-        "unchecked": len(race.held_out or race.training) - len(models),
+        "unchecked": len(race.held_out or race.training) - len(by_model),
         "pairs": used,
         "pairs_unfinished": len(pairs) - used,
-        "stopped": [sum(terms.is_stopped(pair[side]) for pair in pairs) for side in (0, 1)],
+        "stopped": [sum(costs.is_stopped(pair[side]) for pair in pairs) for side in (0, 1)],
+        "no_solution": [sum(p[side].result.objective is None for p in pairs) for side in (0, 1)],
         "gaps": [_median_gap([pair[side] for pair in pairs]) for side in (0, 1)],
-        "models": models,
+        "models": [
+            {
+                "instance": model,
+                "tuned": max(own - floor, 0),
+                "baseline": max(other - floor, 0),
+                "speedup": other / own,
+                "seeds": len(by_model[model]),
+            }
+            for model, (own, other) in sorted(means.items())
+        ],
     }
 
 
 def _geometric(values: list[float]) -> float | None:
-    return math.exp(fmean(map(math.log, values))) if values else None
+    return geometric_mean(values) if values else None
 
 
 def _median_gap(trials: list[Trial]) -> float | None:
@@ -127,38 +139,14 @@ def _median_gap(trials: list[Trial]) -> float | None:
     return gap if math.isfinite(gap) else None
 
 
-def _progress(terms: Terms, history: History) -> list[dict[str, Any]]:
-    """Each champion against the one before, on all the cases that both solved in the search."""
-    steps: list[dict[str, Any]] = [{"spent": 0.0, "speedup": 1.0, "changes": []}]
-    line = history.lineage()
-    for (before, after), duel in zip(
-        pairwise([(), *(d.challenger for d in line)]), line, strict=True
-    ):
-        cases = (history.cases[trial.case] for trial in history.of_setting[after])
-        both = [(trials[after], trials[before]) for trials in cases if before in trials]
-        logs = [terms.log_ratio(*pair) for pair in both if not any(map(terms.is_stopped, pair))]
-        spent = sum(t.result.cpu_seconds for t in history.trials if t.started < duel.ended)
-        speedup = steps[-1]["speedup"] / math.exp(history.without_luck(logs or duel.logs or [0]))
-        steps.append({"spent": spent, "speedup": speedup, "changes": [*after]})
-    return steps
-
-
-def _contribution(
-    race: Race, history: History, winner: Changes, name: str, speedup: float
-) -> dict[str, Any]:
-    """How many times longer the training solves took without this one change."""
-    duels = [
-        duel
-        for duel in sorted(history.duels, key=lambda duel: duel.ended)
-        if duel.stage == "prune"
-        and set(winner) <= set(duel.champion)
-        and duel.challenger == without(duel.champion, name)
-    ]
-    factor = speedup if len(winner) == 1 else math.exp(fmean(duels[-1].logs)) if duels else None
+def _contribution(outlook: Outlook, winner: Changes, name: str) -> dict[str, Any]:
+    """How many times the cost would be without this one change, as the surrogate has it."""
+    [log_ratio], _ = outlook.surrogate.against(winner, [without(winner, name)])
+    change = outlook.terms.race.space.changes[name]
     return {
         "change": name,
-        "parameters": dict(race.space.changes[name].parameters),
-        "slower_without": factor,
-        "cases": len(duels[-1].logs) if duels and len(winner) > 1 else None,
-        "at_least": len(winner) > 1 and bool(duels) and duels[-1].capped,
+        "parameters": dict(change.parameters),
+        "slower_without": math.exp(log_ratio),
+        "cases": None,
+        "at_least": False,
     }

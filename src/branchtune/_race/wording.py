@@ -1,33 +1,32 @@
-"""A race's answer in a few plain sentences."""
+"""A race's answer in a few plain sentences, in the units of its goal."""
 
 from typing import Any
 
 from branchtune._common.numbers import amount, count, duration, flag_duration, times
 from branchtune._experiment.plan import Plan
+from branchtune._race.search.goals import INTEGRAL, OBJECTIVE_GAP, SECONDS, Goal
 
 _MAX_DROPPED = 3
+_LIMITED_SOLVES = 60
+"""A time limit is advised that lets the budget buy this many."""
+
+
+def conclude(plan: Plan, tuned: dict[str, Any]) -> list[str]:
+    return [*race_answer(tuned), plan.where_the_answer_is()]
 
 
 def race_answer(tuned: dict[str, Any]) -> list[str]:
     """The recommendation comes first."""
-    held_out, budget, gain = tuned["held_out"], tuned["budget"], tuned["verdict"] == "gain"
+    held_out, budget, reason = tuned["held_out"], tuned["budget"], tuned["reason"]
     baseline = "your own settings" if tuned["own_parameters"] else "SCIP's defaults"
-    keep = f"Keep {baseline}:"
-    if gain:
-        lines = [f"{_speedup(tuned)}.", _against(tuned, baseline), "Changed:"]
-        lines += [f"  {change_line(change)}" for change in tuned["changes"]]
-        lines += [_slower(tuned)] * (held_out["instances"] > 1) + [_scope(tuned)]
-    elif tuned["reason"] == "budget":
-        lines = [f"{keep} the budget is too small for a verdict.", too_small(budget, tuned)]
-    elif tuned["reason"] == "fault":
-        lines = [f"{keep} the fastest setting failed in the final check."]
-    elif tuned["reason"] == "no_winner":
-        lines = [
-            f"{keep} none of the {count(budget['settings_tried'], 'setting')} tried beat them."
-        ]
+    if tuned["verdict"] == "gain":
+        lines = [*_gain(tuned, baseline), "Changed:"]
+        lines += [f"  {_change(change)}" for change in tuned["changes"]]
+        lines += [_worst(tuned)] * (held_out["instances"] > 1) + [_scope(tuned)]
     else:
-        lines = [f"{keep} the best setting shows no clear gain.", _unconfirmed(tuned)]
-    if tuned["cost"] != "seconds" and tuned["reason"] != "budget":
+        why, *lines = _no_gain(tuned)
+        lines.insert(0, f"Keep {baseline}: {why}")
+    if tuned["cost"] == INTEGRAL and reason != "budget":
         lines.append(unfinished(tuned["time_limit"]))
     if left := held_out["pairs_unfinished"]:
         lines.append(f"Left out: {count(left, 'pair')} of solves in which neither finished.")
@@ -37,13 +36,13 @@ def race_answer(tuned: dict[str, Any]) -> list[str]:
         lines.append(f"Dropped [{'; '.join(dropped['changes'])}]: {dropped['cause']}.")
     if (more := len(tuned["dropped"]) - _MAX_DROPPED) > 0:
         lines.append(f"Dropped {more} more, which tuned.json names.")
-    early = budget["spent"] < 0.5 * budget["seconds"] and tuned["reason"] != "budget"
-    if tuned["reason"] in ("no_winner", "unconfirmed") and not early:
-        lines.append("A larger --budget builds on this run.")
+    if tuned["build"]:
+        lines.append(f"Building a model takes {amount(budget['build_seconds'] or 0)} s on top.")
+    chosen = " that --budget auto chose" * budget["automatic"]
     return [
         *lines,
         f"Tried {count(budget['settings_tried'], 'setting')} in {duration(budget['spent'])} of the "
-        f"{duration(budget['seconds'])} of CPU time{', and had nothing left to try' * early}.",
+        f"{duration(budget['seconds'])} of CPU time{chosen}.",
     ]
 
 
@@ -54,15 +53,90 @@ def unfinished(time_limit: float) -> str:
     )
 
 
-def too_small(budget: dict[str, Any], tuned: dict[str, Any]) -> str:
+def measured(tuned: dict[str, Any]) -> str:
+    """What the cost is, such as `time to a 1% gap`."""
+    goal, cost = Goal.parse(tuned["goal"]), tuned["cost"]
+    if cost == SECONDS:
+        return f"time{_until(goal)}"
+    if cost == INTEGRAL:
+        return "primal-dual integral"
+    side = "solution" if cost == OBJECTIVE_GAP else "bound"
+    return f"{side}'s gap after {duration(tuned['time_limit'])}"
+
+
+def in_units(tuned: dict[str, Any], cost: float) -> str:
+    return amount(cost) if tuned["cost"] in (SECONDS, INTEGRAL) else f"{amount(100 * cost)}%"
+
+
+def _until(goal: Goal) -> str:
+    targets = {"gap": f" to a {100 * goal.gap:g}% gap", "first-solution": " to a first solution"}
+    return targets.get(goal.name, "")
+
+
+def _gain(tuned: dict[str, Any], baseline: str) -> list[str]:
+    held_out, goal = tuned["held_out"], Goal.parse(tuned["goal"])
+    factor, low, high = (times(held_out[f"speedup{end}"]) for end in ("", "_low", "_high"))
+    ours, theirs = (in_units(tuned, held_out[side]) for side in ("tuned", "baseline"))
+    where, level = _models(held_out), f"{100 * tuned['confidence']:g}% interval"
+    if tuned["cost"] == SECONDS:
+        at_least = "at least " * bool(held_out["stopped"][1])
+        return [
+            f"{factor} times faster{_until(goal)} on {where} ({level}: {low} to {high}).",
+            f"A solve takes {ours} CPU seconds, against {at_least}{theirs} with {baseline} "
+            "(geometric means).",
+            *[f"To stop at that gap, set limits/gap = {goal.gap:g} yourself."] * bool(goal.gap),
+        ]
+    if tuned["cost"] == INTEGRAL:
+        ours, theirs = ("unknown" if gap is None else f"{gap:.2%}" for gap in held_out["gaps"])
+        return [
+            f"The primal-dual integral is {factor} times smaller on {where} "
+            f"({level}: {low} to {high}).",
+            f"The median gap at the time limit is {ours}, against {theirs} with {baseline}.",
+        ]
+    other = "bound" if tuned["cost"] == OBJECTIVE_GAP else "solution"
+    own, others = held_out["no_solution"]
+    return [
+        f"The {measured(tuned)} falls from {theirs} to {ours} on {where}.",
+        f"That is {factor} times smaller than with {baseline} ({level}: {low} to {high}). The gap "
+        f"is to the best {other} that either setting found.",
+        *[f"Solves with no solution: {own}, against {others} before."] * bool(own or others),
+    ]
+
+
+def _no_gain(tuned: dict[str, Any]) -> list[str]:
+    held_out, budget, reason = tuned["held_out"], tuned["budget"], tuned["reason"]
+    more = ["A larger --budget builds on this run."] * (budget["spent"] > budget["seconds"] / 2)
+    if reason == "budget":
+        return ["the budget is too small for a verdict.", _advice(tuned)]
+    if reason == "own_limit":
+        return [
+            f"your own limit stops each solve short of the goal ({budget['baseline_status']}).",
+            "Lift it, or tune what is reached by then: --goal objective with a --time-limit.",
+        ]
+    if reason == "crashed":
+        return ["SCIP crashed on these models before anything was changed."]
+    if reason == "fault":
+        return ["the best setting gave a wrong answer or crashed in the check."]
+    if reason == "no_winner":
+        return [f"none of the {count(budget['settings_tried'], 'setting')} tried is better.", *more]
+    ratio, low, high = (times(1 / held_out[f"speedup{end}"]) for end in ("", "_high", "_low"))
+    return [
+        "the best setting shows no clear gain.",
+        f"On {_models(held_out)}, its {measured(tuned)} was {ratio} times theirs "
+        f"({100 * tuned['confidence']:g}% interval: {low} to {high}).",
+        *more,
+    ]
+
+
+def _advice(tuned: dict[str, Any]) -> str:
+    budget = tuned["budget"]
     solve, advice = budget["baseline_solve"], f"--budget {flag_duration(budget['needed'])}"
-    if budget["baseline_finished"] or tuned["cost"] != "seconds":
-        return (
-            f"A solve takes about {duration(solve)}, so {advice} would do. It builds on this run."
-        )
+    if budget["baseline_finished"] or tuned["cost"] != SECONDS:
+        return f"A solve takes about {duration(solve)}. Run again with {advice}: nothing is lost."
+    limit = flag_duration(budget["seconds"] / _LIMITED_SOLVES)
     return (
-        f"No solve finished within {duration(solve / 2)}. Use at least {advice}, or a "
-        "--time-limit below that, to tune what SCIP reaches by then."
+        f"No solve finished within {duration(solve / 2)}. Use at least {advice}. Or keep this "
+        f"budget and add --time-limit {limit}, to tune how far SCIP gets by then."
     )
 
 
@@ -73,68 +147,33 @@ def _models(held_out: dict[str, Any]) -> str:
     return f"{these}, with {count(held_out['pairs'], 'fresh seed')}"
 
 
-def _range(held_out: dict[str, Any]) -> str:
-    return f"({times(held_out['speedup_low'])} to {times(held_out['speedup_high'])})"
-
-
-def _speedup(tuned: dict[str, Any]) -> str:
-    held_out = tuned["held_out"]
-    better = "faster" if tuned["cost"] == "seconds" else "smaller in the primal-dual integral"
-    return f"{times(held_out['speedup'])} times {better} on {_models(held_out)} {_range(held_out)}"
-
-
-def _unconfirmed(tuned: dict[str, Any]) -> str:
-    held_out, what = tuned["held_out"], "time" if tuned["cost"] == "seconds" else "integral"
-    ratio, low, high = (times(1 / held_out[f"speedup{end}"]) for end in ("", "_high", "_low"))
-    return f"On {_models(held_out)}, its {what} was {ratio} times theirs ({low} to {high})."
-
-
-def _against(tuned: dict[str, Any], baseline: str) -> str:
-    held_out = tuned["held_out"]
-    level = f"The range is a {100 * tuned['confidence']:g}% interval."
-    if tuned["cost"] != "seconds":
-        ours, theirs = ("no solution" if gap is None else f"{gap:.2%}" for gap in held_out["gaps"])
-        return f"Median gap at the time limit: {ours} against {theirs} with {baseline}. {level}"
-    at_least = "at least " * bool(held_out["stopped"][1])
-    return (
-        f"{amount(held_out['tuned'])} CPU seconds a solve against {at_least}"
-        f"{amount(held_out['baseline'])} with {baseline} (geometric means). {level}"
-    )
-
-
-def change_line(change: dict[str, Any]) -> str:
+def _change(change: dict[str, Any]) -> str:
     parameters = change["parameters"]
     listed = ", ".join(f"{name} = {value}" for name, value in parameters.items())
-    return (
-        f"{change['change']} ({listed if len(parameters) < 3 else f'{len(parameters)} parameters'})"
+    shown = listed if len(parameters) < 3 else f"{len(parameters)} parameters"
+    return f"{change['change']} ({shown})"
+
+
+def _worst(tuned: dict[str, Any]) -> str:
+    models, worse = tuned["held_out"]["models"], "slower" if tuned["cost"] == SECONDS else "worse"
+    worst = min(models, key=lambda model: model["speedup"])
+    name = (
+        worst["instance"] if isinstance(worst["instance"], str) else f"instance {worst['instance']}"
     )
-
-
-def _slower(tuned: dict[str, Any]) -> str:
-    models, worse = tuned["held_out"]["models"], "slower" if tuned["cost"] == "seconds" else "worse"
-    ratios = {model["instance"]: model["tuned"] / model["baseline"] for model in models}
-    worst, slower = max(ratios, key=ratios.__getitem__), sum(r > 1 for r in ratios.values())
-    name = worst if isinstance(worst, str) else f"instance {worst}"
-    if slower:
+    if losers := sum(model["speedup"] < 1 for model in models):
         return (
-            f"{slower} of {len(models)} models got {worse}; "
-            f"the worst is {name}, {times(ratios[worst])} times {worse}."
+            f"{losers} of {len(models)} models got {worse}; "
+            f"the worst is {name}, {times(1 / worst['speedup'])} times {worse}."
         )
-    return (
-        f"No model got {worse}; the smallest gain is {times(1 / ratios[worst])} times, on {name}."
-    )
+    return f"No model got {worse}; the smallest gain is {times(worst['speedup'])} times, on {name}."
 
 
 def _scope(tuned: dict[str, Any]) -> str:
     held_out, (low, high) = tuned["held_out"], tuned["variables"]
-    left = held_out["unchecked"]
-    unchecked = f" The check has no result for {count(left, 'more model')}." if left else ""
     if not held_out["new_models"]:
-        these = "this model" if held_out["instances"] + left == 1 else "these models"
-        return f"This holds for {these} only. A verdict on new ones takes 10 models.{unchecked}"
+        these = (
+            "this model" if held_out["instances"] + held_out["unchecked"] == 1 else "these models"
+        )
+        return f"This holds for {these} only. A verdict on new ones needs 5 to hold out, of 10."
     size = f"{low:,}" if low == high else f"{low:,} to {high:,}"
-    return f"This holds only for models of about this size ({size} variables).{unchecked}"
-
-
-def conclude(plan: Plan, tuned: dict[str, Any]) -> list[str]:
-    return [*race_answer(tuned), plan.where_the_answer_is()]
+    return f"This holds only for models of about this size ({size} variables)."

@@ -4,11 +4,12 @@ import pyarrow.parquet as pq
 
 from branchtune._race.config import AS_SHIPPED
 from branchtune._race.plan import RacePlan
-from branchtune._race.search import History
+from branchtune._race.search.history import History
 from branchtune._race.tables import write_trials
 from branchtune._race.verdict import judge_race
+from branchtune._race.wording import race_answer
 from branchtune._scip.parameters import defaults
-from branchtune._scip.settings import as_settings, recommended
+from branchtune._scip.settings import as_settings
 from branchtune._store.atomic import write_json, write_text
 from branchtune._store.format import FORMAT_VERSION
 
@@ -16,9 +17,9 @@ from branchtune._store.format import FORMAT_VERSION
 def write_race(plan: RacePlan) -> None:
     experiment, history = plan.experiment, History(plan.journal().news())
     write_trials(plan, history)
-    found = judge_race(plan.race, history, experiment.confidence)
+    found = judge_race(plan.race, history)
     gain, own = found["verdict"] == "gain", experiment.scip.parameters
-    best = plan.race.space.parameters(history.champion())
+    best = plan.race.space.parameters(change["change"] for change in found["changes"])
     best = {name: value for name, value in best.items() if value != defaults()[name]}
     scip = {"preset": "default", "parameters": {**own, **best}}
     setting = {**AS_SHIPPED, "scip": scip, "depth_limit": None}
@@ -37,12 +38,13 @@ def write_race(plan: RacePlan) -> None:
         "average": "shifted_geometric_mean",
         "shift": 0,
         "confidence": experiment.confidence,
+        "build": None,
+        "goal": experiment.goal,
         "time_limit": experiment.time_limit,
         "variables": [min(variables), max(variables)],
         "exact": [],
         "bounds": None,
         **found,
     }
-    yours = f"# Your own settings.\n{as_settings(own)}" if own else ""
-    write_text(plan.folder / "tuned.set", yours + recommended(as_settings(best), gain))
-    write_json(plan.folder / "tuned.json", tuned)
+    write_text(plan.folder / "tuned.set", as_settings({**own, **best} if gain else own))
+    write_json(plan.folder / "tuned.json", {**tuned, "answer": race_answer(tuned)})

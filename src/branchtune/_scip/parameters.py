@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from contextlib import suppress
 from functools import cache
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field, field_validator
 from pyscipopt import SCIP_PARAMSETTING, Model
@@ -36,6 +36,8 @@ _BARE: dict[str, Value] = {
     "misc/calcintegral": False,
     "timing/statistictiming": False,
 }
+
+NODE_LIMITS = ("limits/nodes", "limits/totalnodes")
 
 _OURS = {
     "limits/nodes": "node_limit",
@@ -105,7 +107,10 @@ class Scip(Section):
     preset: Literal["default", "bare"] = Field(description="SCIP as shipped, or stripped bare")
     parameters: dict[str, Value] = Field({}, description="SCIP parameters by name")
 
+    allowed: ClassVar[Collection[str]] = ()
+    """Those that it takes although branchtune usually sets them."""
+
     @field_validator("parameters")
     @classmethod
     def _valid_parameters(cls, given: dict[str, Any]) -> dict[str, Any]:
-        return {name: checked(name, value) for name, value in given.items()}
+        return {name: checked(name, value, cls.allowed) for name, value in given.items()}

@@ -43,8 +43,11 @@ def reseed(model: Model, seed: int, permute: bool) -> None:
         model.setParam("randomization/permutevars", True)
 
 
-def optimize(model: Model) -> None:
-    """Raises what any callback raised. PySCIPOpt hands that to the hook for lost exceptions."""
+def optimize(model: Model, interruptible: bool = False) -> None:
+    """Raises what any callback raised. PySCIPOpt hands that to the hook for lost exceptions.
+
+    `interruptible` lets another thread run meanwhile, and stop the solve.
+    """
     failures: list[BaseException] = []
 
     def record(lost: Any) -> None:
@@ -53,10 +56,10 @@ def optimize(model: Model) -> None:
 
     previous, sys.unraisablehook = sys.unraisablehook, record
     try:
-        model.optimize()
+        (model.optimizeNogil if interruptible else model.optimize)()
     finally:
         sys.unraisablehook = previous
         if failures:
             raise failures[0] from None
-    if model.getStatus() in ("userinterrupt", "unknown"):
+    if model.getStatus() in ("unknown", "" if interruptible else "userinterrupt"):
         raise RuntimeError(f"SCIP stopped with status {model.getStatus()!r}")

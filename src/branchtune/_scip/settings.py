@@ -7,7 +7,7 @@ from pathlib import Path
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.text import as_plain_bytes
-from branchtune._scip.parameters import Value, checked, defaults, emphasis
+from branchtune._scip.parameters import NODE_LIMITS, Value, checked, defaults, emphasis
 
 TIME_LIMIT = "limits/time"
 
@@ -48,7 +48,7 @@ def _parameters(line: str, skip_defaults: bool) -> dict[str, Value]:
     name = name if name in defaults() else name.lower()
     if skip_defaults and name in defaults() and _is_default(name, text):
         return {}
-    return {name: checked(name, text, allowed=(TIME_LIMIT,))}
+    return {name: checked(name, text, allowed=(TIME_LIMIT, *NODE_LIMITS))}
 
 
 def _is_default(name: str, text: str) -> bool:
@@ -59,6 +59,7 @@ def _is_default(name: str, text: str) -> bool:
 
 
 def as_settings(parameters: Mapping[str, Value]) -> str:
+    """With no comment, as OR-Tools refuses text that has one."""
     lines = []
     for name, value in sorted(parameters.items()):
         if isinstance(value, bool):
@@ -67,14 +68,3 @@ def as_settings(parameters: Mapping[str, Value]) -> str:
             value = f'"{value}"'
         lines.append(f"{name} = {value}\n")
     return "".join(lines)
-
-
-def recommended(settings: str, confirmed: bool) -> str:
-    """The content of tuned.set. Unconfirmed settings are there only as comments."""
-    if confirmed:
-        return f"# Tuned by branchtune: see tuned.json.\n{settings}"
-    lines = [
-        "No change is recommended.",
-        *["Best in training, but not confirmed:"] * bool(settings),
-    ]
-    return "".join(f"# {line}\n" for line in [*lines, *settings.splitlines()])

@@ -1,22 +1,16 @@
 """All that a race has measured and decided."""
 
-import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from statistics import fmean
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from branchtune._common.optima import is_worse
+from branchtune._race.search.course import Course
 from branchtune._race.search.space import Changes, Profile
 
 Model = int | str
-Case = tuple[Model, int]
-"""A model and a seed. One worker makes all solves of a case, on one machine and close together,
-and only solves of one case are ever compared."""
 
-CAPPED, CRASHED = "capped", "crashed"
-_STOPPED = (CAPPED, CRASHED, "time_limit", "mem_limit", "restart_limit")
-_USUAL_NOISE = 0.3
+CAPPED, CRASHED, TIMED_OUT = "capped", "crashed", "time_limit"
 
 
 class Result(NamedTuple):
@@ -36,10 +30,9 @@ class Result(NamedTuple):
     gap: float | None = None
     integral: float | None = None
     profile: Profile | None = None
-
-    @property
-    def finished(self) -> bool:
-        return self.status not in _STOPPED
+    course: Course = ()
+    build_seconds: float | None = None
+    """The part of `cpu_seconds` that went into reading or building the model."""
 
 
 class Trial(NamedTuple):
@@ -54,111 +47,93 @@ class Trial(NamedTuple):
     cap: float
     result: Result
 
-    @property
-    def case(self) -> Case:
-        return self.model, self.seed
 
+class Claim(NamedTuple):
+    """What a worker is solving, so that the others take something else and leave it the time."""
 
-class Duel(NamedTuple):
-    stage: str
     worker: int
-    ended: float
-    generation: int
-    """How many champions the baseline had had as successors when the duel began."""
-    champion: Changes
-    challenger: Changes
-    logs: tuple[float, ...] = ()
-    """For each case, the logarithm of the challenger's cost over the champion's."""
-    capped: bool = False
-    """Whether the last of them is only a lower bound."""
-    won: bool | None = None
-    """None announces the duel, so that other workers pick another challenger."""
+    stage: str = ""
+    model: Model = ""
+    seed: int = 0
+    setting: Changes = ()
+    seconds: float = 0.0
+
+
+class Leader(NamedTuple):
+    """The search's best setting, whenever it or its estimate changes."""
+
+    worker: int
+    spent: float
+    setting: Changes
+    speedup: float
+
+
+class Finalist(NamedTuple):
+    """What the search hands to the check. There is one for each budget that a race has had."""
+
+    worker: int
+    budget: float
+    setting: Changes
+    pairs: int
+    """Of solves, before the check first looks at them."""
+    pair_seconds: float
+    """What one is expected to take."""
+    inherited: bool = False
+    """From release ae85b52, whose check is over, and looked only once."""
+
+
+Event = Trial | Claim | Leader | Finalist
 
 
 class History:
-    def __init__(self, events: Iterable[Trial | Duel] = ()) -> None:
+    def __init__(self, events: Iterable[Event] = ()) -> None:
         self.trials: list[Trial] = []
-        self.duels: list[Duel] = []
-        self.announced: dict[int, Duel] = {}
-        self.cases: dict[Case, dict[Changes, Trial]] = {}
-        self.of_setting: defaultdict[Changes, list[Trial]] = defaultdict(list)
+        self.training: list[Trial] = []
         """Without the check's trials, which the search must not see."""
-        self.searching: defaultdict[int, float] = defaultdict(float)
-        self.checking: defaultdict[int, float] = defaultdict(float)
-        """CPU seconds by worker."""
+        self.claims: dict[int, Claim] = {}
+        self.leaders: list[Leader] = []
+        self.finalists: dict[float, Finalist] = {}
+        """By budget."""
+        self.spent = 0.0
+        self.faults: dict[Changes, str] = {}
+        """The settings that training disqualified, each with the cause."""
+        self._of_model: defaultdict[tuple[Model, bool], list[Trial]] = defaultdict(list)
         self._best: dict[tuple[Model, bool], Result] = {}
         """The best verified solution of each model, outside the check and in it."""
-        self._faults: dict[Changes, str] = {}
-        self._wins: defaultdict[int, list[Duel]] = defaultdict(list)
-        self._squares, self._freedom = 4 * _USUAL_NOISE**2, 4
         for event in events:
             self.add(event)
 
-    def add(self, event: Trial | Duel) -> None:
-        if isinstance(event, Trial):
-            self._add_trial(event)
-        elif event.won is None:
-            self.announced[event.worker] = event
-        else:
-            self.announced.pop(event.worker, None)
-            self.duels.append(event)
-            if event.won:
-                self._wins[event.generation].append(event)
-            if len(logs := event.logs) > 1:
-                mean = fmean(logs)
-                self._squares += sum((log - mean) ** 2 for log in logs)
-                self._freedom += len(logs) - 1
+    def add(self, event: Event) -> None:
+        match event:
+            case Trial():
+                self._add_trial(event)
+            case Claim():
+                self.claims[event.worker] = event
+            case Leader():
+                self.leaders.append(event)
+            case Finalist():
+                self.finalists.setdefault(event.budget, event)
 
     def _add_trial(self, trial: Trial) -> None:
-        self.trials.append(trial)
-        self.cases.setdefault(trial.case, {})[trial.setting] = trial
         result, checks = trial.result, trial.stage == "check"
-        (self.checking if checks else self.searching)[trial.worker] += result.cpu_seconds
+        self.trials.append(trial)
+        self.spent += result.cpu_seconds
+        self._of_model[trial.model, checks].append(trial)
         if not checks:
-            self.of_setting[trial.setting].append(trial)
-        best, suspects = self._best.get((trial.model, checks)), [] if checks else [trial]
+            self.training.append(trial)
+        best, suspects = self._best.get((trial.model, checks)), [trial]
         if result.verified and (
             best is None or is_worse(best.objective, result.objective, best.sense)
         ):
             self._best[trial.model, checks] = result
-            suspects = [t for t in self.trials if t.model == trial.model and t.stage != "check"]
+            suspects = self.alike(trial)
         for suspect in suspects:
-            if fault := self.fault(suspect):
-                self._faults.setdefault(suspect.setting, fault)
+            if not checks and (fault := self.fault(suspect)):
+                self.faults.setdefault(suspect.setting, fault)
 
-    @property
-    def spent(self) -> float:
-        return sum(self.searching.values()) + sum(self.checking.values())
-
-    @property
-    def noise(self) -> float:
-        """The standard deviation of a duel's logarithms."""
-        return math.sqrt(self._squares / self._freedom)
-
-    def without_luck(self, logs: Sequence[float]) -> float:
-        """The mean of a winner's logarithms, less what being picked as the winner explains."""
-        mean, luck = fmean(logs), 1.5 * self.noise / math.sqrt(len(logs))
-        return mean - luck**2 / mean if abs(mean) > luck else 0.0
-
-    def lineage(self) -> list[Duel]:
-        """The duels that made each champion. Of two workers' wins, the earlier counts."""
-        line: list[Duel] = []
-        while wins := self._wins.get(len(line)):
-            line.append(min(wins, key=lambda duel: (duel.ended, duel.worker)))
-        return line
-
-    def champion(self) -> Changes:
-        """The latest champion that is not at fault."""
-        champions = (duel.challenger for duel in reversed(self.lineage()))
-        return next((setting for setting in champions if not self.fault_of(setting)), ())
-
-    def pairs(self, winner: Changes) -> list[tuple[Trial, Trial]]:
-        """The check's solves of the winner, each with the baseline's of the same case."""
-        both = (trials for trials in self.cases.values() if winner in trials and () in trials)
-        return [(trials[winner], trials[()]) for trials in both if trials[()].stage == "check"]
-
-    def fault_of(self, setting: Changes) -> str | None:
-        return self._faults.get(setting)
+    def alike(self, trial: Trial) -> list[Trial]:
+        """The trials of its model, on its side of the line between training and the check."""
+        return self._of_model[trial.model, trial.stage == "check"]
 
     def fault(self, trial: Trial, with_check: bool = False) -> str | None:
         """Why this solve disqualifies its setting, if it does. A verified solution refutes any

@@ -17,31 +17,43 @@ class Change(NamedTuple):
     parameters: Mapping[str, Any]
     part: str = ""
     """Unless this part of the solver runs, the change cannot alter a solve."""
-    promise: float | None = None
-    """How early to try it, on a profile's scale. None leaves that to the profile."""
+    cuts_down: float = 0.0
+    """Roughly how much of that part's work it takes away."""
+    stops: tuple[str, ...] = ()
+    """The parts that do not run at all with it."""
 
     @property
     def name(self) -> str:
         return f"{self.knob}: {self.option}"
+
+    def saving(self, profile: Profile) -> float:
+        return self.cuts_down * min(profile.get(self.part, 0), 1)
 
 
 class Space:
     def __init__(self, changes: Iterable[Change]) -> None:
         self.changes = {change.name: change for change in changes}
         self.combine = lru_cache(maxsize=10_000)(self._combine)
+        self._position = {name: position for position, name in enumerate(self.changes)}
 
     def parameters(self, setting: Iterable[str]) -> dict[str, Any]:
         """Later changes override earlier ones."""
-        return {k: v for name in setting for k, v in self.changes[name].parameters.items()}
+        merged: dict[str, Any] = {}
+        for name in setting:
+            merged.update(self.changes[name].parameters)
+        return merged
 
     def _combine(self, *names: str) -> Changes:
         """Takes each knob's last option, and leaves out changes that the others make idle."""
-        wanted = {self.changes[name].knob: name for name in names}.values()
-        setting = tuple(name for name in self.changes if name in wanted)
+        changes = {c.knob: c for c in map(self.changes.get, names) if c}.values()
+        stopped = tuple(part for change in changes for part in change.stops)
+        live = [c for c in changes if c.stops or not c.part.startswith(stopped)]
+        setting = tuple(sorted((change.name for change in live), key=self._position.__getitem__))
         whole = self.parameters(setting)
-        for name in setting:
-            if self.parameters(shorter := without(setting, name)) == whole:
-                setting = shorter
+        if len(whole) < sum(len(change.parameters) for change in live):  # some overlap
+            for name in setting:
+                if self.parameters(shorter := without(setting, name)) == whole:
+                    setting = shorter
         return setting
 
 

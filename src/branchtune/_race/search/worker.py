@@ -1,16 +1,22 @@
-"""One worker's view of a race: its cases, its share of the budget, and its machine."""
+"""One of a race's jobs: it hears what the others found, solves, and tells them."""
 
+import math
 import random
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import Protocol
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
 
-from branchtune._race.search.history import CAPPED, Case, Duel, History, Model, Result, Trial
-from branchtune._race.search.rules import Race, Terms
+from branchtune._race.search.history import Claim, Event, History, Model, Result, Trial
+from branchtune._race.search.race import Race, Terms
 from branchtune._race.search.space import Changes
 
-CLOSE = 180
-"""A case takes new solves for this many seconds, or for 30 of the baseline's if that is longer."""
+
+class Order(NamedTuple):
+    setting: Changes
+    model: Model
+    seed: int
+    cap: float
+    """CPU seconds."""
+    integral_cap: float = math.inf
 
 
 class Machine(Protocol):
@@ -18,77 +24,72 @@ class Machine(Protocol):
 
     def now(self) -> float: ...
 
-    def solve(self, setting: Changes, model: Model, seed: int, cap: float, profile: bool) -> Result:
-        """Stops after `cap` CPU seconds."""
+    def solve(self, order: Order) -> Result: ...
 
-    def record(self, event: Trial | Duel) -> None:
-        """Keeps the event, for the other workers and for later runs."""
+    def pause(self, seconds: float) -> None: ...
 
-    def news(self) -> Iterable[Trial | Duel]:
-        """What was recorded elsewhere since the last call, or at first, all that is kept."""
+    def record(self, event: Event) -> None: ...
 
-
-class OutOfBudget(Exception):
-    """Ends a worker's part in a stage."""
+    def news(self) -> Iterable[Event]:
+        """What others have recorded since the last call. At first, everything."""
 
 
 class Worker:
     def __init__(self, race: Race, stage: str, number: int, machine: Machine) -> None:
         self.race, self.stage, self.number, self.machine = race, stage, number, machine
-        self.history = History(machine.news())
-        self.terms = Terms(race, self.history)
-        self.workers = race.workers_in(stage) if stage == "probe" else self.terms.workers
-        self._allowance = self.terms.allowance(stage, self.workers)
-        self.random = random.Random(f"{race.seed} {number} {stage} {len(self.history.trials)}")
-        firsts = (next(iter(trials.values())) for trials in self.history.cases.values())
-        self._opened = {trial.case: trial for trial in firsts if trial.worker == number}
+        self.history = History()
+        self._spent = 0.0
 
-    def listen(self) -> None:
+    def listen(self) -> Terms:
         for event in self.machine.news():
             self.history.add(event)
+        return Terms(self.race, self.history)
 
-    def record(self, event: Trial | Duel) -> None:
+    def record(self, event: Event) -> None:
         self.machine.record(event)
         self.history.add(event)
 
+    def claim(self, order: Order, seconds: float) -> None:
+        self.record(Claim(self.number, self.stage, order.model, order.seed, order.setting, seconds))
+
+    def release(self) -> None:
+        if self.history.claims.get(self.number, idle := Claim(self.number)) != idle:
+            self.record(idle)
+
     @property
-    def left(self) -> float:
-        spent = self.history.checking if self.stage == "check" else self.history.searching
-        return self._allowance - spent[self.number]
+    def others(self) -> list[Claim]:
+        """What the other workers are solving."""
+        active = set(range(self.race.workers_in(self.stage))) - {self.number}
+        return [
+            c for c in self.history.claims.values() if c.worker in active and c.stage == self.stage
+        ]
 
-    def open_cases(self, *stages: str) -> Iterator[Case]:
-        """This worker's cases from these stages whose solves a new one may be compared with."""
-        oldest = self.machine.now() - max(CLOSE, 30 * self.terms.typical)
-        for case, first in self._opened.items():
-            close = first.machine == self.machine.name and first.started >= oldest
-            if close and first.stage in stages:
-                yield case
+    def left(self, of: float) -> float:
+        return of - self.history.spent - sum(claim.seconds for claim in self.others)
 
-    def new_case(self, model: Model | None = None) -> Case:
-        """With a seed that no solve has had, on the least used training model if none is given."""
-        if model is None:
-            used = Counter([model for model, _ in self.history.cases])
-            models = list(self.race.training)
-            turn = self.number % len(models)  # so that workers do not all start on one model
-            model = min(models[turn:] + models[:turn], key=used.__getitem__)
-        lot = random.Random(f"{self.race.seed} {self.number} {len(self._opened)}")
-        return model, lot.randrange(1, 10**9)
+    def wait_for_others(self) -> bool:
+        """Until one of them has news, which may leave work for this one. False if none comes."""
+        self.release()
+        before = self.others
+        # One that was killed, or is in a queue, never answers.
+        patience = self.machine.now() + 3 * max((claim.seconds for claim in before), default=0)
+        while before and self.others == before and self.machine.now() < patience:
+            self.machine.pause(0.05)
+            self.listen()
+        return self.others != before
 
-    def time(self, setting: Changes, case: Case, cap: float, overdraft: float = 0) -> Trial:
-        """The setting's solve of the case, which is made only if the history has none."""
-        if known := self.history.cases.get(case, {}).get(setting):
-            return known
-        room = self.left + overdraft
-        if room <= 0:
-            raise OutOfBudget
-        cap, started = min(cap, self.race.longest), self.machine.now()
-        # A profile costs time, and only a champion's is read. Most challengers get one solve.
-        earlier = len(self.history.of_setting[setting])
-        profile = self.stage == "probe" or (self.stage == "explore" and 0 < earlier % 10 < 4)
-        result = self.machine.solve(setting, *case, min(cap, room), profile)
-        who = (self.stage, self.number, self.race.budget, self.machine.name, started)
-        self.record(trial := Trial(*who, *case, setting, min(cap, room), result))
-        self._opened.setdefault(case, trial)
-        if result.status == CAPPED and room < cap:
-            raise OutOfBudget  # that says nothing against the setting
+    def has_had_its_share(self, terms: Terms) -> bool:
+        return self._spent > self.race.most_per_worker * self.race.workers / terms.workers
+
+    def random(self) -> random.Random:
+        """The same wherever the history is."""
+        return random.Random(f"{self.race.seed} {self.number} {len(self.history.training)}")
+
+    def solve(self, order: Order, budget: float) -> Trial:
+        order = order._replace(cap=min(order.cap, self.race.time_limit or math.inf))
+        started, result = self.machine.now(), self.machine.solve(order)
+        setting, model, seed, cap, _ = order
+        where = (self.stage, self.number, budget, self.machine.name, started)
+        self.record(trial := Trial(*where, model, seed, setting, cap, result))
+        self._spent += result.cpu_seconds
         return trial

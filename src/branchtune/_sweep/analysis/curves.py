@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from branchtune._common.intervals import half_width
 from branchtune._sweep.analysis.costs import Costs, Mask
-from branchtune._sweep.analysis.statistics import Average, Floats, best_of, lowest
+from branchtune._sweep.analysis.statistics import Average, Floats, best_of, half_width, lowest
 
 Curves = Callable[[Mask], Iterator[Floats]]
 """Gives the terms of each of these instances, along the sweep."""

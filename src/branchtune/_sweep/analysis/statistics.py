@@ -76,3 +76,8 @@ def paired_saving(
         freedom = min(freedom, (shares @ shares) ** 2 / (shares**4).sum())
     factor = math.exp(min(stdtrit(freedom, (1 + confidence) / 2) * error, 50))
     return Saving(count, 1 - ratio, 1 - ratio * factor, 1 - ratio / factor, error)
+
+
+def half_width(deviation: Any, samples: int, confidence: float) -> Any:
+    """Of Student's interval for a mean. NaN for one sample."""
+    return stdtrit(samples - 1, (1 + confidence) / 2) * deviation / math.sqrt(samples)

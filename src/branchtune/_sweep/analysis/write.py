@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from branchtune._scip.settings import recommended
 from branchtune._store.atomic import atomic, write_json, write_text
 from branchtune._store.format import FORMAT_VERSION
 from branchtune._store.results import Results
@@ -14,6 +13,7 @@ from branchtune._sweep.analysis.summary import summarise
 from branchtune._sweep.analysis.tuning import tune
 from branchtune._sweep.rules.plugins import settings_file
 from branchtune._sweep.rules.setup import Setup
+from branchtune._sweep.wording.terminal import answer
 
 
 def write_analysis(folder: Path) -> None:
@@ -28,8 +28,8 @@ def write_analysis(folder: Path) -> None:
     if settings is None:
         (folder / "tuned.set").unlink(missing_ok=True)
     else:
-        write_text(folder / "tuned.set", recommended(settings, tuned["setting"] is not None))
-    write_json(folder / "tuned.json", tuned)
+        write_text(folder / "tuned.set", settings if tuned["setting"] else "")
+    write_json(folder / "tuned.json", {**tuned, "answer": answer(tuned)})
 
 
 def write_claims(folders: Iterable[Path], path: Path) -> None:

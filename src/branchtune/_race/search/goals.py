@@ -1,0 +1,126 @@
+"""What a user wants of a solve, and what a solve costs by that standard."""
+
+import math
+from statistics import median
+from typing import NamedTuple
+
+from branchtune._race.search.course import Point, at, reaches
+from branchtune._race.search.history import CAPPED, TIMED_OUT, History, Result, Trial
+
+SECONDS, INTEGRAL = "seconds", "primal_dual_integral"
+OBJECTIVE_GAP, BOUND_GAP = "objective_gap", "bound_gap"
+
+PENALTY = 2
+"""A solve that did not reach its goal costs this many times its cap, as in the usual PAR2."""
+SMALLEST_GAP = 1e-4
+"""Added to a gap, so that the ratio of two gaps exists, and rounding errors are no gain."""
+_LONGEST_GUESS = 4
+"""Times the cap. Beyond that, a stopped solve's gap says little."""
+
+_PROVEN = ("optimal", "infeasible", "unbounded", "inforunbd")
+_AS_ASKED = ("gap_limit", "primal_limit", "dual_limit")
+
+
+class Goal(NamedTuple):
+    name: str = "time"
+    gap: float = 0.0
+
+    @classmethod
+    def parse(cls, text: str) -> "Goal":
+        """From the config's spelling, such as `gap=1%`."""
+        name, _, percent = text.partition("=")
+        return cls(name, float(percent.removesuffix("%") or 0) / 100)
+
+    @property
+    def takes_the_time_limit(self) -> bool:
+        return self.name in ("objective", "bound")
+
+    def is_reached(self, result: Result) -> bool:
+        """A limit on nodes, solutions or stalling is a way of giving up, and so reaches nothing."""
+        if result.status in _PROVEN:
+            return True
+        if self.name == "first-solution":
+            return result.objective is not None and result.status not in (CAPPED, TIMED_OUT)
+        if self.name == "gap":
+            return result.status in _AS_ASKED and (result.gap or 0) <= self.gap * (1 + 1e-6)
+        return result.status in _AS_ASKED
+
+    def measure(self, probes: list[Trial]) -> str:
+        """Seconds cannot tell solves apart that all run into the time limit."""
+        if self.takes_the_time_limit:
+            return OBJECTIVE_GAP if self.name == "objective" else BOUND_GAP
+        timed_out = sum(probe.result.status == TIMED_OUT for probe in probes)
+        unfinished = timed_out > 0 and 2 * timed_out >= len(probes)
+        return INTEGRAL if unfinished and self.name != "first-solution" else SECONDS
+
+
+class Costs:
+    """Costs are positive, and settings are compared by their ratios."""
+
+    def __init__(self, goal: Goal, measure: str, history: History) -> None:
+        self.goal, self.measure, self._history = goal, measure, history
+
+    def is_stopped(self, trial: Trial) -> bool:
+        """Whether its true cost is unknown, and higher than `known`."""
+        result = trial.result
+        if self.measure == SECONDS:
+            return not self.goal.is_reached(result)
+        return result.status == CAPPED or result.integral is None
+
+    def known(self, trial: Trial) -> float:
+        result = trial.result
+        if self.measure == SECONDS:
+            return max(result.seconds, 1e-3)
+        if self.measure == INTEGRAL:
+            return max(100 * trial.cap if result.integral is None else result.integral, 1e-3)
+        return self._gap(trial) + SMALLEST_GAP
+
+    def penalised(self, trial: Trial) -> float:
+        if not self.is_stopped(trial):
+            return self.known(trial)
+        return PENALTY * (trial.cap if self.measure == SECONDS else self.known(trial))
+
+    def guessed(self, trial: Trial) -> float:
+        """For the search: what a stopped solve would have cost, from how far it had come."""
+        result = trial.result
+        if not (self.is_stopped(trial) and result.status in (CAPPED, TIMED_OUT) and result.course):
+            return self.penalised(trial)
+        gap = at(result.course, result.seconds).gap
+        if self.measure == INTEGRAL:  # as if the gap fell evenly to 0 by the time limit
+            return self.known(trial) + 50 * gap * max(trial.cap - result.seconds, 0)
+        if self.measure != SECONDS or gap == 1:
+            return self.penalised(trial)
+        # The share of their time that finished solves of this model took to come as far.
+        others = (t.result for t in self._history.alike(trial)[-40:] if not self.is_stopped(t))
+        shares = [(reaches(r.course, gap) or r.seconds) / r.seconds for r in others if r.course]
+        share = max(median(shares or [1 / PENALTY]), 1 / _LONGEST_GUESS)
+        return result.seconds * math.sqrt(PENALTY / share)  # halfway, as the guess is rough
+
+    def _gap(self, trial: Trial) -> float:
+        """Between the solve's own side and the best other side that any solve of the model found.
+        Its scale is the same for all of them, and 1 where the optimum is 0."""
+        result = trial.result
+        if result.status in _PROVEN:
+            return 0.0
+        ends = [
+            _end(t.result) for t in self._history.alike(trial) if t.result.status != "infeasible"
+        ]
+        primals = [end.primal for end in ends if end.primal is not None]
+        duals = [end.dual for end in ends if end.dual is not None]
+        primal, dual = min(primals, default=None), max(duals, default=None)
+        scale = max(abs(primal or 0), abs(dual or 0)) or 1
+        own, values, other = _end(result).primal, primals, dual
+        if self.measure == BOUND_GAP:
+            own, values, other = _end(result).dual, duals, primal
+        if other is None:  # then by how much the best of its own side is missed, on top of 100%
+            best = primal if self.measure == OBJECTIVE_GAP else dual
+            gaps = {value: 1 + abs(value - (best or 0)) / scale for value in values}
+        else:
+            gaps = {value: abs(value - other) / scale for value in values}
+        return PENALTY * max([0.5, *gaps.values()]) if own is None else gaps[own]
+
+
+def _end(result: Result) -> Point:
+    """As if the model minimised."""
+    values = (result.objective, result.bound)
+    return Point(result.seconds, *(None if v is None else result.sense * v for v in values))

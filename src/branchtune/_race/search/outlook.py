@@ -1,0 +1,147 @@
+"""What the training solves say so far: the best setting, and what checking it would take."""
+
+import math
+from collections import Counter, defaultdict
+from functools import cached_property
+from statistics import fmean
+
+import numpy as np
+
+from branchtune._race.search.history import History, Model, Trial
+from branchtune._race.search.looks import pairs_needed
+from branchtune._race.search.portfolio import Portfolio, portfolio_name
+from branchtune._race.search.race import Terms
+from branchtune._race.search.space import Changes, without
+from branchtune._race.search.surrogate import Observation, Shape, Surrogate
+
+PER_CHANGE = 0.015
+"""What a change has to earn, in the logarithm of the cost. It keeps the answer short."""
+_CAUTION = 0.7
+"""A setting leads by its mean plus this many deviations, so that one lucky solve is not enough."""
+_REMEMBERED = 300
+"""Solves in the surrogate, whose time grows with the cube of them."""
+_LUCK = 0.6
+"""The share of its gain in training that the best of many settings is expected to keep."""
+_PLAINLY_TOO_SMALL = 0.6
+_MARGIN = 1.25
+"""For held-out models that are harder than the training ones."""
+_CHECK_SHARES = 0.2, 0.55
+"""The least and the most of a budget that the check gets."""
+
+
+class Outlook:
+    def __init__(self, terms: Terms, history: History, shape: Shape | None = None) -> None:
+        self.terms, self._history = terms, history
+        race, costs, trials = terms.race, terms.costs, history.training
+        self.solves = Counter(trial.setting for trial in trials)
+        self.portfolio = race.portfolios.get(portfolio_name(costs), Portfolio())
+        baseline = mean_profile([trial for trial in trials if not trial.setting])
+        effects = {n: self.portfolio.effect(c, baseline) for n, c in race.space.changes.items()}
+        seen = [
+            Observation(
+                t.setting, t.model, t.machine, math.log(costs.guessed(t)), costs.is_stopped(t)
+            )
+            for t in self._worth_remembering(trials)
+        ]
+        self.surrogate = Surrogate(effects, seen, shape)
+        measured = {t.setting for t in trials if not costs.is_stopped(t)} - history.faults.keys()
+        settings = sorted({(), *measured})
+        means, _ = self.surrogate.against((), settings)
+        lengths = PER_CHANGE * np.array([len(setting) for setting in settings])
+        doubts = self.surrogate.shape.noise / np.sqrt([self.solves[each] or 1 for each in settings])
+        scores = means + lengths + _CAUTION * doubts
+        self.ranking = [settings[position] for position in np.argsort(scores, kind="stable")]
+        self.leader = self._pruned(self.ranking[0])
+        self.log_gain = -float(self.surrogate.against((), [self.leader])[0][0])
+
+    def _pruned(self, setting: Changes) -> Changes:
+        """Without the changes that do not earn their place."""
+        fewer = (without(setting, name) for name in setting)
+        if not (shorter := [each for each in fewer if each not in self._history.faults]):
+            return setting
+        means, deviations = self.surrogate.against(setting, shorter)
+        loss, best = min(zip(means + deviations / 3, shorter, strict=True))
+        return self._pruned(best) if loss < 2 * PER_CHANGE else setting
+
+    def _worth_remembering(self, trials: list[Trial]) -> list[Trial]:
+        """The first solves, which cover the most ground, those of past leaders, and the latest."""
+        if len(trials) <= _REMEMBERED:
+            return trials
+        latest = sorted(self._history.leaders, key=lambda leader: leader.spent)[-10:]
+        led, part = {leader.setting for leader in latest}, _REMEMBERED // 4
+        ordered = sorted(trials, key=lambda trial: trial.started)
+        middle = [t for t in ordered[part : -2 * part] if t.setting in led][-part:]
+        return [*ordered[:part], *middle, *ordered[-2 * part :]]
+
+    @cached_property
+    def of_model(self) -> dict[Model, list[Trial]]:
+        grouped = defaultdict(list)
+        for trial in self._history.training:
+            grouped[trial.model].append(trial)
+        return dict(grouped)
+
+    @cached_property
+    def usable(self) -> list[Model]:
+        """The models on which some solve was not stopped."""
+        is_stopped = self.terms.costs.is_stopped
+        return [model for model, own in self.of_model.items() if not all(map(is_stopped, own))]
+
+    @cached_property
+    def parts(self) -> set[str] | None:
+        """Of the solver, that ran with the baseline or the leader. None where that is unknown."""
+        return {
+            *mean_profile([t for t in self._history.training if t.setting in ((), self.leader)])
+        } or None
+
+    def seconds(self, setting: Changes, model: Model) -> float:
+        """What a solve is expected to charge to the budget."""
+        latest = [trial.result for trial in self.of_model[model][-5:]]
+        if not self.terms.by_seconds:
+            return max(result.cpu_seconds for result in latest)
+        solving = min(self.surrogate.cost(setting, model), self.terms.race.time_limit or math.inf)
+        return solving + max(min(result.cpu_seconds - result.seconds for result in latest), 0)
+
+    @cached_property
+    def baseline_seconds(self) -> list[float]:
+        """For each model that has been solved, with whatever setting."""
+        if not self.terms.by_seconds or len(self.solves) == 1:
+            return self.terms.seconds
+        return [self.seconds((), model) for model in self.of_model]
+
+    @property
+    def is_too_small(self) -> bool:
+        """Whether the budget cannot give a verdict. Once the search has begun, that has to be
+        plain, as the baseline's times on most models are then estimates."""
+        if len(self.solves) == 1:
+            return not self.terms.is_measurable or self.terms.room(self.terms.seconds) < 1
+        return self.terms.room(self.baseline_seconds) < _PLAINLY_TOO_SMALL
+
+    @cached_property
+    def pair_seconds(self) -> float:
+        if not self.terms.by_seconds:
+            return 2 * fmean(self.terms.seconds)
+        own = fmean(self.seconds(self.leader, model) for model in self.of_model)
+        return own + fmean(self.baseline_seconds)
+
+    @cached_property
+    def pairs(self) -> int:
+        """That the check needs for the leader's gain. It gets more where they are cheap."""
+        race, least = self.terms.race, _CHECK_SHARES[0] * self.terms.budget
+        # Two solves' noise, and what differs from model to model, which grows with the gain.
+        spread = math.hypot(math.sqrt(2) * self.surrogate.shape.noise, 0.2 * self.log_gain)
+        needed = pairs_needed(_LUCK * self.log_gain / spread, race.confidence, len(race.held_out))
+        return max(needed, min(int(least / self.pair_seconds), len(race.held_out) or 10))
+
+    @property
+    def reserve(self) -> float:
+        """The seconds to leave for the check."""
+        least, most = (share * self.terms.budget for share in _CHECK_SHARES)
+        if not self.leader:  # enough to check a late find, if it is a large one
+            return max(least, min(most, 3 * self.pair_seconds))
+        return max(least, min(most, _MARGIN * self.pairs * self.pair_seconds))
+
+
+def mean_profile(trials: list[Trial]) -> dict[str, float]:
+    profiles = [trial.result.profile for trial in trials if trial.result.profile]
+    parts = {part for profile in profiles for part in profile}
+    return {part: fmean(profile.get(part, 0) for profile in profiles) for part in parts}

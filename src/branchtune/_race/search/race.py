@@ -1,0 +1,108 @@
+"""What a race is about, and what its first solves say about its budget."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from statistics import fmean, median
+
+from branchtune._race.search.goals import PENALTY, SECONDS, Costs, Goal
+from branchtune._race.search.history import CAPPED, History, Model, Trial
+from branchtune._race.search.portfolio import Portfolio
+from branchtune._race.search.space import Changes, Space
+
+MIN_HELD_OUT = 5
+"""With fewer, all models train, and the check solves them again with fresh seeds."""
+MIN_PAIRS = 3
+"""The fewest pairs of solves that give a usable interval."""
+DECIDED_BY = 1 / 3
+"""The share of a budget within which it is found to be too small."""
+
+# Budgets, in solves of the baseline. They double where every solve runs into the time limit.
+_LEAST = 10
+"""Two to time the baseline, three to search, and a check of the smallest size."""
+_ADVISED = 30
+_AUTO = 50
+_AUTO_LEAST_SECONDS = 30
+"""Less would be spent mostly on starting the jobs."""
+AUTO_CAP = 300
+"""Seconds for each of the first solves, where neither a budget nor a time limit bounds them."""
+
+
+@dataclass(frozen=True)
+class Race:
+    space: Space
+    training: Sequence[Model]
+    held_out: Sequence[Model]
+    budget: float | None
+    """None lets the first solves decide."""
+    workers: int = 1
+    seed: int = 0
+    time_limit: float | None = None
+    goal: Goal = field(default_factory=Goal)
+    confidence: float = 0.95
+    portfolios: Mapping[str, Portfolio] = field(default_factory=dict)
+    earlier_winner: Changes = ()
+
+    def workers_in(self, stage: str) -> int:
+        return min(self.workers, 2) if stage == "probe" else self.workers
+
+    @property
+    def most_per_worker(self) -> float:
+        """Seconds in one stage: twice an equal share, as others may be waiting in a queue."""
+        budget = self.budget or 2 * _AUTO * (self.time_limit or AUTO_CAP)
+        return budget * min(2 / self.workers, 1)
+
+
+class Terms:
+    """What follows from the baseline's first solves."""
+
+    def __init__(self, race: Race, history: History) -> None:
+        self.race = race
+        every = [trial for trial in history.training if trial.stage == "probe"]
+        searched = len(every) < len(history.training)
+        # A solve that a smaller budget cut short is made again, unless the race went on from it.
+        self.probes = [
+            t
+            for t in every
+            if searched or t.result.status != CAPPED or t.budget >= (race.budget or 0)
+        ]
+        if race.budget is None and not searched:
+            self.probes = [t for t in self.probes if t.result.status != CAPPED or not t.budget]
+        self.wasted = sum(t.result.cpu_seconds for t in every if t.result.status == CAPPED)
+        self.costs = Costs(race.goal, race.goal.measure(self.probes), history)
+        self.by_seconds = self.costs.measure == SECONDS
+        self.seconds = [self._seconds(trial) for trial in self.probes]
+        """Of a solve of the baseline, for each model that it was timed on."""
+        self.budget = race.budget or self._automatic()
+
+    def _seconds(self, probe: Trial) -> float:
+        limit, result = self.race.time_limit or math.inf, probe.result
+        if result.status != CAPPED:
+            return max(result.cpu_seconds, 1e-3)
+        return min(PENALTY * result.cpu_seconds, limit) if self.by_seconds else limit
+
+    def solves(self, count: float, seconds: Sequence[float]) -> float:
+        return count * fmean(seconds or [0]) * (1 if self.by_seconds else 2)
+
+    def _automatic(self) -> float:
+        wanted = max(self.solves(_AUTO, self.seconds), _AUTO_LEAST_SECONDS)
+        unit = 60 if wanted > 120 else 10
+        return math.ceil(wanted / unit) * unit
+
+    @property
+    def is_measurable(self) -> bool:
+        """Whether any solve of the baseline has a cost, or at least ran for the whole limit."""
+        stopped = self.costs.is_stopped
+        return any(not stopped(t) or t.result.status == "time_limit" for t in self.probes)
+
+    def room(self, seconds: Sequence[float]) -> float:
+        """The budget over the least one. A few hard models matter little, as they get capped."""
+        return self.budget / self.solves(_LEAST, [median(seconds)]) if seconds else 0
+
+    def advised(self, seconds: Sequence[float]) -> float:
+        return self.wasted + self.solves(_ADVISED, seconds)
+
+    @property
+    def workers(self) -> int:
+        """Fewer than there are, where each would have only a few solves to learn from."""
+        return max(1, min(self.race.workers, int(1.5 * self.room(self.seconds))))

@@ -1,0 +1,121 @@
+"""A Gaussian process for the logarithm of a solve's cost.
+
+It is the sum of a level for the model, one for the machine, an effect for each change, and a part
+that similar settings share, which lets two changes pay only together. So any two solves can be
+compared, and every solve says something about every setting that shares a change with it.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import cho_solve, cholesky, solve_triangular
+
+from branchtune._race.search.history import Model
+from branchtune._race.search.portfolio import Effect
+from branchtune._race.search.space import Changes
+
+Floats = NDArray[np.float64]
+
+# Standard deviations before any solve, in the logarithm of the cost.
+_LEVEL, _MODEL, _MACHINE = 5.0, 1.0, 0.2
+_TOGETHER = 0.4
+"""Of the part that similar settings share."""
+_ALONE = 0.15
+"""Of what only a setting's own solves can show."""
+_GUESS = 0.3
+"""Of the cost that is guessed for a stopped solve."""
+_REACH = 1.5
+"""Settings stop being similar when the spreads of the changes between them add up to this."""
+_OWN = 0.15
+"""The variance of a setting's effect on one model, as a share of that on the whole family."""
+_SCALES, _NOISES = (0.15, 0.7, 1.2, 2.0, 3.5), (0.03, 0.1, 0.2, 0.35, 0.6)
+"""How much settings and seeds matter differs by family and goal. The solves choose among these."""
+
+
+class Observation(NamedTuple):
+    setting: Changes
+    model: Model
+    machine: str
+    log_cost: float
+    guessed: bool
+
+
+class Shape(NamedTuple):
+    scale: float = 1.0
+    noise: float = 0.35
+
+
+class Surrogate:
+    def __init__(
+        self, effects: Mapping[str, Effect], seen: Sequence[Observation], shape: Shape | None = None
+    ) -> None:
+        """Without a shape it finds the likeliest, which takes twenty times as long."""
+        self._column = {name: column for column, name in enumerate(effects)}
+        self._means, self._spreads = np.array([*effects.values()]).reshape(-1, 2).T
+        settings, models, machines, costs, guessed = zip(*seen, strict=True)
+        self._x, self._models = self._rows(settings), np.array(models, object)
+        same_model, same_machine = _same(models), _same(machines)
+        self._shared = self._kernel(self._x, self._x) * (1 + _OWN * same_model)
+        self._levels = _LEVEL**2 + _MODEL**2 * same_model + _MACHINE**2 * same_machine
+        self._levels += np.diag(_GUESS**2 * np.array(guessed))
+        self._costs = np.array(costs)
+        shapes = itertools.starmap(Shape, itertools.product(_SCALES, _NOISES))
+        self.shape = shape or max(shapes, key=self._fit)
+        self._fit(self.shape)
+
+    def _fit(self, shape: Shape) -> float:
+        """Returns the logarithm of the shape's posterior probability, up to a constant."""
+        self._scale, usual = shape.scale, Shape()
+        noise = shape.noise**2 * np.eye(len(self._costs))
+        self._root = cholesky(shape.scale**2 * self._shared + self._levels + noise, lower=True)
+        residuals = self._costs - self._prior(self._x)
+        self._weights = cho_solve((self._root, True), residuals)
+        unusual = sum(math.log(own / other) ** 2 for own, other in zip(shape, usual, strict=True))
+        return float(-residuals @ self._weights / 2 - np.log(self._root.diagonal()).sum() - unusual)
+
+    def against(self, reference: Changes, settings: Sequence[Changes]) -> tuple[Floats, Floats]:
+        """Each setting's log cost less the reference's, on the family: mean and deviation."""
+        x, origin = self._rows(settings), self._rows([reference])
+        cross = self._scale**2 * (self._kernel(x, self._x) - self._kernel(origin, self._x))
+        mean = self._prior(x) - self._prior(origin) + cross @ self._weights
+        apart = np.abs(x - origin)
+        before = self._scale**2 * (
+            apart @ self._spreads**2 + 2 * (_shared(0) - _shared(apart @ self._spreads))
+        )
+        learnt = (solve_triangular(self._root, cross.T, lower=True) ** 2).sum(axis=0)
+        return mean, np.sqrt(np.maximum(before - learnt, 0))
+
+    def cost(self, setting: Changes, model: Model) -> float:
+        """The median that is expected there, on a typical machine."""
+        x, same = self._rows([setting]), self._models == model
+        shared = self._scale**2 * self._kernel(x, self._x)[0] * (1 + _OWN * same)
+        cross = shared + _LEVEL**2 + _MODEL**2 * same
+        return math.exp(self._prior(x)[0] + cross @ self._weights)
+
+    def _rows(self, settings: Sequence[Changes]) -> Floats:
+        rows = np.zeros((len(settings), len(self._column)))
+        for row, setting in zip(rows, settings, strict=True):
+            row[[self._column[name] for name in setting if name in self._column]] = 1
+        return rows
+
+    def _prior(self, x: Floats) -> Floats:
+        return np.asarray(min(self._scale, 1) * (x @ self._means))
+
+    def _kernel(self, first: Floats, second: Floats) -> Floats:
+        spreads = self._spreads
+        apart = (first @ spreads)[:, None] + second @ spreads - 2 * (first * spreads) @ second.T
+        return np.asarray((first * spreads**2) @ second.T + _shared(apart))
+
+
+def _shared(apart: Floats | float) -> Floats:
+    return np.asarray(_TOGETHER**2 * np.exp(-apart / _REACH) + _ALONE**2 * (apart < 1e-9))
+
+
+def _same(labels: Sequence[object]) -> NDArray[np.bool_]:
+    numbers = {label: number for number, label in enumerate(labels)}
+    codes = np.array([numbers[label] for label in labels])
+    return np.asarray(codes[:, None] == codes)

@@ -1,0 +1,85 @@
+"""What a solve costs under each goal."""
+
+import pytest
+from simulation import knobs, quiet, race, winner
+
+from branchtune._race.search import goals
+from branchtune._race.search.course import Point, integral
+from branchtune._race.search.goals import Costs, Goal
+from branchtune._race.search.history import History, Result, Trial
+
+
+def trial(status="time_limit", seconds=10.0, cap=10.0, **found):
+    return Trial(
+        "explore", 0, 99, "", 0, "m", 0, (), cap, Result(status, seconds, seconds, **found)
+    )
+
+
+def gaps(measure, *ends, sense=1):
+    trials = [trial(objective=p, bound=d, sense=sense, integral=1) for p, d in ends]
+    costs = Costs(Goal(), measure, History(trials))
+    return pytest.approx([costs.known(each) - goals.SMALLEST_GAP for each in trials])
+
+
+def test_the_integral_by_hand():
+    course = [Point(1, None, 5), Point(2, 10, 5), Point(4, 10, 9)]
+    assert integral(course, 6) == pytest.approx(2 * 100 + 2 * 50 + 2 * 10)
+    assert integral(course, 3) == pytest.approx(250)
+
+
+def test_each_side_is_measured_against_the_best_of_the_other():
+    assert gaps(goals.OBJECTIVE_GAP, (110, 90), (100, 80)) == [0.2, 0.1]
+    assert gaps(goals.BOUND_GAP, (110, 90), (100, 80)) == [0.1, 0.2]
+    assert gaps(goals.OBJECTIVE_GAP, (80, 100), (90, 110), sense=-1) == [0.2, 0.1]
+    assert gaps(goals.BOUND_GAP, (-80, -40), (-100, -60), sense=-1) == [0.5, 0.25]
+
+
+def test_an_optimum_of_zero_and_solves_with_no_solution():
+    assert gaps(goals.OBJECTIVE_GAP, (3, 0), (0, 0), (None, 0)) == [3, 0, 6]
+    assert gaps(goals.OBJECTIVE_GAP, (None, 5), (None, 6)) == [1, 1]
+    assert gaps(goals.BOUND_GAP, (None, 5), (None, 10), (None, None)) == [1.5, 1, 3]
+
+
+@pytest.mark.parametrize("goal", ["time", "gap=1%", "first-solution"])
+def test_giving_up_is_never_a_quick_finish(goal):
+    found = {"objective": 5.0, "gap": 0.3} if goal != "first-solution" else {}
+    costs = Costs(Goal.parse(goal), goals.SECONDS, History())
+    for status in ("node_limit", "sol_limit", "stallnode_limit", "bestsol_limit", "mem_limit"):
+        quitter = trial(status, 0.1, **found)
+        assert costs.penalised(quitter) == costs.guessed(quitter) == 20
+    assert costs.penalised(trial("infeasible", 0.1)) == 0.1
+    assert not Goal.parse("gap=1%").is_reached(Result("gap_limit", 1, 1, gap=0.05))
+
+
+def test_a_stopped_solve_that_came_closer_is_guessed_to_cost_less():
+    finished = trial("optimal", 4, course=[Point(1, 10, 5), Point(3.6, 10, 9), Point(4, 10, 10)])
+    costs = Costs(Goal(), goals.SECONDS, History([finished]))
+    near, far = (trial("capped", 8, 8, course=[Point(7, 10, dual)]) for dual in (9, 5))
+    assert 8 < costs.guessed(near) < costs.penalised(near) < costs.guessed(far)
+
+
+def unfinished(better, **found):
+    def answer(setting, _):
+        return {"status": "time_limit", "bound": 0.0, "integral": 40.0, **found} | (
+            better if "k2: on" in setting else {}
+        )
+
+    return quiet(lambda *_: 0, between_seeds=0, between_models=0, answer=answer)
+
+
+def test_unfinished_models_are_raced_on_the_integral_which_caps_challengers():
+    found = (world := unfinished({"integral": 10.0})).run(race(knobs(4), 20, 60, time_limit=1))
+    assert (found["cost"], winner(found)) == ("primal_dual_integral", ("k2: on",))
+    assert found["held_out"]["speedup"] == pytest.approx(4)
+    assert min(order.integral_cap for order in world.orders) < 20
+    assert all(order.integral_cap > 1e9 for order in world.orders[-4:]), "but not in the check"
+
+
+@pytest.mark.parametrize(("goal", "gain"), [("objective", True), ("bound", False)])
+def test_a_better_solution_serves_only_that_goal(goal, gain):
+    world = unfinished({"objective": 101.0}, objective=104.0, bound=100.0)
+    found = world.run(race(knobs(4), 20, 60, time_limit=1, goal=Goal(goal)))
+    assert (found["verdict"] == "gain") == gain
+    if gain:
+        held_out = found["held_out"]
+        assert (held_out["baseline"], held_out["tuned"]) == pytest.approx((4 / 101, 1 / 101))

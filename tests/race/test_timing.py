@@ -1,0 +1,83 @@
+"""Timed solves: their clock, their caps and their course."""
+
+import os
+import signal
+import threading
+import time
+
+import psutil
+import pytest
+from programs import highs, lp, packing_lp
+
+from branchtune._race.search.course import Point, integral
+from branchtune._race.search.goals import Goal
+from branchtune._race.space import stop_at
+from branchtune._race.timed import Solve, solve_timed
+
+HARD = lp(packing_lp(0, 150, 25))
+
+
+def test_the_course_closes_in_on_the_optimum():
+    text = packing_lp(1, 25, 5)
+    result, (_, optimum) = solve_timed(lp(text), Solve({}, 0, 60)), highs(text)
+    primals = [point.primal for point in result.course if point.primal is not None]
+    duals = [point.dual for point in result.course if point.dual is not None]
+    assert len(set(primals)) > 1 < len(set(duals))
+    assert (primals, duals) == (sorted(primals), sorted(duals, reverse=True))
+    assert (primals[-1], duals[-1], result.sense) == pytest.approx((optimum, optimum, -1))
+    assert 0 < result.integral < 100 * result.seconds
+
+
+def test_a_solve_that_is_held_up_still_gets_its_cpu_time():
+    def hold_up():
+        while not (new := set(psutil.Process().children()) - before):
+            time.sleep(0.005)
+        [child] = new
+        while sum(child.cpu_times()[:2]) < 0.1:
+            time.sleep(0.005)
+        os.kill(child.pid, signal.SIGSTOP)
+        time.sleep(1.5)
+        os.kill(child.pid, signal.SIGCONT)
+
+    before = set(psutil.Process().children())
+    threading.Thread(target=hold_up, daemon=True).start()
+    result = solve_timed(HARD, Solve({}, 0, 0.5, time_limit=0.5))
+    assert (result.status, result.seconds) == ("time_limit", 0.5)
+    assert result.cpu_seconds >= 0.5
+    assert result.integral <= 100 * 0.5
+    assert result.bound > result.objective > 0
+
+
+def test_a_solve_stops_when_its_integral_passes_the_cap():
+    result = solve_timed(HARD, Solve({}, 0, 50, time_limit=50, integral_cap=1.5))
+    assert result.status == "capped"
+    assert result.seconds < 50
+    assert result.integral == integral(result.course, result.seconds) >= 1.4
+
+
+def test_a_solve_that_cannot_be_interrupted_is_killed_and_keeps_its_course(monkeypatch):
+    def deaf(model, **_):
+        model.setParam("limits/nodes", 1)
+        model.optimizeNogil()
+        while True:
+            time.process_time()
+
+    monkeypatch.setattr("branchtune._race.timed.optimize", deaf)
+    result = solve_timed(lp(packing_lp(1)), Solve({"separating/maxroundsroot": 0}, 0, 0.4))
+    assert (result.status, result.seconds, result.nodes) == ("capped", 0.4, None)
+    assert Point(0, result.objective, result.bound).gap < 1
+
+
+@pytest.mark.parametrize("goal", ["gap=5%", "first-solution"])
+def test_scip_stops_at_the_goal(goal):
+    result = solve_timed(HARD, Solve(stop_at(Goal.parse(goal)), 0, 60))
+    assert Goal.parse(goal).is_reached(result)
+    assert not Goal().is_reached(result._replace(status="sol_limit"))
+    assert result.bound > result.objective
+    assert goal == "first-solution" or 0 < result.gap <= 0.05
+
+
+def test_an_infeasible_model_reaches_every_goal():
+    problem = lp("Minimize\n x\nSubject To\n 2 x = 1\nGeneral\n x\nEnd\n")
+    result = solve_timed(problem, Solve({}, 0, 60))
+    assert all(Goal.parse(goal).is_reached(result) for goal in ("time", "gap=1%", "first-solution"))
