@@ -1,0 +1,147 @@
+"""Learns the portfolios from the record, and writes the file that branchtune ships."""
+
+import argparse
+import json
+import math
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks.tuning.record import SPACE, read_record
+from branchtune._race.portfolios import SHIPPED, as_portfolio
+from branchtune._race.search import goals
+from branchtune._race.search.course import at, integral, reaches
+from branchtune._race.search.history import CAPPED, TIMED_OUT, History, Trial
+from branchtune._race.search.outlook import mean_profile
+from branchtune._race.search.portfolio import Portfolio
+from branchtune._race.search.space import Changes
+from branchtune._race.search.surrogate import Observation, Surrogate
+
+MEASURES = {
+    **dict.fromkeys(("time", "gap", "first-solution"), goals.SECONDS),
+    "unfinished": goals.INTEGRAL,
+    "objective": goals.OBJECTIVE_GAP,
+    "bound": goals.BOUND_GAP,
+}
+_SETTINGS, _LONGEST, _WIDELY_RUN, _SOFT = 8, 6, 4, 0.1
+_NOISE, _USUAL_SPREAD, _DOUBT = 0.45, 0.12, 3
+"""Of a solve; of a change's effect before any family; and how many families that is worth."""
+_SHORT = 0.15
+"""A family that SCIP finishes stands in for a hard one, under a limit of this share of its time."""
+
+
+class Family(NamedTuple):
+    seen: list[Observation]
+    profile: dict[str, float]
+    weight: float
+
+
+def _as_if(trial: Trial, name: str, limit: float) -> Trial:
+    """The solve as it would have ended under another goal."""
+    result, course = trial.result, trial.result.course
+    if name == "time":
+        return trial
+    if MEASURES[name] == goals.SECONDS:
+        found = next((point.seconds for point in course if point.primal is not None), None)
+        when = reaches(course, 0.05 if trial.budget else 0.01) if name == "gap" else found
+        reached = result._replace(status="optimal", seconds=when or 0)
+        return trial if when is None else trial._replace(result=reached)
+    done = result.status != CAPPED and result.seconds <= limit
+    end, area = at(course, limit), integral(course, min(limit, result.seconds if done else limit))
+    status = result.status if done else TIMED_OUT
+    result = result._replace(status=status, objective=end.primal, bound=end.dual, integral=area)
+    return trial._replace(result=result)
+
+
+def _family(label: str, trials: list[Trial], name: str) -> Family:
+    baseline = {t.model: t.result.seconds for t in trials if not t.setting}
+    trials = [_as_if(t, name, t.budget or _SHORT * baseline[t.model]) for t in trials]
+    costs = goals.Costs(goals.Goal(), MEASURES[name], History(trials))
+    floor = 0.01 if name in ("objective", "bound") else 0  # or one closed gap would outweigh all
+    seen = [
+        Observation(t.setting, t.model, "", math.log(costs.guessed(t) + floor), costs.is_stopped(t))
+        for t in trials[:200]
+    ]
+    # A single model is less than a family, and the hard families are what hard goals are for.
+    weight = 0.35 if "/" in label else 4 if trials[0].budget else 1
+    return Family(seen, mean_profile([t for t in trials if not t.setting]), weight)
+
+
+def _effects(families: list[Family]) -> dict[str, Any]:
+    """Empirical Bayes, by expectation maximisation, on a linear model for each family."""
+    changes, weights = list(SPACE.changes.values()), np.array([f.weight for f in families])
+    savings = np.array([[change.saving(f.profile) for change in changes] for f in families])
+    normal = []
+    for family in families:
+        x = np.array([[c.name in o.setting for c in changes] for o in family.seen], float)
+        y, models = np.array([o.log_cost for o in family.seen]), [o.model for o in family.seen]
+        for model in set(models):
+            own = np.array(models) == model
+            x[own], y[own] = x[own] - x[own].mean(axis=0), y[own] - y[own].mean()
+        normal.append((x.T @ x / _NOISE**2, x.T @ y / _NOISE**2))
+    means, variances, per_share = np.zeros(len(changes)), np.full(len(changes), 0.3**2), 0.0
+    for _ in range(15):
+        priors = means + per_share * savings
+        covariances = [np.linalg.inv(gram + np.diag(1 / variances)) for gram, _ in normal]
+        parts = zip(covariances, normal, priors, strict=True)
+        own = np.array([c @ (moment + prior / variances) for c, (_, moment), prior in parts])
+        means = weights @ (own - per_share * savings) / (weights.sum() + _DOUBT)
+        per_share = (weights @ (savings * (own - means))).sum() / (weights @ savings**2).sum()
+        squares = (own - means - per_share * savings) ** 2 + [c.diagonal() for c in covariances]
+        variances = (weights @ squares + _DOUBT * _USUAL_SPREAD**2) / (weights.sum() + _DOUBT)
+    table = np.round([means, np.sqrt(variances)], 2).T.tolist()
+    return {
+        "per_share": round(per_share, 2),
+        "effects": dict(zip(SPACE.changes, table, strict=True)),
+    }
+
+
+def _settings(families: list[Family], prior: Portfolio) -> list[Changes]:
+    """Greedily: each is the setting that most lowers the mean cost of each family's best so far."""
+    weights = np.array([family.weight for family in families]) / sum(f.weight for f in families)
+    surrogates = [
+        Surrogate({n: prior.effect(c, f.profile) for n, c in SPACE.changes.items()}, f.seen)
+        for f in families
+    ]
+
+    # Only what several families have run: a surrogate's own best point is mostly its error.
+    runs = Counter(setting for family in families for setting in {o.setting for o in family.seen})
+    pool = sorted(s for s, count in runs.items() if count >= _WIDELY_RUN and 0 < len(s) <= _LONGEST)
+    table = np.array([surrogate.against((), pool)[0] for surrogate in surrogates])
+    chosen, so_far = [], np.zeros((len(families), 1))
+    for _ in range(_SETTINGS):
+        # A soft minimum, so that the second-best setting of a family still counts for something.
+        with_each = -_SOFT * np.logaddexp(-table / _SOFT, -so_far / _SOFT)
+        best = next(n for n in np.argsort(weights @ with_each) if pool[n] not in chosen)
+        chosen.append(pool[best])
+        so_far = with_each[:, [best]]
+    return chosen
+
+
+def learn(record: dict[str, list[Trial]], name: str, left_out: str = "") -> dict[str, Any]:
+    families = [
+        _family(label, trials, name)
+        for label, trials in record.items()
+        if label != left_out and len(trials) > 5 and not (name == "time" and trials[0].budget)
+    ]
+    learnt = _effects(families)
+    settings = _settings(families, as_portfolio({**learnt, "settings": []}))
+    return {"settings": ["; ".join(setting) for setting in settings], **learnt}
+
+
+def write_portfolios(path: Path, names: list[str], left_out: str = "") -> None:
+    record = read_record()
+    text = json.dumps({name: learn(record, name, left_out) for name in names}, indent=1)
+    # The effects of a portfolio share one line.
+    text = re.sub(r'"effects": {[^}]*}', lambda found: " ".join(found[0].split()), text)
+    path.write_text(text + "\n")
+
+
+def main(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--without", default="", metavar="FAMILY")
+    parser.add_argument("--output", type=Path, default=SHIPPED)
+    options = parser.parse_args()
+    write_portfolios(options.output, list(MEASURES), options.without)

@@ -1,0 +1,92 @@
+"""Adds solves to the record, from which portfolios are learnt and on which races are replayed.
+
+A family gets the baseline, a fixed list of settings, and then a mix of random settings and steps
+from its best ones, on three of its models in turn. Stop it at any time; it goes on where it was.
+"""
+
+import argparse
+import gzip
+import json
+import math
+import random
+from collections import defaultdict
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from benchmarks.tuning import families
+from branchtune._models.reading import read_text
+from branchtune._race.config import SpaceKeys
+from branchtune._race.search.course import Point
+from branchtune._race.search.history import CAPPED, Result, Trial
+from branchtune._race.search.space import Changes
+from branchtune._race.timed import Solve, solve_timed
+
+RECORD = Path(__file__).with_name("record.jsonl.gz")
+SPACE = SpaceKeys().space({})
+
+_MODELS, _LONGEST, _LISTED = 3, 25, 16
+
+
+def read_record(path: Path = RECORD) -> dict[str, list[Trial]]:
+    """By family. A trial's `budget` is the family's time limit, or 0."""
+    record = defaultdict(list)
+    with gzip.open(path, "rt") as lines:
+        for row in map(json.loads, lines):
+            found = {key: row[key] for key in Result._fields if key in row}
+            result = Result(**found | {"course": [Point(*point) for point in row["course"]]})
+            case = (row["model"], row["seed"], SPACE.combine(*row["changes"]), row["cap"])
+            record[row["family"]].append(Trial("", 0, row["limit"] or 0, "", 0, *case, result))
+    return dict(record)
+
+
+def _next_setting(own: list[Trial], listed: list[Changes], lot: random.Random) -> Changes:
+    if (count := sum(bool(trial.setting) for trial in own)) < len(listed):
+        return listed[count]
+    costs: defaultdict[Changes, list[float]] = defaultdict(list)
+    baseline = {trial.model: trial.result.seconds for trial in own if not trial.setting}
+    for trial in own:
+        result = trial.result
+        cost = (
+            result.integral
+            if trial.budget
+            else result.seconds * (1 + 2 * (result.status == CAPPED))
+        )
+        costs[trial.setting].append(math.log((cost or 100 * trial.cap) / baseline[trial.model]))
+    best = sorted(costs, key=lambda setting: fmean(costs[setting]))[:5]
+    start, steps = (lot.choice(listed), 8) if lot.random() < 0.35 else (lot.choice(best), 3)
+    kept = [name for name in start if lot.random() > 0.15]
+    return SPACE.combine(*kept, *lot.sample(list(SPACE.changes), lot.randint(0, steps)))
+
+
+def _row(family: str, models: list[Path], limit: float | None, record: dict) -> dict[str, Any]:
+    own, first = record.get(family, []), next(iter(record.values()))
+    listed = [trial.setting for trial in first if trial.setting][:_LISTED]
+    lot, path = random.Random(f"{family} {len(own)}"), models[len(own) % len(models)]
+    earlier = [trial.result for trial in own if trial.model == path.name]
+    setting, cap = (), limit or _LONGEST
+    if earlier:
+        setting, baseline = _next_setting(own, listed, lot), earlier[0].seconds
+        fastest = min((r.seconds for r in earlier if r.status != CAPPED), default=baseline)
+        cap = limit or min(1.25 * baseline, max(4 * fastest, 0.15 * baseline))
+    solve = Solve(SPACE.parameters(setting), lot.randrange(10**6), cap)
+    case = {"family": family, "model": path.name, "limit": limit, "changes": setting}
+    return {**case, "seed": solve.seed, "cap": cap, **solve_timed(read_text(path), solve)._asdict()}
+
+
+def main(parser: argparse.ArgumentParser) -> None:
+    families.add_arguments(parser)
+    parser.add_argument("--seconds", type=float, default=500, help="to record of each family")
+    parser.add_argument("--time-limit", type=float, help="for families that SCIP does not finish")
+    parser.add_argument("--record", type=Path, default=RECORD)
+    options = parser.parse_args()
+    for family, models in families.families(options, Path("results/bench-tune")).items():
+        while True:
+            record = read_record(options.record)
+            if sum(t.result.cpu_seconds for t in record.get(family, [])) >= options.seconds:
+                break
+            known = {trial.model for trial in record.get(family, [])}
+            chosen = sorted(models, key=lambda path: path.name not in known)[:_MODELS]
+            row = _row(family, chosen, options.time_limit, record)
+            with gzip.open(options.record, "at") as file:
+                file.write(json.dumps(row) + "\n")
