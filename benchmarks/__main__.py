@@ -6,6 +6,9 @@ from importlib import import_module
 
 BENCHMARKS = {
     "tuning": ("tuning.compare", "our tuner against SMAC3 and random search"),
+    "record": ("tuning.record", "adds solves to the record"),
+    "learn": ("tuning.learn", "rebuilds the shipped portfolios from the record"),
+    "replay": ("tuning.replay", "races on the record, with and without each mechanism"),
     "speed": ("paper.speed", "sweeps against the paper's method on CPLEX"),
     "publish": ("paper.publish", "checks, analyses and draws the paper's published tables"),
     "cplex": ("paper.cplex_curves", "the paper's experiments on CPLEX"),
