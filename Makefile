@@ -31,9 +31,9 @@ bench: .venv/ready
 	$(BIN)/pip install $(PINNED) cplex gurobipy
 	$(BIN)/python -m benchmarks speed $(OPTIONS)
 
-bench-tune: .venv/ready
+bench-tune: .venv/ready ## FAMILIES is a folder of folders of models
 	$(BIN)/pip install $(PINNED) --editable '.[bench-tune]'
-	$(BIN)/python -m benchmarks tuning $(OPTIONS)
+	$(BIN)/python -m benchmarks tuning $(FAMILIES) $(OPTIONS)
 
 docs-figures: .venv/ready ## Analyses and draws the published tables again
 	$(BIN)/python -m benchmarks publish

@@ -1,139 +1,170 @@
-"""What `tune --budget` gains on new models of four families, beside SMAC3, and what it costs."""
+"""Our tuner beside SMAC3 and random search, at equal CPU time, timed on models that none saw.
+
+Each run gives the tuners another ten models of a family, and ours a portfolio that was learnt
+without the family. Each measurement is stored when it is made, so a stopped benchmark goes on.
+"""
 
 import argparse
 import json
 import math
+import os
+import shutil
 import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import fmean, stdev
-from typing import Any
+from typing import Any, NamedTuple
 
 from scipy.stats import t as student
 
-from benchmarks.measure import run_command
+from benchmarks.measure import ROOT, run_command
+from benchmarks.tuning import families
+from benchmarks.tuning.learn import write_portfolios
+from benchmarks.tuning.record import SPACE
 from branchtune import Results
-from branchtune._models import FAMILIES
-from branchtune._race.timed import Order, solve_timed
+from branchtune._models.reading import read_text
+from branchtune._race.portfolios import OVERRIDE
+from branchtune._race.timed import Solve, solve_timed
+from branchtune._store.atomic import write_json
 
-NAMES = ("set_cover", "auction", "facility_location", "lot_sizing")
-TRAINING_SEED, NEW_SEED = 1, 2
-LONGEST = 60
+TUNERS = ("branchtune", "SMAC3", "random")
+SEEN, UNSEEN, CALIBRATION = 10, 4, 5
+"""Models: for the tuners, for timing their answers, and for the time of an untouched solve."""
+LONGEST = 90
+START_UP = 10
+"""CPU seconds that our run takes beyond its budget. The peers get them too."""
 
 
-def model(name: str, seed: int, index: int) -> Any:
-    family = FAMILIES[name](family=name)
-    return family.problem(index, family.record(seed, index))
+class Run(NamedTuple):
+    family: str
+    number: int
+    models: list[Path]
+    budget: float
+    folder: Path
+
+    def turned(self) -> list[Path]:
+        shift = self.number * min(len(self.models) - SEEN, UNSEEN) % len(self.models)
+        return self.models[shift:] + self.models[:shift]
 
 
-def kept(path: Path, measure: Any, *arguments: Any) -> Any:
-    """Each measurement is made once, so that the benchmark can be stopped and run again."""
+def kept(path: Path, measure: Callable[..., Any], *arguments: Any) -> Any:
     if not path.exists():
-        path.write_text(json.dumps(measure(*arguments)))
-    return json.loads(path.read_text())
+        write_json(path, measure(*arguments))
+    return json.loads(path.read_bytes())
 
 
-def ours(folder: Path, budget: int) -> dict[str, Any]:
-    name = f"ours_{budget}"
-    usage = run_command(
-        folder, "tune", "models", f"--budget={budget}", "--cores=2", f"--name={name}"
-    )
-    results = Results(folder / "results" / name)
-    return {
-        **usage._asdict(),
-        "parameters": results.tuned["parameters"],
-        "charged": results.trials["cpu_seconds"].sum(),
-        "solving": results.trials["seconds"].sum(),
-        "claimed": [results.tuned["held_out"][f"speedup{end}"] for end in ("", "_low", "_high")],
-    }
+def seconds(model: Path, changes: list[str], seed: int = 0) -> float:
+    return solve_timed(read_text(model), Solve(SPACE.parameters(changes), seed, LONGEST)).seconds
 
 
-def smac(folder: Path, seconds: float) -> Any:
-    script = Path(__file__).with_name("smac.py")
-    command = [sys.executable, "-W", "ignore", script, folder / "models", str(seconds)]
-    return json.loads(subprocess.check_output(command).splitlines()[-1])
+def typical(models: list[Path]) -> float:
+    return fmean(seconds(model, []) for model in models[:CALIBRATION])
 
 
-def seconds_on_new_model(name: str, index: int, settings: dict[str, Any]) -> dict[str, float]:
-    """As a user would solve it. The settings take turns in going first."""
-    problem, labels = model(name, NEW_SEED, index), list(settings)
-    labels = labels[index % len(labels) :] + labels[: index % len(labels)]
-    return {k: solve_timed(problem, Order(settings[k], 0, False, LONGEST)).seconds for k in labels}
+def tune(run: Run, tuner: str) -> dict[str, Any]:
+    shutil.rmtree(folder := run.folder / tuner, ignore_errors=True)
+    (folder / "models").mkdir(parents=True)
+    for path in run.turned()[:SEEN]:
+        shutil.copy(path, folder / "models")
+    if tuner != "branchtune":
+        peer = [tuner, folder / "models", str(run.budget + START_UP), str(run.number)]
+        command = [sys.executable, "-W", "ignore", "-m", "benchmarks.tuning.peers", *peer]
+        return json.loads(subprocess.check_output(command, cwd=ROOT).splitlines()[-1])
+    write_portfolios(folder / "portfolios.json", ["time"], left_out=run.family)
+    os.environ[OVERRIDE] = str(folder / "portfolios.json")
+    options = (f"--budget={run.budget}", f"--seed={run.number}", "--cores=1")
+    usage = run_command(folder, "tune", "models", *options)
+    tuned = Results(folder / "results" / "models").tuned
+    changes = [change["change"] for change in tuned["changes"]] * (tuned["verdict"] == "gain")
+    claimed = [tuned["held_out"][f"speedup{end}"] for end in ("", "_low", "_high")]
+    return {"changes": changes, "cpu": usage.cpu, "claimed": claimed, "reason": tuned["reason"]}
 
 
-def on_new_models(name: str, count: int, settings: dict[str, Any]) -> list[dict[str, float]]:
-    with ProcessPoolExecutor(2) as pool:
-        return list(
-            pool.map(seconds_on_new_model, [name] * count, range(count), [settings] * count)
-        )
-
-
-def ratio(times: list[dict[str, float]], slow: str, fast: str) -> str:
-    logs = [math.log(each[slow] / each[fast]) for each in times]
-    half = student.ppf(0.975, len(logs) - 1) * stdev(logs) / math.sqrt(len(logs))
-    middle, low, high = (math.exp(fmean(logs) + offset) for offset in (0, -half, half))
-    return f"{middle:.2f} ({low:.2f} to {high:.2f})"
+def time_answers(run: Run, answers: dict[str, list[str]]) -> dict[str, list[float]]:
+    """The settings take turns in going first. Tuners that agree share their solves."""
+    answers, times = {"untouched": [], **answers}, []
+    settings = sorted({tuple(changes) for changes in answers.values()})
+    for turn, model in enumerate(run.turned()[SEEN : SEEN + UNSEEN]):
+        order = settings[turn % len(settings) :] + settings[: turn % len(settings)]
+        times.append({setting: seconds(model, [*setting], run.number) for setting in order})
+    return {name: [each[tuple(changes)] for each in times] for name, changes in answers.items()}
 
 
 def main(parser: argparse.ArgumentParser) -> None:
+    families.add_arguments(parser)
+    parser.add_argument("--solves", type=int, default=30, help="the budget, in untouched solves")
+    parser.add_argument("--seconds", type=int, help="the budget, in place of --solves")
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--tuners", nargs="+", default=TUNERS, choices=TUNERS)
+    parser.add_argument("--no-timing", action="store_true", help="leave that for an idle machine")
+    parser.add_argument("--cores", type=int)
     parser.add_argument("--folder", type=Path, default=Path("results/bench-tune"))
-    parser.add_argument("--budgets", type=int, nargs="+", default=[90, 300])
-    parser.add_argument("--smac", type=int, nargs="*", default=[90, 300], help="its budgets")
-    parser.add_argument("--new", type=int, default=12, help="new models of each family")
     options = parser.parse_args()
-    folders = {name: options.folder.absolute() / name for name in NAMES}
-    runs: dict[str, dict[str, Any]] = {name: {} for name in NAMES}
-    for name, folder in folders.items():
-        (folder / "models").mkdir(parents=True, exist_ok=True)
-        for index in range(20):
-            (folder / f"models/{index}.lp").write_bytes(model(name, TRAINING_SEED, index).text)
-        for budget in options.budgets:
-            runs[name][f"ours {budget}"] = kept(
-                folder / f"ours_{budget}.json", ours, folder, budget
-            )
-    with ThreadPoolExecutor(2) as pool:  # SMAC3 gets all the CPU that our whole run took
-        pending = {
-            (name, f"SMAC3 {budget}"): pool.submit(
+    work, tuners = options.folder.absolute(), options.tuners
+    found = {n: m for n, m in families.families(options, work).items() if len(m) > SEEN}
+    label = f"{options.seconds}s" if options.seconds else f"{options.solves}_solves"
+    with ProcessPoolExecutor(options.cores) as pool:
+        budgets = dict.fromkeys(found, options.seconds)
+        if not options.seconds:
+            paths = [work / name / "untouched.json" for name in found]
+            means = pool.map(kept, paths, [typical] * len(found), found.values())
+            budgets = {n: round(options.solves * s) for n, s in zip(found, means, strict=True)}
+        runs = [
+            Run(name, number, models, budgets[name], work / name / label / str(number))
+            for number in range(options.runs)
+            for name, models in found.items()
+        ]
+        tuning = [
+            {t: pool.submit(kept, run.folder / f"{t}.json", tune, run, t) for t in tuners}
+            for run in runs
+        ]
+        answers = [{tuner: future.result() for tuner, future in own.items()} for own in tuning]
+        if options.no_timing:
+            return
+        timing = [
+            pool.submit(
                 kept,
-                folder / f"smac_{budget}.json",
-                smac,
-                folder,
-                runs[name][f"ours {budget}"]["cpu"],
+                run.folder / f"times_{'_'.join(tuners)}.json",
+                time_answers,
+                run,
+                {tuner: answer["changes"] for tuner, answer in own.items()},
             )
-            for budget in options.smac
-            for name, folder in folders.items()
-        }
-    for (name, label), future in pending.items():
-        runs[name][label] = future.result()
-    times = {}
-    for name, folder in folders.items():
-        settings = {"untouched": {}} | {
-            label: run["parameters"] for label, run in runs[name].items()
-        }
-        path = folder / f"new_{options.new}_{'_'.join(settings).replace(' ', '')}.json"
-        times[name] = kept(path, on_new_models, name, options.new, settings)
-    report(runs, times, options.smac)
+            for run, own in zip(runs, answers, strict=True)
+        ]
+        report(runs, answers, [future.result() for future in timing])
 
 
-def report(runs: dict[str, Any], times: dict[str, Any], smac_budgets: list[int]) -> None:
-    columns = {label: ("untouched", label) for label in runs[NAMES[0]]}
-    columns |= {f"ours over SMAC3, {b}": (f"SMAC3 {b}", f"ours {b}") for b in smac_budgets}
-    print(
-        f"| times faster | untouched, s | {' | '.join(columns)} |\n{'|---' * (len(columns) + 2)}|"
-    )
-    for name, own in {**times, "together": [t for each in times.values() for t in each]}.items():
-        untouched = math.exp(fmean(math.log(each["untouched"]) for each in own))
-        print(f"| {name} | {untouched:.1f} |", *(f"{ratio(own, *c)} |" for c in columns.values()))
-    print("\n| run | wall, s | cores busy | of budget | outside solves | with reading | claimed |")
-    print("|---" * 7 + "|")
-    for name, own in runs.items():
-        for label, run in own.items():
-            if label.startswith("ours"):
-                shares = (1 - run["charged"] / run["cpu"], 1 - run["solving"] / run["cpu"])
-                print(
-                    f"| {name}, {label} | {run['wall']:.0f} | {run['cpu'] / run['wall']:.2f} |",
-                    f"{run['charged'] / int(label.split()[1]):.0%} |",
-                    *(f"{share:.1%} |" for share in shares),
-                    f"{[round(value or math.nan, 1) for value in run['claimed']]} |",
-                )
+def report(runs: list[Run], answers: list[dict], times: list[dict[str, list[float]]]) -> None:
+    """A family's cell has the geometric mean over its runs, and then each run."""
+    ours, *peers = tuners = list(answers[0])
+    columns = {tuner: ("untouched", tuner) for tuner in tuners}
+    columns |= {f"{ours} over {peer}": (peer, ours) for peer in peers}
+    logs = {
+        name: [fmean(map(math.log, t[slow])) - fmean(map(math.log, t[fast])) for t in times]
+        for name, (slow, fast) in columns.items()
+    }
+    print(f"| times faster | budget, s | {' | '.join(columns)} |\n{'|---' * (len(columns) + 2)}|")
+    for family, budget in {run.family: run.budget for run in runs}.items():
+        among = [number for number, run in enumerate(runs) if run.family == family]
+        own = [[column[number] for number in among] for column in logs.values()]
+        each = (", ".join(f"{math.exp(x):.1f}" for x in cell) for cell in own)
+        cells = (f"{math.exp(fmean(c)):.1f} ({e}) |" for c, e in zip(own, each, strict=True))
+        print(f"| {family} | {budget} |", *cells)
+    print("| together | |", *(f"{_interval(column)} |" for column in logs.values()))
+    for tuner in tuners:
+        share = sum(own[tuner]["cpu"] for own in answers) / sum(run.budget for run in runs)
+        stopped = sum(second >= LONGEST for own in times for second in own[tuner])
+        print(f"{tuner} took {share:.0%} of the budgets; {stopped} timed solves were capped.")
+    stopped = sum(second >= LONGEST for own in times for second in own["untouched"])
+    print(f"{stopped} untouched solves were capped, and count as {LONGEST} s.")
+
+
+def _interval(logs: list[float]) -> str:
+    """Over all runs, so that it covers how much families and runs differ."""
+    if len(logs) < 2:
+        return f"{math.exp(logs[0]):.2f}"
+    half = student.ppf(0.975, len(logs) - 1) * stdev(logs) / math.sqrt(len(logs))
+    middle, low, high = (math.exp(fmean(logs) + offset) for offset in (0, -half, half))
+    return f"{middle:.2f} ({low:.2f} to {high:.2f})"

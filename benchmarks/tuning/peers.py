@@ -1,7 +1,7 @@
-"""SMAC3 on a race's space, with adaptive capping, until a CPU budget is spent.
+"""SMAC3, or its random search, on a race's space, with adaptive capping, until a budget is spent.
 
-Usage: smac_method.py FOLDER SECONDS. The seconds count everything, from this process's start.
-Prints the parameters of its incumbent.
+Usage: python -m benchmarks.tuning.peers NAME FOLDER SECONDS SEED. The seconds count everything,
+from this process's start. Prints the changes of its incumbent.
 """
 
 import json
@@ -11,56 +11,56 @@ import tempfile
 from pathlib import Path
 
 from ConfigSpace import Categorical, ConfigurationSpace
-from smac import AlgorithmConfigurationFacade, Callback, Scenario
+from smac import AlgorithmConfigurationFacade, Callback, RandomFacade, Scenario
 
 from branchtune._models.reading import read_text
 from branchtune._race.config import SpaceKeys
-from branchtune._race.timed import Order, solve_timed
+from branchtune._race.search.goals import Goal
+from branchtune._race.timed import Solve, solve_timed
 
+FACADES = {"SMAC3": AlgorithmConfigurationFacade, "random": RandomFacade}
 SPACE = SpaceKeys().space({})
-MODELS = {path.name: read_text(path) for path in sorted(Path(sys.argv[1]).iterdir())}
-BUDGET = float(sys.argv[2])
 
 
-def left() -> float:
-    return BUDGET - sum(os.times()[:4])
+def changes(config: dict[str, str]) -> tuple[str, ...]:
+    return SPACE.combine(*(f"{knob}: {option}" for knob, option in dict(config).items()))
 
 
-def parameters(config: dict[str, str]) -> dict[str, object]:
-    chosen = {f"{knob}: {option}" for knob, option in dict(config).items()}
-    return SPACE.parameters(name for name in SPACE.changes if name in chosen)
+def tune(name: str, folder: Path, budget: float, run: int) -> tuple[str, ...]:
+    models = {path.name: read_text(path) for path in sorted(folder.iterdir())}
 
+    def cost(config: dict[str, str], instance: str, seed: int, cutoff: float) -> float:
+        cap = max(min(cutoff, budget / 8), 0.01)  # a race has the same limit on one solve
+        solve = Solve(SPACE.parameters(changes(config)), seed % 10**9, cap)
+        result = solve_timed(models[instance], solve)
+        return result.seconds if Goal().is_reached(result) else 2 * cap
 
-def cost(config: dict[str, str], instance: str, seed: int, cutoff: float) -> float:
-    cap = max(min(cutoff, BUDGET / 10), 0.01)  # a race has the same limit on one solve
-    result = solve_timed(MODELS[instance], Order(parameters(config), seed % 10**9, False, cap))
-    return result.seconds if result.finished else 2 * cap
+    class UntilSpent(Callback):
+        def on_tell_end(self, *_: object) -> bool:
+            return sum(os.times()[:4]) < budget
 
-
-class UntilSpent(Callback):
-    def on_tell_end(self, *_: object) -> bool:
-        return left() > 0
-
-
-if __name__ == "__main__":
     options: dict[str, list[str]] = {}
     for change in SPACE.changes.values():
         options.setdefault(change.knob, ["default"]).append(change.option)
-    knobs = ConfigurationSpace(seed=0)
+    knobs = ConfigurationSpace(seed=run)
     knobs.add([Categorical(knob, each, default="default") for knob, each in options.items()])
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as output:
         scenario = Scenario(
             knobs,
-            output_directory=Path(folder),
+            output_directory=Path(output),
             n_trials=10**6,
-            instances=list(MODELS),
-            instance_features={name: [float(index)] for index, name in enumerate(MODELS)},
+            seed=run,
+            instances=list(models),
+            instance_features={model: [float(index)] for index, model in enumerate(models)},
             adaptive_capping=True,
             adaptive_capping_slackfactor=1.3,
             runtime_cutoff=10**4,  # it bounds the sum of the incumbent's solves
         )
-        smac = AlgorithmConfigurationFacade(
-            scenario, cost, callbacks=[UntilSpent()], logging_level=40
-        )
-        incumbent = smac.optimize()
-    print(json.dumps({"parameters": parameters(incumbent), "solves": len(smac.runhistory)}))
+        smac = FACADES[name](scenario, cost, callbacks=[UntilSpent()], logging_level=40)
+        return changes(smac.optimize())
+
+
+if __name__ == "__main__":
+    name, folder, seconds, run = sys.argv[1:]
+    found = tune(name, Path(folder), float(seconds), int(run))
+    print(json.dumps({"changes": found, "cpu": sum(os.times()[:4])}))
