@@ -3,6 +3,7 @@
 import argparse
 import random
 import re
+import shutil
 import tempfile
 import time
 from collections.abc import Callable
@@ -13,8 +14,6 @@ from pyscipopt import Model
 
 from benchmarks.measure import paper_config, run_workflow
 from branchtune import read_model
-from branchtune._experiment import survey
-from branchtune._study.kinds import saved_plan
 from branchtune._study.load import parse_config
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
@@ -63,8 +62,7 @@ def reading(folder: Path, megabytes: int) -> None:
         path.unlink()
 
 
-def planning(folder: Path, count: int, sample: int) -> None:
-    """Only a sample of the models is really checked, as each takes the same time."""
+def planning(folder: Path, count: int) -> None:
     write(first := folder / "0.mps", 10)
     text = first.read_bytes()
     for index in range(1, count):
@@ -72,23 +70,16 @@ def planning(folder: Path, count: int, sample: int) -> None:
     experiment = SweepExperiment(
         name="large", instances={"family": "files", "path": str(folder)}, samples=None
     )
-    check, checks, found = survey.check_model, [], []
-
-    def sampled(source: object) -> object:
-        if len(checks) < sample:
-            checks.append(seconds(lambda: found.append(check(source))))
-        return found[0]._replace(digest=source.name)
-
     plan = SweepPlan(experiment, folder / "results")
-    with patch.object(survey, "check_model", sampled):
-        rest = seconds(lambda: (plan.check(), plan.save())) - sum(checks)
-    again = seconds(SweepPlan(experiment, folder / "results").check)
-    job = seconds(lambda: saved_plan(plan.folder).jobs)
-    each = sum(checks) / sample
-    print(
-        f"{count:,} models: {rest:.0f} s, and {each:.2f} s to check each.",
-        f"Planning again: {again:.0f} s. In a job: {job:.2f} s.",
-    )
+    walls = []
+    for cores in (1, None, None):
+        if len(walls) < 2:
+            shutil.rmtree(plan.folder, ignore_errors=True)
+        plan, start = SweepPlan(experiment, folder / "results"), time.monotonic()
+        plan.check(cores)
+        plan.save()
+        walls.append(time.monotonic() - start)
+    print(f"{count} models on one core, on all, and again:", *(f"{s:.1f} s" for s in walls))
 
 
 def invent_shards(plan: SweepPlan) -> None:
@@ -126,11 +117,10 @@ def many_samples() -> None:
 
 def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--megabytes", type=int, default=100)
-    parser.add_argument("--models", type=int, default=1000)
-    parser.add_argument("--checked", type=int, default=5, help="of those models")
+    parser.add_argument("--models", type=int, default=10)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         reading(Path(name), options.megabytes)
         if options.models:
-            planning(Path(name), options.models, options.checked)
+            planning(Path(name), options.models)
     many_samples()

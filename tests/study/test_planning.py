@@ -7,7 +7,7 @@ import pytest
 from programs import knapsacks
 from studies import E_P, plan_of, solved, write_models
 
-from branchtune._experiment import survey
+from branchtune._experiment import checker
 from branchtune._experiment.tables import write_instances
 from branchtune._models import Files
 from branchtune._study.kinds import saved_plan
@@ -28,7 +28,7 @@ def counted(monkeypatch, owner, name, key):
 
 def test_each_model_is_checked_once_and_a_job_reads_only_its_own(tmp_path, monkeypatch):
     keys = {"instances": write_models(tmp_path / "models", 5), "samples": None, "step": 1}
-    checks = counted(monkeypatch, survey, "check_model", lambda source: source.name)
+    checks = counted(monkeypatch, checker, "check_model", lambda source: source.name)
     plan = plan_of(tmp_path, **keys)
     plan.check()
     plan.save()

@@ -113,7 +113,7 @@ def test_tune_from_a_folder_to_an_answer(tmp_path):
     [
         (["run", "--config", "samples=-1"], "samples: should be greater"),
         (["run", "--configfile", "broken.yaml"], "broken.yaml: line 1: broken YAML"),
-        (["tune", "nowhere"], "'nowhere' matches no MPS or LP file"),
+        (["tune", "nowhere"], "'nowhere' matches no model file"),
         (["tune", "."], "empty.mps: the file is empty"),
         (["tune", ".", "--step", "1e-12"], "step: 1e-12"),
         (["tune", ".", "--budget", "soon"], "budget: should be a time"),

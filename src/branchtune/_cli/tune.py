@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--budget", metavar="TIME", help="CPU time for all solves, such as 90s, 10m or 2h, or auto")
     add("--goal", help="time (default), gap=1%%, first-solution, objective or bound")
     add("--settings", metavar="FILE", help="your own SCIP parameters, which stay fixed")
+    add("--build", metavar="FILE.py:FUNCTION", help="makes a pyscipopt.Model of each file")
     add("--name", help="of the experiment (default: after the folder)")
     add("--skip-bad", action="store_true", help="go on without files that cannot be read")
     add("--cores", help="to use (default: all)")
@@ -64,7 +65,7 @@ def main(options: argparse.Namespace) -> int:
     content = _content(options)
     config = parse_config(content, dict.fromkeys(content, "options"))
     study = Study.of(config, terminal := Terminal())
-    study.check()
+    study.check(int(options.cores) if str(options.cores).isdigit() else None)
     [plan] = study.plans.values()
     if not options.name:
         _keep_other_answers(plan, options.folder)
@@ -86,8 +87,9 @@ def main(options: argparse.Namespace) -> int:
 def _content(options: argparse.Namespace) -> dict[str, Any]:
     instances = {"family": "files", "path": options.folder}
     instances |= {"skip_bad": True} if options.skip_bad else {}
-    experiment = {"name": options.name or _name_after(options.folder), "instances": instances}
-    budget = options.budget or ("auto" if options.goal else None)
+    instances |= {"build": options.build} if options.build else {}
+    experiment = {"name": options.name or name_after(options.folder), "instances": instances}
+    budget = options.budget or ("auto" if options.goal or options.build else None)
     if budget is None:
         if options.settings:
             raise BranchtuneError("--settings are the baseline of a race; add --budget 10m")
@@ -122,7 +124,7 @@ def _keep_other_answers(plan: Plan, new: str) -> None:
     )
 
 
-def _name_after(folder: str) -> str:
+def name_after(folder: str) -> str:
     path = Path(folder)
     name = re.sub(r"\W+", "_", path.resolve().name)[:35].strip("_") if path.is_dir() else ""
     return "models" if name.lower() in ("", "figures", "logs") else name

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._experiment.checker import Checker
 from branchtune._experiment.config import Experiment
 from branchtune._experiment.survey import Survey, take_survey
 from branchtune._models import Files, ModelText, Name, Problem
@@ -17,7 +18,7 @@ from branchtune._models.reading import parse
 from branchtune._scip.run import scip_version
 from branchtune._store.atomic import write_text
 from branchtune._store.format import NewerFormatError, read_versioned
-from branchtune._store.keys import solving_version
+from branchtune._store.keys import digest, solving_version
 
 _SAVED = ".plan.json"
 
@@ -38,6 +39,7 @@ class Plan(ABC):
         self.folder = results / experiment.name
         self.cores = cores
         self.solver = scip_version()
+        self._checking_cores: int | None = None
 
     @cached_property
     def earlier(self) -> dict[str, Any]:
@@ -59,7 +61,9 @@ class Plan(ABC):
         ]
         known = earlier.get("survey", {}).get("identities", {})
         edited = [str(n) for n, sha in self.survey.identities.items() if known.get(n, sha) != sha]
-        if edited:
+        if earlier.get("code", "") != self._code:
+            found.append("your code changed")
+        elif edited:
             found.append(f"{', '.join(edited[:3])}{' and others' * (len(edited) > 3)} changed")
         if earlier["solver"] != self.solver:
             found.append(f"the solver was {earlier['solver']} and is {self.solver}")
@@ -76,8 +80,20 @@ class Plan(ABC):
         known = {}
         if self.earlier.get("reader") == self._reader:
             known = Survey.from_json(self.earlier["survey"]).checked
-        linear = experiment.has_own_rules
-        return take_survey(files, experiment.seed, experiment.samples, known, linear)
+        checker, linear = (
+            Checker(known, self._checked, self._checking_cores),
+            experiment.has_own_rules,
+        )
+        return take_survey(files, experiment.seed, experiment.samples, checker, linear)
+
+    @property
+    def _checked(self) -> Path:
+        """What a check has found so far, until the plan is saved."""
+        return self.folder / f".checked-{digest(self._reader)}"
+
+    @property
+    def _code(self) -> str:
+        return getattr(self.experiment.instances, "code", "")
 
     @property
     def _reader(self) -> list[str]:
@@ -108,18 +124,20 @@ class Plan(ABC):
             return replace(problem, statement=parse(problem))
         return problem
 
-    def check(self) -> None:
+    def check(self, cores: int | None = None) -> None:
         """Finds every mistake that can be found before solving."""
+        self._checking_cores = cores
         self.manifest()
         _ = self.identities
 
     def saved(self) -> dict[str, Any]:
-        saved = {"experiment": self.experiment.stored(), "cores": self.cores}
+        saved = {"experiment": self.experiment.stored(), "cores": self.cores, "code": self._code}
         return saved | {"solver": self.solver, "reader": self._reader, "survey": vars(self.survey)}
 
     def save(self) -> None:
         _ = self.earlier  # before it is replaced
         write_text(self.folder / _SAVED, json.dumps(self.saved()))
+        self._checked.unlink(missing_ok=True)
 
     def adopt(self, saved: dict[str, Any]) -> None:
         self.survey, self.solver = Survey.from_json(saved["survey"]), saved["solver"]

@@ -1,12 +1,12 @@
 """Which of a user's files are models to solve, and what reading them showed."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._experiment.checker import Checker, as_checked
 from branchtune._models import Files, Name
-from branchtune._scip.check import Checked, Size, check_model
+from branchtune._scip.check import Checked
 
 _MAX_NAMED = 10
 
@@ -24,9 +24,7 @@ class Survey:
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> "Survey":
-        checked = {
-            sha: Checked(Size(*size), *rest) for sha, (size, *rest) in saved["checked"].items()
-        }
+        checked = {sha: as_checked(fields) for sha, fields in saved["checked"].items()}
         return cls(**{**saved, "checked": checked})
 
     @property
@@ -36,33 +34,32 @@ class Survey:
 
 
 def take_survey(
-    files: Files, seed: int, samples: int | None, known: Mapping[str, Checked], linear: bool
+    files: Files, seed: int, samples: int | None, checker: Checker, linear: bool
 ) -> Survey:
-    """Parses each model at most once, and not at all if its content is `known`."""
     survey, drawn = Survey(skipped=files.skipped()), files.drawn(seed)
     first: dict[str, Name] = {}
     found: dict[Name, str] = {}
-    for name in drawn if samples else sorted(drawn):
-        try:
-            sha = files.sha256(name)
-            checked = survey.checked.get(sha) or known.get(sha)
-            survey.checked[sha] = checked = checked or check_model(files.problem(name, {}))
+    waiting = drawn if samples else sorted(drawn)
+    while batch := waiting[: samples - len(found) if samples else None]:
+        waiting = waiting[len(batch) :]
+        for name, outcome in checker.check(files, batch).items():
+            if isinstance(outcome, str):
+                survey.unreadable[name] = outcome
+                continue
+            sha, checked = outcome
+            survey.checked[sha] = checked
             if linear and not checked.linear:
-                raise BranchtuneError(
+                survey.unreadable[name] = (
                     f"{files.models[name]}: nonlinear terms are unsupported by branchtune's own "
                     "cuts, branching and node rules; leave those to SCIP"
                 )
-        except BranchtuneError as error:
-            survey.unreadable[name] = str(error)
-            continue
-        if (original := first.setdefault(checked.digest, name)) == name:
-            found[name] = sha
-        else:
-            survey.copies[name] = original
-        if len(found) == samples:
-            break
+            elif (original := first.setdefault(checked.digest, name)) == name:
+                found[name] = sha
+            else:
+                survey.copies[name] = original
     if survey.unreadable and not (files.skip_bad and found):
         causes = list(survey.unreadable.values())
+        causes[1:] = [cause.partition("\n")[0] for cause in causes[1:]]  # one traceback is enough
         more = [f"and {len(causes) - _MAX_NAMED} more"] * (len(causes) > _MAX_NAMED)
         hint = ["To go on without them, add --skip-bad, or `skip_bad: true` under `instances`."]
         raise BranchtuneError("\n  ".join([*causes[:_MAX_NAMED], *more, *hint * bool(found)]))

@@ -7,9 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._models.builder import Builder, Built, load
 from branchtune._models.family import SCIP_AS_SHIPPED, Family, Name, Record
 from branchtune._models.reading import ModelText, is_model, read_text, unpack, why_skipped
 
@@ -17,8 +18,28 @@ from branchtune._models.reading import ModelText, is_model, read_text, unpack, w
 class Files(Family):
     path: str = Field(min_length=1, description="a folder, a file or a glob")
     skip_bad: bool = Field(False, description="go on without the files that cannot be read")
+    build: str | None = Field(None, description="a function that makes a model of each file")
 
     defaults: ClassVar[dict[str, dict[str, Any]]] = SCIP_AS_SHIPPED
+
+    @field_validator("build")
+    @classmethod
+    def _names_a_function(cls, text: str | None) -> str | None:
+        return text and str(Builder.parse(text))
+
+    @property
+    def builder(self) -> Builder | None:
+        return Builder.parse(self.build) if self.build else None
+
+    @cached_property
+    def code(self) -> str:
+        """A hash of the user's code, if there is any."""
+        return self.builder.digest() if self.builder else ""
+
+    def _is_model(self, path: Path) -> bool:
+        if not self.builder:
+            return is_model(path)
+        return path.is_file() and not path.name.startswith(".") and path.suffix != ".py"
 
     @cached_property
     def _found(self) -> list[Path]:
@@ -33,10 +54,10 @@ class Files(Family):
     @cached_property
     def models(self) -> dict[Name, Path]:
         """Each model file by its name, or by its path where a glob finds one name twice."""
-        paths = [path for path in self._found if is_model(path)]
+        paths = [path for path in self._found if self._is_model(path)]
         if not paths:
             reasons = [f"\n  {name}: {why}" for name, why in self._others(set()).items() if why]
-            cause = f"instances.path: {self.path!r} matches no MPS or LP file"
+            cause = f"instances.path: {self.path!r} matches no model file"
             raise BranchtuneError("".join([cause, *reasons[:5]]))
         names = [path.name for path in paths]
         if len(set(names)) < len(names):
@@ -55,25 +76,34 @@ class Files(Family):
         return sorted(self.models, key=lambda n: hashlib.sha256(f"{seed} {n}".encode()).digest())
 
     def sha256(self, name: Name) -> str:
+        """Of the file. Where other files or code go into the model, it covers those too."""
         path = self.models[name]
-        if not path.is_file() or path.stat().st_size > unpack.MAX_MODEL_BYTES:
+        if not self.build and (not path.is_file() or path.stat().st_size > unpack.MAX_MODEL_BYTES):
             read_text(path)  # which refuses it at once, whereas hashing would take long
         try:
             with path.open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()
+                digest = hashlib.file_digest(file, "sha256")
+            for part in [] if self.build else unpack.parts_of(path):
+                digest.update(part.read_bytes())
         except OSError as error:
-            raise BranchtuneError(f"{path}: {error.strerror}") from None
+            raise BranchtuneError(f"{error.filename or path}: {error.strerror}") from None
+        digest.update(self.code.encode())
+        return digest.hexdigest()
 
     def record(self, seed: int, name: Name) -> Record:
         return {}
 
-    def problem(self, name: Name, record: Record) -> ModelText:
+    def problem(self, name: Name, record: Record) -> ModelText | Built:
+        if self.builder:
+            load(self.builder)  # once, and not in the process of each solve
+            return Built(self.models[name], self.builder)
         return read_text(self.models[name])
 
-    def load(self, seed: int, name: Name, identity: str) -> ModelText:
+    def load(self, seed: int, name: Name, identity: str) -> ModelText | Built:
         model = self.problem(name, {})
         if self.sha256(name) != identity:
-            raise BranchtuneError(f"{model.name}: changed during the run; run again")
+            code = f" or {self.build}" * bool(self.build)
+            raise BranchtuneError(f"{self.models[name]}{code}: changed during the run; run again")
         return model
 
     def title(self) -> str:

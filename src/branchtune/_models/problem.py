@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from branchtune._models.builder import Built
 from branchtune._models.reading import ModelText
 
 
@@ -77,4 +78,4 @@ class Knapsacks:
         return packed
 
 
-Problem = Program | Knapsacks | ModelText
+Problem = Program | Knapsacks | ModelText | Built

@@ -11,7 +11,7 @@ from branchtune._common.section import Section
 from branchtune._experiment.config import Experiment, under
 from branchtune._race.search.goals import Goal
 from branchtune._race.search.space import Change, Space
-from branchtune._race.space import can_change_the_answer, changes, open_to
+from branchtune._race.space import can_change_the_answer, changes, open_to, protected, unsafe
 from branchtune._scip.parameters import NODE_LIMITS, Scip, Value, checked
 from branchtune._scip.settings import TIME_LIMIT, read_settings
 
@@ -44,13 +44,14 @@ class SpaceKeys(Section):
             raise ValueError(f"{name} can change the answer, so it is never tuned")
         return {name: [checked(name, value) for value in values] for name, values in given.items()}
 
-    def space(self, fixed: Collection[str]) -> Space:
-        """What is left to change, beside the user's own parameters."""
+    def space(self, fixed: Collection[str], plugins: Collection[str] = ()) -> Space:
+        """What is left to change, beside the user's own parameters and kinds of plugin."""
+        fixed, without = {*fixed, *protected(plugins)}, {*self.without, *unsafe(plugins)}
         kept = [
             change
             for change in changes()
             if (self.only is None or {change.knob, change.name} & set(self.only))
-            and not {change.knob, change.name} & set(self.without)
+            and not {change.knob, change.name} & without
         ]
         added = [
             Change(name, str(value), {name: value})

@@ -14,6 +14,8 @@ from branchtune._race.search.goals import Goal
 from branchtune._race.search.history import Finalist, History
 from branchtune._race.search.race import MIN_HELD_OUT, Race
 from branchtune._race.search.space import Space
+from branchtune._scip.parameters import Value
+from branchtune._scip.settings import TIME_LIMIT
 from branchtune._store.format import read_versioned
 from branchtune._store.keys import code_digest, digest, solving_version
 
@@ -40,7 +42,21 @@ class RacePlan(Plan):
 
     @cached_property
     def space(self) -> Space:
-        return self.experiment.space.space(self.experiment.scip.parameters)
+        models = self.survey.checked.values()
+        fixed = {*self.experiment.scip.parameters, *(name for m in models for name in m.parameters)}
+        return self.experiment.space.space(fixed, {kind for m in models for kind in m.plugins})
+
+    @property
+    def own_parameters(self) -> dict[str, Value]:
+        """The config's, and those that the user's code sets alike for all models."""
+        first, *others = [model.parameters for model in self.survey.checked.values()] or [{}]
+        alike = {k: v for k, v in first.items() if all(own.get(k) == v for own in others)}
+        return alike | self.experiment.scip.parameters
+
+    @property
+    def time_limit(self) -> float | None:
+        own = (model.parameters.get(TIME_LIMIT, 0) for model in self.survey.checked.values())
+        return self.experiment.time_limit or max(map(float, own), default=0) or None
 
     @property
     def race(self) -> Race:
@@ -52,7 +68,7 @@ class RacePlan(Plan):
             None if experiment.budget == "auto" else experiment.budget,
             experiment.workers or min(self.cores, MAX_WORKERS),
             experiment.seed,
-            experiment.time_limit,
+            self.time_limit,
             Goal.parse(experiment.goal),
             experiment.confidence,
             read_portfolios(),
@@ -127,8 +143,8 @@ class RacePlan(Plan):
                 return Finalist(0, tuned["budget"]["seconds"], setting, 10**9, 0, inherited=True)
         return None
 
-    def check(self) -> None:
-        super().check()
+    def check(self, cores: int | None = None) -> None:
+        super().check(cores)
         if not self.space.changes:
             raise BranchtuneError("space: leaves nothing to try")
 

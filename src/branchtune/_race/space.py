@@ -140,3 +140,29 @@ def stop_at(goal: Goal) -> dict[str, Value]:
         "first-solution": {"limits/solutions": 1},
     }
     return limits.get(goal.name, {})
+
+
+_SWITCHES_OFF = {
+    "separating": r"separating/(maxrounds|maxbounddist)",
+    "propagating": r"(propagating|presolving)/maxrounds",
+    "presolving": r"presolving/maxrounds",
+    "constraints": r"(separating|propagating|presolving)/(maxrounds|maxbounddist)",
+    "branching": r"branching/\w+/priority",
+    "nodeselection": r"nodeselection/\w+/stdpriority",
+    "conflict": r"conflict/(enable|use\w+)",
+}
+"""For each kind of plugin, the parameters that would silence or overrule a user's own."""
+_MORE_REDUCTIONS = ("presolving: aggressive", "separating: aggressive", "tree cuts: more")
+_HIDES_PART_OF_THE_MODEL = {"constraints", "pricers", "benders"}
+
+
+def protected(plugins: Collection[str]) -> set[str]:
+    """The parameters that have to stay as they are beside these kinds of plugin. Changes name only
+    SCIP's own plugins, so unlike its emphasis settings they reach no others."""
+    pattern = re.compile("|".join(_SWITCHES_OFF.get(kind, "") for kind in plugins))
+    return set(filter(pattern.fullmatch, defaults()))
+
+
+def unsafe(plugins: Collection[str]) -> Collection[str]:
+    """The changes that assume that SCIP sees every variable and constraint."""
+    return _MORE_REDUCTIONS if _HIDES_PART_OF_THE_MODEL & set(plugins) else ()

@@ -8,7 +8,7 @@ from branchtune._race.search.history import History
 from branchtune._race.tables import write_trials
 from branchtune._race.verdict import judge_race
 from branchtune._race.wording import race_answer
-from branchtune._scip.parameters import defaults
+from branchtune._scip.parameters import SET_BY_US, defaults
 from branchtune._scip.settings import as_settings
 from branchtune._store.atomic import write_json, write_text
 from branchtune._store.format import FORMAT_VERSION
@@ -18,10 +18,11 @@ def write_race(plan: RacePlan) -> None:
     experiment, history = plan.experiment, History(plan.journal().news())
     write_trials(plan, history)
     found = judge_race(plan.race, history)
-    gain, own = found["verdict"] == "gain", experiment.scip.parameters
+    gain, own = found["verdict"] == "gain", plan.own_parameters
     best = plan.race.space.parameters(change["change"] for change in found["changes"])
     best = {name: value for name, value in best.items() if value != defaults()[name]}
-    scip = {"preset": "default", "parameters": {**own, **best}}
+    attached = {name: value for name, value in own.items() if name not in SET_BY_US}
+    scip = {"preset": "default", "parameters": {**attached, **best}}
     setting = {**AS_SHIPPED, "scip": scip, "depth_limit": None}
     variables = pq.ParquetFile(plan.folder / "instances.parquet").read()["variables"].to_pylist()
     tuned = {
@@ -38,9 +39,9 @@ def write_race(plan: RacePlan) -> None:
         "average": "shifted_geometric_mean",
         "shift": 0,
         "confidence": experiment.confidence,
-        "build": None,
+        "build": getattr(experiment.instances, "build", None),
         "goal": experiment.goal,
-        "time_limit": experiment.time_limit,
+        "time_limit": plan.time_limit,
         "variables": [min(variables), max(variables)],
         "exact": [],
         "bounds": None,

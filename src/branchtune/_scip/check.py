@@ -8,7 +8,7 @@ import gc
 import hashlib
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -18,9 +18,11 @@ from pyscipopt import Model
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._models import Knapsacks, Problem
+from branchtune._models.builder import Built
 from branchtune._models.reading import ModelText, Statement, parse
 from branchtune._scip.model import build, read_into
 from branchtune._scip.output import captured_output
+from branchtune._scip.parameters import Value, changed, defaults, own_plugins
 
 _LINEAR = {"linear", "setppc", "logicor", "knapsack", "varbound"}
 _SUPPORTED = {*_LINEAR, "SOS1", "SOS2", "indicator", "bounddisjunction"}
@@ -43,25 +45,37 @@ class Checked(NamedTuple):
     """Whether SCIP's own reader gets it right."""
     linear: bool
     notes: list[str]
+    parameters: Mapping[str, Value] = {}
+    """Those that the user's code sets."""
+    plugins: Sequence[str] = ()
+    """The kinds that the user's code adds, such as `constraints` and `pricers`."""
 
 
 def size_of(problem: Problem) -> Size:
-    if isinstance(problem, ModelText):
+    if isinstance(problem, ModelText | Built):
         with build(problem) as (model, _):
             return _size(model)
     program = problem.program() if isinstance(problem, Knapsacks) else problem
     return Size(len(program.objective), len(program.objective), len(program.rows), True)
 
 
-def check_model(source: ModelText) -> Checked:
+def check_model(source: ModelText | Built) -> Checked:
+    if isinstance(source, Built):
+        with captured_output(), build(source) as (model, _):
+            if not defaults().keys() <= model.getParams().keys():
+                raise BranchtuneError(f"{source.builder}: its model lacks SCIP's default plugins")
+            digest = hashlib.sha256(source.path.read_bytes()).hexdigest()[:24]
+            return Checked(
+                _size(model), digest, True, False, [], changed(model), own_plugins(model)
+            )
     model, checked = open_model(source, with_digest=True)
     model.free()
     return checked
 
 
 def open_model(source: ModelText, with_digest: bool = False) -> tuple[Model, Checked]:
-    if source.format == "cip":
-        return _open_cip(source)
+    if not source.is_ours:
+        return _open_with_scip(source)
     with _no_collection():
         statement = parse(source)
         model, _ = _read(source)
@@ -76,8 +90,22 @@ def open_model(source: ModelText, with_digest: bool = False) -> tuple[Model, Che
         return model, Checked(_size(model), digest, as_is, linear, notes)
 
 
-def _open_cip(source: ModelText) -> tuple[Model, Checked]:
-    """SCIP's own format means what SCIP reads in it, unless SCIP complains or stops short."""
+def _open_with_scip(source: ModelText) -> tuple[Model, Checked]:
+    """Any other format means what SCIP reads in it, unless SCIP complains or stops short."""
+    listed = _cip_constraints(source) if source.format == "cip" else 0
+    model, said = _read(source)
+    if model is None or said or not model.getNVars():
+        raise BranchtuneError(f"{source.name}: SCIP cannot read it: {said or 'no variables'}")
+    if model.getNConss() < listed:
+        raise BranchtuneError(f"{source.name}: SCIP cannot read all of its constraints")
+    linear = {constraint.getConshdlrName() for constraint in model.getConss()} <= _SUPPORTED
+    text = source.text.partition(b"\nOBJECTIVE")[2] if source.format == "cip" else source.text
+    digest = hashlib.sha256(b"".join([text, *(part for _, part in source.parts)])).hexdigest()[:24]
+    return model, Checked(_size(model), digest, True, linear, [])
+
+
+def _cip_constraints(source: ModelText) -> int:
+    """How many the text lists. Raises for the faults that SCIP would pass over."""
     if not re.search(rb"(?m)^END\s*\Z", source.text[-1000:]):
         raise BranchtuneError(f"{source.name}: has no END line, so it is truncated or not CIP")
     if number := re.search(
@@ -85,15 +113,7 @@ def _open_cip(source: ModelText) -> tuple[Model, Checked]:
     ):
         line = source.text.count(b"\n", 0, number.start()) + 1
         raise BranchtuneError(f"{source.name}: line {line}: a number has a comma in it")
-    model, said = _read(source)
-    if model is None or said or not model.getNVars():
-        raise BranchtuneError(f"{source.name}: SCIP cannot read it: {said or 'no variables'}")
-    listed = re.findall(rb"(?m)^\s*\[\w+\] <.*>: ", source.text.partition(b"\nCONSTRAINTS")[2])
-    if model.getNConss() < len(listed):
-        raise BranchtuneError(f"{source.name}: SCIP cannot read all of its constraints")
-    linear = {constraint.getConshdlrName() for constraint in model.getConss()} <= _SUPPORTED
-    digest = hashlib.sha256(source.text.partition(b"\nOBJECTIVE")[2]).hexdigest()[:24]
-    return model, Checked(_size(model), digest, True, linear, [])
+    return len(re.findall(rb"(?m)^\s*\[\w+\] <.*>: ", source.text.partition(b"\nCONSTRAINTS")[2]))
 
 
 def _read(source: ModelText) -> tuple[Model | None, str]:
@@ -108,7 +128,8 @@ def _read(source: ModelText) -> tuple[Model | None, str]:
             model = None
         output.seek(0)
         said = re.search(rb"(?i)(syntax error|error:|warning).*", output.read(2**20))
-    return model, " ".join(said[0].decode(errors="replace").split())[:200] if said else ""
+    complaint = " ".join(said[0].decode(errors="replace").split()) if said else ""
+    return model, re.sub(rf"\S*/model\.{source.format}:", "line ", complaint)[:200]
 
 
 def _size(model: Model) -> Size:

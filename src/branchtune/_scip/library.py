@@ -3,7 +3,7 @@
 import ctypes
 from typing import Any
 
-from pyscipopt import Model, scip
+from pyscipopt import Model, Variable, scip
 
 _library = ctypes.CDLL(scip.__file__)
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
@@ -17,8 +17,7 @@ def is_reachable() -> bool:
 
 
 def call(function: str, model: Model, *arguments: Any) -> None:
-    pointer = ctypes.c_void_p(_address_in(model.to_ptr(False), b"scip"))
-    if getattr(_library, function)(pointer, *arguments) != 1:  # SCIP_OKAY
+    if getattr(_library, function)(_pointer(model), *arguments) != 1:  # SCIP_OKAY
         raise RuntimeError(f"{function} failed")
 
 
@@ -28,3 +27,17 @@ def lp_solver() -> str:
         return "SoPlex"
     name: bytes = ctypes.CFUNCTYPE(ctypes.c_char_p)(("SCIPlpiGetSolverName", _library))()
     return name.decode()
+
+
+def count(what: str, model: Model) -> int:
+    """Such as `ActivePricers`. It is 0 where SCIP cannot be asked."""
+    return int(getattr(_library, f"SCIPgetN{what}")(_pointer(model))) if is_reachable() else 0
+
+
+def _pointer(model: Model) -> ctypes.c_void_p:
+    return ctypes.c_void_p(_address_in(model.to_ptr(False), b"scip"))
+
+
+def branching_priority(variable: Variable) -> int:
+    pointer = ctypes.c_void_p(variable.ptr())
+    return int(_library.SCIPvarGetBranchPriority(pointer)) if is_reachable() else 0

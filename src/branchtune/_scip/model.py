@@ -7,10 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from pyscipopt import Expr, Model, Variable
+from pyscipopt import SCIP_STAGE, Expr, Model, Variable
 from pyscipopt.scip import ExprCons
 
+from branchtune._common.errors import BranchtuneError
 from branchtune._models import Knapsacks, ModelText, Problem, Program
+from branchtune._models.builder import Built, load
 from branchtune._scip.lean import lean_model
 from branchtune._scip.stated import state
 
@@ -24,6 +26,10 @@ class Layout(NamedTuple):
 
 @contextmanager
 def build(problem: Problem, lean: bool = False) -> Iterator[tuple[Model, Layout | None]]:
+    if isinstance(problem, Built):
+        with problem.builder.running():  # which covers the callbacks of a solve too
+            yield _users_own(problem), None
+        return
     model = lean_model() if lean and not isinstance(problem, ModelText) else Model()
     model.hideOutput()
     try:
@@ -37,6 +43,17 @@ def build(problem: Problem, lean: bool = False) -> Iterator[tuple[Model, Layout 
         yield model, layout
     finally:
         model.free()  # it forms a cycle with its plugins, which would wait for the collector
+
+
+def _users_own(problem: Built) -> Model:
+    model = load(problem.builder)(problem.path)
+    if not isinstance(model, Model):
+        kind = type(model).__name__
+        raise BranchtuneError(f"{problem.builder} should return a pyscipopt.Model, not {kind}")
+    if model.getStage() != SCIP_STAGE.PROBLEM:
+        raise BranchtuneError(f"{problem.builder} should return its model without solving it")
+    model.hideOutput()
+    return model
 
 
 def _add(model: Model, program: Program) -> list[Variable]:
@@ -56,5 +73,6 @@ def read_into(model: Model, source: ModelText) -> None:
         return
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"model.{source.format}")
-        path.write_bytes(source.text)
+        for name, text in ((path.name, source.text), *source.parts):
+            Path(folder, name).write_bytes(text)
         model.readProblem(str(path), "lp" if source.format == "rlp" else source.format)

@@ -39,7 +39,7 @@ _BARE: dict[str, Value] = {
 
 NODE_LIMITS = ("limits/nodes", "limits/totalnodes")
 
-_OURS = {
+SET_BY_US = {
     "limits/nodes": "node_limit",
     "limits/totalnodes": "node_limit",
     "limits/time": "time_limit",
@@ -65,7 +65,12 @@ def defaults() -> dict[str, Value]:
 
 def changed(model: Model) -> dict[str, Value]:
     """The model's parameters that differ from SCIP's defaults."""
-    return {name: value for name, value in model.getParams().items() if value != defaults()[name]}
+    return {name: v for name, v in model.getParams().items() if v != defaults().get(name, v)}
+
+
+def own_plugins(model: Model) -> list[str]:
+    """The kinds of plugin that were added to it, by the parameters that they brought."""
+    return sorted({name.partition("/")[0] for name in model.getParams().keys() - defaults().keys()})
 
 
 @cache
@@ -86,8 +91,8 @@ def checked(name: str, given: Value, allowed: Collection[str] = ()) -> Value:
     """The value in the parameter's own type. `setParam` alone would turn 2.7 into 2."""
     if name not in defaults():
         raise unknown("SCIP parameter", name, defaults())
-    if name in _OURS and name not in allowed:
-        raise ValueError(f"{name} is set by branchtune, through {_OURS[name]}")
+    if name in SET_BY_US and name not in allowed:
+        raise ValueError(f"{name} is set by branchtune, through {SET_BY_US[name]}")
     kind, text = type(defaults()[name]), str(given)
     text = str(whole(text)) if kind is int else text
     try:

@@ -8,7 +8,7 @@ from typing import Any
 import pyscipopt
 from pyscipopt import Model
 
-from branchtune._scip.library import lp_solver
+from branchtune._scip.library import count, lp_solver
 
 
 @cache
@@ -25,8 +25,9 @@ def status_of(model: Model) -> str:
 
 
 def is_verified(model: Model) -> bool:
-    best = model.getBestSol()
-    return best is not None and bool(model.checkSol(best, printreason=False, original=True))
+    """In the model as it was given, unless a pricer has added variables that this lacks."""
+    best, original = model.getBestSol(), not count("ActivePricers", model)
+    return best is not None and bool(model.checkSol(best, printreason=False, original=original))
 
 
 def lp_iterations(model: Model) -> int:

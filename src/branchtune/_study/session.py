@@ -78,7 +78,7 @@ class Session:
                 load_config(files, config), self._terminal, results
             )
             if not handover.study:
-                self.study.check()
+                self.study.check(workflow.resource_settings.cores)
         handover.session = self
         if threading.current_thread() is threading.main_thread():
             self._notice_ctrl_c()

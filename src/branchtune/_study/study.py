@@ -27,7 +27,7 @@ RESULTS = Path("results")
 
 _SLOW_TO_CHECK = 50e6
 _SAVED = ".study.json"
-_EVENT = re.compile(rf"^(?:{FAILED}|{STARTING}|{DONE}).*", re.MULTILINE)
+_EVENT = re.compile(rf"^(?:{FAILED}|{STARTING}|{DONE}).*(?:\n  (?!done: ).*)*", re.MULTILINE)
 
 
 def require_locks() -> ModuleType:
@@ -68,7 +68,7 @@ class Study:
             {name: saved_plan(results / name) for name in names}, comparisons, terminal, results
         )
 
-    def check(self) -> None:
+    def check(self, cores: int | None = None) -> None:
         """Finds every mistake that can be found before solving."""
         for name, plan in self.plans.items():
             try:
@@ -78,7 +78,7 @@ class Study:
                     )
                     if size > _SLOW_TO_CHECK:
                         self._terminal.say(f"{name}: checking {size / 1e6:,.0f} MB of models.")
-                plan.check()
+                plan.check(cores)
             except BranchtuneError as error:
                 raise BranchtuneError(f"experiments[{name}]: {error}") from None
 
@@ -139,8 +139,10 @@ class Study:
             if log.stat().st_mtime >= self._start and log != self._terminal.log:
                 [*_, last] = _EVENT.findall(log.read_text(errors="replace")) or [""]
                 if last.startswith(FAILED):
-                    causes.setdefault(last, f"{last} (see {log})")
+                    first, *more = last.split("\n")  # one traceback is enough
+                    causes.setdefault(first, "\n".join([f"{first} (see {log})", *more]))
                 elif last.startswith(STARTING):
+                    last = last.partition("\n")[0]
                     causes[last] = f"{FAILED}the job crashed or was killed while {last} (see {log})"
         # A job that could not write its log has said why on its own standard error.
         unlogged = [line.rstrip() for line in self._terminal.hidden if line.startswith(FAILED)]

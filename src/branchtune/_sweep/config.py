@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from branchtune._experiment.config import Experiment, under
 from branchtune._experiment.values import MAX_GRID_POINTS, refuse_repeats
-from branchtune._models import FAMILIES, Chvatal, Family
+from branchtune._models import FAMILIES, Chvatal, Family, Files
 from branchtune._scip.parameters import HYBRID_WEIGHTS
 from branchtune._sweep.rules.setup import Branching, Cuts, Nodes, Setup
 from branchtune._sweep.rules.tree import Limits
@@ -64,6 +64,8 @@ class SweepExperiment(Experiment):
 
     @model_validator(mode="after")
     def _makes_sense(self) -> "SweepExperiment":
+        if isinstance(self.instances, Files) and self.instances.build:
+            raise ValueError("build: only a race takes models built in code; give it a `budget`")
         for name in self.scip.parameters.keys() & HYBRID_WEIGHTS.values():
             raise ValueError(f"{name} is set by branchtune, through cuts.score")
         if self.give_up_after and any(sweep.step == "exact" for sweep in self.sweeps):

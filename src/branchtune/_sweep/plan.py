@@ -78,8 +78,8 @@ class SweepPlan(Plan):
         has_pieces = (self.folder / "pieces.parquet").exists()
         return super().is_current() and not self.pending and has_pieces == exact
 
-    def check(self) -> None:
-        super().check()
+    def check(self, cores: int | None = None) -> None:
+        super().check(cores)
         if (rows := len(self.identities) * self.experiment.repeats * self.points) > MAX_ROWS:
             raise BranchtuneError(
                 f"samples, repeats and step give {rows:,} rows, over the limit of {MAX_ROWS:,}"

@@ -18,8 +18,15 @@ from branchtune._models.reading.statement import Statement
 
 MAX_MODEL_BYTES = 2**30
 
-_FORMATS = {"mps": "mps", "rew": "mps", "qps": "mps", "lp": "lp", "rlp": "rlp", "cip": "cip"}
+_OF_SCIP = ("cip", "nl", "osil", "opb", "wbo", "cnf", "pip", "fzn", "smps")
+_FORMATS = {"rew": "mps", "qps": "mps"} | {name: name for name in ("mps", "lp", "rlp", *_OF_SCIP)}
 _NAME = re.compile(rf"[^.].*\.({'|'.join(_FORMATS)})(?:\.(?:gz|bz2|xz|zip))?", re.DOTALL)
+_SAYS_NOTHING = re.compile(r"[^.]+|(?!.*\.tar\.\w+$)[^.].*\.(gz|bz2|xz)", re.DOTALL)
+_STARTS = {
+    "mps": rb"((name|objsense|objname|max|min)\b.*\s+)*rows\s",
+    "lp": rb"(max|min)(imi[sz]e|imum)?\s(?s:.*)^\s*(subject to|such that|st|s\.t\.)\b",
+}
+"""How a file begins, once its comments are gone."""
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGED = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 
@@ -32,12 +39,47 @@ class ModelText:
     text: bytes
     statement: Statement | None = None
     """Given where SCIP's own reader would misread the text."""
+    parts: tuple[tuple[str, bytes], ...] = ()
+    """The files that it refers to, by name."""
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether we have a reader of our own for it, to check SCIP's."""
+        return self.format not in _OF_SCIP
 
 
 def _format(name: str) -> str | None:
     """By the extension. Hidden files, like macOS's `._` ones, have none."""
     match = _NAME.fullmatch(PurePath(name).name.lower())
     return _FORMATS[match[1]] if match else None
+
+
+def _by_content(path: Path) -> str | None:
+    """For names such as `air03` and `air03.gz`."""
+    if not (_SAYS_NOTHING.fullmatch(path.name.lower()) and path.is_file()):
+        return None
+    try:
+        with path.open("rb") as file:
+            magic = file.read(8)
+        with _packer(magic)(path, "rb") as file:
+            start = file.read(2**22)
+    except _DAMAGED:
+        return "mps"  # so that reading it says what is wrong
+    start = start.replace(b"\0", b"").replace(b"\r", b"\n").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    start = re.sub(rb"(?m)^\s*[*\\].*", b"", start).lstrip()
+    return next((kind for kind, form in _STARTS.items() if re.match(b"(?im)" + form, start)), None)
+
+
+def _packer(magic: bytes) -> Any:
+    return next((opener for start, opener in _PACKERS.items() if magic.startswith(start)), open)
+
+
+def parts_of(path: Path) -> list[Path]:
+    """An SMPS file only lists the files of its model."""
+    if path.suffix.lower() != ".smps":
+        return []
+    listed = re.findall(r"[\w.+-]+\.\w+", path.read_bytes().replace(b"\0", b"").decode("latin-1"))
+    return [path.with_name(name) for name in listed]
 
 
 def _members(path: Path) -> list[str]:
@@ -50,7 +92,7 @@ def _members(path: Path) -> list[str]:
 def is_model(path: Path) -> bool:
     if path.is_dir() or path.name.startswith("."):
         return False
-    if _format(path.name):
+    if _format(path.name) or _by_content(path):
         return True
     return path.suffix.lower() == ".zip" and zipfile.is_zipfile(path) and len(_members(path)) == 1
 
@@ -64,8 +106,10 @@ def why_skipped(path: Path) -> str | None:
         return "a folder; a glob such as 'models/**/*.mps' reaches into it"
     if re.search(r"\.(zip|tar|tgz|7z|rar|zst|lz4|z)(\.\w+)?$", name):
         return "an archive that is not one model in gzip, bzip2, xz or zip; unpack it"
-    if re.search(r"\.(nl|osil|gms|zpl|mod|opb|wbo|cnf|fzn|sav|pip|mof\.json)(\.\w+)?$", name):
-        return "a format that branchtune does not read; save it as MPS or LP"
+    if re.search(r"\.(gms|zpl|mod|sav|mof\.json)(\.\w+)?$", name):
+        return "a format that SCIP does not read; save it as MPS or LP"
+    if re.search(r"\.(gz|bz2|xz)$", name) and not re.search(r"\.(mps|lp)\b", name):
+        return "packed, but what it holds is neither MPS nor LP"
     start = b""
     if path.is_file():
         with path.open("rb") as file:
@@ -81,19 +125,27 @@ def read_text(path: Path) -> ModelText:
         if not path.is_file():
             raise ValueError("is a broken link or no regular file")
         if not is_model(path):
-            raise ValueError(why_skipped(path) or "is no .mps, .lp, .rew, .rlp or .cip file")
+            raise ValueError(why_skipped(path) or f"is no model in {', '.join(_FORMATS)} format")
         kind, raw = _unpacked(path)
+        if kind == "nl" and raw.startswith(b"b"):  # its binary form
+            return ModelText(str(path), kind, raw)
+        if parts := tuple(
+            (part.name, as_plain_bytes(part.read_bytes())) for part in parts_of(path)
+        ):
+            listed = "".join(f"{name}\n" for name, _ in parts)
+            return ModelText(str(path), kind, listed.encode(), parts=parts)
         text = as_plain_bytes(raw)
         if not text.strip():
             raise ValueError("the file is empty")
     except (ValueError, OSError) as error:
-        raise BranchtuneError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+        where = getattr(error, "filename", None) or path
+        raise BranchtuneError(f"{where}: {getattr(error, 'strerror', None) or error}") from None
     if not text.isascii():
         try:
             text.decode()
         except UnicodeDecodeError:  # a code page: which one changes only how names are spelt
             text = text.decode("latin-1").replace("\xa0", " ").encode()
-    return ModelText(str(path), kind, text + b"\n")
+    return ModelText(str(path), kind, (text.rstrip() if kind == "nl" else text) + b"\n")
 
 
 def _unpacked(path: Path) -> tuple[str, bytes]:
@@ -118,13 +170,12 @@ def _unpacked(path: Path) -> tuple[str, bytes]:
 def _opened(path: Path, magic: bytes) -> Iterator[tuple[str, Any, int | None]]:
     """The format, the unpacked stream, and its size where that is known. Goes by the content, as
     browsers unpack a download without renaming it."""
-    kind = _format(path.name)
+    kind = _format(path.name) or _by_content(path)
     if magic.startswith(b"PK\x03\x04"):
         if len(members := _members(path)) != 1:
             raise ValueError(f"holds {len(members)} models, not one; unpack it")
         with zipfile.ZipFile(path) as archive, archive.open(members[0]) as file:
             yield _format(members[0]) or str(kind), file, archive.getinfo(members[0]).file_size
         return
-    unpack = next((opener for start, opener in _PACKERS.items() if magic.startswith(start)), None)
-    with (unpack or open)(path, "rb") as file:
-        yield str(kind), file, None if unpack else path.stat().st_size
+    with (opener := _packer(magic))(path, "rb") as file:
+        yield str(kind), file, path.stat().st_size if opener is open else None

@@ -1,0 +1,118 @@
+"""The formats that SCIP alone reads, names that give no format, and the first check."""
+
+import gzip
+import lzma
+
+import pytest
+from programs import highs, packing_lp
+from studies import plan_of, write_models
+
+from branchtune import BranchtuneError, read_model
+from branchtune._experiment import checker
+
+NL = """g3 1 1 0
+ 2 1 1 0 0
+ 0 0
+ 0 0
+ 0 0 0
+ 0 0 0 1
+ 0 2 0 0 0
+ 2 2
+ 0 0
+ 0 0 0 0 0
+C0
+n0
+O0 1
+n0
+r
+1 7
+b
+0 0 9
+0 0 9
+k1
+1
+J0 2
+0 2
+1 3
+G0 2
+0 3
+1 5
+"""
+TEXTS = {
+    "m.nl": (NL, 11),
+    "m.opb": ("* #variable= 2 #constraint= 1\nmin: +3 x1 +5 x2 ;\n+1 x1 +1 x2 >= 1 ;\n", 3),
+    "m.wbo": ("* #variable= 1 #constraint= 2\nsoft: 9 ;\n[2] +1 x1 >= 1 ;\n[4] -1 x1 >= 0 ;\n", 2),
+    "m.cnf": ("p cnf 2 2\n1 2 0\n-1 0\n", 0),
+    "m.pip": ("Maximize\n obj: x\nSubject to\n c: x^2 <= 10\nGeneral\n x\nEnd\n", 3),
+    "m.fzn": ("var 0..9: x;\nconstraint int_lin_le([2], [x], 7);\nsolve maximize x;\n", 3),
+}
+
+
+def optimum(path):
+    model = read_model(path)
+    model.hideOutput()
+    model.optimize()
+    return model.getObjVal()
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_scips_other_formats_plain_and_as_windows_saves_them(tmp_path, name):
+    text, expected = TEXTS[name]
+    (tmp_path / name).write_text(text)
+    saved = gzip.compress(text.replace("\n", "\r\n").encode("utf-16"))
+    (packed := tmp_path / f"{name.upper()}.gz").write_bytes(saved)
+    assert optimum(tmp_path / name) == optimum(packed) == pytest.approx(expected)
+
+
+def test_a_stochastic_program_is_its_three_files(tmp_path):
+    core = "NAME a\nROWS\n N cost\n L cap\n G need\n"
+    core += "COLUMNS\n x cost 1 cap 1\n x need 1\n y cost 3 need 1\n"
+    outcomes = "".join(f" rhs need {demand} second 0.5\n" for demand in (2, 6))
+    for suffix, text in {
+        "smps": "a.cor\na.tim\na.sto\n",
+        "cor": f"{core}RHS\n rhs cap 9 need 4\nENDATA\n",
+        "tim": "TIME a\nPERIODS\n x cap first\n y need second\nENDATA\n",
+        "sto": f"STOCH a\nINDEP DISCRETE\n{outcomes}ENDATA\n",
+    }.items():
+        (tmp_path / f"a.{suffix}").write_text(text)
+    assert optimum(tmp_path / "a.smps") == pytest.approx(6)
+
+
+@pytest.mark.parametrize("name", [*TEXTS, "m.osil", "m.smps", "notes.gz"])
+def test_what_is_no_model_is_named(tmp_path, name):
+    (tmp_path / name).write_bytes(gzip.compress(b"Dear all,\nplease find the model attached.\n"))
+    instances = {"family": "files", "path": str(tmp_path / name)}
+    with pytest.raises(BranchtuneError, match=name):
+        plan_of(tmp_path, instances=instances, samples=None).check()
+
+
+@pytest.mark.parametrize("kind", ["lp", "mps"])
+@pytest.mark.parametrize("name", ["air03", "air03.gz", "n48_p0.5.xz"])
+def test_the_content_says_the_format_where_the_name_does_not(tmp_path, kind, name):
+    (tmp_path / "m.lp").write_text(text := packing_lp(1, 8, 2))
+    read_model(tmp_path / "m.lp").writeProblem(str(written := tmp_path / f"written.{kind}"))
+    pack = {"gz": gzip.compress, "xz": lzma.compress}.get(name[-2:], bytes)
+    (tmp_path / name).write_bytes(pack(written.read_bytes()))
+    assert optimum(tmp_path / name) == pytest.approx(highs(text)[1])
+
+
+def test_a_check_that_was_stopped_goes_on_where_it_was(tmp_path, monkeypatch):
+    keys = {"instances": write_models(tmp_path / "models", 6), "samples": None}
+    check, in_processes, log = checker.check_model, checker._in_processes, tmp_path / "checked"
+
+    def noted(source):
+        with log.open("a") as file:
+            file.write(f"{source.name}\n")
+        return check(source)
+
+    def stopped(function, names, cores):
+        yield from in_processes(function, names[:4], cores)
+        raise KeyboardInterrupt
+
+    for name, value in {"check_model": noted, "_SMALL": 0, "KEEP_AFTER": 0}.items():
+        monkeypatch.setattr(checker, name, value)
+    with monkeypatch.context() as patches, pytest.raises(KeyboardInterrupt):
+        patches.setattr(checker, "_in_processes", stopped)
+        plan_of(tmp_path, **keys).check(2)
+    (plan := plan_of(tmp_path, **keys)).check(2)
+    assert len(plan.identities) == len(log.read_text().splitlines()) == 6
