@@ -1,4 +1,4 @@
-"""Tune the cut, branching and node scoring rules of branch-and-cut.
+"""Make SCIP faster on your models, and study how the rules of branch-and-cut shape its tree.
 
 The public API is what `__all__` lists here, and the module `branchtune.search`. Every name that
 starts with an underscore is private and may change.
@@ -12,9 +12,10 @@ if TYPE_CHECKING:
     from branchtune._common.errors import BranchtuneError
     from branchtune._read_model import read_model
     from branchtune._store.results import Results, load_results
+    from branchtune._tune import tune
 
 __version__ = "0.1.0"
-__all__ = ["BranchtuneError", "Results", "attach", "load_results", "read_model"]
+__all__ = ["BranchtuneError", "Results", "attach", "load_results", "read_model", "tune"]
 
 _HOMES = {
     "BranchtuneError": "_common.errors",
@@ -22,6 +23,7 @@ _HOMES = {
     "attach": "_attach",
     "load_results": "_store.results",
     "read_model": "_read_model",
+    "tune": "_tune",
 }
 
 

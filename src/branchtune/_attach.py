@@ -11,24 +11,31 @@ from branchtune._sweep.rules.setup import Setup
 
 if TYPE_CHECKING:
     from branchtune._scip.model import Model  # type: ignore[attr-defined]
+    from branchtune._store.results import Results
 
 
-def attach(model: "Model", tuned: str | PathLike[str], *, force: bool = False) -> bool:
-    """Gives a `pyscipopt.Model` the setting that a `tuned.json` recommends.
+def attach(model: "Model", tuned: "Results | str | PathLike[str]", *, force: bool = False) -> bool:
+    """Gives a `pyscipopt.Model` the setting that an experiment recommends.
 
     Call it once the model is built and before `optimize`. Your limits stay yours, and so do
     your plugins and the parameters that the setting does not name.
 
     Args:
         model: The model to configure.
-        tuned: The `tuned.json` of an experiment, or the folder that holds it.
+        tuned: What `tune` returned, an experiment's folder, or the `tuned.json` in it.
         force: Attach the best setting of the training instances even where the held-out ones
             show no gain.
 
     Returns:
         Whether a setting was attached. False means that untouched SCIP is the recommendation.
+
+    Example:
+        >>> branchtune.attach(model, "results/models")
+        True
+        >>> model.optimize()
     """
-    path = Path(tuned, "tuned.json") if Path(tuned).is_dir() else Path(tuned)
+    path = Path(tuned) if isinstance(tuned, str | PathLike) else tuned.folder
+    path = path / "tuned.json" if path.is_dir() else path
     answer = read_versioned(path)
     if "best_on_training" not in answer:
         raise BranchtuneError(f"{path}: is not a tuned.json")

@@ -18,8 +18,18 @@ def read_model(path: str | PathLike[str]) -> "Model":
     It takes every file that `branchtune tune` takes. Where solvers disagree on a file's meaning,
     a warning says which reading was taken.
 
+    Args:
+        path: A model file, plain or packed.
+
+    Returns:
+        A new model, ready to solve.
+
     Raises:
         BranchtuneError: With the file, the line and the cause, if it cannot be read.
+
+    Example:
+        >>> model = branchtune.read_model("air03.mps.gz")
+        >>> model.optimize()
     """
     model, checked = open_model(read_text(Path(path).expanduser()))
     model.setProbName(Path(path).name.partition(".")[0].encode(errors="replace").decode())

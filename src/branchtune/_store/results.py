@@ -1,5 +1,7 @@
 """Reads a results folder."""
 
+import re
+from contextlib import suppress
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -14,49 +16,82 @@ from branchtune._store.format import read_versioned
 
 
 class Results:
-    """One experiment's stored results. Each table is read when it is first used."""
+    """One experiment's stored results. It prints as the verdict.
+
+    Each table is a `pandas.DataFrame`, read when it is first used.
+
+    Args:
+        folder: The experiment's folder, which holds its `manifest.json`.
+
+    Example:
+        >>> results = branchtune.Results("results/models")
+        >>> results.parameters
+        {'branching/pscost/priority': 1000000}
+        >>> results.trials.groupby("changes")["seconds"].median()
+    """
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder)
         self.manifest: dict[str, Any] = read_versioned(self.folder / "manifest.json")
 
+    def __repr__(self) -> str:
+        if not (self.folder / "tuned.json").exists():
+            return f"Results({str(self.folder)!r})"
+        return "\n  ".join(self.tuned.get("answer", [f"{self.folder}: {self.tuned['verdict']}"]))
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """All SCIP parameters that are recommended, your own included, for `Model.setParams`."""
+        if not (path := self.folder / "tuned.set").exists():
+            if self.tuned["setting"]:
+                raise BranchtuneError(f"{self.folder}: this setting needs plugins; use `attach`")
+            return {}
+        entries = re.findall(r"(?m)^([^#\s]+) = (.*)", path.read_text(encoding="utf-8"))
+        return {name: _value(text) for name, text in entries}
+
     @cached_property
     def instances(self) -> pd.DataFrame:
+        """A row for each instance."""
         return self._table("instances")
 
     @cached_property
     def runs(self) -> pd.DataFrame:
+        """A sweep's outcome for each instance and grid point."""
         return self._table("runs")
 
     @cached_property
     def baseline(self) -> pd.DataFrame:
+        """A sweep's solves by untouched SCIP."""
         return self._table("baseline")
 
     @cached_property
     def pieces(self) -> pd.DataFrame | None:
-        """None unless a sweep is exact."""
+        """The intervals of weights that share a tree. None unless a sweep is exact."""
         return self._optional("pieces")
 
     @cached_property
     def timings(self) -> pd.DataFrame | None:
-        """None unless a user's files were swept."""
+        """The CPU seconds of each grid point. None unless a user's files were swept."""
         return self._optional("timings")
 
     @cached_property
     def trials(self) -> pd.DataFrame | None:
-        """None unless the experiment is a race."""
+        """A row for each timed solve. None unless the experiment is a race."""
         return self._table("trials") if self.manifest["config"].get("budget") else None
 
     @cached_property
     def summary(self) -> pd.DataFrame:
+        """The numbers that a sweep's figure plots."""
         return self._table("summary")
 
     @cached_property
     def generalization(self) -> pd.DataFrame:
+        """How a sweep's held-out cost falls as training instances are added."""
         return self._table("generalization")
 
     @cached_property
     def tuned(self) -> dict[str, Any]:
+        """The verdict and its evidence, from `tuned.json`."""
         return read_versioned(self.folder / "tuned.json")
 
     def _optional(self, name: str) -> pd.DataFrame | None:
@@ -73,10 +108,25 @@ class Results:
             raise BranchtuneError(f"{path}: is missing or damaged; run the study again") from None
 
 
-def load_results(folder: str | PathLike[str] = "results") -> dict[str, Results]:
-    """The experiments in a results folder, by name. An experiment's own folder works too.
+def _value(text: str) -> Any:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"TRUE": True, "FALSE": False}.get(text, text.strip('"'))
 
-    Raises `BranchtuneError` if there are none, or if a newer branchtune stored them.
+
+def load_results(folder: str | PathLike[str] = "results") -> dict[str, Results]:
+    """The experiments in a results folder, by name.
+
+    Args:
+        folder: A results folder, or the folder of one experiment.
+
+    Raises:
+        BranchtuneError: If there are none, or if a newer branchtune stored them.
+
+    Example:
+        >>> runs = branchtune.load_results()["figure1_chvatal_35x2"].runs
+        >>> runs.groupby(["sweep", "mu_cuts"])["nodes"].mean()
     """
     manifests = sorted([*Path(folder).glob("manifest.json"), *Path(folder).glob("*/manifest.json")])
     if not manifests:

@@ -1,0 +1,141 @@
+"""`branchtune tune`, from Python."""
+
+import inspect
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pyscipopt import Model
+
+from branchtune._cli.tune import name_after
+from branchtune._common.errors import BranchtuneError
+from branchtune._scip.export import export
+from branchtune._scip.parameters import Value
+from branchtune._scip.settings import as_settings, read_settings
+from branchtune._store.atomic import write_text
+from branchtune._store.keys import digest
+from branchtune._store.results import Results
+
+_INPUTS = Path("results", ".inputs")
+_INSIDE = "BRANCHTUNE_IS_TUNING"
+
+
+def tune(
+    models: str | PathLike[str] | Sequence[Model],
+    budget: str | float | None = None,
+    *,
+    goal: str | None = None,
+    time_limit: str | float | None = None,
+    settings: str | PathLike[str] | Mapping[str, Value] | None = None,
+    build: str | Callable[[Path], Model] | None = None,
+    name: str | None = None,
+    **options: Any,
+) -> Results:
+    """Finds the SCIP parameters that serve some models best, as `branchtune tune` does.
+
+    It writes `config.yaml` and `results/` in the working directory. A second call builds on what
+    is there. Progress goes to `sys.stderr`.
+
+    Args:
+        models: A folder of models, one model file, a glob, or a list of `pyscipopt.Model`.
+        budget: CPU time for all solves, such as `"10m"`, `600` or `"auto"`. Without it, the cut
+            weights are swept for the fewest nodes.
+        goal: `"time"`, `"gap=1%"`, `"first-solution"`, `"objective"` or `"bound"`.
+        time_limit: For one solve.
+        settings: Your own parameters, which stay fixed: a SCIP settings file or a dict.
+        build: A function that makes a `pyscipopt.Model` of each file, or its address, such as
+            `"my_model.py:build"`. It has to be at the top level of a file.
+        name: Of the folder under `results/`. The default follows the models.
+        **options: The command's other options, such as `cores=4`, `seed=1` or `profile="slurm"`.
+
+    Returns:
+        The results, which print as the verdict.
+
+    Raises:
+        BranchtuneError: For a mistake in the input, or if the run fails.
+
+    Example:
+        >>> results = branchtune.tune("models", budget="10m", goal="gap=1%")
+        >>> print(results)
+        >>> model.setParams(results.parameters)
+    """
+    if os.environ.get(_INSIDE):
+        raise RuntimeError(
+            "this file is imported to build the models, so put the call to `tune` under "
+            '`if __name__ == "__main__":`'
+        )
+    own: dict[str, Value] = {}
+    if isinstance(models, str | PathLike):
+        folder = os.fspath(models)
+    else:
+        folder, own = _as_files(models)
+    if own or isinstance(settings, Mapping):
+        own |= (
+            read_settings(Path(settings))
+            if isinstance(settings, str | PathLike)
+            else settings or {}
+        )
+        write_text(settings := _INPUTS / f"{digest(own)}.set", as_settings(own))
+    options |= {"budget": budget, "goal": goal, "time_limit": time_limit, "settings": settings}
+    _run(folder, options | {"build": _address(build) if callable(build) else build, "name": name})
+    if options.get("dry_run"):
+        return None  # type: ignore[return-value]
+    return Results(Path("results", name or name_after(folder)).absolute())
+
+
+def _as_files(models: Sequence[Model]) -> tuple[str, dict[str, Value]]:
+    """A folder that holds the models, and the parameters that they share."""
+    if isinstance(models, Model):
+        models = [models]
+    if not (models := list(models)) or not all(isinstance(model, Model) for model in models):
+        raise BranchtuneError("models: should be a folder, or a list of pyscipopt.Model")
+    texts, parameters = zip(*(export(m, f"models[{n}]") for n, m in enumerate(models)), strict=True)
+    if any(own != parameters[0] for own in parameters):
+        raise BranchtuneError("models: their parameters differ; set them alike, or use `build`")
+    folder = _INPUTS / f"models_{digest(texts)[:8]}"
+    for number, text in enumerate(texts):
+        write_text(folder / f"{number}.cip", text)
+    return str(folder), parameters[0]
+
+
+def _address(build: Callable[[Path], Model]) -> str:
+    file = Path(inspect.getfile(build)) if inspect.isfunction(build) else Path()
+    if not (file.is_file() and build.__qualname__.isidentifier()):
+        raise BranchtuneError(
+            "build: should be a function at the top level of a .py file, as other processes call "
+            "it. In a notebook, start its cell with `%%writefile my_model.py`"
+        )
+    return f"{file}:{build.__name__}"
+
+
+def _run(folder: str, options: dict[str, Any]) -> None:
+    """In a process of its own, as Snakemake takes over signals, streams and the event loop."""
+    command = [sys.executable, "-m", "branchtune", "tune"]
+    for key, value in options.items():
+        flag = "--" + key.replace("_", "-")
+        if isinstance(value, list | tuple):
+            command += [flag, *value]
+        elif value is not None and value is not False:
+            command.append(flag if value is True else f"{flag}={value}")
+    environment, failure = {**os.environ, _INSIDE: "1"}, ""
+    streams: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    with subprocess.Popen(
+        [*command, "--", folder], env=environment, text=True, process_group=0, **streams
+    ) as process:
+        try:
+            for line in process.stderr or []:
+                if failure or line.startswith(("error: ", "usage: ")):
+                    failure += line
+                else:
+                    print(line, end="", file=sys.stderr, flush=True)
+        except BaseException:
+            os.killpg(process.pid, signal.SIGINT)
+            process.communicate()
+            raise
+    if process.returncode:
+        raise BranchtuneError(failure.partition("error: ")[2].strip() or "the run failed")
