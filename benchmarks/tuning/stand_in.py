@@ -20,7 +20,7 @@ from branchtune._race.search.space import Changes
 from branchtune._race.search.worker import Order
 
 # Standard deviations in the logarithm of the time.
-_MODELS, _MODEL_AND_SETTING, _SEEDS = 0.6, 0.2, 0.28
+_MODELS, _MODEL_AND_SETTING, _SEEDS = 0.7, 0.3, 0.28
 
 
 def _row(setting: Changes) -> list[bool]:

@@ -39,7 +39,7 @@ def test_false_claims_stay_rare_over_many_looks_and_larger_budgets(models):
 
     every = [checked(no_gain(seed), models, (15, 30, 60, 120)) for seed in range(150)]
     assert np.mean([len(own) for own in every]) > 4, "it was tempted"
-    assert sum(any(look.is_gain for look in own) for own in every) <= 0.04 * 150
+    assert sum(any(look.is_gain for look in own) for own in every) <= 0.05 * 150
 
 
 def test_a_whole_race_claims_no_gain_where_there_is_none():
@@ -67,7 +67,9 @@ def test_the_first_look_is_students_interval_at_its_share_of_the_error(models):
         sample = tuned.model if models > 1 else tuned.seed
         logs[sample].append(math.log(baseline.result.seconds / tuned.result.seconds))
     means = [np.mean(each) for each in logs.values()]
-    interval = np.exp(stats.ttest_1samp(means, 0).confidence_interval(1 - 0.7 * 0.05))
+    low = stats.ttest_1samp(means, 0, alternative="greater").confidence_interval(1 - 0.032).low
+    high = stats.ttest_1samp(means, 0, alternative="less").confidence_interval(1 - 0.008).high
+    interval = np.exp([low, high])
     assert [held_out["speedup_low"], held_out["speedup_high"]] == pytest.approx(interval)
     assert held_out["saving"] == pytest.approx(1 - math.exp(-np.mean(means)))
     assert held_out["new_models"] == (models > 1)
@@ -82,6 +84,13 @@ def test_a_larger_budget_keeps_the_gain_and_never_widens_its_interval():
         assert large["pairs"] > small["pairs"]
         assert 1 < small["speedup_low"] <= large["speedup_low"]
         assert large["speedup_high"] <= small["speedup_high"]
+
+
+def test_a_model_that_was_too_hard_for_both_gets_the_time_that_is_left():
+    world = quiet(lambda s, model: 3 * (model == 1) - len(s), between_seeds=0, between_models=0)
+    [look] = checked(world, 10, [60], pairs=5)
+    assert [order.model for order in world.orders[::2]] == [1, 3, 5, 7, 9, 1]
+    assert (len(look.pairs), look.speedup) == (5, pytest.approx(math.e))
 
 
 def test_a_stopped_solve_counts_against_the_finalist_and_never_for_it():

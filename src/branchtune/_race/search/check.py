@@ -2,7 +2,7 @@
 
 import random
 
-from branchtune._race.search.history import Finalist
+from branchtune._race.search.history import CAPPED, Finalist
 from branchtune._race.search.looks import looks, pairs_of
 from branchtune._race.search.outlook import Outlook
 from branchtune._race.search.race import MIN_PAIRS, Terms
@@ -12,8 +12,10 @@ _LONGEST_PAIR = 3
 """Times what a pair is expected to take, so that one hard model cannot use up the check."""
 _SHOWN, _OVERDRAFT = 3, 0.04
 """The baseline gets this many times the finalist's time, if need be a little over the budget."""
-_WORTH_STARTING = 0.6
-"""The share of a pair's expected time that has to be left."""
+_DESPERATE = 0.2
+"""Until there is a verdict, a pair is started with as little as this share of its usual time."""
+_RETRY = 2
+"""A pair is solved again only if it can have this many times as long."""
 
 
 def check(worker: Worker) -> None:
@@ -36,44 +38,64 @@ def check(worker: Worker) -> None:
 
 def _solve_a_pair(worker: Worker, terms: Terms, finalist: Finalist) -> bool:
     """False if there is none left for this worker."""
-    race, history, costs = worker.race, worker.history, terms.costs
-    pairs, size = pairs_of(finalist, history), finalist.pairs
+    history, left = worker.history, worker.left(terms.budget)
+    # A pair is known by its seed. Seeds of the search are below 10**9.
+    first = 10**9 + random.Random(f"{terms.race.seed} {terms.budget:g}").randrange(10**9)
+    pairs, busy = pairs_of(finalist, history), {claim.seed for claim in worker.others}
+    hard = [
+        tuned
+        for tuned, baseline in pairs
+        if tuned.result.status == baseline.result.status == CAPPED
+    ]
+    size = finalist.pairs
     while size <= len(pairs):
         size *= 2
-    if size > finalist.pairs and looks(terms, history, running=True)[-1].is_decided:
+    if size > finalist.pairs:
+        # Before a look, the models that were too hard for both get what time is left.
+        for tuned in hard if 2 * len(pairs) == size else []:
+            if tuned.seed not in busy and (seconds := left / len(hard)) > _RETRY * 2 * tuned.cap:
+                _solve(worker, terms, Order(finalist.setting, tuned.model, tuned.seed, seconds / 2))
+                return True
+        if (
+            busy & {tuned.seed for tuned in hard}
+            or looks(terms, history, running=True)[-1].is_decided
+        ):
+            return False
+    taken = busy | {tuned.seed for tuned, _ in pairs}
+    if not (free := [number for number in range(size) if first + number not in taken]):
         return False
-    # A pair is known by its seed. Seeds of the search are below 10**9.
-    first = 10**9 + random.Random(f"{race.seed} {terms.budget:g}").randrange(10**9)
-    taken = {tuned.seed - first for tuned, _ in pairs} | {c.seed - first for c in worker.others}
-    if not (free := [number for number in range(size) if number not in taken]):
+    lacking = MIN_PAIRS - (len(pairs) - len(hard)) - len(busy)
+    if not (seconds := _seconds(worker, terms, finalist, len(free), lacking)):
         return False
     # Workers that start together take different pairs.
     number = next((n for n in free[: terms.workers] if n % terms.workers == worker.number), free[0])
-
-    left = worker.left(terms.budget)
-    lacking = MIN_PAIRS - sum(not all(map(costs.is_stopped, pair)) for pair in pairs)
-    lacking -= len(worker.others)
-    wanted = finalist.pair_seconds * (_WORTH_STARTING if terms.by_seconds else 0.9)
-    if left < wanted * (0.3 if lacking > 0 and terms.by_seconds else 1):
-        return False
-    seconds = max(_LONGEST_PAIR * finalist.pair_seconds, left / len(free))
-    if worker.others and lacking <= 0 and terms.by_seconds and left < seconds:
-        return False  # they will leave most of what they have claimed
-    seconds = (
-        min(seconds, left / max(lacking, 1)) if terms.by_seconds else 2 * (race.time_limit or 0)
-    )
-
-    models = race.held_out or race.training
     earlier = (f for f in history.finalists.values() if f.budget < finalist.budget)
     met = sum(len(pairs_of(f, history)) for f in earlier if f.setting == finalist.setting)
-    order = Order(
-        finalist.setting, models[(met + number) % len(models)], first + number, seconds / 2
-    )
-    worker.claim(order, seconds)
-    tuned = worker.solve(order, terms.budget)
-    cap, took = order.cap, tuned.result.seconds
-    if not costs.is_stopped(tuned):  # a baseline that is stopped early hides the gain
-        shown = min(_SHOWN * took, left + _OVERDRAFT * terms.budget / terms.workers - took)
-        cap = max(cap, seconds - took, shown)
-    worker.solve(order._replace(setting=(), cap=cap), terms.budget)
+    models = terms.race.held_out or terms.race.training
+    model = models[(met + number) % len(models)]
+    _solve(worker, terms, Order(finalist.setting, model, first + number, seconds / 2))
     return True
+
+
+def _seconds(worker: Worker, terms: Terms, finalist: Finalist, planned: int, lacking: int) -> float:
+    """For the next pair, or 0 if it is not worth starting. `lacking` pairs make a verdict."""
+    left, usual = worker.left(terms.budget), finalist.pair_seconds
+    if not terms.by_seconds:
+        return 2 * (terms.race.time_limit or 0) * (left >= 0.9 * usual)
+    seconds = max(_LONGEST_PAIR * usual, left / planned)
+    if lacking > 0:
+        return min(seconds, left / lacking) * (left >= _DESPERATE * usual)
+    # Other workers will leave most of what they have claimed, so it pays to wait for that.
+    return min(seconds, left) * (left >= (seconds if worker.others else usual))
+
+
+def _solve(worker: Worker, terms: Terms, order: Order) -> None:
+    """The finalist, and then the baseline."""
+    left, cap = worker.left(terms.budget), order.cap
+    worker.claim(order, 2 * cap)
+    tuned = worker.solve(order, terms.budget)
+    if not terms.costs.is_stopped(tuned):  # a baseline that is stopped early hides the gain
+        took = tuned.result.seconds
+        shown = min(_SHOWN * took, left + _OVERDRAFT * terms.budget / terms.workers - took)
+        cap = max(cap, 2 * cap - took, shown)
+    worker.solve(order._replace(setting=(), cap=cap), terms.budget)

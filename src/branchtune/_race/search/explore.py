@@ -13,6 +13,8 @@ from branchtune._race.search.worker import Order, Worker
 
 SLACK = 2.5
 """A challenger is stopped at this many times the leader's cost, so that luck rarely stops it."""
+_SLACK_OF_BASELINE = 1.3
+"""Nor does it get much more than the baseline, which it has to beat clearly."""
 _SLACK_OF_INTEGRAL = 1.3
 """Less, as most of an integral comes early."""
 _LEADERS_SLACK = 4
@@ -20,6 +22,7 @@ _ON_A_NEW_MODEL = 1 / 10
 """The cap of the first solve of a model, as a share of the budget."""
 PORTFOLIO_SOLVES = 20
 """So many solves go to the portfolio's own settings before the search goes its own way."""
+_NEXT_FEW = 2
 FINAL = 0.25
 """The last share of the search adds no change, so that the leader is not just the luckiest."""
 OPTIMISM = 1.0
@@ -85,7 +88,8 @@ def _next_settings(worker: Worker, outlook: Outlook, lot: random.Random) -> list
     earlier = race.space.combine(*race.earlier_winner)
     if earlier and earlier not in solves.keys() | busy:
         return [earlier]
-    known = {race.space.combine(*setting) for setting in outlook.portfolio.settings}
+    listed = [race.space.combine(*setting) for setting in outlook.portfolio.settings]
+    known = set(listed)
     if leader and _new_model(worker, outlook) is not None:
         return [leader]
     # The leader has to keep earning its place.
@@ -95,7 +99,10 @@ def _next_settings(worker: Worker, outlook: Outlook, lot: random.Random) -> list
     if worker.left(search) < FINAL * search and solves.total() > PORTFOLIO_SOLVES / 2:
         close = {*outlook.ranking[:4], *(without(leader, name) for name in leader)}
         return _promising(outlook, close - busy - {()}) or [leader]
-    first = _promising(outlook, known - busy) if solves.total() < PORTFOLIO_SOLVES else []
+    # The list is in order of merit, so each setting competes only with the next few.
+    due = [setting for setting in listed if setting not in solves.keys() | busy][:_NEXT_FEW]
+    opened = {*due, *(known & solves.keys())} - busy
+    first = _promising(outlook, opened) if solves.total() < PORTFOLIO_SOLVES else []
     return first or _promising(outlook, (known | _around(outlook, lot)) - busy)
 
 
@@ -109,7 +116,9 @@ def _promising(outlook: Outlook, candidates: set[Changes]) -> list[Changes]:
     hopes = means + extra - OPTIMISM * deviations
     alive = means + extra < _HOPELESS * deviations
     ranked = sorted(zip(hopes, ordered, alive, strict=True))
-    return [setting for _, setting, lives in ranked if lives or solves[setting] < _CHANCES]
+    best = [setting for _, setting, lives in ranked if lives or solves[setting] < _CHANCES]
+    # A difference is known only as well as its less measured side.
+    return [leader, *best] if best and solves[best[0]] > solves[leader] else best
 
 
 def _around(outlook: Outlook, lot: random.Random) -> set[Changes]:
@@ -135,8 +144,10 @@ def _order(worker: Worker, outlook: Outlook, setting: Changes, lot: random.Rando
     model = _least_used(worker, outlook, setting)
     expected = outlook.surrogate.cost(leader, model)
     if terms.by_seconds:
-        slack = _LEADERS_SLACK if setting == leader else SLACK
-        return Order(setting, model, seed, min(slack * expected + 0.01, limit))
+        cap = _LEADERS_SLACK * expected
+        if setting != leader:
+            cap = min(SLACK * expected, _SLACK_OF_BASELINE * outlook.surrogate.cost((), model))
+        return Order(setting, model, seed, min(cap + 0.01, limit))
     capped = terms.costs.measure == INTEGRAL and setting != leader
     return Order(setting, model, seed, limit, _SLACK_OF_INTEGRAL * expected if capped else math.inf)
 

@@ -19,8 +19,10 @@ from branchtune._race.search.space import Changes
 
 CLEAR_GAIN = 1.03
 """Less than this is not worth leaving SCIP's defaults for, however sure it is."""
-_FIRST_SHARE = 0.7
+_FIRST_SHARE = 0.8
 """Most races look only once. Each later look gets half of what is left."""
+_LOW_END = 0.8
+"""The share of the error rate that goes to the interval's low end, on which the verdict rests."""
 _POWER = 0.85
 """The chance with which the first look should confirm a gain of the expected size."""
 _MOST_PAIRS = 1000
@@ -49,7 +51,7 @@ class Look(NamedTuple):
 def pairs_needed(gain_over_spread: float, confidence: float, models: int) -> int:
     """More pairs than there are held-out models add no degree of freedom."""
     for pairs in range(MIN_PAIRS, _MOST_PAIRS):
-        hurdle = _quantile(min(pairs, models or pairs), confidence, _FIRST_SHARE)
+        hurdle = _quantile(min(pairs, models or pairs), confidence, _FIRST_SHARE * _LOW_END)
         if gain_over_spread * math.sqrt(pairs) >= hurdle + NormalDist().inv_cdf(_POWER):
             break
     return pairs
@@ -104,9 +106,9 @@ def _look(terms: Terms, finalist: Finalist, pairs: list[Pair], before: list[Look
     used = [k for k in before if k.low and (k.setting == look.setting or not k.is_gain)]
     share = (1 - _FIRST_SHARE) / 2 ** len(used) if used else _FIRST_SHARE
     error = stdev(logs) / math.sqrt(len(logs))
-    hurdle = _quantile(len(logs), terms.race.confidence, 1 if finalist.inherited else share)
-    factor = math.exp(min(hurdle * error, 50))
-    low, high = look.speedup / factor, look.speedup * factor
+    ends = (0.5, 0.5) if finalist.inherited else (share * _LOW_END, share * (1 - _LOW_END))
+    below, above = (min(_quantile(len(logs), terms.race.confidence, s) * error, 50) for s in ends)
+    low, high = look.speedup / math.exp(below), look.speedup * math.exp(above)
     for last in [k for k in used if k.setting == look.setting][-1:]:
         # All looks hold together, so the interval is what they have in common.
         low = min(max(low, last.low or low), look.speedup)
@@ -115,4 +117,4 @@ def _look(terms: Terms, finalist: Finalist, pairs: list[Pair], before: list[Look
 
 
 def _quantile(samples: int, confidence: float, share: float) -> float:
-    return float(stdtrit(samples - 1, 1 - share * (1 - confidence) / 2))
+    return float(stdtrit(samples - 1, 1 - share * (1 - confidence)))

@@ -10,7 +10,7 @@ import numpy as np
 from branchtune._race.search.history import History, Model, Trial
 from branchtune._race.search.looks import pairs_needed
 from branchtune._race.search.portfolio import Portfolio, portfolio_name
-from branchtune._race.search.race import Terms
+from branchtune._race.search.race import MIN_HELD_OUT, Terms
 from branchtune._race.search.space import Changes, without
 from branchtune._race.search.surrogate import Observation, Shape, Surrogate
 
@@ -25,8 +25,9 @@ _LUCK = 0.6
 _PLAINLY_TOO_SMALL = 0.6
 _MARGIN = 1.25
 """For held-out models that are harder than the training ones."""
-_CHECK_SHARES = 0.2, 0.55
-"""The least and the most of a budget that the check gets."""
+_AMPLE = 4
+"""Times the planned pairs: what the check gets as long as that is within its usual share."""
+_USUAL_SHARE, _LARGEST_SHARE = 0.35, 0.55
 
 
 class Outlook:
@@ -125,20 +126,21 @@ class Outlook:
 
     @cached_property
     def pairs(self) -> int:
-        """That the check needs for the leader's gain. It gets more where they are cheap."""
-        race, least = self.terms.race, _CHECK_SHARES[0] * self.terms.budget
+        """That the check needs for the leader's gain. A few more, where they are cheap."""
+        race, least = self.terms.race, _USUAL_SHARE * self.terms.budget / _MARGIN
         # Two solves' noise, and what differs from model to model, which grows with the gain.
         spread = math.hypot(math.sqrt(2) * self.surrogate.shape.noise, 0.2 * self.log_gain)
         needed = pairs_needed(_LUCK * self.log_gain / spread, race.confidence, len(race.held_out))
-        return max(needed, min(int(least / self.pair_seconds), len(race.held_out) or 10))
+        return max(needed, min(int(least / self.pair_seconds), MIN_HELD_OUT))
 
     @property
     def reserve(self) -> float:
         """The seconds to leave for the check."""
-        least, most = (share * self.terms.budget for share in _CHECK_SHARES)
+        usual, largest = _USUAL_SHARE * self.terms.budget, _LARGEST_SHARE * self.terms.budget
         if not self.leader:  # enough to check a late find, if it is a large one
-            return max(least, min(most, 3 * self.pair_seconds))
-        return max(least, min(most, _MARGIN * self.pairs * self.pair_seconds))
+            return min(usual, _AMPLE * self.pair_seconds)
+        planned = self.pairs * self.pair_seconds
+        return min(largest, max(_MARGIN * planned, min(usual, _AMPLE * planned)))
 
 
 def mean_profile(trials: list[Trial]) -> dict[str, float]:
