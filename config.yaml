@@ -1,10 +1,13 @@
 # The experiments of "Improved Sample Complexity Bounds for Branch-and-Cut", Figures 1-4.
-# docs/config.md explains every key.
+# docs/reference/config.md explains every key.
 seed: 0
 samples: 20 # the paper has 1000
 step: 0.01
 node_limit: 10000
 reuse: true
+# Once three trees of an instance have hit the node limit, its other weights are not solved.
+# `off` solves them all.
+give_up_after: 3
 
 experiments:
   - name: figure1_chvatal_35x2

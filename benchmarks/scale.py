@@ -90,7 +90,7 @@ def invent_shards(plan: SweepPlan) -> None:
             outcomes = [Outcome(size, 2 * size, "optimal", 800.0) for size in sizes]
             answers = sorted(draw.choices(range(len(outcomes)), k=plan.points))
             write_shard(
-                plan.folder, task.key, Shard(outcomes, answers, [], len(outcomes), 1.0, [0.1] * 15)
+                plan.folder, task, Shard(outcomes, answers, [], len(outcomes), 1.0, [0.1] * 15)
             )
 
 

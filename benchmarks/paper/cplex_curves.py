@@ -36,7 +36,7 @@ def solve_task(plan: SweepPlan, task: Task) -> None:
         point = (7 * task.instance + 50) % len(settings)
         assert run(Chooser(settings[point])) == outcomes[answers[point]], (task, point)
     shard = Shard(outcomes, answers, [], len(outcomes), spent, [0.0] * len(outcomes))
-    write_shard(plan.folder, task.key, shard)
+    write_shard(plan.folder, task, shard)
 
 
 def main(parser: argparse.ArgumentParser) -> None:

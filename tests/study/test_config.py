@@ -159,3 +159,17 @@ def test_the_docs_name_every_key_and_score():
     names |= {score for decision in DECISIONS.values() for score in decision.scores}
     page = (ROOT / "docs" / "config.md").read_text()
     assert {name for name in names if not re.search(rf"`(\w+\.)?{name}`", page)} == set()
+
+
+def test_only_the_papers_own_grids_give_up_unasked(tmp_path):
+    def gives_up(text):
+        return {each.give_up_after for each in load(tmp_path, text).experiments}
+
+    assert gives_up("samples: 5") == {3}
+    assert (
+        gives_up("give_up_after: off")
+        == gives_up("step: exact")
+        == gives_up(one("seed: 0"))
+        == {None}
+    )
+    assert gives_up(f"give_up_after: 3\n{one('seed: 0')}") == {3}

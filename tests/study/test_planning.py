@@ -89,3 +89,13 @@ def test_giving_up_touches_only_instances_whose_first_trees_are_all_capped(tmp_p
     assert 0 < quick.tuned["instances"]["given_up"] == given_up["instance"].nunique() < 6
     assert quick.manifest["solves"] < exact.manifest["solves"]
     assert all("Fraction(1, 1)" in weights for weights in list(followed)[:3]), "the three corners"
+
+
+def test_giving_up_and_solving_exactly_share_what_they_can(tmp_path):
+    keys = {"instances": knapsacks(35, 3), "samples": 6, "node_limit": 300, "baseline_samples": 0}
+    quick = solved(tmp_path, give_up_after=2, **keys).runs
+    given_up = set(quick.query("status == 'given_up'")["instance"])
+    assert {task.instance for task in plan_of(tmp_path, **keys).pending} == given_up != set()
+    exact = solved(tmp_path, **keys).runs
+    assert not plan_of(tmp_path, give_up_after=3, **keys).pending
+    pd.testing.assert_frame_equal(solved(tmp_path, give_up_after=2, **keys).runs, exact)

@@ -2,14 +2,15 @@
 
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, SerializeAsAny, field_validator, model_validator
+from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
 
 from branchtune._common.errors import unknown
 from branchtune._common.section import Integer, Real, Section
-from branchtune._experiment.values import Budget, FolderName, GoalName, Seconds, Step
+from branchtune._experiment.values import Budget, FolderName, GoalName, Seconds, Step, off_is_none
 from branchtune._models import FAMILIES, Family, Files
 from branchtune._scip.parameters import Scip
 
+Limit = Annotated[Annotated[Integer, Field(ge=1)] | None, BeforeValidator(off_is_none)]
 Samples = Annotated[Integer, Field(ge=1, le=1_000_000)]
 
 
@@ -22,7 +23,7 @@ class Options(Section):
     reuse: bool = Field(True, description="false: one solve for every grid point")
     node_limit: Integer = Field(10_000, ge=1, le=10**12, description="stops a solve")
     time_limit: Seconds | None = Field(None, description="for a solve")
-    give_up_after: Integer | None = Field(None, ge=1, description="capped trees of an instance")
+    give_up_after: Limit = Field(None, description="capped trees of an instance")
     budget: Budget | None = Field(None, description="CPU time for a race, instead of sweeps")
     goal: GoalName = Field("time", description="what a race improves")
     workers: Integer | None = Field(None, ge=1, le=250, description="a race's jobs at a time")

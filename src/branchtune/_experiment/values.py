@@ -54,6 +54,11 @@ def _folder_name(name: str) -> str:
     return name
 
 
+def off_is_none(given: Any) -> Any:
+    """The command line has no way to say null."""
+    return None if str(given).lower() in ("off", "false", "null", "none", "0") else given
+
+
 def refuse_repeats(what: str, names: Iterable[str]) -> None:
     seen = set()
     for name in names:

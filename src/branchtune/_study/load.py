@@ -23,9 +23,16 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> Config:
     for origin, layer in [*((str(path), read_yaml(path)) for path in files), ("config", overrides)]:
         if "experiments" in layer:
             merged.pop("comparisons", None)  # they name the experiments that are being replaced
+        if files and origins.get("give_up_after") == str(files[0]) and _leaves_the_paper(layer):
+            merged.pop("give_up_after", None)
         merged |= layer
         origins |= dict.fromkeys(layer, origin)
     return parse_config(merged, origins)
+
+
+def _leaves_the_paper(layer: Mapping[str, Any]) -> bool:
+    """The shipped config gives up on instances, which is harmless only on its own grids."""
+    return "experiments" in layer or layer.get("step") == "exact"
 
 
 def parse_config(given: dict[str, Any], origins: Mapping[str, str] | None = None) -> Config:

@@ -37,7 +37,7 @@ class SweepPlan(Plan):
 
     @cached_property
     def pending(self) -> set[Task]:
-        return {task for task in self.tasks if read_shard(self.folder, task.key) is None}
+        return {task for task in self.tasks if read_shard(self.folder, task) is None}
 
     def redone(self) -> set[Name]:
         """The instances of the last run whose stored solves cannot be used."""
@@ -70,7 +70,7 @@ class SweepPlan(Plan):
 
     @cached_property
     def fingerprint(self) -> str:
-        tasks = [(task.instance, task.key) for task in self.tasks]
+        tasks = [(task.instance, task.keys) for task in self.tasks]
         return digest(tasks, self.experiment.model_dump(), vars(self.survey), code_digest())
 
     def is_current(self) -> bool:

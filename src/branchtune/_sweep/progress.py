@@ -6,7 +6,7 @@ from statistics import fmean
 from branchtune._common.numbers import duration
 from branchtune._experiment.kind import Status
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.shards import read_shard, shard_path
+from branchtune._sweep.shards import read_shard
 
 
 class SweepWatcher:
@@ -20,8 +20,7 @@ class SweepWatcher:
             return None
         waiting, self._left = self._left, []
         for plan, task in waiting:
-            stored = shard_path(plan.folder, task.key).exists()
-            if shard := stored and read_shard(plan.folder, task.key):
+            if shard := read_shard(plan.folder, task):
                 self._seconds[plan, task.baseline].append(shard.cpu_seconds + 0.01)
             else:
                 self._left.append((plan, task))

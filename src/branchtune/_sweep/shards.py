@@ -15,6 +15,9 @@ from typing import Any
 from branchtune._store.atomic import atomic
 from branchtune._sweep.rules.tree import Outcome
 from branchtune._sweep.search import Piece
+from branchtune._sweep.tasks import Task
+
+GIVEN_UP = "given_up"
 
 
 @dataclass(frozen=True)
@@ -50,17 +53,20 @@ def _draft_path(folder: Path, key: str) -> Path:
     return folder / "shards" / f".{key}.json.gz"
 
 
-def write_shard(folder: Path, key: str, shard: Shard) -> None:
+def write_shard(folder: Path, task: Task, shard: Shard) -> None:
+    has_gaps = any(outcome.status == GIVEN_UP for outcome in shard.outcomes)
+    key = task.keys[-1] if has_gaps else task.key
     _write(shard_path(folder, key), key, shard)
-    _draft_path(folder, key).unlink(missing_ok=True)
+    _draft_path(folder, task.keys[-1]).unlink(missing_ok=True)
 
 
 def write_draft(folder: Path, key: str, draft: Draft) -> None:
     _write(_draft_path(folder, key), key, draft)
 
 
-def read_shard(folder: Path, key: str) -> Shard | None:
-    if (content := _read(shard_path(folder, key), key)) is None:
+def read_shard(folder: Path, task: Task) -> Shard | None:
+    found = (_read(shard_path(folder, key), key) for key in task.keys)
+    if (content := next(filter(None, found), None)) is None:
         return None
     return Shard(**{**content, "outcomes": [Outcome(*each) for each in content["outcomes"]]})
 

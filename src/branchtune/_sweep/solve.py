@@ -13,7 +13,15 @@ from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.rules.setup import Setup
 from branchtune._sweep.rules.tree import Limits, Outcome, solve
 from branchtune._sweep.search import Chooser, Piece, sweep_grid, sweep_line
-from branchtune._sweep.shards import Draft, Shard, read_draft, read_shard, write_draft, write_shard
+from branchtune._sweep.shards import (
+    GIVEN_UP,
+    Draft,
+    Shard,
+    read_draft,
+    read_shard,
+    write_draft,
+    write_shard,
+)
 from branchtune._sweep.tasks import Task
 
 KEEP_EVERY = 60
@@ -26,18 +34,18 @@ class _GivenUp(Exception):
 
 def solve_tasks(plan: SweepPlan, tasks: Iterable[Task]) -> None:
     for task in tasks:
-        if read_shard(plan.folder, task.key) is None:
+        if read_shard(plan.folder, task) is None:
             print(f"{STARTING}{task}", flush=True)
             try:
                 shard = solve_task(plan, task)
-                write_shard(plan.folder, task.key, shard)
+                write_shard(plan.folder, task, shard)
             except Exception as error:
                 raise BranchtuneError(f"{plan.experiment.name}: {task}: {error}") from error
             print(f"{DONE}{shard.solves} solves in {shard.cpu_seconds:.1f} s", flush=True)
 
 
 def solve_task(plan: SweepPlan, task: Task) -> Shard:
-    experiment, draft = plan.experiment, read_draft(plan.folder, task.key)
+    experiment, draft = plan.experiment, read_draft(plan.folder, task.keys[-1])
     start, kept = time.process_time() - draft.cpu_seconds, time.monotonic()
     problem = plan.problem(task.instance)
 
@@ -48,7 +56,7 @@ def solve_task(plan: SweepPlan, task: Task) -> Shard:
             raise _GivenUp
         if draft.timed and time.monotonic() - kept >= KEEP_EVERY:
             draft.cpu_seconds, kept = time.process_time() - start, time.monotonic()
-            write_draft(plan.folder, task.key, draft)
+            write_draft(plan.folder, task.keys[-1], draft)
         setup, began = experiment.setup if chooser else None, time.process_time()
         outcome = solve(problem, setup, chooser, experiment.limits, task.seed)
         draft.timed.append((outcome, time.process_time() - began))
@@ -103,5 +111,5 @@ def _sweep(
     with suppress(_GivenUp):
         sweep_grid(run, settings, experiment.reuse, draft.runs, experiment.give_up_after or 0)
     known |= {rest[answered]: outcome for outcome, points in draft.runs for answered in points}
-    given_up = Outcome(experiment.node_limit, 0, "given_up", None)
+    given_up = Outcome(experiment.node_limit, 0, GIVEN_UP, None)
     return [known.get(point, given_up) for point in range(len(experiment.grid))]

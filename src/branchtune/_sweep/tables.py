@@ -108,7 +108,7 @@ def grid_table(experiment: SweepExperiment) -> pa.Table:
 
 
 def _shard(plan: SweepPlan, task: Task) -> Shard:
-    if (shard := read_shard(plan.folder, task.key)) is None:
+    if (shard := read_shard(plan.folder, task)) is None:
         raise BranchtuneError(
             f"{plan.experiment.name}: the result of {task} was lost during the run; run again"
         )

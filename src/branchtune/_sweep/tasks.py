@@ -17,6 +17,12 @@ class Task(NamedTuple):
     baseline: bool
     seed: int
     key: str
+    given_up_key: str | None = None
+    """For a result with gaps. A whole one is the same with or without giving up."""
+
+    @property
+    def keys(self) -> list[str]:
+        return [key for key in (self.key, self.given_up_key) if key]
 
     def __str__(self) -> str:
         repeat = f", repeat {self.repeat}" if self.repeat else ""
@@ -26,9 +32,8 @@ class Task(NamedTuple):
 def tasks_of(experiment: SweepExperiment, identities: dict[Name, str], scip: str) -> list[Task]:
     solver = (solving_version("sweep"), scip, experiment.limits)
     sweeps = [(sweep.mixes, sweep.step) for sweep in experiment.sweeps]
-    recipe = digest(
-        experiment.setup.model_dump(), sweeps, experiment.reuse, experiment.give_up_after
-    )
+    own = (experiment.setup.model_dump(), sweeps, experiment.reuse)
+    recipe, giving_up = digest(*own, None), digest(*own, experiment.give_up_after)
     names, limit = list(identities), experiment.baseline_samples
     with_baseline = set(names if limit is None else held_out(names)[:limit])
     seeds = [0] + [
@@ -43,6 +48,7 @@ def tasks_of(experiment: SweepExperiment, identities: dict[Name, str], scip: str
             baseline,
             seed,
             digest(solver, identity, seed, baseline or recipe),
+            None if baseline or giving_up == recipe else digest(solver, identity, seed, giving_up),
         )
         for name, identity in identities.items()
         for repeat, seed in enumerate(seeds)
