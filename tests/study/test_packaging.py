@@ -66,10 +66,10 @@ params = Box(results="results", experiments=["small"], swept=["small"], comparis
 job = Box(log=["/dev/stderr"], params=params, wildcards=Wildcards([name]))
 runpy.run_path(script, {{"snakemake": job}})
 """
-    of_sweeps = ["instances", "solve", "aggregate", "analyse", "figures", "compare", "report"]
-    steps = [(script, "small", "") for script in of_sweeps] + [("instances", "race", "")]
+    of_sweeps = ["solve", "aggregate", "analyse", "compare", "report"]
+    steps = [(script, "small", "") for script in of_sweeps]
     steps += [("race", "race", stage) for stage in STAGES]
-    steps += [("judge", "race", ""), ("draw_race", "race", "")]
+    steps += [("judge", "race", "")]
     assert {script for script, *_ in steps} == set(ENVIRONMENT_OF)
     for script, *rest in steps:
         path = ROOT / "workflow" / "scripts" / f"{script}.py"

@@ -30,7 +30,6 @@ def any_of(names):
 
 
 wildcard_constraints:
-    name=any_of(STUDY.plans),
     experiment=any_of(SWEPT),
     race=any_of(RACES),
     comparison=any_of(STUDY.comparisons),
@@ -51,6 +50,10 @@ def fingerprint(wildcards):
     return plan(wildcards).fingerprint
 
 
+def reason_to_redo(wildcards):
+    return SESSION.reason_to_redo(wildcards[0])
+
+
 def pending_jobs(wildcards):
     jobs = plan(wildcards).pending_jobs
     return [f"results/{wildcards.experiment}/jobs/{job}.done" for job in jobs]
@@ -65,7 +68,7 @@ def stage_before(wildcards):
     """Each stage of a race waits for all workers of the one before, and its answer for the last."""
     position = [*STAGES, None].index(wildcards.get("stage"))
     if position == 0 or plan(wildcards).is_current():
-        return f"results/{wildcards.race}/instances.parquet"
+        return []
     stage = STAGES[position - 1]
     workers = range(plan(wildcards).race.workers_in(stage))
     return [f"results/{wildcards.race}/jobs/{stage}-{job}.done" for job in workers]

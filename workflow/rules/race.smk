@@ -18,13 +18,17 @@ rule race:
 
 
 rule judge:
-    """Gather a race's solves into a table, and give the verdict."""
+    """Gather a race's solves into a table, give the verdict, and draw it."""
     input:
+        reason_to_redo,
         stage_before,
     output:
+        "results/{race}/instances.parquet",
         "results/{race}/trials.parquet",
         "results/{race}/manifest.json",
         "results/{race}/tuned.json",
+        "results/figures/{race}.pdf",
+        report("results/figures/{race}.png", "../report/race.rst", category="Races"),
     log:
         "results/logs/{race}/judge.log",
     conda:
@@ -34,25 +38,6 @@ rule judge:
         runtime=doubling(20),
     params:
         results=results_folder,
+        fingerprint=fingerprint,
     script:
         "../scripts/judge.py"
-
-
-rule draw_race:
-    """Draw each model before and after, and the course of the race."""
-    input:
-        "results/{race}/tuned.json",
-    output:
-        "results/figures/{race}.pdf",
-        report("results/figures/{race}.png", "../report/race.rst", category="Races"),
-    log:
-        "results/logs/{race}/figures.log",
-    conda:
-        "../../envs/analysis.yaml"
-    resources:
-        mem_mb=doubling(2000),
-        runtime=doubling(10),
-    params:
-        results=results_folder,
-    script:
-        "../scripts/draw_race.py"

@@ -50,6 +50,7 @@ def job(snakemake: Any) -> Iterator[None]:
             print(f"{FAILED}{cause}", file=output, flush=True)
         sys.exit(1)
     print(f"{SPENT}{time.process_time():.2f}")
+    os._exit(0)  # everything is on disk, and taking the libraries apart again takes a while
 
 
 def folder_of(snakemake: Any) -> Path:

@@ -91,7 +91,7 @@ class Session:
         return self.study.plans[name]
 
     def reason_to_redo(self, name: str) -> list[str]:
-        """A new file, as an input for the first rule of an experiment that is out of date or
+        """A new file, as an input for the tables of an experiment that is out of date or
         damaged. Snakemake's own records would not do: they stay behind when `results` moves."""
         plan: Plan = self.plan(name)
         return self._stamp if self._stamp and not plan.is_current() else []
