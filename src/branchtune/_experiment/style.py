@@ -39,12 +39,12 @@ _STYLE: Any = {
 @contextmanager
 def figure(stem: Path, height: float, title: str, note: str) -> Iterator[Figure]:
     """Saves what is drawn on it as `stem`.pdf and .png."""
-    lines = textwrap.wrap(note, 128)
+    lines = [line for part in note.split("\n") for line in textwrap.wrap(part, 122)]
     with mpl.rc_context(_STYLE):
         layout = ConstrainedLayoutEngine()
         drawn = Figure((WIDTH, height + 0.12 * len(lines)), layout=layout, dpi=200)
         drawn.suptitle(textwrap.fill(title, 95, max_lines=2), fontweight="bold")
-        drawn.supxlabel("\n".join(lines), fontsize=6.5, color="0.3")
+        drawn.supxlabel("\n".join(lines), fontsize=7, color="0.25")
         yield drawn
         layout.execute(drawn)
         drawn.set_layout_engine(None)  # with any engine, even "none", each save draws twice

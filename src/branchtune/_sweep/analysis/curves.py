@@ -28,14 +28,16 @@ def curve_columns(
         curves_of(costs.average),
     )
 
-    def band(among: Mask) -> tuple[Floats, Floats]:
+    def band(curves: Curves, among: Mask) -> tuple[Floats, Floats]:
+        if not among.any():
+            return np.full(len(widths), np.nan), np.full(len(widths), np.nan)
         # Instances differ far more than settings do, so each is measured against its own average.
         mean = _mean(curves, among, len(widths))
         error = _deviation(curves, among, mean, lambda offset: offset @ widths)
         return mean, half_width(error, int(among.sum()), confidence)
 
     everything, solvable = np.ones_like(costs.solvable), costs.solvable
-    mean, half = band(everything)
+    mean, half = band(curves, everything)
     columns = {
         "cost": average.cost(mean),
         "cost_low": average.cost(mean - half),
@@ -43,15 +45,19 @@ def curve_columns(
         "best": lowest(mean),
         "samples": len(everything),
     }
-    mean, half = band(solvable) if solvable.any() else (mean * np.nan, half)
+    mean, half = band(curves, solvable)
     geometric = Average(costs.experiment.shift)
+    typical, reach = band(logs := curves_of(geometric), solvable)
     return columns | {
         "solvable_cost": average.cost(mean),
         "solvable_low": average.cost(mean - half),
         "solvable_high": average.cost(mean + half),
         "solvable_samples": int(solvable.sum()),
-        "solvable_geometric": geometric.cost(_mean(curves_of(geometric), solvable, len(widths))),
+        "solvable_geometric": geometric.cost(typical),
         "solvable_near_best": _near_best(curves, solvable, mean, confidence),
+        "solvable_geometric_low": geometric.cost(typical - reach),
+        "solvable_geometric_high": geometric.cost(typical + reach),
+        "solvable_geometric_near_best": _near_best(logs, solvable, typical, confidence),
     }
 
 

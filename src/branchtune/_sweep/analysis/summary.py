@@ -60,8 +60,15 @@ def describe(sweep: Sweep, summary: pd.DataFrame) -> dict[str, Any]:
     cost, mu = rows["solvable_cost"], rows[f"mu_{decision}"]
     inner = cost[(mu > 0) & (mu < 1)]
     low, high = (rows[end] if sweep.step == "exact" else mu for end in ("low", "high"))
-    near = rows["solvable_near_best"].to_numpy(bool)
-    runs = np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2)
+    typical = rows["solvable_geometric"]
+    # Right next to an end, the other score may still take over.
+    middle = typical[mu.between(0.05, 0.95)]
+
+    def spans(column: str) -> list[list[float]]:
+        edges = np.diff(rows[column].to_numpy(bool), prepend=False, append=False)
+        runs = np.flatnonzero(edges).reshape(-1, 2)
+        return [[float(low.iloc[first]), float(high.iloc[end - 1])] for first, end in runs]
+
     return {
         "sweep": sweep.name,
         "decision": decision,
@@ -72,5 +79,11 @@ def describe(sweep: Sweep, summary: pd.DataFrame) -> dict[str, Any]:
         "flat_at": float(inner.mean())
         if len(inner) > 1 and inner.max() < (1 + FLAT) * inner.min()
         else None,
-        "near_best": [[float(low.iloc[first]), float(high.iloc[end - 1])] for first, end in runs],
+        "near_best": spans("solvable_near_best"),
+        "geometric": {
+            "lowest": float(typical.min()),
+            "highest": float(typical.max()),
+            "is_flat": len(middle) > 1 and bool(middle.max() < (1 + FLAT) * middle.min()),
+            "near_best": spans("solvable_geometric_near_best"),
+        },
     }

@@ -4,14 +4,13 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from branchtune._experiment.style import BLUE, GREEN, NUMBERS, ORANGE
-from branchtune._sweep.wording.curves import near_best, symbol
-
-LETTERS = {"efficacy": "E", "parallelism": "P", "directed_cutoff": "D", "integral_support": "I"}
+from branchtune._sweep.wording.curves import shape, symbol
 
 
-def draw_curve(axes: Axes, rows: pd.DataFrame, curve: dict[str, Any], geometric: bool) -> None:
+def draw_curve(axes: Axes, rows: pd.DataFrame, curve: dict[str, Any], with_mean: bool) -> None:
     exact = "low" in rows and rows["low"].notna().all()
     line = rows.loc[rows.index.repeat(2)] if exact else rows
     weights = rows[["low", "high"]].to_numpy().ravel() if exact else rows[f"mu_{curve['decision']}"]
@@ -21,13 +20,13 @@ def draw_curve(axes: Axes, rows: pd.DataFrame, curve: dict[str, Any], geometric:
         "ms": 2.5,
         "markevery": [0, -1] if len(line) > 24 else 1,
     }
-    axes.fill_between(weights, line["solvable_low"], line["solvable_high"], fc=BLUE, alpha=0.2)
-    axes.plot(weights, line["solvable_cost"], color=BLUE, label="mean", zorder=3, **marks)
-    if geometric:
-        label = "shifted geometric mean"
-        axes.plot(weights, line["solvable_geometric"], "--", c=ORANGE, lw=1, label=label, **marks)
+    low, high = line["solvable_geometric_low"], line["solvable_geometric_high"]
+    axes.fill_between(weights, low, high, fc=BLUE, alpha=0.2)
+    axes.plot(weights, line["solvable_geometric"], color=BLUE, zorder=3, **marks)
+    if with_mean:
+        axes.plot(weights, line["solvable_cost"], "--", color=ORANGE, lw=1, **marks)
     along_the_axis = axes.get_xaxis_transform()
-    for low, high in curve["near_best"]:
+    for low, high in curve["geometric"]["near_best"]:
         style: dict[str, Any] = {
             "lw": 3,
             "solid_capstyle": "projecting",
@@ -36,29 +35,33 @@ def draw_curve(axes: Axes, rows: pd.DataFrame, curve: dict[str, Any], geometric:
             "mew": 0,
         }
         axes.plot([low, high], [0.02, 0.02], color=GREEN, transform=along_the_axis, **style)
-    axes.set_title(near_best(curve), color=GREEN, fontsize=7)
+    axes.set_title(shape(curve), fontsize=7.5)
     axes.set(xlim=(-0.03, 1.03), xticks=[0, 0.25, 0.5, 0.75, 1])
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(NUMBERS)
 
 
-def shared_scale(rows: pd.DataFrame, geometric: bool) -> tuple[float, float]:
+def legend(with_mean: bool, confidence: float) -> dict[str, Line2D]:
+    keys = {
+        "mean": Line2D([], [], color=ORANGE, ls="--", lw=1),
+        f"shifted geometric mean, with {100 * confidence:g}% band": Line2D([], [], color=BLUE),
+        "not clearly worse than the best": Line2D([], [], color=GREEN, lw=3),
+    }
+    return {label: key for label, key in keys.items() if with_mean or label != "mean"}
+
+
+def shared_scale(rows: pd.DataFrame) -> tuple[float, float]:
     """One for all panels, and at least a fifth of its top, so that a flat curve looks flat."""
-    columns = [
-        "solvable_cost",
-        "solvable_low",
-        "solvable_high",
-        *["solvable_geometric"] * geometric,
-    ]
-    low, high = rows[columns].min().min(), rows[columns].max().max()
+    values = rows[["solvable_cost", *(f"solvable_geometric{end}" for end in ("", "_low", "_high"))]]
+    low, high = values.min().min(), values.max().max()
     span = max(high - low, 0.2 * high)
     bottom = (low + high) / 2 - 0.62 * span
     return 0 if bottom < 0.3 * high else bottom, (low + high) / 2 + 0.56 * span
 
 
 def mix_label(curve: dict[str, Any], number: int, narrow: bool) -> str:
-    mu, (first, second) = symbol(curve), (LETTERS.get(name, name) for name in curve["scores"])
-    wrap = "\n" if narrow and len(first + second) > 8 else " "
+    mu, (first, second) = symbol(curve), (name.replace("_", " ") for name in curve["scores"])
+    wrap = "\n" if narrow else " "
     return f"{mu}\n{letter(number)} {mu}·{first}{wrap}+ (1 − {mu})·{second}"
 
 

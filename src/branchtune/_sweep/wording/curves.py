@@ -6,17 +6,7 @@ from branchtune._common.numbers import count
 from branchtune._sweep.wording.tuning import disagreements, exact_line
 from branchtune._sweep.wording.units import AVERAGES, UNITS
 
-CLAIMS = {
-    "tuning_saves_much": "Tuning μ saves much",
-    "best_differs_by_distribution": "The best μ for one distribution is bad for another",
-    "few_samples_are_enough": "Few samples are enough",
-    "one_setting_suits_all": "One setting is near the best on all",
-}
-FLAT_WITH_DIRECTED_CUTOFF = (
-    "Directed cutoff is the same for all covers that are tight at the incumbent, and far lower "
-    "for the others. So it narrows the field at almost any weight, the other score picks "
-    "within it, and μ matters little between 0 and 1."
-)
+WHY_FLAT = "Most covers tie on directed cutoff, so the other score decides at almost any μ."
 
 
 def is_about_curves(tuned: dict[str, Any]) -> bool:
@@ -40,30 +30,41 @@ def symbol(curve: dict[str, Any]) -> str:
 
 
 def _shape(curve: dict[str, Any]) -> str:
-    mu, (at_zero, at_one) = symbol(curve), curve["ends"]
-    ends = f"{at_zero:,.1f} at {mu} = 0 and {at_one:,.1f} at {mu} = 1"
     if curve["flat_at"] is not None:
-        return f"flat at {curve['flat_at']:,.1f} between the ends; {ends}."
-    return f"from {curve['lowest']:,.1f} to {curve['highest']:,.1f}; {ends}; {near_best(curve)}."
+        return f"about {curve['flat_at']:,.1f}; {shape(curve)}."
+    return f"{curve['lowest']:,.1f} to {curve['highest']:,.1f}; {shape(curve)}."
 
 
-def near_best(curve: dict[str, Any]) -> str:
-    mu, runs = symbol(curve), curve["near_best"]
+def shape(curve: dict[str, Any]) -> str:
+    """By the geometric mean, which a few very large trees cannot blur."""
+    mu, runs = symbol(curve), curve["geometric"]["near_best"]
+    share, (low, _), (_, high) = sum(end - start for start, end in runs), runs[0], runs[-1]
+    if curve["geometric"]["is_flat"]:
+        end = 0 if high < 0.05 else 1 if low > 0.95 else None
+        return "flat between the ends" if end is None else f"flat, but smallest at {mu} = {end}"
     if runs == [[0, 1]]:
         return f"no {mu} is clearly best"
-    spans = [f"{low:.3g}" if low == high else f"{low:.3g} to {high:.3g}" for low, high in runs]
-    share = sum(high - low for low, high in runs)
-    if len(runs) > 1 and share > (0.6 if len(runs) > 2 else 0.9):
-        return f"few {mu} are clearly worse than the best"
-    if len(runs) > 2:
-        return f"best {mu}: parts of {runs[0][0]:.3g} to {runs[-1][1]:.3g}"
-    return f"best {mu}: {', '.join(spans)}"
+    if low == high:
+        return f"smallest at {mu} = {low:.3g}"
+    if (low, high) == (0, 1):
+        return f"few {mu} are clearly worse" if share > 0.6 else f"smallest at scattered {mu}"
+    where = f"{low:.3g} ≤ " * (low > 0) + mu + f" ≤ {high:.3g}" * (high < 1)
+    return f"smallest for {'some ' * (share < 0.8 * (high - low))}{where}"
 
 
-def verdict_word(verdict: str) -> str:
-    return verdict if verdict in ("yes", "no") else "undecided"
+def finding(curves: list[dict[str, Any]], unit: str) -> str:
+    """One sentence for a whole figure, about the panel in which the weight matters most."""
 
+    def saving(curve: dict[str, Any]) -> float:
+        return float(1 - curve["geometric"]["lowest"] / curve["geometric"]["highest"])
 
-def claim_lines(claims: dict[str, Any]) -> list[str]:
-    judged = [key for key in CLAIMS if claims.get(key, {}).get("rows")]
-    return [f"{CLAIMS[key]}: {verdict_word(claims[key]['verdict'])}." for key in judged]
+    clear = [curve for curve in curves if curve["geometric"]["near_best"] != [[0, 1]]]
+    if not (moving := [curve for curve in clear if not curve["geometric"]["is_flat"]]):
+        ends = ", except right at an end of its range" * bool(clear)
+        return f"The weight makes no clear difference to the number of {unit}{ends}."
+    most = max(moving, key=saving)
+    first, second = (name.replace("_", " ") for name in most["scores"])
+    return (
+        f"Between {first} and {second}, the best {symbol(most)} takes {saving(most):.0%} fewer "
+        f"{unit} than the worst, by the geometric mean."
+    )
