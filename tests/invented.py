@@ -48,7 +48,7 @@ def invented(folder, curve, untouched=lambda _: 100, status="optimal", seconds=(
                     pieces = [[replace(below, includes_high=True), narrow, above]]
                     answers = [0] * 51 + [1] * 50
             took = [seconds[task.baseline]] * len(outcomes)
-            write_shard(plan.folder, task.key, Shard(outcomes, answers, pieces, 1, 0, took))
+            write_shard(plan.folder, task, Shard(outcomes, answers, pieces, 1, 0, took))
         write_instances(plan)
         write_tables(plan)
         write_analysis(plan.folder)

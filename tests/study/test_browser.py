@@ -51,7 +51,14 @@ def test_the_report_in_chromium(tmp_path):
 
     page = json.loads(html.unescape(re.search("<pre>(.*?)</pre>", dom, re.S)[1]))
     assert page["title"] == "branchtune report"
-    assert page["headings"] == ["The answer", "Verdicts", "Capped solves", "Tuning", "Provenance"]
+    assert page["headings"] == [
+        "The paper's claims",
+        "The figures",
+        "Evidence",
+        "Capped solves",
+        "Tuning",
+        "Provenance",
+    ]
     assert page["links"] == ["data:"] * 5
     assert min(page["images"]) > 1000
     assert page["overflow"] <= 0

@@ -21,7 +21,7 @@ from branchtune._study.config import Config
 from branchtune._study.job import FAILED
 from branchtune._study.kinds import kind_of, make_plan, saved_plan
 from branchtune._study.terminal import Terminal
-from branchtune._sweep.wording.curves import claim_lines
+from branchtune._sweep.wording.claims import claim_lines
 
 RESULTS = Path("results")
 

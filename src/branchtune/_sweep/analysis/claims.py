@@ -5,7 +5,7 @@ setting finishes. The confidence is shared out over a claim's comparisons, so th
 them earns no "yes".
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import permutations
 from typing import Any
 
@@ -14,6 +14,16 @@ import numpy as np
 from branchtune._sweep.analysis.costs import Costs
 from branchtune._sweep.analysis.generalization import regrets_by_size
 from branchtune._sweep.analysis.statistics import Floats, Saving, best_of, paired_saving
+from branchtune._sweep.analysis.verdicts import (
+    NO,
+    TOO_FEW,
+    YES,
+    everywhere,
+    growth,
+    outlook,
+    somewhere,
+    verdict,
+)
 from branchtune._sweep.sweeps import Sweep
 
 MUCH = 0.10
@@ -24,14 +34,13 @@ PREFERS = 0.01
 FEW = 50
 MIN_SAMPLES = 40
 
-YES, NO, TOO_FEW = "yes", "no", "too few samples"
-
 
 class _Split:
     """An experiment's solvable instances, as mean training terms and as held-out ones."""
 
     def __init__(self, costs: Costs) -> None:
         self.costs, self.experiment, self.name = costs, costs.experiment, costs.experiment.name
+        self.samples = len(costs.held_out)
         self.training: Floats = costs.terms[costs.solvable & ~costs.held_out].mean(axis=0)
         self.held_out: Floats = costs.terms[costs.solvable & costs.held_out]
 
@@ -54,7 +63,8 @@ class _Split:
             "experiment": self.name,
             **saving._asdict(),
             "confidence": self.level(comparisons),
-            "verdict": _verdict(saving.above(MUCH), saving.below(MUCH)),
+            "verdict": verdict(saving.above(MUCH), saving.below(MUCH)),
+            **outlook((saving.saving or 0) > MUCH, self.samples * growth(saving, MUCH)),
         }
 
 
@@ -74,20 +84,6 @@ def judge_claims(experiments: Sequence[Costs]) -> dict[str, Any]:
         "few_samples_are_enough": _few_are_enough(splits),
         "one_setting_suits_all": _one_suits_all(splits),
     }
-
-
-def _verdict(yes: bool, no: bool) -> str:
-    return YES if yes else NO if no else TOO_FEW
-
-
-def _somewhere(rows: Iterable[dict[str, Any]]) -> str:
-    verdicts = {row["verdict"] for row in rows}
-    return _verdict(YES in verdicts, verdicts == {NO})
-
-
-def _everywhere(rows: Iterable[dict[str, Any]]) -> str:
-    verdicts = {row["verdict"] for row in rows}
-    return _verdict(verdicts == {YES}, NO in verdicts)
 
 
 def _as_regret(saving: Saving) -> dict[str, float | None]:
@@ -115,7 +111,7 @@ def _saves_much(splits: list[_Split]) -> dict[str, Any]:
             row = split.row(split.of(pair).mean(axis=1), at_random, len(splits))
             pairs.append(row | {"sweep": pair.name})
     return {
-        "verdict": _somewhere(within),
+        **somewhere(within),
         "threshold": MUCH,
         "rows": both,
         "tuning_mu": within,
@@ -142,6 +138,10 @@ def _regrets(splits: list[_Split]) -> dict[str, Any]:
         )
         prefers = at_home.above(PREFERS)
         harmless = there.above(-MUCH) or (not prefers and at_home.below(CLOSE))
+        hurts, helps = (there.saving or 0) < -MUCH, (at_home.saving or 0) > PREFERS
+        there_needs = target.samples * growth(there, -MUCH)
+        home_needs = source.samples * growth(at_home, PREFERS if helps else CLOSE)
+        needs = there_needs if not hurts else max(there_needs, home_needs) if helps else home_needs
         rows.append(
             {
                 "sweep": sweep.name,
@@ -152,10 +152,11 @@ def _regrets(splits: list[_Split]) -> dict[str, Any]:
                 "confidence": target.level(len(pairs)),
                 "saving_at_home": at_home.saving,
                 "preferred": prefers,
-                "verdict": _verdict(prefers and there.below(-MUCH), harmless),
+                "verdict": verdict(prefers and there.below(-MUCH), harmless),
+                **outlook(hurts and helps, needs),
             }
         )
-    return {"verdict": _somewhere(rows), "threshold": MUCH, "rows": rows}
+    return {**somewhere(rows), "threshold": MUCH, "rows": rows}
 
 
 def _few_are_enough(splits: list[_Split]) -> dict[str, Any]:
@@ -167,9 +168,14 @@ def _few_are_enough(splits: list[_Split]) -> dict[str, Any]:
         close = [n for n in regrets if all(regrets[more] <= CLOSE for more in regrets if more >= n)]
         enough = min(close) if close and len(terms) >= MIN_SAMPLES else None
         # Where no size is enough, the held-out best is itself mostly noise, and nothing follows.
-        verdict = TOO_FEW if enough is None else YES if enough <= FEW else NO
-        rows.append({"experiment": split.name, "enough": enough, "verdict": verdict})
-    return {"verdict": _everywhere(rows), "threshold": CLOSE, "few": FEW, "rows": rows}
+        found = TOO_FEW if enough is None else YES if enough <= FEW else NO
+        # The regret falls with the square root of the training size, which is half the samples.
+        largest = max(regrets, default=0)
+        size = min(close, default=largest * (regrets.get(largest, 0) / CLOSE) ** 2)
+        needs = max(2 * size, MIN_SAMPLES) * split.samples / len(terms)
+        row = {"experiment": split.name, "enough": enough, "verdict": found}
+        rows.append(row | outlook(size <= FEW, needs))
+    return {**everywhere(rows), "threshold": CLOSE, "few": FEW, "rows": rows}
 
 
 def _one_suits_all(splits: list[_Split]) -> dict[str, Any]:
@@ -178,7 +184,7 @@ def _one_suits_all(splits: list[_Split]) -> dict[str, Any]:
         s for s in splits[0].experiment.sweeps if all(s in o.experiment.sweeps for o in splits)
     ]
     if len({split.experiment.instances for split in splits}) < 2 or not shared:
-        return {"verdict": TOO_FEW, "threshold": CLOSE, "rows": []}
+        return {**everywhere([]), "threshold": CLOSE, "rows": []}
 
     def worst(sweep: Sweep) -> Floats:
         costs = [(s, s.costs.average.cost(s.training)) for s in splits]
@@ -190,11 +196,14 @@ def _one_suits_all(splits: list[_Split]) -> dict[str, Any]:
     for split in splits:
         own = split.held_out[:, best_of(split.training)]
         saving = split.saving(split.of(sweep)[:, point], own, len(splits))
-        row = {
+        row: dict[str, Any] = {
             "experiment": split.name,
             **_as_regret(saving),
             "confidence": split.level(len(splits)),
         }
-        rows.append(row | {"verdict": _verdict(saving.above(-CLOSE), saving.below(-CLOSE))})
+        row["verdict"] = verdict(saving.above(-CLOSE), saving.below(-CLOSE))
+        rows.append(
+            row | outlook((saving.saving or 0) > -CLOSE, split.samples * growth(saving, -CLOSE))
+        )
     found = {"sweep": sweep.name, "mu": point / sweep.divisions, "rows": rows}
-    return {"verdict": _everywhere(rows), "threshold": CLOSE, **found}
+    return {**everywhere(rows), "threshold": CLOSE, **found}

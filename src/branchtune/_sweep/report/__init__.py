@@ -9,7 +9,8 @@ from branchtune._experiment.page import image, render
 from branchtune._store.format import read_versioned
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.costs import stopped
-from branchtune._sweep.wording.curves import CLAIMS, is_about_curves, verdict_word
+from branchtune._sweep.wording.claims import CLAIMS, claim_table, verdict_word
+from branchtune._sweep.wording.curves import is_about_curves
 from branchtune._sweep.wording.terminal import answer
 from branchtune._sweep.wording.tuning import against_untouched
 from branchtune._sweep.wording.units import UNITS
@@ -18,10 +19,12 @@ MAX_LISTED = 30
 
 
 def part(sweeps: Sequence[Results]) -> Markup:
+    claims = read_versioned(sweeps[0].folder.parent / "claims.json")
     return render(
         "_sweep/report/sweeps.html",
         sweeps=[_section(results) for results in sweeps],
-        claims=read_versioned(sweeps[0].folder.parent / "claims.json"),
+        claims=claims,
+        table=claim_table(claims),
         titles=CLAIMS,
         word=verdict_word,
         against_untouched=against_untouched,

@@ -1,0 +1,46 @@
+"""How many samples would decide a claim, and the sentence above a panel."""
+
+import numpy as np
+import pytest
+
+from branchtune._sweep.analysis.statistics import Average, paired_saving
+from branchtune._sweep.analysis.verdicts import TOO_FEW, everywhere, growth, somewhere
+from branchtune._sweep.wording.curves import shape
+
+
+def test_the_named_number_of_samples_about_decides():
+    lot = np.random.default_rng(0)
+    reference = lot.uniform(100, 200, 200)
+    terms = reference * 0.88 * lot.lognormal(-0.02, 0.2, 200)
+
+    def saving(copies):
+        return paired_saving(np.tile(terms, copies), np.tile(reference, copies), Average(), 0.95)
+
+    factor = growth(saving(1), threshold := saving(1).saving - 0.005)
+    assert factor > 10
+    assert not saving(int(0.85 * factor)).above(threshold)
+    assert saving(int(1.15 * factor)).above(threshold)
+
+
+def test_one_comparison_can_decide_a_claim_and_else_all_have_to():
+    needs = (("yes", 500), ("yes", 900), ("no", 70), ("no", 3000))
+    rows = [{"verdict": TOO_FEW, "leans": leans, "samples_to_decide": n} for leans, n in needs]
+    assert [somewhere(own)["samples_to_decide"] for own in (rows, rows[2:])] == [500, 3000]
+    assert [everywhere(own)["samples_to_decide"] for own in (rows, rows[:2])] == [70, 900]
+
+
+@pytest.mark.parametrize(
+    ("near_best", "is_flat", "sentence"),
+    [
+        ([[0, 0.52]], False, "smallest for μ ≤ 0.52"),
+        ([[0.2, 0.25], [0.6, 0.7]], False, "smallest for some 0.2 ≤ μ ≤ 0.7"),
+        ([[0, 1]], False, "no μ is clearly best"),
+        ([[0, 0.01]], True, "flat, but smallest at μ = 0"),
+        ([[0, 0.99]], True, "flat between the ends"),
+    ],
+)
+def test_a_panels_sentence(near_best, is_flat, sentence):
+    assert (
+        shape({"decision": "cuts", "geometric": {"near_best": near_best, "is_flat": is_flat}})
+        == sentence
+    )
