@@ -26,7 +26,7 @@ from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.rules import cuts, nodes, tree
 from branchtune._sweep.rules.tree import solve
-from branchtune._sweep.search import Chooser, Setting
+from branchtune._sweep.search import Chooser, Setting, grid
 from branchtune._sweep.shards import read_shard
 from branchtune._sweep.solve import solve_task
 
@@ -88,13 +88,28 @@ def stopwatch(functions: list[tuple[Any, str]]) -> Iterator[list[float]]:
         yield total
 
 
-def share_in_scip(plan: SweepPlan) -> float:
-    """Of whole sweeps: the time in `optimize`, less that in our callbacks."""
+def profile(plan: SweepPlan) -> str:
+    """Of sweeps that give up, on the first five instances. A solve could share its start, up to
+    the last decision at which other settings part from it, by forking there."""
+    quick = SweepPlan(plan.experiment.model_copy(update={"give_up_after": 3}), Path("unused"))
+    narrow, starts, partings = grid._GridChooser._narrow_to, {}, {}
+
+    def noting(chooser: Any, points: Any) -> None:
+        starts.setdefault(chooser, now := time.perf_counter())
+        partings[chooser] = now
+        narrow(chooser, points)
+
     with stopwatch([(tree, "optimize")]) as optimizing, stopwatch(CALLBACKS) as ours:
         start = time.perf_counter()
-        for task in plan.tasks:
-            solve_task(plan, task)
-        return (optimizing[0] - ours[0]) / (time.perf_counter() - start)
+        with patch.object(grid._GridChooser, "_narrow_to", noting):
+            for task in quick.tasks[:5]:
+                solve_task(quick, task)
+        whole = time.perf_counter() - start
+    shared = sum(partings[chooser] - starts[chooser] for chooser in starts)
+    return (
+        f"{(optimizing[0] - ours[0]) / whole:.0%} in SCIP, {ours[0] / whole:.0%} in our callbacks; "
+        f"forking could share at most {shared / whole:.0%}"
+    )
 
 
 def total(estimates: list[Estimate]) -> Estimate:
@@ -116,7 +131,7 @@ def outside_the_solves(logs: Path, cpu: float, solving: float) -> str:
 
 def in_no_curve(plan: SweepPlan) -> float:
     """The CPU seconds that went to instances which no setting finishes."""
-    shards = [read_shard(plan.folder, task.key) for task in plan.tasks]
+    shards = [read_shard(plan.folder, task) for task in plan.tasks]
     unfinished = [s for s in shards if all(each.status != "optimal" for each in s.outcomes)]
     return sum(shard.cpu_seconds for shard in unfinished)
 
@@ -129,7 +144,7 @@ def workflow(config: dict[str, Any]) -> list[float]:
         solving = [manifest["solve_cpu_seconds"] for manifest in manifests.values()]
         print(
             f"give_up_after {config.get('give_up_after')}: {usage.wall:.0f} s, "
-            f"{usage.cpu:.0f} CPU s, {usage.megabytes:.0f} MB"
+            f"{usage.cpu:.0f} CPU s on {usage.cpu / usage.wall:.1f} cores, {usage.megabytes:.0f} MB"
         )
         for name, manifest in manifests.items():
             print(
@@ -143,9 +158,11 @@ def workflow(config: dict[str, Any]) -> list[float]:
 def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--samples", type=int, default=20)
     parser.add_argument("--draws", type=int, default=3, help="grid points an instance, at least 2")
-    parser.add_argument("--profile", action="store_true", help="also SCIP's share of the solving")
+    parser.add_argument("--profile", action="store_true", help="also where the solving time goes")
+    parser.add_argument("--first", type=int, default=4, help="distributions; CPLEX takes three")
     options = parser.parse_args()
     config = paper_config(options.samples)
+    config["experiments"] = config["experiments"][: options.first]
     exact, quick = workflow(config), workflow({**config, "give_up_after": 3})
     plans = [SweepPlan(each, Path("unused")) for each in parse_config(config).experiments]
     fit = [
@@ -167,4 +184,4 @@ def main(parser: argparse.ArgumentParser) -> None:
             cells += [cplex.over(1), *map(cplex.over, ours)]
         print(f"| {' | '.join(cells)} |", flush=True)
     for plan in plans * options.profile:
-        print(f"{plan.experiment.name}: {share_in_scip(plan):.0%} of the solving is in SCIP")
+        print(f"{plan.experiment.name}: {profile(plan)}")
