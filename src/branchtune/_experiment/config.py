@@ -1,5 +1,6 @@
 """The keys that every experiment has."""
 
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
@@ -78,6 +79,11 @@ class Experiment(Options):
     def has_own_rules(self) -> bool:
         """Whether any solve needs a plugin of ours, and not only SCIP's parameters."""
         return False
+
+    @cached_property
+    def code(self) -> str:
+        """A hash of the user's own code, if a solve runs any."""
+        return self.instances.code if isinstance(self.instances, Files) else ""
 
     def stored(self) -> dict[str, Any]:
         """Every key, as the manifest has it."""

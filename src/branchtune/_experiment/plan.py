@@ -61,7 +61,7 @@ class Plan(ABC):
         ]
         known = earlier.get("survey", {}).get("identities", {})
         edited = [str(n) for n, sha in self.survey.identities.items() if known.get(n, sha) != sha]
-        if earlier.get("code", "") != self._code:
+        if earlier.get("code", "") != self.experiment.code:
             found.append("your code changed")
         elif edited:
             found.append(f"{', '.join(edited[:3])}{' and others' * (len(edited) > 3)} changed")
@@ -90,10 +90,6 @@ class Plan(ABC):
     def _checked(self) -> Path:
         """What a check has found so far, until the plan is saved."""
         return self.folder / f".checked-{digest(self._reader)}"
-
-    @property
-    def _code(self) -> str:
-        return getattr(self.experiment.instances, "code", "")
 
     @property
     def _reader(self) -> list[str]:
@@ -128,10 +124,14 @@ class Plan(ABC):
         """Finds every mistake that can be found before solving."""
         self._checking_cores = cores
         self.manifest()
-        _ = self.identities
+        _ = self.experiment.code, self.identities
 
     def saved(self) -> dict[str, Any]:
-        saved = {"experiment": self.experiment.stored(), "cores": self.cores, "code": self._code}
+        saved = {
+            "experiment": self.experiment.stored(),
+            "cores": self.cores,
+            "code": self.experiment.code,
+        }
         return saved | {"solver": self.solver, "reader": self._reader, "survey": vars(self.survey)}
 
     def save(self) -> None:

@@ -1,4 +1,4 @@
-"""A user's own function that builds a model, plugins included, from a file of any kind."""
+"""A function in a user's own file: one that builds their models, or scores cuts."""
 
 import hashlib
 import importlib.util
@@ -49,7 +49,7 @@ class Builder(NamedTuple):
         try:
             texts = [path.read_bytes() for path in self.sources()]
         except OSError as error:
-            raise BranchtuneError(f"build: {error.filename}: {error.strerror}") from None
+            raise BranchtuneError(f"{error.filename}: {error.strerror}") from None
         return hashlib.sha256(b"\0".join([self.function.encode(), *texts])).hexdigest()
 
     @contextmanager
@@ -68,7 +68,7 @@ class Builder(NamedTuple):
 
 
 @cache
-def load(builder: Builder) -> Callable[[Path], Any]:
+def load(builder: Builder) -> Callable[..., Any]:
     file = builder.file.absolute()
     spec = importlib.util.spec_from_file_location(file.stem, file)
     assert spec and spec.loader

@@ -23,6 +23,8 @@ def race_answer(tuned: dict[str, Any]) -> list[str]:
         lines = [*_gain(tuned, baseline), "Changed:"]
         lines += [f"  {_change(change)}" for change in tuned["changes"]]
         lines += [_worst(tuned)] * (held_out["instances"] > 1) + [_scope(tuned)]
+        if unchecked := held_out["unchecked"]:
+            lines.append(f"The check ended without a result for {count(unchecked, 'more model')}.")
     else:
         why, *lines = _no_gain(tuned)
         lines.insert(0, f"Keep {baseline}: {why}")

@@ -8,8 +8,9 @@ from pydantic import Field, field_validator, model_validator
 from branchtune._experiment.config import Experiment, under
 from branchtune._experiment.values import MAX_GRID_POINTS, refuse_repeats
 from branchtune._models import FAMILIES, Chvatal, Family, Files
+from branchtune._models.builder import Builder
 from branchtune._scip.parameters import HYBRID_WEIGHTS
-from branchtune._sweep.rules.setup import Branching, Cuts, Nodes, Setup
+from branchtune._sweep.rules.setup import Branching, Cuts, Nodes, Setup, own_scores
 from branchtune._sweep.rules.tree import Limits
 from branchtune._sweep.search import Setting
 from branchtune._sweep.sweeps import Sweep
@@ -94,6 +95,11 @@ class SweepExperiment(Experiment):
     @cached_property
     def setup(self) -> Setup:
         return Setup(**{name: getattr(self, name) for name in Setup.model_fields})
+
+    @cached_property
+    def code(self) -> str:
+        names = own_scores([*self.cuts.score, *(name for s in self.sweeps for name in s.cuts)])
+        return "".join(Builder.parse(name).digest() for name in names)
 
     @property
     def limits(self) -> Limits:

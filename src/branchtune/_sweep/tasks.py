@@ -32,7 +32,12 @@ class Task(NamedTuple):
 def tasks_of(experiment: SweepExperiment, identities: dict[Name, str], scip: str) -> list[Task]:
     solver = (solving_version("sweep"), scip, experiment.limits)
     sweeps = [(sweep.mixes, sweep.step) for sweep in experiment.sweeps]
-    own = (experiment.setup.model_dump(), sweeps, experiment.reuse)
+    own = (
+        experiment.setup.model_dump(),
+        sweeps,
+        experiment.reuse,
+        *filter(None, [experiment.code]),
+    )
     recipe, giving_up = digest(*own, None), digest(*own, experiment.give_up_after)
     names, limit = list(identities), experiment.baseline_samples
     with_baseline = set(names if limit is None else held_out(names)[:limit])

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from branchtune._experiment.style import BLUE, GREEN, NUMBERS, ORANGE
-from branchtune._sweep.wording.curves import shape, symbol
+from branchtune._sweep.wording.curves import shape, spoken, symbol
 
 
 def draw_curve(axes: Axes, rows: pd.DataFrame, curve: dict[str, Any], with_mean: bool) -> None:
@@ -60,7 +60,7 @@ def shared_scale(rows: pd.DataFrame) -> tuple[float, float]:
 
 
 def mix_label(curve: dict[str, Any], number: int, narrow: bool) -> str:
-    mu, (first, second) = symbol(curve), (name.replace("_", " ") for name in curve["scores"])
+    mu, (first, second) = symbol(curve), map(spoken, curve["scores"])
     wrap = "\n" if narrow else " "
     return f"{mu}\n{letter(number)} {mu}·{first}{wrap}+ (1 − {mu})·{second}"
 

@@ -1,11 +1,14 @@
 """The separator that offers cuts and the cut selector that chooses among them."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from pyscipopt import SCIP_RESULT, Model, Sepa
 from pyscipopt.scip import Cutsel, Row
 
+from branchtune._common.errors import BranchtuneError
+from branchtune._models.builder import Builder, load
 from branchtune._scip.model import Layout
 from branchtune._scip.parameters import TOP_PRIORITY
 from branchtune._sweep.search import Chooser
@@ -30,6 +33,18 @@ CUT_SCORES: dict[str, Callable[[Model, Sequence[Row]], list[float]]] = {
         model.getRowNumIntCols(row) / row.getNNonz() for row in rows
     ],
 }
+
+
+def cut_scores(name: str, model: Model, rows: Sequence[Row]) -> list[float]:
+    """By one of ours, or by a user's function such as `my_scores.py:sparsity`."""
+    if name in CUT_SCORES:
+        return CUT_SCORES[name](model, rows)
+    function = Builder.parse(name)
+    with function.running():
+        scores = [float(score) for score in load(function)(model, rows)]
+    if len(scores) != len(rows) or not all(map(math.isfinite, scores)):
+        raise BranchtuneError(f"{name} should return one finite number for each cut")
+    return scores
 
 
 class Separator(Sepa):
@@ -107,7 +122,7 @@ class Selector(Cutsel):
         ours = sorted((row for row in cuts if row in offered), key=offered.__getitem__)
         if ours:
             needed = self._chooser.needed("cuts")
-            scores = {name: CUT_SCORES[name](self.model, ours) for name in needed}
+            scores = {name: cut_scores(name, self.model, ours) for name in needed}
             if self._normalize:
                 scores = {name: _shares_of_largest(values) for name, values in scores.items()}
             winners = self._chooser.choose("cuts", scores, self._count)

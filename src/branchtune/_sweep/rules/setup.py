@@ -1,6 +1,6 @@
 """Everything about a solve except the instance and the swept weights."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from fractions import Fraction
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from branchtune._common.errors import unknown
 from branchtune._common.section import Integer, Real, Section
+from branchtune._models.builder import Builder
 from branchtune._scip.parameters import Scip
 from branchtune._sweep.rules.branching import GAIN_SCORES, SPLIT_SCORES
 from branchtune._sweep.rules.covers import ExtendedCovers
@@ -21,6 +22,11 @@ SEPARATORS: dict[str, type[Separator]] = {
     "extended_cover": ExtendedCovers,
     "chvatal_gomory": ChvatalGomory,
 }
+
+
+def own_scores(names: Iterable[str]) -> list[str]:
+    """Those that name a function of the user's."""
+    return sorted({name for name in names if ".py:" in name})
 
 
 class Decision(Section):
@@ -66,6 +72,12 @@ class Cuts(Decision):
     waves: Integer = Field(1, ge=1, le=1000, description="rounds of cuts at a node")
     scope: Literal["global", "local"] = Field("global", description="where a chosen cut stays")
     normalize: bool = Field(False, description="divide each score by its largest value")
+
+    @classmethod
+    def check_scores(cls, names: Collection[str]) -> None:
+        for name in own_scores(names):
+            Builder.parse(name)
+        super().check_scores(set(names) - set(own_scores(names)))
 
     @model_validator(mode="before")
     @classmethod

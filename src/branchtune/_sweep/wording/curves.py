@@ -29,6 +29,11 @@ def symbol(curve: dict[str, Any]) -> str:
     return "λ" if curve["decision"] == "nodes" else "μ"
 
 
+def spoken(score: str) -> str:
+    """Without underscores, or the file of a user's own."""
+    return score.rpartition(":")[2].replace("_", " ")
+
+
 def _shape(curve: dict[str, Any]) -> str:
     if curve["flat_at"] is not None:
         return f"about {curve['flat_at']:,.1f}; {shape(curve)}."
@@ -63,7 +68,7 @@ def finding(curves: list[dict[str, Any]], unit: str) -> str:
         ends = ", except right at an end of its range" * bool(clear)
         return f"The weight makes no clear difference to the number of {unit}{ends}."
     most = max(moving, key=saving)
-    first, second = (name.replace("_", " ") for name in most["scores"])
+    first, second = map(spoken, most["scores"])
     return (
         f"Between {first} and {second}, the best {symbol(most)} takes {saving(most):.0%} fewer "
         f"{unit} than the worst, by the geometric mean."
