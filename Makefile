@@ -1,16 +1,19 @@
 PYTHON ?= python3
-BIN := .venv/bin
-PINNED := --quiet --disable-pip-version-check --constraint requirements.lock
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/ready
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: figures test lint test-browser test-install test-slurm fingerprints bench bench-tune docs-figures lock
+.PHONY: figures test lint docs test-install test-tools test-conda test-browser test-slurm \
+	bench bench-tune docs-figures fingerprints lock
 
-figures: .venv/ready ## The paper's four figures, in results/
+figures: $(READY) ## The paper's four figures, in results/
 	$(BIN)/branchtune run $(OPTIONS)
 
-test: .venv/ready
+test: $(READY)
 	$(BIN)/pytest --numprocesses auto
 
-lint: .venv/ready
+lint: $(READY)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
@@ -18,33 +21,38 @@ lint: .venv/ready
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 
-test-browser: .venv/ready ## Needs Chromium
-	$(BIN)/pytest -m browser
+docs: $(VENV)/with-docs ## The manual, in site/
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --keep-going docs site
 
-test-install: .venv/ready ## Needs the package index
-	$(BIN)/pytest -m install
+test-install test-conda test-browser: test-%: $(READY) ## docs/development.md says what each needs
+	$(BIN)/pytest -m $*
 
-test-slurm: .venv/ready ## Needs root, and Debian's SLURM and munge
+test-tools: $(VENV)/with-tools
+	$(BIN)/pytest -m tools
+
+test-slurm: $(READY)
 	tests/slurm_cluster.sh $(BIN)/pytest -m slurm
 
-bench: .venv/ready
-	$(BIN)/pip install $(PINNED) cplex gurobipy
+bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks speed $(OPTIONS)
 
-bench-tune: .venv/ready ## FAMILIES is a folder of folders of models
-	$(BIN)/pip install $(PINNED) --editable '.[bench-tune]'
+bench-tune: $(VENV)/with-bench-tune ## FAMILIES is a folder of folders of models
 	$(BIN)/python -m benchmarks tuning $(FAMILIES) $(OPTIONS)
 
-docs-figures: .venv/ready ## Analyses and draws the published tables again
+docs-figures: $(READY) ## Analyses and draws the published tables again
 	$(BIN)/python -m benchmarks publish
 
-fingerprints: .venv/ready ## Records the trees of a new SOLVING_VERSION or a new solver
+fingerprints: $(READY) ## Records the trees of a new SOLVING_VERSION or a new solver
 	PYTHONPATH=tests $(BIN)/python tests/store/test_fingerprints.py
 
-lock: .venv/ready ## Pins the dependencies anew, for .venv and envs/
+lock: $(READY) ## Pins the dependencies anew, for .venv and envs/
 	$(BIN)/python envs/lock.py $(OPTIONS)
 
-.venv/ready: requirements.lock pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install $(PINNED) --editable '.[dev]'
+$(READY): requirements.lock pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable '.[dev]'
+	touch $@
+
+$(VENV)/with-%: $(READY)
+	$(INSTALL) --editable '.[$*]'
 	touch $@

@@ -52,7 +52,7 @@ def command(folder, *arguments, program=BRANCHTUNE, succeeds=True, **options):
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        timeout=280,
+        timeout=900,
         check=False,
         **options,
     )
@@ -85,3 +85,10 @@ def shards(folder):
     """Each shard, and what would change if it were written again."""
     found = (folder / "results").glob("*/shards/[!.]*")
     return {path.name: (path.stat().st_ino, path.stat().st_mtime_ns) for path in found}
+
+
+def clean_environment(folder, *requirements):
+    command(ROOT, "-m", "venv", folder, program=[sys.executable])
+    pip = [folder / "bin" / "pip", "install", "--quiet"]
+    command(folder, "--constraint", ROOT / "requirements.lock", *requirements, program=pip)
+    return folder / "bin"

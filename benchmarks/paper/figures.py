@@ -1,4 +1,4 @@
-"""The figures of docs/results.md that no experiment draws by itself."""
+"""The figures of docs/results/paper.md that no experiment draws by itself."""
 
 import math
 from collections.abc import Sequence

@@ -23,7 +23,7 @@ SPACE = SpaceKeys().space({})
 
 
 def changes(config: dict[str, str]) -> tuple[str, ...]:
-    return SPACE.combine(*(f"{knob}: {option}" for knob, option in dict(config).items()))
+    return SPACE.combine(*(f"{group}: {option}" for group, option in dict(config).items()))
 
 
 def tune(name: str, folder: Path, budget: float, run: int) -> tuple[str, ...]:
@@ -41,12 +41,12 @@ def tune(name: str, folder: Path, budget: float, run: int) -> tuple[str, ...]:
 
     options: dict[str, list[str]] = {}
     for change in SPACE.changes.values():
-        options.setdefault(change.knob, ["default"]).append(change.option)
-    knobs = ConfigurationSpace(seed=run)
-    knobs.add([Categorical(knob, each, default="default") for knob, each in options.items()])
+        options.setdefault(change.group, ["default"]).append(change.option)
+    groups = ConfigurationSpace(seed=run)
+    groups.add([Categorical(group, each, default="default") for group, each in options.items()])
     with tempfile.TemporaryDirectory() as output:
         scenario = Scenario(
-            knobs,
+            groups,
             output_directory=Path(output),
             n_trials=10**6,
             seed=run,

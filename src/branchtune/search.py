@@ -9,8 +9,15 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Generic, TypeVar
 
-from branchtune._sweep import search as _sweep
-from branchtune._sweep.search import Piece, TooManyPiecesError
+from branchtune._sweep.search import (
+    Chooser,
+    Frontier,
+    Piece,
+    TooManyPiecesError,
+    sweep_grid,
+    sweep_line,
+)
+from branchtune._sweep.search import Setting as _Exact
 from branchtune._sweep.search.chooser import rounded
 
 __all__ = ["Actions", "Node", "Piece", "Search", "Setting", "TooManyPiecesError", "Tree"]
@@ -24,6 +31,8 @@ One with a single score may be left out. A float counts as the decimal that it p
 
 @dataclass(frozen=True)
 class Node(Generic[State]):
+    """A node of a tree, with the state that your own functions gave it."""
+
     state: State
     depth: int = 0
     parent: "Node[State] | None" = field(default=None, repr=False, compare=False)
@@ -72,12 +81,27 @@ class Search(Generic[State]):
     depth_limit: int | None = None
 
     def run(self, setting: Setting | None = None) -> Tree[State]:
-        """The tree of one setting."""
-        return self._build(_sweep.Chooser(self._exact(setting or {})))
+        """Builds the tree of one setting.
+
+        Args:
+            setting: The weights of each decision's scores.
+
+        Example:
+            >>> len(search.run({"step": {"long": 0.8, "short": 0.2}}))
+        """
+        return self._build(Chooser(self._exact(setting or {})))
 
     def sweep(self, settings: Sequence[Setting]) -> list[Tree[State]]:
-        """The tree of each setting. Settings that decide alike share one `Tree` object."""
-        trees, answers = _sweep.sweep_grid(self._build, [self._exact(s) for s in settings])
+        """Builds the tree of each setting. Settings that decide alike share one `Tree` object.
+
+        Args:
+            settings: Each is what `run` takes.
+
+        Example:
+            >>> grid = [{"step": {"long": n, "short": 10 - n}} for n in range(11)]
+            >>> sizes = [len(tree) for tree in search.sweep(grid)]
+        """
+        trees, answers = sweep_grid(self._build, [self._exact(s) for s in settings])
         return [trees[answer] for answer in answers]
 
     def pieces(
@@ -87,13 +111,27 @@ class Search(Generic[State]):
         fixed: Setting | None = None,
         max_pieces: int = 1000,
     ) -> list[Piece[Tree[State]]]:
-        """The trees of `mu * scores[0] + (1 - mu) * scores[1]` for every mu in [0, 1]."""
+        """The trees of `mu * scores[0] + (1 - mu) * scores[1]` for every mu in [0, 1].
+
+        Args:
+            decision: `"nodes"`, or the name of a type of action.
+            scores: The two of its scores to mix.
+            fixed: The weights of the other decisions.
+            max_pieces: The most trees to build before raising `TooManyPiecesError`.
+
+        Returns:
+            The intervals of mu on which the tree stays the same, in order.
+
+        Example:
+            >>> for piece in search.pieces("step", ("long", "short")):
+            ...     print(piece.low, piece.high, len(piece.result))
+        """
         if len(set(scores)) != 2:
             raise ValueError("pieces need two different scores")
         others = self._exact({**(fixed or {}), decision: dict.fromkeys(scores, 1)})
-        return _sweep.sweep_line(self._build, others, decision, scores, max_pieces)[0]
+        return sweep_line(self._build, others, decision, scores, max_pieces)[0]
 
-    def _exact(self, setting: Setting) -> _sweep.Setting:
+    def _exact(self, setting: Setting) -> _Exact:
         if "nodes" in self.actions:
             raise ValueError("'nodes' names node selection, so it cannot name an action")
         known = {name: list(kind.scores) for name, kind in self.actions.items()}
@@ -109,8 +147,8 @@ class Search(Generic[State]):
             exact[decision] = weights
         return exact
 
-    def _build(self, chooser: _sweep.Chooser) -> Tree[State]:
-        tree, leaves = Tree[State]([]), _sweep.Frontier(chooser, "nodes")
+    def _build(self, chooser: Chooser) -> Tree[State]:
+        tree, leaves = Tree[State]([]), Frontier(chooser, "nodes")
 
         def add(node: Node[State]) -> None:
             tree.nodes.append(node)
@@ -132,7 +170,7 @@ class Search(Generic[State]):
             tree.visited.append((node, taken))
         return tree
 
-    def _act(self, chooser: _sweep.Chooser, name: str, tree: Tree[State], node: Node[State]) -> Any:
+    def _act(self, chooser: Chooser, name: str, tree: Tree[State], node: Node[State]) -> Any:
         actions = self.actions[name]
         if not (candidates := list(actions.candidates(tree, node))):
             return None

@@ -176,6 +176,6 @@ def test_a_newer_format_is_refused(tmp_path):
 
 
 def test_the_docs_name_every_column():
-    page = (ROOT / "docs" / "outputs.md").read_text()
+    page = (ROOT / "docs" / "reference" / "outputs.md").read_text()
     columns = {name for path in VERSION_1.glob("*/*.parquet") for name in pd.read_parquet(path)}
     assert {c for c in columns if f"`{c}`" not in page and not c.startswith("weight_")} == set()

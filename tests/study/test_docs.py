@@ -4,18 +4,12 @@ import re
 
 import pytest
 import yaml
+from pages import PAGES, blocks
 from programs import agrees, drawn, experiment, solve
-from studies import ROOT
 
 from branchtune import _models as _instances
 from branchtune._study.load import parse_config
 from branchtune._sweep.rules import splits
-
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -30,12 +24,17 @@ def test_links(page):
 
 def test_the_config_example():
     assert (
-        len(parse_config(yaml.safe_load(blocks("config.md", "yaml")[0])).experiments[0].grid) == 101
+        len(
+            parse_config(yaml.safe_load(blocks("reference/config.md", "yaml")[0]))
+            .experiments[0]
+            .grid
+        )
+        == 101
     )
 
 
 def test_the_search_example(capsys):
-    exec(blocks("search.md", "python")[0], {})
+    exec(blocks("how-to/search.md", "python")[0], {})
     size, *pieces = capsys.readouterr().out.splitlines()
     assert pieces[-1] == f"1/3 1 {size}"
 

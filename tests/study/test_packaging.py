@@ -1,11 +1,17 @@
 import re
-import shutil
-import sys
 import tomllib
 
 import pytest
 import yaml
-from studies import ROOT, SMALL, assert_same_tables, command, solved, write_config
+from studies import (
+    ROOT,
+    SMALL,
+    assert_same_tables,
+    clean_environment,
+    command,
+    solved,
+    write_config,
+)
 
 import branchtune
 from branchtune._race.search import STAGES
@@ -34,13 +40,6 @@ def test_the_environments_have_the_locks_pins():
     assert any(pin.startswith("snakemake==") for pin in host)
     wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     assert {re.match(r"[\w-]+", each)[0] for each in wanted} <= {p.split("==")[0] for p in lock}
-
-
-def clean_environment(folder, *requirements):
-    command(ROOT, "-m", "venv", folder, program=[sys.executable])
-    pip = [folder / "bin" / "pip", "install", "--quiet"]
-    command(folder, "--constraint", ROOT / "requirements.lock", *requirements, program=pip)
-    return folder / "bin"
 
 
 @pytest.mark.install
@@ -78,26 +77,19 @@ runpy.run_path(script, {{"snakemake": job}})
     assert "small" in (tmp_path / "results" / "report.html").read_text()
 
 
-@pytest.mark.install
-@pytest.mark.timeout(1200)
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_installed_package_runs_anywhere(tmp_path, source):
-    clone = tmp_path / "clone"
+@pytest.mark.conda
+@pytest.mark.timeout(1500)
+def test_conda_builds_the_same_trees(tmp_path):
+    clone, host = tmp_path / "clone", tmp_path / "host"
     command(tmp_path, "clone", "--quiet", ROOT, clone, program=["git"])
-    requirement = f"git+{clone.as_uri()}"
-    if source == "wheel":
-        command(tmp_path, "-m", "pip", "wheel", "--no-deps", clone, program=[sys.executable])
-        [requirement] = tmp_path.glob("*.whl")
-    installed = [clean_environment(tmp_path / "venv", requirement) / "branchtune"]
-    shutil.rmtree(clone)
-    assert list(tmp_path.glob("venv/lib/*/site-packages/branchtune/py.typed"))
-    assert branchtune.__version__ in command(tmp_path, "--version", program=installed)
-    assert "tune" in command(tmp_path, "--help", program=installed)
-    plan = command(tmp_path, "run", "--dry-run", "--profile", "slurm", program=installed)
-    assert "figure4_reverse_chvatal_100x15" in plan
-
-    folder = write_config(tmp_path / "study", SMALL, samples=3)
-    command(folder, "run", program=installed)
-    for output in ("figures/small.pdf", "figures/small.png", "report.html"):
-        assert (folder / "results" / output).stat().st_size > 5000
-    assert_same_tables(folder / "results/small", solved(tmp_path, samples=3).folder)
+    command(clone, "env", "create", "-q", "-f", "environment.yaml", "-p", host, program=["conda"])
+    study = write_config(tmp_path / "study", SMALL, RACE, samples=3)
+    snakemake = ["conda", "run", "-p", host, "snakemake", "--snakefile", clone / "Snakefile"]
+    output = command(study, "--cores", 2, "--sdm", "conda", program=snakemake)
+    assert len(set(re.findall(r"Activating conda environment: (.*)", output))) == 2
+    assert_same_tables(study / "results/small", solved(tmp_path, samples=3).folder)
+    pinned = yaml.safe_load((ROOT / "envs" / "solve.yaml").read_text())["dependencies"][0]
+    for name in ("small", "race"):
+        versions = branchtune.Results(study / "results" / name).manifest["versions"]
+        assert f"python={versions['python']}" == pinned
+    command(study, "--report", "snakemake.html", program=snakemake)

@@ -93,7 +93,7 @@ def test_tune_from_a_folder_to_an_answer(tmp_path):
         "bare",
     )
     assert (tmp_path / "config.yaml").read_text() == "# mine\n"
-    assert re.search(r"24 solves, and 6 solves by untouched.*notes.txt.*too few", output, re.S)
+    assert re.search(r"24 solves, and 6 solves with SCIP's.*notes.txt.*too few", output, re.S)
     assert re.search(r"counts nodes, not seconds.*--budget.*In CPU seconds", output, re.S)
     assert len(output.splitlines()) < 30
     results = branchtune.load_results(tmp_path / "results")["my_models_1"]

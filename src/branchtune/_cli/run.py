@@ -37,9 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--profile", help="`slurm`, or any Snakemake profile")
+    parser.add_argument("--profile", help="`slurm` to run on a cluster, or any Snakemake profile")
     parser.add_argument(
-        "--show-snakemake", action="store_true", help="print its output instead of logging it"
+        "--show-snakemake", action="store_true", help="print Snakemake's output, and do not log it"
     )
 
 

@@ -1,7 +1,8 @@
-"""Find the SCIP setting that solves a folder of models fastest, and say what it saves.
+"""Find the SCIP parameters that serve a folder of models best, and say what they gain.
 
-With --budget, it races SCIP's parameters for the least CPU time. Without, it sweeps the four cut
-weights for the fewest nodes. Either way it writes a config that you can keep and edit, and runs it.
+For example: branchtune tune models --budget 10m. It searches on half of the models, and checks the
+result on the other half. Without a budget it sweeps the four weights of SCIP's cut selector for the
+fewest nodes instead. Either way it saves its options as a config that you can edit.
 """
 
 import argparse
@@ -24,15 +25,18 @@ from branchtune._study.study import Study, require_locks
 from branchtune._study.terminal import Terminal
 
 _OF_BOTH: dict[str, tuple[Any, str]] = {
-    "time_limit": (None, "for a solve, such as 30 or 5m"),
-    "seed": (0, "draws the held-out models and SCIP's seeds"),
+    "time_limit": (None, "stop each solve after this long, such as 30 or 5m"),
+    "seed": (0, "decides which models are held out, and SCIP's seeds"),
 }
 _OF_SWEEPS: dict[str, tuple[Any, str]] = {
-    "step": (0.25, "of the grid over the weights"),
+    "step": (0.25, "the step of the grid over the weights"),
     "repeats": (1, "solves of each setting, with different SCIP seeds"),
-    "node_limit": (100_000, "for a solve"),
-    "cost": ("nodes", "or lp_iterations"),
-    "average": ("shifted_geometric_mean", "or mean"),
+    "node_limit": (100_000, "stop each solve after this many nodes"),
+    "cost": ("nodes", "what to minimise: nodes or lp_iterations"),
+    "average": (
+        "shifted_geometric_mean",
+        "how to average over models: shifted_geometric_mean or mean",
+    ),
 }
 _HEADER = "# Written by `branchtune tune`, which replaces this file only while it is unedited"
 
@@ -41,17 +45,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", metavar="FOLDER", help="a folder of models, one model, or a quoted glob")
     add("--budget", metavar="TIME", help="CPU time for all solves, such as 90s, 10m or 2h, or auto")
-    add("--goal", help="time (default), gap=1%%, first-solution, objective or bound")
+    add("--goal", help="to improve: time (default), gap=1%%, first-solution, objective, bound")
     add("--settings", metavar="FILE", help="your own SCIP parameters, which stay fixed")
-    add("--build", metavar="FILE.py:FUNCTION", help="makes a pyscipopt.Model of each file")
-    add("--name", help="of the experiment (default: after the folder)")
+    add("--build", metavar="FILE.py:FUNCTION", help="your function that builds a model from a file")
+    add("--name", help="the folder under results/ (default: named after FOLDER)")
     add("--skip-bad", action="store_true", help="go on without files that cannot be read")
-    add("--cores", help="to use (default: all)")
-    add("--dry-run", action="store_true", help="write the config and plan only")
+    add("--cores", help="how many solves run at once (default: all cores)")
+    add("--dry-run", action="store_true", help="write the config, and say what would be solved")
     add_shared_arguments(parser)
     sweep = parser.add_argument_group("without --budget").add_argument
     sweep("--scores", nargs="+", metavar="SCORE", help="the cut scores to mix (default: all four)")
-    sweep("--preset", help="or bare (default: default)")
+    sweep("--preset", help="SCIP as shipped (default), or bare: only branching and cuts")
     for key, (default, meaning) in (_OF_BOTH | _OF_SWEEPS).items():
         (add if key in _OF_BOTH else sweep)(_flag(key), help=f"{meaning} (default: {default})")
 

@@ -17,17 +17,17 @@ from branchtune._scip.settings import TIME_LIMIT, read_settings
 
 
 class SpaceKeys(Section):
-    only: list[str] | None = Field(None, description="the knobs or changes to keep")
-    without: list[str] = Field([], description="knobs or changes to leave out")
+    only: list[str] | None = Field(None, description="the groups or changes to keep")
+    without: list[str] = Field([], description="groups or changes to leave out")
     add: dict[str, list[Value]] = Field({}, description="SCIP parameters, and values to try")
 
     @field_validator("only", "without")
     @classmethod
     def _known(cls, names: list[str] | None) -> list[str] | None:
-        known = [text for change in changes() for text in (change.knob, change.name)]
+        known = [text for change in changes() for text in (change.group, change.name)]
         for name in names or []:
             if name not in known:
-                raise unknown("knob", name, known)
+                raise unknown("change", name, known)
         return names
 
     @field_validator("add", mode="before")
@@ -50,8 +50,8 @@ class SpaceKeys(Section):
         kept = [
             change
             for change in changes()
-            if (self.only is None or {change.knob, change.name} & set(self.only))
-            and not {change.knob, change.name} & without
+            if (self.only is None or {change.group, change.name} & set(self.only))
+            and not {change.group, change.name} & without
         ]
         added = [
             Change(name, str(value), {name: value})

@@ -11,8 +11,8 @@ Profile = Mapping[str, float]
 
 
 class Change(NamedTuple):
-    knob: str
-    """A setting has at most one option of each knob."""
+    group: str
+    """A setting has at most one option of each group."""
     option: str
     parameters: Mapping[str, Any]
     part: str = ""
@@ -24,7 +24,7 @@ class Change(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"{self.knob}: {self.option}"
+        return f"{self.group}: {self.option}"
 
     def saving(self, profile: Profile) -> float:
         return self.cuts_down * min(profile.get(self.part, 0), 1)
@@ -44,8 +44,8 @@ class Space:
         return merged
 
     def _combine(self, *names: str) -> Changes:
-        """Takes each knob's last option, and leaves out changes that the others make idle."""
-        changes = {c.knob: c for c in map(self.changes.get, names) if c}.values()
+        """Takes each group's last option, and leaves out changes that the others make idle."""
+        changes = {c.group: c for c in map(self.changes.get, names) if c}.values()
         stopped = tuple(part for change in changes for part in change.stops)
         live = [c for c in changes if c.stops or not c.part.startswith(stopped)]
         setting = tuple(sorted((change.name for change in live), key=self._position.__getitem__))

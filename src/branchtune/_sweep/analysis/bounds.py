@@ -1,4 +1,4 @@
-"""Generalisation bounds with explicit constants, derived in docs/bounds.md.
+"""Generalisation bounds with explicit constants, derived in docs/explanation/bounds.md.
 
 Counts of pieces and actions are astronomical, so they appear only as natural logarithms.
 """

@@ -1,4 +1,4 @@
-"""Averages, paired intervals and verdicts. docs/statistics.md gives the reasons."""
+"""Averages and paired intervals. docs/explanation/statistics.md gives the reasons."""
 
 import math
 from typing import Any, NamedTuple

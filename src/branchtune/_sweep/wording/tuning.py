@@ -76,7 +76,7 @@ def against_untouched(tuned: dict[str, Any]) -> str:
     held_out, level = tuned["held_out"], f"{100 * tuned['confidence']:g}% interval"
     text = (
         f"On {count(held_out['instances'], 'held-out instance')}: {held_out['tuned']:,.1f} "
-        f"{UNITS[tuned['cost']]} against {held_out['baseline']:,.1f} for untouched SCIP "
+        f"{UNITS[tuned['cost']]} against {held_out['baseline']:,.1f} with SCIP's defaults "
         f"({AVERAGES[tuned['average']]})"
     )
     if held_out["low"] is None:
@@ -99,13 +99,11 @@ def _enough(tuned: dict[str, Any]) -> str:
     if tuned.get("reason") == "mostly_stopped":
         return "A verdict needs 5 held-out instances with a finished solve. Raise the limits."
     if held_out["low"] is None:
-        return "A verdict needs 10 instances, and untouched SCIP's solves of the 5 held-out ones."
+        return "A verdict needs 10 instances, and the 5 held-out ones solved with SCIP's defaults."
     if held_out["low"] == held_out["high"] == 0:
-        return (
-            "It costs exactly what untouched SCIP does on each, so these weights do nothing here."
-        )
+        return "It costs exactly what SCIP's defaults do on each, so these weights do nothing here."
     if held_out["high"] < 0:
-        return "That is enough instances to say that untouched SCIP is better."
+        return "That is enough instances to say that SCIP's defaults are better."
     if 1 - held_out["low"] <= (1 - held_out["high"]) * (1 + WANTED_WIDTH) ** 2:
         return f"That is enough instances to know the cost ratio within {WANTED_WIDTH:.0%}."
     width = NormalDist().inv_cdf((1 + tuned["confidence"]) / 2) * held_out["standard_error"]
