@@ -53,9 +53,9 @@ def test_the_choice_sees_only_training_instances_and_repeats_count_once(tmp_path
 
 
 def test_a_flat_curve_looks_flat_and_a_jump_stays_on_the_scale(tmp_path):
-    low, high = shared_scale(invented(tmp_path, lambda _: 1849 + MU, samples=3).summary, True)
+    low, high = shared_scale(invented(tmp_path, lambda _: 1849 + MU, samples=3).summary)
     assert high - low > 300
-    low, high = shared_scale(invented(tmp_path, lambda _: [*[10] * 10, 900]).summary, True)
+    low, high = shared_scale(invented(tmp_path, lambda _: [*[10] * 10, 900]).summary)
     assert low == 0 < 900 < high < 1000
 
 
@@ -65,7 +65,7 @@ def test_the_caption_explains_a_panel_that_is_flat_but_for_its_ends(tmp_path, st
     sizes = [800] * step_at + [700] * (101 - step_at)
     results = invented(tmp_path, lambda _: sizes, sweeps=sweeps, step=0.01, samples=2)
     caption = _note(SweepExperiment.model_validate(results.manifest["config"]), results)
-    assert (curves.FLAT_WITH_DIRECTED_CUTOFF in caption) == explained
+    assert (curves.WHY_FLAT in caption) == explained
 
 
 def test_the_answer_stays_readable_when_one_instance_dominates(tmp_path):
@@ -199,19 +199,6 @@ def test_the_range_that_cannot_be_told_from_the_best(tmp_path):
 
     assert near_best(1000 + 100 * (abs(MU - 0.5) > 0.25)) == [[0.3, 0.7]]
     assert near_best(np.full(11, 1000)) == [[0, 1]]
-
-
-@pytest.mark.parametrize(
-    ("runs", "words"),
-    [
-        ([[0, 1]], "no μ is clearly best"),
-        ([[0, 0.99]], "best μ: 0 to 0.99"),
-        ([[0, 0.4], [0.7, 1]], "best μ: 0 to 0.4, 0.7 to 1"),
-        ([[0, 0.56], [0.58, 1]], "few μ are clearly worse than the best"),
-    ],
-)
-def test_the_range_in_words(runs, words):
-    assert curves.near_best({"decision": "cuts", "near_best": runs}) == words
 
 
 @pytest.mark.parametrize("stopped", [0.5, 0.8])

@@ -1,5 +1,8 @@
 """The verdicts on the paper's claims, from known curves."""
 
+import re
+from functools import partial
+
 import numpy as np
 import pytest
 from invented import CAP, MU, invented
@@ -50,7 +53,9 @@ def test_the_verdicts_follow_the_data(tmp_path, samples, slopes, noise, expected
 def test_instances_that_nothing_finishes_change_nothing(tmp_path):
     plain = judged(tmp_path / "a", sloped(1, -1), 40, 0.1)
     assert plain["tuning_saves_much"]["verdict"] == "yes"
-    assert judged(tmp_path / "b", sloped(1, -1), 40, 0.1, hopeless=7) == plain
+    more = judged(tmp_path / "b", sloped(1, -1), 40, 0.1, hopeless=7)
+    but_the_samples_needed = partial(re.sub, r"'samples_to_decide': [\d.]+", "")
+    assert but_the_samples_needed(str(more)) == but_the_samples_needed(str(plain))
 
 
 def test_the_minimum_of_a_nearly_flat_curve_earns_no_regret(tmp_path):

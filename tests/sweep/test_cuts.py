@@ -178,7 +178,7 @@ def solutions(text):
 def test_scips_selector_gets_the_weights(monkeypatch):
     given_to_scip = {}
     monkeypatch.setattr(
-        "branchtune._scip.run.optimize",
+        "branchtune._sweep.rules.tree.optimize",
         lambda model: (given_to_scip.update(model.getParams()), Model.optimize(model)),
     )
     solve(

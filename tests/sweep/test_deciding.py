@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from invented import invented
 
 from branchtune._sweep.analysis.statistics import Average, paired_saving
 from branchtune._sweep.analysis.verdicts import TOO_FEW, everywhere, growth, somewhere
@@ -34,6 +35,7 @@ def test_one_comparison_can_decide_a_claim_and_else_all_have_to():
     [
         ([[0, 0.52]], False, "smallest for μ ≤ 0.52"),
         ([[0.2, 0.25], [0.6, 0.7]], False, "smallest for some 0.2 ≤ μ ≤ 0.7"),
+        ([[0, 0.56], [0.58, 1]], False, "few μ are clearly worse"),
         ([[0, 1]], False, "no μ is clearly best"),
         ([[0, 0.01]], True, "flat, but smallest at μ = 0"),
         ([[0, 0.99]], True, "flat between the ends"),
@@ -44,3 +46,13 @@ def test_a_panels_sentence(near_best, is_flat, sentence):
         shape({"decision": "cuts", "geometric": {"near_best": near_best, "is_flat": is_flat}})
         == sentence
     )
+
+
+def test_a_step_shows_through_a_few_very_large_trees(tmp_path):
+    def sizes(instance):
+        wild = np.random.default_rng(instance).choice([20, 9000], 11)
+        return wild if instance < 3 else (50 + instance) * np.repeat([1, 2], [6, 5])
+
+    [curve] = invented(tmp_path, sizes, samples=80, node_limit=10_000).tuned["curves"]
+    assert curve["near_best"] == [[0, 1]], "the mean cannot see it"
+    assert shape(curve) == "smallest for μ ≤ 0.5"

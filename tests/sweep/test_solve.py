@@ -4,7 +4,7 @@ import signal
 import pytest
 from programs import drawn, experiment, knapsacks, lp, packing_lp, solve
 
-from branchtune._scip import run
+from branchtune._sweep.rules import tree
 from branchtune._sweep.rules.branching import Brancher
 from branchtune._sweep.rules.covers import ExtendedCovers
 from branchtune._sweep.rules.cuts import Selector
@@ -61,13 +61,13 @@ def test_seeds_change_the_tree_and_not_the_optimum():
 
 
 def test_scips_strong_branching_counts_among_the_iterations(monkeypatch):
-    counted, optimize = [], run.optimize
+    counted, optimize = [], tree.optimize
 
     def spy(model):
         optimize(model)
         counted.extend([model.getNLPIterations(), model.getNStrongbranchLPIterations()])
 
-    monkeypatch.setattr(run, "optimize", spy)
+    monkeypatch.setattr(tree, "optimize", spy)
     strong = {"preset": "bare", "parameters": {"branching/fullstrong/priority": 10**6}}
     outcome = solve(experiment(scip=strong, cuts={"candidates": "none"}), lp(packing_lp(0)))
     assert min(counted) > 0
