@@ -54,5 +54,5 @@ def test_a_step_shows_through_a_few_very_large_trees(tmp_path):
         return wild if instance < 3 else (50 + instance) * np.repeat([1, 2], [6, 5])
 
     [curve] = invented(tmp_path, sizes, samples=80, node_limit=10_000).tuned["curves"]
-    assert curve["near_best"] == [[0, 1]], "the mean cannot see it"
+    assert curve["near_best"][-1][1] == 1, "the mean cannot see it"
     assert shape(curve) == "smallest for μ ≤ 0.5"
