@@ -1,5 +1,6 @@
 """A race's figure: each model before and after, each change's worth, and how the search went."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +64,8 @@ def _models(axes: Axes, tuned: dict[str, Any]) -> None:
 
 
 def _short(name: object) -> str:
-    return text if len(text := str(name)) < 25 else f"…{text[-23:]}"
+    text = re.sub(r"(\.[a-z]\w{1,3}){1,2}$", "", str(name))
+    return text if len(text) < 27 else f"…{text[-25:]}"
 
 
 def _changes(axes: Axes, changes: list[dict[str, Any]]) -> None:
@@ -80,10 +82,11 @@ def _search(axes: Axes, tuned: dict[str, Any]) -> None:
     steps, end, checked = tuned["progress"], tuned["budget"]["spent"], tuned["held_out"]["speedup"]
     gains = [step["speedup"] for step in [*steps, steps[-1]]]
     axes.step([*(step["spent"] for step in steps), end], gains, where="post", color=BLUE, lw=1.2)
-    axes.plot(end, checked, "D", color=GREEN, ms=4, label="the check", clip_on=False)
-    axes.legend(frameon=False, loc="lower right")
+    axes.plot(end, checked, "D", color=GREEN, ms=4, clip_on=False)
+    place: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "color": GREEN}
+    axes.annotate("the check", (end, checked), (-4, 3), **place)
     axes.set(title="(c) The best setting so far", xlabel="CPU seconds spent", ylabel="Times better")
-    axes.set(xlim=(0, 1.02 * end), ylim=(0, 1.15 * max(*gains, checked)))
+    axes.set(xlim=(0, 1.02 * end), ylim=(0, 1.25 * max(*gains, checked)))
 
 
 def _bounds(panel: SubFigure, trials: pd.DataFrame, tuned: dict[str, Any]) -> None:

@@ -34,7 +34,7 @@ def _draw_curves(title: str, experiments: Sequence[Results], stem: Path) -> None
         "{solvable:,} of {all:,} in {name}".format(**r.tuned["instances"], name=r.folder.name)
         for r in experiments
     )
-    note = f"Over the instances that some setting finishes: {counts}. Bands: paired intervals."
+    note = f"Instances that some weight finished: {counts}."
     with figure(stem, 2.8, title, note) as drawn:
         panels = drawn.subplots(1, len(curves), sharey=True, squeeze=False)[0]
         for number, (axes, curve) in enumerate(zip(panels, curves, strict=True)):

@@ -53,7 +53,7 @@ def shape(curve: dict[str, Any]) -> str:
         return f"smallest at {mu} = {low:.3g}"
     if (low, high) == (0, 1):
         return f"few {mu} are clearly worse" if share > 0.6 else f"smallest at scattered {mu}"
-    where = f"{low:.3g} ≤ " * (low > 0) + mu + f" ≤ {high:.3g}" * (high < 1)
+    where = f"{low:.3g} ≤ " * (low > 0) + f"{mu} ≤ {high:.3g}" if high < 1 else f"{mu} ≥ {low:.3g}"
     return f"smallest for {'some ' * (share < 0.8 * (high - low))}{where}"
 
 
