@@ -8,6 +8,8 @@ from branchtune._sweep.analysis.statistics import Average, paired_saving
 from branchtune._sweep.analysis.verdicts import TOO_FEW, everywhere, growth, somewhere
 from branchtune._sweep.wording.curves import shape
 
+LEVEL = {"lowest": 100, "highest": 105, "near_lowest": [[0, 0.5]]}
+
 
 def test_the_named_number_of_samples_about_decides():
     lot = np.random.default_rng(0)
@@ -43,9 +45,16 @@ def test_one_comparison_can_decide_a_claim_and_else_all_have_to():
 )
 def test_a_panels_sentence(near_best, is_flat, sentence):
     assert (
-        shape({"decision": "cuts", "geometric": {"near_best": near_best, "is_flat": is_flat}})
+        shape(
+            {"decision": "cuts", "geometric": {**LEVEL, "near_best": near_best, "is_flat": is_flat}}
+        )
         == sentence
     )
+
+
+def test_a_step_that_few_samples_cannot_confirm_is_named_as_unsure():
+    step = {**LEVEL, "highest": 190, "near_best": [[0, 1]], "is_flat": False}
+    assert shape({"decision": "cuts", "geometric": step}) == "perhaps smallest for μ ≤ 0.5"
 
 
 def test_a_step_shows_through_a_few_very_large_trees(tmp_path):

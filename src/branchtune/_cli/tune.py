@@ -57,7 +57,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     sweep("--scores", nargs="+", metavar="SCORE", help="the cut scores to mix (default: all four)")
     sweep("--preset", help="SCIP as shipped (default), or bare: only branching and cuts")
     for key, (default, meaning) in (_OF_BOTH | _OF_SWEEPS).items():
-        (add if key in _OF_BOTH else sweep)(_flag(key), help=f"{meaning} (default: {default})")
+        (add if key in _OF_BOTH else sweep)(
+            _flag(key), help=meaning + f" (default: {default})" * (default is not None)
+        )
 
 
 def _flag(key: str) -> str:

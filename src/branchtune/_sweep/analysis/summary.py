@@ -64,8 +64,8 @@ def describe(sweep: Sweep, summary: pd.DataFrame) -> dict[str, Any]:
     # Right next to an end, the other score may still take over.
     middle = typical[mu.between(0.05, 0.95)]
 
-    def spans(column: str) -> list[list[float]]:
-        edges = np.diff(rows[column].to_numpy(bool), prepend=False, append=False)
+    def spans(chosen: pd.Series) -> list[list[float]]:
+        edges = np.diff(chosen.to_numpy(bool), prepend=False, append=False)
         runs = np.flatnonzero(edges).reshape(-1, 2)
         return [[float(low.iloc[first]), float(high.iloc[end - 1])] for first, end in runs]
 
@@ -79,11 +79,12 @@ def describe(sweep: Sweep, summary: pd.DataFrame) -> dict[str, Any]:
         "flat_at": float(inner.mean())
         if len(inner) > 1 and inner.max() < (1 + FLAT) * inner.min()
         else None,
-        "near_best": spans("solvable_near_best"),
+        "near_best": spans(rows["solvable_near_best"]),
         "geometric": {
             "lowest": float(typical.min()),
             "highest": float(typical.max()),
             "is_flat": len(middle) > 1 and bool(middle.max() < (1 + FLAT) * middle.min()),
-            "near_best": spans("solvable_geometric_near_best"),
+            "near_best": spans(rows["solvable_geometric_near_best"]),
+            "near_lowest": spans(typical <= (1 + FLAT) * typical.min()),
         },
     }

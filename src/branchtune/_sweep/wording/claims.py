@@ -72,8 +72,8 @@ def _evidence(key: str, claim: dict[str, Any]) -> tuple[str, str]:
     else:
         found = f"The μ of {row['tuned_on']} costs {size} more on {row['used_on']}."
         found += " It is not clearly better at home, though." * (not row["preferred"])
-    if row["low"] is None:
-        return found, "There are too few instances for an interval."
+    if row["low"] is None or row["high"] - row["low"] > 10:
+        return found, "These samples give no usable interval."
     level = f"{100 * row['confidence']:.3g}%"
     return found, f"{percent(row['low'])} to {percent(row['high'])}, at {level} confidence."
 
@@ -84,4 +84,4 @@ def _to_decide(claim: dict[str, Any]) -> str:
         return "It takes more samples even to say how many would decide it."
     if samples > _HOPELESS:
         return "It is so close to the threshold that no feasible sample would decide it."
-    return f"About {samples:,.0f} samples would decide it, probably as {claim['leans']}."
+    return f"About {samples:,.0f} samples would decide it if the estimates hold."

@@ -6,6 +6,8 @@ from branchtune._common.numbers import count
 from branchtune._sweep.wording.tuning import disagreements, exact_line
 from branchtune._sweep.wording.units import AVERAGES, UNITS
 
+_VISIBLE = 1.15
+"""A curve that moves by this factor looks as if it mattered, even where the tests cannot tell."""
 WHY_FLAT = "Most covers tie on directed cutoff, so the other score decides at almost any μ."
 
 
@@ -42,19 +44,33 @@ def _shape(curve: dict[str, Any]) -> str:
 
 def shape(curve: dict[str, Any]) -> str:
     """By the geometric mean, which a few very large trees cannot blur."""
-    mu, runs = symbol(curve), curve["geometric"]["near_best"]
-    share, (low, _), (_, high) = sum(end - start for start, end in runs), runs[0], runs[-1]
-    if curve["geometric"]["is_flat"]:
-        end = 0 if high < 0.05 else 1 if low > 0.95 else None
+    mu, geometric = symbol(curve), curve["geometric"]
+    runs = geometric["near_best"]
+    if geometric["is_flat"]:
+        end = 0 if runs[-1][1] < 0.05 else 1 if runs[0][0] > 0.95 else None
         return "flat between the ends" if end is None else f"flat, but smallest at {mu} = {end}"
-    if runs == [[0, 1]]:
-        return f"no {mu} is clearly best"
+    if _width(runs) < 0.9:
+        return f"smallest {_where(runs, mu)}"
+    if (
+        geometric["highest"] > _VISIBLE * geometric["lowest"]
+        and _width(geometric["near_lowest"]) < 0.9
+    ):
+        return f"perhaps smallest {_where(geometric['near_lowest'], mu)}"
+    return f"no {mu} is clearly best" if runs == [[0, 1]] else f"few {mu} are clearly worse"
+
+
+def _width(runs: list[list[float]]) -> float:
+    return sum(end - start for start, end in runs)
+
+
+def _where(runs: list[list[float]], mu: str) -> str:
+    (low, _), (_, high) = runs[0], runs[-1]
     if low == high:
-        return f"smallest at {mu} = {low:.3g}"
+        return f"at {mu} = {low:.3g}"
     if (low, high) == (0, 1):
-        return f"few {mu} are clearly worse" if share > 0.6 else f"smallest at scattered {mu}"
-    where = f"{low:.3g} ≤ " * (low > 0) + f"{mu} ≤ {high:.3g}" if high < 1 else f"{mu} ≥ {low:.3g}"
-    return f"smallest for {'some ' * (share < 0.8 * (high - low))}{where}"
+        return f"at scattered {mu}"
+    span = f"{low:.3g} ≤ " * (low > 0) + f"{mu} ≤ {high:.3g}" if high < 1 else f"{mu} ≥ {low:.3g}"
+    return f"for {'some ' * (_width(runs) < 0.8 * (high - low))}{span}"
 
 
 def finding(curves: list[dict[str, Any]], unit: str) -> str:
