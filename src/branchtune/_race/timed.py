@@ -20,6 +20,7 @@ from branchtune._race.watch import Watch
 from branchtune._scip.model import build
 from branchtune._scip.parameters import Value
 from branchtune._scip.run import is_verified, lp_iterations, optimize, reseed, status_of
+from branchtune._scip.settings import TIME_LIMIT
 
 _GRACE = 1.03, 0.05
 """A factor and seconds. SCIP cannot be interrupted in an LP or a sub-MIP, so then it is killed."""
@@ -92,7 +93,7 @@ def _solve_and_exit(problem: Problem, solve: Solve, sink: int) -> NoReturn:
         with build(problem) as (model, _):
             sense = 1 if model.getObjectiveSense() == "minimize" else -1
             tell({"build_seconds": time.process_time() - began, "sense": sense})
-            model.setParams({**solve.parameters, "misc/catchctrlc": False, "limits/time": 1e20})
+            model.setParams({**solve.parameters, "misc/catchctrlc": False, TIME_LIMIT: 1e20})
             reseed(model, solve.seed, solve.permute)
             watch = Watch(solve.cap, solve.integral_cap, tell)
             signal.setitimer(signal.ITIMER_PROF, _GRACE[0] * solve.cap + _GRACE[1])

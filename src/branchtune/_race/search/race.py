@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from statistics import fmean, median
 
 from branchtune._race.search.goals import PENALTY, SECONDS, Costs, Goal
-from branchtune._race.search.history import CAPPED, History, Model, Trial
+from branchtune._race.search.history import CAPPED, TIMED_OUT, History, Model, Trial
 from branchtune._race.search.portfolio import Portfolio
 from branchtune._race.search.space import Changes, Space
 
@@ -93,7 +93,7 @@ class Terms:
     def is_measurable(self) -> bool:
         """Whether any solve of the baseline has a cost, or at least ran for the whole limit."""
         stopped = self.costs.is_stopped
-        return any(not stopped(t) or t.result.status == "time_limit" for t in self.probes)
+        return any(not stopped(t) or t.result.status == TIMED_OUT for t in self.probes)
 
     def room(self, seconds: Sequence[float]) -> float:
         """The budget over the least one. A few hard models matter little, as they get capped."""

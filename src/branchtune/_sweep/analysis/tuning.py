@@ -21,6 +21,7 @@ from branchtune._sweep.analysis.statistics import (
 from branchtune._sweep.analysis.summary import describe
 from branchtune._sweep.search import Setting, Weights
 from branchtune._sweep.search.chooser import as_integers
+from branchtune._sweep.shards import GIVEN_UP
 from branchtune._sweep.sweeps import Sweep
 
 CLEARLY_SLOWER = 0.05
@@ -101,7 +102,7 @@ def tune(costs: Costs, summary: pd.DataFrame) -> dict[str, Any]:
             "all": len(counted),
             "solvable": int(costs.solvable.sum()),
             "never_finished": int((~counted).sum()),
-            "given_up": int(costs.runs["instance"][costs.runs["status"] == "given_up"].nunique()),
+            "given_up": int(costs.runs["instance"][costs.runs["status"] == GIVEN_UP].nunique()),
         },
         "disagreements": _disagreements(costs),
         "curves": [describe(sweep, summary) for sweep in lines],
