@@ -48,7 +48,7 @@ def draw_solvers(theirs: Path, ours: Path, stem: Path) -> None:
     note = (
         f"The first {samples} instances of each distribution. Each solver's curves are over those "
         "that it finishes at some setting, and are divided by its mean over the whole row. A "
-        "capped solve costs the node limit. E: efficacy, P: parallelism, D: directed cutoff. "
+        "capped solve costs the node limit. "
         "Bands: paired 95% intervals for the difference between a weight and the panel's average."
     )
     with figure(stem, 6.6, "The paper's experiment on SCIP and on CPLEX", note) as drawn:
