@@ -22,7 +22,9 @@ def race_answer(tuned: dict[str, Any]) -> list[str]:
     if tuned["verdict"] == "gain":
         lines = [*_gain(tuned, baseline), "Changed:"]
         lines += [f"  {_change(change)}" for change in tuned["changes"]]
-        lines += [_worst(tuned)] * (held_out["instances"] > 1) + [_scope(tuned)]
+        if held_out["instances"] > 1:
+            lines.append(_worst(tuned))
+        lines.append(_scope(tuned))
         if unchecked := held_out["unchecked"]:
             lines.append(f"The check ended without a result for {count(unchecked, 'more model')}.")
     else:
