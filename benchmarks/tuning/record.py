@@ -1,7 +1,7 @@
 """Adds solves to the record, from which portfolios are learnt and on which races are replayed.
 
-A family gets the baseline, a fixed list of settings, and then a mix of random settings and steps
-from its best ones, on three of its models in turn. Stop it at any time; it goes on where it was.
+A family gets the baseline, the settings of listed.txt twice each, and then a mix of random settings
+and steps from its best ones, on three of its models in turn. A stopped recording goes on.
 """
 
 import argparse
@@ -9,7 +9,7 @@ import gzip
 import json
 import math
 import random
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -25,7 +25,12 @@ from branchtune._race.timed import Solve, solve_timed
 RECORD = Path(__file__).with_name("record.jsonl.gz")
 SPACE = SpaceKeys().space({})
 
-_MODELS, _LONGEST, _LISTED = 3, 25, 16
+LISTED = [
+    SPACE.combine(*line.split("; "))
+    for line in Path(__file__).with_name("listed.txt").read_text().splitlines()
+]
+
+_MODELS, _LONGEST, _REPEATS = 3, 25, 2
 
 
 def read_record(path: Path = RECORD) -> dict[str, list[Trial]]:
@@ -33,16 +38,21 @@ def read_record(path: Path = RECORD) -> dict[str, list[Trial]]:
     record = defaultdict(list)
     with gzip.open(path, "rt") as lines:
         for row in map(json.loads, lines):
-            found = {key: row[key] for key in Result._fields if key in row}
-            result = Result(**found | {"course": [Point(*point) for point in row["course"]]})
-            case = (row["model"], row["seed"], SPACE.combine(*row["changes"]), row["cap"])
-            record[row["family"]].append(Trial("", 0, row["limit"] or 0, "", 0, *case, result))
+            record[row["family"]].append(_trial(row))
     return dict(record)
 
 
-def _next_setting(own: list[Trial], listed: list[Changes], lot: random.Random) -> Changes:
-    if (count := sum(bool(trial.setting) for trial in own)) < len(listed):
-        return listed[count]
+def _trial(row: dict[str, Any]) -> Trial:
+    found = {key: row[key] for key in Result._fields if key in row}
+    result = Result(**found | {"course": [Point(*point) for point in row["course"]]})
+    case = (row["model"], row["seed"], SPACE.combine(*row["changes"]), row["cap"])
+    return Trial("", 0, row["limit"] or 0, "", 0, *case, result)
+
+
+def _next_setting(own: list[Trial], lot: random.Random) -> Changes:
+    solves = Counter(trial.setting for trial in own)
+    if solves[due := min(LISTED, key=solves.__getitem__)] < _REPEATS:
+        return due
     costs: defaultdict[Changes, list[float]] = defaultdict(list)
     baseline = {trial.model: trial.result.seconds for trial in own if not trial.setting}
     for trial in own:
@@ -54,19 +64,17 @@ def _next_setting(own: list[Trial], listed: list[Changes], lot: random.Random) -
         )
         costs[trial.setting].append(math.log((cost or 100 * trial.cap) / baseline[trial.model]))
     best = sorted(costs, key=lambda setting: fmean(costs[setting]))[:5]
-    start, steps = (lot.choice(listed), 8) if lot.random() < 0.35 else (lot.choice(best), 3)
+    start, steps = (lot.choice(LISTED), 8) if lot.random() < 0.35 else (lot.choice(best), 3)
     kept = [name for name in start if lot.random() > 0.15]
     return SPACE.combine(*kept, *lot.sample(list(SPACE.changes), lot.randint(0, steps)))
 
 
-def _row(family: str, models: list[Path], limit: float | None, record: dict) -> dict[str, Any]:
-    own, first = record.get(family, []), next(iter(record.values()))
-    listed = [trial.setting for trial in first if trial.setting][:_LISTED]
+def _row(family: str, models: list[Path], limit: float | None, own: list[Trial]) -> dict[str, Any]:
     lot, path = random.Random(f"{family} {len(own)}"), models[len(own) % len(models)]
     earlier = [trial.result for trial in own if trial.model == path.name]
     setting, cap = (), limit or _LONGEST
     if earlier:
-        setting, baseline = _next_setting(own, listed, lot), earlier[0].seconds
+        setting, baseline = _next_setting(own, lot), earlier[0].seconds
         fastest = min((r.seconds for r in earlier if r.status != CAPPED), default=baseline)
         cap = limit or min(1.25 * baseline, max(4 * fastest, 0.15 * baseline))
     solve = Solve(SPACE.parameters(setting), lot.randrange(10**6), cap)
@@ -80,13 +88,12 @@ def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--time-limit", type=float, help="for families that SCIP does not finish")
     parser.add_argument("--record", type=Path, default=RECORD)
     options = parser.parse_args()
+    record = read_record(options.record)
     for family, models in families.families(options, Path("results/bench-tune")).items():
-        while True:
-            record = read_record(options.record)
-            if sum(t.result.cpu_seconds for t in record.get(family, [])) >= options.seconds:
-                break
-            known = {trial.model for trial in record.get(family, [])}
-            chosen = sorted(models, key=lambda path: path.name not in known)[:_MODELS]
-            row = _row(family, chosen, options.time_limit, record)
+        own = record.get(family, [])
+        known = {trial.model for trial in own}
+        chosen = sorted(models, key=lambda path: path.name not in known)[:_MODELS]
+        while sum(trial.result.cpu_seconds for trial in own) < options.seconds:
+            own.append(_trial(row := _row(family, chosen, options.time_limit, own)))
             with gzip.open(options.record, "at") as file:
                 file.write(json.dumps(row) + "\n")
