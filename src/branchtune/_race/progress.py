@@ -64,8 +64,7 @@ class RaceWatcher:
 
 
 def _best(terms: Terms, history: History) -> str:
-    leader = max(history.leaders, key=lambda leader: leader.spent, default=None)
-    if not (leader and leader.setting):
+    if not (history.leaders and (leader := history.leaders[-1]).setting):
         return ""
     return f" (so far {times(leader.speedup)} times {'faster' if terms.by_seconds else 'better'})"
 

@@ -43,7 +43,7 @@ def judge_race(race: Race, history: History) -> dict[str, Any]:
             {"spent": 0.0, "speedup": 1.0, "changes": []},
             *(
                 {"spent": leader.spent, "speedup": leader.speedup, "changes": [*leader.setting]}
-                for leader in sorted(history.leaders, key=lambda leader: leader.spent)
+                for leader in history.leaders
             ),
         ],
         "dropped": [{"changes": [*s], "cause": cause} for s, cause in faults.items() if s],

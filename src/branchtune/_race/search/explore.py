@@ -76,7 +76,7 @@ def _try(worker: Worker, outlook: Outlook, order: Order) -> bool:
 
 def _tell_the_leader(worker: Worker, outlook: Outlook) -> None:
     history, speedup = worker.history, math.exp(outlook.log_gain)
-    last = max(history.leaders, key=lambda leader: leader.spent, default=Leader(0, 0, (), 1))
+    last = history.leaders[-1] if history.leaders else Leader(0, 0, (), 1)
     if last.setting != outlook.leader or abs(math.log(speedup / last.speedup)) > 0.1:
         worker.record(Leader(worker.number, history.spent, outlook.leader, speedup))
 
@@ -141,7 +141,7 @@ def _order(worker: Worker, outlook: Outlook, setting: Changes, lot: random.Rando
     if setting == leader and (fresh := _new_model(worker, outlook)) is not None:
         cap = _ON_A_NEW_MODEL * terms.budget if terms.by_seconds else limit
         return Order(leader, fresh, seed, min(cap, limit))
-    model = _least_used(worker, outlook, setting)
+    model = _least_used(outlook, setting)
     expected = outlook.surrogate.cost(leader, model)
     if terms.by_seconds:
         cap = _LEADERS_SLACK * expected
@@ -161,13 +161,12 @@ def _new_model(worker: Worker, outlook: Outlook) -> Model | None:
     return next(unseen, None)
 
 
-def _least_used(worker: Worker, outlook: Outlook, setting: Changes) -> Model:
+def _least_used(outlook: Outlook, setting: Changes) -> Model:
     """A model that the setting has not met. Hard models come less often than easy ones, but get
     more of the time, so that the search neither crawls nor tunes for the easiest."""
 
     def use(model: Model) -> tuple[int, float]:
-        trials = [t for t in worker.history.training if t.model == model]
-        cost = outlook.seconds(outlook.leader, model)
+        trials, cost = outlook.of_model[model], outlook.seconds(outlook.leader, model)
         return sum(t.setting == setting for t in trials), len(trials) * math.sqrt(cost)
 
     return min(outlook.usable or outlook.of_model, key=use)

@@ -1,5 +1,6 @@
 """All that a race has measured and decided."""
 
+from bisect import insort
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -92,6 +93,7 @@ class History:
         """Without the check's trials, which the search must not see."""
         self.claims: dict[int, Claim] = {}
         self.leaders: list[Leader] = []
+        """The latest comes last."""
         self.finalists: dict[float, Finalist] = {}
         """By budget."""
         self.spent = 0.0
@@ -110,7 +112,7 @@ class History:
             case Claim():
                 self.claims[event.worker] = event
             case Leader():
-                self.leaders.append(event)
+                insort(self.leaders, event, key=lambda leader: leader.spent)
             case Finalist():
                 self.finalists.setdefault(event.budget, event)
 

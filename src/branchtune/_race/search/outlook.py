@@ -18,8 +18,8 @@ PER_CHANGE = 0.015
 """What a change has to earn, in the logarithm of the cost. It keeps the answer short."""
 _CAUTION = 0.7
 """A setting leads by its mean plus this many deviations, so that one lucky solve is not enough."""
-_REMEMBERED = 300
-"""Solves in the surrogate, whose time grows with the cube of them."""
+_REMEMBERED, _PAST_LEADERS = 300, 10
+"""Solves in the surrogate, whose time grows with the cube of them, and leaders that stay in it."""
 _LUCK = 0.6
 """The share of its gain in training that the best of many settings is expected to keep."""
 _PLAINLY_TOO_SMALL = 0.6
@@ -68,8 +68,8 @@ class Outlook:
         """The first solves, which cover the most ground, those of past leaders, and the latest."""
         if len(trials) <= _REMEMBERED:
             return trials
-        latest = sorted(self._history.leaders, key=lambda leader: leader.spent)[-10:]
-        led, part = {leader.setting for leader in latest}, _REMEMBERED // 4
+        led = {leader.setting for leader in self._history.leaders[-_PAST_LEADERS:]}
+        part = _REMEMBERED // 4
         ordered = sorted(trials, key=lambda trial: trial.started)
         middle = [t for t in ordered[part : -2 * part] if t.setting in led][-part:]
         return [*ordered[:part], *middle, *ordered[-2 * part :]]
@@ -133,7 +133,7 @@ class Outlook:
         needed = pairs_needed(_LUCK * self.log_gain / spread, race.confidence, len(race.held_out))
         return max(needed, min(int(least / self.pair_seconds), MIN_HELD_OUT))
 
-    @property
+    @cached_property
     def reserve(self) -> float:
         """The seconds to leave for the check."""
         usual, largest = _USUAL_SHARE * self.terms.budget, _LARGEST_SHARE * self.terms.budget
@@ -145,5 +145,8 @@ class Outlook:
 
 def mean_profile(trials: list[Trial]) -> dict[str, float]:
     profiles = [trial.result.profile for trial in trials if trial.result.profile]
-    parts = {part for profile in profiles for part in profile}
-    return {part: fmean(profile.get(part, 0) for profile in profiles) for part in parts}
+    means: defaultdict[str, float] = defaultdict(float)
+    for profile in profiles:
+        for part, share in profile.items():
+            means[part] += share / len(profiles)
+    return dict(means)

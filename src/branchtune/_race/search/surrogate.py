@@ -57,8 +57,11 @@ class Surrogate:
         self._column = {name: column for column, name in enumerate(effects)}
         self._means, self._spreads = np.array([*effects.values()]).reshape(-1, 2).T
         settings, models, machines, costs, guessed = zip(*seen, strict=True)
-        self._x, self._models = self._rows(settings), np.array(models, object)
-        same_model, same_machine = _same(models), _same(machines)
+        self._x, self._models = self._rows(settings), list(dict.fromkeys(models))
+        self._model_of, machine_of = _numbered(models), _numbered(machines)
+        same_model = self._model_of[:, None] == self._model_of
+        same_machine = machine_of[:, None] == machine_of
+        self._costs_of: dict[Changes, dict[Model, float]] = {}
         self._shared = self._kernel(self._x, self._x) * (1 + _OWN * same_model)
         self._levels = _LEVEL**2 + _MODEL**2 * same_model + _MACHINE**2 * same_machine
         self._levels += np.diag(_GUESS**2 * np.array(guessed))
@@ -90,16 +93,21 @@ class Surrogate:
         return mean, np.sqrt(np.maximum(before - learnt, 0))
 
     def cost(self, setting: Changes, model: Model) -> float:
-        """The median that is expected there, on a typical machine."""
-        x, same = self._rows([setting]), self._models == model
-        shared = self._scale**2 * self._kernel(x, self._x)[0] * (1 + _OWN * same)
-        cross = shared + _LEVEL**2 + _MODEL**2 * same
-        return math.exp(self._prior(x)[0] + cross @ self._weights)
+        """The median that is expected on a model that has been solved, on a typical machine."""
+        if setting not in self._costs_of:
+            x = self._rows([setting])
+            shared = self._scale**2 * self._kernel(x, self._x)[0] * self._weights
+            level = self._prior(x)[0] + shared.sum() + _LEVEL**2 * self._weights.sum()
+            own = np.bincount(self._model_of, _OWN * shared + _MODEL**2 * self._weights)
+            self._costs_of[setting] = dict(zip(self._models, np.exp(level + own), strict=True))
+        return float(self._costs_of[setting][model])
 
     def _rows(self, settings: Sequence[Changes]) -> Floats:
         rows = np.zeros((len(settings), len(self._column)))
-        for row, setting in zip(rows, settings, strict=True):
-            row[[self._column[name] for name in setting if name in self._column]] = 1
+        for row, setting in enumerate(settings):
+            for name in setting:
+                if name in self._column:
+                    rows[row, self._column[name]] = 1
         return rows
 
     def _prior(self, x: Floats) -> Floats:
@@ -115,7 +123,6 @@ def _shared(apart: Floats | float) -> Floats:
     return np.asarray(_TOGETHER**2 * np.exp(-apart / _REACH) + _ALONE**2 * (apart < 1e-9))
 
 
-def _same(labels: Sequence[object]) -> NDArray[np.bool_]:
-    numbers = {label: number for number, label in enumerate(labels)}
-    codes = np.array([numbers[label] for label in labels])
-    return np.asarray(codes[:, None] == codes)
+def _numbered(labels: Sequence[object]) -> NDArray[np.int_]:
+    numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
+    return np.array([numbers[label] for label in labels])
