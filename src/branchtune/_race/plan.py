@@ -58,7 +58,7 @@ class RacePlan(Plan):
         own = (model.parameters.get(TIME_LIMIT, 0) for model in self.survey.checked.values())
         return self.experiment.time_limit or max(map(float, own), default=0) or None
 
-    @property
+    @cached_property
     def race(self) -> Race:
         experiment, held = self.experiment, self.held_out
         return Race(

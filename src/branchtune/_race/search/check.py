@@ -2,11 +2,11 @@
 
 import random
 
-from branchtune._race.search.history import CAPPED, Finalist
-from branchtune._race.search.looks import looks, pairs_of
+from branchtune._race.search.history import CAPPED, Finalist, Model, Trial
+from branchtune._race.search.looks import look_sizes, looks, pairs_of
 from branchtune._race.search.outlook import Outlook
 from branchtune._race.search.race import MIN_PAIRS, Terms
-from branchtune._race.search.worker import Order, Worker
+from branchtune._race.search.worker import SEEDS, Order, Worker
 
 _LONGEST_PAIR = 3
 """Times what a pair is expected to take, so that one hard model cannot use up the check."""
@@ -14,6 +14,8 @@ _SHOWN, _OVERDRAFT = 3, 0.04
 """The baseline gets this many times the finalist's time, if need be a little over the budget."""
 _DESPERATE = 0.2
 """Until there is a verdict, a pair is started with as little as this share of its usual time."""
+_NEARLY = 0.9
+"""Solves that run to the time limit cannot be cut short, so a pair needs this much of its time."""
 _RETRY = 2
 """A pair is solved again only if it can have this many times as long."""
 
@@ -38,50 +40,53 @@ def check(worker: Worker) -> None:
 
 def _solve_a_pair(worker: Worker, terms: Terms, finalist: Finalist) -> bool:
     """False if there is none left for this worker."""
-    history, left = worker.history, worker.left(terms.budget)
-    # A pair is known by its seed. Seeds of the search are below 10**9.
-    first = 10**9 + random.Random(f"{terms.race.seed} {terms.budget:g}").randrange(10**9)
-    pairs, busy = pairs_of(finalist, history), {claim.seed for claim in worker.others}
-    hard = [
-        tuned
-        for tuned, baseline in pairs
-        if tuned.result.status == baseline.result.status == CAPPED
-    ]
-    size = finalist.pairs
-    while size <= len(pairs):
-        size *= 2
+    pairs = pairs_of(finalist, worker.history)
+    hard = [pair[0] for pair in pairs if all(trial.result.status == CAPPED for trial in pair)]
+    size = next(size for size in look_sizes(finalist) if size > len(pairs))
     if size > finalist.pairs:
         # Before a look, the models that were too hard for both get what time is left.
-        for tuned in hard if 2 * len(pairs) == size else []:
-            if tuned.seed not in busy and (seconds := left / len(hard)) > _RETRY * 2 * tuned.cap:
-                _solve(worker, terms, Order(finalist.setting, tuned.model, tuned.seed, seconds / 2))
-                return True
-        if (
-            busy & {tuned.seed for tuned in hard}
-            or looks(terms, history, running=True)[-1].is_decided
-        ):
+        if 2 * len(pairs) == size and _retry(worker, terms, hard):
+            return True
+        retrying = {claim.seed for claim in worker.others} & {tuned.seed for tuned in hard}
+        if retrying or looks(terms, worker.history, running=True)[-1].is_decided:
             return False
-    taken = busy | {tuned.seed for tuned, _ in pairs}
-    if not (free := [number for number in range(size) if first + number not in taken]):
-        return False
-    lacking = MIN_PAIRS - (len(pairs) - len(hard)) - len(busy)
-    if not (seconds := _seconds(worker, terms, finalist, len(free), lacking)):
+    # A pair is known by its seed, which is none of the search's.
+    first = SEEDS + random.Random(f"{terms.race.seed} {terms.budget:g}").randrange(SEEDS)
+    taken = {claim.seed for claim in worker.others} | {tuned.seed for tuned, _ in pairs}
+    free = [number for number in range(size) if first + number not in taken]
+    lacking = MIN_PAIRS - (len(pairs) - len(hard)) - len(worker.others)
+    if not (free and (seconds := _seconds(worker, terms, finalist, len(free), lacking))):
         return False
     # Workers that start together take different pairs.
     number = next((n for n in free[: terms.workers] if n % terms.workers == worker.number), free[0])
-    earlier = (f for f in history.finalists.values() if f.budget < finalist.budget)
-    met = sum(len(pairs_of(f, history)) for f in earlier if f.setting == finalist.setting)
-    models = terms.race.held_out or terms.race.training
-    model = models[(met + number) % len(models)]
+    model = _model(worker, finalist, number)
     _solve(worker, terms, Order(finalist.setting, model, first + number, seconds / 2))
     return True
+
+
+def _retry(worker: Worker, terms: Terms, hard: list[Trial]) -> bool:
+    busy = {claim.seed for claim in worker.others}
+    for tuned in hard:
+        cap = worker.left(terms.budget) / len(hard) / 2
+        if tuned.seed not in busy and cap > _RETRY * tuned.cap:
+            _solve(worker, terms, Order(tuned.setting, tuned.model, tuned.seed, cap))
+            return True
+    return False
+
+
+def _model(worker: Worker, finalist: Finalist, number: int) -> Model:
+    """They take turns, from where this setting's check under a smaller budget ended."""
+    history, models = worker.history, worker.race.held_out or worker.race.training
+    earlier = (f for f in history.finalists.values() if f.budget < finalist.budget)
+    met = sum(len(pairs_of(f, history)) for f in earlier if f.setting == finalist.setting)
+    return models[(met + number) % len(models)]
 
 
 def _seconds(worker: Worker, terms: Terms, finalist: Finalist, planned: int, lacking: int) -> float:
     """For the next pair, or 0 if it is not worth starting. `lacking` pairs make a verdict."""
     left, usual = worker.left(terms.budget), finalist.pair_seconds
     if not terms.by_seconds:
-        return 2 * (terms.race.time_limit or 0) * (left >= 0.9 * usual)
+        return 2 * (terms.race.time_limit or 0) * (left >= _NEARLY * usual)
     seconds = max(_LONGEST_PAIR * usual, left / planned)
     if lacking > 0:
         return min(seconds, left / lacking) * (left >= _DESPERATE * usual)

@@ -9,7 +9,7 @@ from branchtune._race.search.goals import INTEGRAL
 from branchtune._race.search.history import Leader, Model
 from branchtune._race.search.outlook import PER_CHANGE, Outlook
 from branchtune._race.search.space import Changes, without
-from branchtune._race.search.worker import Order, Worker
+from branchtune._race.search.worker import SEEDS, Order, Worker
 
 SLACK = 2.5
 """A challenger is stopped at this many times the leader's cost, so that luck rarely stops it."""
@@ -137,7 +137,7 @@ def _around(outlook: Outlook, lot: random.Random) -> set[Changes]:
 
 def _order(worker: Worker, outlook: Outlook, setting: Changes, lot: random.Random) -> Order:
     race, terms, leader = worker.race, outlook.terms, outlook.leader
-    seed, limit = lot.randrange(10**9), race.time_limit or math.inf
+    seed, limit = lot.randrange(SEEDS), race.time_limit or math.inf
     if setting == leader and (fresh := _new_model(worker, outlook)) is not None:
         cap = _ON_A_NEW_MODEL * terms.budget if terms.by_seconds else limit
         return Order(leader, fresh, seed, min(cap, limit))

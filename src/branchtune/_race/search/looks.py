@@ -5,8 +5,10 @@ that their number has doubled. Each look gets a share of the error rate, and the
 So the interval holds however often a race is looked at, or run again with a larger budget.
 """
 
+import itertools
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from statistics import NormalDist, fmean, stdev
 from typing import NamedTuple
 
@@ -26,6 +28,8 @@ _LOW_END = 0.8
 _POWER = 0.85
 """The chance with which the first look should confirm a gain of the expected size."""
 _MOST_PAIRS = 1000
+_WIDEST = 50
+"""In the logarithm, so that an interval that says nothing is still a pair of numbers."""
 
 Pair = tuple[Trial, Trial]
 """The finalist's solve and the baseline's: one model, one seed, one machine, back to back."""
@@ -57,6 +61,10 @@ def pairs_needed(gain_over_spread: float, confidence: float, models: int) -> int
     return pairs
 
 
+def look_sizes(finalist: Finalist) -> Iterator[int]:
+    return (max(finalist.pairs, 1) * 2**look for look in itertools.count())
+
+
 def pairs_of(finalist: Finalist, history: History) -> list[Pair]:
     """In the order in which they were planned."""
     since = max((budget for budget in history.finalists if budget < finalist.budget), default=0)
@@ -72,13 +80,14 @@ def looks(terms: Terms, history: History, running: bool = False) -> list[Look]:
     """All that have been taken. A check that its budget cut short looks at what it has."""
     taken: list[Look] = []
     for budget, finalist in sorted(history.finalists.items()):
-        pairs, size = pairs_of(finalist, history), max(finalist.pairs, 1)
+        pairs = pairs_of(finalist, history)
         earlier = next((k.pairs for k in reversed(taken) if k.setting == finalist.setting), [])
-        while pairs and (size <= len(pairs) or not (running and budget == terms.budget)):
+        for size in look_sizes(finalist) if pairs else ():
+            if size > len(pairs) and running and budget == terms.budget:
+                break
             taken.append(_look(terms, finalist, earlier + pairs[:size], taken))
             if size >= len(pairs) or taken[-1].is_decided:
                 break
-            size *= 2
     return taken
 
 
@@ -107,7 +116,8 @@ def _look(terms: Terms, finalist: Finalist, pairs: list[Pair], before: list[Look
     share = (1 - _FIRST_SHARE) / 2 ** len(used) if used else _FIRST_SHARE
     error = stdev(logs) / math.sqrt(len(logs))
     ends = (0.5, 0.5) if finalist.inherited else (share * _LOW_END, share * (1 - _LOW_END))
-    below, above = (min(_quantile(len(logs), terms.race.confidence, s) * error, 50) for s in ends)
+    quantiles = (_quantile(len(logs), terms.race.confidence, end) for end in ends)
+    below, above = (min(quantile * error, _WIDEST) for quantile in quantiles)
     low, high = look.speedup / math.exp(below), look.speedup * math.exp(above)
     for last in [k for k in used if k.setting == look.setting][-1:]:
         # All looks hold together, so the interval is what they have in common.

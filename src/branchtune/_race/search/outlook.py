@@ -22,12 +22,16 @@ _REMEMBERED, _PAST_LEADERS = 300, 10
 """Solves in the surrogate, whose time grows with the cube of them, and leaders that stay in it."""
 _LUCK = 0.6
 """The share of its gain in training that the best of many settings is expected to keep."""
+_PER_GAIN = 0.2
+"""How much a gain differs from model to model, as a share of its logarithm."""
 _PLAINLY_TOO_SMALL = 0.6
+"""Of the least budget. Estimates of the baseline's times are rarely off by more than that."""
 _MARGIN = 1.25
 """For held-out models that are harder than the training ones."""
 _AMPLE = 4
 """Times the planned pairs: what the check gets as long as that is within its usual share."""
 _USUAL_SHARE, _LARGEST_SHARE = 0.35, 0.55
+"""Of the budget, for the check. With more, the search could not get through the portfolio."""
 
 
 class Outlook:
@@ -128,8 +132,7 @@ class Outlook:
     def pairs(self) -> int:
         """That the check needs for the leader's gain. A few more, where they are cheap."""
         race, least = self.terms.race, _USUAL_SHARE * self.terms.budget / _MARGIN
-        # Two solves' noise, and what differs from model to model, which grows with the gain.
-        spread = math.hypot(math.sqrt(2) * self.surrogate.shape.noise, 0.2 * self.log_gain)
+        spread = math.hypot(math.sqrt(2) * self.surrogate.shape.noise, _PER_GAIN * self.log_gain)
         needed = pairs_needed(_LUCK * self.log_gain / spread, race.confidence, len(race.held_out))
         return max(needed, min(int(least / self.pair_seconds), MIN_HELD_OUT))
 

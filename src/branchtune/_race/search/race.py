@@ -21,7 +21,11 @@ DECIDED_BY = 1 / 3
 _LEAST = 10
 """Two to time the baseline, three to search, and a check of the smallest size."""
 _ADVISED = 30
+"""Enough to try the whole portfolio, and to confirm a twofold gain."""
 _AUTO = 50
+"""Leaves room for steps beyond the portfolio, and for an estimate of solve times that is low."""
+_PER_WORKER = 6.5
+"""With less, a worker would not get to learn from its own solves."""
 _AUTO_LEAST_SECONDS = 30
 """Less would be spent mostly on starting the jobs."""
 AUTO_CAP = 300
@@ -104,5 +108,6 @@ class Terms:
 
     @property
     def workers(self) -> int:
-        """Fewer than there are, where each would have only a few solves to learn from."""
-        return max(1, min(self.race.workers, int(1.5 * self.room(self.seconds))))
+        """Fewer than there are, where the budget is small."""
+        solves = _LEAST * self.room(self.seconds)
+        return max(1, min(self.race.workers, int(solves / _PER_WORKER)))

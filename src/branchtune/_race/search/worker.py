@@ -9,6 +9,11 @@ from branchtune._race.search.history import Claim, Event, History, Model, Result
 from branchtune._race.search.race import Race, Terms
 from branchtune._race.search.space import Changes
 
+SEEDS = 10**9
+"""Those of the search are below this, and those of the check above."""
+_POLL, _PATIENCE = 0.05, 3
+"""Seconds between looks at the others' news, and how many times their claim they are waited for."""
+
 
 class Order(NamedTuple):
     setting: Changes
@@ -72,9 +77,10 @@ class Worker:
         self.release()
         before = self.others
         # One that was killed, or is in a queue, never answers.
-        patience = self.machine.now() + 3 * max((claim.seconds for claim in before), default=0)
+        longest = max((claim.seconds for claim in before), default=0)
+        patience = self.machine.now() + _PATIENCE * longest
         while before and self.others == before and self.machine.now() < patience:
-            self.machine.pause(0.05)
+            self.machine.pause(_POLL)
             self.listen()
         return self.others != before
 
