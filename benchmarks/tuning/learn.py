@@ -26,7 +26,7 @@ MEASURES = {
     "objective": goals.OBJECTIVE_GAP,
     "bound": goals.BOUND_GAP,
 }
-_SETTINGS, _LONGEST, _WIDELY_RUN, _SOFT = 8, 6, 4, 0.1
+_SETTINGS, _LONGEST, _WIDELY_RUN, _SOFT = 10, 6, 4, 0.1
 _NOISE, _USUAL_SPREAD, _DOUBT = 0.45, 0.12, 3
 """Of a solve; of a change's effect before any family; and how many families that is worth."""
 _SHORT = 0.15
