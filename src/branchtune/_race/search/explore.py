@@ -18,24 +18,35 @@ _SLACK_OF_BASELINE = 1.3
 _SLACK_OF_INTEGRAL = 1.3
 """Less, as most of an integral comes early."""
 _LEADERS_SLACK = 4
+"""More, as the others' caps follow from its solves."""
+_LEAST_CAP = 0.01
+"""Seconds on top of each cap, for solves that are too short to time."""
 _ON_A_NEW_MODEL = 1 / 10
 """The cap of the first solve of a model, as a share of the budget."""
-PORTFOLIO_SOLVES = 20
-"""So many solves go to the portfolio's own settings before the search goes its own way."""
-_NEXT_FEW = 2
-FINAL = 0.25
-"""The last share of the search adds no change, so that the leader is not just the luckiest."""
+_WORTH_STARTING = 1 / 3
+"""Of that cap, which is three typical solves where a budget buys thirty."""
+_NEXT_FEW = 3
+"""The portfolio is in order of merit, so each of its settings competes only with the next few."""
+FINAL, _FINAL_AFTER = 0.25, 50
+"""The last share of a search of so many solves adds no change, and sheds those that only had luck.
+A shorter search has collected none."""
+_CONTENDERS = 5
+"""So many of the best settings may still overtake the leader, and so are solved again."""
 OPTIMISM = 1.0
 """Deviations by which a candidate is taken to be better than its mean."""
 _JUMPS, _JUMPS_AFTER = 50, 150
 """Candidates with several random changes, as some pay only together, and after how many solves
 they join. Before that, single steps teach more."""
+_LONGEST_JUMP = 3
+"""With more random changes, one of them is nearly always harmful."""
 _CHANCES, _HOPELESS = 2, 2.0
 """After so many solves, a setting that trails by so many deviations is left alone."""
-_SOLVES_PER_MODEL = 5
-"""One more training model joins the search after so many solves."""
+_FIRST_MODELS, _SOLVES_PER_MODEL = 2, 8
+"""One more training model joins after so many solves. Each costs a solve of the leader."""
 _REFIT = 1.25
 """The surrogate's shape is chosen anew when the solves have grown by this factor."""
+_NEWS = 0.1
+"""A leader's gain is recorded again when its logarithm has moved by this much."""
 _BATCH = 60
 """After each so many solves, one more is made per fit, so that thinking stays cheap."""
 
@@ -65,7 +76,9 @@ def _try(worker: Worker, outlook: Outlook, order: Order) -> bool:
     """False if that would eat into the check's share."""
     terms, known = outlook.terms, order.model in outlook.of_model
     left = worker.left(terms.budget - outlook.reserve)
-    if left < (outlook.seconds(outlook.leader, order.model) if known else order.cap / 3):
+    if left < (
+        outlook.seconds(outlook.leader, order.model) if known else _WORTH_STARTING * order.cap
+    ):
         return False
     if terms.by_seconds:
         order = order._replace(cap=min(order.cap, left))
@@ -77,33 +90,34 @@ def _try(worker: Worker, outlook: Outlook, order: Order) -> bool:
 def _tell_the_leader(worker: Worker, outlook: Outlook) -> None:
     history, speedup = worker.history, math.exp(outlook.log_gain)
     last = history.leaders[-1] if history.leaders else Leader(0, 0, (), 1)
-    if last.setting != outlook.leader or abs(math.log(speedup / last.speedup)) > 0.1:
+    if last.setting != outlook.leader or abs(math.log(speedup / last.speedup)) > _NEWS:
         worker.record(Leader(worker.number, history.spent, outlook.leader, speedup))
 
 
 def _next_settings(worker: Worker, outlook: Outlook, lot: random.Random) -> list[Changes]:
     """The most promising first. None where there is nothing left to learn."""
-    race, solves, leader = worker.race, outlook.solves, outlook.leader
+    race, leader = worker.race, outlook.leader
     busy = {claim.setting for claim in worker.others} | worker.history.faults.keys()
-    earlier = race.space.combine(*race.earlier_winner)
-    if earlier and earlier not in solves.keys() | busy:
+    met = {*outlook.solves, *busy, leader}
+    if (earlier := race.space.combine(*race.earlier_winner)) not in met:
         return [earlier]
-    listed = [race.space.combine(*setting) for setting in outlook.portfolio.settings]
-    known = set(listed)
     if leader and _new_model(worker, outlook) is not None:
         return [leader]
-    # The leader has to keep earning its place.
-    if leader not in busy and solves[leader] < math.log2(solves.total()) - 1.5:
-        return [leader]
+    listed = [race.space.combine(*setting) for setting in outlook.portfolio.settings]
+    if due := _due(outlook, [setting for setting in listed if setting not in met]):
+        return due
+    close = {*outlook.ranking[:_CONTENDERS], *(without(leader, name) for name in leader)}
     search = outlook.terms.budget - outlook.reserve
-    if worker.left(search) < FINAL * search and solves.total() > PORTFOLIO_SOLVES / 2:
-        close = {*outlook.ranking[:4], *(without(leader, name) for name in leader)}
+    if worker.left(search) < FINAL * search and outlook.solves.total() > _FINAL_AFTER:
         return _promising(outlook, close - busy - {()}) or [leader]
-    # The list is in order of merit, so each setting competes only with the next few.
-    due = [setting for setting in listed if setting not in solves.keys() | busy][:_NEXT_FEW]
-    opened = {*due, *(known & solves.keys())} - busy
-    first = _promising(outlook, opened) if solves.total() < PORTFOLIO_SOLVES else []
-    return first or _promising(outlook, (known | _around(outlook, lot)) - busy)
+    return _promising(outlook, {*listed, *close, *_around(outlook, lot)} - busy)
+
+
+def _due(outlook: Outlook, untried: list[Changes]) -> list[Changes]:
+    """Each of the portfolio's settings gets a solve before any gets two, unless it is hopeless."""
+    means, deviations = outlook.surrogate.against(outlook.leader, untried)
+    alive = np.flatnonzero(means < _HOPELESS * deviations)[:_NEXT_FEW]
+    return [untried[n] for n in sorted(alive, key=lambda n: means[n] - OPTIMISM * deviations[n])]
 
 
 def _promising(outlook: Outlook, candidates: set[Changes]) -> list[Changes]:
@@ -122,16 +136,15 @@ def _promising(outlook: Outlook, candidates: set[Changes]) -> list[Changes]:
 
 
 def _around(outlook: Outlook, lot: random.Random) -> set[Changes]:
-    """The best few settings, each step from the leader, and some jumps from those few."""
+    """Each step from the leader, and some jumps from the contenders."""
     space, parts, leader = outlook.terms.race.space, outlook.parts, outlook.leader
     live = [n for n, c in space.changes.items() if not (parts and c.part) or c.part in parts]
-    found = {*outlook.ranking[:5], *(without(leader, name) for name in leader)}
-    found |= {space.combine(*leader, name) for name in live}
+    found = {space.combine(*leader, name) for name in live}
     weights = [outlook.portfolio.effect(space.changes[name], {}).spread for name in live]
     stuck = found <= outlook.solves.keys() or outlook.solves.total() > _JUMPS_AFTER
     for _ in range(_JUMPS if live and stuck else 0):
-        kept = [name for name in lot.choice(outlook.ranking[:3]) if lot.random() > 0.1]
-        found.add(space.combine(*kept, *lot.choices(live, weights, k=lot.randint(1, 3))))
+        added = lot.choices(live, weights, k=lot.randint(1, _LONGEST_JUMP))
+        found.add(space.combine(*lot.choice(outlook.ranking[:_CONTENDERS]), *added))
     return found
 
 
@@ -147,7 +160,7 @@ def _order(worker: Worker, outlook: Outlook, setting: Changes, lot: random.Rando
         cap = _LEADERS_SLACK * expected
         if setting != leader:
             cap = min(SLACK * expected, _SLACK_OF_BASELINE * outlook.surrogate.cost((), model))
-        return Order(setting, model, seed, min(cap + 0.01, limit))
+        return Order(setting, model, seed, min(cap + _LEAST_CAP, limit))
     capped = terms.costs.measure == INTEGRAL and setting != leader
     return Order(setting, model, seed, limit, _SLACK_OF_INTEGRAL * expected if capped else math.inf)
 
@@ -155,7 +168,10 @@ def _order(worker: Worker, outlook: Outlook, setting: Changes, lot: random.Rando
 def _new_model(worker: Worker, outlook: Outlook) -> Model | None:
     """One that is due to join. The leader solves it first, which sets the others' caps."""
     joining = {claim.model for claim in worker.others} - outlook.of_model.keys()
-    if len(outlook.usable) + len(joining) >= 2 + outlook.solves.total() // _SOLVES_PER_MODEL:
+    if (
+        len(outlook.usable) + len(joining)
+        >= _FIRST_MODELS + outlook.solves.total() // _SOLVES_PER_MODEL
+    ):
         return None
     unseen = (model for model in worker.race.training if model not in {*outlook.of_model, *joining})
     return next(unseen, None)

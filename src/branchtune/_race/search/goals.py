@@ -16,6 +16,8 @@ SMALLEST_GAP = 1e-4
 """Added to a gap, so that the ratio of two gaps exists, and rounding errors are no gain."""
 _LONGEST_GUESS = 4
 """Times the cap. Beyond that, a stopped solve's gap says little."""
+_COMPARED = 40
+"""The latest solves of a model that a stopped one is compared with. More only take longer."""
 
 _PROVEN = ("optimal", "infeasible", "unbounded", "inforunbd")
 _AS_ASKED = ("gap_limit", "primal_limit", "dual_limit")
@@ -91,7 +93,8 @@ class Costs:
         if self.measure != SECONDS or gap == 1:
             return self.penalised(trial)
         # The share of their time that finished solves of this model took to come as far.
-        others = (t.result for t in self._history.alike(trial)[-40:] if not self.is_stopped(t))
+        latest = self._history.alike(trial)[-_COMPARED:]
+        others = (other.result for other in latest if not self.is_stopped(other))
         shares = [(reaches(r.course, gap) or r.seconds) / r.seconds for r in others if r.course]
         share = max(median(shares or [1 / PENALTY]), 1 / _LONGEST_GUESS)
         return result.seconds * math.sqrt(PENALTY / share)  # halfway, as the guess is rough

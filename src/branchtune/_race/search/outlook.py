@@ -11,15 +11,17 @@ from branchtune._race.search.history import History, Model, Trial
 from branchtune._race.search.looks import pairs_needed
 from branchtune._race.search.portfolio import Portfolio, portfolio_name
 from branchtune._race.search.race import MIN_HELD_OUT, Terms
-from branchtune._race.search.space import Changes, without
+from branchtune._race.search.space import Changes
 from branchtune._race.search.surrogate import Observation, Shape, Surrogate
 
-PER_CHANGE = 0.015
+PER_CHANGE = 0.02
 """What a change has to earn, in the logarithm of the cost. It keeps the answer short."""
 _CAUTION = 0.7
 """A setting leads by its mean plus this many deviations, so that one lucky solve is not enough."""
 _REMEMBERED, _PAST_LEADERS = 300, 10
 """Solves in the surrogate, whose time grows with the cube of them, and leaders that stay in it."""
+_RECENT = 5
+"""Solves of a model that show what reading it takes, on the machines now at work."""
 _LUCK = 0.6
 """The share of its gain in training that the best of many settings is expected to keep."""
 _PER_GAIN = 0.2
@@ -56,17 +58,8 @@ class Outlook:
         doubts = self.surrogate.shape.noise / np.sqrt([self.solves[each] or 1 for each in settings])
         scores = means + lengths + _CAUTION * doubts
         self.ranking = [settings[position] for position in np.argsort(scores, kind="stable")]
-        self.leader = self._pruned(self.ranking[0])
+        self.leader = self.ranking[0]
         self.log_gain = -float(self.surrogate.against((), [self.leader])[0][0])
-
-    def _pruned(self, setting: Changes) -> Changes:
-        """Without the changes that do not earn their place."""
-        fewer = (without(setting, name) for name in setting)
-        if not (shorter := [each for each in fewer if each not in self._history.faults]):
-            return setting
-        means, deviations = self.surrogate.against(setting, shorter)
-        loss, best = min(zip(means + deviations / 3, shorter, strict=True))
-        return self._pruned(best) if loss < 2 * PER_CHANGE else setting
 
     def _worth_remembering(self, trials: list[Trial]) -> list[Trial]:
         """The first solves, which cover the most ground, those of past leaders, and the latest."""
@@ -100,7 +93,7 @@ class Outlook:
 
     def seconds(self, setting: Changes, model: Model) -> float:
         """What a solve is expected to charge to the budget."""
-        latest = [trial.result for trial in self.of_model[model][-5:]]
+        latest = [trial.result for trial in self.of_model[model][-_RECENT:]]
         if not self.terms.by_seconds:
             return max(result.cpu_seconds for result in latest)
         solving = min(self.surrogate.cost(setting, model), self.terms.race.time_limit or math.inf)
