@@ -1,7 +1,6 @@
 """Replays races on the record, as they are and with each mechanism taken away in turn."""
 
 import argparse
-import json
 import math
 import random
 from collections import defaultdict
@@ -9,15 +8,16 @@ from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
-from statistics import fmean
+from statistics import fmean, stdev
+from typing import NamedTuple
 from unittest.mock import patch
 
-from benchmarks.tuning.learn import write_portfolios
+from benchmarks.tuning.forest import Forest
+from benchmarks.tuning.learn import learn
 from benchmarks.tuning.record import SPACE, read_record
 from benchmarks.tuning.stand_in import StandIn
 from branchtune._race.portfolios import as_portfolio
-from branchtune._race.search import STAGES, explore, goals, space
+from branchtune._race.search import STAGES, explore, goals, outlook, space
 from branchtune._race.search.history import CAPPED, Event, History, Trial
 from branchtune._race.search.portfolio import Portfolio
 from branchtune._race.search.race import Race
@@ -32,11 +32,21 @@ VARIANTS = {
     "no learnt effects": [(Portfolio, "effects", {})],
     "no statistics of the baseline": [(space.Change, "saving", lambda *_: 0)],
     "no guess from the gap": [(goals.Costs, "guessed", goals.Costs.penalised)],
-    "no capping": [(explore, "SLACK", 20)],
+    "no capping": [(explore, "SLACK", 100), (explore, "_SLACK_OF_BASELINE", 100)],
     "no jumps": [(explore, "_JUMPS", 0)],
     "no final round": [(explore, "FINAL", 0)],
-    "the list alone": [(explore, "_around", lambda outlook, _: {*outlook.ranking[:3]})],
+    "the list alone": [(explore, "_around", lambda *_: set())],
+    "scikit-learn's forest as the model": [(outlook, "Surrogate", Forest)],
 }
+
+
+class Outcome(NamedTuple):
+    """Gains are the true ones, as logarithms."""
+
+    recommended: float
+    found: float
+    """Of the search's best setting, whether or not the check confirms it."""
+    changes: int
 
 
 class _Machine:
@@ -56,8 +66,7 @@ class _Machine:
         return []
 
 
-def one_race(stand_in: StandIn, portfolio: Portfolio, solves: int, run: int) -> float:
-    """The true gain of what it recommends, as a logarithm."""
+def one_race(stand_in: StandIn, portfolio: Portfolio, solves: int, run: int) -> Outcome:
     models = range(_MODELS)
     budget = solves * fmean(stand_in.seconds(run, model) for model in models)
     race = Race(SPACE, models[::2], models[1::2], budget, seed=run, portfolios={"time": portfolio})
@@ -66,22 +75,22 @@ def one_race(stand_in: StandIn, portfolio: Portfolio, solves: int, run: int) -> 
         run_stage(worker)
     found = judge_race(race, History(machine.events))
     winner = tuple(change["change"] for change in found["changes"])
-    return -stand_in.lookup(winner)[0] if found["verdict"] == "gain" else 0.0
+    gain = -stand_in.lookup(winner)[0]
+    return Outcome(gain * (found["verdict"] == "gain"), gain, len(winner))
 
 
-def one_family(options: argparse.Namespace, family: str) -> dict[str, float]:
-    if not (path := options.folder / f"without_{family}.json").exists():
-        write_portfolios(path, ["time"], left_out=family)
-    portfolio = as_portfolio(json.loads(path.read_bytes())["time"])
-    trials = read_record()[family]
-    stand_in, found = StandIn(trials), {}
-    for name in options.variants:
+def one_family(options: argparse.Namespace, family: str) -> dict[str, list[Outcome]]:
+    record, found = read_record(), {}
+    portfolio = as_portfolio(learn(record, "time", left_out=family))
+    stand_in, lot = StandIn(record[family]), random.Random(family)
+    runs = [lot.randrange(10**6) for _ in range(options.runs)]
+    for name in dict.fromkeys(["as shipped", *options.variants]):
         with ExitStack() as patches:
             for replacement in VARIANTS[name]:
                 patches.enter_context(patch.object(*replacement))
-            runs = range(options.runs)
-            found[name] = fmean(one_race(stand_in, portfolio, options.solves, run) for run in runs)
-    return found | {"the best on record": -min(stand_in.lookup(t.setting)[0] for t in trials)}
+            found[name] = [one_race(stand_in, portfolio, options.solves, run) for run in runs]
+    cost, size = min((stand_in.lookup(t.setting)[0], len(t.setting)) for t in record[family])
+    return found | {"the best on record": [Outcome(-cost, -cost, size)] * options.runs}
 
 
 def guessing_errors(record: dict[str, list[Trial]]) -> str:
@@ -107,14 +116,17 @@ def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--variants", nargs="+", default=list(VARIANTS), choices=VARIANTS)
     parser.add_argument("--solves", type=int, default=30, help="the budget, in untouched solves")
     parser.add_argument("--runs", type=int, default=20, help="for each family and variant")
-    parser.add_argument("--folder", type=Path, default=Path("results/bench-tune"))
     options = parser.parse_args()
-    options.folder.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor() as pool:
-        columns = list(pool.map(partial(one_family, options), options.only))
+        families = list(pool.map(partial(one_family, options), options.only))
+    rows = {name: [race for own in families for race in own[name]] for name in families[0]}
     print(guessing_errors(record))
-    print(f"| times faster | {' | '.join(options.only)} | together |")
-    print("|---" * (len(columns) + 2) + "|")
-    for name in columns[0]:
-        logs = [column[name] for column in columns]
-        print(f"| {name} |", *(f"{math.exp(log):.2f} |" for log in (*logs, fmean(logs))))
+    print("| the race | times faster | against as shipped | before the check | changes |")
+    print("|---" * 5 + "|")
+    for name, races in rows.items():
+        recommended, found, changes = map(fmean, zip(*races, strict=True))
+        paired = zip(races, rows["as shipped"], strict=True)
+        losses = [own.recommended - shipped.recommended for own, shipped in paired]
+        error = 2 * stdev(losses) / math.sqrt(len(losses))
+        cells = (name, f"{math.exp(recommended):.2f}", f"{math.expm1(fmean(losses)):+.0%}")
+        print(f"| {' | '.join(cells)} ± {error:.0%} | {math.exp(found):.2f} | {changes:.1f} |")
