@@ -21,7 +21,11 @@ CALLBACKS = [
 
 @pytest.mark.parametrize(("plugin", "method"), CALLBACKS)
 @pytest.mark.parametrize("failure", [ZeroDivisionError, KeyboardInterrupt])
-def test_a_failing_callback_fails_the_solve(monkeypatch, plugin, method, failure):
+def test_a_failing_callback_fails_the_solve(monkeypatch, request, plugin, method, failure):
+    # Tests that a script starts in the background inherit an ignored Ctrl-C.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def fail(*_):
         monkeypatch.undo()
         return os.kill(os.getpid(), signal.SIGINT) if failure is KeyboardInterrupt else 1 / 0
