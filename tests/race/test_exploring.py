@@ -64,6 +64,21 @@ def test_the_earlier_winner_comes_first_and_then_the_portfolio_in_the_profiles_o
     assert not any("idle: off" in setting for setting in tried)
 
 
+def test_good_early_settings_do_not_keep_the_portfolios_last_from_its_solve():
+    listed = [("k0: on",), *((f"k{n}: on", "k9: on") for n in range(1, 7)), ("k7: on",)]
+    world = quiet(savings(k0=-0.3, k9=-0.3, k7=-1))
+    world.run(race(knobs(10), 20, 30, portfolios={"time": Portfolio(listed)}))
+    tried = [order.setting for order in world.orders if order.setting]
+    assert set(tried[: len(listed) + 1]) == set(listed), "one more is the leader's, on a new model"
+
+
+def test_a_portfolios_setting_that_shares_a_ruinous_change_is_skipped():
+    listed = [("k0: on",), *(("k1: on", f"k{n}: on") for n in range(2, 10))]
+    world = quiet(savings(k0=-1.5, k1=1))
+    world.run(race(knobs(10), 20, 30, portfolios={"time": Portfolio(listed)}))
+    assert 1 < len({order.setting for order in world.orders} & set(listed)) < len(listed) - 1
+
+
 def test_one_easy_model_does_not_decide():
     def easy_one_differs(setting, model):
         return -3 - 0.6 * len(setting) if model == 0 else savings(k0=-0.5, k1=0.5)(setting, model)
