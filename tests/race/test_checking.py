@@ -101,3 +101,23 @@ def test_a_stopped_solve_counts_against_the_finalist_and_never_for_it():
     caps = {tuned.model: (tuned.cap, baseline.cap) for tuned, baseline in look.pairs}
     ratios = [caps[3][1] / 1, 1 / (2 * caps[5][0]), 1, 1]  # and model 1 says nothing
     assert look.speedup == pytest.approx(stats.gmean(ratios))
+
+
+def harder_when_held_out(times):
+    def effect(setting, model):
+        return math.log(times) * (model % 2) - 0.2 * len(setting)
+
+    return quiet(effect, between_models=0, between_seeds=0.3)
+
+
+def test_held_out_models_that_are_much_harder_get_longer_caps():
+    found = harder_when_held_out(5).run(race(knobs(1), 40, 100))
+    assert found["held_out"]["pairs_unfinished"] <= 2, "one for each doubling"
+    assert found["held_out"]["speedup_low"]
+
+
+def test_the_budget_that_is_named_allows_for_what_the_check_met():
+    found = harder_when_held_out(100).run(race(knobs(1), 10, 60))
+    assert found["reason"] == "budget"
+    assert found["budget"]["baseline_solve"] > 3, "and not the 1 s of the training models"
+    assert found["held_out"]["pairs_unfinished"] == 5, "no model gets a cap that has failed on it"

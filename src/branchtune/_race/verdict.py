@@ -11,6 +11,9 @@ from branchtune._race.search.outlook import Outlook
 from branchtune._race.search.race import Race, Terms
 from branchtune._race.search.space import Changes, without
 
+_LEAST_RAISE = 1.5
+"""Of a budget that was too small, so that the next one does not fail by a hair."""
+
 
 def judge_race(race: Race, history: History) -> dict[str, Any]:
     terms = Terms(race, history)
@@ -26,7 +29,8 @@ def judge_race(race: Race, history: History) -> dict[str, Any]:
         [costs.known(t) for t in history.training if not t.setting and not costs.is_stopped(t)]
     )
     [log_ratio], _ = outlook.surrogate.against((), [winner])
-    needed = terms.advised(outlook.baseline_seconds)
+    solves = [*outlook.baseline_seconds, *(terms.seconds_of(trial) for _, trial in look.pairs)]
+    needed = max(terms.advised(solves), _LEAST_RAISE * terms.budget)
     builds = [t.result.build_seconds for t in history.trials if t.result.build_seconds is not None]
     return {
         "verdict": verdict,
@@ -52,8 +56,8 @@ def judge_race(race: Race, history: History) -> dict[str, Any]:
             "seconds": terms.budget,
             "automatic": race.budget is None,
             "spent": history.spent,
-            "needed": max(needed, 1.5 * terms.budget) if reason == "budget" else None,
-            "baseline_solve": fmean(outlook.baseline_seconds),
+            "needed": needed if reason == "budget" else None,
+            "baseline_solve": fmean(solves),
             "baseline_finished": any(race.goal.is_reached(t.result) for t in terms.probes),
             "baseline_status": terms.probes[0].result.status,
             "settings_tried": len({trial.setting for trial in history.trials} - {()}),

@@ -17,7 +17,7 @@ _DESPERATE = 0.2
 _NEARLY = 0.9
 """Solves that run to the time limit cannot be cut short, so a pair needs this much of its time."""
 _RETRY = 2
-"""A pair is solved again only if it can have this many times as long."""
+"""After a pair that neither setting finished, a solve gets this many times as long."""
 
 
 def check(worker: Worker) -> None:
@@ -55,11 +55,16 @@ def _solve_a_pair(worker: Worker, terms: Terms, finalist: Finalist) -> bool:
     taken = {claim.seed for claim in worker.others} | {tuned.seed for tuned, _ in pairs}
     free = [number for number in range(size) if first + number not in taken]
     lacking = MIN_PAIRS - (len(pairs) - len(hard)) - len(worker.others)
-    if not (free and (seconds := _seconds(worker, terms, finalist, len(free), lacking))):
+    # Held-out models can be far harder than the training ones, and a cap that failed would again.
+    wanted = max([_LONGEST_PAIR * finalist.pair_seconds, *(_RETRY * 2 * t.cap for t in hard)])
+    wanted = max(wanted, worker.left(terms.budget) / max(len(free), 1))
+    if not (free and (seconds := _seconds(worker, terms, finalist, wanted, lacking))):
         return False
     # Workers that start together take different pairs.
     number = next((n for n in free[: terms.workers] if n % terms.workers == worker.number), free[0])
     model = _model(worker, finalist, number)
+    if terms.race.held_out and any(t.model == model and t.cap >= seconds / 2 for t in hard):
+        return False
     _solve(worker, terms, Order(finalist.setting, model, first + number, seconds / 2))
     return True
 
@@ -82,16 +87,17 @@ def _model(worker: Worker, finalist: Finalist, number: int) -> Model:
     return models[(met + number) % len(models)]
 
 
-def _seconds(worker: Worker, terms: Terms, finalist: Finalist, planned: int, lacking: int) -> float:
+def _seconds(
+    worker: Worker, terms: Terms, finalist: Finalist, wanted: float, lacking: int
+) -> float:
     """For the next pair, or 0 if it is not worth starting. `lacking` pairs make a verdict."""
     left, usual = worker.left(terms.budget), finalist.pair_seconds
     if not terms.by_seconds:
         return 2 * (terms.race.time_limit or 0) * (left >= _NEARLY * usual)
-    seconds = max(_LONGEST_PAIR * usual, left / planned)
     if lacking > 0:
-        return min(seconds, left / lacking) * (left >= _DESPERATE * usual)
+        return min(wanted, left / lacking) * (left >= _DESPERATE * usual)
     # Other workers will leave most of what they have claimed, so it pays to wait for that.
-    return min(seconds, left) * (left >= (seconds if worker.others else usual))
+    return min(wanted, left) * (left >= (wanted if worker.others else usual))
 
 
 def _solve(worker: Worker, terms: Terms, order: Order) -> None:

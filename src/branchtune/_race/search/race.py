@@ -75,12 +75,13 @@ class Terms:
         self.wasted = sum(t.result.cpu_seconds for t in every if t.result.status == CAPPED)
         self.costs = Costs(race.goal, race.goal.measure(self.probes), history)
         self.by_seconds = self.costs.measure == SECONDS
-        self.seconds = [self._seconds(trial) for trial in self.probes]
+        self.seconds = [self.seconds_of(trial) for trial in self.probes]
         """Of a solve of the baseline, for each model that it was timed on."""
         self.budget = race.budget or self._automatic()
 
-    def _seconds(self, probe: Trial) -> float:
-        limit, result = self.race.time_limit or math.inf, probe.result
+    def seconds_of(self, trial: Trial) -> float:
+        """What it took, or would have taken without its cap."""
+        limit, result = self.race.time_limit or math.inf, trial.result
         if result.status != CAPPED:
             return max(result.cpu_seconds, 1e-3)
         return min(PENALTY * result.cpu_seconds, limit) if self.by_seconds else limit
