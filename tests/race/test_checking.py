@@ -121,3 +121,13 @@ def test_the_budget_that_is_named_allows_for_what_the_check_met():
     assert found["reason"] == "budget"
     assert found["budget"]["baseline_solve"] > 3, "and not the 1 s of the training models"
     assert found["held_out"]["pairs_unfinished"] == 5, "no model gets a cap that has failed on it"
+
+
+def test_a_large_but_uneven_gain_is_confirmed_however_dear_the_training_models_are():
+    gains = {1: 1.0, 3: 3.1, 5: 1.8, 7: 4.3, 9: 2.2}
+
+    def effect(setting, model):
+        return -1 - gains[model] * len(setting) if model % 2 else -3 * len(setting)
+
+    found = quiet(effect, between_models=0, between_seeds=0).run(race(knobs(1), 10, 13))
+    assert (found["verdict"], found["held_out"]["pairs"]) == ("gain", 5)

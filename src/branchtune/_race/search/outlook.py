@@ -123,11 +123,12 @@ class Outlook:
 
     @cached_property
     def pairs(self) -> int:
-        """That the check needs for the leader's gain. A few more, where they are cheap."""
-        race, least = self.terms.race, _USUAL_SHARE * self.terms.budget / _MARGIN
+        """That the check needs for the leader's gain. The first look takes most of the error rate,
+        and on fewer than five models it would miss even a tenfold gain if that is uneven."""
+        race = self.terms.race
         spread = math.hypot(math.sqrt(2) * self.surrogate.shape.noise, _PER_GAIN * self.log_gain)
         needed = pairs_needed(_LUCK * self.log_gain / spread, race.confidence, len(race.held_out))
-        return max(needed, min(int(least / self.pair_seconds), MIN_HELD_OUT))
+        return max(needed, MIN_HELD_OUT)
 
     @cached_property
     def reserve(self) -> float:
