@@ -49,7 +49,8 @@ class RaceWatcher:
                 history.add(event)
             terms = Terms(race, history)
             spent, budget = spent + history.spent, budget + terms.budget
-            wall += max(terms.budget - history.spent, 0) / min(race.workers, plan.cores)
+            workers = terms.workers if terms.probes else race.workers
+            wall += max(terms.budget - history.spent, 0) / min(workers, plan.cores)
             stage = max((claim.stage for claim in history.claims.values()), default="")
             stage = stage or (history.trials[-1].stage if history.trials else "probe")
             if stage != "probe":
