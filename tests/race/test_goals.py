@@ -83,3 +83,14 @@ def test_a_better_solution_serves_only_that_goal(goal, gain):
     if gain:
         held_out = found["held_out"]
         assert (held_out["baseline"], held_out["tuned"]) == pytest.approx((4 / 101, 1 / 101))
+
+
+def test_one_model_that_ends_at_once_does_not_stand_for_those_that_do_not():
+    def answer(_, model):
+        return {"integral": 1.0} if model == 2 else {"status": "time_limit", "integral": 40.0}
+
+    world = quiet(lambda _, model: -4 * (model == 2) - 0.01, between_seeds=0, between_models=0)
+    world.answer = answer
+    world.run(race(knobs(30), 10, 60, time_limit=1))
+    models = [trial.model for trial in world.history.training]
+    assert 0 < models.count(2) <= 1.2 * models.count(0)

@@ -182,7 +182,9 @@ def _least_used(outlook: Outlook, setting: Changes) -> Model:
     more of the time, so that the search neither crawls nor tunes for the easiest."""
 
     def use(model: Model) -> tuple[int, float]:
-        trials, cost = outlook.of_model[model], outlook.seconds(outlook.leader, model)
+        # Where most solves run to the limit, a model that ends early is the least typical one.
+        cost = outlook.seconds(outlook.leader, model) if outlook.terms.by_seconds else 1
+        trials = outlook.of_model[model]
         return sum(t.setting == setting for t in trials), len(trials) * math.sqrt(cost)
 
     return min(outlook.usable or outlook.of_model, key=use)
