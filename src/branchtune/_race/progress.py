@@ -5,7 +5,7 @@ from branchtune._experiment.kind import Status
 from branchtune._race.plan import RacePlan
 from branchtune._race.search.goals import INTEGRAL
 from branchtune._race.search.history import History
-from branchtune._race.search.race import Race, Terms
+from branchtune._race.search.race import Terms
 from branchtune._race.wording import unfinished
 
 _STAGES = {"probe": "timing the baseline", "explore": "searching", "check": "checking the best"}
@@ -54,7 +54,7 @@ class RaceWatcher:
             stage = max((claim.stage for claim in history.claims.values()), default="")
             stage = stage or (history.trials[-1].stage if history.trials else "probe")
             if stage != "probe":
-                notices += [f"{plan.experiment.name}: {line}" for line in _notices(race, terms)]
+                notices += [f"{plan.experiment.name}: {line}" for line in _notices(plan, terms)]
             if history.trials and (started := history.trials[-1].started) > latest:
                 doing, latest = f"{_STAGES.get(stage, 'searching')}{_best(terms, history)}", started
         if doing == _STAGES["probe"] and not all(race.budget for _, race, *_ in self._races):
@@ -70,9 +70,15 @@ def _best(terms: Terms, history: History) -> str:
     return f" (so far {times(leader.speedup)} times {'faster' if terms.by_seconds else 'better'})"
 
 
-def _notices(race: Race, terms: Terms) -> list[str]:
+def _notices(plan: RacePlan, terms: Terms) -> list[str]:
+    race = plan.race
     lines = [unfinished(race.time_limit or 0)] * (terms.costs.measure == INTEGRAL)
     if not race.budget:
         solve = duration(sum(terms.seconds) / len(terms.seconds))
         lines.append(f"A solve takes about {solve}, so the budget is {duration(terms.budget)}.")
+    if terms.workers < min(race.workers, plan.cores) and terms.room(terms.seconds) >= 1:
+        lines.append(
+            f"The budget buys few solves, so the race uses only {count(terms.workers, 'core')}. "
+            "That takes longer, but each solve learns from the ones before it."
+        )
     return lines

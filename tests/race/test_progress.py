@@ -1,0 +1,35 @@
+"""What a race says while it runs."""
+
+from programs import experiment
+from studies import write_models
+
+from branchtune._race.progress import RaceWatcher
+from branchtune._race.search.history import Claim, Leader, Result, Trial
+from branchtune._study.kinds import make_plan
+
+
+def status(folder, budget):
+    """On four cores, after two solves of 10 s."""
+    instances = write_models(folder / "models", 2)
+    plan = make_plan(experiment(budget=budget, samples=None, instances=instances), folder, 4)
+    plan.check()
+    journal = plan.journal()
+    for model in plan.race.training:
+        journal.record(
+            Trial("probe", 0, budget, "", 1, model, 0, (), 99, Result("optimal", 10, 10))
+        )
+    journal.record(Leader(0, 20, ("restarts: off",), 2.5))
+    journal.record(Claim(0, "explore"))
+    return RaceWatcher([plan]).status(0)
+
+
+def test_it_shows_the_best_gain_and_the_time_left(tmp_path):
+    found = status(tmp_path, 480)
+    assert found.text.endswith("searching (so far 2.5 times faster), at most 2 min left")
+    assert not found.notices
+
+
+def test_it_says_why_a_small_budget_leaves_cores_idle(tmp_path):
+    found = status(tmp_path, 135)
+    assert found.text.endswith("at most 62 s left")
+    assert "uses only 2 cores" in found.notices[0]
