@@ -34,7 +34,6 @@ VARIANTS = {
     "no guess from the gap": [(goals.Costs, "guessed", goals.Costs.penalised)],
     "no capping": [(explore, "SLACK", 100), (explore, "_SLACK_OF_BASELINE", 100)],
     "no jumps": [(explore, "_JUMPS", 0)],
-    "no final round": [(explore, "FINAL", 0)],
     "the list alone": [(explore, "_around", lambda *_: set())],
     "scikit-learn's forest as the model": [(outlook, "Surrogate", Forest)],
 }

@@ -27,9 +27,6 @@ _WORTH_STARTING = 1 / 3
 """Of that cap, which is three typical solves where a budget buys thirty."""
 _NEXT_FEW = 3
 """The portfolio is in order of merit, so each of its settings competes only with the next few."""
-FINAL, _FINAL_AFTER = 0.25, 50
-"""The last share of a search of so many solves adds no change, and sheds those that only had luck.
-A shorter search has collected none."""
 _CONTENDERS = 5
 """So many of the best settings may still overtake the leader, and so are solved again."""
 OPTIMISM = 1.0
@@ -107,9 +104,6 @@ def _next_settings(worker: Worker, outlook: Outlook, lot: random.Random) -> list
     if due := _due(outlook, [setting for setting in listed if setting not in met]):
         return due
     close = {*outlook.ranking[:_CONTENDERS], *(without(leader, name) for name in leader)}
-    search = outlook.terms.budget - outlook.reserve
-    if worker.left(search) < FINAL * search and outlook.solves.total() > _FINAL_AFTER:
-        return _promising(outlook, close - busy - {()}) or [leader]
     return _promising(outlook, {*listed, *close, *_around(outlook, lot)} - busy)
 
 
