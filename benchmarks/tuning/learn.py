@@ -56,7 +56,7 @@ def _as_if(trial: Trial, name: str, limit: float) -> Trial:
     return trial._replace(result=result)
 
 
-def _family(label: str, trials: list[Trial], name: str) -> Family:
+def observed(label: str, trials: list[Trial], name: str) -> Family:
     baseline = {t.model: t.result.seconds for t in trials if not t.setting}
     trials = [_as_if(t, name, t.budget or _SHORT * baseline[t.model]) for t in trials]
     costs = goals.Costs(goals.Goal(), MEASURES[name], History(trials))
@@ -123,7 +123,7 @@ def _settings(families: list[Family], prior: Portfolio) -> list[Changes]:
 
 def learn(record: dict[str, list[Trial]], name: str, left_out: str = "") -> dict[str, Any]:
     families = [
-        _family(label, trials, name)
+        observed(label, trials, name)
         for label, trials in record.items()
         if label != left_out and len(trials) > 5 and not (name == "time" and trials[0].budget)
     ]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 from benchmarks.tuning.forest import Forest
-from benchmarks.tuning.learn import learn
+from benchmarks.tuning.learn import learn, observed
 from benchmarks.tuning.record import SPACE, read_record
 from benchmarks.tuning.stand_in import StandIn
 from branchtune._race.portfolios import as_portfolio
@@ -22,10 +22,13 @@ from branchtune._race.search.history import CAPPED, Event, History, Trial
 from branchtune._race.search.portfolio import Portfolio
 from branchtune._race.search.race import Race
 from branchtune._race.search.stages import run_stage
+from branchtune._race.search.surrogate import Surrogate
 from branchtune._race.search.worker import Worker
 from branchtune._race.verdict import judge_race
 
 _MODELS = 14
+_FEW, _DRAWS = 15, 20
+"""Recorded solves that a prediction starts from, and how often they are drawn."""
 VARIANTS = {
     "as shipped": [],
     "no list of settings": [(Portfolio, "settings", ())],
@@ -108,6 +111,23 @@ def guessing_errors(record: dict[str, list[Trial]]) -> str:
     return f"Root mean square error of a stopped solve's log time: {', '.join(told)}."
 
 
+def predicting_errors(record: dict[str, list[Trial]], family: str) -> list[float]:
+    """Of the surrogate on recorded solves, once it has seen a few: with and without effects."""
+    learnt = as_portfolio(learn(record, "time", left_out=family))
+    seen, profile, _ = observed(family, record[family], "time")
+    errors = []
+    for portfolio in (learnt, learnt._replace(effects={})):
+        effects = {name: portfolio.effect(c, profile) for name, c in SPACE.changes.items()}
+        lot, squares = random.Random(0), []
+        for _ in range(_DRAWS):
+            lot.shuffle(order := [*seen])
+            surrogate, models = Surrogate(effects, order[:_FEW]), {o.model for o in order[:_FEW]}
+            for o in (o for o in order[_FEW:] if o.model in models):
+                squares.append((math.log(surrogate.cost(o.setting, o.model)) - o.log_cost) ** 2)
+        errors.append(math.sqrt(fmean(squares)))
+    return errors
+
+
 def main(parser: argparse.ArgumentParser) -> None:
     record = read_record()
     finished = [name for name, trials in record.items() if not ("/" in name or trials[0].budget)]
@@ -118,8 +138,14 @@ def main(parser: argparse.ArgumentParser) -> None:
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:
         families = list(pool.map(partial(one_family, options), options.only))
+        errors = list(pool.map(partial(predicting_errors, record), options.only))
     rows = {name: [race for own in families for race in own[name]] for name in families[0]}
     print(guessing_errors(record))
+    learnt, plain = map(fmean, zip(*errors, strict=True))
+    better = f"lower on {sum(own < other for own, other in errors)} of {len(errors)} families"
+    print(
+        f"Of a predicted solve's: {learnt:.2f} with learnt effects, {plain:.2f} without, {better}."
+    )
     print("| the race | times faster | against as shipped | before the check | changes |")
     print("|---" * 5 + "|")
     for name, races in rows.items():
