@@ -8,6 +8,7 @@ import time
 import psutil
 import pytest
 from programs import highs, lp, packing_lp
+from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE
 
 from branchtune._race.search.course import Point, integral
 from branchtune._race.search.goals import Goal
@@ -53,6 +54,24 @@ def test_a_solve_stops_when_its_integral_passes_the_cap():
     assert result.status == "capped"
     assert result.seconds < 50
     assert result.integral == integral(result.course, result.seconds) >= 1.4
+
+
+def test_a_solve_that_is_stopped_in_a_restart_prints_no_error(monkeypatch, capfd):
+    def restart_and_stop(model, event):
+        if event.getType() == SCIP_EVENTTYPE.NODEBRANCHED:
+            model.restartSolve()
+        elif model.getNRuns() > 1:
+            model.interruptSolve()
+
+    def optimize(model, **_):
+        events = [SCIP_EVENTTYPE.NODEBRANCHED, SCIP_EVENTTYPE.PRESOLVEROUND]
+        model.attachEventHandlerCallback(restart_and_stop, events)
+        model.optimize()
+        assert model.getStage() == SCIP_STAGE.PRESOLVING
+
+    monkeypatch.setattr("branchtune._race.timed.optimize", optimize)
+    assert solve_timed(HARD, Solve({}, 0, 50)).lp_iterations > 0
+    assert capfd.readouterr().err == ""
 
 
 def test_a_solve_that_cannot_be_interrupted_is_killed_and_keeps_its_course(monkeypatch):

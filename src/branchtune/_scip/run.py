@@ -34,6 +34,8 @@ def lp_iterations(model: Model) -> int:
     """SCIP counts its own strong branching apart, and ours, which dives, among the rest."""
     if not model.getNTotalNodes() and model.getNRuns() <= 1:
         return 0  # presolve ended it, and SCIP has no LP to ask about
+    if model.getStage() == pyscipopt.SCIP_STAGE.PRESOLVING:
+        return int(model.getNLPIterations())  # stopped in a restart, where SCIP tells no more
     return int(model.getNLPIterations() + model.getNStrongbranchLPIterations())
 
 
