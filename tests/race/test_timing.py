@@ -8,12 +8,13 @@ import time
 import psutil
 import pytest
 from programs import highs, lp, packing_lp
-from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE
+from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE, Model
 
 from branchtune._race.search.course import Point, integral
 from branchtune._race.search.goals import Goal
 from branchtune._race.space import stop_at
 from branchtune._race.timed import Solve, solve_timed
+from branchtune._scip.run import status_of
 
 HARD = lp(packing_lp(0, 150, 25))
 
@@ -72,6 +73,20 @@ def test_a_solve_that_is_stopped_in_a_restart_prints_no_error(monkeypatch, capfd
     monkeypatch.setattr("branchtune._race.timed.optimize", optimize)
     assert solve_timed(HARD, Solve({}, 0, 50)).lp_iterations > 0
     assert capfd.readouterr().err == ""
+
+
+@pytest.mark.parametrize(("nodes", "status"), [(-1, "optimal"), (1, "unknown")])
+def test_a_closed_gap_is_optimal_even_if_scip_gives_no_status(tmp_path, nodes, status):
+    class Silent(Model):
+        def getStatus(self):
+            return "unknown"
+
+    (path := tmp_path / "model.lp").write_text(packing_lp(1, 25, 5))
+    (model := Silent()).hideOutput()
+    model.readProblem(str(path))
+    model.setParams({"limits/totalnodes": nodes, "separating/maxroundsroot": 0})
+    model.optimize()
+    assert status_of(model) == status
 
 
 def test_a_solve_that_cannot_be_interrupted_is_killed_and_keeps_its_course(monkeypatch):

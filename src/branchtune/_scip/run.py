@@ -21,7 +21,10 @@ def scip_version() -> str:
 
 
 def status_of(model: Model) -> str:
-    return re.sub(r"^(?:total)?(\w+)limit$", r"\1_limit", str(model.getStatus()))
+    status = str(model.getStatus())
+    if status == "unknown" and model.getNSols() and model.getGap() == 0:
+        return "optimal"  # now and then, SCIP closes the gap and does not say so
+    return re.sub(r"^(?:total)?(\w+)limit$", r"\1_limit", status)
 
 
 def is_verified(model: Model) -> bool:
@@ -64,5 +67,5 @@ def optimize(model: Model, interruptible: bool = False) -> None:
         sys.unraisablehook = previous
         if failures:
             raise failures[0] from None
-    if model.getStatus() in ("unknown", "" if interruptible else "userinterrupt"):
+    if status_of(model) in ("unknown", "" if interruptible else "userinterrupt"):
         raise RuntimeError(f"SCIP stopped with status {model.getStatus()!r}")
