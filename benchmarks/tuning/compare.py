@@ -26,6 +26,7 @@ from benchmarks.tuning.record import SPACE
 from branchtune import Results
 from branchtune._models.reading import read_text
 from branchtune._race.portfolios import OVERRIDE
+from branchtune._race.search.history import CRASHED
 from branchtune._race.timed import Solve, solve_timed
 from branchtune._store.atomic import write_json
 
@@ -56,7 +57,8 @@ def kept(path: Path, measure: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def seconds(model: Path, changes: list[str], seed: int = 0) -> float:
-    return solve_timed(read_text(model), Solve(SPACE.parameters(changes), seed, LONGEST)).seconds
+    result = solve_timed(read_text(model), Solve(SPACE.parameters(changes), seed, LONGEST))
+    return LONGEST if result.status == CRASHED else result.seconds
 
 
 def typical(models: list[Path]) -> float:
@@ -156,9 +158,9 @@ def report(runs: list[Run], answers: list[dict], times: list[dict[str, list[floa
     for tuner in tuners:
         share = sum(own[tuner]["cpu"] for own in answers) / sum(run.budget for run in runs)
         stopped = sum(second >= LONGEST for own in times for second in own[tuner])
-        print(f"{tuner} took {share:.0%} of the budgets; {stopped} timed solves were capped.")
+        print(f"{tuner} took {share:.0%} of the budgets; {stopped} timed solves did not finish.")
     stopped = sum(second >= LONGEST for own in times for second in own["untouched"])
-    print(f"{stopped} untouched solves were capped, and count as {LONGEST} s.")
+    print(f"{stopped} untouched solves did not finish, and count as {LONGEST} s.")
 
 
 def _interval(logs: list[float]) -> str:
