@@ -54,7 +54,7 @@ def _solve_a_pair(worker: Worker, terms: Terms, finalist: Finalist) -> bool:
     first = SEEDS + random.Random(f"{terms.race.seed} {terms.budget:g}").randrange(SEEDS)
     taken = {claim.seed for claim in worker.others} | {tuned.seed for tuned, _ in pairs}
     free = [number for number in range(size) if first + number not in taken]
-    if not (free and (seconds := _seconds(worker, terms, finalist, hard, len(free)))):
+    if not (free and (seconds := _seconds(worker, terms, finalist, hard, len(pairs), len(free)))):
         return False
     # Workers that start together take different pairs.
     number = next((n for n in free[: terms.workers] if n % terms.workers == worker.number), free[0])
@@ -84,7 +84,7 @@ def _model(worker: Worker, finalist: Finalist, number: int) -> Model:
 
 
 def _seconds(
-    worker: Worker, terms: Terms, finalist: Finalist, hard: list[Trial], due: int
+    worker: Worker, terms: Terms, finalist: Finalist, hard: list[Trial], made: int, due: int
 ) -> float:
     """For the next of the pairs that are due before a look, or 0 if it is not worth starting."""
     left, usual = worker.left(terms.budget), finalist.pair_seconds
@@ -92,7 +92,7 @@ def _seconds(
         return 2 * (terms.race.time_limit or 0) * (left >= _NEARLY * usual)
     # Held-out models can be far harder than the training ones, and a cap that failed would again.
     wanted = max(_LONGEST_PAIR * usual, left / due, *(_RETRY * 2 * t.cap for t in hard))
-    counting = len(pairs_of(finalist, worker.history)) - len(hard) + len(worker.others)
+    counting = made - len(hard) + len(worker.others)
     if (lacking := MIN_PAIRS - counting) > 0:
         return min(wanted, left / lacking) * (left >= _DESPERATE * usual)
     # Other workers will leave most of what they have claimed, so it pays to wait for that.
