@@ -102,10 +102,7 @@ def _effects(families: list[Family]) -> dict[str, Any]:
 def _settings(families: list[Family], prior: Portfolio) -> list[Changes]:
     """Greedily: each is the setting that most lowers the mean cost of each family's best so far."""
     weights = np.array([family.weight for family in families]) / sum(f.weight for f in families)
-    surrogates = [
-        Surrogate({n: prior.effect(c, f.profile) for n, c in SPACE.changes.items()}, f.seen)
-        for f in families
-    ]
+    surrogates = [Surrogate(prior.effects_in(SPACE, f.profile), f.seen) for f in families]
 
     # Only what several families have run: a surrogate's own best point is mostly its error.
     runs = Counter(setting for family in families for setting in {o.setting for o in family.seen})

@@ -117,7 +117,7 @@ def predicting_errors(record: dict[str, list[Trial]], family: str) -> list[float
     seen, profile, _ = observed(family, record[family], "time")
     errors = []
     for portfolio in (learnt, learnt._replace(effects={})):
-        effects = {name: portfolio.effect(c, profile) for name, c in SPACE.changes.items()}
+        effects = portfolio.effects_in(SPACE, profile)
         lot, squares = random.Random(0), []
         for _ in range(_DRAWS):
             lot.shuffle(order := [*seen])

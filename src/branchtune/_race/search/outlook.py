@@ -43,7 +43,7 @@ class Outlook:
         self.solves = Counter(trial.setting for trial in trials)
         self.portfolio = race.portfolios.get(portfolio_name(costs), Portfolio())
         baseline = mean_profile([trial for trial in trials if not trial.setting])
-        effects = {n: self.portfolio.effect(c, baseline) for n, c in race.space.changes.items()}
+        effects = self.portfolio.effects_in(race.space, baseline)
         seen = [
             Observation(
                 t.setting, t.model, t.machine, math.log(costs.guessed(t)), costs.is_stopped(t)

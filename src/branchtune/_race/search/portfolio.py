@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from branchtune._race.search.goals import SECONDS, Costs
-from branchtune._race.search.space import Change, Changes, Profile
+from branchtune._race.search.space import Change, Changes, Profile, Space
 
 
 class Effect(NamedTuple):
@@ -24,6 +24,9 @@ class Portfolio(NamedTuple):
     def effect(self, change: Change, profile: Profile) -> Effect:
         mean, spread = self.effects.get(change.name, Effect())
         return Effect(mean + self.per_share * change.saving(profile), spread)
+
+    def effects_in(self, space: Space, profile: Profile) -> dict[str, Effect]:
+        return {name: self.effect(change, profile) for name, change in space.changes.items()}
 
 
 def portfolio_name(costs: Costs) -> str:
