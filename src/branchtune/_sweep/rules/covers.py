@@ -50,7 +50,8 @@ class ExtendedCovers(Separator):
                 self.model.addCoefLinear(constraint, member, 1)
         implied = (self._knapsack == knapsack) & (self._length <= length) & (self._most >= most)
         self._threshold[implied] = np.inf
-        self._watch()
+        if np.isinf(self._threshold[self._knapsack == knapsack]).all():
+            self._watch()
 
     def _watch(self) -> None:
         """Reads only the knapsacks with a cover that can still be violated. Once there is none,

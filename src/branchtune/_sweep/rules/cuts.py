@@ -2,20 +2,24 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
-from pyscipopt import SCIP_RESULT, Model, Sepa
+from pyscipopt import SCIP_RESULT, Model, Sepa, Variable
 from pyscipopt.scip import Cutsel, Row
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._models.builder import Builder, load
 from branchtune._scip.model import Layout
 from branchtune._scip.parameters import TOP_PRIORITY
+from branchtune._sweep.rules.reading import Reading
 from branchtune._sweep.search import Chooser
 
 NAME = "branchtune"
 
 MIN_VIOLATION = 1e-4
+
+CutScore = Callable[[Model, Sequence[Row]], list[float]]
 
 
 def _directed_cutoff(model: Model, rows: Sequence[Row]) -> list[float]:
@@ -25,7 +29,7 @@ def _directed_cutoff(model: Model, rows: Sequence[Row]) -> list[float]:
     return [model.getCutLPSolCutoffDistance(row, incumbent) for row in rows]
 
 
-CUT_SCORES: dict[str, Callable[[Model, Sequence[Row]], list[float]]] = {
+CUT_SCORES: dict[str, CutScore] = {
     "efficacy": lambda model, rows: [model.getCutEfficacy(row) for row in rows],
     "parallelism": lambda model, rows: [model.getRowObjParallelism(row) for row in rows],
     "directed_cutoff": _directed_cutoff,
@@ -35,10 +39,42 @@ CUT_SCORES: dict[str, Callable[[Model, Sequence[Row]], list[float]]] = {
 }
 
 
-def cut_scores(name: str, model: Model, rows: Sequence[Row]) -> list[float]:
-    """By one of ours, or by a user's function such as `my_scores.py:sparsity`."""
-    if name in CUT_SCORES:
-        return CUT_SCORES[name](model, rows)
+def _angle(model: Model, rows: Sequence[Row]) -> list[float]:
+    return [math.acos(min(model.getRowObjParallelism(row), 1)) for row in rows]
+
+
+class _CutoffProduct:
+    """`(a.x - b) |y - x|` times `|a.(y - x)|`, from SCIP's quotient of the two. For one solve."""
+
+    def __init__(self) -> None:
+        self._found = -1
+
+    def __call__(self, model: Model, rows: Sequence[Row]) -> list[float]:
+        quotients = _directed_cutoff(model, rows)
+        if (best := model.getBestSol()) is None:
+            return quotients
+        if self._found != model.getNBestSolsFound():  # reading a solution is slow
+            self._found = model.getNBestSolsFound()
+            self._variables = [column.getVar() for column in model.getLPColsData()]
+            self._incumbent = [model.getSolVal(best, variable) for variable in self._variables]
+        distance = math.dist(self._incumbent, list(map(Variable.getLPSol, self._variables)))
+        return [
+            ((model.getRowLPActivity(row) - row.getRhs()) * distance) ** 2 / quotient
+            for row, quotient in zip(rows, quotients, strict=True)
+        ]
+
+
+def scores_under(reading: Reading) -> dict[str, CutScore]:
+    scores = dict(CUT_SCORES)
+    if reading.parallelism_formula == "angle":
+        scores["parallelism"] = _angle
+    if reading.cutoff_formula == "product":
+        scores["directed_cutoff"] = _CutoffProduct()
+    return scores
+
+
+def _users_scores(name: str, model: Model, rows: Sequence[Row]) -> list[float]:
+    """By a function such as `my_scores.py:sparsity`."""
     function = Builder.parse(name)
     with function.running():
         scores = [float(score) for score in load(function)(model, rows)]
@@ -107,11 +143,18 @@ class Separator(Sepa):
 
 
 class Selector(Cutsel):
-    def __init__(self, separator: Separator, chooser: Chooser, count: int, normalize: bool) -> None:
+    def __init__(
+        self, separator: Separator, chooser: Chooser, count: int, normalize: bool, reading: Reading
+    ) -> None:
         self._normalize = normalize
+        self._reading = reading
         self._separator = separator
         self._chooser = chooser
         self._count = count
+
+    def cutselinitsol(self) -> None:
+        own = {name: partial(_users_scores, name) for name in self._chooser.names["cuts"]}
+        self._scores: dict[str, CutScore] = {**own, **scores_under(self._reading)}
 
     def cutselselect(
         self, cuts: list[Row], forcedcuts: list[Row], root: bool, maxnselectedcuts: int
@@ -120,21 +163,25 @@ class Selector(Cutsel):
         # Rows with which a constraint enforces itself arrive here too. They always pass.
         selected = [row for row in cuts if row not in offered]
         ours = sorted((row for row in cuts if row in offered), key=offered.__getitem__)
-        if ours:
-            needed = self._chooser.needed("cuts")
-            scores = {name: cut_scores(name, self.model, ours) for name in needed}
-            if self._normalize:
-                scores = {name: _shares_of_largest(values) for name, values in scores.items()}
-            winners = self._chooser.choose("cuts", scores, self._count)
-            for winner in winners:
-                selected.append(ours[winner])
-                self._separator.chosen(offered[ours[winner]])
-            ours = [row for position, row in enumerate(ours) if position not in winners]
+        winners = self._best(ours) if ours else []
+        for row in winners:
+            self._separator.chosen(offered[row])
+        selected += winners
+        ours = [row for row in ours if row not in winners]
         return {
             "cuts": selected + ours,
             "nselectedcuts": min(len(selected), maxnselectedcuts),
             "result": SCIP_RESULT.SUCCESS,  # anything else lets SCIP's own selector take over
         }
+
+    def _best(self, rows: list[Row]) -> list[Row]:
+        """The best-scoring rows. The chooser gives a tie to the earlier one."""
+        rows = rows[::-1] if self._reading.cut_ties == "last" else rows
+        needed = self._chooser.needed("cuts")
+        scores = {name: self._scores[name](self.model, rows) for name in needed}
+        if self._normalize:
+            scores = {name: _shares_of_largest(values) for name, values in scores.items()}
+        return [rows[winner] for winner in self._chooser.choose("cuts", scores, self._count)]
 
 
 def _shares_of_largest(values: list[float]) -> list[float]:

@@ -15,6 +15,7 @@ from branchtune._sweep.rules.covers import ExtendedCovers
 from branchtune._sweep.rules.cuts import CUT_SCORES, Separator
 from branchtune._sweep.rules.gomory import ChvatalGomory
 from branchtune._sweep.rules.nodes import NODE_SCORES
+from branchtune._sweep.rules.reading import Reading
 from branchtune._sweep.rules.splits import SPLITS
 from branchtune._sweep.search import Setting, Weights
 
@@ -141,7 +142,7 @@ class Nodes(Decision):
 DECISIONS: dict[str, type[Decision]] = {"cuts": Cuts, "branching": Branching, "nodes": Nodes}
 
 
-class Setup(Section):
+class Setup(Reading):
     cuts: Cuts
     branching: Branching
     nodes: Nodes
