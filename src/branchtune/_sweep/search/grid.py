@@ -60,10 +60,18 @@ class _Grid:
         return points[np.argsort(-distance, kind="stable")]
 
 
-class _GridChooser(Chooser):
+class GridChooser(Chooser):
+    """Follows the first of some grid points, and carries the others along."""
+
     def __init__(self, grid: _Grid, points: NDArray[np.intp]) -> None:
-        super().__init__(grid.settings[points[0]], grid.names)
         self._grid = grid
+        self.fork: Callable[[], bool] | None = None
+        """Copies the run, and returns True in the copy. With it, the points that part from a run
+        go on from that decision, and do not repeat the way there."""
+        self._follow(points)
+
+    def _follow(self, points: NDArray[np.intp]) -> None:
+        super().__init__(self._grid.settings[points[0]], self._grid.names)
         self._narrow_to(points)
 
     def _narrow_to(self, points: NDArray[np.intp]) -> None:
@@ -76,6 +84,15 @@ class _GridChooser(Chooser):
 
     def corners(self, decision: str) -> list[Vector]:
         return self._corners[decision]
+
+    def pick(self, decision: str, rows: Sequence[Vector], count: int = 1) -> list[int]:
+        while True:
+            before, winners = self.points, super().pick(decision, rows, count)
+            if self.fork is None or len(self.points) == len(before):
+                return winners
+            # The copy takes the smaller part, so that few copies are alive at a time.
+            smaller, larger = sorted((self.points, np.setdiff1d(before, self.points)), key=len)
+            self._follow(smaller if self.fork() else larger)
 
     def keep(self, decision: str, conditions: Collection[Condition]) -> None:
         if not conditions:
@@ -100,19 +117,24 @@ def sweep_grid(
     """The result of each run that was needed, and for each setting the run that answers it.
 
     Each run is added to `done` with the settings that it answers, and those that are there already
-    are not repeated. The first `far_apart` runs follow settings as unlike as there are.
+    are not repeated. A run that forks adds those of its copies itself.
+    The first `far_apart` runs follow settings as unlike as there are.
     """
     done = [] if done is None else done
-    answer = np.full(len(settings), -1)
-    for position, (_, points) in enumerate(done):
-        answer[points] = position
     grid = _Grid(settings) if settings else None
-    while grid and (unanswered := np.flatnonzero(answer < 0)).size:
+    while grid and (unanswered := np.flatnonzero(_answers(done, len(settings)) < 0)).size:
         if 0 < len(done) < far_apart:
             unanswered = grid.farthest_first(unanswered, [points[0] for _, points in done])
-        chooser = _GridChooser(grid, unanswered) if reuse else Chooser(settings[unanswered[0]])
+        chooser = GridChooser(grid, unanswered) if reuse else Chooser(settings[unanswered[0]])
         result = run(chooser)
-        answered = chooser.points if isinstance(chooser, _GridChooser) else unanswered[:1]
-        answer[answered] = len(done)
+        answered = chooser.points if isinstance(chooser, GridChooser) else unanswered[:1]
         done.append((result, answered.tolist()))
-    return [result for result, _ in done], answer.tolist()
+    return [result for result, _ in done], _answers(done, len(settings)).tolist()
+
+
+def _answers(done: Sequence[tuple[object, list[int]]], settings: int) -> NDArray[np.intp]:
+    """For each setting the position of the run that answers it, or -1."""
+    answers = np.full(settings, -1)
+    for position, (_, points) in enumerate(done):
+        answers[points] = position
+    return answers
