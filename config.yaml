@@ -1,7 +1,11 @@
 # The experiments of "Improved Sample Complexity Bounds for Branch-and-Cut", Figures 1-4.
 # docs/reference/config.md explains every key.
 seed: 0
-samples: 20 # the paper has 1000
+# `published` departs from the paper's formulas in three ways, which give its published curves.
+# `text` follows the formulas as written. docs/explanation/methods.md has both.
+reading: published
+# The paper has 1000 samples, and `samples: 1000` here sets all four figures. Without that key an
+# experiment has 20, or its `default_samples`.
 step: 0.01
 node_limit: 10000
 reuse: true
@@ -33,6 +37,7 @@ experiments:
 
   - name: figure3_reverse_chvatal_100x10
     instances: {family: reverse_chvatal, items: 100, knapsacks: 10}
+    default_samples: 6
     cuts: *covers
     branching: {candidates: variables, score: scip}
     nodes: *diving
@@ -41,6 +46,7 @@ experiments:
 
   - name: figure4_reverse_chvatal_100x15
     instances: {family: reverse_chvatal, items: 100, knapsacks: 15}
+    default_samples: 3
     cuts: *covers
     branching: {candidates: variables, score: scip}
     nodes: *diving

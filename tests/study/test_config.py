@@ -4,11 +4,12 @@ from pathlib import Path
 import pytest
 
 from branchtune import BranchtuneError
+from branchtune._experiment.config import FigureOptions
 from branchtune._models import FAMILIES
 from branchtune._race.config import RaceExperiment, SpaceKeys
 from branchtune._scip.parameters import Scip
 from branchtune._study.config import Comparison, Config
-from branchtune._study.load import load_config
+from branchtune._study.load import config_files, load_config
 from branchtune._study.study import Study
 from branchtune._study.terminal import Terminal
 from branchtune._sweep.config import SweepExperiment
@@ -84,6 +85,9 @@ MISTAKES = {
     one(f"give_up_after: 3, step: exact, sweeps: [{{{E_P}}}]"): "cannot be `exact`",
     one("cuts: {normalize: true}", FILES): "do nothing",
     one("scip: {parameters: {cutselection/hybrid/efficacyweight: 2}}"): "through cuts.score",
+    one("reading: published", FILES): "knows only the formulas as written",
+    "reading: paper": "reading: should be 'text' or 'published'",
+    "figure: {width: 0}": "figure.width: should be greater",
     "comparisons: [{name: c, experiments: [figure1]}]": "unknown experiment",
 }
 
@@ -98,9 +102,9 @@ def test_a_mistake_gets_one_line_with_the_file_and_the_cause(tmp_path, text, exp
 
 def test_a_path_that_matches_nothing_and_too_many_rows(tmp_path):
     with pytest.raises(BranchtuneError, match=r"instances\.path: 'nowhere' matches no"):
-        Study.of(load(tmp_path, one("seed: 0", FILES)), Terminal()).check()
+        Study(load(tmp_path, one("seed: 0", FILES)), Terminal()).check()
     with pytest.raises(BranchtuneError, match="rows, over the limit"):
-        Study.of(load(tmp_path, "samples: 5000\nrepeats: 100"), Terminal()).check()
+        Study(load(tmp_path, "samples: 5000\nrepeats: 100"), Terminal()).check()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "latin-1"])
@@ -124,7 +128,7 @@ def test_the_default_is_the_papers_experiment():
     assert sum(len(each.grid) * each.samples for each in config.experiments) == 1_212_000
     for each in config.experiments:
         plain = SweepExperiment.model_validate(
-            {"name": "a", "instances": each.instances.model_dump()}
+            {"name": "a", "instances": each.instances.model_dump(), "reading": "published"}
         )
         assert plain.setup == each.setup
         assert SweepExperiment.model_validate_json(each.model_dump_json()).grid == each.grid
@@ -138,9 +142,9 @@ def test_options_are_handed_down_but_samples_not_to_files(tmp_path):
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.yaml")), ids=lambda p: p.name)
 def test_the_examples_are_valid_and_say_what_they_draw(example):
-    study = Study.of(load_config([example], {}), Terminal())
+    study = Study(load_config([example], {}), Terminal())
     [figure] = re.findall(r"results/figures/(\w+)\.pdf", example.read_text())
-    assert figure in {*study.plans, *study.comparisons}
+    assert figure in {*study.plans, *(each.name for each in study.config.comparisons)}
 
 
 def test_the_docs_name_every_key_and_score():
@@ -149,6 +153,7 @@ def test_the_docs_name_every_key_and_score():
         SweepExperiment,
         Sweep,
         Comparison,
+        FigureOptions,
         RaceExperiment,
         SpaceKeys,
         Scip,
@@ -173,3 +178,28 @@ def test_only_the_papers_own_grids_give_up_unasked(tmp_path):
         == {None}
     )
     assert gives_up(f"give_up_after: 3\n{one('seed: 0')}") == {3}
+
+
+def test_only_the_papers_own_experiments_depart_from_its_text_unasked(tmp_path):
+    def departures(text):
+        return {tuple(each.departures) for each in load(tmp_path, text).experiments}
+
+    every = ("parallelism_formula", "cutoff_formula", "cut_ties")
+    assert departures("step: exact") == departures(one("reading: published")) == {every}
+    assert departures("reading: text") == departures(one("seed: 0")) == {()}
+    assert departures("cut_ties: first") == {every[:2]}
+    assert departures("reading: text\ncut_ties: last") == {every[2:]}
+
+
+def test_in_a_checkout_too_the_papers_keys_stay_with_its_experiments(tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    (mine := tmp_path / "mine.yaml").write_text(one("seed: 0"))
+    [experiment] = load_config([*config_files(), mine], {}).experiments
+    assert (experiment.departures, experiment.give_up_after) == ({}, None)
+
+
+def test_samples_sets_all_four_figures(tmp_path):
+    def samples(text):
+        return [each.samples for each in load(tmp_path, text).experiments]
+
+    assert (samples(""), samples("samples: 9")) == ([20, 20, 6, 3], [9] * 4)

@@ -1,18 +1,28 @@
 """The keys that every experiment has."""
 
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar
 
-from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
+from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
 from branchtune._common.errors import unknown
 from branchtune._common.section import Integer, Real, Section
-from branchtune._experiment.values import Budget, FolderName, GoalName, Seconds, Step, off_is_none
+from branchtune._experiment.values import FolderName, Seconds
 from branchtune._models import FAMILIES, Family, Files
 from branchtune._scip.parameters import Scip
+from branchtune._store.released import IDLE_OPTIONS, IDLE_SECTIONS, is_idle
 
-Limit = Annotated[Annotated[Integer, Field(ge=1)] | None, BeforeValidator(off_is_none)]
 Samples = Annotated[Integer, Field(ge=1, le=1_000_000)]
+
+
+class FigureOptions(Section):
+    """What is left out follows the user's matplotlibrc, or else our own style."""
+
+    width: Real | None = Field(None, ge=2, le=50, description="in inches")
+    height: Real | None = Field(None, ge=1, le=50, description="in inches")
+    font: str | None = Field(None, min_length=1, description="a family, such as `serif`")
+    font_size: Real | None = Field(None, ge=4, le=40, description="in points")
+    title: str | None = Field(None, max_length=200, description="empty for none")
 
 
 class Options(Section):
@@ -20,25 +30,9 @@ class Options(Section):
 
     seed: Integer = Field(0, ge=0, description="draws instances, splits and repeats")
     samples: Samples | None = Field(20, description="instances to use")
-    step: Step = Field(0.01, description="the grid's step, or `exact`")
-    reuse: bool = Field(True, description="false: one solve for every grid point")
-    node_limit: Integer = Field(10_000, ge=1, le=10**12, description="stops a solve")
     time_limit: Seconds | None = Field(None, description="for a solve")
-    give_up_after: Limit = Field(None, description="capped trees of an instance")
-    budget: Budget | None = Field(None, description="CPU time for a race, instead of sweeps")
-    goal: GoalName = Field("time", description="what a race improves")
-    workers: Integer | None = Field(None, ge=1, le=250, description="a race's jobs at a time")
-    depth_limit: Integer | None = Field(None, ge=0, description="the paper's Delta")
-    max_pieces: Integer = Field(1000, ge=1, description="stops a runaway exact sweep")
-    repeats: Integer = Field(1, ge=1, le=1000, description="solves with other SCIP seeds")
-    baseline_samples: Integer | None = Field(None, ge=0, description="limits the baseline")
-    cost: Literal["nodes", "lp_iterations"] = Field("nodes", description="what to minimise")
-    cost_cap: Integer | None = Field(
-        None, ge=1, le=10**15, description="what a stopped solve costs"
-    )
-    average: Literal["mean", "shifted_geometric_mean"] = Field("mean", description="over instances")
-    shift: Real = Field(100, ge=0, le=1e12, description="of the geometric mean")
     confidence: Real = Field(0.95, ge=0.5, lt=1, description="of intervals and bounds")
+    figure: FigureOptions = Field(FigureOptions(), description="the look of the main figure")
 
 
 class Experiment(Options):
@@ -46,19 +40,20 @@ class Experiment(Options):
     instances: SerializeAsAny[Family]
     scip: Scip
 
-    idle: ClassVar[dict[str, Any]]
-    """The other job's keys, with the only values that this job takes. Manifests list them."""
+    after_solving: ClassVar[set[str]] = {"figure"}
+    """The keys that no solve depends on."""
     refusal: ClassVar[str]
-    """What to say about any other value."""
+    """What to say about a section of the other job."""
 
     @model_validator(mode="before")
     @classmethod
     def _drop_idle_keys(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        if not all(_is_part(given[key], cls.idle[key]) for key in given.keys() & cls.idle):
+        others = (given.keys() - cls.model_fields.keys()) & (IDLE_OPTIONS | IDLE_SECTIONS).keys()
+        if not all(is_idle(key, given[key]) for key in others):
             raise ValueError(cls.refusal)
-        return {key: value for key, value in given.items() if key not in cls.idle}
+        return {key: value for key, value in given.items() if key not in others}
 
     @field_validator("instances", mode="before")
     @classmethod
@@ -85,16 +80,13 @@ class Experiment(Options):
         """A hash of the user's own code, if a solve runs any."""
         return self.instances.code if isinstance(self.instances, Files) else ""
 
-    def stored(self) -> dict[str, Any]:
-        """Every key, as the manifest has it."""
-        return {**self.model_dump(mode="json"), **self.idle}
+    def as_config(self) -> dict[str, Any]:
+        """Its keys, without those that only the figure reads."""
+        return self.model_dump(mode="json", exclude={"figure"})
 
-
-def _is_part(given: Any, whole: Any) -> bool:
-    if isinstance(whole, dict) and isinstance(given, dict | str):
-        keys = {given: 1} if isinstance(given, str) else given  # as a score may be written
-        return all(key in whole and _is_part(value, whole[key]) for key, value in keys.items())
-    return bool(given == whole)
+    def solving_keys(self) -> dict[str, Any]:
+        """The keys that the solves depend on."""
+        return self.model_dump(mode="json", exclude=self.after_solving)
 
 
 def under(defaults: dict[str, Any], given: Any) -> Any:

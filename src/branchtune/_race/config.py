@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 from pydantic import Field, field_validator, model_validator
 
 from branchtune._common.errors import unknown
-from branchtune._common.section import Section
-from branchtune._experiment.config import Experiment, under
+from branchtune._common.section import Integer, Section
+from branchtune._experiment.config import Experiment, Options, under
+from branchtune._experiment.values import Budget, GoalName
 from branchtune._race.search.goals import Goal
 from branchtune._race.search.space import Change, Space
 from branchtune._race.space import can_change_the_answer, changes, open_to, protected, unsafe
@@ -61,30 +62,20 @@ class SpaceKeys(Section):
         return Space(filter(None, (open_to(change, fixed) for change in [*kept, *added])))
 
 
-AS_SHIPPED: dict[str, Any] = {
-    "cuts": {
-        "score": {"scip": 1.0},
-        "candidates": "scip",
-        "per_node": 2,
-        "waves": 1,
-        "scope": "global",
-        "normalize": False,
-    },
-    "branching": {"score": {"scip": 1.0}, "candidates": "variables", "max_coefficient": 10},
-    "nodes": {"score": {"scip": 1.0}, "dive": True},
-}
-"""SCIP's own rules, as manifest.json and tuned.json spell them."""
-
-
 class OwnParameters(Scip):
     allowed: ClassVar = NODE_LIMITS
 
 
-class RaceExperiment(Experiment):
+class RaceOptions(Options):
+    budget: Budget | None = Field(None, description="CPU time for a race, instead of sweeps")
+    goal: GoalName = Field("time", description="what a race improves")
+    workers: Integer | None = Field(None, ge=1, le=250, description="a race's jobs at a time")
+
+
+class RaceExperiment(Experiment, RaceOptions):
     scip: OwnParameters
     space: SpaceKeys = Field(SpaceKeys(), description="what a race may change")
 
-    idle: ClassVar = {**AS_SHIPPED, "sweeps": []}
     refusal: ClassVar = (
         "a race, which `budget` asks for, tunes SCIP as shipped: it takes no sweeps, "
         "depth_limit, preset, or rules under cuts, branching and nodes"
@@ -105,7 +96,7 @@ class RaceExperiment(Experiment):
 
     @model_validator(mode="after")
     def _makes_sense(self) -> "RaceExperiment":
-        if self.scip.preset != "default" or self.depth_limit is not None:
+        if self.scip.preset != "default":
             raise ValueError(self.refusal)
         if Goal.parse(self.goal).takes_the_time_limit and not self.time_limit:
             raise ValueError(f"the goal {self.goal} needs a time limit, such as --time-limit 60")

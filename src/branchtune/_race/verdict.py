@@ -1,156 +1,35 @@
-"""A race's verdict, and the evidence for it, as tuned.json has them."""
+"""A race's verdict."""
 
-import math
-from statistics import fmean, geometric_mean, median
-from typing import Any
-
-from branchtune._race.search.goals import INTEGRAL, SECONDS, SMALLEST_GAP
-from branchtune._race.search.history import CAPPED, CRASHED, TIMED_OUT, History, Trial
-from branchtune._race.search.looks import Look, costs_by_model, looks
-from branchtune._race.search.outlook import Outlook
-from branchtune._race.search.race import Race, Terms
-from branchtune._race.search.space import Changes, without
-
-_LEAST_RAISE = 1.5
-"""Of a budget that was too small, so that the next one does not fail by a hair."""
+from typing import Any, TypedDict
 
 
-def judge_race(race: Race, history: History) -> dict[str, Any]:
-    terms = Terms(race, history)
-    outlook = Outlook(terms, history)
-    faults: dict[Changes, str] = {}
-    for trial in history.trials:
-        if fault := history.fault(trial, with_check=True):
-            faults.setdefault(trial.setting, fault)
-    look = _deciding(terms, history, faults)
-    verdict, reason = _verdict(terms, history, look, faults)
-    winner, costs = look.setting, terms.costs
-    baseline = _geometric(
-        [costs.known(t) for t in history.training if not t.setting and not costs.is_stopped(t)]
-    )
-    [log_ratio], _ = outlook.surrogate.against((), [winner])
-    solves = [*outlook.baseline_seconds, *(terms.seconds_of(trial) for _, trial in look.pairs)]
-    needed = max(terms.advised(solves), _LEAST_RAISE * terms.budget)
-    builds = [t.result.build_seconds for t in history.trials if t.result.build_seconds is not None]
-    return {
-        "verdict": verdict,
-        "reason": reason,
-        "cost": costs.measure,
-        "training": {
-            "instances": len(race.training),
-            "tuned": baseline and baseline * math.exp(log_ratio),
-            "baseline": baseline,
-        },
-        "held_out": _evidence(terms, look),
-        "changes": [_contribution(outlook, winner, name) for name in winner],
-        "progress": [
-            {"spent": 0.0, "speedup": 1.0, "changes": []},
-            *(
-                {"spent": leader.spent, "speedup": leader.speedup, "changes": [*leader.setting]}
-                for leader in history.leaders
-            ),
-        ],
-        "dropped": [{"changes": [*s], "cause": cause} for s, cause in faults.items() if s],
-        "baseline_fault": faults.get(()),
-        "budget": {
-            "seconds": terms.budget,
-            "automatic": race.budget is None,
-            "spent": history.spent,
-            "needed": needed if reason == "budget" else None,
-            "baseline_solve": fmean(solves),
-            "baseline_finished": any(race.goal.is_reached(t.result) for t in terms.probes),
-            "baseline_status": terms.probes[0].result.status,
-            "settings_tried": len({trial.setting for trial in history.trials} - {()}),
-            "build_seconds": fmean(builds) if builds else None,
-        },
-    }
+class Findings(TypedDict):
+    """What follows from a race's solves alone."""
+
+    verdict: str
+    reason: str | None
+    cost: str
+    training: dict[str, Any]
+    held_out: dict[str, Any]
+    changes: list[dict[str, Any]]
+    progress: list[dict[str, Any]]
+    dropped: list[dict[str, Any]]
+    baseline_fault: str | None
+    budget: dict[str, Any]
 
 
-def _deciding(terms: Terms, history: History, faults: dict[Changes, str]) -> Look:
-    """The latest look that shows a gain, so that a larger budget cannot lose an answer."""
-    last = {look.setting: look for look in looks(terms, history)}
-    finalists = [history.finalists[budget].setting for budget in sorted(history.finalists)]
-    latest = [last.get(setting, Look(setting, [])) for setting in reversed(finalists or [()])]
-    return next((k for k in latest if k.is_gain and k.setting not in faults), latest[0])
+class RaceVerdict(Findings):
+    """The content of a race's tuned.json. docs/reference/outputs.md explains the keys."""
 
-
-def _verdict(
-    terms: Terms, history: History, look: Look, faults: dict[Changes, str]
-) -> tuple[str, str | None]:
-    if look.setting and look.setting in faults:
-        return "no_gain", "fault"
-    if look.is_gain:
-        return "gain", None
-    statuses = {probe.result.status for probe in terms.probes}
-    if not terms.is_measurable and not statuses & {CAPPED, TIMED_OUT}:
-        return "too_few_samples", "crashed" if CRASHED in statuses else "own_limit"
-    if max(history.finalists, default=0) < terms.budget:
-        return "too_few_samples", "budget"
-    if not look.setting:
-        return "no_gain", "no_winner"
-    return ("no_gain", "unconfirmed") if look.low else ("too_few_samples", "budget")
-
-
-def _evidence(terms: Terms, look: Look) -> dict[str, Any]:
-    race, costs, pairs = terms.race, terms.costs, look.pairs
-    by_model = costs_by_model(costs, pairs)
-    floor = 0 if costs.measure in (SECONDS, INTEGRAL) else SMALLEST_GAP
-    means = {
-        m: [geometric_mean(side) for side in zip(*own, strict=True)] for m, own in by_model.items()
-    }
-    samples = (
-        [*means.values()] if race.held_out else [[*p] for own in by_model.values() for p in own]
-    )
-    tuned, baseline = (_geometric([sample[side] for sample in samples]) for side in (0, 1))
-    used = sum(map(len, by_model.values()))
-    return {
-        "instances": len(by_model),
-        "saving": look.speedup and 1 - 1 / look.speedup,
-        "low": look.low and 1 - 1 / look.low,
-        "high": look.high and 1 - 1 / look.high,
-        "standard_error": look.standard_error,
-        "tuned": tuned and max(tuned - floor, 0),
-        "baseline": baseline and max(baseline - floor, 0),
-        "speedup": look.speedup,
-        "speedup_low": look.low,
-        "speedup_high": look.high,
-        "new_models": bool(race.held_out),
-        "unchecked": len(race.held_out or race.training) - len(by_model),
-        "pairs": used,
-        "pairs_unfinished": len(pairs) - used,
-        "stopped": [sum(costs.is_stopped(pair[side]) for pair in pairs) for side in (0, 1)],
-        "no_solution": [sum(p[side].result.objective is None for p in pairs) for side in (0, 1)],
-        "gaps": [_median_gap([pair[side] for pair in pairs]) for side in (0, 1)],
-        "models": [
-            {
-                "instance": model,
-                "tuned": max(own - floor, 0),
-                "baseline": max(other - floor, 0),
-                "speedup": other / own,
-                "seeds": len(by_model[model]),
-            }
-            for model, (own, other) in sorted(means.items())
-        ],
-    }
-
-
-def _geometric(values: list[float]) -> float | None:
-    return geometric_mean(values) if values else None
-
-
-def _median_gap(trials: list[Trial]) -> float | None:
-    gap = median([math.inf if t.result.gap is None else t.result.gap for t in trials] or [math.inf])
-    return gap if math.isfinite(gap) else None
-
-
-def _contribution(outlook: Outlook, winner: Changes, name: str) -> dict[str, Any]:
-    """How many times the cost would be without this one change, as the surrogate has it."""
-    [log_ratio], _ = outlook.surrogate.against(winner, [without(winner, name)])
-    change = outlook.terms.race.space.changes[name]
-    return {
-        "change": name,
-        "parameters": dict(change.parameters),
-        "slower_without": math.exp(log_ratio),
-        "cases": None,
-        "at_least": False,
-    }
+    format_version: int
+    experiment: str
+    fingerprint: str
+    recommendation: str
+    parameters: dict[str, Any]
+    own_parameters: dict[str, Any]
+    settings_file: str
+    confidence: float
+    build: str | None
+    goal: str
+    time_limit: Any
+    variables: list[int]

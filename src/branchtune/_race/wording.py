@@ -5,17 +5,18 @@ from typing import Any
 from branchtune._common.numbers import amount, count, duration, flag_duration, times
 from branchtune._experiment.plan import Plan
 from branchtune._race.search.goals import INTEGRAL, OBJECTIVE_GAP, SECONDS, Goal
+from branchtune._race.verdict import RaceVerdict
 
 _MAX_DROPPED = 3
 _LIMITED_SOLVES = 60
 """A time limit is advised that lets the budget buy this many."""
 
 
-def conclude(plan: Plan, tuned: dict[str, Any]) -> list[str]:
+def conclude(plan: Plan, tuned: RaceVerdict) -> list[str]:
     return [*race_answer(tuned), plan.where_the_answer_is()]
 
 
-def race_answer(tuned: dict[str, Any]) -> list[str]:
+def race_answer(tuned: RaceVerdict) -> list[str]:
     """The recommendation comes first."""
     held_out, budget, reason = tuned["held_out"], tuned["budget"], tuned["reason"]
     baseline = "your own settings" if tuned["own_parameters"] else "SCIP's defaults"
@@ -57,7 +58,7 @@ def unfinished(time_limit: float) -> str:
     )
 
 
-def measured(tuned: dict[str, Any]) -> str:
+def measured(tuned: RaceVerdict) -> str:
     """What the cost is, such as `time to a 1% gap`."""
     goal, cost = Goal.parse(tuned["goal"]), tuned["cost"]
     if cost == SECONDS:
@@ -68,7 +69,7 @@ def measured(tuned: dict[str, Any]) -> str:
     return f"{side}'s gap after {duration(tuned['time_limit'])}"
 
 
-def in_units(tuned: dict[str, Any], cost: float) -> str:
+def in_units(tuned: RaceVerdict, cost: float) -> str:
     return amount(cost) if tuned["cost"] in (SECONDS, INTEGRAL) else f"{amount(100 * cost)}%"
 
 
@@ -77,7 +78,7 @@ def _until(goal: Goal) -> str:
     return targets.get(goal.name, "")
 
 
-def _gain(tuned: dict[str, Any], baseline: str) -> list[str]:
+def _gain(tuned: RaceVerdict, baseline: str) -> list[str]:
     held_out, goal = tuned["held_out"], Goal.parse(tuned["goal"])
     factor, low, high = (times(held_out[f"speedup{end}"]) for end in ("", "_low", "_high"))
     ours, theirs = (in_units(tuned, held_out[side]) for side in ("tuned", "baseline"))
@@ -107,7 +108,7 @@ def _gain(tuned: dict[str, Any], baseline: str) -> list[str]:
     ]
 
 
-def _no_gain(tuned: dict[str, Any]) -> list[str]:
+def _no_gain(tuned: RaceVerdict) -> list[str]:
     held_out, budget, reason = tuned["held_out"], tuned["budget"], tuned["reason"]
     more = ["A larger --budget builds on this run."] * (budget["spent"] > budget["seconds"] / 2)
     if reason == "budget":
@@ -132,7 +133,7 @@ def _no_gain(tuned: dict[str, Any]) -> list[str]:
     ]
 
 
-def _advice(tuned: dict[str, Any]) -> str:
+def _advice(tuned: RaceVerdict) -> str:
     budget = tuned["budget"]
     solve, advice = budget["baseline_solve"], f"--budget {flag_duration(budget['needed'])}"
     if budget["baseline_finished"] or tuned["cost"] != SECONDS:
@@ -158,7 +159,7 @@ def _change(change: dict[str, Any]) -> str:
     return f"{change['change']} ({shown})"
 
 
-def _worst(tuned: dict[str, Any]) -> str:
+def _worst(tuned: RaceVerdict) -> str:
     models, worse = tuned["held_out"]["models"], "slower" if tuned["cost"] == SECONDS else "worse"
     worst = min(models, key=lambda model: model["speedup"])
     name = (
@@ -172,7 +173,7 @@ def _worst(tuned: dict[str, Any]) -> str:
     return f"No model got {worse}; the smallest gain is {times(worst['speedup'])} times, on {name}."
 
 
-def _scope(tuned: dict[str, Any]) -> str:
+def _scope(tuned: RaceVerdict) -> str:
     held_out, (low, high) = tuned["held_out"], tuned["variables"]
     if not held_out["new_models"]:
         these = (

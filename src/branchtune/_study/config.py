@@ -6,9 +6,11 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from branchtune._common.errors import unknown
 from branchtune._common.section import Section
-from branchtune._experiment.config import Experiment, Options, under
+from branchtune._experiment.config import Experiment
 from branchtune._experiment.values import FolderName, refuse_repeats
-from branchtune._study.kinds import parse_experiment
+from branchtune._race.config import RaceExperiment, RaceOptions
+from branchtune._study.kinds import kind_of, parse_experiment
+from branchtune._sweep.config import SweepOptions
 
 
 class Comparison(Section):
@@ -16,7 +18,9 @@ class Comparison(Section):
     experiments: list[str] = Field(min_length=1, description="experiments to draw together")
 
 
-class Config(Options):
+class Config(SweepOptions, RaceOptions):
+    """Options at the top hold for each experiment that has them, and does not set its own."""
+
     experiments: list[Annotated[SerializeAsAny[Experiment], BeforeValidator(parse_experiment)]] = (
         Field(min_length=1, max_length=1000)
     )
@@ -27,13 +31,7 @@ class Config(Options):
     def _hand_down_options(cls, given: Any) -> Any:
         if not isinstance(given, dict) or not isinstance(given.get("experiments"), list):
             return given
-        shared = {key: value for key, value in given.items() if key in Options.model_fields}
-        experiments = []
-        for experiment in given["experiments"]:
-            instances = experiment.get("instances") if isinstance(experiment, dict) else None
-            of_files = isinstance(instances, dict) and instances.get("family") == "files"
-            experiments.append(under(shared | ({"samples": None} if of_files else {}), experiment))
-        return {**given, "experiments": experiments}
+        return {**given, "experiments": [_with_options(e, given) for e in given["experiments"]]}
 
     @model_validator(mode="after")
     def _names_fit(self) -> "Config":
@@ -42,8 +40,22 @@ class Config(Options):
         refuse_repeats("figures", [*names, *(comparison.name for comparison in self.comparisons)])
         for comparison in self.comparisons:
             for name in comparison.experiments:
-                if any(each.name == name and each.budget for each in self.experiments):
+                if any(e.name == name and isinstance(e, RaceExperiment) for e in self.experiments):
                     raise ValueError(f"comparison {comparison.name!r}: {name!r} is a race")
                 if name not in names:
                     raise unknown(f"experiment in comparison {comparison.name!r}:", name, names)
         return self
+
+
+def _with_options(experiment: Any, top: dict[str, Any]) -> Any:
+    if not isinstance(experiment, dict):
+        return experiment
+    keys = {*kind_of(top | experiment).experiment.model_fields, "depth_limit"}
+    shared = {key: value for key, value in top.items() if key in keys}
+    instances = experiment.get("instances")
+    if isinstance(instances, dict) and instances.get("family") == "files":
+        shared["samples"] = None
+    figures = [section.get("figure") for section in (top, experiment)]
+    if all(isinstance(figure, dict) for figure in figures):
+        return shared | experiment | {"figure": top["figure"] | experiment["figure"]}
+    return shared | experiment

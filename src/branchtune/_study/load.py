@@ -10,6 +10,12 @@ from pydantic import ValidationError
 from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.text import as_plain_bytes
 from branchtune._study.config import Config
+from branchtune._sweep.rules.reading import READINGS
+
+_PACKAGE = Path(__file__).parents[1]
+WORKFLOW = _PACKAGE / "_workflow" if (_PACKAGE / "_workflow").is_dir() else _PACKAGE.parents[1]
+"""Where the Snakefile is: in the wheel, or else in the checkout."""
+SHIPPED_CONFIG = WORKFLOW / "config.yaml"
 
 MAX_BYTES = 2**20
 MAX_NESTING = 20
@@ -23,16 +29,25 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> Config:
     for origin, layer in [*((str(path), read_yaml(path)) for path in files), ("config", overrides)]:
         if "experiments" in layer:
             merged.pop("comparisons", None)  # they name the experiments that are being replaced
-        if files and origins.get("give_up_after") == str(files[0]) and _leaves_the_paper(layer):
-            merged.pop("give_up_after", None)
+        for key in _only_for_the_paper(layer):
+            if key in origins and Path(origins[key]).resolve() == SHIPPED_CONFIG.resolve():
+                merged.pop(key, None)
         merged |= layer
         origins |= dict.fromkeys(layer, origin)
     return parse_config(merged, origins)
 
 
-def _leaves_the_paper(layer: Mapping[str, Any]) -> bool:
-    """The shipped config gives up on instances, which is harmless only on its own grids."""
-    return "experiments" in layer or layer.get("step") == "exact"
+def _only_for_the_paper(layer: Mapping[str, Any]) -> list[str]:
+    """The shipped config's keys that do not carry over to what this layer asks for."""
+    if "experiments" in layer:
+        return ["give_up_after", "reading", *READINGS["text"]]
+    return ["give_up_after"] if layer.get("step") == "exact" else []
+
+
+def config_files(own: bool = True) -> list[Path]:
+    """The paper's config, and the working directory's if it is wanted and there is one."""
+    local = Path("config.yaml")
+    return [SHIPPED_CONFIG, local] if own and local.exists() else [SHIPPED_CONFIG]
 
 
 def parse_config(given: dict[str, Any], origins: Mapping[str, str] | None = None) -> Config:

@@ -1,37 +1,66 @@
 """The keys of an experiment that sweeps weights."""
 
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from branchtune._experiment.config import Experiment, under
-from branchtune._experiment.values import MAX_GRID_POINTS, refuse_repeats
+from branchtune._common.section import Integer, Real
+from branchtune._experiment.config import Experiment, Options, Samples, under
+from branchtune._experiment.values import MAX_GRID_POINTS, Step, off_is_none, refuse_repeats
 from branchtune._models import FAMILIES, Chvatal, Family, Files
 from branchtune._models.builder import Builder
 from branchtune._scip.parameters import HYBRID_WEIGHTS
+from branchtune._sweep.rules.reading import READINGS, Reading
 from branchtune._sweep.rules.setup import Branching, Cuts, Nodes, Setup, own_scores
 from branchtune._sweep.rules.tree import Limits
 from branchtune._sweep.search import Setting
 from branchtune._sweep.sweeps import Sweep
 
+Limit = Annotated[Annotated[Integer, Field(ge=1)] | None, BeforeValidator(off_is_none)]
 
-class SweepExperiment(Experiment):
+
+class SweepOptions(Options, Reading):
+    reading: Literal["text", "published"] = Field(
+        "text", exclude=True, description="the defaults of the three keys that depart from the text"
+    )
+    step: Step = Field(0.01, description="the grid's step, or `exact`")
+    reuse: bool = Field(True, description="false: one solve for every grid point")
+    node_limit: Integer = Field(10_000, ge=1, le=10**12, description="stops a solve")
+    give_up_after: Limit = Field(None, description="capped trees of an instance")
+    depth_limit: Integer | None = Field(None, ge=0, description="the paper's Delta")
+    max_pieces: Integer = Field(1000, ge=1, description="stops a runaway exact sweep")
+    repeats: Integer = Field(1, ge=1, le=1000, description="solves with other SCIP seeds")
+    baseline_samples: Integer | None = Field(None, ge=0, description="limits the baseline")
+    cost: Literal["nodes", "lp_iterations"] = Field("nodes", description="what to minimise")
+    cost_cap: Integer | None = Field(
+        None, ge=1, le=10**15, description="what a stopped solve costs"
+    )
+    average: Literal["mean", "shifted_geometric_mean"] = Field("mean", description="over instances")
+    shift: Real = Field(100, ge=0, le=1e12, description="of the geometric mean")
+
+
+class SweepExperiment(Experiment, SweepOptions):
     cuts: Cuts
     branching: Branching
     nodes: Nodes
     sweeps: list[Sweep] = Field([], max_length=100)
+    default_samples: Samples | None = Field(
+        None, exclude=True, description="instances to use where nothing sets `samples`"
+    )
 
-    idle: ClassVar = {"space": {"only": None, "without": [], "add": {}}}
+    after_solving: ClassVar = {"figure", "confidence", "cost", "cost_cap", "average", "shift"}
     refusal: ClassVar = "space: only a race has one; give it a `budget`"
 
     @model_validator(mode="before")
     @classmethod
     def _fill_in(cls, given: Any) -> Any:
-        """Adds the family's defaults, and hands the step down to the sweeps."""
+        """Adds the reading's and the family's defaults, and hands the step down to the sweeps."""
         if not isinstance(given, dict):
             return given
-        filled = dict(given)
+        filled = {**READINGS.get(str(given.get("reading")), {}), **given}
+        if given.get("default_samples"):
+            filled.setdefault("samples", given["default_samples"])
         named = given["instances"].get("family") if isinstance(given.get("instances"), dict) else ""
         family = FAMILIES.get(str(named), Family)
         for section, default in family.defaults.items():
@@ -75,6 +104,11 @@ class SweepExperiment(Experiment):
         if not self.has_knapsacks and (rule := self.setup.needs_knapsacks(swept)):
             raise ValueError(f"{rule} needs knapsacks, and {self.instances.family} has none")
         scips_own = self.cuts.candidates == "scip"
+        if scips_own and self.departures:
+            raise ValueError(
+                f"{min(self.departures)}: SCIP's own cut selector (`candidates: scip`) knows only "
+                "the formulas as written; use `reading: text`"
+            )
         for sweep in self.sweeps:
             if sweep.cuts and self.cuts.candidates == "none":
                 raise ValueError(f"sweep {sweep.name!r} mixes cut scores, but cuts are `none`")
@@ -100,6 +134,24 @@ class SweepExperiment(Experiment):
     def code(self) -> str:
         names = own_scores([*self.cuts.score, *(name for s in self.sweeps for name in s.cuts)])
         return "".join(Builder.parse(name).digest() for name in names)
+
+    @property
+    def can_fork(self) -> bool:
+        """Whether a solve may go on as a copy with other weights. Not where it is timed, where
+        SCIP's heap of nodes holds its weights, or where users' code may have threads or files."""
+        is_timed = self.time_limit or isinstance(self.instances, Files)
+        return not (is_timed or self.code or any(sweep.nodes for sweep in self.sweeps))
+
+    @property
+    def optional_tables(self) -> list[str]:
+        is_exact = any(sweep.step == "exact" for sweep in self.sweeps)
+        wanted = {"timings": isinstance(self.instances, Files), "pieces": is_exact}
+        return [name for name in wanted if wanted[name]]
+
+    @property
+    def needs_plugins(self) -> bool:
+        """Whether its settings are more than SCIP's parameters. The greedy start is, too."""
+        return self.has_own_rules or (self.has_knapsacks and self.scip.preset == "bare")
 
     @property
     def limits(self) -> Limits:
