@@ -1,8 +1,9 @@
 """A race's figure: each model before and after, each change's worth, and how the search went."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,8 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
 from branchtune._common.numbers import times
+from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.style import BLUE, GREEN, GREY, RED, figure, logarithmic
 from branchtune._race.search.goals import INTEGRAL, SECONDS, SMALLEST_GAP
+from branchtune._race.verdict import RaceVerdict
 from branchtune._race.wording import measured, race_answer
 from branchtune._store.results import Results
 
@@ -20,16 +23,17 @@ _MAX_MODELS = 25
 _COURSES = 3
 
 
-def draw_race(results: Results, stem: Path) -> None:
-    tuned = results.tuned
+def draw_race(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
+    tuned = cast(RaceVerdict, results.tuned)
     title, models = f"{tuned['experiment']}: {race_answer(tuned)[0]}", tuned["held_out"]["models"]
     if not models:
-        with figure(stem, 0.8, title, "No setting reached the check, so there is nothing to draw."):
+        note = "No setting reached the check, so there is nothing to draw."
+        with figure(paths, 0.8, title, note, options):
             return
     note = "(a) is the check. (b) and (c) are estimates from the training solves."
     heights = [max(3.4, 1.2 + 0.14 * min(len(models), _MAX_MODELS))]
     heights += [2.0] * (tuned["cost"] != SECONDS)
-    with figure(stem, sum(heights), title, note) as drawn:
+    with figure(paths, sum(heights), title, note, options) as drawn:
         top, *below = drawn.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
         left, right = top.subfigures(1, 2, squeeze=False)[0]
         _models(left.subplots(), tuned)
@@ -40,7 +44,7 @@ def draw_race(results: Results, stem: Path) -> None:
             _bounds(panel, results.trials, tuned)
 
 
-def _models(axes: Axes, tuned: dict[str, Any]) -> None:
+def _models(axes: Axes, tuned: RaceVerdict) -> None:
     held_out, label = tuned["held_out"], measured(tuned).capitalize()
     unit, factor, floor = {SECONDS: (", CPU seconds", 1, 0), INTEGRAL: ("", 1, 0)}.get(
         tuned["cost"], (", %", 100, SMALLEST_GAP)
@@ -72,13 +76,13 @@ def _changes(axes: Axes, changes: list[dict[str, Any]]) -> None:
     changes = sorted(changes, key=lambda change: -change["slower_without"])
     factors = [change["slower_without"] for change in changes]
     bars = axes.barh(range(len(changes)), [f - 1 for f in factors], 0.6, left=1, color=BLUE)
-    axes.bar_label(bars, [*map(times, factors)], padding=2, fontsize=6.5)
-    axes.set_yticks(range(len(changes)), [c["change"][:36] for c in changes], fontsize=6.5)
+    axes.bar_label(bars, [*map(times, factors)], padding=2, fontsize="small")
+    axes.set_yticks(range(len(changes)), [c["change"][:36] for c in changes], fontsize="small")
     axes.set(title="(b) Times worse without it", ylim=(len(changes) - 0.4, -0.6))
     axes.set_xlim(min(*factors, 1) - 0.2 * (min(factors) < 1), 1 + 1.4 * max(max(factors) - 1, 0.2))
 
 
-def _search(axes: Axes, tuned: dict[str, Any]) -> None:
+def _search(axes: Axes, tuned: RaceVerdict) -> None:
     steps, end, checked = tuned["progress"], tuned["budget"]["spent"], tuned["held_out"]["speedup"]
     gains = [step["speedup"] for step in [*steps, steps[-1]]]
     axes.step([*(step["spent"] for step in steps), end], gains, where="post", color=BLUE, lw=1.2)
@@ -89,12 +93,12 @@ def _search(axes: Axes, tuned: dict[str, Any]) -> None:
     axes.set(xlim=(0, 1.02 * end), ylim=(0, 1.25 * max(*gains, checked)))
 
 
-def _bounds(panel: SubFigure, trials: pd.DataFrame, tuned: dict[str, Any]) -> None:
+def _bounds(panel: SubFigure, trials: pd.DataFrame, tuned: RaceVerdict) -> None:
     """Of the first models that the check solved."""
     winner = "; ".join(change["change"] for change in tuned["changes"])
     checks = trials[trials["stage"] == "check"]
     cases = checks[checks["changes"] == winner].drop_duplicates("instance")[:_COURSES]
-    panel.suptitle("(d) Both bounds over time", fontsize=8.2)
+    panel.suptitle("(d) Both bounds over time", fontsize="medium")
     row = panel.subplots(1, len(cases), squeeze=False)[0]
     for axes, case in zip(row, cases.itertuples(), strict=True):
         pair = checks[(checks["instance"] == case.instance) & (checks["seed"] == case.seed)]

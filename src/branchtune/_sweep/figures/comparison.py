@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.style import BLUE, GREEN, ORANGE, PURPLE, RED, figure, logarithmic
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.costs import Costs, stopped
@@ -18,24 +19,28 @@ from branchtune._sweep.wording.units import UNITS
 COLOURS, DASHES = (BLUE, ORANGE, GREEN, PURPLE, RED), ("-", "--", "-.", ":")
 
 
-def draw_comparison(title: str, experiments: Sequence[Results], stem: Path) -> None:
+def draw_comparison(
+    title: str, experiments: Sequence[Results], paths: Sequence[Path], options: FigureOptions
+) -> None:
     title = title[:1].upper() + title[1:]
     sweeps = [results.manifest["config"]["sweeps"] for results in experiments]
     is_lines = all(len(r.tuned["curves"]) == len(sweeps[0]) > 0 for r in experiments)
     if is_lines and all(own == sweeps[0] for own in sweeps):
-        _draw_curves(title, experiments, stem)
+        _draw_curves(title, experiments, paths, options)
     else:
-        draw_instances(title, experiments, stem)
+        draw_instances(title, experiments, paths, options)
 
 
-def _draw_curves(title: str, experiments: Sequence[Results], stem: Path) -> None:
+def _draw_curves(
+    title: str, experiments: Sequence[Results], paths: Sequence[Path], options: FigureOptions
+) -> None:
     curves = experiments[0].tuned["curves"]
     counts = ", ".join(
         "{solvable:,} of {all:,} in {name}".format(**r.tuned["instances"], name=r.folder.name)
         for r in experiments
     )
     note = f"Instances that some weight finished: {counts}."
-    with figure(stem, 2.8, title, note) as drawn:
+    with figure(paths, 2.8, title, note, options) as drawn:
         panels = drawn.subplots(1, len(curves), sharey=True, squeeze=False)[0]
         for number, (axes, curve) in enumerate(zip(panels, curves, strict=True)):
             for results, colour, dashes in zip(experiments, cycle(COLOURS), cycle(DASHES)):
@@ -51,7 +56,9 @@ def _draw_curves(title: str, experiments: Sequence[Results], stem: Path) -> None
         panels[-1].legend(frameon=False)
 
 
-def draw_instances(title: str, experiments: Sequence[Results], stem: Path) -> None:
+def draw_instances(
+    title: str, experiments: Sequence[Results], paths: Sequence[Path], options: FigureOptions
+) -> None:
     """Each instance's cost: against its size where a family lists sizes, else in a box plot."""
     import seaborn as sns  # which takes a second, and only this figure needs
 
@@ -67,7 +74,7 @@ def draw_instances(title: str, experiments: Sequence[Results], stem: Path) -> No
     )
     if any(costs.experiment.sweeps for costs in all_costs):
         note += ". An experiment with sweeps shows its average over the grid"
-    with figure(stem, 3.0, title, note + ".") as drawn:
+    with figure(paths, 3.0, title, note + ".", options) as drawn:
         axes = drawn.subplots()
         logarithmic(axes, "y")
         common = {"y": "cost", "hue": "experiment", "palette": "colorblind", "ax": axes}

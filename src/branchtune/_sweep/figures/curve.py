@@ -6,7 +6,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from branchtune._experiment.style import BLUE, GREEN, NUMBERS, ORANGE
+from branchtune._experiment.style import BLUE, GREEN, GREY, NUMBERS, ORANGE
+from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.wording.curves import shape, spoken, symbol
 
 
@@ -25,6 +26,9 @@ def draw_curve(axes: Axes, rows: pd.DataFrame, curve: dict[str, Any], with_mean:
     axes.plot(weights, line["solvable_geometric"], color=BLUE, zorder=3, **marks)
     if with_mean:
         axes.plot(weights, line["solvable_cost"], "--", color=ORANGE, lw=1, **marks)
+    if "seed_low" in rows and not exact:
+        for end in ("seed_low", "seed_high"):
+            axes.plot(weights, rows[end], ":", color=GREY, lw=1)
     along_the_axis = axes.get_xaxis_transform()
     for low, high in curve["geometric"]["near_best"]:
         style: dict[str, Any] = {
@@ -35,24 +39,25 @@ def draw_curve(axes: Axes, rows: pd.DataFrame, curve: dict[str, Any], with_mean:
             "mew": 0,
         }
         axes.plot([low, high], [0.02, 0.02], color=GREEN, transform=along_the_axis, **style)
-    axes.set_title(shape(curve), fontsize=7.5)
+    axes.set_title(shape(curve), fontsize="small")
     axes.set(xlim=(-0.03, 1.03), xticks=[0, 0.25, 0.5, 0.75, 1])
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(NUMBERS)
 
 
-def legend(with_mean: bool, confidence: float) -> dict[str, Line2D]:
-    keys = {
-        "mean": Line2D([], [], color=ORANGE, ls="--", lw=1),
-        f"shifted geometric mean, with {100 * confidence:g}% band": Line2D([], [], color=BLUE),
-        "not clearly worse than the best": Line2D([], [], color=GREEN, lw=3),
-    }
-    return {label: key for label, key in keys.items() if with_mean or label != "mean"}
+def legend(experiment: SweepExperiment) -> dict[str, Line2D]:
+    band = f"shifted geometric mean, with {100 * experiment.confidence:g}% band"
+    keys = {band: Line2D([], [], color=BLUE)}
+    if experiment.average == "mean":
+        keys["mean"] = Line2D([], [], color=ORANGE, ls="--", lw=1)
+    if experiment.repeats > 1:
+        keys["range of the seeds"] = Line2D([], [], color=GREY, ls=":", lw=1)
+    return keys | {"not clearly worse than the best": Line2D([], [], color=GREEN, lw=3)}
 
 
 def shared_scale(rows: pd.DataFrame) -> tuple[float, float]:
     """One for all panels, and at least a fifth of its top, so that a flat curve looks flat."""
-    values = rows[["solvable_cost", *(f"solvable_geometric{end}" for end in ("", "_low", "_high"))]]
+    values = rows.filter(regex="^(solvable_cost|solvable_geometric(_low|_high)?|seed_.*)$")
     low, high = values.min().min(), values.max().max()
     span = max(high - low, 0.2 * high)
     bottom = (low + high) / 2 - 0.62 * span

@@ -1,5 +1,6 @@
 """The measured gap between training and held-out cost, beside the bounds on it."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,14 @@ from branchtune._store.results import Results
 from branchtune._sweep.wording.units import UNITS
 
 
-def draw_generalization(results: Results, stem: Path) -> None:
+def draw_generalization(results: Results, paths: Sequence[Path]) -> None:
     curve, tuned = results.generalization, results.tuned
     bounds, quantile = tuned["bounds"], f"{100 * tuned['confidence']:g}%"
     note = (
         "Held-out less training mean cost, over random splits of the stored results. "
         f"A bound above the cap is vacuous. {_paper(bounds['paper'])}"
     )
-    with figure(stem, 2.7, f"Generalization: {tuned['experiment']}", note) as drawn:
+    with figure(paths, 2.7, f"Generalization: {tuned['experiment']}", note) as drawn:
         if curve.empty:
             drawn.text(0.5, 0.55, "One instance cannot be split.", ha="center")
             return
@@ -38,7 +39,9 @@ def draw_generalization(results: Results, stem: Path) -> None:
                 bounded.plot(samples, values, style, color=colour, ms=3, label=label)
         bounded.axhline(bounds["cap"], color="0.3", lw=0.8, ls=":", label="the cap H")
         bounded.set_title("(b) Largest gap over the grid")
-        bounded.legend(frameon=False, fontsize=6, loc="center left", bbox_to_anchor=(1, 0.5))
+        bounded.legend(
+            frameon=False, fontsize="x-small", loc="center left", bbox_to_anchor=(1, 0.5)
+        )
         logarithmic(bounded, "y")
         for axes in (measured, bounded):
             logarithmic(axes, "x")

@@ -39,7 +39,7 @@ def draw_heatmaps(panel: SubFigure, rows: pd.DataFrame, sweep: Sweep, label: str
             where = best[f"weight_{across}"], best[f"weight_{up}"]
             axes.plot(*where, "*", color=RED, ms=10, mec="white", mew=0.6, clip_on=False)
         values = (f"{name} {part[f'weight_{name}'].iloc[0]:.3g}" for name in sliced)
-        axes.set_title("\n".join(values), fontsize=7)
+        axes.set_title("\n".join(values), fontsize="small")
         axes.set(xlabel=across, xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
         axes.xaxis.set_major_formatter(NUMBERS)
     all_axes[0].set_ylabel(up)

@@ -1,6 +1,7 @@
 """An experiment's figure: one panel a sweep, in the paper's layout."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import SubFigure
 
 from branchtune._common.numbers import count
+from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.style import figure
 from branchtune._store.results import Results
 from branchtune._sweep.config import SweepExperiment
@@ -15,33 +17,41 @@ from branchtune._sweep.figures.comparison import draw_instances
 from branchtune._sweep.figures.curve import draw_curve, legend, letter, mix_label, shared_scale
 from branchtune._sweep.figures.heatmap import draw_heatmaps
 from branchtune._sweep.figures.labels import cost_label
+from branchtune._sweep.figures.paper import draw_plain
+from branchtune._sweep.paper import figure_number
 from branchtune._sweep.wording.curves import WHY_FLAT, finding
 from branchtune._sweep.wording.units import UNITS
 
 ACROSS = 3
 
 
-def draw_experiment(results: Results, stem: Path) -> None:
-    experiment, summary = (
-        SweepExperiment.model_validate(results.manifest["config"]),
-        results.summary,
-    )
-    title, curves = experiment.instances.title(), results.tuned["curves"]
+def draw_sweep(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
+    """One of the paper's figures is plain, as there. Any other shows its evidence."""
+    experiment = SweepExperiment.model_validate(results.manifest["config"])
+    is_plain = figure_number(experiment) and results.tuned["instances"]["solvable"]
+    (draw_plain if is_plain else draw_with_evidence)(results, paths, options)
+
+
+def draw_with_evidence(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
+    """With bands, the best weights, and what they show in words."""
+    experiment = SweepExperiment.model_validate(results.manifest["config"])
+    title, curves, summary = experiment.instances.title(), results.tuned["curves"], results.summary
     if not experiment.sweeps:
-        draw_instances(title, [results], stem)
+        draw_instances(title, [results], paths, options)
         return
     if not results.tuned["instances"]["solvable"]:
-        with figure(stem, 0.8, title, "No setting finished any instance, so there is no curve."):
+        note = "No setting finished any instance, so there is no curve."
+        with figure(paths, 0.8, title, note, options):
             return
     maps = [sweep for sweep in experiment.sweeps if sweep.dimensions > 1]
     heights = [2.4 * math.ceil(len(curves) / ACROSS)] * bool(curves) + [2.0] * len(maps)
-    with figure(stem, sum(heights) + 0.4, title, _note(experiment, results)) as drawn:
+    with figure(paths, sum(heights) + 0.4, title, _note(experiment, results), options) as drawn:
         panels = list(drawn.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0])
         if curves:
             _draw_lines(panels.pop(0), experiment, summary, curves)
         for number, (panel, sweep) in enumerate(zip(panels, maps, strict=True), len(curves)):
             mixes = "; ".join(", ".join(names) for names in sweep.mixes.values())
-            panel.suptitle(f"{letter(number)} {sweep.name}: weights of {mixes}", fontsize=7.5)
+            panel.suptitle(f"{letter(number)} {sweep.name}: weights of {mixes}", fontsize="small")
             rows = summary[summary["sweep"] == sweep.name]
             draw_heatmaps(panel, rows, sweep, cost_label(experiment))
 
@@ -62,9 +72,9 @@ def _draw_lines(
             axes.set_ylabel("Nodes in the tree" if experiment.cost == "nodes" else "LP iterations")
         else:
             axes.tick_params(labelleft=False)
-    keys = legend(with_mean, experiment.confidence)
+    keys = legend(experiment)
     place: dict[str, Any] = {"loc": "outside upper center", "frameon": False, "borderpad": 0}
-    panel.legend(keys.values(), keys, ncols=3, **place)
+    panel.legend(keys.values(), keys, ncols=len(keys), **place)
 
 
 def _note(experiment: SweepExperiment, results: Results) -> str:
@@ -77,7 +87,11 @@ def _note(experiment: SweepExperiment, results: Results) -> str:
         for number, curve in enumerate(curves)
         if "directed_cutoff" in curve["scores"] and curve["geometric"]["is_flat"]
     ]
-    if flat and experiment.cuts.candidates == "extended_cover":
+    is_tied = (experiment.cuts.candidates, experiment.cutoff_formula) == (
+        "extended_cover",
+        "quotient",
+    )
+    if flat and is_tied:
         lines.append(f"{' and '.join(flat)} {'are' if len(flat) > 1 else 'is'} flat. {WHY_FLAT}")
     left_out = f", without {every - solvable:,} that no weight finished" * (solvable < every)
     tries = f" ({given_up:,} given up after {experiment.give_up_after} tries)" * bool(given_up)
