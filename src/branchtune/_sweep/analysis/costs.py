@@ -86,11 +86,13 @@ class Costs:
         """The instances that some setting finishes. The others cost the cap at every setting."""
         return self.finishes(self.runs) | self.finishes(self.results.pieces)
 
+    def by_repeat(self, column: Any) -> Floats:
+        """A column of runs.parquet, by instance, repeat and grid point."""
+        return np.asarray(column, float).reshape(len(self.held_out), self.experiment.repeats, -1)
+
     def per_instance(self, column: Any) -> Floats:
         """A column of runs.parquet as a matrix. An instance's repeats count as one sample."""
-        shape = (len(self.held_out), self.experiment.repeats, -1)
-        matrix: Floats = np.asarray(column, float).reshape(shape).mean(axis=1)
-        return matrix
+        return np.asarray(self.by_repeat(column).mean(axis=1))
 
     def terms_of(self, average: Average) -> Floats:
         """The costs on the scale on which they are averaged."""

@@ -8,6 +8,7 @@ import pandas as pd
 from branchtune._sweep.analysis.costs import Costs, stopped
 from branchtune._sweep.analysis.curves import Curves, curve_columns
 from branchtune._sweep.analysis.exact import ExactCurves
+from branchtune._sweep.analysis.seeds import between_seeds, seed_columns
 from branchtune._sweep.analysis.statistics import Average
 from branchtune._sweep.sweeps import Sweep
 from branchtune._sweep.tables import grid_table
@@ -42,7 +43,12 @@ def _on_grid(costs: Costs, sweep: Sweep, grid: pd.DataFrame) -> pd.DataFrame:
         return lambda among: iter(terms[among])
 
     widths = np.full(sweep.size, 1 / sweep.size if sweep.mixes else 0)
-    return grid.iloc[columns].assign(**curve_columns(costs, curves, widths))
+    seeds = seed_columns(costs, sweep) if _has_seeds(costs) else {}
+    return grid.iloc[columns].assign(**curve_columns(costs, curves, widths), **seeds)
+
+
+def _has_seeds(costs: Costs) -> bool:
+    return costs.experiment.repeats > 1 and bool(costs.solvable.any())
 
 
 def _exact(costs: Costs, sweep: Sweep) -> pd.DataFrame:
@@ -53,7 +59,7 @@ def _exact(costs: Costs, sweep: Sweep) -> pd.DataFrame:
     return cells.assign(sweep=sweep.name, **weights)
 
 
-def describe(sweep: Sweep, summary: pd.DataFrame) -> dict[str, Any]:
+def describe(costs: Costs, sweep: Sweep, summary: pd.DataFrame) -> dict[str, Any]:
     """What the weight does in a sweep over one, on the instances that some setting finishes."""
     [(decision, scores)] = sweep.mixes.items()
     rows = summary[summary["sweep"] == sweep.name]
@@ -80,6 +86,7 @@ def describe(sweep: Sweep, summary: pd.DataFrame) -> dict[str, Any]:
         if len(inner) > 1 and inner.max() < (1 + FLAT) * inner.min()
         else None,
         "near_best": spans(rows["solvable_near_best"]),
+        "seeds": between_seeds(costs, sweep) if _has_seeds(costs) else None,
         "geometric": {
             "lowest": float(typical.min()),
             "highest": float(typical.max()),

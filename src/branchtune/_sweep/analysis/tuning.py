@@ -23,6 +23,7 @@ from branchtune._sweep.search import Setting, Weights
 from branchtune._sweep.search.chooser import as_integers
 from branchtune._sweep.shards import GIVEN_UP
 from branchtune._sweep.sweeps import Sweep
+from branchtune._sweep.verdict import SweepVerdict
 
 CLEARLY_SLOWER = 0.05
 """A setting that surely takes longer, and probably by this share, is never recommended."""
@@ -36,8 +37,7 @@ class Choice(NamedTuple):
     """Its grid point, or the nearest one."""
 
 
-def tune(costs: Costs, summary: pd.DataFrame) -> dict[str, Any]:
-    """The content of tuned.json."""
+def tune(costs: Costs, summary: pd.DataFrame) -> SweepVerdict:
     experiment, average, baseline = costs.experiment, costs.average, costs.results.baseline
     wrong = costs.per_instance(costs.wrong(costs.runs)) > 0
     choice = _choose(costs, ~costs.held_out, np.asarray(wrong[~costs.held_out].any(axis=0)))
@@ -86,7 +86,10 @@ def tune(costs: Costs, summary: pd.DataFrame) -> dict[str, Any]:
             "setting": setting,
         },
         "knapsacks": experiment.has_knapsacks,
-        **{key: getattr(experiment, key) for key in ("cost", "average", "shift", "confidence")},
+        "cost": experiment.cost,
+        "average": experiment.average,
+        "shift": experiment.shift,
+        "confidence": experiment.confidence,
         "training": {
             "instances": int(training.sum()),
             "tuned": cost(choice.terms[training]),
@@ -105,7 +108,7 @@ def tune(costs: Costs, summary: pd.DataFrame) -> dict[str, Any]:
             "given_up": int(costs.runs["instance"][costs.runs["status"] == GIVEN_UP].nunique()),
         },
         "disagreements": _disagreements(costs),
-        "curves": [describe(sweep, summary) for sweep in lines],
+        "curves": [describe(costs, sweep, summary) for sweep in lines],
         "exact": [against_the_grid(costs, s) for s in lines if s.step == "exact"],
         "bounds": guarantees(costs),
     }

@@ -3,7 +3,8 @@
 from typing import Any
 
 from branchtune._common.numbers import count
-from branchtune._sweep.wording.tuning import disagreements, exact_line
+from branchtune._sweep.verdict import SweepVerdict
+from branchtune._sweep.wording.tuning import disagreements, exact_line, seed_lines
 from branchtune._sweep.wording.units import AVERAGES, UNITS
 
 _VISIBLE = 1.15
@@ -11,12 +12,12 @@ _VISIBLE = 1.15
 WHY_FLAT = "Most covers tie on directed cutoff, so the other score decides at almost any μ."
 
 
-def is_about_curves(tuned: dict[str, Any]) -> bool:
+def is_about_curves(tuned: SweepVerdict) -> bool:
     """The paper's experiments ask what the weight does, not whether to leave SCIP's defaults."""
-    return bool(tuned["knapsacks"] and tuned.get("curves"))
+    return bool(tuned["knapsacks"] and tuned["curves"])
 
 
-def curves_answer(tuned: dict[str, Any]) -> list[str]:
+def curves_answer(tuned: SweepVerdict) -> list[str]:
     every, solvable = tuned["instances"]["all"], tuned["instances"]["solvable"]
     which = f"the {solvable:,} of {every:,} instances that some setting finishes"
     lines = [
@@ -24,7 +25,7 @@ def curves_answer(tuned: dict[str, Any]) -> list[str]:
         f"{which if solvable < every else count(every, 'instance')}."
     ]
     lines += [f"{curve['sweep']}: {_shape(curve)}" for curve in tuned["curves"]]
-    return [*lines, *map(exact_line, tuned["exact"]), *disagreements(tuned)]
+    return [*lines, *seed_lines(tuned), *map(exact_line, tuned["exact"]), *disagreements(tuned)]
 
 
 def symbol(curve: dict[str, Any]) -> str:

@@ -1,9 +1,8 @@
 """What a sweep says in the terminal, before and after."""
 
-from typing import Any
-
 from branchtune._common.numbers import count
 from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.verdict import SweepVerdict
 from branchtune._sweep.wording.curves import curves_answer, is_about_curves
 from branchtune._sweep.wording.tuning import sweep_answer
 
@@ -11,7 +10,7 @@ from branchtune._sweep.wording.tuning import sweep_answer
 def announce(plan: SweepPlan) -> list[str]:
     noun = "model" if plan.survey.identities else "instance"
     lines = [f"{count(len(plan.identities), noun)}. {_work(plan)}"]
-    if redone := plan.redone():
+    if not plan.is_current() and (redone := plan.redone()):
         why = "; ".join(plan.changes()) or "what was stored is missing or damaged"
         lines.append(f"Solving {count(len(redone), noun)} again, because {why}.")
     return lines
@@ -19,7 +18,7 @@ def announce(plan: SweepPlan) -> list[str]:
 
 def _work(plan: SweepPlan) -> str:
     experiment = plan.experiment
-    if not plan.pending:
+    if plan.is_current() or not plan.pending:
         return "All are solved already."
     untouched = sum(task.baseline for task in plan.pending)
     grid = (len(plan.pending) - untouched) * plan.points
@@ -30,11 +29,11 @@ def _work(plan: SweepPlan) -> str:
     return f"{stored}Planned: {planned}, and {untouched:,} solves with SCIP's defaults."
 
 
-def answer(tuned: dict[str, Any]) -> list[str]:
+def answer(tuned: SweepVerdict) -> list[str]:
     return curves_answer(tuned) if is_about_curves(tuned) else sweep_answer(tuned)
 
 
-def conclude(plan: SweepPlan, tuned: dict[str, Any]) -> list[str]:
+def conclude(plan: SweepPlan, tuned: SweepVerdict) -> list[str]:
     first, *rest = answer(tuned)
     if is_about_curves(tuned):
         return [f"{first} See {plan.folder.parent / 'figures' / plan.folder.name}.pdf", *rest]

@@ -5,6 +5,7 @@ from statistics import NormalDist
 from typing import Any
 
 from branchtune._common.numbers import amount, count, percent
+from branchtune._sweep.verdict import SweepVerdict
 from branchtune._sweep.wording.units import AVERAGES, UNITS, interval
 
 WANTED_WIDTH = 0.10
@@ -31,9 +32,9 @@ _REASONS = {
 }
 
 
-def sweep_answer(tuned: dict[str, Any]) -> list[str]:
+def sweep_answer(tuned: SweepVerdict) -> list[str]:
     """The recommendation comes first."""
-    held_out, reason = tuned["held_out"], tuned.get("reason")
+    held_out, reason = tuned["held_out"], tuned["reason"]
     if reason in _NOTHING_MEASURED:
         return [*_NOTHING_MEASURED[reason], *disagreements(tuned)]
     lines = [_headline(tuned)]
@@ -50,18 +51,18 @@ def sweep_answer(tuned: dict[str, Any]) -> list[str]:
             f"In CPU seconds: {amount(seconds['tuned'])} against {amount(seconds['baseline'])} "
             "(geometric mean). To tune those, use --budget."
         )
-    if never := tuned.get("instances", {}).get("never_finished"):
+    if never := tuned["instances"]["never_finished"]:
         lines.append(f"Left out: {count(never, 'instance')} that no solve finished.")
     if reason not in ("wrong", "slower"):
         lines.append(_enough(tuned))
-    return [*lines, *map(exact_line, tuned["exact"]), *disagreements(tuned)]
+    return [*lines, *seed_lines(tuned), *map(exact_line, tuned["exact"]), *disagreements(tuned)]
 
 
-def _headline(tuned: dict[str, Any]) -> str:
+def _headline(tuned: SweepVerdict) -> str:
     held_out = tuned["held_out"]
     if tuned["verdict"] == "gain":
         return "Use the tuned setting."
-    if reason := _REASONS.get(tuned.get("reason", "")):
+    if reason := _REASONS.get(tuned["reason"] or ""):
         return f"{_KEEP} {reason}"
     if tuned["verdict"] == "too_few_samples":
         return f"{_KEEP} there are too few instances for a verdict."
@@ -72,7 +73,7 @@ def _headline(tuned: dict[str, Any]) -> str:
     return f"{_KEEP} the held-out instances show no gain from tuning."
 
 
-def against_untouched(tuned: dict[str, Any]) -> str:
+def against_untouched(tuned: SweepVerdict) -> str:
     held_out, level = tuned["held_out"], f"{100 * tuned['confidence']:g}% interval"
     text = (
         f"On {count(held_out['instances'], 'held-out instance')}: {held_out['tuned']:,.1f} "
@@ -94,9 +95,9 @@ def _is_too_wide(held_out: dict[str, Any]) -> bool:
     return bool(1 - held_out["low"] > 100 * (1 - held_out["high"]))
 
 
-def _enough(tuned: dict[str, Any]) -> str:
+def _enough(tuned: SweepVerdict) -> str:
     held_out = tuned["held_out"]
-    if tuned.get("reason") == "mostly_stopped":
+    if tuned["reason"] == "mostly_stopped":
         return "A verdict needs 5 held-out instances with a finished solve. Raise the limits."
     if held_out["low"] is None:
         return "A verdict needs 10 instances, and the 5 held-out ones solved with SCIP's defaults."
@@ -114,9 +115,9 @@ def _enough(tuned: dict[str, Any]) -> str:
     )
 
 
-def disagreements(tuned: dict[str, Any]) -> list[str]:
+def disagreements(tuned: SweepVerdict) -> list[str]:
     lines = []
-    for found in tuned.get("disagreements", []):
+    for found in tuned["disagreements"]:
         said = [f"{value:.10g}" for value in found["others"]]
         said += ["infeasible"] * found["called_infeasible"]
         lines.append(
@@ -125,6 +126,25 @@ def disagreements(tuned: dict[str, Any]) -> list[str]:
             "Those cost the cap."
         )
     return lines[:5] + [f"tuned.json names {len(lines) - 5} more."] * (len(lines) > 5)
+
+
+def seed_lines(tuned: SweepVerdict) -> list[str]:
+    lines = []
+    for curve in tuned["curves"]:
+        if not (seeds := curve.get("seeds")):
+            continue
+        repeats = seeds["repeats"]
+        holding = sum(repeat["holds"] for repeat in repeats)
+        verdict = f"holds in {holding} of {len(repeats)} seeds, so it may be luck"
+        if holding == len(repeats):
+            verdict = f"holds in each of the {holding} seeds"
+        elif any(repeat["low"] is None for repeat in repeats):
+            verdict = "needs 5 instances to be tested in each seed"
+        lines.append(
+            f"{curve['sweep']}: the best weight saves {percent(seeds['effect'])} against the "
+            f"worst, and the best seed {percent(seeds['spread'])}. The weight's effect {verdict}."
+        )
+    return lines
 
 
 def exact_line(found: dict[str, Any]) -> str:
