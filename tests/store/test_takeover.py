@@ -1,4 +1,4 @@
-"""A results folder that release ae85b52 wrote is taken over as it is."""
+"""A results folder that an earlier release wrote is taken over as it is."""
 
 import re
 import shutil
@@ -9,39 +9,45 @@ from studies import ROOT, assert_same_tables, command, shards
 
 from branchtune import Results
 
-RELEASED = ROOT / "tests" / "data" / "release_ae85b52"
 TABLES = [f"results/{name}/tuned.json" for name in ("knapsacks", "models", "race")]
 
 
+@pytest.fixture(params=["ae85b52", "2a2af95"])
+def released(request):
+    return ROOT / "tests" / "data" / f"release_{request.param}"
+
+
 @pytest.fixture
-def folder(tmp_path):
-    return shutil.copytree(RELEASED, tmp_path / "study")
+def folder(tmp_path, released):
+    return shutil.copytree(released, tmp_path / "study")
 
 
-def test_the_same_command_solves_nothing_again(folder):
+def test_the_same_command_solves_nothing_again(folder, released):
     before = shards(folder)
     output = command(folder, "run", *TABLES)
     assert output.count("All are solved already") == 2
     assert "Solving" not in output
     assert shards(folder) == before
     for name in ("knapsacks", "models"):
-        assert_same_tables(folder / "results" / name, RELEASED / "results" / name)
-    old, new = (Results(each / "results" / "race") for each in (RELEASED, folder))
+        assert_same_tables(folder / "results" / name, released / "results" / name)
+    old, new = (Results(each / "results" / "race") for each in (released, folder))
     pd.testing.assert_frame_equal(new.trials[old.trials.columns], old.trials)
     for key in ("verdict", "parameters", "setting"):
         assert new.tuned[key] == old.tuned[key]
     assert old.manifest["config"].items() <= new.manifest["config"].items()
 
 
-def test_more_samples_and_a_larger_budget_build_on_it(folder):
+def test_more_samples_and_a_larger_budget_build_on_it(folder, released):
     before, config = shards(folder), folder / "config.yaml"
     text = config.read_text().replace("samples: 2", "samples: 3")
     config.write_text(text.replace("budget: 8", "budget: 11"))
     output = command(folder, "run", *TABLES)
-    assert re.search(r"2 solved already.*11 s of CPU time, of which 8 s are spent", output, re.S)
+    assert re.search(
+        r"2 solved already.*11 s of CPU time, of which 8[.\d]* s are spent", output, re.S
+    )
     assert before.items() < shards(folder).items()
     assert len(shards(folder)) == len(before) + 2  # the new instance, and its baseline
-    old, new = (Results(each / "results" / "race").trials for each in (RELEASED, folder))
+    old, new = (Results(each / "results" / "race").trials for each in (released, folder))
     pd.testing.assert_frame_equal(new[old.columns][: len(old)], old)
     assert len(new) > len(old)
     assert new["cpu_seconds"].sum() < 12
