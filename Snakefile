@@ -1,25 +1,36 @@
-# branchtune's workflow. docs/reference explains the config and the results.
+# branchtune's workflow. docs/how-to/workflow.md says how to run it.
 from snakemake.utils import min_version
 
 min_version("9.27")
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/instances.smk"
 include: "workflow/rules/sweep.smk"
 include: "workflow/rules/race.smk"
-include: "workflow/rules/report.smk"
-
-
-localrules:
-    all,
+include: "workflow/rules/figures.smk"
 
 
 rule all:
     default_target: True
     input:
-        expand("results/figures/{name}.{format}", name=FIGURES, format=["pdf", "png"]),
         "results/report.html",
+        "results/claims.json",
+        expand("results/figures/{name}.{format}", name=FIGURES, format=["pdf", "png"]),
+        [f"results/{name}/{file}" for name in PLANS for file in files_of(name)],
+    localrule: True
 
 
-onerror:
-    SESSION.failed = True
+# The `branchtune` command does the same around Snakemake, also where there is nothing to do.
+if not FROM_THE_COMMAND:
+
+    onstart:
+        with TERMINAL.briefly():
+            STUDY.check(workflow.resource_settings.cores)
+            STUDY.begin()
+
+    onsuccess:
+        STUDY.end("done")
+
+    onerror:
+        STUDY.end("failed")

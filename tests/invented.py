@@ -5,15 +5,11 @@ from fractions import Fraction
 from unittest.mock import patch
 
 import numpy as np
-from studies import plan_of
+from studies import analysed, plan_of
 
-from branchtune import Results
-from branchtune._experiment.tables import write_instances
-from branchtune._sweep.analysis.write import write_analysis
 from branchtune._sweep.rules.tree import Outcome
 from branchtune._sweep.search import Piece
 from branchtune._sweep.shards import Shard, write_shard
-from branchtune._sweep.tables import write_tables
 
 MU = np.linspace(0, 1, 11)
 CAP = 10**6
@@ -49,7 +45,4 @@ def invented(folder, curve, untouched=lambda _: 100, status="optimal", seconds=(
                     answers = [0] * 51 + [1] * 50
             took = [seconds[task.baseline]] * len(outcomes)
             write_shard(plan.folder, task, Shard(outcomes, answers, pieces, 1, 0, took))
-        write_instances(plan)
-        write_tables(plan)
-        write_analysis(plan.folder)
-    return Results(plan.folder)
+        return analysed(plan)

@@ -4,13 +4,13 @@ import contextlib
 import io
 
 from programs import experiment
-from studies import write_models
+from studies import files, generate, write_models
 
 import branchtune
-from branchtune._experiment.tables import write_instances
 from branchtune._race.search import STAGES
 from branchtune._race.solve import race_stage
 from branchtune._race.write import write_race
+from branchtune._study.job import read_plan
 from branchtune._study.kinds import make_plan
 
 
@@ -18,10 +18,13 @@ def raced(folder, models=1, **keys):
     keys["instances"] = keys.get("instances") or write_models(folder / "models", models)
     plan = make_plan(experiment(**{"budget": 3, "samples": None, **keys}), folder)
     plan.check()
-    plan.save()
-    write_instances(plan)
+    generate(plan)
+    given = files(plan, instances="instances.parquet", survey="survey.json")
+    plan = read_plan(plan.experiment.as_config(), **given)
+    events = plan.folder / "events.log"
     with contextlib.redirect_stdout(io.StringIO()):
         for stage in STAGES:
-            race_stage(plan, stage, 0)
-    write_race(plan)
+            race_stage(plan, stage, 0, events)
+    outputs = files(plan, trials="trials.parquet", manifest="manifest.json", tuned="tuned.json")
+    write_race(plan, [events], **outputs, settings=plan.folder / "tuned.set")
     return branchtune.Results(plan.folder)

@@ -11,11 +11,11 @@ import yaml
 from programs import experiment, knapsacks, packing_lp
 
 from branchtune import Results
-from branchtune._experiment.tables import write_instances
+from branchtune._experiment.tables import write_instances, write_table
 from branchtune._study.kinds import make_plan
 from branchtune._sweep.analysis.write import write_analysis
-from branchtune._sweep.solve import solve_tasks
-from branchtune._sweep.tables import write_tables
+from branchtune._sweep.solve import solve_batch
+from branchtune._sweep.tables import OPTIONAL_TABLES, write_tables
 
 ROOT = Path(__file__).parents[1]
 BRANCHTUNE = [sys.executable, "-m", "branchtune"]
@@ -66,14 +66,37 @@ def plan_of(folder, **keys):
 
 def solved(folder, **keys):
     """The workflow's steps up to the analysis."""
-    plan = plan_of(folder, **keys)
-    plan.save()
-    write_instances(plan)
+    return analysed(plan_of(folder, **keys))
+
+
+def files(plan, **names):
+    return {key: plan.folder / name for key, name in names.items()}
+
+
+def generate(plan):
+    plan.remember()
+    write_instances(plan, **files(plan, instances="instances.parquet", survey="survey.json"))
+
+
+def solve_tasks(plan, tasks):
     with contextlib.redirect_stdout(io.StringIO()):
-        solve_tasks(plan, plan.tasks)
-    write_tables(plan)
-    write_analysis(plan.folder)
-    return Results(plan.folder)
+        solve_batch(plan, tasks, batch := plan.folder / "solves" / "0-of-1.parquet")
+    return [batch]
+
+
+def analysed(plan):
+    generate(plan)
+    solves = solve_tasks(plan, plan.tasks_of_job(0, 1))
+    tables = files(plan, runs="runs.parquet", baseline="baseline.parquet", manifest="manifest.json")
+    write_tables(plan, solves, **tables)
+    for name in plan.experiment.optional_tables:
+        write_table(plan.folder / f"{name}.parquet", OPTIONAL_TABLES[name](plan, solves))
+    outputs = files(plan, summary="summary.parquet", csv="summary.csv", latex="summary.tex")
+    outputs |= files(plan, generalization="generalization.parquet", tuned="tuned.json")
+    write_analysis(Results(plan.folder), **outputs)
+    if (settings := (results := Results(plan.folder)).tuned["settings_file"]) is not None:
+        (plan.folder / "tuned.set").write_text(settings)
+    return results
 
 
 def assert_same_tables(first, second):

@@ -118,7 +118,7 @@ def test_any_damage_to_a_shard_is_noticed(tmp_path):
     for damaged in (b"", whole[:-1], whole[:30], flipped, b"text", other.read_bytes()):
         path.write_bytes(damaged)
         assert plan_of(tmp_path, samples=2).pending == {plan.tasks[0]}
-    assert "1 instance again, because what was stored" in announce(plan_of(tmp_path, samples=2))[1]
+    assert "1 instance again, because what was stored" in announce(plan_of(tmp_path, samples=3))[1]
 
 
 def test_a_runaway_exact_sweep_names_the_instance_and_stores_nothing(tmp_path):

@@ -63,6 +63,12 @@ def midway(folder, on_ctrl_c=signal.SIG_DFL):
         run.wait()
 
 
+def job_of(run):
+    """The job's own process, and none of its copies."""
+    family = psutil.Process(run.pid).children(recursive=True)
+    return next(p for p in family if len(words := p.cmdline()) == 2 and "solve.py" in words[1])
+
+
 def failure_of(run):
     os.killpg(run.pid, signal.SIGCONT)
     output, _ = run.communicate(timeout=60)
@@ -82,7 +88,8 @@ def assert_resumes(folder, undisturbed):
 def test_a_signal_to_the_whole_group(tmp_path, undisturbed, fault):
     with midway(tmp_path) as run:
         if fault == signal.SIGKILL:
-            assert "another run is still alive" in command(tmp_path, "run", succeeds=False)
+            refusal = command(tmp_path, "run", succeeds=False)
+            assert re.search(rf"another run is still alive.*process {run.pid} on", refusal)
             assert TABLE in command(tmp_path, "run", "--summary")
         os.killpg(run.pid, fault)
         output = failure_of(run)
@@ -101,7 +108,7 @@ def test_ctrl_c_is_no_crash_where_the_run_was_started_to_ignore_it(tmp_path):
 
 def test_a_solver_crash_names_the_instance(tmp_path, undisturbed):
     with midway(tmp_path) as run:
-        psutil.Process(run.pid).children(recursive=True)[-1].send_signal(signal.SIGSEGV)
+        job_of(run).send_signal(signal.SIGSEGV)
         output = failure_of(run)
     [log] = tmp_path.glob(SOLVE_LOGS)
     instance = log.read_text().rpartition("solving ")[2].splitlines()[0]
@@ -111,7 +118,7 @@ def test_a_solver_crash_names_the_instance(tmp_path, undisturbed):
 
 def test_a_write_that_fails_names_the_instance(tmp_path, undisturbed):
     with midway(tmp_path) as run:
-        psutil.Process(run.pid).children(recursive=True)[-1].rlimit(resource.RLIMIT_FSIZE, (0, 0))
+        job_of(run).rlimit(resource.RLIMIT_FSIZE, (0, 0))
         output = failure_of(run)
     assert re.search(r"small: instance \d: cannot write .*: File too large", output)
     assert not list(tmp_path.rglob(".unfinished*"))

@@ -1,4 +1,5 @@
 import re
+import sys
 import tomllib
 
 import pytest
@@ -11,10 +12,11 @@ from studies import (
     command,
     solved,
     write_config,
+    write_models,
 )
 
 import branchtune
-from branchtune._race.search import STAGES
+from branchtune._study.load import read_yaml
 
 RACE = {"name": "race", "instances": {"family": "auction", "items": 20, "bids": 40}, "budget": 3}
 RULES = "".join(path.read_text() for path in sorted(ROOT.glob("workflow/rules/*.smk")))
@@ -50,31 +52,33 @@ def test_each_rules_code_runs_with_its_environment_alone(tmp_path):
         name: clean_environment(tmp_path / name, "--no-deps", *pins_of(name)) / "python"
         for name in set(ENVIRONMENT_OF.values())
     }
-    driver = f"""
-import runpy, sys
-from pathlib import Path
-from types import SimpleNamespace as Box
-sys.path.append({str(ROOT / "src")!r})
-from branchtune._study.kinds import make_plan, parse_experiment
-script, name, stage = sys.argv[1:]
-keys = {{"small": {{**{SMALL}, "samples": 1}}, "race": {RACE}}}[name]
-make_plan(parse_experiment(keys), Path("results")).save()
-class Wildcards(list):
-    job, comparison, stage = 0, "both", stage
-params = Box(results="results", experiments=["small"], swept=["small"], comparisons=["both"])
-job = Box(log=["/dev/stderr"], params=params, wildcards=Wildcards([name]))
-runpy.run_path(script, {{"snakemake": job}})
+    python_of = {script: str(python[name]) for script, name in ENVIRONMENT_OF.items()}
+    (tmp_path / "job.py").write_text(
+        f"""
+import os, sys
+script = sys.argv[1]
+name = script.split(".")[-2]
+if not sys.flags.isolated:
+    os.execv({python_of}[name], [{python_of}[name], "-I", __file__, script])
+preamble, _, body = open(script).read().partition("snakemake preamble end")
+own, names = [*sys.path, {str(ROOT / "src")!r}], {{"__file__": script}}
+exec(preamble, names)
+sys.path[:] = own
+open("ran_" + name, "w")
+exec("#" + body, names)
 """
-    of_sweeps = ["solve", "aggregate", "analyse", "compare", "report"]
-    steps = [(script, "small", "") for script in of_sweeps]
-    steps += [("race", "race", stage) for stage in STAGES]
-    steps += [("judge", "race", "")]
-    assert {script for script, *_ in steps} == set(ENVIRONMENT_OF)
-    for script, *rest in steps:
-        path = ROOT / "workflow" / "scripts" / f"{script}.py"
-        command(tmp_path, "-I", "-c", driver, path, *rest, program=[python[ENVIRONMENT_OF[script]]])
-    assert (tmp_path / "results/figures/race.png").exists()
-    assert "small" in (tmp_path / "results" / "report.html").read_text()
+    )
+    runner = f"{sys.executable} job.py"
+    (tmp_path / "Snakefile").write_text(
+        f"include: {str(ROOT / 'Snakefile')!r}\nsys.executable = {runner!r}\n"
+    )
+    files = {"name": "files", "instances": write_models(tmp_path / "models", 2), "step": 1}
+    paper = {**read_yaml(ROOT / "config.yaml")["experiments"][0], "step": 1, "node_limit": 50}
+    both = {"name": "both", "experiments": ["files", paper["name"]]}
+    write_config(tmp_path, files, paper, RACE, samples=2, comparisons=[both])
+    snakemake = [sys.executable, "-m", "snakemake"]
+    command(tmp_path, "-c2", "all", "results/race/models", program=snakemake)
+    assert {path.name for path in tmp_path.glob("ran_*")} == {f"ran_{s}" for s in ENVIRONMENT_OF}
 
 
 @pytest.mark.conda

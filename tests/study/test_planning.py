@@ -5,14 +5,13 @@ from collections import Counter
 import pandas as pd
 import pytest
 from programs import knapsacks
-from studies import E_P, plan_of, solved, write_models
+from studies import E_P, analysed, generate, plan_of, solve_tasks, solved, write_models
 
 from branchtune._experiment import checker
-from branchtune._experiment.tables import write_instances
 from branchtune._models import Files
-from branchtune._study.kinds import saved_plan
+from branchtune._study.job import read_plan
 from branchtune._sweep import solve as sweep
-from branchtune._sweep.tables import write_tables
+from branchtune._sweep.config import SweepExperiment
 
 
 def counted(monkeypatch, owner, name, key):
@@ -31,17 +30,16 @@ def test_each_model_is_checked_once_and_a_job_reads_only_its_own(tmp_path, monke
     checks = counted(monkeypatch, checker, "check_model", lambda source: source.name)
     plan = plan_of(tmp_path, **keys)
     plan.check()
-    plan.save()
+    generate(plan)
     plan_of(tmp_path, **keys).check()  # the next run
     hashes = counted(monkeypatch, Files, "sha256", lambda _, name: name)
-    write_instances(saved_plan(plan.folder))
-    assert not hashes
-    for number, tasks in enumerate(plan.jobs):
-        job = saved_plan(plan.folder)
-        sweep.solve_tasks(job, job.jobs[number])
-        assert set(hashes) == {tasks[0].instance}
+    given = [plan.folder / name for name in ("instances.parquet", "survey.json")]
+    for number in range(plan.jobs):
+        job = read_plan(plan.experiment.solving_keys(), *given)
+        solve_tasks(job, tasks := job.tasks_of_job(number, plan.jobs))
+        assert set(hashes) == {tasks[0].instance} == {f"m{number}.lp"}
         hashes.clear()
-    write_tables(saved_plan(plan.folder))
+    analysed(read_plan(plan.experiment.as_config(), *given))
     assert not hashes
     assert list(checks.values()) == [1] * 5
     assert plan_of(tmp_path, **keys).is_current()
@@ -50,6 +48,7 @@ def test_each_model_is_checked_once_and_a_job_reads_only_its_own(tmp_path, monke
 @pytest.mark.parametrize("keys", [{"reuse": False}, {}, {"step": "exact"}], ids=str)
 def test_a_grid_that_is_killed_every_other_solve_finishes(tmp_path, monkeypatch, keys):
     keys = {"samples": 1, "sweeps": [E_P, {**E_P, "name": "again", "step": 0.5}], **keys}
+    monkeypatch.setattr(SweepExperiment, "can_fork", False)  # so that each solve is counted here
     expected = solved(tmp_path / "undisturbed", **keys)
     plan, made, solve = plan_of(tmp_path, **keys), [], sweep.solve
 
@@ -63,7 +62,7 @@ def test_a_grid_that_is_killed_every_other_solve_finishes(tmp_path, monkeypatch,
     monkeypatch.setattr(sweep, "solve", two_then_killed)
     for attempts in range(1, 20):  # noqa: B007
         try:
-            sweep.solve_tasks(plan, plan.tasks)
+            solve_tasks(plan, plan.tasks)
         except KeyboardInterrupt:
             continue
         break

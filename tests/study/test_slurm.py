@@ -68,7 +68,7 @@ def test_a_race_whose_jobs_plan_nothing_themselves(tmp_path):
         run = subprocess.Popen(
             [*BRANCHTUNE, *arguments], cwd=tmp_path, stdout=output, stderr=output
         )
-    while not (tmp_path / "results/.study.json").exists():
+    while not (tmp_path / "results/race/survey.json").exists():
         assert run.poll() is None, (tmp_path / "output").read_text()
         time.sleep(0.05)
     # A job that read the config or checked the folder again would fail on these.

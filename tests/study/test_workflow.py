@@ -16,6 +16,7 @@ from studies import (
     command,
     plan_of,
     shards,
+    solve_tasks,
     solved,
     write_config,
     write_models,
@@ -24,7 +25,6 @@ from studies import (
 import branchtune
 from branchtune._study.job import SPENT
 from branchtune._study.progress import Progress
-from branchtune._sweep.solve import solve_tasks
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]
 
@@ -42,7 +42,7 @@ def test_a_small_study_from_end_to_end(tmp_path):
     for name in ("small", "sizes", "both"):
         assert (folder / f"results/figures/{name}.pdf").read_bytes().startswith(b"%PDF")
         assert (folder / f"results/figures/{name}.png").read_bytes().startswith(b"\x89PNG")
-    log = (folder / "results/logs/small/solve-1.log").read_text()
+    log = (folder / "results/logs/small/solve-2-of-3.log").read_text()
     assert "solving instance 3" in log
     assert float(log.partition(SPENT)[2]) > 0
     assert_same_tables(folder / "results/small", solved(tmp_path, **small, samples=4).folder)
@@ -220,11 +220,11 @@ def test_another_scip_in_the_jobs_is_named_before_any_solve(tmp_path):
 def test_experiments_take_turns(tmp_path):
     write_config(tmp_path, SMALL, {**SMALL, "name": "other"}, samples=4)
     output = command(tmp_path, "run", "--cores", 1, "--show-snakemake", "--until", "solve")
-    assert re.findall(r"wildcards: experiment=\w+, job=(\d)", output) == ["0", "0", "1", "1"]
+    assert re.findall(r"wildcards: experiment=\w+, job=(\d)", output) == [*"001122"]
 
 
 def test_solving_imports_no_plotting_library():
     script = "import sys, branchtune._study.job, branchtune._sweep.solve; print(*sys.modules)"
     modules = set(command(ROOT, "-c", script, program=[sys.executable]).split())
     assert "pyscipopt" in modules
-    assert not modules & {"matplotlib", "pandas", "pyarrow", "scipy", "seaborn"}
+    assert not modules & {"matplotlib", "pandas", "scipy", "seaborn"}

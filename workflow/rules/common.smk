@@ -1,14 +1,22 @@
-import importlib.util
 import os
 import re
 import sys
 from pathlib import Path
 
-if importlib.util.find_spec("branchtune") is None:  # a clone that is not installed
-    sys.path.append(str(Path(str(workflow.current_basedir)).parents[1] / "src"))
+# A checkout runs its own code, here and in the jobs, even where another copy is installed.
+if (SOURCE := Path(str(workflow.current_basedir)).parents[1] / "src").is_dir():
+    sys.path.insert(0, str(SOURCE))
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(SOURCE), os.getenv("PYTHONPATH")]))
 try:
+    from branchtune._models import Files
     from branchtune._race.search import STAGES
-    from branchtune._study.session import Session
+    from branchtune._race.search.race import most_seconds, workers_in
+    from branchtune._store.keys import code_digest
+    from branchtune._study.load import config_files, load_config
+    from branchtune._study.study import Study
+    from branchtune._study.terminal import Terminal
+    from branchtune._sweep.paper import figure_number
+    from branchtune._sweep.plan import SweepPlan
 except ModuleNotFoundError as error:
     print(
         f"error: this workflow needs more than Snakemake ({error}). Either run `make figures`, or\n"
@@ -18,11 +26,26 @@ except ModuleNotFoundError as error:
     )
     os._exit(2)  # Snakemake would wrap any exception in a traceback
 
-SESSION = Session(workflow, config)
-STUDY = SESSION.study
-RACES = [name for name, plan in STUDY.plans.items() if plan.experiment.budget]
-SWEPT = [name for name in STUDY.plans if name not in RACES]
-FIGURES = [*STUDY.plans, *STUDY.comparisons]
+FROM_THE_COMMAND = config.get("from_the_command", False)
+TERMINAL = Terminal()
+with TERMINAL.briefly():
+    STUDY = Study(
+        load_config(
+            # As a module, the config.yaml at hand is the other workflow's.
+            [] if FROM_THE_COMMAND else config_files(own=workflow.modifier.is_main_snakefile()),
+            {key: value for key, value in config.items() if key != "from_the_command"},
+        ),
+        TERMINAL,
+        Path(workflow.modifier.path_modifier.prefix or "", "results"),
+    )
+
+PLANS = STUDY.plans
+SWEPT = [name for name, plan in PLANS.items() if isinstance(plan, SweepPlan)]
+RACES = [name for name in PLANS if name not in SWEPT]
+PAPERS = [name for name in SWEPT if figure_number(PLANS[name].experiment)]
+COMPARISONS = {each.name: each.experiments for each in STUDY.config.comparisons}
+OVERLAY = STUDY.overlay
+FIGURES = [*PLANS, *COMPARISONS, *([OVERLAY] if PAPERS else [])]
 
 
 def any_of(names):
@@ -30,33 +53,121 @@ def any_of(names):
 
 
 wildcard_constraints:
+    name=any_of(PLANS),
     experiment=any_of(SWEPT),
     race=any_of(RACES),
-    comparison=any_of(STUDY.comparisons),
+    comparison=any_of(COMPARISONS),
     stage=any_of(STAGES),
+    table="timings|pieces",
     job=r"\d+",
+    jobs=r"\d+",
 
 
-def results_folder(wildcards):
-    """With a module's prefix, if there is one."""
-    return str(STUDY.results)
+# Params. Snakemake reruns a job when one of them changes, so each rule gets only what it uses.
 
 
 def plan(wildcards):
-    return SESSION.plan(wildcards[0])
+    return PLANS[wildcards[0]]
 
 
-def fingerprint(wildcards):
-    return plan(wildcards).fingerprint
+def solving_keys(wildcards):
+    return plan(wildcards).experiment.solving_keys()
 
 
-def reason_to_redo(wildcards):
-    return SESSION.reason_to_redo(wildcards[0])
+def solving_key(wildcards):
+    """Also covers SCIP's version, the user's code, and the sizes and times of their models."""
+    with TERMINAL.briefly():
+        return plan(wildcards).solving_key
 
 
-def pending_jobs(wildcards):
-    jobs = plan(wildcards).pending_jobs
-    return [f"results/{wildcards.experiment}/jobs/{job}.done" for job in jobs]
+def all_keys(wildcards):
+    return plan(wildcards).experiment.as_config()
+
+
+def figure_options(wildcards):
+    return plan(wildcards).experiment.figure.model_dump()
+
+
+# Inputs.
+
+
+def models(wildcards):
+    """An experiment's own models. They are not under a module's prefix, hence `local`."""
+    files = plan(wildcards).experiment.instances
+    if not isinstance(files, Files) or "{" in files.path:  # which would be taken for a wildcard
+        return []
+    source = local(str(files.source))
+    return source if files.is_made_by_a_rule else ancient(source)  # `solving_key` follows those
+
+
+def matplotlibrc(wildcards):
+    return [local("matplotlibrc")] if Path("matplotlibrc").is_file() else []
+
+
+def jobs_of(name):
+    """How many jobs share an experiment's solves.
+
+    That can depend on the cores. So a finished experiment keeps its number, and a job on a cluster
+    takes the one that the run used.
+    """
+    own, resources = PLANS[name], workflow.resource_settings
+    if not workflow.is_main_process or own.manifest().get("solving_key") == own.solving_key:
+        if done := sorted(own.folder.glob("solves/*-of-*"), key=os.path.getmtime):
+            return int(done[-1].stem.rpartition("-")[2])
+    is_local = workflow.execution_settings is None or workflow.local_exec
+    own.cores = (resources.cores if is_local else resources.nodes) or 1
+    return own.jobs
+
+
+def solves(wildcards):
+    with TERMINAL.briefly():
+        jobs = jobs_of(name := wildcards.experiment)
+    return [f"results/{name}/solves/{job}-of-{jobs}.parquet" for job in range(jobs)]
+
+
+def stage_before(wildcards):
+    """Each stage of a race waits for all workers of the one before, and its verdict for the last."""
+    position = [*STAGES, None].index(wildcards.get("stage"))
+    if position == 0:
+        return []
+    with TERMINAL.briefly():
+        stage, jobs = STAGES[position - 1], int(wildcards.get("jobs") or jobs_of(wildcards.race))
+    return [
+        f"results/{wildcards.race}/solves/{stage}-{job}-of-{jobs}.log"
+        for job in range(workers_in(stage, jobs))
+    ]
+
+
+def tables_of(name):
+    """What an experiment's solves are gathered into."""
+    own = ["trials"] if name in RACES else ["runs", "baseline"]
+    more = [] if name in RACES else PLANS[name].experiment.optional_tables
+    return [f"{table}.parquet" for table in ["instances", *own, *more]]
+
+
+def files_of(name):
+    """Everything that a user finds in an experiment's folder."""
+    files = [*tables_of(name), "survey.json", "manifest.json", "tuned.json"]
+    if name in SWEPT:
+        files += expand("summary.{format}", format=["parquet", "csv", "tex"])
+        files += expand("generalization.{format}", format=["parquet", "pdf", "png"])
+    if name in RACES or not PLANS[name].experiment.needs_plugins:
+        files.append("tuned.set")
+    return files
+
+
+def tables(wildcards):
+    return [f"results/{wildcards[0]}/{table}" for table in tables_of(wildcards[0])]
+
+
+def analysis(wildcards):
+    """What a figure is drawn from, beside the tables."""
+    names = COMPARISONS.get(wildcards[0], [wildcards[0]])
+    summaries = [f"results/{name}/summary.parquet" for name in names if name in SWEPT]
+    return [*summaries, *(f"results/{name}/tuned.json" for name in names)]
+
+
+# Resources.
 
 
 def in_turns(wildcards):
@@ -64,24 +175,12 @@ def in_turns(wildcards):
     return 1 / (1 + int(wildcards.job))
 
 
-def stage_before(wildcards):
-    """Each stage of a race waits for all workers of the one before, and its answer for the last."""
-    position = [*STAGES, None].index(wildcards.get("stage"))
-    if position == 0 or plan(wildcards).is_current():
-        return []
-    stage = STAGES[position - 1]
-    workers = range(plan(wildcards).race.workers_in(stage))
-    return [f"results/{wildcards.race}/jobs/{stage}-{job}.done" for job in workers]
-
-
 def race_minutes(wildcards, attempt):
     """The most that one worker may spend, with room for a slow machine."""
-    race = plan(wildcards).race
-    return int(10 + 1.5 * race.most_per_worker / 60) * attempt
-
-
-def compared(wildcards):
-    return [f"results/{name}/tuned.json" for name in STUDY.comparisons[wildcards.comparison]]
+    race = plan(wildcards).experiment
+    seconds = most_seconds(None if race.budget == "auto" else race.budget, race.time_limit)
+    # A worker is used only together with all before it, and takes at most twice an equal share.
+    return int(10 + 1.5 * seconds * min(2 / (1 + int(wildcards.job)), 1) / 60) * attempt
 
 
 def doubling(first):

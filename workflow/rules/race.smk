@@ -1,43 +1,45 @@
 rule race:
-    """One worker's part in one stage. Its solves go to a journal, which outlives a failed job."""
+    """One worker's part in one stage. Its solves also go to a journal, which outlives a failure."""
     input:
         stage_before,
+        instances="results/{race}/instances.parquet",
+        survey="results/{race}/survey.json",
     output:
-        temp(touch("results/{race}/jobs/{stage}-{job}.done")),
+        "results/{race}/solves/{stage}-{job}-of-{jobs}.log",
     log:
-        "results/logs/{race}/{stage}-{job}.log",
+        "results/logs/{race}/{stage}-{job}-of-{jobs}.log",
     conda:
         "../../envs/solve.yaml"
     resources:
         mem_mb=doubling(2000),
         runtime=race_minutes,
     params:
-        results=results_folder,
+        experiment=solving_keys,
+        key=solving_key,
     script:
         "../scripts/race.py"
 
 
 rule judge:
-    """Gather a race's solves into a table, give the verdict, and draw it."""
+    """Gather a race's solves into a table, and give the verdict."""
     input:
-        reason_to_redo,
-        stage_before,
+        instances="results/{race}/instances.parquet",
+        survey="results/{race}/survey.json",
+        solves=stage_before,
     output:
-        "results/{race}/instances.parquet",
-        "results/{race}/trials.parquet",
-        "results/{race}/manifest.json",
-        "results/{race}/tuned.json",
-        "results/figures/{race}.pdf",
-        report("results/figures/{race}.png", "../report/race.rst", category="Races"),
+        trials="results/{race}/trials.parquet",
+        manifest="results/{race}/manifest.json",
+        tuned="results/{race}/tuned.json",
+        settings="results/{race}/tuned.set",
     log:
         "results/logs/{race}/judge.log",
     conda:
-        "../../envs/analysis.yaml"
+        "../../envs/solve.yaml"
     resources:
         mem_mb=doubling(2000),
         runtime=doubling(20),
     params:
-        results=results_folder,
-        fingerprint=fingerprint,
+        experiment=all_keys,
+        code=code_digest(),
     script:
         "../scripts/judge.py"

@@ -1,9 +1,12 @@
 rule solve:
-    """Solve some instances on the whole grid. Each is stored at once, and outlives a failed job."""
+    """Solve some instances on the whole grid. Each is also stored at once, and outlives a failure."""
+    input:
+        instances="results/{experiment}/instances.parquet",
+        survey="results/{experiment}/survey.json",
     output:
-        temp(touch("results/{experiment}/jobs/{job}.done")),
+        "results/{experiment}/solves/{job}-of-{jobs}.parquet",
     log:
-        "results/logs/{experiment}/solve-{job}.log",
+        "results/logs/{experiment}/solve-{job}-of-{jobs}.log",
     priority: in_turns
     conda:
         "../../envs/solve.yaml"
@@ -11,21 +14,22 @@ rule solve:
         mem_mb=doubling(2000),
         runtime=doubling(120),
     params:
-        results=results_folder,
+        experiment=solving_keys,
+        key=solving_key,
     script:
         "../scripts/solve.py"
 
 
 rule aggregate:
-    """Gather an experiment's instances and stored solves into tables."""
+    """Gather the solves into tables, with a row for each instance and grid point."""
     input:
-        reason_to_redo,
-        pending_jobs,
+        instances="results/{experiment}/instances.parquet",
+        survey="results/{experiment}/survey.json",
+        solves=solves,
     output:
-        "results/{experiment}/instances.parquet",
-        "results/{experiment}/runs.parquet",
-        "results/{experiment}/baseline.parquet",
-        "results/{experiment}/manifest.json",
+        runs="results/{experiment}/runs.parquet",
+        baseline="results/{experiment}/baseline.parquet",
+        manifest="results/{experiment}/manifest.json",
     log:
         "results/logs/{experiment}/aggregate.log",
     conda:
@@ -34,30 +38,45 @@ rule aggregate:
         mem_mb=doubling(2000),
         runtime=doubling(20),
     params:
-        results=results_folder,
-        fingerprint=fingerprint,
+        experiment=all_keys,
+        code=code_digest(),
     script:
         "../scripts/aggregate.py"
 
 
-rule analyse:
-    """Summarise the tables, choose a setting, measure how far it generalizes, and draw all that."""
+rule aggregate_more:
+    """Gather the CPU times of a user's models, or the pieces of an exact sweep."""
     input:
-        "results/{experiment}/runs.parquet",
-        "results/{experiment}/manifest.json",
+        instances="results/{experiment}/instances.parquet",
+        survey="results/{experiment}/survey.json",
+        solves=solves,
     output:
-        "results/{experiment}/summary.parquet",
-        "results/{experiment}/generalization.parquet",
-        "results/{experiment}/tuned.json",
-        "results/figures/{experiment}.pdf",
-        "results/{experiment}/generalization.pdf",
-        report("results/figures/{experiment}.png", "../report/sweeps.rst", category="Figures"),
-        report(
-            "results/{experiment}/generalization.png",
-            "../report/generalization.rst",
-            category="Generalization",
-            labels={"experiment": "{experiment}"},
-        ),
+        "results/{experiment}/{table}.parquet",
+    log:
+        "results/logs/{experiment}/aggregate-{table}.log",
+    conda:
+        "../../envs/solve.yaml"
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(20),
+    params:
+        experiment=solving_keys,
+        code=code_digest(),
+    script:
+        "../scripts/aggregate_more.py"
+
+
+rule analyse:
+    """Summarise the tables, choose a setting, and measure how far it generalizes."""
+    input:
+        tables,
+        manifest="results/{experiment}/manifest.json",
+    output:
+        summary="results/{experiment}/summary.parquet",
+        csv="results/{experiment}/summary.csv",
+        latex="results/{experiment}/summary.tex",
+        generalization="results/{experiment}/generalization.parquet",
+        tuned="results/{experiment}/tuned.json",
     log:
         "results/logs/{experiment}/analyse.log",
     conda:
@@ -66,27 +85,24 @@ rule analyse:
         mem_mb=doubling(2000),
         runtime=doubling(20),
     params:
-        results=results_folder,
+        code=code_digest(),
     script:
         "../scripts/analyse.py"
 
 
-rule compare:
-    """Draw several experiments side by side."""
+rule write_settings:
+    """Write the recommendation as a SCIP settings file, where it needs no plugin."""
     input:
-        compared,
+        "results/{experiment}/tuned.json",
     output:
-        "results/figures/{comparison}.pdf",
-        report("results/figures/{comparison}.png", "../report/comparison.rst", category="Figures"),
+        "results/{experiment}/tuned.set",
     log:
-        "results/logs/{comparison}/compare.log",
+        "results/logs/{experiment}/write_settings.log",
+    localrule: True
     conda:
-        "../../envs/analysis.yaml"
+        "../../envs/solve.yaml"
     resources:
         mem_mb=doubling(2000),
         runtime=doubling(10),
-    params:
-        results=results_folder,
-        experiments=lambda wildcards: STUDY.comparisons[wildcards.comparison],
     script:
-        "../scripts/compare.py"
+        "../scripts/write_settings.py"

@@ -1,7 +1,8 @@
-from branchtune._experiment.tables import write_instances
-from branchtune._study.job import job, plan_of
+from pathlib import Path
+
+from branchtune._study.job import job, paths, read_plan
 from branchtune._sweep.tables import write_tables
 
 with job(snakemake):
-    write_instances(plan := plan_of(snakemake))
-    write_tables(plan)
+    plan = read_plan(snakemake.params.experiment, snakemake.input.instances, snakemake.input.survey)
+    write_tables(plan, [*map(Path, snakemake.input.solves)], **paths(snakemake.output))

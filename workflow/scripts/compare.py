@@ -1,10 +1,14 @@
 from pathlib import Path
 
-from branchtune._store.results import Results
+from branchtune._experiment.config import FigureOptions
+from branchtune._store.results import results_at
 from branchtune._study.job import job
 from branchtune._sweep.figures.comparison import draw_comparison
 
 with job(snakemake):
-    name, folder = snakemake.wildcards.comparison, Path(snakemake.params.results)
-    experiments = [Results(folder / experiment) for experiment in snakemake.params.experiments]
-    draw_comparison(name.replace("_", " "), experiments, folder / "figures" / name)
+    draw_comparison(
+        snakemake.wildcards.comparison.replace("_", " "),
+        results_at(snakemake.input.manifests),
+        [*map(Path, snakemake.output)],
+        FigureOptions(**snakemake.params.figure),
+    )

@@ -1,6 +1,9 @@
-from branchtune._study.job import job, plan_of
-from branchtune._sweep.solve import solve_tasks
+from pathlib import Path
+
+from branchtune._study.job import job, read_plan
+from branchtune._sweep.solve import solve_batch
 
 with job(snakemake):
-    plan = plan_of(snakemake)
-    solve_tasks(plan, plan.jobs[int(snakemake.wildcards.job)])
+    plan = read_plan(snakemake.params.experiment, snakemake.input.instances, snakemake.input.survey)
+    tasks = plan.tasks_of_job(int(snakemake.wildcards.job), int(snakemake.wildcards.jobs))
+    solve_batch(plan, tasks, Path(snakemake.output[0]))

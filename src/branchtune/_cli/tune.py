@@ -8,21 +8,18 @@ fewest nodes instead. Either way it saves its options as a config that you can e
 import argparse
 import hashlib
 import re
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from branchtune._cli.run import add_shared_arguments, launch
+from branchtune._cli.run import Snakemake, add_shared_arguments
 from branchtune._common.errors import BranchtuneError
-from branchtune._experiment.plan import Plan, read_plan
+from branchtune._experiment.plan import Plan, last_plan
 from branchtune._scip.parameters import HYBRID_WEIGHTS
 from branchtune._store.atomic import write_text
 from branchtune._study.load import parse_config
-from branchtune._study.session import Handover
 from branchtune._study.study import Study, require_locks
-from branchtune._study.terminal import Terminal
 
 _OF_BOTH: dict[str, tuple[Any, str]] = {
     "time_limit": (None, "stop each solve after this long, such as 30 or 5m"),
@@ -70,7 +67,9 @@ def main(options: argparse.Namespace) -> int:
     require_locks()
     content = _content(options)
     config = parse_config(content, dict.fromkeys(content, "options"))
-    study = Study.of(config, terminal := Terminal())
+    cores = ["--cores", options.cores] if options.cores else []
+    snakemake = Snakemake(["--dry-run"] * options.dry_run + cores, options)
+    study = Study(config, terminal := snakemake.terminal)
     study.check(int(options.cores) if str(options.cores).isdigit() else None)
     [plan] = study.plans.values()
     if not options.name:
@@ -86,8 +85,7 @@ def main(options: argparse.Namespace) -> int:
     if not config.budget:
         counted = "nodes" if config.cost == "nodes" else "LP iterations"
         terminal.say(f"This counts {counted}, not seconds. To make SCIP faster, add --budget 10m.")
-    cores = ["--cores", options.cores] if options.cores else []
-    return launch(["--dry-run"] * options.dry_run + cores, options, Handover(terminal, study=study))
+    return snakemake.run(study)
 
 
 def _content(options: argparse.Namespace) -> dict[str, Any]:
@@ -122,9 +120,8 @@ def _keep_other_answers(plan: Plan, new: str) -> None:
     old = instances.get("path", instances["family"])
     if Path(old).expanduser().resolve() == Path(new).expanduser().resolve():
         return
-    with suppress(BranchtuneError):
-        if read_plan(plan.folder)["survey"]["identities"] == plan.identities:
-            return  # the same models, moved
+    if last_plan(plan.folder).get("survey", {}).get("identities") == plan.identities:
+        return  # the same models, moved
     raise BranchtuneError(
         f"{plan.folder} holds the answer for {old!r}; give {new!r} a name of its own with --name"
     )

@@ -27,7 +27,5 @@ class Kind(NamedTuple):
     """What a plan is about to do."""
     watch: Callable[[list[Any]], Watcher]
     """Follows some plans while their jobs run."""
-    conclude: Callable[[Any, dict[str, Any]], list[str]]
+    conclude: Callable[[Any, Any], list[str]]
     """What a plan's tuned.json says, with the main point first."""
-    report: str
-    """The module whose `part` writes its part of the report. By name, as it loads pandas."""

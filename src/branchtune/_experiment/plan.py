@@ -13,24 +13,26 @@ from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.checker import Checker
 from branchtune._experiment.config import Experiment
 from branchtune._experiment.survey import Survey, take_survey
-from branchtune._models import Files, ModelText, Name, Problem
+from branchtune._models import Files, ModelText, Name, Problem, Record
 from branchtune._models.reading import parse
 from branchtune._scip.run import scip_version
 from branchtune._store.atomic import write_text
 from branchtune._store.format import NewerFormatError, read_versioned
 from branchtune._store.keys import digest, solving_version
 
-_SAVED = ".plan.json"
+LAST_PLAN = ".plan.json"
+"""What the last run in a folder was about. It is no output, so that it outlives those."""
 
 
-def read_plan(folder: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads((folder / _SAVED).read_bytes()))
-    except (OSError, ValueError):
-        raise BranchtuneError(f"{folder / _SAVED}: is missing or damaged; run again") from None
+def last_plan(folder: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError):
+        return dict(json.loads((folder / LAST_PLAN).read_bytes()))
+    return {}
 
 
 class Plan(ABC):
+    """An experiment with its instances and its folder. Each part is worked out on first use."""
+
     determined_by: ClassVar[tuple[str, ...]]
     """The config's keys that stored solves depend on."""
 
@@ -42,21 +44,28 @@ class Plan(ABC):
         self._checking_cores: int | None = None
 
     @cached_property
+    def solving_key(self) -> str:
+        """Changes whenever the solves may. It takes no reading of models, so rules can have it."""
+        experiment, files = self.experiment, self.experiment.instances
+        listing = files.listing() if isinstance(files, Files) else []
+        return digest(experiment.solving_keys(), experiment.code, self._reader, listing)
+
+    @cached_property
     def earlier(self) -> dict[str, Any]:
         """The plan of the last run in this folder, if there was one."""
-        with suppress(BranchtuneError):
-            return read_plan(self.folder)
-        if not (manifest := self.manifest()):
-            return {}
+        if (plan := last_plan(self.folder)) or not (manifest := self.manifest()):
+            return plan
         return {"experiment": manifest["config"], "solver": manifest["versions"]["solver"]}
 
     def changes(self) -> list[str]:
         """What differs from the last run, of all that determines a solve."""
-        earlier, now = self.earlier, self.experiment.stored()
+        earlier, fields = self.earlier, type(self.experiment).model_fields
+        defaults = {key: field.default for key, field in fields.items()}
+        before, now = defaults | earlier["experiment"], defaults | self.experiment.as_config()
         found = [
-            _difference(key, old, new)
+            _difference(key, before[key], now[key])
             for key in self.determined_by
-            if (old := earlier["experiment"].get(key, now[key])) != (new := now[key])
+            if before[key] != now[key]
             and not (key == "instances" and isinstance(self.experiment.instances, Files))
         ]
         known = earlier.get("survey", {}).get("identities", {})
@@ -111,11 +120,17 @@ class Plan(ABC):
     def fingerprint(self) -> str:
         """Changes whenever the tables would."""
 
+    @cached_property
+    def records(self) -> dict[Name, Record]:
+        """What instances.parquet says of each instance."""
+        family, seed = self.experiment.instances, self.experiment.seed
+        if isinstance(family, Files):
+            return {name: {"sha256": sha} for name, sha in self.identities.items()}
+        return {name: family.record(seed, name) for name in self.identities}
+
     def problem(self, name: Name) -> Problem:
-        """From the family itself and not from a table, so that nothing stale can be solved."""
-        identity = self.identities[name]
-        problem = self.experiment.instances.load(self.experiment.seed, name, identity)
-        checked = self.survey.checked.get(identity)
+        problem = self.experiment.instances.load(name, self.records[name])
+        checked = self.survey.checked.get(self.identities[name])
         if isinstance(problem, ModelText) and checked and not checked.as_is:
             return replace(problem, statement=parse(problem))
         return problem
@@ -126,21 +141,21 @@ class Plan(ABC):
         self.manifest()
         _ = self.experiment.code, self.identities
 
-    def saved(self) -> dict[str, Any]:
-        saved = {
-            "experiment": self.experiment.stored(),
-            "cores": self.cores,
-            "code": self.experiment.code,
-        }
-        return saved | {"solver": self.solver, "reader": self._reader, "survey": vars(self.survey)}
+    def findings(self) -> dict[str, Any]:
+        """What the solves need to know beside the instances: the content of survey.json."""
+        return {"solver": self.solver, "survey": vars(self.survey)}
 
-    def save(self) -> None:
+    def adopt(self, findings: dict[str, Any]) -> None:
+        self.survey, self.solver = Survey.from_json(findings["survey"]), findings["solver"]
+
+    def remember(self) -> None:
+        """For the next run, which then checks no model twice, and says why it solves again."""
         _ = self.earlier  # before it is replaced
-        write_text(self.folder / _SAVED, json.dumps(self.saved()))
+        experiment = self.experiment
+        plan: dict[str, Any] = {"experiment": experiment.solving_keys(), "code": experiment.code}
+        plan |= {"reader": self._reader, "solving_key": self.solving_key, **self.findings()}
+        write_text(self.folder / LAST_PLAN, json.dumps(plan))
         self._checked.unlink(missing_ok=True)
-
-    def adopt(self, saved: dict[str, Any]) -> None:
-        self.survey, self.solver = Survey.from_json(saved["survey"]), saved["solver"]
 
     def manifest(self) -> dict[str, Any]:
         """The manifest on disk, or nothing where it is missing or damaged."""
@@ -155,11 +170,13 @@ class Plan(ABC):
         found = sorted(self.folder.glob("tuned.*"), reverse=True)
         return f"Setting and evidence: {', '.join(map(str, found))}"
 
+    def is_damaged(self) -> bool:
+        tables = [*self.folder.glob("*.parquet"), *self.folder.glob("solves/*.parquet")]
+        return not all(map(_ends_like_parquet, tables))
+
     def is_current(self) -> bool:
         """Whether the tables on disk are this plan's, and whole."""
-        tables = self.folder.glob("*.parquet")
-        is_ours = self.manifest().get("fingerprint") == self.fingerprint
-        return is_ours and all(map(_ends_like_parquet, tables))
+        return self.manifest().get("fingerprint") == self.fingerprint and not self.is_damaged()
 
 
 def _difference(key: str, old: Any, new: Any) -> str:

@@ -1,40 +1,60 @@
 """What sweeps and races both store: their instances, and their manifest."""
 
+import json
 import platform
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from branchtune import __version__
+from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.plan import Plan
 from branchtune._scip.check import size_of
-from branchtune._store.atomic import atomic, write_json
+from branchtune._scip.export import write_mps
+from branchtune._scip.model import build
+from branchtune._store.atomic import atomic, write_json, write_text
 from branchtune._store.format import FORMAT_VERSION
 from branchtune._store.keys import solving_version
+from branchtune._store.released import stored_config
 
 
-def write_table(plan: Plan, name: str, table: pa.Table) -> None:
-    with atomic(plan.folder / f"{name}.parquet") as draft:
+def write_table(path: Path, table: pa.Table) -> None:
+    with atomic(path) as draft:
         pq.write_table(table, draft)
 
 
-def write_instances(plan: Plan) -> None:
-    family, rows, held = plan.experiment.instances, [], set(plan.held_out)
-    for name, identity in sorted(plan.identities.items()):
-        if checked := plan.survey.checked.get(identity):
-            record, size = {"sha256": identity}, checked.size
-        else:
-            record = family.record(plan.experiment.seed, name)
-            size = size_of(family.problem(name, record))
+def read_rows(path: Path) -> list[dict[str, Any]]:
+    try:
+        with path.open("rb") as file:
+            return list(pq.ParquetFile(file).read(use_threads=False).to_pylist())
+    except (OSError, pa.ArrowInvalid):
+        raise BranchtuneError(f"{path}: is missing or damaged; delete it and run again") from None
+
+
+def write_instances(plan: Plan, instances: Path, survey: Path) -> None:
+    rows, held = [], set(plan.held_out)
+    for name, record in sorted(plan.records.items()):
+        checked = plan.survey.checked.get(plan.identities[name])
+        size = checked.size if checked else size_of(plan.problem(name))
         row = {"instance": name, **record, **size._asdict(), "held_out": name in held}
         row["maximize"] = row.pop("maximize")  # new columns go last
         rows.append(row)
-    write_table(plan, "instances", pa.Table.from_pylist(rows))
+    write_table(instances, pa.Table.from_pylist(rows))
+    write_text(survey, json.dumps(plan.findings()))
 
 
-def write_manifest(plan: Plan, counts: dict[str, Any]) -> None:
+def write_models(plan: Plan, folder: Path) -> None:
+    """Each instance as an MPS file, named after its row of instances.parquet."""
+    for name in plan.records:
+        stem = str(name).replace("/", "_")
+        with build(plan.problem(name)) as (model, _), atomic(folder / f"{stem}.mps") as draft:
+            write_mps(model, draft, stem)
+
+
+def write_manifest(plan: Plan, path: Path, counts: dict[str, Any]) -> None:
     survey = plan.survey
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -45,7 +65,7 @@ def write_manifest(plan: Plan, counts: dict[str, Any]) -> None:
         "unreadable_files": survey.unreadable,
         "copies": survey.copies,
         "reading_notes": survey.notes,
-        "config": plan.experiment.stored(),
+        "config": stored_config(plan.experiment.as_config()),
         "versions": {
             "branchtune": __version__,
             "solver": plan.solver,
@@ -54,5 +74,6 @@ def write_manifest(plan: Plan, counts: dict[str, Any]) -> None:
             **{package: version(package) for package in ("pyscipopt", "numpy", "pyarrow")},
         },
         "fingerprint": plan.fingerprint,
+        "solving_key": plan.solving_key,
     }
-    write_json(plan.folder / "manifest.json", manifest)
+    write_json(path, manifest)

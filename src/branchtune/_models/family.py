@@ -47,9 +47,9 @@ class Family(Section):
     def problem(self, name: Name, record: Record) -> Problem:
         """The problem that a record stands for."""
 
-    def load(self, seed: int, name: Name, identity: str) -> Problem:
-        """The problem that had this identity when the run was planned."""
-        return self.problem(name, self.record(seed, name))
+    def load(self, name: Name, record: Record) -> Problem:
+        """The problem of a row of instances.parquet, unless it has changed since."""
+        return self.problem(name, record)
 
     def random(self, seed: int, name: Name) -> np.random.RandomState:
         """An instance's own random stream. NumPy keeps `RandomState` the same in every release."""

@@ -4,6 +4,7 @@ import glob
 import hashlib
 import os
 from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -50,6 +51,28 @@ class Files(Family):
         if path.exists():
             return [path]
         return sorted(map(Path, glob.glob(str(path), recursive=True)))
+
+    @property
+    def source(self) -> Path:
+        """The folder or the file. For a glob, the folder in which it starts."""
+        path = Path(os.path.expanduser(self.path))
+        if path.exists():
+            return path
+        return Path(*takewhile(lambda part: not glob.has_magic(part), path.parts))
+
+    @property
+    def is_made_by_a_rule(self) -> bool:
+        """Whether the source is still to come, or Snakemake has left its mark in it."""
+        return not self.source.exists() or (self.source / ".snakemake_timestamp").exists()
+
+    def listing(self) -> list[tuple[str, int, int]]:
+        """Each file's name, size and time, which show a change without reading anything."""
+        if self.is_made_by_a_rule:
+            return []  # Snakemake follows those itself
+        stats = {path: path.stat() for path in self._found if self._is_model(path)}
+        parts = (part for path in stats for part in unpack.parts_of(path) if part.exists())
+        stats |= {part: part.stat() for part in parts}
+        return [(_printable(p.name), s.st_size, s.st_mtime_ns) for p, s in stats.items()]
 
     @cached_property
     def models(self) -> dict[Name, Path]:
@@ -99,15 +122,15 @@ class Files(Family):
             return Built(self.models[name], self.builder)
         return read_text(self.models[name])
 
-    def load(self, seed: int, name: Name, identity: str) -> ModelText | Built:
+    def load(self, name: Name, record: Record) -> ModelText | Built:
         model = self.problem(name, {})
-        if self.sha256(name) != identity:
+        if self.sha256(name) != record["sha256"]:
             code = f" or {self.build}" * bool(self.build)
             raise BranchtuneError(f"{self.models[name]}{code}: changed during the run; run again")
         return model
 
     def title(self) -> str:
-        return f"Models in {self.path}"
+        return f"Instances from {self.path}"
 
 
 def _printable(name: str) -> str:

@@ -2,13 +2,14 @@
 
 import json
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._race.search.course import Point
 from branchtune._race.search.history import Claim, Event, Finalist, Leader, Result, Trial
+from branchtune._store.atomic import atomic
 
 _EVENTS: dict[str, Any] = {kind.__name__: kind for kind in (Claim, Finalist, Leader)}
 
@@ -25,9 +26,12 @@ class Journal:
                 file.seek(start := self._read.get(path, 0))
                 whole, newline, _ = file.read().rpartition(b"\n")  # its writer may be mid-line
             self._read[path] = start + len(whole + newline)
-            for line in whole.split(b"\n"):
-                if line[:9] == _checksum(line[9:]) and (event := _event(json.loads(line[9:]))):
-                    yield event
+            yield from _events(whole.split(b"\n"))
+
+    def copy_to(self, path: Path) -> None:
+        """Writes all workers' events so far to one file."""
+        with atomic(path) as draft:
+            draft.write_bytes(b"\n".join(map(Path.read_bytes, sorted(self._folder.glob("*.log")))))
 
     def record(self, event: Event) -> None:
         fields = {"event": type(event).__name__, **event._asdict()}
@@ -40,6 +44,18 @@ class Journal:
                 self._read[path] = file.tell()
         except OSError as error:
             raise BranchtuneError(f"cannot write {path}: {error.strerror}") from None
+
+
+def read_copies(paths: Iterable[Path]) -> Iterator[Event]:
+    """The events of copies that were taken at different times, each once."""
+    copies = sorted((path.read_bytes() for path in paths), key=len, reverse=True)
+    return _events(dict.fromkeys(line for copy in copies for line in copy.split(b"\n")))
+
+
+def _events(lines: Iterable[bytes]) -> Iterator[Event]:
+    for line in lines:
+        if line[:9] == _checksum(line[9:]) and (event := _event(json.loads(line[9:]))):
+            yield event
 
 
 def _checksum(text: bytes) -> bytes:

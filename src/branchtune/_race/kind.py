@@ -6,4 +6,4 @@ from branchtune._race.plan import RacePlan
 from branchtune._race.progress import RaceWatcher, announce
 from branchtune._race.wording import conclude
 
-RACE = Kind(RaceExperiment, RacePlan, announce, RaceWatcher, conclude, "branchtune._race.report")
+RACE = Kind(RaceExperiment, RacePlan, announce, RaceWatcher, conclude)

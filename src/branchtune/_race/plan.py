@@ -1,6 +1,5 @@
 """What a race is run on, and what it takes over from earlier races in its folder."""
 
-from contextlib import suppress
 from functools import cached_property
 from typing import Any, TypedDict
 
@@ -11,12 +10,11 @@ from branchtune._race.config import RaceExperiment
 from branchtune._race.journal import Journal
 from branchtune._race.portfolios import read_portfolios
 from branchtune._race.search.goals import Goal
-from branchtune._race.search.history import Finalist, History
+from branchtune._race.search.history import History
 from branchtune._race.search.race import MIN_HELD_OUT, Race
 from branchtune._race.search.space import Space
 from branchtune._scip.parameters import Value
 from branchtune._scip.settings import TIME_LIMIT
-from branchtune._store.format import read_versioned
 from branchtune._store.keys import code_digest, digest, solving_version
 
 MAX_WORKERS = 16
@@ -58,6 +56,11 @@ class RacePlan(Plan):
         own = (model.parameters.get(TIME_LIMIT, 0) for model in self.survey.checked.values())
         return self.experiment.time_limit or max(map(float, own), default=0) or None
 
+    @property
+    def jobs(self) -> int:
+        """How many workers share the solves."""
+        return self.experiment.workers or min(self.cores, MAX_WORKERS)
+
     @cached_property
     def race(self) -> Race:
         experiment, held = self.experiment, self.held_out
@@ -66,7 +69,7 @@ class RacePlan(Plan):
             [name for name in self.identities if name not in held],
             held,
             None if experiment.budget == "auto" else experiment.budget,
-            experiment.workers or min(self.cores, MAX_WORKERS),
+            self.jobs,
             experiment.seed,
             self.time_limit,
             Goal.parse(experiment.goal),
@@ -79,7 +82,9 @@ class RacePlan(Plan):
     def _key(self) -> str:
         """Of all that determines the race, except how much of it there is."""
         experiment = self.experiment
-        keys = {"scip", "space", "seed", "time_limit", "goal" * (experiment.goal != "time")}
+        keys = {"scip", "space", "seed", "time_limit"}
+        if experiment.goal != "time":  # stored keys leave the default out
+            keys.add("goal")
         own = experiment.model_dump(include=keys)
         return digest(solving_version("race"), self.solver, list(self.identities.items()), own)
 
@@ -88,15 +93,13 @@ class RacePlan(Plan):
 
     @cached_property
     def fingerprint(self) -> str:
-        config = self.experiment.model_dump(exclude={"workers"})
+        config = self.experiment.solving_keys() | {"workers": None}
         return digest(self._key, config, vars(self.survey), code_digest())
 
     @cached_property
     def starts(self) -> dict[str, Start]:
         """Of every race that this folder has seen, by key. The latest comes last."""
         earlier: dict[str, Start] = dict(self.earlier.get("races", {}))
-        if old := self._released:
-            earlier[old._key] = old._start({})
         own = earlier.pop(self._key, None) or self._start(earlier)
         return {**earlier, self._key: own}
 
@@ -118,45 +121,18 @@ class RacePlan(Plan):
 
     def _winner(self, key: str) -> list[str]:
         history = History(self.journal(key).news())
-        if (old := self._released) and old._key == key and (finalist := old._inherited()):
-            history.add(finalist)
         settings = [leader.setting for leader in history.leaders]
         settings += [history.finalists[budget].setting for budget in sorted(history.finalists)]
         return [*settings[-1]] if settings else []
-
-    @cached_property
-    def _released(self) -> "RacePlan | None":
-        """The last plan here, if it is a race that release ae85b52 planned."""
-        earlier = self.earlier
-        if "races" in earlier or "survey" not in earlier or not earlier["experiment"]["budget"]:
-            return None
-        old = RacePlan(RaceExperiment.model_validate(earlier["experiment"]), self.folder.parent)
-        Plan.adopt(old, earlier)
-        return old
-
-    def _inherited(self) -> Finalist | None:
-        """The winner of such a race, if it came to an end."""
-        with suppress(BranchtuneError, KeyError):
-            tuned = read_versioned(self.folder / "tuned.json")
-            if self.manifest()["config"] == self.earlier["experiment"]:
-                setting = tuple(change["change"] for change in tuned["changes"])
-                return Finalist(0, tuned["budget"]["seconds"], setting, 10**9, 0, inherited=True)
-        return None
 
     def check(self, cores: int | None = None) -> None:
         super().check(cores)
         if not self.space.changes:
             raise BranchtuneError("space: leaves nothing to try")
 
-    def save(self) -> None:
-        if (old := self._released) and (finalist := old._inherited()):
-            list((journal := old.journal()).news())
-            journal.record(finalist)
-        super().save()
+    def findings(self) -> dict[str, Any]:
+        return {**super().findings(), "races": self.starts}
 
-    def saved(self) -> dict[str, Any]:
-        return {**super().saved(), "races": self.starts}
-
-    def adopt(self, saved: dict[str, Any]) -> None:
-        super().adopt(saved)
-        self.starts = saved["races"]
+    def adopt(self, findings: dict[str, Any]) -> None:
+        super().adopt(findings)
+        self.starts = findings["races"]

@@ -3,6 +3,7 @@
 import socket
 import time
 from functools import lru_cache
+from pathlib import Path
 
 from branchtune._experiment.logs import DONE, STARTING
 from branchtune._race.plan import RacePlan
@@ -33,5 +34,6 @@ class _ThisMachine:
         return result
 
 
-def race_stage(plan: RacePlan, stage: str, worker: int) -> None:
+def race_stage(plan: RacePlan, stage: str, worker: int, events: Path) -> None:
     run_stage(Worker(plan.race, stage, worker, _ThisMachine(plan)))
+    plan.journal().copy_to(events)

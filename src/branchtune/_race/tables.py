@@ -1,5 +1,7 @@
 """A race's table, from its journal."""
 
+from pathlib import Path
+
 import pyarrow as pa
 
 from branchtune._experiment.tables import write_manifest, write_table
@@ -18,7 +20,7 @@ _TYPES = {
 }
 
 
-def write_trials(plan: RacePlan, history: History) -> None:
+def write_trials(plan: RacePlan, history: History, trials: Path, manifest: Path) -> None:
     for pattern in _SWEEPS_FILES:  # of an earlier sweep under this name, whose shards stay
         for path in plan.folder.glob(pattern):
             path.unlink()
@@ -37,5 +39,5 @@ def write_trials(plan: RacePlan, history: History) -> None:
         for trial in sorted(history.trials, key=lambda trial: trial.started)
     ]
     schema = pa.schema({"instance": pa.scalar(next(iter(plan.identities))).type, **_TYPES})
-    write_table(plan, "trials", pa.Table.from_pylist(rows, schema))
-    write_manifest(plan, {"solves": len(rows), "solve_cpu_seconds": history.spent})
+    write_table(trials, pa.Table.from_pylist(rows, schema))
+    write_manifest(plan, manifest, {"solves": len(rows), "solve_cpu_seconds": history.spent})

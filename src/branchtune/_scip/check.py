@@ -98,10 +98,13 @@ def _open_with_scip(source: ModelText) -> tuple[Model, Checked]:
         raise BranchtuneError(f"{source.name}: SCIP cannot read it: {said or 'no variables'}")
     if model.getNConss() < listed:
         raise BranchtuneError(f"{source.name}: SCIP cannot read all of its constraints")
-    linear = {constraint.getConshdlrName() for constraint in model.getConss()} <= _SUPPORTED
     text = source.text.partition(b"\nOBJECTIVE")[2] if source.format == "cip" else source.text
     digest = hashlib.sha256(b"".join([text, *(part for _, part in source.parts)])).hexdigest()[:24]
-    return model, Checked(_size(model), digest, True, linear, [])
+    return model, Checked(_size(model), digest, True, is_linear(model), [])
+
+
+def is_linear(model: Model) -> bool:
+    return {constraint.getConshdlrName() for constraint in model.getConss()} <= _SUPPORTED
 
 
 def _cip_constraints(source: ModelText) -> int:

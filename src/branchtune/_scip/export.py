@@ -7,6 +7,7 @@ from typing import Any
 from pyscipopt import SCIP_STAGE, Model
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._scip.check import is_linear
 from branchtune._scip.library import branching_priority, count
 from branchtune._scip.output import captured_output
 from branchtune._scip.parameters import Value, changed, own_plugins
@@ -34,6 +35,13 @@ def export(model: Model, name: str) -> tuple[str, dict[str, Value]]:
     if lost:
         raise _refusal(name, " or ".join(lost))
     return text, changed(model)
+
+
+def write_mps(model: Model, path: Path, name: str) -> None:
+    """With plain names, which every solver reads. SCIP passes over what MPS cannot hold."""
+    if own_plugins(model) or not is_linear(model):
+        raise BranchtuneError(f"{name}: an MPS file cannot hold its plugins or nonlinear terms")
+    model.writeProblem(str(path), genericnames=True, verbose=False)
 
 
 def _constraints(model: Model) -> list[Any]:

@@ -1,6 +1,7 @@
 """Reads a results folder."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
 from os import PathLike
@@ -42,11 +43,12 @@ class Results:
     @property
     def parameters(self) -> dict[str, Any]:
         """All SCIP parameters that are recommended, your own included, for `Model.setParams`."""
-        if not (path := self.folder / "tuned.set").exists():
-            if self.tuned["setting"]:
-                raise BranchtuneError(f"{self.folder}: this setting needs plugins; use `attach`")
-            return {}
-        entries = re.findall(r"(?m)^([^#\s]+) = (.*)", path.read_text(encoding="utf-8"))
+        text, path = self.tuned.get("settings_file"), self.folder / "tuned.set"
+        if text is None and path.exists():
+            text = path.read_text(encoding="utf-8")
+        if text is None and self.tuned["setting"]:
+            raise BranchtuneError(f"{self.folder}: this setting needs plugins; use `attach`")
+        entries = re.findall(r"(?m)^([^#\s]+) = (.*)", text or "")
         return {name: _value(text) for name, text in entries}
 
     @cached_property
@@ -106,6 +108,10 @@ class Results:
                 return pq.ParquetFile(file).read(columns).to_pandas()  # of those that it has
         except (OSError, pa.ArrowInvalid):
             raise BranchtuneError(f"{path}: is missing or damaged; run the study again") from None
+
+
+def results_at(manifests: Iterable[str]) -> list[Results]:
+    return [Results(Path(manifest).parent) for manifest in manifests]
 
 
 def _value(text: str) -> Any:

@@ -3,10 +3,10 @@
 import faulthandler
 import gc
 import io
+import json
 import os
 import signal
 import sys
-import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,8 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._common.processes import cpu_seconds
+from branchtune._experiment.tables import read_rows
 from branchtune._scip.run import scip_version
-from branchtune._study.kinds import saved_plan
+from branchtune._study.kinds import make_plan, parse_experiment
 
 FAILED = "error: "
 SPENT = "CPU seconds of this job, with its start-up: "
@@ -49,19 +51,28 @@ def job(snakemake: Any) -> Iterator[None]:
         for output in (sys.stdout, terminal):
             print(f"{FAILED}{cause}", file=output, flush=True)
         sys.exit(1)
-    print(f"{SPENT}{time.process_time():.2f}")
+    print(f"{SPENT}{cpu_seconds():.2f}")
     os._exit(0)  # everything is on disk, and taking the libraries apart again takes a while
 
 
-def folder_of(snakemake: Any) -> Path:
-    return Path(snakemake.params.results, snakemake.wildcards[0])
+def paths(files: Any) -> dict[str, Path]:
+    """A rule's named inputs or outputs."""
+    return {name: Path(path) for name, path in files.items()}
 
 
-def plan_of(snakemake: Any) -> Any:
-    plan = saved_plan(folder_of(snakemake))
-    if plan.solver != scip_version():
+def read_plan(experiment: dict[str, Any], instances: str, survey: str) -> Any:
+    """The plan of an experiment whose instances have been generated, so that no job checks the
+    models again."""
+    plan = make_plan(parse_experiment(experiment), Path(instances).parents[1])
+    plan.adopt(json.loads(Path(survey).read_bytes()))
+    plan.records = {row["instance"]: row for row in read_rows(Path(instances))}
+    require_solver(plan.solver)
+    return plan
+
+
+def require_solver(planned: str) -> None:
+    if planned != scip_version():
         raise BranchtuneError(
-            f"the run was planned with {plan.solver}, but this job's environment has "
+            f"the run was planned with {planned}, but this job's environment has "
             f"{scip_version()}; start Snakemake from environment.yaml, or leave out --sdm conda"
         )
-    return plan

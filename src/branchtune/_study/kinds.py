@@ -6,7 +6,7 @@ from typing import Any
 
 from branchtune._experiment.config import Experiment
 from branchtune._experiment.kind import Kind
-from branchtune._experiment.plan import Plan, read_plan
+from branchtune._experiment.plan import Plan
 from branchtune._race.kind import RACE
 from branchtune._sweep.kind import SWEEP
 
@@ -21,11 +21,3 @@ def parse_experiment(given: Any) -> Any:
 
 def make_plan(experiment: Experiment, results: Path, cores: int = 1) -> Plan:
     return kind_of(experiment).plan(experiment, results, cores)
-
-
-def saved_plan(folder: Path) -> Any:
-    """The plan as the run made it. Jobs take this one, and so never read all the models."""
-    saved = read_plan(folder)
-    plan = make_plan(parse_experiment(saved["experiment"]), folder.parent, saved["cores"])
-    plan.adopt(saved)
-    return plan

@@ -1,24 +1,27 @@
 """report.html: everything in one file that opens offline."""
 
-from collections.abc import Sequence
-from importlib import import_module
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from branchtune._experiment.page import render
+from branchtune._race import report as race_report
 from branchtune._store.atomic import write_text
 from branchtune._store.results import Results
-from branchtune._study.kinds import kind_of
+from branchtune._sweep import report as sweep_report
 
 
-def write_report(folder: Path, experiments: Sequence[str], comparisons: Sequence[str]) -> None:
-    every = [Results(folder / name) for name in experiments]
-    by_kind: dict[str, list[Results]] = {}
-    for results in every:
-        by_kind.setdefault(kind_of(results.manifest["config"]).report, []).append(results)
-    page = render(
-        "_study/report.html",
-        parts=[import_module(module).part(own) for module, own in by_kind.items()],
-        comparisons=[folder / "figures" / f"{name}.png" for name in comparisons],
-        experiments=every,
-    )
-    write_text(folder / "report.html", page)
+def write_report(
+    path: Path,
+    races: Sequence[Results],
+    sweeps: Sequence[Results],
+    figures: Mapping[str, Path],
+    comparisons: Sequence[Path],
+    claims: Path,
+    overlay: Sequence[Path],
+) -> None:
+    """`overlay` is that figure and its numbers, or empty without the paper's experiments."""
+    parts = [sweep_report.opening(*overlay)] if overlay else []
+    parts += [race_report.part(races, figures)] if races else []
+    parts += [sweep_report.part(sweeps, figures, claims)] if sweeps else []
+    names = {"parts": parts, "comparisons": comparisons, "experiments": [*races, *sweeps]}
+    write_text(path, render("_study/report.html", **names))

@@ -1,32 +1,33 @@
 """A study: every experiment of a config, in one results folder."""
 
-import json
 import math
+import os
 import re
-import shutil
+import socket
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
-from typing import IO
+from typing import IO, Literal
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.logs import DONE, STARTING
-from branchtune._experiment.plan import Plan
 from branchtune._models import Files
-from branchtune._store.atomic import UNFINISHED, write_json
+from branchtune._store.atomic import UNFINISHED
 from branchtune._store.format import read_versioned
 from branchtune._study.announce import plan_lines
 from branchtune._study.config import Config
 from branchtune._study.job import FAILED
-from branchtune._study.kinds import kind_of, make_plan, saved_plan
+from branchtune._study.kinds import kind_of, make_plan
+from branchtune._study.progress import Progress
 from branchtune._study.terminal import Terminal
+from branchtune._sweep.paper import figure_number
 from branchtune._sweep.wording.claims import claim_lines
+from branchtune._sweep.wording.paper import agreement_text, reading_text
 
 RESULTS = Path("results")
 
 _SLOW_TO_CHECK = 50e6
-_SAVED = ".study.json"
 _EVENT = re.compile(rf"^(?:{FAILED}|{STARTING}|{DONE}).*(?:\n  (?!done: ).*)*", re.MULTILINE)
 
 
@@ -41,32 +42,34 @@ def require_locks() -> ModuleType:
 
 
 class Study:
-    def __init__(
-        self,
-        plans: Mapping[str, Plan],
-        comparisons: Mapping[str, list[str]],
-        terminal: Terminal,
-        results: Path,
-    ) -> None:
-        self.plans, self.comparisons, self.results = plans, comparisons, results
+    """The user's side of a run: what is checked and said before it, during it and after it.
+
+    The `branchtune` command drives it, and under plain `snakemake` the workflow's handlers do.
+    """
+
+    def __init__(self, config: Config, terminal: Terminal, results: Path = RESULTS) -> None:
+        self.config, self.results = config, results
+        self.plans = {each.name: make_plan(each, results) for each in config.experiments}
         self._terminal = terminal
         self._start = time.time()
         self._lock: IO[str] | None = None
+        self._progress: Progress | None = None
 
-    @classmethod
-    def of(cls, config: Config, terminal: Terminal, results: Path = RESULTS) -> "Study":
-        plans = {each.name: make_plan(each, results) for each in config.experiments}
-        return cls(
-            plans, {each.name: each.experiments for each in config.comparisons}, terminal, results
-        )
+    @property
+    def overlay(self) -> str:
+        """The name of the figure with the published curves, which yields to the user's own."""
+        taken = {*self.plans, *(comparison.name for comparison in self.config.comparisons)}
+        return "overlay of the paper" if "overlay" in taken else "overlay"
 
-    @classmethod
-    def saved(cls, results: Path, terminal: Terminal) -> "Study":
-        """As the run planned it, for its jobs on a cluster."""
-        names, comparisons = json.loads((results / _SAVED).read_bytes())
-        return cls(
-            {name: saved_plan(results / name) for name in names}, comparisons, terminal, results
-        )
+    def use_cores(self, cores: int) -> None:
+        for plan in self.plans.values():
+            plan.cores = cores
+
+    def keep_only(self, targets: Iterable[str]) -> None:
+        """Leaves out the other experiments, if all of Snakemake's targets belong to some."""
+        owners = [self.plans.keys() & {Path(t).parent.name, Path(t).stem} for t in targets]
+        if owners and all(owners):
+            self.plans = {n: plan for n, plan in self.plans.items() if any(n in o for o in owners)}
 
     def check(self, cores: int | None = None) -> None:
         """Finds every mistake that can be found before solving."""
@@ -88,35 +91,62 @@ class Study:
         if self._lock:
             return
         self.results.mkdir(parents=True, exist_ok=True)
-        self._lock = (self.results / ".lock").open("a")
+        self._lock = (self.results / ".lock").open("a+")
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._lock.truncate(0)
+            print(f"process {os.getpid()} on {socket.gethostname()}", file=self._lock, flush=True)
         except BlockingIOError:
+            self._lock.seek(0)
+            holder = self._lock.read().strip() or "it has just begun"
             raise BranchtuneError(
-                f"another run is still alive in {Path.cwd()}; wait for it or stop it"
+                f"another run is still alive in {Path.cwd()} ({holder}); wait for it or stop it"
             ) from None
         except OSError as error:  # some cluster file systems have no locks
             self._terminal.say(
                 f"Cannot lock {self.results} ({error.strerror}); a second run would go unnoticed."
             )
 
-    def prepare(self) -> None:
-        """Takes the folder, clears what a killed run left, and saves the plans for the jobs."""
+    def unnoticed_changes(self) -> list[Path]:
+        """The outputs that are out of date or damaged. Snakemake's own records do not show damage,
+        and they stay behind when `results` moves."""
+        stale = []
+        for plan in self.plans.values():
+            if plan.earlier.get("solving_key") != plan.solving_key or plan.is_damaged():
+                stale.append(plan.folder / "instances.parquet")
+            elif not plan.is_current():
+                stale.append(plan.folder / "manifest.json")
+        return [path for path in stale if path.exists()]
+
+    def begin(self) -> None:
+        """Takes the folder, clears what a killed run left, and follows the solves."""
         self.lock()
-        for pattern in ("", "*/", "*/shards/"):
+        for pattern in ("", "*/", "*/shards/", "*/solves/"):
             for unfinished in self.results.glob(f"{pattern}{UNFINISHED}*"):
                 unfinished.unlink(missing_ok=True)
-        for plan in self.plans.values():
-            shutil.rmtree(plan.folder / "jobs", ignore_errors=True)
-            plan.save()
-        write_json(self.results / _SAVED, [list(self.plans), self.comparisons])
         (self.results / "logs").mkdir(exist_ok=True)
         self._terminal.log = self.results / "logs" / "snakemake.log"
+        self.announce()
+        self._progress = Progress(self.plans.values())
+        self._progress.follow(self._terminal.err)
+
+    def end(self, outcome: Literal["done", "failed", "interrupted"]) -> None:
+        if self._progress:
+            self._progress.stop()
+        say, hidden = self._terminal.say, self._terminal.last_hidden()
+        if outcome == "interrupted":
+            say("Interrupted. Finished work is kept: run again to go on from there.")
+        elif outcome == "failed":
+            say(*self._causes_of_failure()[:5] or [hidden])
+            log = f" Snakemake's output is in {self._terminal.log}." if hidden else ""
+            say(f"Finished work is kept. Run again to go on from there.{log}")
+        else:
+            self._conclude()
 
     def announce(self) -> None:
         self._terminal.say(*(line for plan in self.plans.values() for line in plan_lines(plan)))
 
-    def conclude(self) -> None:
+    def _conclude(self) -> None:
         self._terminal.say("")
         for name, plan in self.plans.items():
             path = plan.folder / "tuned.json"
@@ -128,11 +158,19 @@ class Study:
         report = self.results / "report.html"
         answers = [plan.folder / "tuned.json" for plan in self.plans.values()]
         if all(path.exists() and _age(report) <= _age(path) for path in answers):
-            if claims := claim_lines(read_versioned(self.results / "claims.json")):
-                self._terminal.answer("The paper's claims, on these samples:", *claims)
+            if any(figure_number(plan.experiment) for plan in self.plans.values()):
+                self._compare_with_the_paper()
             self._terminal.answer(f"Report: {report}. Tables and figures: {self.results}")
 
-    def causes_of_failure(self) -> list[str]:
+    def _compare_with_the_paper(self) -> None:
+        found = read_versioned(self.results / "agreement.json")
+        heading = f"Against the published curves ({self.results / 'figures' / self.overlay}.pdf):"
+        lines = [*map(agreement_text, found["figures"]), reading_text(found["departures"])]
+        self._terminal.answer(heading, *lines)
+        if claims := claim_lines(read_versioned(self.results / "claims.json")):
+            self._terminal.answer("The paper's claims, on these samples:", *claims)
+
+    def _causes_of_failure(self) -> list[str]:
         """From the jobs' logs. A crash leaves a solve that began and never ended."""
         causes: dict[str, str] = {}
         for log in sorted((self.results / "logs").rglob("*.log")):

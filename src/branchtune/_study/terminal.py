@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
+from branchtune._common.errors import BranchtuneError
+
 
 class Terminal:
     def __init__(self) -> None:
@@ -27,6 +29,15 @@ class Terminal:
 
     def last_hidden(self) -> str:
         return "".join(self.hidden[-12:]).strip()
+
+    @contextmanager
+    def briefly(self) -> Iterator[None]:
+        """For a Snakefile, where Snakemake wraps any exception, even SystemExit, in a traceback."""
+        try:
+            yield
+        except (BranchtuneError, OSError) as error:
+            self.say(f"error: {error}")
+            os._exit(2)
 
     @contextmanager
     def diverted(self) -> Iterator[None]:

@@ -6,6 +6,4 @@ from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.progress import SweepWatcher
 from branchtune._sweep.wording.terminal import announce, conclude
 
-SWEEP = Kind(
-    SweepExperiment, SweepPlan, announce, SweepWatcher, conclude, "branchtune._sweep.report"
-)
+SWEEP = Kind(SweepExperiment, SweepPlan, announce, SweepWatcher, conclude)

@@ -9,11 +9,14 @@ from branchtune._experiment.plan import Plan, held_out
 from branchtune._models import Files, Name
 from branchtune._store.keys import code_digest, digest
 from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.rules.reading import READINGS
 from branchtune._sweep.shards import read_shard
 from branchtune._sweep.tasks import Task, tasks_of
 
 MAX_ROWS = 100_000_000
 MAX_JOBS = 250
+JOBS_FOR_UNSEEN_MODELS = 16
+"""Where an earlier rule makes the models, so that their number is not known."""
 
 
 class SweepPlan(Plan):
@@ -21,6 +24,7 @@ class SweepPlan(Plan):
     determined_by = (
         *("instances", "seed", "cuts", "branching", "nodes", "scip", "sweeps"),
         *("node_limit", "time_limit", "depth_limit", "reuse", "give_up_after"),
+        *READINGS["text"],
     )
 
     @property
@@ -43,40 +47,40 @@ class SweepPlan(Plan):
         """The instances of the last run whose stored solves cannot be used."""
         if not self.earlier or not any(self.folder.glob("shards/*")):
             return set()
-        if not self.changes() and self.manifest().get("config") != self.earlier["experiment"]:
+        config, finished = self.earlier["experiment"], self.manifest().get("config", {})
+        if not self.changes() and any(finished.get(key) != config[key] for key in config):
             return set()  # it was interrupted
-        config = self.earlier["experiment"]
         had = self.earlier.get("survey", {}).get("identities") or range(config["samples"] or 0)
         grids = (task for task in self.pending if not task.baseline)
-        return {t.instance for t in grids if t.instance in had and t.repeat < config["repeats"]}
-
-    @cached_property
-    def jobs(self) -> list[list[Task]]:
-        """They do not depend on what is pending, as a cluster job finds its own by number."""
-        groups = groupby(self.tasks, key=lambda task: (task.instance, task.repeat))
-        units = [list(tasks) for _, tasks in groups]
-        # A generated instance takes seconds, so start-up and balance weigh alike. A user's model,
-        # or a grid without reuse, may take hours.
-        quick = self.experiment.reuse and not isinstance(self.experiment.instances, Files)
-        size = math.ceil(max(len(units) / MAX_JOBS, math.sqrt(len(units)) if quick else 1))
-        return [
-            [task for unit in units[start : start + size] for task in unit]
-            for start in range(0, len(units), size)
-        ]
+        repeats = config.get("repeats", 1)
+        return {task.instance for task in grids if task.instance in had and task.repeat < repeats}
 
     @property
-    def pending_jobs(self) -> list[int]:
-        return [n for n, job in enumerate(self.jobs) if not self.pending.isdisjoint(job)]
+    def jobs(self) -> int:
+        """How many share the solves. It takes no reading of models, so rules can have it."""
+        experiment, family = self.experiment, self.experiment.instances
+        if isinstance(family, Files):
+            unknown = JOBS_FOR_UNSEEN_MODELS if family.is_made_by_a_rule else len(family.listing())
+            units = min(experiment.samples or unknown, unknown) * experiment.repeats
+        else:
+            units = len(self.identities) * experiment.repeats
+        # A small instance takes seconds, so start-up and balance weigh alike. A user's model, or
+        # a grid without reuse, may take hours.
+        if experiment.reuse and not isinstance(family, Files):
+            units = min(units, math.ceil(math.sqrt(units)) + 1)
+        return min(max(units, 1), MAX_JOBS)
+
+    def tasks_of_job(self, job: int, jobs: int) -> list[Task]:
+        """An equal share of the instances and repeats, in the order of the tables."""
+        groups = groupby(sorted(self.tasks), key=lambda task: (task.instance, task.repeat))
+        units = [list(tasks) for _, tasks in groups]
+        start, end = (math.ceil(len(units) * part / jobs) for part in (job, job + 1))
+        return [task for unit in units[start:end] for task in unit]
 
     @cached_property
     def fingerprint(self) -> str:
         tasks = [(task.instance, task.keys) for task in self.tasks]
-        return digest(tasks, self.experiment.model_dump(), vars(self.survey), code_digest())
-
-    def is_current(self) -> bool:
-        exact = any(sweep.step == "exact" for sweep in self.experiment.sweeps)
-        has_pieces = (self.folder / "pieces.parquet").exists()
-        return super().is_current() and not self.pending and has_pieces == exact
+        return digest(tasks, self.experiment.as_config(), vars(self.survey), code_digest())
 
     def check(self, cores: int | None = None) -> None:
         super().check(cores)

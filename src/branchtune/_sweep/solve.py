@@ -3,16 +3,21 @@
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from pathlib import Path
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.optima import is_worse
+from branchtune._common.processes import cpu_seconds
 from branchtune._experiment.logs import DONE, STARTING
 from branchtune._models import Problem
 from branchtune._models.family import SCIP_AS_SHIPPED
+from branchtune._sweep.batches import Solved, write_batch
+from branchtune._sweep.forks import Forks
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.rules.setup import Setup
 from branchtune._sweep.rules.tree import Limits, Outcome, solve
 from branchtune._sweep.search import Chooser, Piece, sweep_grid, sweep_line
+from branchtune._sweep.search.grid import GridChooser
 from branchtune._sweep.shards import (
     GIVEN_UP,
     Draft,
@@ -32,45 +37,78 @@ class _GivenUp(Exception):
     pass
 
 
-def solve_tasks(plan: SweepPlan, tasks: Iterable[Task]) -> None:
-    for task in tasks:
-        if read_shard(plan.folder, task) is None:
-            print(f"{STARTING}{task}", flush=True)
-            try:
-                shard = solve_task(plan, task)
-                write_shard(plan.folder, task, shard)
-            except Exception as error:
-                raise BranchtuneError(f"{plan.experiment.name}: {task}: {error}") from error
-            print(f"{DONE}{shard.solves} solves in {shard.cpu_seconds:.1f} s", flush=True)
+def solve_batch(plan: SweepPlan, tasks: Iterable[Task], path: Path) -> None:
+    write_batch(path, [Solved(t.instance, t.repeat, t.baseline, _shard(plan, t)) for t in tasks])
+
+
+def _shard(plan: SweepPlan, task: Task) -> Shard:
+    """The stored one, or else a new one, which is stored at once."""
+    if shard := read_shard(plan.folder, task):
+        return shard
+    print(f"{STARTING}{task}", flush=True)
+    try:
+        write_shard(plan.folder, task, shard := solve_task(plan, task))
+    except Exception as error:
+        raise BranchtuneError(f"{plan.experiment.name}: {task}: {error}") from error
+    print(f"{DONE}{shard.solves} solves in {shard.cpu_seconds:.1f} s", flush=True)
+    return shard
+
+
+class _Runs:
+    """The solves of one task. They go into a draft, which is stored every so often."""
+
+    def __init__(self, plan: SweepPlan, task: Task) -> None:
+        self._plan, self._task, self._experiment = plan, task, plan.experiment
+        self.problem = plan.problem(task.instance)
+        self.draft = read_draft(plan.folder, task.keys[-1])
+        self._start, self._kept = cpu_seconds() - self.draft.cpu_seconds, time.monotonic()
+        self._forks = Forks(self._add_copy)
+
+    @property
+    def cpu_seconds(self) -> float:
+        return cpu_seconds() - self._start
+
+    def __call__(self, chooser: Chooser | None) -> Outcome:
+        experiment, timed = self._experiment, self.draft.timed
+        may_give_up = experiment.give_up_after and all(o.status == "node_limit" for o, _ in timed)
+        if may_give_up and len(timed) == experiment.give_up_after:
+            raise _GivenUp
+        self._keep()
+        if isinstance(chooser, GridChooser) and experiment.can_fork and not may_give_up:
+            chooser.fork = self._forks.fork
+        setup, began, run = experiment.setup if chooser else None, time.process_time(), None
+        try:
+            outcome = solve(self.problem, setup, chooser, experiment.limits, self._task.seed)
+            if isinstance(chooser, GridChooser):
+                run = outcome, chooser.points.tolist()
+        finally:
+            self._forks.end_copy(run)
+        timed.append((outcome, time.process_time() - began))
+        return outcome
+
+    def _add_copy(self, run: tuple[Outcome, list[int]]) -> None:
+        self.draft.runs.append(run)
+        self.draft.timed.append((run[0], 0))  # a copy is only a part of a solve, so it has no time
+        self._keep()
+
+    def _keep(self) -> None:
+        if self.draft.timed and time.monotonic() - self._kept >= KEEP_EVERY:
+            self.draft.cpu_seconds, self._kept = self.cpu_seconds, time.monotonic()
+            write_draft(self._plan.folder, self._task.keys[-1], self.draft)
 
 
 def solve_task(plan: SweepPlan, task: Task) -> Shard:
-    experiment, draft = plan.experiment, read_draft(plan.folder, task.keys[-1])
-    start, kept = time.process_time() - draft.cpu_seconds, time.monotonic()
-    problem = plan.problem(task.instance)
-
-    def run(chooser: Chooser | None) -> Outcome:
-        nonlocal kept
-        capped = {outcome.status for outcome, _ in draft.timed} == {"node_limit"}
-        if capped and len(draft.timed) == experiment.give_up_after:
-            raise _GivenUp
-        if draft.timed and time.monotonic() - kept >= KEEP_EVERY:
-            draft.cpu_seconds, kept = time.process_time() - start, time.monotonic()
-            write_draft(plan.folder, task.keys[-1], draft)
-        setup, began = experiment.setup if chooser else None, time.process_time()
-        outcome = solve(problem, setup, chooser, experiment.limits, task.seed)
-        draft.timed.append((outcome, time.process_time() - began))
-        return outcome
-
+    run = _Runs(plan, task)
+    draft = run.draft
     pieces: list[list[Piece[Outcome]]] = []
     outcomes = [run(None)] if task.baseline else _sweep(plan, run, draft, pieces)
     distinct: dict[Outcome, int] = {}
     answers = [distinct.setdefault(outcome, len(distinct)) for outcome in outcomes]
     took = dict(draft.timed)
     seconds = [round(took.get(outcome, 0), 5) for outcome in distinct]
-    opinion = _second_opinion(problem, list(distinct), experiment.limits)
-    spent = time.process_time() - start
-    return Shard(list(distinct), answers, pieces, len(draft.timed), spent, seconds, opinion)
+    opinion = _second_opinion(run.problem, list(distinct), plan.experiment.limits)
+    solves = len(draft.timed)
+    return Shard(list(distinct), answers, pieces, solves, run.cpu_seconds, seconds, opinion)
 
 
 def _second_opinion(problem: Problem, outcomes: list[Outcome], limits: Limits) -> float | None:

@@ -1,22 +1,22 @@
-"""A sweep's tables, from its shards."""
+"""A sweep's tables, from the outputs of its solve jobs."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.tables import write_manifest, write_table
-from branchtune._models import Files
 from branchtune._store.atomic import atomic
+from branchtune._sweep.batches import Solved, read_batches
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.rules.setup import DECISIONS
 from branchtune._sweep.rules.tree import Outcome
-from branchtune._sweep.shards import Shard, read_shard
-from branchtune._sweep.tasks import Task
 
 ROWS_AT_ONCE = 250_000
 
@@ -32,62 +32,63 @@ _OUTCOME = pa.schema(
 )
 
 
-def write_tables(plan: SweepPlan) -> None:
-    """Streams the shards, so that memory does not grow with the number of instances."""
-    tasks = sorted(plan.tasks)
-    on_grid = [task for task in tasks if not task.baseline]
-    grid = grid_table(plan.experiment)
-    totals = {"solves": 0, "solve_cpu_seconds": 0.0}
-    pieces: list[pa.Table] = []
-    opinions: list[list[Any]] = []
-    untouched = [task for task in tasks if task.baseline]
-    baselines = [_shard(plan, task) for task in untouched]
-    # Seconds differ from run to run, so they stay out of the other tables.
-    is_timed = isinstance(plan.experiment.instances, Files)
-    timings: list[pa.Table] = []
-
-    def runs() -> Iterator[pa.Table]:
-        at_once = max(ROWS_AT_ONCE // len(grid), 1)
-        for start in range(0, len(on_grid), at_once):
-            chunk = on_grid[start : start + at_once]
-            shards = [_shard(plan, task) for task in chunk]
-            totals["solves"] += sum(shard.solves for shard in shards)
-            totals["solve_cpu_seconds"] += sum(shard.cpu_seconds for shard in shards)
-            opinions.extend(
-                [task.instance, shard.second_opinion]
-                for task, shard in zip(chunk, shards, strict=True)
-                if shard.second_opinion is not None
-            )
-            if shards[0].pieces:
-                pieces.append(_pieces(plan, chunk, shards))
-            if is_timed:
-                timings.append(
-                    _rows(plan, grid.select(["sweep", "point"]), chunk, shards, _seconds)
-                )
-            yield _rows(plan, grid, chunk, shards, _results)
-        if is_timed and untouched:
-            timings.append(_beside(_owners(plan, untouched), _seconds(baselines)))
-
-    with atomic(plan.folder / "runs.parquet") as draft:
-        chunks = runs()
-        with pq.ParquetWriter(draft, (first := next(chunks)).schema) as writer:
-            writer.write_table(first)
-            for chunk in chunks:
-                writer.write_table(chunk)
-    for name, parts in {"pieces": pieces, "timings": timings, "trials": []}.items():
-        (plan.folder / f"{name}.parquet").unlink(missing_ok=True)
-        if parts:
-            write_table(plan, name, pa.concat_tables(parts, promote_options="default"))
-    outcomes = _outcomes([shard.outcomes[0] for shard in baselines])
-    write_table(plan, "baseline", _beside(_owners(plan, untouched), outcomes))
-    counts = {
-        "grid_points": len(on_grid) * len(grid),
-        **totals,
+def write_tables(
+    plan: SweepPlan, solves: Sequence[Path], runs: Path, baseline: Path, manifest: Path
+) -> None:
+    grid, untouched = grid_table(plan.experiment), _untouched(solves)
+    counts: dict[str, Any] = {
+        "grid_points": 0,
+        "solves": 0,
+        "solve_cpu_seconds": 0.0,
         "baseline_solves": len(untouched),
-        "baseline_cpu_seconds": sum(shard.cpu_seconds for shard in baselines),
-        "second_opinions": opinions,
+        "baseline_cpu_seconds": sum(each.shard.cpu_seconds for each in untouched),
+        "second_opinions": [],
     }
-    write_manifest(plan, counts)
+    with atomic(runs) as draft, ExitStack() as stack:
+        writer = None
+        for chunk in _on_grid(solves, len(grid)):
+            rows = _rows(plan, grid, chunk, _results)
+            writer = writer or stack.enter_context(pq.ParquetWriter(draft, rows.schema))
+            writer.write_table(rows)
+            counts["grid_points"] += len(rows)
+            for instance, *_, shard in chunk:
+                counts["solves"] += shard.solves
+                counts["solve_cpu_seconds"] += shard.cpu_seconds
+                if shard.second_opinion is not None:
+                    counts["second_opinions"].append([instance, shard.second_opinion])
+    write_table(baseline, _beside(_owners(plan, untouched), _results(untouched)))
+    write_manifest(plan, manifest, counts)
+    # An earlier config may have left these, and they would be read as this one's.
+    for path in set(solves[0].parent.iterdir()) - set(solves):
+        path.unlink()
+    for name in {*OPTIONAL_TABLES, "trials"} - {*plan.experiment.optional_tables}:
+        runs.with_name(f"{name}.parquet").unlink(missing_ok=True)
+
+
+def timings_table(plan: SweepPlan, solves: Sequence[Path]) -> pa.Table:
+    """Seconds differ from run to run, so they stay out of the other tables."""
+    grid, untouched = grid_table(plan.experiment).select(["sweep", "point"]), _untouched(solves)
+    parts = [_rows(plan, grid, chunk, _seconds) for chunk in _on_grid(solves, len(grid))]
+    parts.append(_beside(_owners(plan, untouched), _seconds(untouched)))
+    return pa.concat_tables(parts, promote_options="default")
+
+
+def pieces_table(plan: SweepPlan, solves: Sequence[Path]) -> pa.Table:
+    return pa.concat_tables(_pieces(plan, chunk) for chunk in _on_grid(solves, plan.points))
+
+
+OPTIONAL_TABLES = {"timings": timings_table, "pieces": pieces_table}
+
+
+def _untouched(solves: Sequence[Path]) -> list[Solved]:
+    return [solved for solved in read_batches(solves) if solved.baseline]
+
+
+def _on_grid(solves: Sequence[Path], points: int) -> Iterator[list[Solved]]:
+    """In chunks, so that memory does not grow with the number of instances."""
+    every = (solved for solved in read_batches(solves) if not solved.baseline)
+    while chunk := list(islice(every, max(ROWS_AT_ONCE // points, 1))):
+        yield chunk
 
 
 def grid_table(experiment: SweepExperiment) -> pa.Table:
@@ -107,16 +108,8 @@ def grid_table(experiment: SweepExperiment) -> pa.Table:
     return pa.Table.from_pylist(rows, pa.schema(types))
 
 
-def _shard(plan: SweepPlan, task: Task) -> Shard:
-    if (shard := read_shard(plan.folder, task)) is None:
-        raise BranchtuneError(
-            f"{plan.experiment.name}: the result of {task} was lost during the run; run again"
-        )
-    return shard
-
-
-def _owners(plan: SweepPlan, tasks: Sequence[Task]) -> pa.Table:
-    name_type = pa.scalar(plan.tasks[0].instance).type
+def _owners(plan: SweepPlan, tasks: Sequence[Solved]) -> pa.Table:
+    name_type = pa.scalar(next(iter(plan.identities))).type
     return pa.table(
         {
             "instance": pa.array([task.instance for task in tasks], name_type),
@@ -134,36 +127,35 @@ def _beside(*tables: pa.Table) -> pa.Table:
     return pa.table({name: table[name] for table in tables for name in table.column_names})
 
 
-def _results(shards: list[Shard]) -> pa.Table:
-    return _outcomes([outcome for shard in shards for outcome in shard.outcomes])
+def _results(tasks: list[Solved]) -> pa.Table:
+    return _outcomes([outcome for task in tasks for outcome in task.shard.outcomes])
 
 
-def _seconds(shards: list[Shard]) -> pa.Table:
-    seconds = [seconds for shard in shards for seconds in shard.seconds]
+def _seconds(tasks: list[Solved]) -> pa.Table:
+    seconds = [seconds for task in tasks for seconds in task.shard.seconds]
     return pa.table({"seconds": pa.array(seconds, pa.float64())})
 
 
 def _rows(
     plan: SweepPlan,
     grid: pa.Table,
-    tasks: list[Task],
-    shards: list[Shard],
-    columns: Callable[[list[Shard]], pa.Table],
+    tasks: list[Solved],
+    columns: Callable[[list[Solved]], pa.Table],
 ) -> pa.Table:
     """A row for each task and grid point, with the `columns` of the outcome that answers it."""
-    starts = np.cumsum([0, *(len(shard.outcomes) for shard in shards[:-1])])
-    answers = np.array([shard.answers for shard in shards]) + starts[:, None]
+    starts = np.cumsum([0, *(len(task.shard.outcomes) for task in tasks[:-1])])
+    answers = np.array([task.shard.answers for task in tasks]) + starts[:, None]
     owner, point = np.divmod(np.arange(answers.size), len(grid))
     return _beside(
-        _owners(plan, tasks).take(owner), grid.take(point), columns(shards).take(answers.ravel())
+        _owners(plan, tasks).take(owner), grid.take(point), columns(tasks).take(answers.ravel())
     )
 
 
-def _pieces(plan: SweepPlan, tasks: list[Task], shards: list[Shard]) -> pa.Table:
+def _pieces(plan: SweepPlan, tasks: list[Solved]) -> pa.Table:
     names = [sweep.name for sweep in plan.experiment.sweeps if sweep.step == "exact"]
     owners, ends, outcomes = [], [], []
-    for task, shard in zip(tasks, shards, strict=True):
-        for name, pieces in zip(names, shard.pieces, strict=True):
+    for task in tasks:
+        for name, pieces in zip(names, task.shard.pieces, strict=True):
             owners += [task] * len(pieces)
             outcomes += [piece.result for piece in pieces]
             ends += [

@@ -48,13 +48,21 @@ class Race:
     earlier_winner: Changes = ()
 
     def workers_in(self, stage: str) -> int:
-        return min(self.workers, 2) if stage == "probe" else self.workers
+        return workers_in(stage, self.workers)
 
     @property
     def most_per_worker(self) -> float:
         """Seconds in one stage: twice an equal share, as others may be waiting in a queue."""
-        budget = self.budget or 2 * _AUTO * (self.time_limit or AUTO_CAP)
-        return budget * min(2 / self.workers, 1)
+        return most_seconds(self.budget, self.time_limit) * min(2 / self.workers, 1)
+
+
+def workers_in(stage: str, workers: int) -> int:
+    return min(workers, 2) if stage == "probe" else workers
+
+
+def most_seconds(budget: float | None, time_limit: float | None) -> float:
+    """The budget, or the most that an automatic one can come to."""
+    return budget or 2 * _AUTO * (time_limit or AUTO_CAP)
 
 
 class Terms:

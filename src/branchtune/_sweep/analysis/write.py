@@ -1,37 +1,48 @@
 """Stores the analysis beside the results."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 
 from branchtune._store.atomic import atomic, write_json, write_text
 from branchtune._store.format import FORMAT_VERSION
 from branchtune._store.results import Results
+from branchtune._sweep.analysis.agreement import agreement, departures
 from branchtune._sweep.analysis.claims import judge_claims
 from branchtune._sweep.analysis.costs import Costs
 from branchtune._sweep.analysis.generalization import learning_curve
 from branchtune._sweep.analysis.summary import summarise
 from branchtune._sweep.analysis.tuning import tune
+from branchtune._sweep.analysis.typeset import as_csv, as_latex
 from branchtune._sweep.rules.plugins import settings_file
 from branchtune._sweep.rules.setup import Setup
 from branchtune._sweep.wording.terminal import answer
 
 
-def write_analysis(folder: Path) -> None:
-    costs = Costs(Results(folder))
-    summary = summarise(costs)
-    for name, table in {"summary": summary, "generalization": learning_curve(costs)}.items():
-        with atomic(folder / f"{name}.parquet") as draft:
-            table.to_parquet(draft, index=False)
-    tuned = tune(costs, summary)
-    best = Setup.model_validate(tuned["best_on_training"]["setting"])
-    settings = settings_file(best, tuned["knapsacks"])
-    if settings is None:
-        (folder / "tuned.set").unlink(missing_ok=True)
+def write_analysis(
+    results: Results, summary: Path, csv: Path, latex: Path, generalization: Path, tuned: Path
+) -> None:
+    costs = Costs(results)
+    table = summarise(costs)
+    for path, content in {summary: table, generalization: learning_curve(costs)}.items():
+        with atomic(path) as draft:
+            content.to_parquet(draft, index=False)
+    write_text(csv, as_csv(table))
+    write_text(latex, as_latex(table, costs.experiment))
+    verdict, settings = tune(costs, table), None
+    if costs.experiment.needs_plugins:
+        tuned.with_suffix(".set").unlink(missing_ok=True)  # of an earlier config
     else:
-        write_text(folder / "tuned.set", settings if tuned["setting"] else "")
-    write_json(folder / "tuned.json", {**tuned, "answer": answer(tuned)})
+        best = verdict["setting"]
+        settings = settings_file(Setup.model_validate(best)) if best else ""
+    write_json(tuned, {**verdict, "settings_file": settings, "answer": answer(verdict)})
 
 
-def write_claims(folders: Iterable[Path], path: Path) -> None:
-    claims = judge_claims([Costs(Results(folder)) for folder in folders])
+def write_claims(experiments: Sequence[Results], path: Path) -> None:
+    claims = judge_claims([Costs(results) for results in experiments])
     write_json(path, {"format_version": FORMAT_VERSION, **claims})
+
+
+def write_agreement(experiments: Sequence[Results], path: Path) -> None:
+    figures = [agreement(results)._asdict() for results in experiments]
+    content = {"departures": departures(experiments), "figures": figures}
+    write_json(path, {"format_version": FORMAT_VERSION, **content})

@@ -1,7 +1,8 @@
 """The sweeps' part of report.html."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, cast
 
 from markupsafe import Markup
 
@@ -9,39 +10,47 @@ from branchtune._experiment.page import image, render
 from branchtune._store.format import read_versioned
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.costs import stopped
+from branchtune._sweep.verdict import SweepVerdict
 from branchtune._sweep.wording.claims import CLAIMS, claim_table, verdict_word
 from branchtune._sweep.wording.curves import is_about_curves
-from branchtune._sweep.wording.terminal import answer
+from branchtune._sweep.wording.paper import reading_text
 from branchtune._sweep.wording.tuning import against_untouched
 from branchtune._sweep.wording.units import UNITS
 
 MAX_LISTED = 30
 
 
-def part(sweeps: Sequence[Results]) -> Markup:
-    claims = read_versioned(sweeps[0].folder.parent / "claims.json")
+def part(sweeps: Sequence[Results], figures: Mapping[str, Path], claims: Path) -> Markup:
+    """`figures` has each experiment's, by its name."""
+    judged = read_versioned(claims)
     return render(
         "_sweep/report/sweeps.html",
-        sweeps=[_section(results) for results in sweeps],
-        claims=claims,
-        table=claim_table(claims),
+        sweeps=[_section(results, figures[results.folder.name]) for results in sweeps],
+        claims=judged,
+        table=claim_table(judged),
         titles=CLAIMS,
         word=verdict_word,
         against_untouched=against_untouched,
     )
 
 
-def _section(results: Results) -> dict[str, Any]:
+def opening(overlay: Path, agreement: Path) -> Markup:
+    """Our curves over the published ones."""
+    reading = reading_text(read_versioned(agreement)["departures"])
+    return render("_sweep/report/overlay.html", overlay=overlay, reading=reading)
+
+
+def _section(results: Results, figure: Path) -> dict[str, Any]:
     runs = results._table("runs", ["instance", "status"])
     capped = stopped(runs)
     by_instance = capped.groupby(runs["instance"]).mean()
     return {
-        "name": (name := results.folder.name),
+        "name": results.folder.name,
         "results": results,
         "tuned": results.tuned,
-        "answer": answer(results.tuned),
-        "is_about_curves": is_about_curves(results.tuned),
-        "figure": image(results.folder.parent / "figures" / f"{name}.png"),
+        "answer": results.tuned["answer"],
+        "is_about_curves": is_about_curves(cast(SweepVerdict, results.tuned)),
+        "figure": image(figure),
         "unit": UNITS[results.tuned["cost"]],
         "generalization": image(results.folder / "generalization.png"),
         "capped": capped.mean(),

@@ -58,7 +58,8 @@ def _configure_cuts(
     model.setSeparating(SCIP_PARAMSETTING.OFF)  # first, or it would turn ours off too
     if cuts.candidates != "none":
         separator = SEPARATORS[cuts.candidates](layout, cuts.waves, cuts.scope == "local")
-        include_cuts(model, separator, Selector(separator, chooser, cuts.per_node, cuts.normalize))
+        selector = Selector(separator, chooser, cuts.per_node, cuts.normalize, setup)
+        include_cuts(model, separator, selector)
 
 
 def _configure_branching(
@@ -80,10 +81,8 @@ def _configure_branching(
         model.setParam("misc/usesymmetry", 0)  # its reasoning assumes branching on variables
 
 
-def settings_file(setup: Setup, knapsacks: bool) -> str | None:
-    """The set-up as a SCIP settings file, or None where parameters alone cannot say it."""
-    if setup.has_own_rules() or (knapsacks and setup.scip.preset == "bare"):  # the greedy start
-        return None
+def settings_file(setup: Setup) -> str:
+    """A set-up that needs no plugin, as a SCIP settings file."""
     model = Model()
     configure(model, lambda: None, setup, Chooser(setup.setting()))
     return as_settings(changed(model))

@@ -1,0 +1,15 @@
+from pathlib import Path
+
+from branchtune._experiment.config import FigureOptions
+from branchtune._store.results import results_at
+from branchtune._study.job import job
+from branchtune._sweep.analysis.write import write_agreement
+from branchtune._sweep.figures.paper import draw_overlay
+from branchtune._sweep.figures.sweeps import draw_with_evidence
+
+with job(snakemake):
+    experiments, output = results_at(snakemake.input.manifests), snakemake.output
+    write_agreement(experiments, Path(output.agreement))
+    draw_overlay(experiments, [Path(output.pdf), Path(output.png)])
+    for results, bands in zip(experiments, output.bands, strict=True):
+        draw_with_evidence(results, [Path(bands)], FigureOptions())
