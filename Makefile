@@ -4,14 +4,17 @@ BIN := $(VENV)/bin
 READY := $(VENV)/ready
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: figures test lint docs test-install test-tools test-conda test-browser test-slurm \
+.PHONY: figures figures-cplex test lint docs test-install test-tools test-conda test-browser test-slurm \
 	bench bench-tune docs-figures fingerprints lock
 
 figures: $(READY) ## The paper's four figures, in results/
 	$(BIN)/branchtune run $(OPTIONS)
 
+figures-cplex: $(VENV)/with-bench ## Figures 1 and 2 on the paper's solver, in results/cplex/
+	$(BIN)/python -m benchmarks cplex $(OPTIONS)
+
 test: $(READY)
-	$(BIN)/pytest --numprocesses auto
+	$(BIN)/pytest --numprocesses auto --dist loadgroup
 
 lint: $(READY)
 	$(BIN)/ruff check

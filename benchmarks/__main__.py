@@ -11,14 +11,15 @@ BENCHMARKS = {
     "replay": ("tuning.replay", "races on the record, with and without each mechanism"),
     "speed": ("paper.speed", "sweeps against the paper's method on CPLEX"),
     "publish": ("paper.publish", "checks, analyses and draws the paper's published tables"),
-    "cplex": ("paper.cplex_curves", "the paper's experiments on CPLEX"),
+    "cplex": ("paper.cplex_curves", "Figures 1 and 2 on CPLEX"),
+    "departures": ("paper.departures", "what each departure from the paper's text is worth"),
     "explain": ("paper.explain", "why most panels are flat, and what giving up loses"),
     "scale": ("scale", "large models and many samples"),
 }
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or sys.argv[1] not in BENCHMARKS:
-        listed = "".join(f"\n  {name:10}{about}" for name, (_, about) in BENCHMARKS.items())
+        listed = "".join(f"\n  {name:12}{about}" for name, (_, about) in BENCHMARKS.items())
         sys.exit(f"usage: python -m benchmarks NAME [options]\n{listed}")
     name = sys.argv.pop(1)
     # On demand, as some need CPLEX or SMAC3.

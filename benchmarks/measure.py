@@ -22,11 +22,11 @@ class Usage(NamedTuple):
     """Of the largest process."""
 
 
-def paper_config(samples: int) -> dict[str, Any]:
+def paper_config(samples: int, **keys: Any) -> dict[str, Any]:
     """Without untouched SCIP's solves, which the paper's method does not make either, and exact."""
     config = read_yaml(ROOT / "config.yaml")
     experiments = [{**each, "baseline_samples": 0} for each in config["experiments"]]
-    return {**config, "give_up_after": None, "samples": samples, "experiments": experiments}
+    return {**config, "give_up_after": None, "samples": samples, "experiments": experiments, **keys}
 
 
 def run_workflow(folder: Path, config: dict[str, Any], *arguments: str) -> Usage:

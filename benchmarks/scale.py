@@ -77,7 +77,7 @@ def planning(folder: Path, count: int) -> None:
             shutil.rmtree(plan.folder, ignore_errors=True)
         plan, start = SweepPlan(experiment, folder / "results"), time.monotonic()
         plan.check(cores)
-        plan.save()
+        plan.remember()
         walls.append(time.monotonic() - start)
     print(f"{count} models on one core, on all, and again:", *(f"{s:.1f} s" for s in walls))
 

@@ -1,4 +1,4 @@
-"""The paper's experiments on CPLEX, with the same exact reuse, stored and analysed like any other.
+"""Figures 1 and 2 on CPLEX, with the same exact reuse, stored and analysed like any other.
 
 Stop it at any time; it goes on where it was.
 """
@@ -12,14 +12,11 @@ from pathlib import Path
 import cplex
 
 from benchmarks.measure import paper_config
-from benchmarks.paper import cplex_method
-from branchtune._experiment.tables import write_instances
+from benchmarks.paper import cplex_method, steps
 from branchtune._study.load import parse_config
-from branchtune._sweep.analysis.write import write_analysis, write_claims
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.search import Chooser, sweep_grid
 from branchtune._sweep.shards import Shard, write_shard
-from branchtune._sweep.tables import write_tables
 from branchtune._sweep.tasks import Task
 
 
@@ -27,7 +24,7 @@ def solve_task(plan: SweepPlan, task: Task) -> None:
     experiment, problem, start = plan.experiment, plan.problem(task.instance), time.process_time()
 
     def run(chooser: Chooser) -> cplex_method.Outcome:
-        return cplex_method.solve(problem, chooser, experiment.node_limit)
+        return cplex_method.solve(problem, chooser, experiment.node_limit, experiment)
 
     settings = [setting for _, setting in experiment.grid]
     outcomes, answers = sweep_grid(run, settings)
@@ -42,24 +39,25 @@ def solve_task(plan: SweepPlan, task: Task) -> None:
 def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--folder", type=Path, default=Path("results/cplex"))
     parser.add_argument("--samples", type=int, default=150)
-    parser.add_argument("--publish", type=Path, help="copy the tables and claims there")
+    parser.add_argument("--node-limit", type=int, default=1000)
+    parser.add_argument("--reading", default="published")
+    parser.add_argument("--cores", type=int)
+    parser.add_argument("--publish", type=Path, help="copy the tables and the overlay there")
     options = parser.parse_args()
-    plans = [
-        SweepPlan(each, options.folder)
-        for each in parse_config(paper_config(options.samples)).experiments
-        if each.instances.items * each.instances.knapsacks <= cplex_method.MAX_VARIABLES
-    ]
+    config = paper_config(options.samples, node_limit=options.node_limit, reading=options.reading)
+    plans = [SweepPlan(each, options.folder) for each in parse_config(config).experiments[:2]]
     for plan in plans:
         plan.solver = f"CPLEX {cplex.__version__}"
     pending = sorted(((p, task) for p in plans for task in p.pending), key=lambda pair: pair[1])
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(options.cores) as pool:
         for future in [pool.submit(solve_task, *pair) for pair in pending]:
             future.result()
     for plan in plans:
-        write_instances(plan)
-        write_tables(plan)
-        write_analysis(plan.folder)
-    write_claims([plan.folder for plan in plans], options.folder / "claims.json")
+        steps.gather(plan)
+    experiments = [steps.analyse(plan.folder) for plan in plans]
+    steps.judge(experiments, options.folder)
+    steps.draw(experiments, options.folder / "figures")
+    print(f"The figures are in {options.folder / 'figures'}.")
     if options.publish:
-        private = shutil.ignore_patterns("shards")
+        private = shutil.ignore_patterns("shards", "solves", "survey.json", "*.csv", "*.tex")
         shutil.copytree(options.folder, options.publish, ignore=private, dirs_exist_ok=True)

@@ -5,6 +5,7 @@ import numpy as np
 from cplex.callbacks import UserCutCallback
 
 from branchtune._models import Knapsacks
+from branchtune._sweep.rules.reading import Reading
 from branchtune._sweep.rules.tree import Outcome
 from branchtune._sweep.search import Chooser
 
@@ -20,7 +21,8 @@ _CUT_KINDS = (
 class _BestTwoCovers(UserCutCallback):
     """One decision a node. What does not depend on the LP point is computed once."""
 
-    def prepare(self, problem: Knapsacks, chooser: Chooser) -> None:
+    def prepare(self, problem: Knapsacks, chooser: Chooser, reading: Reading) -> None:
+        self.reading = reading
         self.items = len(problem.weights)
         self.chooser = chooser
         knapsack, self.length, self.most = np.array(problem.extended_covers()).T
@@ -29,6 +31,8 @@ class _BestTwoCovers(UserCutCallback):
         self.norm = np.sqrt(self.length)
         objective = np.tile(problem.profits, len(problem.capacities))
         self.parallelism = self.activity(objective) / self.norm / np.linalg.norm(objective)
+        if reading.parallelism_formula == "angle":
+            self.parallelism = np.arccos(self.parallelism)
         self.decided_at = -1
 
     def activity(self, point: np.ndarray) -> np.ndarray:
@@ -44,12 +48,14 @@ class _BestTwoCovers(UserCutCallback):
         if not violated.size:
             return
         self.decided_at = node
+        violated = violated[::-1] if self.reading.cut_ties == "last" else violated
         scores = {"efficacy": violation / self.norm, "parallelism": self.parallelism}
         scores["directed_cutoff"] = scores["efficacy"]
         if "directed_cutoff" in self.chooser.needed("cuts") and self.has_incumbent():
             direction = np.array(self.get_incumbent_values()) - point
             along = np.maximum(np.abs(self.activity(direction)), 1e-9)
-            scores["directed_cutoff"] = violation * np.linalg.norm(direction) / along
+            along = along if self.reading.cutoff_formula == "product" else 1 / along
+            scores["directed_cutoff"] = violation * np.linalg.norm(direction) * along
         needed = {name: scores[name][violated].tolist() for name in self.chooser.needed("cuts")}
         for cover in violated[self.chooser.choose("cuts", needed, 2)]:
             members = list(range(self.first[cover], self.last[cover] + 1))
@@ -57,7 +63,7 @@ class _BestTwoCovers(UserCutCallback):
             self.add(cut, "L", float(self.most[cover]))
 
 
-def solve(problem: Knapsacks, chooser: Chooser, node_limit: int) -> Outcome:
+def solve(problem: Knapsacks, chooser: Chooser, node_limit: int, reading: Reading) -> Outcome:
     program = problem.program()
     with cplex.Cplex() as model:
         for silence in (model.set_log_stream, model.set_results_stream, model.set_warning_stream):
@@ -73,7 +79,7 @@ def solve(problem: Knapsacks, chooser: Chooser, node_limit: int) -> Outcome:
             getattr(model.parameters.mip.cuts, kind).set(-1)
         model.parameters.threads.set(1)
         model.parameters.mip.limits.nodes.set(node_limit)
-        model.register_callback(_BestTwoCovers).prepare(problem, chooser)
+        model.register_callback(_BestTwoCovers).prepare(problem, chooser, reading)
         model.solve()
         solution = model.solution
         finished = (solution.status.MIP_optimal, solution.status.optimal_tolerance)

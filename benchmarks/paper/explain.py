@@ -1,4 +1,5 @@
-"""Why mu does little beside directed cutoff, and what `give_up_after: 3` would have lost."""
+"""Under the text's reading: what `give_up_after: 3` would have lost, why mu does little beside
+directed cutoff, and why the order of the variables matters in Figure 1."""
 
 import argparse
 from pathlib import Path
@@ -9,6 +10,7 @@ from benchmarks.measure import paper_config
 from branchtune import load_results
 from branchtune._study.load import parse_config
 from branchtune._sweep.analysis.costs import Costs
+from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.rules.tree import Limits, solve
 from branchtune._sweep.search import Chooser
 from branchtune._sweep.search.grid import _Grid
@@ -33,6 +35,23 @@ class Watcher(Chooser):
         return super().choose(decision, scores, count)
 
 
+def watch(experiment: SweepExperiment, index: int, seen: list[np.ndarray], seed: int = 0) -> None:
+    """Adds the scores of each decision that has more violated covers than it takes."""
+    family, watcher = experiment.instances, Watcher(experiment.setup.setting(), seen)
+    problem = family.problem(index, family.record(experiment.seed, index))
+    solve(problem, experiment.setup, watcher, Limits(NODES), seed)
+
+
+def order_of_variables() -> None:
+    experiment = parse_config(paper_config(SAMPLES, reading="text")).experiments[0]
+    for seed in range(4):
+        decisions: list[list[np.ndarray]] = [[] for _ in range(100)]
+        for index, seen in enumerate(decisions):
+            watch(experiment, index, seen, seed)
+        with_choice = sum(map(bool, decisions))
+        print(f"seed {seed}: {with_choice} of 100 instances ever have over two violated covers")
+
+
 def moves(first: np.ndarray, second: np.ndarray) -> bool:
     """Whether the two best covers differ between mu = 0.1 and 0.9."""
     totals = ((mu * first + (1 - mu) * second).round(9) for mu in (0.1, 0.9))
@@ -42,13 +61,10 @@ def moves(first: np.ndarray, second: np.ndarray) -> bool:
 def flat_panels() -> None:
     print("| | decisions | top D is tied | spread of D, E, P | mu moves E, P | E, D | D, P |")
     print("|---" * 7 + "|")
-    for experiment in parse_config(paper_config(SAMPLES)).experiments:
+    for experiment in parse_config(paper_config(SAMPLES, reading="text")).experiments:
         seen: list[np.ndarray] = []
-        for name, identity in experiment.instances.identities(experiment.seed, SAMPLES).items():
-            problem = experiment.instances.load(experiment.seed, name, identity)
-            solve(
-                problem, experiment.setup, Watcher(experiment.setup.setting(), seen), Limits(NODES)
-            )
+        for index in range(SAMPLES):
+            watch(experiment, index, seen)
         ties = np.mean([(d > d.max() - 1e-7).sum() > 1 for d, _, _ in seen])
         spreads = ", ".join(
             f"{s:.2g}" for s in np.median([np.ptp(t, axis=1) for t in seen], axis=0)
@@ -94,6 +110,7 @@ def giving_up(folder: Path, after: int) -> None:
 
 
 def main(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("results", type=Path, nargs="?", default=Path("docs/results"))
+    parser.add_argument("results", type=Path, nargs="?", default=Path("docs/results/text"))
     giving_up(parser.parse_args().results, after=3)
     flat_panels()
+    order_of_variables()

@@ -1,7 +1,6 @@
 """Checks a run of the paper's experiments, copies its tables to docs/results, and analyses them."""
 
 import argparse
-import random
 import shutil
 import sys
 from collections import Counter
@@ -10,12 +9,11 @@ from pathlib import Path
 import highspy
 import numpy as np
 
-from benchmarks.paper.figures import draw_bounds, draw_solvers
+from benchmarks.paper import steps
+from benchmarks.paper.figures import draw_bounds
 from branchtune import Results, load_results
 from branchtune._models import Knapsacks
-from branchtune._sweep.analysis.write import write_analysis, write_claims
 from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.figures.sweeps import draw_experiment
 from branchtune._sweep.rules.tree import solve
 from branchtune._sweep.search import Chooser
 
@@ -49,7 +47,7 @@ def mismatches(results: Results, points: int) -> int:
         for row in results.instances.itertuples()
     }
     rows = 0
-    for row in runs.iloc[random.Random(0).sample(range(len(runs)), points)].itertuples():
+    for row in runs.query("status != 'given_up'").sample(points, random_state=0).itertuples():
         _, setting = experiment.grid[row.Index % len(experiment.grid)]
         plain = solve(problems[row.instance], experiment.setup, Chooser(setting), experiment.limits)
         rows += plain[:4] != (row.nodes, row.lp_iterations, row.status, row.objective)
@@ -72,11 +70,10 @@ def main(parser: argparse.ArgumentParser) -> None:
             (PUBLISHED / name).mkdir(parents=True, exist_ok=True)
             for file in ("manifest.json", "instances.parquet", "runs.parquet", "baseline.parquet"):
                 shutil.copy(results.folder / file, PUBLISHED / name)
-    folders = sorted(PUBLISHED.glob("figure*/"))
-    for published in folders:
-        write_analysis(published)
-        draw_experiment(Results(published), published)
-    write_claims(folders, PUBLISHED / "claims.json")
-    draw_bounds(folders, PUBLISHED / "bounds")
-    if (PUBLISHED / "cplex").exists():
-        draw_solvers(PUBLISHED / "cplex", PUBLISHED, PUBLISHED / "scip_and_cplex")
+    for place in (PUBLISHED / "text", PUBLISHED):
+        experiments = [steps.analyse(each) for each in sorted(place.glob("figure*/"))]
+        steps.judge(experiments, place)
+        for typeset in (*place.glob("*/summary.csv"), *place.glob("*/summary.tex")):
+            typeset.unlink()
+    steps.draw(experiments, PUBLISHED)
+    draw_bounds([each.folder for each in experiments], steps.both_formats(PUBLISHED / "bounds"))

@@ -20,14 +20,12 @@ from benchmarks.paper import cplex_method
 from branchtune import load_results
 from branchtune._models import Knapsacks
 from branchtune._study.job import SPENT
-from branchtune._study.kinds import saved_plan
 from branchtune._study.load import parse_config
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.rules import cuts, nodes, tree
 from branchtune._sweep.rules.tree import solve
-from branchtune._sweep.search import Chooser, Setting, grid
-from branchtune._sweep.shards import read_shard
+from branchtune._sweep.search import Chooser, Setting
 from branchtune._sweep.solve import solve_task
 
 CALLBACKS = [
@@ -43,7 +41,7 @@ class Estimate(NamedTuple):
     variance: float
 
     def over(self, ours: float) -> str:
-        return f"{self.seconds / ours:,.0f} ± {1.96 * math.sqrt(self.variance) / ours:,.0f}"
+        return f"{self.seconds / ours:,.1f} ± {1.96 * math.sqrt(self.variance) / ours:,.1f}"
 
 
 def plain(experiment: SweepExperiment, problem: Knapsacks, setting: Setting) -> None:
@@ -51,15 +49,15 @@ def plain(experiment: SweepExperiment, problem: Knapsacks, setting: Setting) -> 
 
 
 def papers_method(experiment: SweepExperiment, problem: Knapsacks, setting: Setting) -> None:
-    cplex_method.solve(problem, Chooser(setting), experiment.node_limit)
+    cplex_method.solve(problem, Chooser(setting), experiment.node_limit, experiment)
 
 
 def estimate(method: Callable[..., None], plan: SweepPlan, draws: int) -> Estimate:
     """The CPU time of one solve for each grid point, from random points of every instance."""
     experiment, choose = plan.experiment, random.Random(0)
     seconds = variance = 0.0
-    for name, identity in plan.identities.items():
-        problem, times = experiment.instances.load(experiment.seed, name, identity), []
+    for name in plan.identities:
+        problem, times = plan.problem(name), []
         for _, setting in choose.choices(experiment.grid, k=draws):
             start = time.process_time()
             method(experiment, problem, setting)
@@ -89,26 +87,18 @@ def stopwatch(functions: list[tuple[Any, str]]) -> Iterator[list[float]]:
 
 
 def profile(plan: SweepPlan) -> str:
-    """Of sweeps that give up, on the first five instances. A solve could share its start, up to
-    the last decision at which other settings part from it, by forking there."""
+    """Of sweeps that give up, on the first two instances: without forks, and then with them."""
     quick = SweepPlan(plan.experiment.model_copy(update={"give_up_after": 3}), Path("unused"))
-    narrow, starts, partings = grid._GridChooser._narrow_to, {}, {}
 
-    def noting(chooser: Any, points: Any) -> None:
-        starts.setdefault(chooser, now := time.perf_counter())
-        partings[chooser] = now
-        narrow(chooser, points)
+    def seconds() -> float:
+        return sum(solve_task(quick, task).cpu_seconds for task in quick.tasks[:2])
 
-    with stopwatch([(tree, "optimize")]) as optimizing, stopwatch(CALLBACKS) as ours:
-        start = time.perf_counter()
-        with patch.object(grid._GridChooser, "_narrow_to", noting):
-            for task in quick.tasks[:5]:
-                solve_task(quick, task)
-        whole = time.perf_counter() - start
-    shared = sum(partings[chooser] - starts[chooser] for chooser in starts)
+    without_forks = patch.object(SweepExperiment, "can_fork", False)
+    with without_forks, stopwatch([(tree, "optimize")]) as optimizing, stopwatch(CALLBACKS) as ours:
+        whole = seconds()
     return (
         f"{(optimizing[0] - ours[0]) / whole:.0%} in SCIP, {ours[0] / whole:.0%} in our callbacks; "
-        f"forking could share at most {shared / whole:.0%}"
+        f"forks save {1 - seconds() / whole:.0%}"
     )
 
 
@@ -129,13 +119,6 @@ def outside_the_solves(logs: Path, cpu: float, solving: float) -> str:
     return f"{cpu - solving:.0f} CPU s outside the solves: {', '.join(rules)}, Snakemake {rest:.1f}"
 
 
-def in_no_curve(plan: SweepPlan) -> float:
-    """The CPU seconds that went to instances which no setting finishes."""
-    shards = [read_shard(plan.folder, task) for task in plan.tasks]
-    unfinished = [s for s in shards if all(each.status != "optimal" for each in s.outcomes)]
-    return sum(shard.cpu_seconds for shard in unfinished)
-
-
 def workflow(config: dict[str, Any]) -> list[float]:
     """Each experiment's CPU seconds, with an equal share of those outside the solves."""
     with tempfile.TemporaryDirectory() as folder:
@@ -147,10 +130,7 @@ def workflow(config: dict[str, Any]) -> list[float]:
             f"{usage.cpu:.0f} CPU s on {usage.cpu / usage.wall:.1f} cores, {usage.megabytes:.0f} MB"
         )
         for name, manifest in manifests.items():
-            print(
-                f"  {name}: {manifest['solves']} solves in {manifest['solve_cpu_seconds']:.0f} s, "
-                f"{in_no_curve(saved_plan(results / name)):.0f} of them for instances in no curve"
-            )
+            print(f"  {name}: {manifest['solves']} solves in {manifest['solve_cpu_seconds']:.0f} s")
         print(f"  {outside_the_solves(results / 'logs', usage.cpu, sum(solving))}", flush=True)
     return [seconds + (usage.cpu - sum(solving)) / len(solving) for seconds in solving]
 
@@ -159,11 +139,13 @@ def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--samples", type=int, default=20)
     parser.add_argument("--draws", type=int, default=3, help="grid points an instance, at least 2")
     parser.add_argument("--profile", action="store_true", help="also where the solving time goes")
-    parser.add_argument("--first", type=int, default=4, help="distributions; CPLEX takes three")
+    parser.add_argument("--figures", type=int, nargs="+", default=[1, 2, 3], help="CPLEX takes 1-3")
     options = parser.parse_args()
     config = paper_config(options.samples)
-    config["experiments"] = config["experiments"][: options.first]
-    exact, quick = workflow(config), workflow({**config, "give_up_after": 3})
+    config["experiments"] = [config["experiments"][figure - 1] for figure in options.figures]
+    exact = workflow(config)
+    is_hard = any(each["instances"]["family"] == "chvatal" for each in config["experiments"])
+    quick = workflow({**config, "give_up_after": 3}) if is_hard else exact
     plans = [SweepPlan(each, Path("unused")) for each in parse_config(config).experiments]
     fit = [
         n
@@ -176,7 +158,7 @@ def main(parser: argparse.ArgumentParser) -> None:
     print("\n| | exact, s | giving up, s | no reuse / exact | CPLEX, s | / exact | / giving up |")
     print("|---" * 7 + "|")
     rows = {plan.experiment.name: [n] for n, plan in enumerate(plans)}
-    for name, among in (rows | {"the three": fit, "all": list(range(len(plans)))}).items():
+    for name, among in (rows | {"together": list(range(len(plans)))}).items():
         ours = [sum(seconds[n] for n in among) for seconds in (exact, quick)]
         cells = [name, *(f"{s:.0f}" for s in ours), total([slow[n] for n in among]).over(ours[0])]
         if set(among) <= set(fit):

@@ -16,6 +16,7 @@ from benchmarks.tuning.forest import Forest
 from benchmarks.tuning.learn import learn, observed
 from benchmarks.tuning.record import SPACE, read_record
 from benchmarks.tuning.stand_in import StandIn
+from branchtune._race.judge import judge_race
 from branchtune._race.portfolios import as_portfolio
 from branchtune._race.search import STAGES, explore, goals, outlook, space
 from branchtune._race.search.history import CAPPED, Event, History, Trial
@@ -24,7 +25,6 @@ from branchtune._race.search.race import Race
 from branchtune._race.search.stages import run_stage
 from branchtune._race.search.surrogate import Surrogate
 from branchtune._race.search.worker import Worker
-from branchtune._race.verdict import judge_race
 
 _MODELS = 14
 _FEW, _DRAWS = 15, 20

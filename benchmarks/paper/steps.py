@@ -1,0 +1,46 @@
+"""The workflow's later steps, for tables that it did not make itself."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from branchtune import Results
+from branchtune._experiment.config import FigureOptions
+from branchtune._experiment.tables import write_instances
+from branchtune._sweep.analysis.write import write_agreement, write_analysis, write_claims
+from branchtune._sweep.figures.paper import draw_overlay
+from branchtune._sweep.figures.sweeps import draw_sweep
+from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.solve import solve_batch
+from branchtune._sweep.tables import write_tables
+
+
+def both_formats(stem: Path) -> list[Path]:
+    return [stem.with_name(f"{stem.name}.{suffix}") for suffix in ("pdf", "png")]
+
+
+def gather(plan: SweepPlan) -> None:
+    """Solves what is not stored yet, and writes the tables."""
+    folder = plan.folder
+    write_instances(plan, folder / "instances.parquet", folder / "survey.json")
+    solve_batch(plan, plan.tasks_of_job(0, 1), batch := folder / "solves" / "0-of-1.parquet")
+    tables = [folder / name for name in ("runs.parquet", "baseline.parquet", "manifest.json")]
+    write_tables(plan, [batch], *tables)
+
+
+def analyse(folder: Path) -> Results:
+    summaries = [folder / f"summary.{suffix}" for suffix in ("parquet", "csv", "tex")]
+    write_analysis(
+        Results(folder), *summaries, folder / "generalization.parquet", folder / "tuned.json"
+    )
+    return Results(folder)
+
+
+def judge(experiments: Sequence[Results], folder: Path) -> None:
+    write_claims(experiments, folder / "claims.json")
+    write_agreement(experiments, folder / "agreement.json")
+
+
+def draw(experiments: Sequence[Results], folder: Path) -> None:
+    for results in experiments:
+        draw_sweep(results, both_formats(folder / results.folder.name), FigureOptions())
+    draw_overlay(experiments, both_formats(folder / "overlay"))
