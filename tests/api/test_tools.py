@@ -22,7 +22,7 @@ best = max(dot(profits, x) for x in product((0, 1), repeat=8) if dot(weights, x)
 TOOLS = {  # in the page's order: how to build the knapsack, and how to read its value
     "PySCIPOpt": (
         "import pyscipopt; model = pyscipopt.Model()\n"
-        "x = [model.addVar(vtype='B') for _ in weights]\n"
+        "x = [model.addVar('x', 'B') for _ in weights]\n"
         "model.addCons(dot(weights, x) <= 150); model.setObjective(dot(profits, x), 'maximize')",
         "model.getObjVal()",
     ),
@@ -54,7 +54,8 @@ TOOLS = {  # in the page's order: how to build the knapsack, and how to read its
     "OR-Tools": (
         "from ortools.linear_solver import pywraplp; model = pywraplp.Solver.CreateSolver('SCIP')\n"
         "x = [model.BoolVar(f'x{i}') for i in range(8)]\n"
-        "model.Add(dot(weights, x) <= 150); model.Maximize(dot(profits, x))",
+        "model.Add(dot(weights, x) <= 150); model.Add(model.NumVar(0, 1000004, '') >= 1000003.9)\n"
+        "model.Add(1000004 * model.IntVar(2, 2, '') >= 2000008); model.Maximize(dot(profits, x))",
         "model.Objective().Value()",
     ),
 }

@@ -2,13 +2,16 @@
 
 import gzip
 import lzma
+from contextlib import suppress
 
 import pytest
 from programs import highs, packing_lp
+from pyscipopt import Model
 from studies import plan_of, write_models
 
 from branchtune import BranchtuneError, read_model
 from branchtune._experiment import checker
+from branchtune._models.reading import parse, read_text
 
 NL = """g3 1 1 0
  2 1 1 0 0
@@ -62,6 +65,96 @@ def test_scips_other_formats_plain_and_as_windows_saves_them(tmp_path, name):
     saved = gzip.compress(text.replace("\n", "\r\n").encode("utf-16"))
     (packed := tmp_path / f"{name.upper()}.gz").write_bytes(saved)
     assert optimum(tmp_path / name) == optimum(packed) == pytest.approx(expected)
+
+
+WHOLE = {name: text for name, (text, _) in TEXTS.items() if name != "m.pip"} | {
+    "long.opb": "* #variable= 3 #constraint= 3\nmin: +1 x1 +20 x2 +400 x3 ;\n"
+    + "".join(f"+1 x{n} >= 1 ;\n" for n in (1, 2, 3)),
+    "long.fzn": "var 0..90: x;\nvar 0..90: y;\nconstraint int_lin_le([2, 1], [x, y], 70);\n"
+    "constraint int_lin_le([1], [x], 12);\nsolve maximize x;\n",
+}
+
+
+def value_or_refusal(path, text):
+    path.write_text(text)
+    try:
+        return optimum(path)
+    except BranchtuneError as error:
+        assert path.name in str(error)
+        return None
+
+
+@pytest.mark.parametrize("name", WHOLE)
+def test_a_file_that_is_cut_anywhere_is_refused_or_still_whole(tmp_path, name):
+    text, path = WHOLE[name], tmp_path / name
+    whole = value_or_refusal(path, text)
+    assert whole is not None
+    assert {value_or_refusal(path, text[:end]) for end in range(len(text))} <= {None, whole}
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("long.opb", "+20", "+2,0"),
+        ("long.opb", "x1 >= 1 ;", "x1 >= 1"),
+        ("long.opb", "+1 x2 >= 1 ;\n", ""),
+        ("long.fzn", "[2, 1]", "[2,5, 1]"),
+        ("long.fzn", "70);", "70)"),
+        ("long.fzn", "constraint int", "constrain int"),
+        ("m.nl", "1 7", "1 7,5"),
+        ("m.nl", "J0 2\n0 2\n1 3\n", ""),
+        ("m.cnf", "-1 0", "-1x 0"),
+    ],
+)
+def test_damage_is_refused(tmp_path, name, old, new):
+    assert value_or_refusal(tmp_path / name, WHOLE[name].replace(old, new)) is None
+
+
+@pytest.mark.parametrize("name", ["long.opb", "long.fzn"])
+def test_several_statements_on_a_line_all_count(tmp_path, name):
+    text, path = WHOLE[name], tmp_path / name
+    assert value_or_refusal(path, text.replace(";\n", "; ")) == value_or_refusal(path, text)
+
+
+@pytest.mark.parametrize(
+    "names", [("x", "x"), ("x", "~x"), ("a>b", "a"), ("a b", "[c];"), ("", "")]
+)
+def test_a_cip_file_with_awkward_names_is_refused_or_right(tmp_path, names):
+    model = Model()
+    first, second = (model.addVar(name or " ", "I", ub=9, obj=-1) for name in names)
+    model.addCons(first <= 2)
+    model.addCons(second <= 5)
+    model.writeProblem(str(path := tmp_path / "m.cip"), verbose=False)
+    assert value_or_refusal(path, path.read_text()) in (None, -7)
+    model.writeProblem(str(path), genericnames=True, verbose=False)
+    assert optimum(path) == -7
+
+
+def test_an_nl_file_has_the_names_that_lie_beside_it(tmp_path):
+    for suffix, text in {"nl": NL, "col": "apples\npears\n", "row": "c\no\n"}.items():
+        (tmp_path / f"fruit.{suffix}").write_text(text)
+    model = read_model(tmp_path / "fruit.nl")
+    assert {v.name for v in model.getVars()} == {"apples", "pears"}
+
+
+@pytest.mark.parametrize(
+    ("name", "comment"), [("m.opb", "* a"), ("m.fzn", "% a"), ("m.cnf", "c a")]
+)
+def test_a_copy_with_a_comment_is_a_copy(tmp_path, name, comment):
+    (tmp_path / name).write_text(WHOLE[name])
+    (tmp_path / f"copy_{name}").write_text(f"{WHOLE[name]}{comment}\n")
+    plan = plan_of(tmp_path, instances={"family": "files", "path": str(tmp_path)}, samples=None)
+    assert (len(plan.identities), len(plan.survey.copies)) == (1, 1)
+
+
+@pytest.mark.parametrize("unit", ["min 0 max 1\n", "\n", " ", "1", "a", "=[,", "x +", "[", "1 x "])
+@pytest.mark.parametrize("suffix", ["", ".lp", ".mps", ".cip", *(name[1:] for name in TEXTS)])
+def test_no_text_makes_a_pattern_backtrack(tmp_path, unit, suffix):
+    """A pattern that is quadratic or worse would run into the tests' time limit."""
+    (path := tmp_path / f"stray{suffix}").write_text(f"min \nst\n{unit * 100_000}!;\nEND\n")
+    with suppress(BranchtuneError):
+        source = read_text(path)
+        assert source.format in ("cip", "pip") or parse(source) is None, "it is no model"
 
 
 def test_a_stochastic_program_is_its_three_files(tmp_path):

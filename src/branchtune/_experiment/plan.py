@@ -18,7 +18,7 @@ from branchtune._models.reading import parse
 from branchtune._scip.run import scip_version
 from branchtune._store.atomic import write_text
 from branchtune._store.format import NewerFormatError, read_versioned
-from branchtune._store.keys import digest, solving_version
+from branchtune._store.keys import CHECKING_VERSION, digest, solving_version
 
 LAST_PLAN = ".plan.json"
 """What the last run in a folder was about. It is no output, so that it outlives those."""
@@ -102,7 +102,7 @@ class Plan(ABC):
 
     @property
     def _reader(self) -> list[str]:
-        return [solving_version("reading"), self.solver]
+        return [solving_version("reading"), self.solver, CHECKING_VERSION]
 
     @cached_property
     def identities(self) -> dict[Name, str]:

@@ -14,7 +14,7 @@ MAX_GRID_POINTS = 100_000
 
 _GOALS = ("time", "gap=1%", "first-solution", "objective", "bound")
 _UNITS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
-_AMOUNT = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?(sec|min|[smhd]|$) ?")
+_AMOUNT = re.compile(r"((?<!\d)(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d+)?) ?(sec|min|[smhd]|$) ?")
 
 
 def as_seconds(given: Any) -> float:

@@ -49,6 +49,8 @@ class Checked(NamedTuple):
     """Those that the user's code sets."""
     plugins: Sequence[str] = ()
     """The kinds that the user's code adds, such as `constraints` and `pricers`."""
+    built: str = ""
+    """A digest of the model that the user's code built."""
 
 
 def size_of(problem: Problem) -> Size:
@@ -61,13 +63,12 @@ def size_of(problem: Problem) -> Size:
 
 def check_model(source: ModelText | Built) -> Checked:
     if isinstance(source, Built):
+        digest = hashlib.sha256(source.path.read_bytes()).hexdigest()[:24]
         with captured_output(), build(source) as (model, _):
             if not defaults().keys() <= model.getParams().keys():
                 raise BranchtuneError(f"{source.builder}: its model lacks SCIP's default plugins")
-            digest = hashlib.sha256(source.path.read_bytes()).hexdigest()[:24]
-            return Checked(
-                _size(model), digest, True, False, [], changed(model), own_plugins(model)
-            )
+            own = changed(model), own_plugins(model), model_digest(model)
+            return Checked(_size(model), digest, True, False, [], *own)
     model, checked = open_model(source, with_digest=True)
     model.free()
     return checked
@@ -75,7 +76,7 @@ def check_model(source: ModelText | Built) -> Checked:
 
 def open_model(source: ModelText, with_digest: bool = False) -> tuple[Model, Checked]:
     if not source.is_ours:
-        return _open_with_scip(source)
+        return _open_with_scip(source, with_digest)
     with _no_collection():
         statement = parse(source)
         model, _ = _read(source)
@@ -90,16 +91,14 @@ def open_model(source: ModelText, with_digest: bool = False) -> tuple[Model, Che
         return model, Checked(_size(model), digest, as_is, linear, notes)
 
 
-def _open_with_scip(source: ModelText) -> tuple[Model, Checked]:
+def _open_with_scip(source: ModelText, with_digest: bool) -> tuple[Model, Checked]:
     """Any other format means what SCIP reads in it, unless SCIP complains or stops short."""
-    listed = _cip_constraints(source) if source.format == "cip" else 0
     model, said = _read(source)
     if model is None or said or not model.getNVars():
         raise BranchtuneError(f"{source.name}: SCIP cannot read it: {said or 'no variables'}")
-    if model.getNConss() < listed:
+    if source.format == "cip" and model.getNConss() < _cip_constraints(source):
         raise BranchtuneError(f"{source.name}: SCIP cannot read all of its constraints")
-    text = source.text.partition(b"\nOBJECTIVE")[2] if source.format == "cip" else source.text
-    digest = hashlib.sha256(b"".join([text, *(part for _, part in source.parts)])).hexdigest()[:24]
+    digest = model_digest(model) if with_digest else ""
     return model, Checked(_size(model), digest, True, is_linear(model), [])
 
 
@@ -108,15 +107,9 @@ def is_linear(model: Model) -> bool:
 
 
 def _cip_constraints(source: ModelText) -> int:
-    """How many the text lists. Raises for the faults that SCIP would pass over."""
-    if not re.search(rb"(?m)^END\s*\Z", source.text[-1000:]):
-        raise BranchtuneError(f"{source.name}: has no END line, so it is truncated or not CIP")
-    if number := re.search(
-        rb"(?:obj=|<=|>=|==) ?[-+]?[\d.]+,\d|=\[[^\]\n]*,[^\]\n]*,", source.text
-    ):
-        line = source.text.count(b"\n", 0, number.start()) + 1
-        raise BranchtuneError(f"{source.name}: line {line}: a number has a comma in it")
-    return len(re.findall(rb"(?m)^\s*\[\w+\] <.*>: ", source.text.partition(b"\nCONSTRAINTS")[2]))
+    """How many the text lists."""
+    section = source.text.partition(b"\nCONSTRAINTS")[2]
+    return len(re.findall(rb"(?m)^[ \t]*+\[\w++\] <", section))
 
 
 def _read(source: ModelText) -> tuple[Model | None, str]:
@@ -193,9 +186,14 @@ def _same_rows(model: Model, statement: Statement) -> bool:
     return True
 
 
-def _as_text(model: Model) -> list[bytes]:
+def model_digest(model: Model) -> str:
+    """The same for models that differ only in their names, or in their files' comments."""
+    return hashlib.sha256(b"\n".join(_as_text(model, generic_names=True))).hexdigest()[:24]
+
+
+def _as_text(model: Model, generic_names: bool = False) -> list[bytes]:
     with tempfile.TemporaryDirectory() as folder, captured_output():
-        model.writeProblem(str(path := Path(folder, "model.cip")))
+        model.writeProblem(str(path := Path(folder, "model.cip")), genericnames=generic_names)
         return sorted(path.read_bytes().partition(b"\nOBJECTIVE")[2].splitlines())
 
 

@@ -10,6 +10,9 @@ SOLVING_VERSION = 1
 """Raise it with any change that alters a tree: to a rule, a generated family, a preset, or how a
 file is read. Every stored solve is then made again. tests/store/test_fingerprints.py notices."""
 
+CHECKING_VERSION = "2"
+"""Raise it when the check of a model gets stricter. Models are then checked again, and no more."""
+
 _VERSION_1 = {
     "sweep": "baf92d592868f9fe0f94fcf8",
     "race": "cd64c645efde0d68883bb285",

@@ -6,7 +6,7 @@ from operator import add
 
 from branchtune._models.reading.statement import Malformed, Product, number
 
-UNSIGNED = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+UNSIGNED = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 VALUE = rf"[-+]?\s*(?:{UNSIGNED}|(?i:inf(?:inity)?))(?![^\s<>=])"
 SENSE = r"(?:[<>]=?|=[<>=]?)"
 

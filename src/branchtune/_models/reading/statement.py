@@ -12,7 +12,7 @@ INFINITE = 1e20
 
 Product = tuple[str, str, float]
 
-_NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[ed][-+]?[0-9]+)?|inf(?:inity)?)")
+_NUMBER = re.compile(r"[-+]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:[ed][-+]?[0-9]+)?|inf(?:inity)?)")
 
 
 class Malformed(ValueError):

@@ -14,6 +14,7 @@ from typing import Any
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.text import as_plain_bytes
+from branchtune._models.reading.intact import intact
 from branchtune._models.reading.statement import Statement
 
 MAX_MODEL_BYTES = 2**30
@@ -23,8 +24,8 @@ _FORMATS = {"rew": "mps", "qps": "mps"} | {name: name for name in ("mps", "lp", 
 _NAME = re.compile(rf"[^.].*\.({'|'.join(_FORMATS)})(?:\.(?:gz|bz2|xz|zip))?", re.DOTALL)
 _SAYS_NOTHING = re.compile(r"[^.]+|(?!.*\.tar\.\w+$)[^.].*\.(gz|bz2|xz)", re.DOTALL)
 _STARTS = {
-    "mps": rb"((name|objsense|objname|max|min)\b.*\s+)*rows\s",
-    "lp": rb"(max|min)(imi[sz]e|imum)?\s(?s:.*)^\s*(subject to|such that|st|s\.t\.)\b",
+    "mps": rb"(?:(?:name|objsense|objname|max|min)\b.*+\s++)*+rows\s",
+    "lp": rb"(max|min)(imi[sz]e|imum)?\s(?s:.*?)^[ \t]*+(subject to|such that|st|s\.t\.)\b",
 }
 """How a file begins, once its comments are gone."""
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -66,7 +67,7 @@ def _by_content(path: Path) -> str | None:
     except _DAMAGED:
         return "mps"  # so that reading it says what is wrong
     start = start.replace(b"\0", b"").replace(b"\r", b"\n").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    start = re.sub(rb"(?m)^\s*[*\\].*", b"", start).lstrip()
+    start = re.sub(rb"(?m)^[ \t]*+[*\\].*+", b"", start).lstrip()
     return next((kind for kind, form in _STARTS.items() if re.match(b"(?im)" + form, start)), None)
 
 
@@ -75,11 +76,13 @@ def _packer(magic: bytes) -> Any:
 
 
 def parts_of(path: Path) -> list[Path]:
-    """An SMPS file only lists the files of its model."""
+    """An SMPS file only lists the files of its model, and an .nl file has its names beside it."""
+    if path.suffix.lower() == ".nl":
+        return [part for kind in (".col", ".row") if (part := path.with_suffix(kind)).is_file()]
     if path.suffix.lower() != ".smps":
         return []
-    listed = re.findall(r"[\w.+-]+\.\w+", path.read_bytes().replace(b"\0", b"").decode("latin-1"))
-    return [path.with_name(name) for name in listed]
+    words = re.findall(r"[\w.+-]++", path.read_bytes().replace(b"\0", b"").decode("latin-1"))
+    return [path.with_name(word) for word in words if "." in word.strip(".")]
 
 
 def _members(path: Path) -> list[str]:
@@ -127,25 +130,29 @@ def read_text(path: Path) -> ModelText:
         if not is_model(path):
             raise ValueError(why_skipped(path) or f"is no model in {', '.join(_FORMATS)} format")
         kind, raw = _unpacked(path)
-        if kind == "nl" and raw.startswith(b"b"):  # its binary form
-            return ModelText(str(path), kind, raw)
-        if parts := tuple(
-            (part.name, as_plain_bytes(part.read_bytes())) for part in parts_of(path)
-        ):
-            listed = "".join(f"{name}\n" for name, _ in parts)
-            return ModelText(str(path), kind, listed.encode(), parts=parts)
-        text = as_plain_bytes(raw)
-        if not text.strip():
-            raise ValueError("the file is empty")
+        parts = [(part, as_plain_bytes(part.read_bytes())) for part in parts_of(path)]
+        if kind == "smps":
+            if len(parts) != 3:
+                raise ValueError("should list three files: the core, the times and the scenarios")
+            listed = "".join(f"{part.name}\n" for part, _ in parts).encode()
+            named = tuple((part.name, intact(kind, text)) for part, text in parts)
+            return ModelText(str(path), kind, listed, parts=named)
+        text = raw if kind == "nl" and raw.startswith(b"b") else _as_utf8(raw)
+        text = intact(kind, text)
     except (ValueError, OSError) as error:
         where = getattr(error, "filename", None) or path
         raise BranchtuneError(f"{where}: {getattr(error, 'strerror', None) or error}") from None
-    if not text.isascii():
-        try:
-            text.decode()
-        except UnicodeDecodeError:  # a code page: which one changes only how names are spelt
-            text = text.decode("latin-1").replace("\xa0", " ").encode()
-    return ModelText(str(path), kind, (text.rstrip() if kind == "nl" else text) + b"\n")
+    named = tuple((f"model{part.suffix}", names) for part, names in parts)
+    return ModelText(str(path), kind, text if kind == "nl" else text + b"\n", parts=named)
+
+
+def _as_utf8(raw: bytes) -> bytes:
+    if not (text := as_plain_bytes(raw)).strip():
+        raise ValueError("the file is empty")
+    try:
+        return text if text.isascii() else text.decode().encode()
+    except UnicodeDecodeError:  # a code page: which one changes only how names are spelt
+        return text.decode("latin-1").replace("\xa0", " ").encode()
 
 
 def _unpacked(path: Path) -> tuple[str, bytes]:
