@@ -13,8 +13,9 @@ from branchtune._experiment.values import Budget, GoalName
 from branchtune._race.search.goals import Goal
 from branchtune._race.search.space import Change, Space
 from branchtune._race.space import can_change_the_answer, changes, open_to, protected, unsafe
-from branchtune._scip.parameters import NODE_LIMITS, Scip, Value, checked
+from branchtune._scip.parameters import SET_BY_US, Scip, Value, checked
 from branchtune._scip.settings import TIME_LIMIT, read_settings
+from branchtune._store.released import RENAMED_CHANGES
 
 
 class SpaceKeys(Section):
@@ -48,10 +49,12 @@ class SpaceKeys(Section):
     def space(self, fixed: Collection[str], plugins: Collection[str] = ()) -> Space:
         """What is left to change, beside the user's own parameters and kinds of plugin."""
         fixed, without = {*fixed, *protected(plugins)}, {*self.without, *unsafe(plugins)}
+        # Stored solves may have a change that is named here under its earlier name.
+        only = {*(self.only or ()), *map(RENAMED_CHANGES.get, self.only or ())}
         kept = [
             change
             for change in changes()
-            if (self.only is None or {change.group, change.name} & set(self.only))
+            if (self.only is None or {change.group, change.name} & only)
             and not {change.group, change.name} & without
         ]
         added = [
@@ -63,7 +66,7 @@ class SpaceKeys(Section):
 
 
 class OwnParameters(Scip):
-    allowed: ClassVar = NODE_LIMITS
+    allowed: ClassVar = SET_BY_US.keys() - {TIME_LIMIT}
 
 
 class RaceOptions(Options):

@@ -10,6 +10,7 @@ from branchtune._common.errors import BranchtuneError
 from branchtune._race.search.course import Point
 from branchtune._race.search.history import Claim, Event, Finalist, Leader, Result, Trial
 from branchtune._store.atomic import atomic
+from branchtune._store.released import RENAMED_CHANGES
 
 _EVENTS: dict[str, Any] = {kind.__name__: kind for kind in (Claim, Finalist, Leader)}
 
@@ -34,7 +35,7 @@ class Journal:
             draft.write_bytes(b"\n".join(map(Path.read_bytes, sorted(self._folder.glob("*.log")))))
 
     def record(self, event: Event) -> None:
-        fields = {"event": type(event).__name__, **event._asdict()}
+        fields = {"event": type(event).__name__, "names": 2, **event._asdict()}
         path, text = self._folder / f"{event.worker}.log", json.dumps(fields).encode()
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
@@ -65,7 +66,8 @@ def _checksum(text: bytes) -> bytes:
 def _event(fields: dict[str, Any]) -> Event | None:
     """Release ae85b52 did not name its events. Its trials count, and its other events do not."""
     kind, stored = _EVENTS.get(fields.pop("event", "")), fields.pop("result", None)
-    fields["setting"] = tuple(fields.get("setting", ()))
+    renamed = {} if fields.pop("names", None) else RENAMED_CHANGES
+    fields["setting"] = tuple(renamed.get(name, name) for name in fields.get("setting", ()))
     if stored is None:
         return kind(**fields) if kind else None
     result = Result(*stored)

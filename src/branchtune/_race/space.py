@@ -14,9 +14,11 @@ _FIRST = 10**6
 
 _CAN_CHANGE_THE_ANSWER = re.compile(
     r"^(numerics|limits|exact|certificate|reading|timing|randomization|concurrent|parallel"
-    r"|reoptimization|benders|write|visual)/"
+    r"|reoptimization|benders|write|visual|expr|nlp|nlpi|solvingphases|pricing/abortfac)\b"
     r"|tol$|tolerance|feastol|epsilon|^lp/(check\w+|solvefreq|solvedepth|\w*iterlim)$"
-    r"|^misc/(?!usesymmetry|allow\w+dualreds)|^constraints/countsols/(?!sepafreq)"
+    r"|^misc/(?!usesymmetry|allow\w+dualreds)|^constraints/(countsols|benders\w*)/(?!sepafreq)"
+    r"|assume|/(varbound|consside)relax|checkrelmaxabs|disableenfops|vpadjfacetthresh"
+    r"|^constraints/fixedvar/enabled|^presolving/qpkktref/updatequad|^decomposition/\w*benders"
 )
 
 
@@ -44,9 +46,26 @@ _COSTLY = ("rens", "alns", "rins", "feaspump", "farkasdiving", "conflictdiving",
 _UPGRADES = ("knapsack", "logicor", "setppc", "varbound", "xor")
 
 
-def _heuristics_at_the_root() -> dict[str, Value]:
-    frequencies = filter(re.compile(r"heuristics/\w+/freq").fullmatch, defaults())
-    return {name: 0 for name in frequencies if int(defaults()[name]) > 0}
+def _heuristics(level: str) -> dict[str, Value]:
+    """Without `completesol`, which makes a solution of the user's partial one."""
+    return {k: v for k, v in emphasis("heuristics", level).items() if "/completesol/" not in k}
+
+
+def _heuristics_once(at_the_root: bool) -> dict[str, Value]:
+    """A frequency of 0 runs a heuristic only at its first depth, which may be below the root."""
+    found: dict[str, Value] = {}
+    for name in filter(re.compile(r"heuristics/\w+/freq").fullmatch, defaults()):
+        frequency = -1 if at_the_root and defaults()[f"{name}ofs"] else 0
+        if int(defaults()[name]) > frequency:
+            found[name] = frequency
+    plunging = set(HEURISTICS["diving"]) - {"farkasdiving"}  # they wait for the end of a plunge
+    return found | _off("heuristics", *sorted(plunging)) if at_the_root else found
+
+
+def _more_tree_cuts() -> dict[str, Value]:
+    """Their parts have frequencies of their own, and all back off exponentially with the depth."""
+    steps = {"freq": 2, "expbackoff": 1}
+    return {f"separating/{name}/{k}": steps[k] for name in (*_GOMORY, *_AGGREGATION) for k in steps}
 
 
 @cache
@@ -67,8 +86,9 @@ def changes() -> list[Change]:
         ("root stalling", "30", {"separating/maxstallroundsroot": 30}, "separating"),
         ("root cuts", "100 a round", {"separating/maxcutsroot": 100}, "separating"),
         ("tree cuts", "off", {"separating/maxrounds": 0}, "tree cuts"),
-        ("tree cuts", "more", {"separating/gomory/freq": 2, "separating/aggregation/freq": 2},
-            "tree cuts"),
+        ("tree cuts", "more", _more_tree_cuts(), "tree cuts"),
+        ("tree cuts", "no Gomory or aggregation",
+            {"separating/gomory/freq": 2, "separating/aggregation/freq": 2}, "tree cuts"),
         *((name, "off", _off("separating", name), f"separating/{name}", 1) for name in _SEPARATORS),
         ("rapid learning", "off", _off("separating", "rapidlearning"),
             "separating/rapidlearning", 1),
@@ -77,10 +97,11 @@ def changes() -> list[Change]:
         ("cut weights", "directed cutoff", _weights(efficacy=0.5, directed_cutoff=1), "separating"),
         ("cut weights", "integral support", _weights(efficacy=0.5, integral_support=1),
             "separating"),
-        ("heuristics", "off", emphasis("heuristics", "off"), "heuristics", 1),
-        ("heuristics", "fast", emphasis("heuristics", "fast"), "heuristics", 0.7),
+        ("heuristics", "off", _heuristics("off"), "heuristics", 1),
+        ("heuristics", "fast", _heuristics("fast"), "heuristics", 0.7),
         ("heuristics", "aggressive", emphasis("heuristics", "aggressive")),
-        ("heuristics", "root only", _heuristics_at_the_root(), "heuristics", 0.4),
+        ("heuristics", "root only", _heuristics_once(at_the_root=True), "heuristics", 0.4),
+        ("heuristics", "at their first depth", _heuristics_once(False), "heuristics", 0.4),
         *((kind, "off", _off("heuristics", *names), kind, 1) for kind, names in HEURISTICS.items()),
         *((name, "off", _off("heuristics", name), f"heuristics/{name}", 1) for name in _COSTLY),
         ("presolving", "off", emphasis("presolving", "off"), "presolving", 1),

@@ -26,6 +26,11 @@ def race_answer(tuned: RaceVerdict) -> list[str]:
         if held_out["instances"] > 1:
             lines.append(_worst(tuned))
         lines.append(_scope(tuned))
+        if any(change["change"] == "heuristics: off" for change in tuned["changes"]):
+            lines.append(
+                "Warning: with heuristics off, a solve that you stop at a deadline may have no "
+                "solution. To tune for a deadline, use --goal objective."
+            )
         if unchecked := held_out["unchecked"]:
             lines.append(f"The check ended without a result for {count(unchecked, 'more model')}.")
     else:

@@ -37,8 +37,6 @@ _BARE: dict[str, Value] = {
     "timing/statistictiming": False,
 }
 
-NODE_LIMITS = ("limits/nodes", "limits/totalnodes")
-
 SET_BY_US = {
     "limits/nodes": "node_limit",
     "limits/totalnodes": "node_limit",

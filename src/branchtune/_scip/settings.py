@@ -2,18 +2,22 @@
 
 import re
 import sys
+import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+
+from pyscipopt import Model
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.text import as_plain_bytes
-from branchtune._scip.parameters import NODE_LIMITS, Value, checked, defaults, emphasis
+from branchtune._scip.output import captured_output
+from branchtune._scip.parameters import SET_BY_US, Value, changed, checked, defaults
 
 TIME_LIMIT = "limits/time"
 
 _MAX_BYTES = 2**22
 _ENTRY = re.compile(r'([^\s=]+)\s*=\s*(?:"([^"]*)"|([^\s#]+))(?:\s+fix)?\s*(?:#.*)?')
-_EMPHASIS = re.compile(r"emphasis:\s*(separating|heuristics|presolving)\s+(off|fast|aggressive)")
 
 
 def read_settings(path: Path) -> dict[str, Value]:
@@ -33,22 +37,36 @@ def read_settings(path: Path) -> dict[str, Value]:
     found: dict[str, Value] = {}
     for number, line in entries:
         try:
-            found |= _parameters(line, is_dump)
+            if line.lower().startswith("emphasis"):
+                found = _with_emphasis(found, line.partition("#")[0].strip().lower())
+            else:
+                found |= _parameters(line, is_dump)
         except ValueError as error:
             raise BranchtuneError(f"{path}: line {number}: {error}") from None
     return found
 
 
+def _with_emphasis(found: dict[str, Value], line: str) -> dict[str, Value]:
+    """As SCIP reads the line, which may also reset parameters that came before it."""
+    (model := Model()).setParams(found)
+    with tempfile.NamedTemporaryFile("w") as file, captured_output() as output:
+        print(line, file=file, flush=True)
+        with suppress(Exception):  # PySCIPOpt raises plain ones
+            model.readParams(file.name)
+        output.seek(0)
+        if re.search(rb"(?i)\b(error|warning|unknown)\b", output.read()):
+            raise ValueError(f"SCIP knows no {line[:60]!r}")
+    return {name: model.getParam(name) for name in found} | changed(model)
+
+
 def _parameters(line: str, skip_defaults: bool) -> dict[str, Value]:
-    if whole := _EMPHASIS.fullmatch(line.partition("#")[0].strip().lower()):
-        return emphasis(whole[1], whole[2])
     if not (entry := _ENTRY.fullmatch(line)):
         raise ValueError(f"expected a line such as limits/gap = 0.01, not {line[:60]!r}")
     name, text = entry[1], entry[3] or entry[2]
     name = name if name in defaults() else name.lower()
     if skip_defaults and name in defaults() and _is_default(name, text):
         return {}
-    return {name: checked(name, text, allowed=(TIME_LIMIT, *NODE_LIMITS))}
+    return {name: checked(name, text, allowed=SET_BY_US)}
 
 
 def _is_default(name: str, text: str) -> bool:

@@ -45,6 +45,13 @@ IDLE_SECTIONS: dict[str, Any] = {
 """An experiment of the other job may give these only this value, or a part of it."""
 
 
+RENAMED_CHANGES = {
+    "tree cuts: more": "tree cuts: no Gomory or aggregation",
+    "heuristics: root only": "heuristics: at their first depth",
+}
+"""What releases up to 2a2af95 called two changes of a race, and the names of what those did."""
+
+
 def stored_config(keys: dict[str, Any]) -> dict[str, Any]:
     """An experiment's keys, as its manifest lists them."""
     idle = IDLE_OPTIONS | IDLE_SECTIONS

@@ -15,6 +15,7 @@ from branchtune._race.plan import RacePlan
 from branchtune._race.search.history import Finalist
 from branchtune._store.atomic import write_text
 from branchtune._store.format import read_versioned
+from branchtune._store.released import RENAMED_CHANGES
 
 
 def take_over(folder: Path) -> None:
@@ -31,7 +32,8 @@ def _race_of_ae85b52(folder: Path, earlier: dict[str, Any]) -> None:
     with suppress(BranchtuneError, KeyError):
         tuned = read_versioned(folder / "tuned.json")
         if plan.manifest()["config"] == earlier["experiment"]:  # it came to an end
-            winner = tuple(change["change"] for change in tuned["changes"])
+            names = [change["change"] for change in tuned["changes"]]
+            winner = tuple(RENAMED_CHANGES.get(name, name) for name in names)
             list((journal := plan.journal()).news())
             journal.record(Finalist(0, tuned["budget"]["seconds"], winner, 10**9, 0, True))
     write_text(folder / LAST_PLAN, json.dumps({**earlier, "races": plan.starts}))

@@ -1,0 +1,112 @@
+"""Each change does what its name says, by SCIP's own statistics."""
+
+import json
+import re
+import zlib
+from functools import cache
+
+import pytest
+from programs import lp, packing_lp
+from pyscipopt import SCIP_PARAMEMPHASIS, Model
+
+from branchtune import BranchtuneError
+from branchtune._race.config import SpaceKeys
+from branchtune._race.journal import Journal
+from branchtune._race.profile import HEURISTICS
+from branchtune._race.search.history import Leader
+from branchtune._race.space import can_change_the_answer
+from branchtune._scip.model import build
+from branchtune._scip.parameters import changed
+from branchtune._scip.settings import read_settings
+
+SPACE = SpaceKeys().space({})
+
+pytestmark = pytest.mark.xdist_group("changes")
+
+
+@pytest.fixture(scope="module")
+def calls(tmp_path_factory):
+    path = tmp_path_factory.mktemp("statistics") / "statistics.json"
+
+    @cache
+    def of(change, nodes=60):
+        with build(lp(packing_lp(1, 40, 6))) as (model, _):
+            model.setParams(SPACE.parameters(filter(None, ["restarts: off", change])))
+            model.setParam("limits/nodes", nodes)
+            model.optimize()
+            model.writeStatisticsJson(str(path))
+        tables = json.loads(path.read_text())
+        found = {n: row.get("calls") for n, row in tables["heuristics"]["plugins"].items()}
+        for name, row in tables["separator"]["plugins"].items():
+            found[f"{name} cuts"] = row.get("calls", 0)
+            found[f"{name} in the tree"] = row.get("calls", 0) - row.get("root_calls", 0)
+        found |= {f"by {n}": row["nlpcalls"] for n, row in tables["branchrules"]["plugins"].items()}
+        return {name: count for name, count in found.items() if count}
+
+    return of
+
+
+@pytest.mark.parametrize(
+    ("change", "silenced"),
+    [
+        ("separating: off", r".* cuts"),
+        ("separating: Gomory only", r"(aggregation|zerohalf) cuts"),
+        ("separating: aggregation only", r"(gomory|zerohalf) cuts"),
+        ("gomory: off", "gomory cuts"),
+        ("aggregation: off", "aggregation cuts"),
+        ("tree cuts: off", r".* in the tree"),
+        ("tree cuts: no Gomory or aggregation", r"(gomory|aggregation) in the tree"),
+        ("heuristics: off", r"\w+"),
+        *((f"{kind}: off", "|".join(names)) for kind, names in HEURISTICS.items()),
+        ("branching: pseudo-costs", "by relpscost"),
+        ("branching: most fractional", "by relpscost"),
+    ],
+)
+def test_what_a_change_switches_off_never_runs(calls, change, silenced):
+    before, after = ([*filter(re.compile(silenced).fullmatch, calls(c))] for c in ("", change))
+    assert before
+    assert not after
+
+
+def test_more_tree_cuts_are_more(calls):
+    for name in ("gomory in the tree", "aggregation in the tree"):
+        assert calls("tree cuts: more")[name] > calls("").get(name, 0)
+
+
+def test_heuristics_at_the_root_only_make_no_call_below_it(calls):
+    def heuristics(change, nodes):
+        return {name: count for name, count in calls(change, nodes).items() if " " not in name}
+
+    assert heuristics("heuristics: root only", 60) == heuristics("heuristics: root only", 1)
+    assert heuristics("", 60) != heuristics("", 1)
+
+
+def test_no_change_stops_the_completion_of_a_start_solution():
+    frequency = "heuristics/completesol/freq"
+    assert min(change.parameters.get(frequency, 0) for change in SPACE.changes.values()) == 0
+
+
+def test_parameters_that_alter_an_answer_are_known_as_such():
+    names = ["constraints/nonlinear/assumeconvex", "constraints/fixedvar/enabled", "limits/gap"]
+    assert all(map(can_change_the_answer, names))
+
+
+def test_stored_solves_keep_what_their_changes_did(tmp_path):
+    leader = Leader(0, 1, ("tree cuts: more",), 2)
+    text = json.dumps({"event": "Leader", **leader._asdict()}).encode()
+    (tmp_path / "1.log").write_bytes(b"%08x %s\n" % (zlib.crc32(text), text))
+    Journal(tmp_path).record(leader)
+    new, old = (event.setting for event in Journal(tmp_path).news())
+    assert SPACE.parameters(old) == {"separating/gomory/freq": 2, "separating/aggregation/freq": 2}
+    assert new == leader.setting
+
+
+def test_settings_files_may_have_any_emphasis_and_seeds(tmp_path):
+    path, model = tmp_path / "mine.set", Model()
+    model.hideOutput()
+    model.setEmphasis(SCIP_PARAMEMPHASIS.FEASIBILITY)
+    path.write_text("randomization/randomseedshift = 3\nemphasis: feasibility # quick\n")
+    assert read_settings(path) == changed(model) | {"randomization/randomseedshift": 3}
+    path.write_text("emphasis: speed")
+    with pytest.raises(BranchtuneError, match="line 1: SCIP knows no"):
+        read_settings(path)
