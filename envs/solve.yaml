@@ -7,6 +7,7 @@ dependencies:
   - pip:
       - annotated-types==0.8.0
       - numpy==2.4.6
+      - psutil==7.2.2
       - pyarrow==26.0.1
       - pydantic==2.14.4
       - pydantic-core==2.50.5

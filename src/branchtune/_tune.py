@@ -12,7 +12,7 @@ from typing import Any
 
 from pyscipopt import Model
 
-from branchtune._cli.tune import name_after
+from branchtune._cli.tune import CALLER, name_after
 from branchtune._common.errors import BranchtuneError
 from branchtune._scip.export import export
 from branchtune._scip.parameters import Value
@@ -22,7 +22,6 @@ from branchtune._store.keys import digest
 from branchtune._store.results import Results
 
 _INPUTS = Path("results", ".inputs")
-_INSIDE = "BRANCHTUNE_IS_TUNING"
 
 
 def tune(
@@ -64,7 +63,7 @@ def tune(
         >>> print(results)
         >>> model.setParams(results.parameters)
     """
-    if os.environ.get(_INSIDE):
+    if os.environ.get(CALLER):
         raise RuntimeError(
             "this file is imported to build the models, so put the call to `tune` under "
             '`if __name__ == "__main__":`'
@@ -122,7 +121,7 @@ def _run(folder: str, options: dict[str, Any]) -> None:
             command += [flag, *value]
         elif value is not None and value is not False:
             command.append(flag if value is True else f"{flag}={value}")
-    environment, failure = {**os.environ, _INSIDE: "1"}, ""
+    environment, failure = {**os.environ, CALLER: str(os.getpid())}, ""
     streams: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
     with subprocess.Popen(
         [*command, "--", folder], env=environment, text=True, process_group=0, **streams

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._common.processes import signal_descendants
 from branchtune._store.atomic import write_text
 from branchtune._store.keys import digest
 from branchtune._study.load import WORKFLOW, config_files, load_config
@@ -121,17 +122,25 @@ class Snakemake:
     def _call(self) -> bool:
         try:
             return bool(self._cli.args_to_api(self.options, self._parser))
+        except KeyboardInterrupt:
+            return False
         except Exception as error:
             self._cli.print_exception(error)
             return False
 
     def _notice_signals(self) -> None:
-        def notice(*arguments: Any) -> None:
-            self._interrupted = True
-            signal.default_int_handler(*arguments)
+        """Ctrl-C and SIGTERM end the local jobs, and Snakemake then cancels those on a cluster."""
+        from snakemake.scheduling.job_scheduler import JobScheduler
 
-        # Also where it was ignored, as in the background of a script: it still ends our jobs.
-        signal.signal(signal.SIGINT, notice)
+        def stop(*_: Any) -> None:
+            if not self._interrupted:
+                self._interrupted = True
+                signal_descendants(signal.SIGTERM)
+            raise KeyboardInterrupt
+
+        signal.signal(signal.SIGINT, stop)  # also where it was ignored, as in a background job
+        signal.signal(signal.SIGTERM, stop)
+        JobScheduler.exit_gracefully = stop  # its own handler of SIGTERM waits for the jobs
 
 
 def _hand_over(study: Study) -> Path:

@@ -7,7 +7,9 @@ fewest nodes instead. Either way it saves its options as a config that you can e
 
 import argparse
 import hashlib
+import os
 import re
+import signal
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ import yaml
 
 from branchtune._cli.run import Snakemake, add_shared_arguments
 from branchtune._common.errors import BranchtuneError
+from branchtune._common.processes import end_with
 from branchtune._experiment.plan import Plan, last_plan
 from branchtune._scip.parameters import HYBRID_WEIGHTS
 from branchtune._store.atomic import write_text
@@ -35,7 +38,22 @@ _OF_SWEEPS: dict[str, tuple[Any, str]] = {
         "how to average over models: shifted_geometric_mean or mean",
     ),
 }
+CALLER = "BRANCHTUNE_CALLER"
+"""The variable that holds the process which called `tune` from Python."""
+_FOR_SNAKEMAKE = {
+    "default_resources": "for every job, such as slurm_account=mine slurm_partition=short",
+    "set_resources": "for one rule, such as race:mem_mb=16000",
+    "slurm_status_command": "squeue, on a cluster without accounting",
+    "jobs": "how many jobs may be in the cluster's queue",
+}
 _HEADER = "# Written by `branchtune tune`, which replaces this file only while it is unedited"
+
+
+class _Once(argparse.Action):
+    def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
+        if getattr(options, self.dest) is not None:
+            parser.error(f"{flag} is given twice; put both files' lines into one")
+        setattr(options, self.dest, value)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,13 +61,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("folder", metavar="FOLDER", help="a folder of models, one model, or a quoted glob")
     add("--budget", metavar="TIME", help="CPU time for all solves, such as 90s, 10m or 2h, or auto")
     add("--goal", help="to improve: time (default), gap=1%%, first-solution, objective, bound")
-    add("--settings", metavar="FILE", help="your own SCIP parameters, which stay fixed")
+    add("--settings", metavar="FILE", action=_Once, help="your own parameters, which stay fixed")
     add("--build", metavar="FILE.py:FUNCTION", help="your function that builds a model from a file")
     add("--name", help="the folder under results/ (default: named after FOLDER)")
     add("--skip-bad", action="store_true", help="go on without files that cannot be read")
     add("--cores", help="how many solves run at once (default: all cores)")
     add("--dry-run", action="store_true", help="write the config, and say what would be solved")
     add_shared_arguments(parser)
+    cluster = parser.add_argument_group("on a cluster").add_argument
+    for key, meaning in _FOR_SNAKEMAKE.items():
+        cluster(_flag(key), nargs="+" if key.endswith("resources") else 1, help=meaning)
     sweep = parser.add_argument_group("without --budget").add_argument
     sweep("--scores", nargs="+", metavar="SCORE", help="the cut scores to mix (default: all four)")
     sweep("--preset", help="SCIP as shipped (default), or bare: only branching and cuts")
@@ -65,10 +86,15 @@ def _flag(key: str) -> str:
 
 def main(options: argparse.Namespace) -> int:
     require_locks()
+    if caller := os.environ.get(CALLER):
+        end_with(int(caller), by=signal.SIGTERM)
     content = _content(options)
     config = parse_config(content, dict.fromkeys(content, "options"))
-    cores = ["--cores", options.cores] if options.cores else []
-    snakemake = Snakemake(["--dry-run"] * options.dry_run + cores, options)
+    arguments = ["--dry-run"] if options.dry_run else []
+    arguments += ["--cores", options.cores] if options.cores else []
+    for key in _FOR_SNAKEMAKE:
+        arguments += [_flag(key), *values] if (values := getattr(options, key)) else []
+    snakemake = Snakemake(arguments, options)
     study = Study(config, terminal := snakemake.terminal)
     study.check(int(options.cores) if str(options.cores).isdigit() else None)
     [plan] = study.plans.values()

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._common.processes import cpu_seconds
+from branchtune._common.processes import cpu_seconds, end_with
 from branchtune._experiment.tables import read_rows
 from branchtune._scip.run import scip_version
 from branchtune._study.kinds import make_plan, parse_experiment
@@ -36,6 +36,7 @@ class _Log(io.TextIOBase):
 def job(snakemake: Any) -> Iterator[None]:
     """Sends all output to the job's log, and the cause of a failure to the terminal too."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # at once, even while SCIP has control
+    end_with(os.getppid())
     gc.freeze()  # the collector need not walk through the imported modules during solves
     terminal = os.fdopen(os.dup(2), "w", errors="backslashreplace")
     with suppress(OSError), Path(snakemake.log[0]).open("w") as log:
