@@ -153,7 +153,7 @@ def test_an_error_in_the_users_code_shows_its_traceback_once(tmp_path, line):
     instances = with_code(tmp_path, PLUGINS.replace(line, "1 / 0"))
     arguments = ["tune", "data", "--build", instances["build"], "--budget", "60", "--cores", 2]
     output = command(tmp_path, *arguments, succeeds=False)
-    assert output.count("Traceback") == output.count("ZeroDivisionError") == 1
+    assert output.count("Traceback") == output.count("ZeroDivisionError") == 1, output
     assert re.findall(r'File "(.*?)"', output) == [instances["build"]]
 
 

@@ -1,5 +1,6 @@
 """Races on SCIP. Nothing here asserts how fast anything is."""
 
+import faulthandler
 import os
 import re
 import signal
@@ -59,7 +60,8 @@ def test_one_model_is_checked_on_fresh_seeds_and_permutations(tmp_path, restarts
 def test_a_setting_that_crashes_scip_is_dropped_and_named(tmp_path, monkeypatch, restarts_are_slow):
     def optimize(model, **_):
         if model.getParam("lp/pricing") == "d":
-            os.kill(os.getpid(), signal.SIGUSR1)  # fatal, and quieter than SIGSEGV
+            faulthandler.disable()
+            os.kill(os.getpid(), signal.SIGSEGV)
         model.optimize()
 
     monkeypatch.setattr(timed, "optimize", optimize)

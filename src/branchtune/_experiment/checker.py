@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._common.processes import end_with
 from branchtune._models import Files, Name
 from branchtune._scip.check import Checked, Size, check_model
 
@@ -19,6 +20,8 @@ Outcome = tuple[str, Checked] | str
 
 _SMALL = 10**6
 """Bytes of MPS and LP files that are not worth starting processes for."""
+_BUILT_TWICE = 2
+"""Models that a user's code builds a second time, to show that it is not random."""
 KEEP_AFTER = 3
 """Seconds. A quicker check is not worth keeping, so a mistake or a dry run writes nothing."""
 
@@ -58,6 +61,14 @@ class Checker:
             if unsaved and time.monotonic() - start >= KEEP_AFTER:
                 self._keep(unsaved)
                 unsaved = []
+        new = [n for n in names if isinstance(o := found[n], tuple) and o[0] not in self._known]
+        twice = _in_processes(examine, new[:_BUILT_TWICE] if files.build else [], self._cores)
+        if not dict(twice).items() <= found.items():
+            self._log.unlink(missing_ok=True)
+            raise BranchtuneError(
+                f"{files.build} gives another model each time, so no two solves can be compared; "
+                "seed its random numbers, for instance from the data file"
+            )
         return {name: found[name] for name in names}
 
     def _keep(self, outcomes: list[tuple[str, Checked]]) -> None:
@@ -77,15 +88,17 @@ def _in_processes(
     """One for each name, so that a crash, which gives None, is put down to the right file."""
     context, waiting = multiprocessing.get_context("fork"), names[::-1]
     running: dict[Any, Any] = {}
+    parent = os.getpid()
 
     def work(name: Name, sink: Any) -> None:
+        end_with(parent)
         with suppress(KeyboardInterrupt):
             sink.send(function(name))
 
     while waiting or running:
         while waiting and len(running) < cores:
             (source, sink), name = context.Pipe(duplex=False), waiting.pop()
-            running[source] = name, context.Process(target=work, args=(name, sink), daemon=True)
+            running[source] = name, context.Process(target=work, args=(name, sink))
             running[source][1].start()
             sink.close()
         ready: list[Any] = wait(list(running))

@@ -2,12 +2,14 @@
 
 import hashlib
 import importlib.util
+import os
 import sys
 import textwrap
+import threading
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
+from contextlib import chdir, contextmanager, suppress
+from functools import cache, partial
 from modulefinder import ModuleFinder
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +22,29 @@ _OURS = (
     "src/pyscipopt",
     contextmanager.__code__.co_filename,
 )
+
+
+_PACKAGE = 5
+"""What `modulefinder` calls that kind of module."""
+_FOLDERS: "dict[Builder, Path]" = {}
+"""Where each function runs, if its module changed the working directory on import."""
+
+
+class _Finder(ModuleFinder):
+    """Knows namespace packages too, which are folders without an `__init__.py`."""
+
+    def find_module(self, name: str, path: Any, parent: Any = None) -> Any:
+        try:
+            return super().find_module(name, path, parent)
+        except AttributeError:  # it found one, and that has no loader
+            folders = (Path(each, name) for each in path or self.path)
+            return None, str(next(filter(Path.is_dir, folders))), ("", "", _PACKAGE)
+
+    def load_package(self, fqname: str, pathname: str) -> Any:
+        if Path(pathname, "__init__.py").exists():
+            return super().load_package(fqname, pathname)
+        vars(package := self.add_module(fqname))["__path__"] = [pathname]
+        return package
 
 
 class Builder(NamedTuple):
@@ -39,7 +64,7 @@ class Builder(NamedTuple):
 
     def sources(self) -> list[Path]:
         """Its file, and the neighbours that this imports, even inside a function."""
-        finder = ModuleFinder([str(self.file.parent)])
+        finder = _Finder([str(self.file.parent)])
         with suppress(SyntaxError, ImportError):  # loading it will show that
             finder.run_script(str(self.file))
         files = (vars(module).get("__file__") for module in finder.modules.values())
@@ -56,7 +81,8 @@ class Builder(NamedTuple):
     def running(self) -> Iterator[None]:
         """Shows an exception in the user's code with their part of the traceback."""
         try:
-            yield
+            with chdir(_FOLDERS.get(self, ".")):  # which also undoes the code's own change
+                yield
         except (Exception, SystemExit) as error:
             if isinstance(error, BranchtuneError):
                 raise
@@ -76,11 +102,26 @@ def load(builder: Builder) -> Callable[..., Any]:
     sys.dont_write_bytecode = True  # an edit within the same second would go unnoticed
     module = importlib.util.module_from_spec(spec)
     sys.modules.setdefault(file.stem, module)
+    here, threads, modules = Path.cwd(), threading.active_count(), {*sys.modules} - {file.stem}
+    _FOLDERS.pop(builder, None)
     with builder.running():
         spec.loader.exec_module(module)
+        if Path.cwd() != here:
+            _FOLDERS[builder] = Path.cwd()
+    if threading.active_count() > threads:  # which a forked process would wait for in vain
+        os.register_at_fork(after_in_child=partial(_forget, {*sys.modules} - modules, file.parent))
     if not callable(function := getattr(module, builder.function, None)):
         raise BranchtuneError(f"{builder.file} has no function {builder.function!r}")
     return function  # type: ignore[no-any-return]
+
+
+def _forget(modules: set[str], folder: Path) -> None:
+    """So that the user's own modules are imported again, with new threads."""
+    load.cache_clear()
+    for name in modules:
+        file = Path(getattr(sys.modules.get(name), "__file__", None) or "/")
+        if file.is_relative_to(folder) and "site-packages" not in file.parts:
+            del sys.modules[name]
 
 
 class Built(NamedTuple):
@@ -88,3 +129,11 @@ class Built(NamedTuple):
 
     path: Path
     builder: Builder
+
+    @contextmanager
+    def built(self) -> Iterator[Any]:
+        """What the function returns. The block counts as the user's code, for its callbacks."""
+        function = load(self.builder)
+        path = self.path.absolute() if self.builder in _FOLDERS else self.path
+        with self.builder.running():
+            yield function(path)

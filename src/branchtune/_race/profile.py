@@ -20,12 +20,15 @@ HEURISTICS = {
 }
 
 
-def profile_of(model: Model) -> Profile:
+def profile_of(model: Model) -> Profile | None:
     """A part is missing if it never ran. A share is raised where the part costs more than its own
     time, as cuts do through the LP, and lowered where it earned its time."""
     with tempfile.TemporaryDirectory() as folder:
         model.writeStatisticsJson(str(path := Path(folder, "statistics.json")))
-        tables = json.loads(path.read_bytes())
+        try:
+            tables = json.loads(path.read_bytes())
+        except ValueError:  # SCIP escapes nothing, not even a quote in the name of a user's plugin
+            return None
     total = max(tables["timing"]["solving_time"], 1e-6)
 
     def ran(table: str, calls: str = "calls") -> dict[str, Any]:

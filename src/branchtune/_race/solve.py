@@ -5,9 +5,12 @@ import time
 from functools import lru_cache
 from pathlib import Path
 
+from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.logs import DONE, STARTING
+from branchtune._models.builder import Built
+from branchtune._race.isolate import MishapError
 from branchtune._race.plan import RacePlan
-from branchtune._race.search.history import Result
+from branchtune._race.search.history import Model, Result
 from branchtune._race.search.stages import run_stage
 from branchtune._race.search.worker import Order, Worker
 from branchtune._race.space import stop_at
@@ -19,7 +22,7 @@ class _ThisMachine:
         journal = plan.journal()
         self.name, self.now, self.pause = socket.gethostname(), time.time, time.sleep
         self.record, self.news = journal.record, journal.news
-        self._race = plan.race
+        self._plan, self._race = plan, plan.race
         self._fixed = {**plan.experiment.scip.parameters, **stop_at(plan.race.goal)}
         self._problem = lru_cache(maxsize=8)(plan.problem)
 
@@ -29,9 +32,25 @@ class _ThisMachine:
         print(f"{STARTING}instance {model} with {', '.join(setting) or 'no change'}", flush=True)
         # With few models, permuted copies stand in for the other models that there might be.
         solve = Solve(parameters, seed, cap, not race.held_out, race.time_limit, integral_cap)
-        result = solve_timed(self._problem(model), solve)
+        try:
+            result = self._attempt(model, solve)
+        except MishapError:
+            print(f"{STARTING}instance {model} again", flush=True)
+            time.sleep(1)  # a signal that is meant for the whole job arrives first
+            try:
+                result = self._attempt(model, solve)
+            except MishapError as again:
+                raise BranchtuneError(f"a solve of {model} failed twice: {again}") from None
         print(f"{DONE}{result.status} in {result.seconds:.2f} s", flush=True)
         return result
+
+    def _attempt(self, model: Model, solve: Solve) -> Result:
+        problem = self._problem(model)
+        try:
+            return solve_timed(problem, solve)
+        finally:
+            if isinstance(problem, Built):  # it reads its file in each solve
+                self._plan.problem(model)  # which raises if that has changed
 
 
 def race_stage(plan: RacePlan, stage: str, worker: int, events: Path) -> None:

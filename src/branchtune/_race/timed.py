@@ -1,29 +1,32 @@
 """One timed solve, in a process of its own: a cap always ends it, and a crash ends only it."""
 
-import json
 import math
-import os
 import signal
-import time
-import traceback
 from collections.abc import Mapping
-from typing import Any, NamedTuple, NoReturn
+from functools import partial
+from typing import NamedTuple, NoReturn
 
 from pyscipopt import Model
 
-from branchtune._common.errors import BranchtuneError
+from branchtune._common.processes import cpu_seconds
 from branchtune._models import Problem
+from branchtune._race.isolate import Tell, finish, isolated
 from branchtune._race.profile import profile_of
 from branchtune._race.search.course import Point, integral
 from branchtune._race.search.history import CAPPED, CRASHED, TIMED_OUT, Result
-from branchtune._race.watch import Watch
+from branchtune._race.watch import Watch, with_grace
 from branchtune._scip.model import build
 from branchtune._scip.parameters import Value
-from branchtune._scip.run import is_verified, lp_iterations, optimize, reseed, status_of
+from branchtune._scip.run import (
+    ScipError,
+    incumbent,
+    is_verified,
+    lp_iterations,
+    optimize,
+    reseed,
+    status_of,
+)
 from branchtune._scip.settings import TIME_LIMIT
-
-_GRACE = 1.03, 0.05
-"""A factor and seconds. SCIP cannot be interrupted in an LP or a sub-MIP, so then it is killed."""
 
 
 class Solve(NamedTuple):
@@ -36,25 +39,15 @@ class Solve(NamedTuple):
 
 
 def solve_timed(problem: Problem, solve: Solve) -> Result:
-    source, sink = os.pipe()
-    if (child := os.fork()) == 0:
-        _solve_and_exit(problem, solve, sink)
-    os.close(sink)
-    with os.fdopen(source, "rb") as pipe:
-        said = [json.loads(line) for line in pipe if line.endswith(b"\n")]
-    _, status, usage = os.wait4(child, 0)
-    spent, code = usage.ru_utime + usage.ru_stime, os.waitstatus_to_exitcode(status)
-    course = [Point(*each) for each in said if isinstance(each, list)]
-    found = {k: v for each in said if isinstance(each, dict) for k, v in each.items()}
-    if "error" in found:
-        raise BranchtuneError(found["error"])
-    if -code in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        raise KeyboardInterrupt  # someone is stopping the run, which is no fault of the setting
-    if code == -signal.SIGKILL:
-        time.sleep(1)  # if that was meant for the whole job, it arrives here before any blame
-    if code not in (0, -signal.SIGPROF):
+    """Raises `MishapError` where the solve failed through no fault of SCIP's."""
+    news, spent, crashed = isolated(partial(_solve_and_exit, problem, solve))
+    course = [Point(*each) for each in news if isinstance(each, list)]
+    found = {k: v for each in news if isinstance(each, dict) for k, v in each.items()}
+    if crashed or found.get("status") == CRASHED:
         return Result(CRASHED, spent, spent)
-    result = Result(**{"status": CAPPED, "seconds": solve.cap, **found}, cpu_seconds=spent)
+    found = {"status": CAPPED, "seconds": solve.cap, **found}
+    # Processes that the user's code left running are not in `spent`.
+    result = Result(**found, cpu_seconds=max(spent, found["seconds"] + found["build_seconds"]))
     if result.status != CAPPED:
         course.append(Point(round(result.seconds, 4), result.objective, _finite(result.bound)))
         # A limit of the user's own leaves its gap open for the rest of the time.
@@ -83,48 +76,42 @@ def _scips_gap(point: Point) -> float | None:
     return abs(point.primal - point.dual) / min(abs(point.primal), abs(point.dual))
 
 
-def _solve_and_exit(problem: Problem, solve: Solve, sink: int) -> NoReturn:
-    def tell(news: Any) -> None:
-        os.write(sink, json.dumps(news).encode() + b"\n")
-
-    try:
-        signal.signal(signal.SIGPROF, signal.SIG_DFL)
-        began = time.process_time()
-        with build(problem) as (model, _):
-            sense = 1 if model.getObjectiveSense() == "minimize" else -1
-            tell({"build_seconds": time.process_time() - began, "sense": sense})
-            model.setParams({**solve.parameters, "misc/catchctrlc": False, TIME_LIMIT: 1e20})
-            reseed(model, solve.seed, solve.permute)
-            watch = Watch(solve.cap, solve.integral_cap, tell)
-            signal.setitimer(signal.ITIMER_PROF, _GRACE[0] * solve.cap + _GRACE[1])
-            watch.start(model)
+def _solve_and_exit(problem: Problem, solve: Solve, tell: Tell) -> NoReturn:
+    began = cpu_seconds()
+    with build(problem) as (model, _):
+        sense = 1 if model.getObjectiveSense() == "minimize" else -1
+        tell({"build_seconds": cpu_seconds() - began, "sense": sense})
+        model.setProbName("model")  # SCIP would put any characters into its statistics unescaped
+        model.setParams({**solve.parameters, "misc/catchctrlc": False, TIME_LIMIT: 1e20})
+        reseed(model, solve.seed, solve.permute)
+        watch = Watch(solve.cap, solve.integral_cap, tell)
+        signal.setitimer(signal.ITIMER_PROF, with_grace(solve.cap))
+        watch.start(model)
+        try:
             optimize(model, interruptible=True)
-            seconds = watch.seconds()
-            signal.setitimer(signal.ITIMER_PROF, 0)
-            watch.end()
-            found = {"seconds": seconds, "profile": profile_of(model), **_findings(model)}
-            if watch.stopped_at is not None or seconds > solve.cap:
-                tell(watch.latest)
-                found |= {"status": CAPPED, "seconds": watch.stopped_at or solve.cap}
-            tell(found)
-            os._exit(0)  # without freeing the model
-    except BranchtuneError as error:
-        tell({"error": str(error)})
-    except Exception:
-        traceback.print_exc()
-    finally:
-        os._exit(1)
+        except ScipError:
+            tell({"status": CRASHED})
+            finish()
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        seconds = watch.end()
+        tell(watch.latest)
+        found = {"seconds": seconds, "profile": profile_of(model), **_findings(model)}
+        if watch.stopped_at is not None or seconds > solve.cap:
+            found |= {"status": CAPPED, "seconds": watch.stopped_at or solve.cap}
+        tell(found)
+        finish()
 
 
 def _findings(model: Model) -> dict[str, object]:
     status = status_of(model)
     bounded = status not in ("unbounded", "inforunbd")
-    solved = bounded and model.getNSols() > 0
+    objective = incumbent(model) if bounded and status != "infeasible" else None
+    solved = objective is not None
     return {
         "status": status,
         "nodes": model.getNTotalNodes(),
         "lp_iterations": lp_iterations(model),
-        "objective": model.getSolObjVal(model.getBestSol()) if solved else None,
+        "objective": objective,
         "bound": model.getDualbound() if bounded else None,
         "gap": gap if solved and not model.isInfinity(gap := model.getGap()) else None,
         "verified": solved and is_verified(model),

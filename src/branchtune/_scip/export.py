@@ -25,11 +25,13 @@ def export(model: Model, name: str) -> tuple[str, dict[str, Value]]:
     with tempfile.TemporaryDirectory() as folder, captured_output():
         model.writeProblem(str(path := Path(folder, "model.cip")), genericnames=True, verbose=False)
         copy.readProblem(str(path))
-        text = path.read_text(encoding="utf-8")
+        text = path.read_text(encoding="utf-8", errors="replace")
     if any(map(branching_priority, model.getVars())):
         lost.append("branching priorities")
     if model.getNSols():
         lost.append("start solutions")
+    if not model.isInfinity(abs(model.getObjlimit())):
+        lost.append("objective limit")
     if _constraints(model) != _constraints(copy) or model.getNVars() != copy.getNVars():
         lost.append("lazy, modifiable or otherwise special constraints")
     if lost:

@@ -12,7 +12,7 @@ from pyscipopt.scip import ExprCons
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._models import Knapsacks, ModelText, Problem, Program
-from branchtune._models.builder import Built, load
+from branchtune._models.builder import Built
 from branchtune._scip.lean import lean_model
 from branchtune._scip.stated import state
 
@@ -27,8 +27,8 @@ class Layout(NamedTuple):
 @contextmanager
 def build(problem: Problem, lean: bool = False) -> Iterator[tuple[Model, Layout | None]]:
     if isinstance(problem, Built):
-        with problem.builder.running():  # which covers the callbacks of a solve too
-            yield _users_own(problem), None
+        with problem.built() as own:
+            yield _users_own(own, problem), None
         return
     model = lean_model() if lean and not isinstance(problem, ModelText) else Model()
     model.hideOutput()
@@ -45,8 +45,7 @@ def build(problem: Problem, lean: bool = False) -> Iterator[tuple[Model, Layout 
         model.free()  # it forms a cycle with its plugins, which would wait for the collector
 
 
-def _users_own(problem: Built) -> Model:
-    model = load(problem.builder)(problem.path)
+def _users_own(model: object, problem: Built) -> Model:
     if not isinstance(model, Model):
         kind = type(model).__name__
         raise BranchtuneError(f"{problem.builder} should return a pyscipopt.Model, not {kind}")

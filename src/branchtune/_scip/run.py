@@ -11,6 +11,10 @@ from pyscipopt import Model
 from branchtune._scip.library import count, lp_solver
 
 
+class ScipError(RuntimeError):
+    """SCIP itself failed, and not for lack of memory or in a callback."""
+
+
 @cache
 def scip_version() -> str:
     """The solver's build. Each release of SCIP comes with one SoPlex, so that goes unsaid."""
@@ -25,6 +29,15 @@ def status_of(model: Model) -> str:
     if status == "unknown" and model.getNSols() and model.getGap() == 0:
         return "optimal"  # now and then, SCIP closes the gap and does not say so
     return re.sub(r"^(?:total)?(\w+)limit$", r"\1_limit", status)
+
+
+def incumbent(model: Model) -> float | None:
+    """The best solution's value. SCIP also keeps solutions that do not beat an objective limit."""
+    if (best := model.getBestSol()) is None:
+        return None
+    value, limit = float(model.getSolObjVal(best)), model.getObjlimit()
+    beats = model.isLT if model.getObjectiveSense() == "minimize" else model.isGT
+    return value if model.isInfinity(abs(limit)) or beats(value, limit) else None
 
 
 def is_verified(model: Model) -> bool:
@@ -63,9 +76,13 @@ def optimize(model: Model, interruptible: bool = False) -> None:
     previous, sys.unraisablehook = sys.unraisablehook, record
     try:
         (model.optimizeNogil if interruptible else model.optimize)()
+    except Exception as error:
+        if type(error) is Exception:  # PySCIPOpt has other kinds for memory and files
+            raise ScipError(error) from None
+        raise
     finally:
         sys.unraisablehook = previous
         if failures:
             raise failures[0] from None
     if status_of(model) in ("unknown", "" if interruptible else "userinterrupt"):
-        raise RuntimeError(f"SCIP stopped with status {model.getStatus()!r}")
+        raise ScipError(f"SCIP stopped with status {model.getStatus()!r}")

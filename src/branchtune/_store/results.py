@@ -43,9 +43,10 @@ class Results:
     @property
     def parameters(self) -> dict[str, Any]:
         """All SCIP parameters that are recommended, your own included, for `Model.setParams`."""
-        text, path = self.tuned.get("settings_file"), self.folder / "tuned.set"
-        if text is None and path.exists():
-            text = path.read_text(encoding="utf-8")
+        path = self.folder / "tuned.set"
+        text = (
+            path.read_text(encoding="utf-8") if path.exists() else self.tuned.get("settings_file")
+        )
         if text is None and self.tuned["setting"]:
             raise BranchtuneError(f"{self.folder}: this setting needs plugins; use `attach`")
         entries = re.findall(r"(?m)^([^#\s]+) = (.*)", text or "")

@@ -178,13 +178,15 @@ class Study:
                 [*_, last] = _EVENT.findall(log.read_text(errors="replace")) or [""]
                 if last.startswith(FAILED):
                     first, *more = last.split("\n")  # one traceback is enough
-                    causes.setdefault(first, "\n".join([f"{first} (see {log})", *more]))
+                    causes.setdefault(
+                        "".join(more) or first, "\n".join([f"{first} (see {log})", *more])
+                    )
                 elif last.startswith(STARTING):
                     last = last.partition("\n")[0]
                     causes[last] = f"{FAILED}the job crashed or was killed while {last} (see {log})"
         # A job that could not write its log has said why on its own standard error.
         unlogged = [line.rstrip() for line in self._terminal.hidden if line.startswith(FAILED)]
-        return [*(line for line in dict.fromkeys(unlogged) if line not in causes), *causes.values()]
+        return [*causes.values()] or [*dict.fromkeys(unlogged)]
 
 
 def _age(path: Path) -> float:

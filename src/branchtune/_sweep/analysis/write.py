@@ -29,9 +29,8 @@ def write_analysis(
     write_text(csv, as_csv(table))
     write_text(latex, as_latex(table, costs.experiment))
     verdict, settings = tune(costs, table), None
-    if costs.experiment.needs_plugins:
-        tuned.with_suffix(".set").unlink(missing_ok=True)  # of an earlier config
-    else:
+    tuned.with_suffix(".set").unlink(missing_ok=True)  # an earlier answer's
+    if not costs.experiment.needs_plugins:
         best = verdict["setting"]
         settings = settings_file(Setup.model_validate(best)) if best else ""
     write_json(tuned, {**verdict, "settings_file": settings, "answer": answer(verdict)})
