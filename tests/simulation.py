@@ -49,7 +49,7 @@ class Simulation:
         if len(self.orders) >= self.kill_after:
             raise KeyboardInterrupt
         self.orders.append(order)
-        setting, model, seed, cap, _ = order
+        setting, model, seed, cap, *_ = order
         noise = random.Random(f"{setting} {model} {seed}").gauss(0, self.spreads[0])
         hardness = random.Random(f"{self.seed} {model}").gauss(0, self.spreads[1])
         seconds = math.exp(hardness + noise + self.effect(setting, model))

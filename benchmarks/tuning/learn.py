@@ -13,9 +13,8 @@ import numpy as np
 from benchmarks.tuning.record import SPACE, read_record
 from branchtune._race.portfolios import SHIPPED, as_portfolio
 from branchtune._race.search import goals
-from branchtune._race.search.course import at, integral, reaches
+from branchtune._race.search.course import Course, Point, integral
 from branchtune._race.search.history import CAPPED, TIMED_OUT, History, Trial
-from branchtune._race.search.outlook import mean_profile
 from branchtune._race.search.portfolio import Portfolio
 from branchtune._race.search.space import Changes
 from branchtune._race.search.surrogate import Observation, Surrogate
@@ -35,8 +34,16 @@ _SHORT = 0.15
 
 class Family(NamedTuple):
     seen: list[Observation]
-    profile: dict[str, float]
     weight: float
+
+
+def at(course: Course, seconds: float) -> Point:
+    return next((point for point in reversed(course) if point.seconds <= seconds), Point())
+
+
+def reaches(course: Course, gap: float) -> float | None:
+    """When the gap first was that small."""
+    return next((point.seconds for point in course if point.gap <= gap), None)
 
 
 def _as_if(trial: Trial, name: str, limit: float) -> Trial:
@@ -62,18 +69,19 @@ def observed(label: str, trials: list[Trial], name: str) -> Family:
     costs = goals.Costs(goals.Goal(), MEASURES[name], History(trials))
     floor = 0.01 if name in ("objective", "bound") else 0  # or one closed gap would outweigh all
     seen = [
-        Observation(t.setting, t.model, "", math.log(costs.guessed(t) + floor), costs.is_stopped(t))
+        Observation(
+            t.setting, t.model, "", math.log(costs.penalised(t) + floor), costs.is_stopped(t)
+        )
         for t in trials[:200]
     ]
     # A single model is less than a family, and the hard families are what hard goals are for.
     weight = 0.35 if "/" in label else 4 if trials[0].budget else 1
-    return Family(seen, mean_profile([t for t in trials if not t.setting]), weight)
+    return Family(seen, weight)
 
 
 def _effects(families: list[Family]) -> dict[str, Any]:
     """Empirical Bayes, by expectation maximisation, on a linear model for each family."""
     changes, weights = list(SPACE.changes.values()), np.array([f.weight for f in families])
-    savings = np.array([[change.saving(f.profile) for change in changes] for f in families])
     normal = []
     for family in families:
         x = np.array([[c.name in o.setting for c in changes] for o in family.seen], float)
@@ -82,27 +90,22 @@ def _effects(families: list[Family]) -> dict[str, Any]:
             own = np.array(models) == model
             x[own], y[own] = x[own] - x[own].mean(axis=0), y[own] - y[own].mean()
         normal.append((x.T @ x / _NOISE**2, x.T @ y / _NOISE**2))
-    means, variances, per_share = np.zeros(len(changes)), np.full(len(changes), 0.3**2), 0.0
+    means, variances = np.zeros(len(changes)), np.full(len(changes), 0.3**2)
     for _ in range(15):
-        priors = means + per_share * savings
         covariances = [np.linalg.inv(gram + np.diag(1 / variances)) for gram, _ in normal]
-        parts = zip(covariances, normal, priors, strict=True)
-        own = np.array([c @ (moment + prior / variances) for c, (_, moment), prior in parts])
-        means = weights @ (own - per_share * savings) / (weights.sum() + _DOUBT)
-        per_share = (weights @ (savings * (own - means))).sum() / (weights @ savings**2).sum()
-        squares = (own - means - per_share * savings) ** 2 + [c.diagonal() for c in covariances]
+        parts = zip(covariances, normal, strict=True)
+        own = np.array([c @ (moment + means / variances) for c, (_, moment) in parts])
+        means = weights @ own / (weights.sum() + _DOUBT)
+        squares = (own - means) ** 2 + [c.diagonal() for c in covariances]
         variances = (weights @ squares + _DOUBT * _USUAL_SPREAD**2) / (weights.sum() + _DOUBT)
     table = np.round([means, np.sqrt(variances)], 2).T.tolist()
-    return {
-        "per_share": round(per_share, 2),
-        "effects": dict(zip(SPACE.changes, table, strict=True)),
-    }
+    return {"effects": dict(zip(SPACE.changes, table, strict=True))}
 
 
 def _settings(families: list[Family], prior: Portfolio) -> list[Changes]:
     """Greedily: each is the setting that most lowers the mean cost of each family's best so far."""
     weights = np.array([family.weight for family in families]) / sum(f.weight for f in families)
-    surrogates = [Surrogate(prior.effects_in(SPACE, f.profile), f.seen) for f in families]
+    surrogates = [Surrogate(prior.effects_in(SPACE), f.seen) for f in families]
 
     # Only what several families have run: a surrogate's own best point is mostly its error.
     runs = Counter(setting for family in families for setting in {o.setting for o in family.seen})

@@ -3,7 +3,6 @@
 import argparse
 import math
 import random
-from collections import defaultdict
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
@@ -18,8 +17,8 @@ from benchmarks.tuning.record import SPACE, read_record
 from benchmarks.tuning.stand_in import StandIn
 from branchtune._race.judge import judge_race
 from branchtune._race.portfolios import as_portfolio
-from branchtune._race.search import STAGES, explore, goals, outlook, space
-from branchtune._race.search.history import CAPPED, Event, History, Trial
+from branchtune._race.search import STAGES, explore, outlook
+from branchtune._race.search.history import Event, History, Trial
 from branchtune._race.search.portfolio import Portfolio
 from branchtune._race.search.race import Race
 from branchtune._race.search.stages import run_stage
@@ -33,11 +32,8 @@ VARIANTS = {
     "as shipped": [],
     "no list of settings": [(Portfolio, "settings", ())],
     "no learnt effects": [(Portfolio, "effects", {})],
-    "no statistics of the baseline": [(space.Change, "saving", lambda *_: 0)],
-    "no guess from the gap": [(goals.Costs, "guessed", goals.Costs.penalised)],
-    "no capping": [(explore, "SLACK", 100), (explore, "_SLACK_OF_BASELINE", 100)],
-    "no jumps": [(explore, "_JUMPS", 0)],
-    "the list alone": [(explore, "_around", lambda *_: set())],
+    "no capping": [(explore, "CAP_FACTOR", 100), (explore, "CAP_FACTOR_ON_BASELINE", 100)],
+    "the list alone": [(explore, "_neighbours", lambda *_: set())],
     "scikit-learn's forest as the model": [(outlook, "Surrogate", Forest)],
 }
 
@@ -95,29 +91,13 @@ def one_family(options: argparse.Namespace, family: str) -> dict[str, list[Outco
     return found | {"the best on record": [Outcome(-cost, -cost, size)] * options.runs}
 
 
-def guessing_errors(record: dict[str, list[Trial]]) -> str:
-    """Stops each finished solve at a random share of its time, and guesses that time again."""
-    lot, errors = random.Random(0), defaultdict(list)
-    for trials in record.values():
-        finished = [t for t in trials[:60] if t.result.status == "optimal" and t.result.course]
-        for trial in finished:
-            others = History(other for other in finished if other is not trial)
-            costs, cap = goals.Costs(goals.Goal(), goals.SECONDS, others), trial.result.seconds
-            cap *= math.exp(-lot.uniform(0, math.log(4)))
-            cut = trial._replace(cap=cap, result=trial.result._replace(status=CAPPED, seconds=cap))
-            for name, guess in (("the gap", costs.guessed), ("twice the cap", costs.penalised)):
-                errors[name].append(math.log(guess(cut) / trial.result.seconds) ** 2)
-    told = (f"{math.sqrt(fmean(own)):.2f} from {name}" for name, own in errors.items())
-    return f"Root mean square error of a stopped solve's log time: {', '.join(told)}."
-
-
 def predicting_errors(record: dict[str, list[Trial]], family: str) -> list[float]:
     """Of the surrogate on recorded solves, once it has seen a few: with and without effects."""
     learnt = as_portfolio(learn(record, "time", left_out=family))
-    seen, profile, _ = observed(family, record[family], "time")
+    seen, _ = observed(family, record[family], "time")
     errors = []
     for portfolio in (learnt, learnt._replace(effects={})):
-        effects = portfolio.effects_in(SPACE, profile)
+        effects = portfolio.effects_in(SPACE)
         lot, squares = random.Random(0), []
         for _ in range(_DRAWS):
             lot.shuffle(order := [*seen])
@@ -140,7 +120,6 @@ def main(parser: argparse.ArgumentParser) -> None:
         families = list(pool.map(partial(one_family, options), options.only))
         errors = list(pool.map(partial(predicting_errors, record), options.only))
     rows = {name: [race for own in families for race in own[name]] for name in families[0]}
-    print(guessing_errors(record))
     learnt, plain = map(fmean, zip(*errors, strict=True))
     better = f"lower on {sum(own < other for own, other in errors)} of {len(errors)} families"
     print(

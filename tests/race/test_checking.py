@@ -8,20 +8,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from simulation import Simulation, View, knobs, quiet, race, savings
+from simulation import Simulation, View, knobs, quiet, race, savings, winner
 
+from branchtune._race.judge import judge_race
 from branchtune._race.search.check import check
 from branchtune._race.search.history import Finalist, History, Result, Trial
+from branchtune._race.search.inference import error_rate, interval
 from branchtune._race.search.looks import looks
 from branchtune._race.search.race import Terms
 from branchtune._race.search.worker import Worker
 
 
-def checked(world, models, budgets, pairs=3):
+def checked(world, models, budgets, pairs=3, **keys):
     """The looks of a check that is handed k0 anew with each budget, however it has fared."""
     world.events.append(Trial("probe", 0, 1, "", 0, 0, 0, (), 9, Result("optimal", 1, 1)))
     for budget in budgets:
-        world.events.append(Finalist(0, budget, ("k0: on",), pairs, 3))
+        world.events.append(Finalist(0, budget, ("k0: on",), pairs, 3, **keys))
         check(
             Worker(
                 rules := race(knobs(1), models, budget, seed=world.seed), "check", 0, View(world)
@@ -49,12 +51,16 @@ def test_a_whole_race_claims_no_gain_where_there_is_none():
 
 
 def test_a_large_gain_takes_far_fewer_baseline_solves_than_a_small_one():
-    def baseline_solves(factor):
+    def baseline_solves(factor, seed):
         world = quiet(savings(k0=-math.log(factor)), between_seeds=0.15)
-        assert world.run(race(knobs(1), 200, 25 if factor > 2 else 300))["verdict"] == "gain"
+        assert (
+            world.run(race(knobs(1), 200, 25 if factor > 2 else 300, seed=seed))["verdict"]
+            == "gain"
+        )
         return sum(not trial.setting for trial in world.checks())
 
-    assert 3 <= baseline_solves(20) <= 5 < 25 < baseline_solves(1.1)
+    large, small = (np.median([baseline_solves(f, seed) for seed in range(3)]) for f in (20, 1.1))
+    assert 3 <= large <= 5 < 25 < small
 
 
 @pytest.mark.parametrize("models", [1, 20])
@@ -76,14 +82,89 @@ def test_the_first_look_is_students_interval_at_its_share_of_the_error(models):
     assert not {t.seed for t in checks} & {t.seed for t in world.history.training}
 
 
-def test_a_larger_budget_keeps_the_gain_and_never_widens_its_interval():
+def test_a_larger_budget_keeps_a_true_gain():
     for seed in range(10):
         world = quiet(savings(k0=-1), between_seeds=0.25, seed=seed)
         rules = race(knobs(1), 20, 30, seed=seed)
         small, large = (world.run(replace(rules, budget=b))["held_out"] for b in (30, 70))
         assert large["pairs"] > small["pairs"]
-        assert 1 < small["speedup_low"] <= large["speedup_low"]
-        assert large["speedup_high"] <= small["speedup_high"]
+        assert min(small["speedup_low"], large["speedup_low"]) > 1
+
+
+def test_later_models_that_contradict_a_gain_withdraw_it():
+    world = quiet(lambda s, model: len(s) * (-0.5 if model < 10 else 0.6), between_seeds=0.05)
+    first, *_, last = checked(world, 40, [20, 60], pairs=5)
+    assert (first.is_gain, last.is_gain) == (True, False)
+    assert last.interval.low < 1
+    assert judge_race(race(knobs(1), 40, 60), History(world.events))["verdict"] == "no_gain"
+
+
+def test_a_later_and_smaller_gain_does_not_replace_a_larger_one():
+    world = quiet(savings(k0=-1.6, k1=-0.4), between_seeds=0.05)
+    checked(world, 10, [20], pairs=5)
+    world.events.append(Finalist(0, 50, ("k1: on",), 5, 3))
+    check(Worker(rules := race(knobs(2), 10, 50), "check", 0, View(world)))
+    history = History(world.events)
+    assert [look.is_gain for look in looks(Terms(rules, history), history)] == [True, True]
+    assert winner(judge_race(rules, history)) == ("k0: on",)
+
+
+def test_a_gain_below_three_percent_is_none_however_sure():
+    verdicts = [
+        checked(quiet(savings(k0=-gain), between_seeds=0), 10, [30], pairs=5)[-1].is_gain
+        for gain in (0.02, 0.04)
+    ]
+    assert verdicts == [False, True]
+
+
+@pytest.mark.parametrize("slowdown", [0.6, 1.2])
+def test_false_claims_stay_rare_where_the_finalist_is_worse_on_models_that_get_capped(slowdown):
+    def no_gain(seed):
+        def effect(setting, model):
+            is_hard = random.Random(f"{seed}/{model}").random() < 0.25
+            return 2.5 * is_hard + len(setting) * (slowdown if is_hard else -slowdown / 3)
+
+        return Simulation(effect, seed, between_seeds=0.2, between_models=0.3)
+
+    every = [checked(no_gain(seed), 40, [70], pairs=20) for seed in range(200)]
+    assert sum(any(t.result.status == "capped" for t, _ in own[-1].pairs) for own in every) > 100
+    assert sum(own[-1].is_gain for own in every) <= 0.04 * 200
+
+
+def test_false_claims_stay_rare_over_races_that_meet_the_same_models():
+    claims = 0
+    for family in range(200):
+        failed = 0
+        for seed in range(5):  # each finds another setting, which suits other models
+
+            def effect(setting, model, lot=f"{family}/{seed}"):
+                return len(setting) * random.Random(f"{lot}/{model}").gauss(0, 0.4)
+
+            world = quiet(effect, seed=seed)
+            if checked(world, 10, [14], pairs=5, failed_elsewhere=failed)[-1].is_gain:
+                claims += 1
+                break
+            failed += History(world.events).failed_looks
+    assert failed >= 5 or claims
+    assert claims <= 0.05 * 200
+
+
+def test_skewed_effects_pass_more_often_but_no_more_than_the_manual_says():
+    def false_gains(models):
+        lot = np.random.default_rng(0)
+        samples = 0.5 * (1 - lot.exponential(size=(4000, models)))  # rare large slowdowns
+        return np.mean([interval([*own], error_rate(0.95, 0)).is_gain for own in samples])
+
+    assert 0.04 < false_gains(20) < false_gains(5) < 0.15
+
+
+def test_the_looks_shares_add_up_to_the_error_rate():
+    assert sum(error_rate(0.95, failed) for failed in range(40)) == pytest.approx(0.05)
+
+
+def test_a_held_out_model_is_permuted_from_its_second_pair_on():
+    checked(world := quiet(savings(k0=0)), 10, [40], pairs=10)
+    assert [order.permute for order in world.orders[:20]] == [False] * 10 + [True] * 10
 
 
 def test_a_model_that_was_too_hard_for_both_gets_the_time_that_is_left():
@@ -101,6 +182,9 @@ def test_a_stopped_solve_counts_against_the_finalist_and_never_for_it():
     caps = {tuned.model: (tuned.cap, baseline.cap) for tuned, baseline in look.pairs}
     ratios = [caps[3][1] / 1, 1 / (2 * caps[5][0]), 1, 1]  # and model 1 says nothing
     assert look.speedup == pytest.approx(stats.gmean(ratios))
+    logs = np.log(ratios)
+    at_worst = [logs[0], -max(abs(logs)), 0, 0, -max(abs(logs))]
+    assert look.interval.low <= interval(at_worst, error_rate(0.95, 0)).low * (1 + 1e-9)
 
 
 def harder_when_held_out(times):

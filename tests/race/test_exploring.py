@@ -16,7 +16,7 @@ from branchtune._race.search.surrogate import Observation, Shape, Surrogate
 @pytest.mark.parametrize("workers", [1, 2, 5])
 def test_it_finds_a_short_setting_and_measures_it(workers):
     extras, worths = [], []
-    for seed in range(4):
+    for seed in range(8):
         world = quiet(savings(k3=-0.7, k7=-0.4, k9=0.5), seed=seed)
         found = world.run(race(knobs(12), 20, 100, workers=workers, seed=seed))
         worth = {change["change"]: change["slower_without"] for change in found["changes"]}
@@ -52,15 +52,15 @@ def test_held_out_costs_cannot_reach_the_choice():
     assert (verdict, other) == ("gain", "no_gain")
 
 
-def test_the_earlier_winner_comes_first_and_then_the_portfolio_in_the_profiles_order():
+def test_the_earlier_winner_comes_first_and_then_the_portfolio_and_idle_parts_never():
     parts = ("idle", "cheap", "costly", "old")
-    space = Space(Change(part, "off", {part: 0}, part, 1) for part in parts)
-    portfolio = Portfolio([("cheap: off",), ("costly: off",)], per_share=-1)
+    space = Space(Change(part, "off", {part: 0}, part) for part in parts)
+    portfolio = Portfolio([("cheap: off",), ("costly: off",)])
     profile = {"profile": {"cheap": 0.01, "costly": 0.8}}
     world = quiet(lambda setting, _: 0.3 * len(setting), answer=lambda *_: profile)
     world.run(race(space, 20, 100, portfolios={"time": portfolio}, earlier_winner=("old: off",)))
     tried = list(dict.fromkeys(order.setting for order in world.orders if order.setting))
-    assert tried[:3] == [("old: off",), ("costly: off",), ("cheap: off",)]
+    assert tried[:3] == [("old: off",), ("cheap: off",), ("costly: off",)]
     assert not any("idle: off" in setting for setting in tried)
 
 
@@ -110,16 +110,8 @@ def test_losers_cost_little_and_a_small_space_comes_to_an_end():
     assert world.history.spent < 100
 
 
-def test_jumps_get_out_of_a_trap():
-    def only_together(setting, _):
-        return 0.4 * len(setting) - 2.2 * ({"k1: on", "k4: on"} <= set(setting))
-
-    found = quiet(only_together).run(race(knobs(6), 20, 200))
-    assert (found["verdict"], winner(found)) == ("gain", ("k1: on", "k4: on"))
-
-
 def test_a_change_that_others_override_or_stop_is_left_out():
-    every = Change("all", "off", {"a": 0, "b": 0}, "cuts", 1, ("cuts",))
+    every = Change("all", "off", {"a": 0, "b": 0}, "cuts", ("cuts",))
     space = Space([every, Change("a", "off", {"a": 0}), Change("c", "1", {"c": 1}, "cuts/c")])
     assert space.combine("a: off", "c: 1", "all: off", "gone: since") == ("all: off",)
 

@@ -46,16 +46,9 @@ def test_giving_up_is_never_a_quick_finish(goal):
     costs = Costs(Goal.parse(goal), goals.SECONDS, History())
     for status in ("node_limit", "sol_limit", "stallnode_limit", "bestsol_limit", "mem_limit"):
         quitter = trial(status, 0.1, **found)
-        assert costs.penalised(quitter) == costs.guessed(quitter) == 20
+        assert costs.penalised(quitter) == 20
     assert costs.penalised(trial("infeasible", 0.1)) == 0.1
     assert not Goal.parse("gap=1%").is_reached(Result("gap_limit", 1, 1, gap=0.05))
-
-
-def test_a_stopped_solve_that_came_closer_is_guessed_to_cost_less():
-    finished = trial("optimal", 4, course=[Point(1, 10, 5), Point(3.6, 10, 9), Point(4, 10, 10)])
-    costs = Costs(Goal(), goals.SECONDS, History([finished]))
-    near, far = (trial("capped", 8, 8, course=[Point(7, 10, dual)]) for dual in (9, 5))
-    assert 8 < costs.guessed(near) < costs.penalised(near) < costs.guessed(far)
 
 
 def unfinished(better, **found):

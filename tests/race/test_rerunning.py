@@ -1,7 +1,11 @@
 """What a race takes over from the ones before it in its folder."""
 
+from programs import experiment, packing_lp
 from races import raced
 from studies import write_models
+
+from branchtune._race.search.history import Account
+from branchtune._study.kinds import make_plan
 
 
 def trained(results):
@@ -33,3 +37,35 @@ def test_a_renamed_model_is_still_one_that_was_trained_on(tmp_path, restarts_are
     later = raced(tmp_path, instances=instances, **restarts_are_slow).instances
     assert later["held_out"].sum() == 5
     assert not {f"new_{name}" for name in seen} & set(later.query("held_out")["instance"])
+
+
+def test_another_seed_meets_the_same_models_with_what_is_left_of_the_error_rate(tmp_path):
+    keys = {"instances": write_models(tmp_path / "models", 10), "samples": None, "budget": 9}
+
+    def plan(**more):
+        return make_plan(experiment(**keys | more), tmp_path)
+
+    (first := plan()).journal().record(Account(0, 2))
+    first.remember()
+    assert plan().race.failed_elsewhere == 0, "its own looks are in its own journal"
+    assert (set(plan(seed=1).held_out), plan(seed=1).race.failed_elsewhere) == (
+        set(first.held_out),
+        2,
+    )
+    for index in range(10):
+        (tmp_path / "models" / f"m{index}.lp").unlink()
+        (tmp_path / "models" / f"new{index}.lp").write_text(packing_lp(index + 50, 12, 3))
+    assert plan().race.failed_elsewhere == 0
+
+
+def test_each_goal_has_a_journal_of_its_own(tmp_path):
+    keys = {"instances": write_models(tmp_path / "models", 1), "samples": None, "budget": 9}
+    make_plan(experiment(**keys), tmp_path).journal().record(Account(0, 1))
+    assert list(make_plan(experiment(**keys), tmp_path).journal().news())
+    assert not list(make_plan(experiment(**keys, goal="gap=1%"), tmp_path).journal().news())
+
+
+def test_a_gap_as_the_goal_stops_the_races_solves_there(tmp_path):
+    hard = {"instances": {"family": "auction", "items": 40, "bids": 150}, "samples": 2}
+    trials = raced(tmp_path, goal="gap=50%", budget=2, **hard).trials
+    assert "gap_limit" in set(trials["status"])

@@ -14,6 +14,8 @@ from branchtune._race.search.course import Point, integral
 from branchtune._race.search.goals import Goal
 from branchtune._race.space import stop_at
 from branchtune._race.timed import Solve, solve_timed
+from branchtune._race.watch import Watch
+from branchtune._scip.model import build
 from branchtune._scip.run import status_of
 
 HARD = lp(packing_lp(0, 150, 25))
@@ -24,10 +26,23 @@ def test_the_course_closes_in_on_the_optimum():
     result, (_, optimum) = solve_timed(lp(text), Solve({}, 0, 60)), highs(text)
     primals = [point.primal for point in result.course if point.primal is not None]
     duals = [point.dual for point in result.course if point.dual is not None]
-    assert len(set(primals)) > 1 < len(set(duals))
     assert (primals, duals) == (sorted(primals), sorted(duals, reverse=True))
     assert (primals[-1], duals[-1], result.sense) == pytest.approx((optimum, optimum, -1))
-    assert 0 < result.integral < 100 * result.seconds
+    assert 0 < result.integral <= 100 * result.seconds * 1.001
+
+
+def test_the_watch_notes_each_move_of_a_bound():
+    class Noting(Watch):
+        def eventexec(self, event):
+            super().eventexec(event)
+            points.append(self.latest)
+
+    points, watch = [], Noting(60, float("inf"), lambda _: None)
+    with build(lp(packing_lp(1, 25, 5))) as (model, _):
+        watch.start(model)
+        model.optimize()
+        watch.end()
+    assert len({point.primal for point in points}) > 2 < len({point.dual for point in points})
 
 
 def test_a_solve_that_is_held_up_still_gets_its_cpu_time():

@@ -166,7 +166,9 @@ class Plan(ABC):
         except BranchtuneError:
             return {}
 
-    def where_the_answer_is(self) -> str:
+    def where_the_answer_is(self, is_gain: bool) -> str:
+        if not is_gain:
+            return f"Evidence: {self.folder / 'tuned.json'}"
         found = sorted(self.folder.glob("tuned.*"), reverse=True)
         return f"Setting and evidence: {', '.join(map(str, found))}"
 
@@ -180,6 +182,8 @@ class Plan(ABC):
 
 
 def _difference(key: str, old: Any, new: Any) -> str:
+    if key == "scip":
+        return "your SCIP parameters changed"
     if isinstance(new, dict | list) or None in (old, new):
         return f"`{key}` changed"
     return f"`{key}` was {old} and is {new}"

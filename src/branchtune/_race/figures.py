@@ -38,7 +38,7 @@ def draw_race(results: Results, paths: Sequence[Path], options: FigureOptions) -
         left, right = top.subfigures(1, 2, squeeze=False)[0]
         _models(left.subplots(), tuned)
         changes, search = right.subplots(2, height_ratios=[1 + len(tuned["changes"]), 5])
-        _changes(changes, tuned["changes"])
+        _changes(changes, tuned["changes"], tuned["verdict"] == "gain")
         _search(search, tuned)
         for panel in below:
             _bounds(panel, results.trials, tuned)
@@ -72,13 +72,18 @@ def _short(name: object) -> str:
     return text if len(text) < 27 else f"…{text[-25:]}"
 
 
-def _changes(axes: Axes, changes: list[dict[str, Any]]) -> None:
+def _changes(axes: Axes, changes: list[dict[str, Any]], is_gain: bool) -> None:
     changes = sorted(changes, key=lambda change: -change["slower_without"])
     factors = [change["slower_without"] for change in changes]
-    bars = axes.barh(range(len(changes)), [f - 1 for f in factors], 0.6, left=1, color=BLUE)
+    bars = axes.barh(
+        range(len(changes)), [f - 1 for f in factors], 0.6, left=1, color=BLUE if is_gain else GREY
+    )
     axes.bar_label(bars, [*map(times, factors)], padding=2, fontsize="small")
     axes.set_yticks(range(len(changes)), [c["change"][:36] for c in changes], fontsize="small")
-    axes.set(title="(b) Times worse without it", ylim=(len(changes) - 0.4, -0.6))
+    title = (
+        "(b) Estimated times worse without it" if is_gain else "(b) Rejected: training estimates"
+    )
+    axes.set(title=title, ylim=(len(changes) - 0.4, -0.6))
     axes.set_xlim(min(*factors, 1) - 0.2 * (min(factors) < 1), 1 + 1.4 * max(max(factors) - 1, 0.2))
 
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._race.search.course import Point
-from branchtune._race.search.history import Claim, Event, Finalist, Leader, Result, Trial
+from branchtune._race.search.history import Account, Claim, Event, Finalist, Leader, Result, Trial
 from branchtune._store.atomic import atomic
 from branchtune._store.released import RENAMED_CHANGES
 
-_EVENTS: dict[str, Any] = {kind.__name__: kind for kind in (Claim, Finalist, Leader)}
+_EVENTS: dict[str, Any] = {kind.__name__: kind for kind in (Account, Claim, Finalist, Leader)}
 
 
 class Journal:
@@ -67,7 +67,8 @@ def _event(fields: dict[str, Any]) -> Event | None:
     """Release ae85b52 did not name its events. Its trials count, and its other events do not."""
     kind, stored = _EVENTS.get(fields.pop("event", "")), fields.pop("result", None)
     renamed = {} if fields.pop("names", None) else RENAMED_CHANGES
-    fields["setting"] = tuple(renamed.get(name, name) for name in fields.get("setting", ()))
+    if "setting" in fields:
+        fields["setting"] = tuple(renamed.get(name, name) for name in fields["setting"])
     if stored is None:
         return kind(**fields) if kind else None
     result = Result(*stored)

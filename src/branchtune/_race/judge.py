@@ -6,7 +6,7 @@ from typing import Any
 
 from branchtune._race.search.goals import INTEGRAL, SECONDS, SMALLEST_GAP
 from branchtune._race.search.history import CAPPED, CRASHED, TIMED_OUT, History, Trial
-from branchtune._race.search.looks import Look, costs_by_model, looks
+from branchtune._race.search.looks import Look, costs_by_model, is_cut_off, looks
 from branchtune._race.search.outlook import Outlook
 from branchtune._race.search.race import Race, Terms
 from branchtune._race.search.space import Changes, without
@@ -68,11 +68,12 @@ def judge_race(race: Race, history: History) -> Findings:
 
 
 def _deciding(terms: Terms, history: History, faults: dict[Changes, str]) -> Look:
-    """The latest look that shows a gain, so that a larger budget cannot lose an answer."""
+    """The largest of the gains that their settings' latest looks confirm, or else the last look."""
     last = {look.setting: look for look in looks(terms, history)}
-    finalists = [history.finalists[budget].setting for budget in sorted(history.finalists)]
-    latest = [last.get(setting, Look(setting, [])) for setting in reversed(finalists or [()])]
-    return next((k for k in latest if k.is_gain and k.setting not in faults), latest[0])
+    if gains := [look for look in last.values() if look.is_gain and look.setting not in faults]:
+        return max(gains, key=lambda look: look.speedup or 0)
+    setting = history.finalists[max(history.finalists)].setting if history.finalists else ()
+    return last.get(setting, Look(setting, []))
 
 
 def _verdict(
@@ -89,7 +90,7 @@ def _verdict(
         return "too_few_samples", "budget"
     if not look.setting:
         return "no_gain", "no_winner"
-    return ("no_gain", "unconfirmed") if look.low else ("too_few_samples", "budget")
+    return ("no_gain", "unconfirmed") if look.interval else ("too_few_samples", "budget")
 
 
 def _evidence(terms: Terms, look: Look) -> dict[str, Any]:
@@ -103,22 +104,24 @@ def _evidence(terms: Terms, look: Look) -> dict[str, Any]:
         [*means.values()] if race.held_out else [[*p] for own in by_model.values() for p in own]
     )
     tuned, baseline = (_geometric([sample[side] for sample in samples]) for side in (0, 1))
+    _, low, high, error = look.interval or (None, None, None, None)
     used = sum(map(len, by_model.values()))
     return {
         "instances": len(by_model),
         "saving": look.speedup and 1 - 1 / look.speedup,
-        "low": look.low and 1 - 1 / look.low,
-        "high": look.high and 1 - 1 / look.high,
-        "standard_error": look.standard_error,
+        "low": low and 1 - 1 / low,
+        "high": high and 1 - 1 / high,
+        "standard_error": error,
         "tuned": tuned and max(tuned - floor, 0),
         "baseline": baseline and max(baseline - floor, 0),
         "speedup": look.speedup,
-        "speedup_low": look.low,
-        "speedup_high": look.high,
+        "speedup_low": low,
+        "speedup_high": high,
         "new_models": bool(race.held_out),
         "unchecked": len(race.held_out or race.training) - len(by_model),
         "pairs": used,
         "pairs_unfinished": len(pairs) - used,
+        "pairs_cut_off": sum(is_cut_off(tuned) for tuned, _ in pairs),
         "stopped": [sum(costs.is_stopped(pair[side]) for pair in pairs) for side in (0, 1)],
         "no_solution": [sum(p[side].result.objective is None for p in pairs) for side in (0, 1)],
         "gaps": [_median_gap([pair[side] for pair in pairs]) for side in (0, 1)],

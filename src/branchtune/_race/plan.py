@@ -1,7 +1,7 @@
 """What a race is run on, and what it takes over from earlier races in its folder."""
 
 from functools import cached_property
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.plan import Plan, held_out
@@ -28,6 +28,10 @@ class Start(TypedDict):
     trained: list[str]
     """What its training models are known by."""
     earlier_winner: list[str]
+    tested: NotRequired[list[str]]
+    """What the models of its check are known by."""
+    failed_elsewhere: NotRequired[int]
+    """The looks of other races at those models that confirmed nothing. Each run counts anew."""
 
 
 class RacePlan(Plan):
@@ -76,6 +80,7 @@ class RacePlan(Plan):
             experiment.confidence,
             read_portfolios(),
             tuple(self.starts[self._key]["earlier_winner"]),
+            self.starts[self._key].get("failed_elsewhere", 0),
         )
 
     @cached_property
@@ -101,6 +106,13 @@ class RacePlan(Plan):
         """Of every race that this folder has seen, by key. The latest comes last."""
         earlier: dict[str, Start] = dict(self.earlier.get("races", {}))
         own = earlier.pop(self._key, None) or self._start(earlier)
+        tested = [self._marks(name) for name in own["held_out"] or self.identities]
+        own["tested"] = [mark for marks in tested for mark in marks]
+        own["failed_elsewhere"] = sum(
+            History(self.journal(key).news()).failed_looks
+            for key, start in earlier.items()
+            if _has_met_most(start, tested)
+        )
         return {**earlier, self._key: own}
 
     def _start(self, earlier: dict[str, Start]) -> Start:
@@ -136,3 +148,9 @@ class RacePlan(Plan):
     def adopt(self, findings: dict[str, Any]) -> None:
         super().adopt(findings)
         self.starts = findings["races"]
+
+
+def _has_met_most(start: Start, models: list[list[str]]) -> bool:
+    """Whether a race's check had at least half of these models, each given by its marks."""
+    met = set(start.get("tested", ()))
+    return 2 * sum(not met.isdisjoint(marks) for marks in models) >= len(models)

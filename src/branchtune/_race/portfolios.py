@@ -20,4 +20,4 @@ def read_portfolios() -> dict[str, Portfolio]:
 def as_portfolio(fields: dict[str, Any]) -> Portfolio:
     settings = [tuple(setting.split("; ")) for setting in fields["settings"]]
     effects = {name: Effect(*effect) for name, effect in fields["effects"].items()}
-    return Portfolio(settings, effects, fields["per_share"])
+    return Portfolio(settings, effects)

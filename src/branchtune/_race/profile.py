@@ -21,48 +21,46 @@ HEURISTICS = {
 
 
 def profile_of(model: Model) -> Profile | None:
-    """A part is missing if it never ran. A share is raised where the part costs more than its own
-    time, as cuts do through the LP, and lowered where it earned its time."""
+    """Each part's share of the solving time. A part is missing if it never ran, and has 0 where
+    SCIP does not time it."""
     with tempfile.TemporaryDirectory() as folder:
         model.writeStatisticsJson(str(path := Path(folder, "statistics.json")))
         try:
             tables = json.loads(path.read_bytes())
         except ValueError:  # SCIP escapes nothing, not even a quote in the name of a user's plugin
             return None
-    total = max(tables["timing"]["solving_time"], 1e-6)
 
-    def ran(table: str, calls: str = "calls") -> dict[str, Any]:
-        plugins = tables.get(table, {}).get("plugins", {})
-        return {name: row for name, row in plugins.items() if row.get(calls)}
+    def plugins(table: str, calls: str | None = "calls") -> dict[str, Any]:
+        rows = tables.get(table, {}).get("plugins", {})
+        return {name: row for name, row in rows.items() if not calls or row.get(calls)}
 
     seconds: dict[str, float] = {"presolving": tables["timing"]["presolving_time"]}
     for name in ("probing", "symmetry"):  # SCIP does not count their calls reliably
-        row = tables.get("presolver", {}).get("plugins", {}).get(name, {})
-        seconds[f"presolver/{name}"] = row.get("exec_time", 0)
-    if separators := ran("separator"):
+        row = plugins("propagator", None).get(name, {})
+        seconds[f"presolver/{name}"] = row.get("presolve_time", 0)
+    if separators := plugins("separator"):
         seconds |= {f"separating/{name}": row["exec_time"] for name, row in separators.items()}
-        seconds["separating"] = sum(row["exec_time"] for row in separators.values()) + 0.2 * total
+        seconds["separating"] = sum(row["exec_time"] for row in separators.values())
         if max(row["root_calls"] for row in separators.values()) > 5:
-            seconds["many rounds"] = 0.8 * seconds["separating"]
+            seconds["many rounds"] = 0
         if any(row["calls"] > row["root_calls"] for row in separators.values()):
             seconds["tree cuts"] = 0
-    wasted = {
-        name: row["time"] * (0.6 if row["best_solutions_found"] else 1.2)
-        for name, row in ran("heuristics").items()
-    }
-    seconds |= {f"heuristics/{name}": 0.7 * time for name, time in wasted.items()}
-    for kind, names in {"heuristics": wasted, **HEURISTICS}.items():
-        if times := [wasted[name] for name in names if name in wasted]:
-            seconds[kind] = sum(times) * (1.2 if kind == "heuristics" else 0.8)
-    if rules := ran("branchrules", "nlpcalls"):
-        seconds["branching"] = sum(row["time"] for row in rules.values()) + 0.03 * total
+    heuristics = {name: row["time"] for name, row in plugins("heuristics").items()}
+    seconds |= {f"heuristics/{name}": time for name, time in heuristics.items()}
+    for kind, names in {"heuristics": heuristics, **HEURISTICS}.items():
+        if times := [heuristics[name] for name in names if name in heuristics]:
+            seconds[kind] = sum(times)
+    if rules := plugins("branchrules", "nlpcalls"):
+        seconds["branching"] = sum(row["time"] for row in rules.values())
     conflict = tables.get("conflict", {})
     if any(value for key, value in conflict.items() if key.endswith("_calls")):
-        seconds["conflicts"] = 3 * sum(v for key, v in conflict.items() if key.endswith("_time"))
+        seconds["conflicts"] = sum(v for key, v in conflict.items() if key.endswith("_time"))
     if (first := tables.get("root", {}).get("first_lp_time")) is not None:
-        seconds |= {"lp": 0, "first LP": first / 2}
+        simplex = (tables.get("lp", {}).get(kind, {}) for kind in ("primal_lp", "dual_lp"))
+        seconds |= {"lp": sum(row.get("time", 0) for row in simplex), "first LP": first}
     if model.getNRuns() > 1:
-        seconds["restarts"] = 0.35 * total
+        seconds["restarts"] = 0
     if model.getNTotalNodes() > model.getNRuns():
         seconds["tree"] = 0
+    total = max(tables["timing"]["solving_time"], 1e-6)
     return {part: round(time / total, 3) for part, time in seconds.items()}

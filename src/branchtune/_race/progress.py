@@ -23,9 +23,11 @@ def announce(plan: RacePlan) -> list[str]:
     else:
         lines = [f"{models}, too few to hold some out. The result is checked with fresh seeds."]
     if not history.trials and len(plan.starts) > 1:
-        first = " The earlier winner is tried first." * bool(race.earlier_winner)
+        first = " The earlier winner is tried first." if race.earlier_winner else ""
         why = "; ".join(plan.changes()) or "the models are not the same as before"
         lines.append(f"This is a new race, because {why}.{first}")
+    if not history.trials and race.failed_elsewhere:
+        lines.append("Earlier checks confirmed nothing on these models, so this one is stricter.")
     if not race.budget:
         return [*lines, "The first solves will decide the budget."]
     cores, left = min(race.workers, plan.cores), max(race.budget - history.spent, 0)
@@ -76,7 +78,7 @@ def _notices(plan: RacePlan, terms: Terms) -> list[str]:
     if not race.budget:
         solve = duration(sum(terms.seconds) / len(terms.seconds))
         lines.append(f"A solve takes about {solve}, so the budget is {duration(terms.budget)}.")
-    if terms.workers < min(race.workers, plan.cores) and terms.room(terms.seconds) >= 1:
+    if terms.workers < min(race.workers, plan.cores) and terms.budget_ratio(terms.seconds) >= 1:
         lines.append(
             f"The budget buys few solves, so the race uses only {count(terms.workers, 'core')}. "
             "That takes longer, but each solve learns from the ones before it."

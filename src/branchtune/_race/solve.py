@@ -27,11 +27,13 @@ class _ThisMachine:
         self._problem = lru_cache(maxsize=8)(plan.problem)
 
     def solve(self, order: Order) -> Result:
-        race, (setting, model, seed, cap, integral_cap) = self._race, order
+        race, (setting, model, seed, cap, integral_cap, permute) = self._race, order
         parameters = {**race.space.parameters(setting), **self._fixed}
         print(f"{STARTING}instance {model} with {', '.join(setting) or 'no change'}", flush=True)
         # With few models, permuted copies stand in for the other models that there might be.
-        solve = Solve(parameters, seed, cap, not race.held_out, race.time_limit, integral_cap)
+        solve = Solve(
+            parameters, seed, cap, permute or not race.held_out, race.time_limit, integral_cap
+        )
         try:
             result = self._attempt(model, solve)
         except MishapError:

@@ -13,7 +13,7 @@ _LIMITED_SOLVES = 60
 
 
 def conclude(plan: Plan, tuned: RaceVerdict) -> list[str]:
-    return [*race_answer(tuned), plan.where_the_answer_is()]
+    return [*race_answer(tuned), plan.where_the_answer_is(tuned["verdict"] == "gain")]
 
 
 def race_answer(tuned: RaceVerdict) -> list[str]:
@@ -38,8 +38,10 @@ def race_answer(tuned: RaceVerdict) -> list[str]:
         lines.insert(0, f"Keep {baseline}: {why}")
     if tuned["cost"] == INTEGRAL and reason != "budget":
         lines.append(unfinished(tuned["time_limit"]))
-    if left := held_out["pairs_unfinished"]:
-        lines.append(f"Left out: {count(left, 'pair')} of solves in which neither finished.")
+    if cut_off := held_out["pairs_cut_off"]:
+        lines.append(
+            f"In {count(cut_off, 'pair')} the best setting ran out of time. Each counts against it."
+        )
     if tuned["baseline_fault"]:
         lines.append(f"Warning: with {baseline}, {tuned['baseline_fault']}.")
     for dropped in tuned["dropped"][:_MAX_DROPPED]:
@@ -129,10 +131,15 @@ def _no_gain(tuned: RaceVerdict) -> list[str]:
         return ["the best setting gave a wrong answer or crashed in the check."]
     if reason == "no_winner":
         return [f"none of the {count(budget['settings_tried'], 'setting')} tried is better.", *more]
-    ratio, low, high = (times(1 / held_out[f"speedup{end}"]) for end in ("", "_high", "_low"))
+    is_loss = held_out["speedup"] < 1
+    ends = [held_out[f"speedup{end}"] for end in ("", "_low", "_high")]
+    factor, low, high = map(times, [1 / ends[n] for n in (0, 2, 1)] if is_loss else ends)
+    better, worse = ("faster", "slower") if tuned["cost"] == SECONDS else ("better", "worse")
     return [
-        "the best setting shows no clear gain.",
-        f"On {_models(held_out)}, its {measured(tuned)} was {ratio} times theirs "
+        f"the best setting was {worse} in the check."
+        if is_loss
+        else "the best setting shows no clear gain.",
+        f"On {_models(held_out)}, it was {factor} times {worse if is_loss else better} "
         f"({100 * tuned['confidence']:g}% interval: {low} to {high}).",
         *more,
     ]
@@ -179,11 +186,17 @@ def _worst(tuned: RaceVerdict) -> str:
 
 
 def _scope(tuned: RaceVerdict) -> str:
-    held_out, (low, high) = tuned["held_out"], tuned["variables"]
+    held_out = tuned["held_out"]
+    models = held_out["instances"]
     if not held_out["new_models"]:
-        these = (
-            "this model" if held_out["instances"] + held_out["unchecked"] == 1 else "these models"
-        )
+        these = "this model" if models + held_out["unchecked"] == 1 else "these models"
         return f"This holds for {these} only. A verdict on new ones needs 5 to hold out, of 10."
+    low, high = held_out["variables"]
     size = f"{low:,}" if low == high else f"{low:,} to {high:,}"
-    return f"This holds only for models of about this size ({size} variables)."
+    scope = f"This holds only for models of about this size ({size} variables)."
+    if (missed := 0.8**models) < 0.05:
+        return scope
+    return (
+        f"{scope} So few cannot show a rare slowdown: one on a fifth of such models would be "
+        f"missed {missed:.0%} of the time."
+    )

@@ -31,7 +31,9 @@ def write_race(
     is_gain, own = found["verdict"] == "gain", plan.own_parameters
     best = plan.race.space.parameters(change["change"] for change in found["changes"])
     best = {name: value for name, value in best.items() if value != defaults()[name]}
-    variables = [record["variables"] for record in plan.records.values()]
+    sizes = {name: record["variables"] for name, record in plan.records.items()}
+    checked = [sizes[model["instance"]] for model in found["held_out"]["models"]]
+    found["held_out"]["variables"] = [min(checked), max(checked)] if checked else None
     verdict: RaceVerdict = {
         "format_version": FORMAT_VERSION,
         "experiment": experiment.name,
@@ -44,7 +46,7 @@ def write_race(
         "build": getattr(experiment.instances, "build", None),
         "goal": experiment.goal,
         "time_limit": plan.time_limit,
-        "variables": [min(variables), max(variables)],
+        "variables": [min(sizes.values()), max(sizes.values())],
         **found,
     }
     attached = {name: value for name, value in own.items() if name not in SET_BY_US}

@@ -21,16 +21,7 @@ class Point(NamedTuple):
 Course = Sequence[Point]
 
 
-def at(course: Course, seconds: float) -> Point:
-    return next((point for point in reversed(course) if point.seconds <= seconds), Point())
-
-
 def integral(course: Course, until: float) -> float:
     """Of the gap in percent, as SCIP reports it. The last gap holds until the end."""
     points = [Point(), *(point for point in course if point.seconds < until), Point(until)]
     return 100 * sum(a.gap * (b.seconds - a.seconds) for a, b in pairwise(points))
-
-
-def reaches(course: Course, gap: float) -> float | None:
-    """When the gap first was that small."""
-    return next((point.seconds for point in course if point.gap <= gap), None)

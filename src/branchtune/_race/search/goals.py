@@ -1,10 +1,8 @@
 """What a user wants of a solve, and what a solve costs by that standard."""
 
-import math
-from statistics import median
 from typing import NamedTuple
 
-from branchtune._race.search.course import Point, at, reaches
+from branchtune._race.search.course import Point
 from branchtune._race.search.history import CAPPED, TIMED_OUT, History, Result, Trial
 
 SECONDS, INTEGRAL = "seconds", "primal_dual_integral"
@@ -14,10 +12,6 @@ PENALTY = 2
 """A solve that did not reach its goal costs this many times its cap, as in the usual PAR2."""
 SMALLEST_GAP = 1e-4
 """Added to a gap, so that the ratio of two gaps exists, and rounding errors are no gain."""
-_LONGEST_GUESS = 4
-"""Times the cap. Beyond that, a stopped solve's gap says little."""
-_COMPARED = 40
-"""The latest solves of a model that a stopped one is compared with. More only take longer."""
 
 _PROVEN = ("optimal", "infeasible", "unbounded", "inforunbd")
 _AS_ASKED = ("gap_limit", "primal_limit", "dual_limit")
@@ -81,23 +75,6 @@ class Costs:
         if not self.is_stopped(trial):
             return self.known(trial)
         return PENALTY * (trial.cap if self.measure == SECONDS else self.known(trial))
-
-    def guessed(self, trial: Trial) -> float:
-        """For the search: what a stopped solve would have cost, from how far it had come."""
-        result = trial.result
-        if not (self.is_stopped(trial) and result.status in (CAPPED, TIMED_OUT) and result.course):
-            return self.penalised(trial)
-        gap = at(result.course, result.seconds).gap
-        if self.measure == INTEGRAL:  # as if the gap fell evenly to 0 by the time limit
-            return self.known(trial) + 50 * gap * max(trial.cap - result.seconds, 0)
-        if self.measure != SECONDS or gap == 1:
-            return self.penalised(trial)
-        # The share of their time that finished solves of this model took to come as far.
-        latest = self._history.alike(trial)[-_COMPARED:]
-        others = (other.result for other in latest if not self.is_stopped(other))
-        shares = [(reaches(r.course, gap) or r.seconds) / r.seconds for r in others if r.course]
-        share = max(median(shares or [1 / PENALTY]), 1 / _LONGEST_GUESS)
-        return result.seconds * math.sqrt(PENALTY / share)  # halfway, as the guess is rough
 
     def _gap(self, trial: Trial) -> float:
         """Between the solve's own side and the best other side that any solve of the model found.

@@ -81,9 +81,18 @@ class Finalist(NamedTuple):
     """What one is expected to take."""
     inherited: bool = False
     """From release ae85b52, whose check is over, and looked only once."""
+    failed_elsewhere: int = 0
+    """The looks in which other races had met these held-out models, and confirmed nothing."""
 
 
-Event = Trial | Claim | Leader | Finalist
+class Account(NamedTuple):
+    """How many of this race's looks have confirmed nothing, for later races on the same models."""
+
+    worker: int
+    failed_looks: int
+
+
+Event = Trial | Claim | Leader | Finalist | Account
 
 
 class History:
@@ -96,7 +105,7 @@ class History:
         """The latest comes last."""
         self.finalists: dict[float, Finalist] = {}
         """By budget."""
-        self.spent = 0.0
+        self.spent, self.failed_looks = 0.0, 0
         self.faults: dict[Changes, str] = {}
         """The settings that training disqualified, each with the cause."""
         self._of_model: defaultdict[tuple[Model, bool], list[Trial]] = defaultdict(list)
@@ -115,6 +124,8 @@ class History:
                 insort(self.leaders, event, key=lambda leader: leader.spent)
             case Finalist():
                 self.finalists.setdefault(event.budget, event)
+            case Account():
+                self.failed_looks = max(self.failed_looks, event.failed_looks)
 
     def _add_trial(self, trial: Trial) -> None:
         result, checks = trial.result, trial.stage == "check"

@@ -1,35 +1,27 @@
-"""The check's statistics: a group-sequential test on pairs of solves.
+"""The check's looks at its pairs of solves.
 
-The check looks at its pairs after as many as the gain in training calls for, and again each time
-that their number has doubled. Each look gets a share of the error rate, and the shares add up to 1.
-So the interval holds however often a race is looked at, or run again with a larger budget.
+It looks after as many pairs as the gain in training calls for, and again each time that their
+number has doubled. A setting's latest look has all of its pairs, and is the one that counts.
 """
 
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-from statistics import NormalDist, fmean, stdev
+from collections.abc import Iterable, Iterator
+from statistics import fmean
 from typing import NamedTuple
 
-from scipy.special import stdtrit
-
 from branchtune._race.search.goals import Costs
-from branchtune._race.search.history import Finalist, History, Model, Trial
-from branchtune._race.search.race import MIN_PAIRS, Terms
+from branchtune._race.search.history import CAPPED, Finalist, History, Model, Trial
+from branchtune._race.search.inference import (
+    MIN_SAMPLES,
+    Interval,
+    error_rate,
+    interval,
+    unfinished_sample,
+)
+from branchtune._race.search.race import Terms
 from branchtune._race.search.space import Changes
-
-CLEAR_GAIN = 1.03
-"""Less than this is not worth leaving SCIP's defaults for, however sure it is."""
-_FIRST_SHARE = 0.8
-"""Most races look only once. Each later look gets half of what is left."""
-_LOW_END = 0.8
-"""The share of the error rate that goes to the interval's low end, on which the verdict rests."""
-_POWER = 0.85
-"""The chance with which the first look should confirm a gain of the expected size."""
-_MOST_PAIRS = 1000
-_WIDEST = 50
-"""In the logarithm, so that an interval that says nothing is still a pair of numbers."""
 
 Pair = tuple[Trial, Trial]
 """The finalist's solve and the baseline's: one model, one seed, one machine, back to back."""
@@ -39,26 +31,16 @@ class Look(NamedTuple):
     setting: Changes
     pairs: list[Pair]
     speedup: float | None = None
-    low: float | None = None
-    high: float | None = None
-    standard_error: float | None = None
+    interval: Interval | None = None
+    """None with too few samples."""
 
     @property
     def is_gain(self) -> bool:
-        return (self.low or 0) > 1 and (self.speedup or 0) >= CLEAR_GAIN
+        return self.interval is not None and self.interval.is_gain
 
     @property
     def is_decided(self) -> bool:
-        return self.is_gain or (self.high or math.inf) < CLEAR_GAIN
-
-
-def pairs_needed(gain_over_spread: float, confidence: float, models: int) -> int:
-    """More pairs than there are held-out models add no degree of freedom."""
-    for pairs in range(MIN_PAIRS, _MOST_PAIRS):
-        hurdle = _quantile(min(pairs, models or pairs), confidence, _FIRST_SHARE * _LOW_END)
-        if gain_over_spread * math.sqrt(pairs) >= hurdle + NormalDist().inv_cdf(_POWER):
-            break
-    return pairs
+        return self.interval is not None and self.interval.is_decided
 
 
 def look_sizes(finalist: Finalist) -> Iterator[int]:
@@ -85,46 +67,64 @@ def looks(terms: Terms, history: History, running: bool = False) -> list[Look]:
         for size in look_sizes(finalist) if pairs else ():
             if size > len(pairs) and running and budget == terms.budget:
                 break
-            taken.append(_look(terms, finalist, earlier + pairs[:size], taken))
+            taken.append(_look(terms, finalist, earlier + pairs[:size], failed_looks(taken)))
             if size >= len(pairs) or taken[-1].is_decided:
                 break
     return taken
 
 
+def failed_looks(taken: Iterable[Look]) -> int:
+    """Those that used up their share of the error rate. One that confirms a gain passes it on."""
+    return sum(look.interval is not None and not look.is_gain for look in taken)
+
+
+def is_cut_off(trial: Trial) -> bool:
+    """Whether the race's own cap stopped it, and not a limit of the user's."""
+    return trial.result.status == CAPPED
+
+
+def costs_of(costs: Costs, pair: Pair) -> tuple[float, float] | None:
+    """The finalist's and the baseline's. A stopped solve never counts in the finalist's favour.
+    None where the race cut both off."""
+    tuned, baseline = pair
+    own = costs.penalised(tuned)
+    if not costs.is_stopped(baseline):
+        return own, costs.known(baseline)
+    return None if is_cut_off(tuned) else (own, max(costs.known(baseline), own))
+
+
 def costs_by_model(costs: Costs, pairs: list[Pair]) -> dict[Model, list[tuple[float, float]]]:
-    """A stopped solve counts against the finalist and never for it. Two of them say nothing."""
     by_model = defaultdict(list)
-    for tuned, baseline in pairs:
-        own = costs.penalised(tuned)
-        if not costs.is_stopped(baseline):
-            by_model[tuned.model].append((own, costs.known(baseline)))
-        elif not costs.is_stopped(tuned):
-            by_model[tuned.model].append((own, max(costs.known(baseline), own)))
+    for pair in pairs:
+        if both := costs_of(costs, pair):
+            by_model[pair[0].model].append(both)
     return dict(by_model)
 
 
-def _look(terms: Terms, finalist: Finalist, pairs: list[Pair], before: list[Look]) -> Look:
-    """Each held-out model counts once. Without any, each pair does."""
-    by_model = costs_by_model(terms.costs, pairs).values()
-    groups = [[math.log(baseline / tuned) for tuned, baseline in own] for own in by_model]
-    logs = [*map(fmean, groups)] if terms.race.held_out else [x for own in groups for x in own]
-    look = Look(finalist.setting, pairs, math.exp(fmean(logs)) if logs else None)
-    if look.speedup is None or len(logs) < MIN_PAIRS:
+def _look(terms: Terms, finalist: Finalist, pairs: list[Pair], failed_before: int) -> Look:
+    costs = [costs_of(terms.costs, pair) for pair in pairs]
+    ratios = [math.log(both[1] / both[0]) if both else None for both in costs]
+    measured = _samples(terms, pairs, ratios)
+    look = Look(finalist.setting, pairs, math.exp(fmean(measured)) if measured else None)
+    if len(measured) < MIN_SAMPLES:
         return look
-    # A setting that failed has used up its share too, or enough reruns would confirm anything.
-    used = [k for k in before if k.low and (k.setting == look.setting or not k.is_gain)]
-    share = (1 - _FIRST_SHARE) / 2 ** len(used) if used else _FIRST_SHARE
-    error = stdev(logs) / math.sqrt(len(logs))
-    ends = (0.5, 0.5) if finalist.inherited else (share * _LOW_END, share * (1 - _LOW_END))
-    quantiles = (_quantile(len(logs), terms.race.confidence, end) for end in ends)
-    below, above = (min(quantile * error, _WIDEST) for quantile in quantiles)
-    low, high = look.speedup / math.exp(below), look.speedup * math.exp(above)
-    for last in [k for k in used if k.setting == look.setting][-1:]:
-        # All looks hold together, so the interval is what they have in common.
-        low = min(max(low, last.low or low), look.speedup)
-        high = max(min(high, last.high or high), look.speedup)
-    return look._replace(low=low, high=high, standard_error=error)
+    confidence = terms.race.confidence
+    if finalist.inherited:
+        return look._replace(interval=interval(measured, 1 - confidence, low_share=0.5))
+    error = error_rate(confidence, finalist.failed_elsewhere + failed_before)
+    # The low end, and with it the verdict, has to survive the pairs that the finalist left open.
+    loss = unfinished_sample(measured)
+    at_worst = [
+        min(r or 0, loss) if is_cut_off(p[0]) else r for p, r in zip(pairs, ratios, strict=True)
+    ]
+    found, cautious = interval(measured, error), interval(_samples(terms, pairs, at_worst), error)
+    return look._replace(interval=found._replace(low=min(found.low, cautious.low)))
 
 
-def _quantile(samples: int, confidence: float, share: float) -> float:
-    return float(stdtrit(samples - 1, 1 - share * (1 - confidence)))
+def _samples(terms: Terms, pairs: list[Pair], ratios: list[float | None]) -> list[float]:
+    """Each held-out model counts once. Without any, each pair does."""
+    groups = defaultdict(list)
+    for number, ((tuned, _), ratio) in enumerate(zip(pairs, ratios, strict=True)):
+        if ratio is not None:
+            groups[tuned.model if terms.race.held_out else number].append(ratio)
+    return [fmean(group) for group in groups.values()]

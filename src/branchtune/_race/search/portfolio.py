@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from branchtune._race.search.goals import SECONDS, Costs
-from branchtune._race.search.space import Change, Changes, Profile, Space
+from branchtune._race.search.space import Changes, Space
 
 
 class Effect(NamedTuple):
@@ -18,15 +18,9 @@ class Portfolio(NamedTuple):
     settings: Sequence[Changes] = ()
     """Whole settings that complement each other."""
     effects: Mapping[str, Effect] = {}
-    per_share: float = 0.0
-    """How a change's effect follows the share of the time that its part of the solver takes."""
 
-    def effect(self, change: Change, profile: Profile) -> Effect:
-        mean, spread = self.effects.get(change.name, Effect())
-        return Effect(mean + self.per_share * change.saving(profile), spread)
-
-    def effects_in(self, space: Space, profile: Profile) -> dict[str, Effect]:
-        return {name: self.effect(change, profile) for name, change in space.changes.items()}
+    def effects_in(self, space: Space) -> dict[str, Effect]:
+        return {name: self.effects.get(name, Effect()) for name in space.changes}
 
 
 def portfolio_name(costs: Costs) -> str:

@@ -12,19 +12,17 @@ from branchtune._race.search.space import Changes, Space
 
 MIN_HELD_OUT = 5
 """With fewer, all models train, and the check solves them again with fresh seeds."""
-MIN_PAIRS = 3
-"""The fewest pairs of solves that give a usable interval."""
 DECIDED_BY = 1 / 3
 """The share of a budget within which it is found to be too small."""
 
 # Budgets, in solves of the baseline. They double where every solve runs into the time limit.
-_LEAST = 10
+LEAST_BUDGET = 10
 """Two to time the baseline, three to search, and a check of the smallest size."""
-_ADVISED = 30
+ADVISED_BUDGET = 30
 """Enough to try the whole portfolio, and to confirm a twofold gain."""
-_AUTO = 50
+AUTO_BUDGET = 50
 """Leaves room for steps beyond the portfolio, and for an estimate of solve times that is low."""
-_PER_WORKER = 6.5
+LEAST_BUDGET_PER_WORKER = 6.5
 """With less, a worker would not get to learn from its own solves."""
 _AUTO_LEAST_SECONDS = 30
 """Less would be spent mostly on starting the jobs."""
@@ -46,6 +44,8 @@ class Race:
     confidence: float = 0.95
     portfolios: Mapping[str, Portfolio] = field(default_factory=dict)
     earlier_winner: Changes = ()
+    failed_elsewhere: int = 0
+    """The looks in which other races have met these held-out models, and confirmed nothing."""
 
     def workers_in(self, stage: str) -> int:
         return workers_in(stage, self.workers)
@@ -62,7 +62,7 @@ def workers_in(stage: str, workers: int) -> int:
 
 def most_seconds(budget: float | None, time_limit: float | None) -> float:
     """The budget, or the most that an automatic one can come to."""
-    return budget or 2 * _AUTO * (time_limit or AUTO_CAP)
+    return budget or 2 * AUTO_BUDGET * (time_limit or AUTO_CAP)
 
 
 class Terms:
@@ -95,10 +95,11 @@ class Terms:
         return min(PENALTY * result.cpu_seconds, limit) if self.by_seconds else limit
 
     def solves(self, count: float, seconds: Sequence[float]) -> float:
+        """The seconds of a budget of `count` solves of the baseline."""
         return count * fmean(seconds or [0]) * (1 if self.by_seconds else 2)
 
     def _automatic(self) -> float:
-        wanted = max(self.solves(_AUTO, self.seconds), _AUTO_LEAST_SECONDS)
+        wanted = max(self.solves(AUTO_BUDGET, self.seconds), _AUTO_LEAST_SECONDS)
         unit = 60 if wanted > 120 else 10
         return math.ceil(wanted / unit) * unit
 
@@ -108,15 +109,17 @@ class Terms:
         stopped = self.costs.is_stopped
         return any(not stopped(t) or t.result.status == TIMED_OUT for t in self.probes)
 
-    def room(self, seconds: Sequence[float]) -> float:
-        """The budget over the least one. A few hard models matter little, as they get capped."""
-        return self.budget / self.solves(_LEAST, [median(seconds)]) if seconds else 0
+    def budget_ratio(self, seconds: Sequence[float]) -> float:
+        """The budget divided by the least one that can give a verdict. That goes by the median
+        solve, as a few hard models get capped."""
+        return self.budget / self.solves(LEAST_BUDGET, [median(seconds)]) if seconds else 0
 
     def advised(self, seconds: Sequence[float]) -> float:
-        return self.wasted + self.solves(_ADVISED, seconds)
+        """The budget to name to a user whose own was too small."""
+        return self.wasted + self.solves(ADVISED_BUDGET, seconds)
 
     @property
     def workers(self) -> int:
-        """Fewer than there are, where the budget is small."""
-        solves = _LEAST * self.room(self.seconds)
-        return max(1, min(self.race.workers, int(solves / _PER_WORKER)))
+        """How many workers to use: fewer than there are, where the budget is small."""
+        solves = LEAST_BUDGET * self.budget_ratio(self.seconds)
+        return max(1, min(self.race.workers, int(solves / LEAST_BUDGET_PER_WORKER)))

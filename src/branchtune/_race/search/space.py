@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 Changes = tuple[str, ...]
 """A setting, as the names of its changes in the space's order. The baseline has none."""
 Profile = Mapping[str, float]
-"""For each part of the solver that ran, the share of the time that a change to it might save."""
+"""For each part of the solver that ran, a rough share of the time that it took."""
 
 
 class Change(NamedTuple):
@@ -17,17 +17,12 @@ class Change(NamedTuple):
     parameters: Mapping[str, Any]
     part: str = ""
     """Unless this part of the solver runs, the change cannot alter a solve."""
-    cuts_down: float = 0.0
-    """Roughly how much of that part's work it takes away."""
     stops: tuple[str, ...] = ()
     """The parts that do not run at all with it."""
 
     @property
     def name(self) -> str:
         return f"{self.group}: {self.option}"
-
-    def saving(self, profile: Profile) -> float:
-        return self.cuts_down * min(profile.get(self.part, 0), 1)
 
 
 class Space:

@@ -26,8 +26,8 @@ _TOGETHER = 0.4
 """Of the part that similar settings share."""
 _ALONE = 0.15
 """Of what only a setting's own solves can show."""
-_GUESS = 0.3
-"""Of the cost that is guessed for a stopped solve."""
+_STOPPED = 0.3
+"""Of the cost that a stopped solve is charged."""
 _REACH = 1.5
 """Settings stop being similar when the spreads of the changes between them add up to this."""
 _OWN = 0.15
@@ -41,7 +41,7 @@ class Observation(NamedTuple):
     model: Model
     machine: str
     log_cost: float
-    guessed: bool
+    stopped: bool
 
 
 class Shape(NamedTuple):
@@ -56,7 +56,7 @@ class Surrogate:
         """Without a shape it finds the likeliest, which takes twenty times as long."""
         self._column = {name: column for column, name in enumerate(effects)}
         self._means, self._spreads = np.array([*effects.values()]).reshape(-1, 2).T
-        settings, models, machines, costs, guessed = zip(*seen, strict=True)
+        settings, models, machines, costs, stopped = zip(*seen, strict=True)
         self._x, self._models = self._rows(settings), list(dict.fromkeys(models))
         self._model_of, machine_of = _numbered(models), _numbered(machines)
         same_model = self._model_of[:, None] == self._model_of
@@ -64,7 +64,7 @@ class Surrogate:
         self._costs_of: dict[Changes, dict[Model, float]] = {}
         self._shared = self._kernel(self._x, self._x) * (1 + _OWN * same_model)
         self._levels = _LEVEL**2 + _MODEL**2 * same_model + _MACHINE**2 * same_machine
-        self._levels += np.diag(_GUESS**2 * np.array(guessed))
+        self._levels += np.diag(_STOPPED**2 * np.array(stopped))
         self._costs = np.array(costs)
         shapes = itertools.starmap(Shape, itertools.product(_SCALES, _NOISES))
         self.shape = shape or max(shapes, key=self._fit)

@@ -11,8 +11,10 @@ from branchtune._race.search.space import Changes
 
 SEEDS = 10**9
 """Those of the search are below this, and those of the check above."""
-_POLL, _PATIENCE = 0.05, 3
-"""Seconds between looks at the others' news, and how many times their claim they are waited for."""
+POLL_SECONDS = 0.05
+"""Between looks at the others' news."""
+PATIENCE_FACTOR = 3
+"""Another worker is waited for up to this many times the seconds that it has claimed."""
 
 
 class Order(NamedTuple):
@@ -22,6 +24,7 @@ class Order(NamedTuple):
     cap: float
     """CPU seconds."""
     integral_cap: float = math.inf
+    permute: bool = False
 
 
 class Machine(Protocol):
@@ -78,9 +81,9 @@ class Worker:
         before = self.others
         # One that was killed, or is in a queue, never answers.
         longest = max((claim.seconds for claim in before), default=0)
-        patience = self.machine.now() + _PATIENCE * longest
+        patience = self.machine.now() + PATIENCE_FACTOR * longest
         while before and self.others == before and self.machine.now() < patience:
-            self.machine.pause(_POLL)
+            self.machine.pause(POLL_SECONDS)
             self.listen()
         return self.others != before
 
@@ -94,7 +97,7 @@ class Worker:
     def solve(self, order: Order, budget: float) -> Trial:
         order = order._replace(cap=min(order.cap, self.race.time_limit or math.inf))
         started, result = self.machine.now(), self.machine.solve(order)
-        setting, model, seed, cap, _ = order
+        setting, model, seed, cap, *_ = order
         where = (self.stage, self.number, budget, self.machine.name, started)
         self.record(trial := Trial(*where, model, seed, setting, cap, result))
         self._spent += result.cpu_seconds

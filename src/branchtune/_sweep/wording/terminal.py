@@ -37,4 +37,4 @@ def conclude(plan: SweepPlan, tuned: SweepVerdict) -> list[str]:
     first, *rest = answer(tuned)
     if is_about_curves(tuned):
         return [f"{first} See {plan.folder.parent / 'figures' / plan.folder.name}.pdf", *rest]
-    return [first, *rest, plan.where_the_answer_is()]
+    return [first, *rest, plan.where_the_answer_is(tuned["verdict"] == "gain")]
