@@ -17,7 +17,7 @@ from benchmarks.tuning.record import SPACE, read_record
 from benchmarks.tuning.stand_in import StandIn
 from branchtune._race.judge import judge_race
 from branchtune._race.portfolios import as_portfolio
-from branchtune._race.search import STAGES, explore, outlook
+from branchtune._race.search import STAGES, explore, outlook, simplify
 from branchtune._race.search.history import Event, History, Trial
 from branchtune._race.search.portfolio import Portfolio
 from branchtune._race.search.race import Race
@@ -33,6 +33,7 @@ VARIANTS = {
     "no list of settings": [(Portfolio, "settings", ())],
     "no learnt effects": [(Portfolio, "effects", {})],
     "no capping": [(explore, "CAP_FACTOR", 100), (explore, "CAP_FACTOR_ON_BASELINE", 100)],
+    "no dropping of changes": [(simplify, "MAX_LOSS", -math.inf)],
     "the list alone": [(explore, "_neighbours", lambda *_: set())],
     "scikit-learn's forest as the model": [(outlook, "Surrogate", Forest)],
 }

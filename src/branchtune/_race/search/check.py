@@ -8,6 +8,7 @@ from branchtune._race.search.inference import MIN_SAMPLES
 from branchtune._race.search.looks import failed_looks, is_cut_off, look_sizes, looks, pairs_of
 from branchtune._race.search.outlook import Outlook
 from branchtune._race.search.race import Terms
+from branchtune._race.search.simplify import simplified
 from branchtune._race.search.worker import SEEDS, Order, Worker
 
 PAIR_CAP_FACTOR = 3
@@ -31,7 +32,8 @@ def check(worker: Worker) -> None:
     if all(budget < terms.budget for budget in history.finalists):
         if reserve.is_too_small(outlook := Outlook(terms, history)):
             return
-        plan = (outlook.leader, reserve.first_look_size(outlook), reserve.pair_seconds(outlook))
+        setting = simplified(outlook, history.faults)
+        plan = (setting, reserve.first_look_size(outlook), reserve.pair_seconds(outlook))
         elsewhere = terms.race.failed_elsewhere
         worker.record(Finalist(worker.number, terms.budget, *plan, failed_elsewhere=elsewhere))
     finalist = history.finalists.get(terms.budget)
