@@ -1,9 +1,7 @@
 """Sphinx builds the manual's site from these pages: `make docs`."""
 
 project = "branchtune"
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_parser"]
 html_theme = "furo"
 html_title = "branchtune"
 myst_heading_anchors = 3
-autodoc_member_order = "bysource"
-autodoc_typehints = "none"  # the docstrings say the same in words

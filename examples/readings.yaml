@@ -1,4 +1,4 @@
-# Two other readings of the paper, beside the default: local cuts, and normalised scores.
+# Two other readings of the paper, beside its text: local cuts, and normalised scores.
 # Draws results/figures/readings_of_the_paper.pdf.
 samples: 20
 baseline_samples: 0

@@ -1,13 +1,17 @@
 """The docs' links lead somewhere, and their code runs."""
 
+import inspect
 import re
 
 import pytest
 import yaml
 from pages import PAGES, blocks
 from programs import agrees, drawn, experiment, solve
+from studies import ROOT
 
+import branchtune
 from branchtune import _models as _instances
+from branchtune import search
 from branchtune._study.load import parse_config
 from branchtune._sweep.rules import splits
 
@@ -50,3 +54,23 @@ def test_a_new_kind_and_a_new_family_work_as_shown(monkeypatch):
     for weight in problem.objective:
         sums |= {total + weight for total in sums if total + weight <= problem.rows[0].high}
     assert agrees(solve(of, problem), ("optimal", max(sums)))
+
+
+def test_the_python_reference_has_every_name_and_argument():
+    page = (ROOT / "docs/reference/python.md").read_text()
+    public = [getattr(branchtune, name) for name in branchtune.__all__]
+    names = {*branchtune.__all__, *search.__all__, *vars(branchtune.Results)}
+    names |= {
+        name for f in filter(inspect.isfunction, public) for name in inspect.signature(f).parameters
+    }
+    assert {
+        name for name in names if name[0] != "_" and not re.search(rf"`[^`\n]*\b{name}\b", page)
+    } == set()
+
+
+def test_the_workflows_page_names_every_rule():
+    rules = "".join(path.read_text() for path in ROOT.glob("workflow/rules/*.smk"))
+    page = (ROOT / "docs/how-to/workflow.md").read_text()
+    assert [
+        name for name in re.findall(r"^rule (\w+)", rules, re.M) if f"`{name}`" not in page
+    ] == []
