@@ -14,6 +14,7 @@ BENCHMARKS = {
     "cplex": ("paper.cplex_curves", "Figures 1 and 2 on CPLEX"),
     "departures": ("paper.departures", "what each departure from the paper's text is worth"),
     "explain": ("paper.explain", "why most panels are flat, and what giving up loses"),
+    "scores": ("paper.own_scores", "what a user's own score costs"),
     "scale": ("scale", "large models and many samples"),
 }
 

@@ -1,6 +1,7 @@
 """Every kind of candidate under every score, as an experiment's keys."""
 
 import re
+from pathlib import Path
 
 from branchtune._sweep.rules.setup import DECISIONS, SEPARATORS
 from branchtune._sweep.rules.splits import SPLITS
@@ -36,5 +37,12 @@ RULES = [
         }
         for kind in SPLITS
     ),
+]
+MINE = str(Path(__file__).with_name("data") / "scores.py")
+OWN_RULES = [
+    {"cuts": {"candidates": "chvatal_gomory", "score": f"{MINE}:efficacy"}},
+    {"cuts": {"candidates": "scip", "score": f"{MINE}:efficacy"}},
+    {"branching": {"score": {f"{MINE}:most_fractional": 1, "pseudo_cost": 1}}},
+    {"nodes": {"score": f"{MINE}:best_bound", "dive": False}},
 ]
 GENERAL = [rule for rule in RULES if not re.search("extended_cover|lightest_item", str(rule))]

@@ -30,7 +30,7 @@ from branchtune._sweep.solve import solve_task
 
 CALLBACKS = [
     (cuts.Separator, "sepaexeclp"),
-    (cuts.Selector, "cutselselect"),
+    (cuts.BestCuts, "cutselselect"),
     (nodes.NodeSelector, "nodeselect"),
     (nodes.NodeSelector, "nodecomp"),
 ]

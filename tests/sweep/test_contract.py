@@ -3,7 +3,7 @@
 from functools import cache
 
 import pytest
-from every_rule import GENERAL, RULES
+from every_rule import GENERAL, OWN_RULES, RULES
 from programs import agrees, best_packing, drawn, experiment, highs, knapsacks, lp, random_lp, solve
 
 
@@ -17,7 +17,7 @@ def test_the_programs_cover_both_answers():
     assert {status for _, (status, _) in programs()} == {"optimal", "infeasible"}
 
 
-@pytest.mark.parametrize("rule", GENERAL, ids=str)
+@pytest.mark.parametrize("rule", GENERAL + OWN_RULES, ids=str)
 def test_general_programs(rule):
     of = experiment(**{"cuts": {"candidates": "none"}, **rule}, scip={"preset": "bare"})
     outcomes = [solve(of, problem) for problem, _ in programs()]

@@ -56,7 +56,7 @@ def by_formula(model, row):
 @pytest.fixture
 def decisions(monkeypatch):
     """Each call of the cut selector, with the scores by their formulas and by the plugin's."""
-    calls, select = [], cuts.Selector.cutselselect
+    calls, select = [], cuts.BestCuts.cutselselect
 
     def spy(self, rows, *rest):
         model = self.model
@@ -74,7 +74,7 @@ def decisions(monkeypatch):
         )
         return result
 
-    monkeypatch.setattr(cuts.Selector, "cutselselect", spy)
+    monkeypatch.setattr(cuts.BestCuts, "cutselselect", spy)
     return calls
 
 

@@ -43,7 +43,7 @@ def by_formula(model, row):
     ids=str,
 )
 def test_the_selector_takes_the_best_by_the_departing_formulas(monkeypatch, mix, ties):
-    select, tied, incumbents = cuts.Selector.cutselselect, [], set()
+    select, tied, incumbents = cuts.BestCuts.cutselselect, [], set()
 
     def spy(self, rows, *rest):
         rows_in_order = sorted(rows, key=self._separator.offered.get)
@@ -58,7 +58,7 @@ def test_the_selector_takes_the_best_by_the_departing_formulas(monkeypatch, mix,
         incumbents.add(self.model.getNBestSolsFound())
         return result
 
-    monkeypatch.setattr(cuts.Selector, "cutselselect", spy)
+    monkeypatch.setattr(cuts.BestCuts, "cutselselect", spy)
     keys = {"reading": "published", "cut_ties": ties, "cuts": {"score": mix}, "node_limit": 60}
     for of in (experiment(knapsacks(35, 3), **keys), experiment(REVERSE, **keys)):
         for index in range(8):

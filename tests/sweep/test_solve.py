@@ -7,12 +7,12 @@ from programs import drawn, experiment, knapsacks, lp, packing_lp, solve
 from branchtune._sweep.rules import tree
 from branchtune._sweep.rules.branching import Brancher
 from branchtune._sweep.rules.covers import ExtendedCovers
-from branchtune._sweep.rules.cuts import Selector
+from branchtune._sweep.rules.cuts import BestCuts
 from branchtune._sweep.rules.nodes import NodeSelector
 
 CALLBACKS = [
     (ExtendedCovers, "candidates"),
-    (Selector, "cutselselect"),
+    (BestCuts, "cutselselect"),
     (Brancher, "branchexeclp"),
     (NodeSelector, "nodeselect"),
     (NodeSelector, "nodecomp"),

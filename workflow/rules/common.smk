@@ -6,7 +6,9 @@ from pathlib import Path
 # A checkout runs its own code, here and in the jobs, even where another copy is installed.
 if (SOURCE := Path(str(workflow.current_basedir)).parents[1] / "src").is_dir():
     sys.path.insert(0, str(SOURCE))
-    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(SOURCE), os.getenv("PYTHONPATH")]))
+    os.environ.update(
+        PYTHONPATH=os.pathsep.join(filter(None, [str(SOURCE), os.getenv("PYTHONPATH")]))
+    )
 try:
     from branchtune._models import Files
     from branchtune._race.search import STAGES

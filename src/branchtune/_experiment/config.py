@@ -1,14 +1,18 @@
 """The keys that every experiment has."""
 
 from functools import cached_property
+from hashlib import sha256
+from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
-from branchtune._common.errors import unknown
+from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.section import Integer, Real, Section
 from branchtune._experiment.values import FolderName, Seconds
 from branchtune._models import FAMILIES, Family, Files
+from branchtune._models.builder import Builder
+from branchtune._models.own import OwnFamily
 from branchtune._scip.parameters import Scip
 from branchtune._store.released import IDLE_OPTIONS, IDLE_SECTIONS, is_idle
 
@@ -39,6 +43,9 @@ class Experiment(Options):
     name: FolderName = Field(description="its folder under results/")
     instances: SerializeAsAny[Family]
     scip: Scip
+    depends_on: list[str] = Field(
+        [], description="files that the user's code reads", exclude_if=lambda files: not files
+    )
 
     after_solving: ClassVar[set[str]] = {"figure"}
     """The keys that no solve depends on."""
@@ -59,7 +66,9 @@ class Experiment(Options):
     @classmethod
     def _of_its_family(cls, given: Any) -> Family:
         if not isinstance(given, dict) or "family" not in given:
-            raise ValueError(f"needs a `family`: one of {', '.join(FAMILIES)}")
+            raise ValueError(f"needs a `family`: one of {', '.join(FAMILIES)}, or mine.py:make")
+        if ".py:" in str(given["family"]):
+            return OwnFamily.model_validate(given)
         if str(given["family"]) not in FAMILIES:
             raise unknown("family", given["family"], FAMILIES)
         return FAMILIES[given["family"]].model_validate(given)
@@ -75,10 +84,25 @@ class Experiment(Options):
         """Whether any solve needs a plugin of ours, and not only SCIP's parameters."""
         return False
 
+    def functions(self) -> list[Builder]:
+        """The user's own, which a solve calls to decide."""
+        return []
+
+    @cached_property
+    def dependencies(self) -> str:
+        """A hash of the files in `depends_on`, if there are any."""
+        try:
+            return "".join(
+                sha256(Path(file).expanduser().read_bytes()).hexdigest() for file in self.depends_on
+            )
+        except OSError as error:
+            raise BranchtuneError(f"depends_on: {error.filename}: {error.strerror}") from None
+
     @cached_property
     def code(self) -> str:
-        """A hash of the user's own code, if a solve runs any."""
-        return self.instances.code if isinstance(self.instances, Files) else ""
+        """A hash of the user's own code and of what it reads, if a solve runs any."""
+        scores = "".join(function.digest() for function in self.functions())
+        return self.instances.code + scores + self.dependencies
 
     def as_config(self) -> dict[str, Any]:
         """Its keys, without those that only the figure reads."""

@@ -14,7 +14,11 @@ from branchtune._experiment.checker import Checker
 from branchtune._experiment.config import Experiment
 from branchtune._experiment.survey import Survey, take_survey
 from branchtune._models import Files, ModelText, Name, Problem, Record
+from branchtune._models.own import OwnFamily
 from branchtune._models.reading import parse
+from branchtune._scip.check import model_digest
+from branchtune._scip.model import build
+from branchtune._scip.output import captured_output
 from branchtune._scip.run import scip_version
 from branchtune._store.atomic import write_text
 from branchtune._store.format import NewerFormatError, read_versioned
@@ -71,7 +75,11 @@ class Plan(ABC):
         known = earlier.get("survey", {}).get("identities", {})
         edited = [str(n) for n, sha in self.survey.identities.items() if known.get(n, sha) != sha]
         if earlier.get("code", "") != self.experiment.code:
-            found.append("your code changed")
+            found.append(
+                "your code or a file in `depends_on` changed"
+                if self.experiment.depends_on
+                else "your code changed"
+            )
         elif edited:
             found.append(f"{', '.join(edited[:3])}{' and others' * (len(edited) > 3)} changed")
         if earlier["solver"] != self.solver:
@@ -140,6 +148,12 @@ class Plan(ABC):
         self._checking_cores = cores
         self.manifest()
         _ = self.experiment.code, self.identities
+        if isinstance(family := self.experiment.instances, OwnFamily):
+            problem = family.problem(0, family.record(self.experiment.seed, 0))
+            if _digest_of(problem) != _digest_of(problem):
+                raise BranchtuneError(
+                    f"{family.family} gives another model each time; draw only from its `rng`"
+                )
 
     def findings(self) -> dict[str, Any]:
         """What the solves need to know beside the instances: the content of survey.json."""
@@ -179,6 +193,11 @@ class Plan(ABC):
     def is_current(self) -> bool:
         """Whether the tables on disk are this plan's, and whole."""
         return self.manifest().get("fingerprint") == self.fingerprint and not self.is_damaged()
+
+
+def _digest_of(problem: Problem) -> str:
+    with captured_output(), build(problem) as (model, _):
+        return model_digest(model)
 
 
 def _difference(key: str, old: Any, new: Any) -> str:

@@ -1,4 +1,4 @@
-"""A function in a user's own file: one that builds their models, or scores cuts."""
+"""A function in a user's own file: one that makes their models, or a score."""
 
 import hashlib
 import importlib.util
@@ -9,10 +9,13 @@ import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager, suppress
+from copy import deepcopy
 from functools import cache, partial
 from modulefinder import ModuleFinder
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from branchtune._common.errors import BranchtuneError
 
@@ -137,3 +140,17 @@ class Built(NamedTuple):
         path = self.path.absolute() if self.builder in _FOLDERS else self.path
         with self.builder.running():
             yield function(path)
+
+
+class Drawn(NamedTuple):
+    """The model that a function draws from a seed."""
+
+    builder: Builder
+    seed: int
+    keys: dict[str, Any]
+
+    @contextmanager
+    def built(self) -> Iterator[Any]:
+        function = load(self.builder)
+        with self.builder.running():
+            yield function(np.random.default_rng(self.seed), **deepcopy(self.keys))

@@ -33,10 +33,15 @@ class Family(Section):
         "scip": {"preset": "bare"},
     }
 
+    @property
+    def code(self) -> str:
+        """A hash of the user's code, if that makes the instances."""
+        return ""
+
     def identities(self, seed: int, samples: int | None) -> dict[Name, str]:
         """For each instance, a text that changes whenever the instance does. The order has nothing
         to do with difficulty, so that every second instance is a fair held-out set."""
-        family = self.model_dump_json()
+        family = self.model_dump_json() + self.code
         return {index: f"{family} {seed} {index}" for index in range(samples or 0)}
 
     @abstractmethod

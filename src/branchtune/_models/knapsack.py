@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from branchtune._common.section import Integer
+from branchtune._common.section import Integer, Real
 from branchtune._models.family import Family, Name, Record
 from branchtune._models.problem import Knapsacks
 
@@ -15,6 +15,9 @@ class Chvatal(Family):
 
     items: Integer = Field(ge=1, le=10_000, description="number of items")
     knapsacks: Integer = Field(ge=1, le=100, description="number of knapsacks")
+    # Left out of dumps at the paper's values, as an instance's random stream depends on the dump.
+    mean: Real = Field(50, ge=1, le=1e6, description="of the weights", exclude_if=lambda v: v == 50)
+    deviation: Real = Field(2, ge=0, le=1e6, description="of them", exclude_if=lambda v: v == 2)
 
     defaults: ClassVar[dict[str, dict[str, Any]]] = {
         **Family.defaults,
@@ -23,8 +26,8 @@ class Chvatal(Family):
     }
 
     def record(self, seed: int, name: Name) -> Record:
-        drawn = np.floor(self.random(seed, name).normal(50, 2, self.items))
-        weights = sorted(map(int, drawn), reverse=True)
+        drawn = np.floor(self.random(seed, name).normal(self.mean, self.deviation, self.items))
+        weights = sorted(map(int, drawn.clip(1)), reverse=True)
         smallest = sum(weights) // (2 * self.knapsacks)
         return {
             "weights": weights,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchtune._models.builder import Built
+from branchtune._models.builder import Built, Drawn
 from branchtune._models.reading import ModelText
 
 
@@ -78,4 +78,4 @@ class Knapsacks:
         return packed
 
 
-Problem = Program | Knapsacks | ModelText | Built
+Problem = Program | Knapsacks | ModelText | Built | Drawn

@@ -91,6 +91,7 @@ class RacePlan(Plan):
         if experiment.goal != "time":  # stored keys leave the default out
             keys.add("goal")
         own = experiment.model_dump(include=keys)
+        own |= {"depends_on": experiment.dependencies} if experiment.depends_on else {}
         return digest(solving_version("race"), self.solver, list(self.identities.items()), own)
 
     def journal(self, key: str | None = None) -> Journal:

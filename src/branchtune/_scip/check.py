@@ -17,7 +17,7 @@ from typing import NamedTuple
 from pyscipopt import Model
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._models import Knapsacks, Problem
+from branchtune._models import Knapsacks, Problem, Program
 from branchtune._models.builder import Built
 from branchtune._models.reading import ModelText, Statement, parse
 from branchtune._scip.model import build, read_into
@@ -54,7 +54,7 @@ class Checked(NamedTuple):
 
 
 def size_of(problem: Problem) -> Size:
-    if isinstance(problem, ModelText | Built):
+    if not isinstance(problem, Knapsacks | Program):
         with build(problem) as (model, _):
             return _size(model)
     program = problem.program() if isinstance(problem, Knapsacks) else problem

@@ -12,7 +12,7 @@ from pyscipopt.scip import ExprCons
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._models import Knapsacks, ModelText, Problem, Program
-from branchtune._models.builder import Built
+from branchtune._models.builder import Built, Drawn
 from branchtune._scip.lean import lean_model
 from branchtune._scip.stated import state
 
@@ -26,9 +26,10 @@ class Layout(NamedTuple):
 
 @contextmanager
 def build(problem: Problem, lean: bool = False) -> Iterator[tuple[Model, Layout | None]]:
-    if isinstance(problem, Built):
+    if isinstance(problem, Built | Drawn):
         with problem.built() as own:
             yield _users_own(own, problem), None
+            own.free()
         return
     model = lean_model() if lean and not isinstance(problem, ModelText) else Model()
     model.hideOutput()
@@ -45,7 +46,7 @@ def build(problem: Problem, lean: bool = False) -> Iterator[tuple[Model, Layout 
         model.free()  # it forms a cycle with its plugins, which would wait for the collector
 
 
-def _users_own(model: object, problem: Built) -> Model:
+def _users_own(model: object, problem: Built | Drawn) -> Model:
     if not isinstance(model, Model):
         kind = type(model).__name__
         raise BranchtuneError(f"{problem.builder} should return a pyscipopt.Model, not {kind}")

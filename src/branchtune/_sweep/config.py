@@ -8,11 +8,13 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from branchtune._common.section import Integer, Real
 from branchtune._experiment.config import Experiment, Options, Samples, under
 from branchtune._experiment.values import MAX_GRID_POINTS, Step, off_is_none, refuse_repeats
-from branchtune._models import FAMILIES, Chvatal, Family, Files
+from branchtune._models import FAMILIES, Chvatal, Files
 from branchtune._models.builder import Builder
+from branchtune._models.own import OwnFamily
 from branchtune._scip.parameters import HYBRID_WEIGHTS
+from branchtune._sweep.rules.own import own_scores
 from branchtune._sweep.rules.reading import READINGS, Reading
-from branchtune._sweep.rules.setup import Branching, Cuts, Nodes, Setup, own_scores
+from branchtune._sweep.rules.setup import Branching, Cuts, Nodes, Setup
 from branchtune._sweep.rules.tree import Limits
 from branchtune._sweep.search import Setting
 from branchtune._sweep.sweeps import Sweep
@@ -32,7 +34,9 @@ class SweepOptions(Options, Reading):
     max_pieces: Integer = Field(1000, ge=1, description="stops a runaway exact sweep")
     repeats: Integer = Field(1, ge=1, le=1000, description="solves with other SCIP seeds")
     baseline_samples: Integer | None = Field(None, ge=0, description="limits the baseline")
-    cost: Literal["nodes", "lp_iterations"] = Field("nodes", description="what to minimise")
+    cost: Literal["nodes", "lp_iterations", "gap", "root_gap"] = Field(
+        "nodes", description="what to minimise"
+    )
     cost_cap: Integer | None = Field(
         None, ge=1, le=10**15, description="what a stopped solve costs"
     )
@@ -62,7 +66,7 @@ class SweepExperiment(Experiment, SweepOptions):
         if given.get("default_samples"):
             filled.setdefault("samples", given["default_samples"])
         named = given["instances"].get("family") if isinstance(given.get("instances"), dict) else ""
-        family = FAMILIES.get(str(named), Family)
+        family = FAMILIES.get(str(named), OwnFamily)
         for section, default in family.defaults.items():
             own = given.get(section, {})
             if isinstance(own, dict):
@@ -71,6 +75,11 @@ class SweepExperiment(Experiment, SweepOptions):
                 filled[section] = {**default, **own} if same_kind else own
                 if section == "branching" and own.get("score") == "scip":
                     filled[section] = {"candidates": "variables", **own}
+        cuts = filled.get("cuts")
+        if isinstance(cuts, dict) and cuts.get("candidates") == "scip":
+            swept = [s.get("cuts") for s in given.get("sweeps") or [] if isinstance(s, dict)]
+            if own_scores([str([cuts.get("score"), swept])]):  # which SCIP's selector cannot ask
+                filled["cuts"] = {"selector": "branchtune", **cuts}
         if "settings" in given:
             raise ValueError("settings: are the baseline of a race, so they need a budget")
         if isinstance(given.get("sweeps"), list):
@@ -100,10 +109,12 @@ class SweepExperiment(Experiment, SweepOptions):
             raise ValueError(f"{name} is set by branchtune, through cuts.score")
         if self.give_up_after and any(sweep.step == "exact" for sweep in self.sweeps):
             raise ValueError("give_up_after leaves weights unsolved, so the step cannot be `exact`")
+        if self.give_up_after and self.is_about_gaps:
+            raise ValueError("give_up_after leaves gaps unmeasured; set it to `off`")
         swept = [name for sweep in self.sweeps for name in sweep.branching]
         if not self.has_knapsacks and (rule := self.setup.needs_knapsacks(swept)):
             raise ValueError(f"{rule} needs knapsacks, and {self.instances.family} has none")
-        scips_own = self.cuts.candidates == "scip"
+        scips_own = self.cuts.is_left_to_scip
         if scips_own and self.departures:
             raise ValueError(
                 f"{min(self.departures)}: SCIP's own cut selector (`candidates: scip`) knows only "
@@ -130,10 +141,19 @@ class SweepExperiment(Experiment, SweepOptions):
     def setup(self) -> Setup:
         return Setup(**{name: getattr(self, name) for name in Setup.model_fields})
 
-    @cached_property
-    def code(self) -> str:
-        names = own_scores([*self.cuts.score, *(name for s in self.sweeps for name in s.cuts)])
-        return "".join(Builder.parse(name).digest() for name in names)
+    def functions(self) -> list[Builder]:
+        names = [name for mix in self.setup.setting().values() for name in mix]
+        names += [name for sweep in self.sweeps for mix in sweep.mixes.values() for name in mix]
+        return [Builder.parse(name) for name in own_scores(names)]
+
+    @property
+    def is_about_gaps(self) -> bool:
+        """Whether a solve has its cost even where it is stopped."""
+        return self.cost in ("gap", "root_gap")
+
+    def solving_keys(self) -> dict[str, Any]:
+        """Stored solves may lack their gaps, and are made again only for such a cost."""
+        return super().solving_keys() | ({"cost": "gap"} if self.is_about_gaps else {})
 
     @property
     def can_fork(self) -> bool:
@@ -164,7 +184,8 @@ class SweepExperiment(Experiment, SweepOptions):
     @property
     def cap(self) -> int:
         """H: the most that a solve can cost, and what a stopped one does cost."""
-        return self.cost_cap or self.node_limit * (1 if self.cost == "nodes" else 100)
+        usual = {"nodes": self.node_limit, "lp_iterations": 100 * self.node_limit}
+        return self.cost_cap or usual.get(self.cost, 100)
 
     @cached_property
     def sweeps_or_fixed(self) -> list[Sweep]:

@@ -28,6 +28,7 @@ def figure_number(experiment: object) -> int | None:
     distribution = (family.family, family.items, family.knapsacks)
     is_the_papers = (
         distribution in DISTRIBUTIONS
+        and (family.mean, family.deviation) == (50, 2)
         and [sweep.mixes for sweep in experiment.sweeps] == [{"cuts": m} for m in PANELS.values()]
         and experiment.cuts.candidates == "extended_cover"
         and (experiment.cost, experiment.average) == ("nodes", "mean")

@@ -15,6 +15,7 @@ from branchtune._sweep.analysis.statistics import Floats, best_of
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.rules.branching import GAIN_SCORES
 from branchtune._sweep.rules.lp import MAX_TABLEAU_ROWS
+from branchtune._sweep.rules.own import own_scores
 from branchtune._sweep.rules.splits import MAX_SUMS, SPLITS
 from branchtune._sweep.sweeps import Sweep
 
@@ -139,8 +140,9 @@ def _not_path_wise(experiment: SweepExperiment) -> list[str]:
         "directed cutoff depends on the incumbent": "directed_cutoff" in used,
         "global cuts reach other subtrees": experiment.cuts.candidates != "none"
         and experiment.cuts.scope == "global",
-        "pseudo-costs are learnt across the tree": "best_estimate" in used
+        "pseudo-costs are learnt across the tree": bool({"best_estimate", "pseudo_cost"} & used)
         or bool({"scip", "lightest_item"} & set(experiment.branching.score)),
         "strong branching prunes against the incumbent": not used.isdisjoint(GAIN_SCORES),
+        "your own score may look beyond the path": bool(own_scores(used)),
     }
     return [reason for reason, applies in reasons.items() if applies]

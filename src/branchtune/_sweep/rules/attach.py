@@ -33,7 +33,7 @@ def attach(model: Model, setup: Setup, knapsacks: bool) -> None:
     )
 
     named = {name for name in setup.scip.parameters if not name.startswith("limits/")}
-    if setup.cuts.candidates == "scip" and "scip" not in setup.cuts.score:
+    if setup.cuts.is_left_to_scip and "scip" not in setup.cuts.score:
         named |= {*HYBRID_WEIGHTS.values()}
     if SPLITS[setup.branching.candidates].adds_constraints:
         named.add("misc/usesymmetry")  # which would give wrong answers

@@ -5,8 +5,10 @@ from typing import Any
 
 from pyscipopt import SCIP_LPSOLSTAT, SCIP_RESULT, Branchrule, Model, quicksum
 
-from branchtune._sweep.rules.splits import Split, Splits
+from branchtune._sweep.rules.own import OwnScore, own_scores
+from branchtune._sweep.rules.splits import Splits
 from branchtune._sweep.search import Chooser
+from branchtune.scores import Split
 
 SPLIT_SCORES: dict[str, Callable[[Splits, Split], float]] = {
     "most_fractional": lambda _, split: abs(split.value - round(split.value)),
@@ -39,6 +41,11 @@ class Brancher(_OnLPsOnly):
 
     def branchinitsol(self) -> None:
         self._kind = self._new_kind()
+        own = {name: OwnScore(name) for name in own_scores(self._chooser.names["branching"])}
+        self._of_all: dict[str, Callable[[Model, list[Split]], list[float]]] = {
+            "pseudo_cost": pseudo_costs,
+            **own,
+        }
 
     def branchexeclp(self, allowaddcons: bool) -> dict[str, Any]:
         kind = self._kind
@@ -56,13 +63,17 @@ class Brancher(_OnLPsOnly):
             if self._chooser.uses("branching", GAIN_SCORES)
             else []
         )
-        scores = {
-            name: [GAIN_SCORES[name](*pair) for pair in gains]
-            if name in GAIN_SCORES
-            else [SPLIT_SCORES[name](self._kind, split) for split in splits]
-            for name in self._chooser.needed("branching")
-        }
-        return self._chooser.choose("branching", scores)[0]
+        scores = {}
+        for name in self._chooser.needed("branching"):
+            if name in GAIN_SCORES:
+                scores[name] = [GAIN_SCORES[name](*pair) for pair in gains]
+            elif name in SPLIT_SCORES:
+                scores[name] = [SPLIT_SCORES[name](self._kind, split) for split in splits]
+            else:
+                scores[name] = self._of_all[name](self.model, splits)
+        winners = self._chooser.choose("branching", scores)
+        self._chooser.note("branching", self.model, splits, scores, winners)
+        return winners[0]
 
     def branch(self, split: Split) -> None:
         model = self.model
@@ -74,6 +85,16 @@ class Brancher(_OnLPsOnly):
         for priority, side in enumerate((total <= split.floor, total >= split.floor + 1)):
             child = model.createChild(priority, model.getLocalEstimate())
             model.addConsNode(child, side, check=False, removable=False)
+
+
+def pseudo_costs(model: Model, splits: list[Split]) -> list[float]:
+    """SCIP's pseudo-cost score, summed over a split's variables, as a share of the largest."""
+    scores = [
+        sum(model.getVarPseudocostScore(v, v.getLPSol()) for v in split.variables)
+        for split in splits
+    ]
+    largest = max(scores) or 1
+    return [score / largest for score in scores]
 
 
 def strong_branch(model: Model, splits: list[Split]) -> list[tuple[float, float]]:

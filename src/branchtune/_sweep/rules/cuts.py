@@ -2,16 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 from pyscipopt import SCIP_RESULT, Model, Sepa, Variable
 from pyscipopt.scip import Cutsel, Row
 
-from branchtune._common.errors import BranchtuneError
-from branchtune._models.builder import Builder, load
 from branchtune._scip.model import Layout
-from branchtune._scip.parameters import TOP_PRIORITY
+from branchtune._sweep.rules.own import OwnScore, own_scores
 from branchtune._sweep.rules.reading import Reading
 from branchtune._sweep.search import Chooser
 
@@ -70,16 +67,6 @@ def scores_under(reading: Reading) -> dict[str, CutScore]:
         scores["parallelism"] = _angle
     if reading.cutoff_formula == "product":
         scores["directed_cutoff"] = _CutoffProduct()
-    return scores
-
-
-def _users_scores(name: str, model: Model, rows: Sequence[Row]) -> list[float]:
-    """By a function such as `my_scores.py:sparsity`."""
-    function = Builder.parse(name)
-    with function.running():
-        scores = [float(score) for score in load(function)(model, rows)]
-    if len(scores) != len(rows) or not all(map(math.isfinite, scores)):
-        raise BranchtuneError(f"{name} should return one finite number for each cut")
     return scores
 
 
@@ -143,45 +130,61 @@ class Separator(Sepa):
 
 
 class Selector(Cutsel):
-    def __init__(
-        self, separator: Separator, chooser: Chooser, count: int, normalize: bool, reading: Reading
-    ) -> None:
-        self._normalize = normalize
-        self._reading = reading
-        self._separator = separator
+    """What our cut selectors share: their scores, and the order that breaks ties."""
+
+    def __init__(self, chooser: Chooser, reading: Reading) -> None:
         self._chooser = chooser
-        self._count = count
+        self._reading = reading
 
     def cutselinitsol(self) -> None:
-        own = {name: partial(_users_scores, name) for name in self._chooser.names["cuts"]}
-        self._scores: dict[str, CutScore] = {**own, **scores_under(self._reading)}
+        own = {name: OwnScore(name) for name in own_scores(self._chooser.names["cuts"])}
+        self._scores: dict[str, CutScore] = {**scores_under(self._reading), **own}
+
+    def scored(self, rows: list[Row]) -> tuple[list[Row], dict[str, list[float]]]:
+        """The rows in the order in which they win ties, and each needed score of them."""
+        rows = rows[::-1] if self._reading.cut_ties == "last" else rows
+        needed = self._chooser.needed("cuts")
+        return rows, {name: self._scores[name](self.model, rows) for name in needed}
+
+
+class BestCuts(Selector):
+    """Takes a fixed number of the cuts that our separator offers."""
+
+    def __init__(
+        self, chooser: Chooser, reading: Reading, separator: Separator, count: int, normalize: bool
+    ) -> None:
+        super().__init__(chooser, reading)
+        self._separator, self._count, self._normalize = separator, count, normalize
 
     def cutselselect(
         self, cuts: list[Row], forcedcuts: list[Row], root: bool, maxnselectedcuts: int
     ) -> dict[str, Any]:
         offered, self._separator.offered = self._separator.offered, {}
-        # Rows with which a constraint enforces itself arrive here too. They always pass.
-        selected = [row for row in cuts if row not in offered]
         ours = sorted((row for row in cuts if row in offered), key=offered.__getitem__)
         winners = self._best(ours) if ours else []
         for row in winners:
             self._separator.chosen(offered[row])
-        selected += winners
-        ours = [row for row in ours if row not in winners]
-        return {
-            "cuts": selected + ours,
-            "nselectedcuts": min(len(selected), maxnselectedcuts),
-            "result": SCIP_RESULT.SUCCESS,  # anything else lets SCIP's own selector take over
-        }
+        # Rows with which a constraint enforces itself arrive here too. They always pass.
+        passing = [row for row in cuts if row not in offered]
+        return selection(passing + winners, ours, maxnselectedcuts)
 
     def _best(self, rows: list[Row]) -> list[Row]:
-        """The best-scoring rows. The chooser gives a tie to the earlier one."""
-        rows = rows[::-1] if self._reading.cut_ties == "last" else rows
-        needed = self._chooser.needed("cuts")
-        scores = {name: self._scores[name](self.model, rows) for name in needed}
+        rows, scores = self.scored(rows)
         if self._normalize:
             scores = {name: _shares_of_largest(values) for name, values in scores.items()}
-        return [rows[winner] for winner in self._chooser.choose("cuts", scores, self._count)]
+        winners = self._chooser.choose("cuts", scores, self._count)
+        self._chooser.note("cuts", self.model, rows, scores, winners)
+        return [rows[winner] for winner in winners]
+
+
+def selection(selected: list[Row], others: list[Row], most: int) -> dict[str, Any]:
+    """A selector's answer, in which SCIP wants every cut, with the selected ones first."""
+    taken = set(selected)
+    return {
+        "cuts": selected + [row for row in others if row not in taken],
+        "nselectedcuts": min(len(selected), most),
+        "result": SCIP_RESULT.SUCCESS,  # anything else lets SCIP's own selector take over
+    }
 
 
 def _shares_of_largest(values: list[float]) -> list[float]:
@@ -189,9 +192,8 @@ def _shares_of_largest(values: list[float]) -> list[float]:
     return [value / largest for value in values] if largest > 0 else values
 
 
-def include_cuts(model: Model, separator: Separator, selector: Selector) -> None:
+def include_separator(model: Model, separator: Separator) -> None:
     model.includeSepa(separator, NAME, "offers the candidate cuts", freq=1)
-    model.includeCutsel(selector, NAME, "takes the best-scoring cuts", TOP_PRIORITY)
     model.setParams(
         {
             # Without these SCIP skips most depths, and ends a node's waves when the bound stalls.

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 from pyscipopt import Model, Nodesel
 from pyscipopt.scip import Node
 
+from branchtune._sweep.rules.own import OwnScore, own_scores
 from branchtune._sweep.search import Chooser, Frontier
 from branchtune._sweep.search.chooser import RESOLUTION, Vector, dot
+from branchtune.scores import OpenNode
 
 
 class Scale(NamedTuple):
@@ -45,9 +47,9 @@ class NodeSelector(Nodesel):
         self._chooser = chooser
         self._dive = dive
         self._weights = chooser.vector["nodes"]
-        self._scores = [NODE_SCORES.get(name, lambda *_: 0) for name in chooser.names["nodes"]]
 
     def nodeinitsol(self) -> None:
+        self._scores = [self._as_score(name) for name in self._chooser.names["nodes"]]
         self._scale: Scale | None = None
         self._keys: dict[int, tuple[int, int, int]] = {}
         self._frontier = Frontier(self._chooser, "nodes")
@@ -70,12 +72,26 @@ class NodeSelector(Nodesel):
         best = model.getBestNode()
         if self._shared and best is not None and best.getDepth() > 0:
             self._drop_other_picks(best)
+        self._chooser.note("nodes", model, self._keys)
         return {"selnode": best}
 
     def nodecomp(self, node1: Node, node2: Node) -> int:
         first = self._keys.get(node1.getNumber()) or self._remember(node1, self._score(node1))
         second = self._keys.get(node2.getNumber()) or self._remember(node2, self._score(node2))
         return -1 if first < second else first > second
+
+    def _as_score(self, name: str) -> Callable[[Node, Scale], float]:
+        if not own_scores([name]):
+            return NODE_SCORES.get(name, lambda *_: 0)
+        own = OwnScore(name)
+
+        def score(node: Node, scale: Scale) -> float:
+            bound, estimate = (
+                NODE_SCORES[key](node, scale) for key in ("best_bound", "best_estimate")
+            )
+            return own(self.model, [OpenNode(node.getDepth(), -bound, -estimate)])[0]
+
+        return score
 
     def _score(self, node: Node) -> Vector:
         if self._scale is None:

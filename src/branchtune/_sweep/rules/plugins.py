@@ -8,7 +8,8 @@ from branchtune._scip.model import Layout
 from branchtune._scip.parameters import HYBRID_WEIGHTS, TOP_PRIORITY, changed, strip_bare
 from branchtune._scip.settings import as_settings
 from branchtune._sweep.rules.branching import Brancher, DepthLimit
-from branchtune._sweep.rules.cuts import NAME, Selector, include_cuts
+from branchtune._sweep.rules.cuts import NAME, BestCuts, Selector, include_separator
+from branchtune._sweep.rules.hybrid import HybridSelector
 from branchtune._sweep.rules.nodes import NodeSelector
 from branchtune._sweep.rules.setup import SEPARATORS, Setup
 from branchtune._sweep.rules.splits import SPLITS
@@ -50,16 +51,20 @@ def _configure_cuts(
     model: Model, layout: Callable[[], Layout | None], setup: Setup, chooser: Chooser
 ) -> None:
     cuts = setup.cuts
-    if cuts.candidates == "scip":
+    if cuts.is_left_to_scip:
         weights = chooser.reveal("cuts")
         if "scip" not in weights:
             model.setParams({p: float(weights.get(name, 0)) for name, p in HYBRID_WEIGHTS.items()})
         return
-    model.setSeparating(SCIP_PARAMSETTING.OFF)  # first, or it would turn ours off too
-    if cuts.candidates != "none":
+    selector: Selector = HybridSelector(chooser, setup)
+    if cuts.candidates != "scip":
+        model.setSeparating(SCIP_PARAMSETTING.OFF)  # first, or it would turn ours off too
+        if cuts.candidates == "none":
+            return
         separator = SEPARATORS[cuts.candidates](layout, cuts.waves, cuts.scope == "local")
-        selector = Selector(separator, chooser, cuts.per_node, cuts.normalize, setup)
-        include_cuts(model, separator, selector)
+        include_separator(model, separator)
+        selector = BestCuts(chooser, setup, separator, cuts.per_node, cuts.normalize)
+    model.includeCutsel(selector, NAME, "takes the best-scoring cuts", TOP_PRIORITY)
 
 
 def _configure_branching(

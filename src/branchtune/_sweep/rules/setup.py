@@ -1,6 +1,6 @@
 """Everything about a solve except the instance and the swept weights."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from fractions import Fraction
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -14,7 +14,9 @@ from branchtune._sweep.rules.branching import GAIN_SCORES, SPLIT_SCORES
 from branchtune._sweep.rules.covers import ExtendedCovers
 from branchtune._sweep.rules.cuts import CUT_SCORES, Separator
 from branchtune._sweep.rules.gomory import ChvatalGomory
+from branchtune._sweep.rules.hybrid import SCIPS_WEIGHTS
 from branchtune._sweep.rules.nodes import NODE_SCORES
+from branchtune._sweep.rules.own import own_scores
 from branchtune._sweep.rules.reading import Reading
 from branchtune._sweep.rules.splits import SPLITS
 from branchtune._sweep.search import Setting, Weights
@@ -23,11 +25,6 @@ SEPARATORS: dict[str, type[Separator]] = {
     "extended_cover": ExtendedCovers,
     "chvatal_gomory": ChvatalGomory,
 }
-
-
-def own_scores(names: Iterable[str]) -> list[str]:
-    """Those that name a function of the user's."""
-    return sorted({name for name in names if ".py:" in name})
 
 
 class Decision(Section):
@@ -57,7 +54,9 @@ class Decision(Section):
         for name in names:
             if name == "scip":
                 raise ValueError("'scip' leaves the choice to SCIP, so it cannot be part of a mix")
-            if name not in cls.scores:
+            if own_scores([name]):
+                Builder.parse(name)
+            elif name not in cls.scores:
                 raise unknown("score", name, [*cls.scores, "scip"])
 
     def weights(self) -> Weights:
@@ -73,19 +72,25 @@ class Cuts(Decision):
     waves: Integer = Field(1, ge=1, le=1000, description="rounds of cuts at a node")
     scope: Literal["global", "local"] = Field("global", description="where a chosen cut stays")
     normalize: bool = Field(False, description="divide each score by its largest value")
+    selector: Literal["scip", "branchtune"] = Field(
+        "scip", description="for SCIP's cuts", exclude_if=lambda name: name == "scip"
+    )
 
-    @classmethod
-    def check_scores(cls, names: Collection[str]) -> None:
-        for name in own_scores(names):
-            Builder.parse(name)
-        super().check_scores(set(names) - set(own_scores(names)))
+    @property
+    def is_left_to_scip(self) -> bool:
+        return self.candidates == self.selector == "scip"
 
     @model_validator(mode="before")
     @classmethod
     def _default_score(cls, given: Any) -> Any:
-        if isinstance(given, dict):
-            return {"score": "scip" if given.get("candidates") == "scip" else "efficacy", **given}
-        return given
+        if not isinstance(given, dict):
+            return given
+        if given.get("candidates") != "scip":
+            return {"score": "efficacy", **given}
+        return {
+            "score": SCIPS_WEIGHTS if given.get("selector") == "branchtune" else "scip",
+            **given,
+        }
 
     @field_validator("candidates")
     @classmethod
@@ -96,8 +101,8 @@ class Cuts(Decision):
 
     @model_validator(mode="after")
     def _makes_sense(self) -> "Cuts":
-        if "scip" in self.score and self.candidates != "scip":
-            raise ValueError("the score 'scip' needs `candidates: scip`")
+        if "scip" in self.score and not self.is_left_to_scip:
+            raise ValueError("the score 'scip' needs `candidates: scip`, and SCIP's own selector")
         if self.candidates not in SEPARATORS and (self.per_node, self.waves) != (2, 1):
             raise ValueError(f"per_node and waves do nothing with `candidates: {self.candidates}`")
         if self.candidates not in SEPARATORS and (self.scope == "local" or self.normalize):
@@ -106,7 +111,7 @@ class Cuts(Decision):
 
 
 class Branching(Decision):
-    scores = (*SPLIT_SCORES, *GAIN_SCORES)
+    scores = (*SPLIT_SCORES, *GAIN_SCORES, "pseudo_cost")
     candidates: str = Field(description="the kind of split")
     max_coefficient: Integer = Field(
         10, ge=1, le=10_000, description="largest coefficient of a disjunction"
@@ -155,7 +160,8 @@ class Setup(Reading):
 
     def has_own_rules(self) -> bool:
         scips = "scip" in self.branching.score and "scip" in self.nodes.score
-        return self.cuts.candidates in SEPARATORS or not scips or self.depth_limit is not None
+        selects = self.cuts.candidates != "none" and not self.cuts.is_left_to_scip
+        return selects or not scips or self.depth_limit is not None
 
     def is_lean(self) -> bool:
         """Whether it is certain that most of SCIP's own plugins stay idle."""

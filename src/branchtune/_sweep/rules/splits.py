@@ -4,24 +4,15 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 from pyscipopt import SCIP_ROWORIGINTYPE, Model, Variable
 
 from branchtune._scip.model import Layout
 from branchtune._sweep.rules.lp import AWAY, LP, is_fractional
+from branchtune.scores import Split
 
 MAX_SUMS = 50
-
-
-class Split(NamedTuple):
-    """`coefficients . variables <= floor` or `>= floor + 1`. In the LP the sum is `value`."""
-
-    variables: Sequence[Variable]
-    coefficients: Sequence[float]
-    value: float
-    floor: int
 
 
 def _around(variables: Sequence[Variable], coefficients: Sequence[float], value: float) -> Split:

@@ -1,8 +1,9 @@
 """One solve of a sweep, from a problem to its outcome."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
-from pyscipopt import Model
+from pyscipopt import SCIP_STAGE, Model
 
 from branchtune._models import ModelText, Problem
 from branchtune._scip.model import build
@@ -24,21 +25,38 @@ class Outcome(NamedTuple):
     objective: float | None
     verified: bool = True
     """False if the best solution is not feasible in the model as it was read."""
+    bound: float | None = None
+    gap: float | None = None
+    root_bound: float | None = None
+    cuts: int | None = None
+    """Those that entered the LP. None in a stored solve that lacks these four measures."""
 
 
 def solve(
-    problem: Problem, setup: Setup | None, chooser: Chooser | None, limits: Limits, seed: int = 0
+    problem: Problem,
+    setup: Setup | None,
+    chooser: Chooser | None,
+    limits: Limits,
+    seed: int = 0,
+    prepare: Callable[[Model], None] | None = None,
 ) -> Outcome:
     """Solves with the chooser's weights, or with untouched SCIP where there is no set-up.
 
-    Seed 0 is SCIP's own. Any other also permutes the variables and constraints.
+    Seed 0 is SCIP's own. Any other also permutes the variables and constraints. `prepare` gets the
+    model just before, with all of SCIP's plugins.
     """
-    with build(problem, lean=setup is not None and setup.is_lean()) as (model, layout):
+    with build(problem, lean=setup is not None and setup.is_lean() and not prepare) as (
+        model,
+        layout,
+    ):
         depth_limit = (
             configure(model, lambda: layout, setup, chooser) if setup and chooser else None
         )
         _restrict(model, limits, seed)
+        if prepare:
+            prepare(model)
         optimize(model)
+        measures = _measures(model)
         nodes, status = model.getNTotalNodes(), status_of(model)
         iterations = lp_iterations(model)
         has_value = model.getNSols() > 0 and status not in ("unbounded", "inforunbd")
@@ -48,7 +66,16 @@ def solve(
             status = "depth_limit"
     if status == "inforunbd":
         status = _infeasible_or_unbounded(problem, limits)
-    return Outcome(nodes, iterations, status, objective, verified)
+    return Outcome(nodes, iterations, status, objective, verified, *measures)
+
+
+def _measures(model: Model) -> tuple[float | None, float | None, float | None, int]:
+    """The bound, the gap, the root's bound and the cuts. What is infinite is None."""
+    has_tree = model.getNTotalNodes() > 0 and model.getStage() != SCIP_STAGE.PRESOLVING
+    root = model.getDualboundRoot() if has_tree else model.getDualbound()
+    values = (model.getDualbound(), model.getGap(), root)
+    finite = [None if model.isInfinity(abs(value)) else value for value in values]
+    return finite[0], finite[1], finite[2], model.getNCutsApplied() if has_tree else 0
 
 
 def _restrict(model: Model, limits: Limits, seed: int) -> None:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from operator import mul, sub
+from typing import Any
 
 Weights = Mapping[str, Fraction]
 """Score name -> weight."""
@@ -69,9 +70,16 @@ class Chooser:
 
         `scores` gives each needed score for each candidate.
         """
+        return self.pick(decision, self.vectors(decision, scores), count)
+
+    def vectors(self, decision: str, scores: Mapping[str, Sequence[float]]) -> list[Vector]:
+        """Each candidate's scores, rounded. Those that are not needed are 0."""
         zeros = [0.0] * len(next(iter(scores.values())))
         columns = [rounded(scores.get(name, zeros)) for name in self.names[decision]]
-        return self.pick(decision, list(zip(*columns, strict=True)), count)
+        return list(zip(*columns, strict=True))
+
+    def note(self, decision: str, *details: Any) -> None:
+        """Hears of a decision that was made. Only a replay listens."""
 
     def pick(self, decision: str, rows: Sequence[Vector], count: int = 1) -> list[int]:
         """`choose`, for scores that are rounded already: one row a candidate."""

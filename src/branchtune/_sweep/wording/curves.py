@@ -13,8 +13,9 @@ WHY_FLAT = "Most covers tie on directed cutoff, so the other score decides at al
 
 
 def is_about_curves(tuned: SweepVerdict) -> bool:
-    """The paper's experiments ask what the weight does, not whether to leave SCIP's defaults."""
-    return bool(tuned["knapsacks"] and tuned["curves"])
+    """Whether the question is what the weight does, and not whether to leave SCIP's defaults."""
+    is_compared = tuned["training"]["baseline"] or tuned["held_out"]["baseline"]
+    return bool(tuned["curves"] and (tuned["knapsacks"] or not is_compared))
 
 
 def curves_answer(tuned: SweepVerdict) -> list[str]:

@@ -11,7 +11,9 @@ def announce(plan: SweepPlan) -> list[str]:
     noun = "model" if plan.survey.identities else "instance"
     lines = [f"{count(len(plan.identities), noun)}. {_work(plan)}"]
     if not plan.is_current() and (redone := plan.redone()):
-        why = "; ".join(plan.changes()) or "what was stored is missing or damaged"
+        why = "; ".join(plan.changes()) or "what was stored is missing or damaged" + (
+            ", or has no bounds" if plan.experiment.is_about_gaps else ""
+        )
         lines.append(f"Solving {count(len(redone), noun)} again, because {why}.")
     return lines
 
@@ -22,7 +24,14 @@ def _work(plan: SweepPlan) -> str:
         return "All are solved already."
     untouched = sum(task.baseline for task in plan.pending)
     grid = (len(plan.pending) - untouched) * plan.points
-    shares = experiment.reuse and plan.points > 1 and experiment.cuts.candidates != "scip"
+    shares = (
+        experiment.reuse
+        and plan.points > 1
+        and (
+            not experiment.cuts.is_left_to_scip
+            or any(s.branching or s.nodes for s in experiment.sweeps)
+        )
+    )
     planned = f"{grid:,} grid points (which share solves)" if shares else f"{grid:,} solves"
     done = len(plan.identities) - len({task.instance for task in plan.pending})
     stored = f"{done:,} solved already. " * (done > 0)

@@ -3,7 +3,12 @@
 import math
 from typing import Any
 
-UNITS = {"nodes": "nodes", "lp_iterations": "LP iterations"}
+UNITS = {
+    "nodes": "nodes",
+    "lp_iterations": "LP iterations",
+    "gap": "percent of gap",
+    "root_gap": "percent of root gap",
+}
 AVERAGES = {"mean": "mean", "shifted_geometric_mean": "shifted geometric mean"}
 
 

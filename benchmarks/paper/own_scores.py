@@ -1,0 +1,64 @@
+"""What a user's own score costs beside the built-in one that it equals, and how our selector of
+SCIP's cuts compares with SCIP's."""
+
+import argparse
+import resource
+import time
+from pathlib import Path
+from statistics import geometric_mean
+from typing import Any
+
+from benchmarks.measure import ROOT
+from branchtune._study.kinds import parse_experiment
+from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.rules.tree import Outcome, solve
+from branchtune._sweep.search import Chooser
+
+MINE = ROOT / "tests" / "data" / "scores.py"
+CASES = {
+    "cuts": ("efficacy", {"family": "reverse_chvatal", "items": 100, "knapsacks": 10}),
+    "branching": ("most_fractional", {"family": "chvatal", "items": 35, "knapsacks": 3}),
+    "nodes": ("best_bound", {"family": "chvatal", "items": 35, "knapsacks": 3}),
+}
+GENERAL = [
+    {"family": "auction", "items": 40, "bids": 150},
+    {"family": "facility_location", "customers": 20, "facilities": 20},
+    {"family": "set_cover", "elements": 150, "sets": 200},
+]
+
+
+def solves(samples: int, **keys: Any) -> tuple[list[Outcome], float]:
+    """The outcomes, and the CPU seconds that they took."""
+    experiment = parse_experiment({"name": "own", "samples": samples, "node_limit": 1000, **keys})
+    plan, start = SweepPlan(experiment, Path("unused")), time.process_time()
+    setup = experiment.setup
+    problems = map(plan.problem, plan.identities)
+    outcomes = [
+        solve(each, setup, Chooser(setup.setting()), experiment.limits) for each in problems
+    ]
+    return outcomes, time.process_time() - start
+
+
+def main(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--samples", type=int, default=15)
+    samples = parser.parse_args().samples
+    for decision, (score, family) in CASES.items():
+        (ours, theirs), (own, seconds) = (
+            solves(samples, instances=family, **{decision: {"score": name}})
+            for name in (score, f"{MINE}:{score}")
+        )
+        trees = "the same trees" if own == ours else "OTHER TREES"
+        print(f"{decision}: {trees}, in {seconds / theirs:.2f} times the CPU time")
+    for family in GENERAL:
+        sides = [
+            solves(samples, instances=family, cuts={"selector": name}, scip={"preset": "bare"})[0]
+            for name in ("scip", "branchtune")
+        ]
+        for measure in ("nodes", "cuts"):
+            means = (geometric_mean(getattr(o, measure) + 1 for o in side) - 1 for side in sides)
+            print(
+                "{}: {:.1f} {} with SCIP's selector, {:.1f} with ours".format(
+                    family["family"], next(means), measure, next(means)
+                )
+            )
+    print(f"At most {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB.")
