@@ -33,7 +33,12 @@ def test_rows_hold_the_plain_solves(tmp_path, monkeypatch):
             mixes["nodes"] = {"depth": row.mu_nodes, "best_bound": 1 - row.mu_nodes}
         plain = experiment(SMALL["instances"], **{d: {"score": mix} for d, mix in mixes.items()})
         expected = solve(of, drawn(of, row.instance), Chooser(plain.setup.setting()))
-        assert (row.nodes, row.lp_iterations, row.status, row.objective, True) == expected
+        assert (row.nodes, row.lp_iterations, row.status, row.objective, True) == expected[:5]
+        assert (row.bound, row.root_bound, row.cuts) == (
+            expected.bound,
+            expected.root_bound,
+            expected.cuts,
+        )
 
 
 def test_reuse_and_exact_give_the_table_of_plain_solves(tmp_path):

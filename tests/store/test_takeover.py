@@ -5,7 +5,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from studies import ROOT, assert_same_tables, command, shards
+from studies import ROOT, command, shards
 
 from branchtune import Results
 
@@ -29,7 +29,9 @@ def test_the_same_command_solves_nothing_again(folder, released):
     assert "Solving" not in output
     assert shards(folder) == before
     for name in ("knapsacks", "models"):
-        assert_same_tables(folder / "results" / name, released / "results" / name)
+        for table in ("instances", "runs", "baseline"):
+            old, new = (getattr(Results(f / "results" / name), table) for f in (released, folder))
+            pd.testing.assert_frame_equal(new[old.columns], old)
     old, new = (Results(each / "results" / "race") for each in (released, folder))
     pd.testing.assert_frame_equal(new.trials[old.trials.columns], old.trials)
     for key in ("verdict", "parameters", "setting"):

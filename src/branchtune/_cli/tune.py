@@ -23,6 +23,7 @@ from branchtune._scip.parameters import HYBRID_WEIGHTS
 from branchtune._store.atomic import write_text
 from branchtune._study.load import parse_config
 from branchtune._study.study import Study, require_locks
+from branchtune._sweep.wording.units import UNITS
 
 _OF_BOTH: dict[str, tuple[Any, str]] = {
     "time_limit": (None, "stop each solve after this long, such as 30 or 5m"),
@@ -32,7 +33,7 @@ _OF_SWEEPS: dict[str, tuple[Any, str]] = {
     "step": (0.25, "the step of the grid over the weights"),
     "repeats": (1, "solves of each setting, with different SCIP seeds"),
     "node_limit": (100_000, "stop each solve after this many nodes"),
-    "cost": ("nodes", "what to minimise: nodes or lp_iterations"),
+    "cost": ("nodes", "what to minimise: nodes, lp_iterations, gap or root_gap"),
     "average": (
         "shifted_geometric_mean",
         "how to average over models: shifted_geometric_mean or mean",
@@ -109,7 +110,7 @@ def main(options: argparse.Namespace) -> int:
         f"Wrote {path}. To run it again: {' --configfile '.join(['branchtune run', *files])}"
     )
     if not config.budget:
-        counted = "nodes" if config.cost == "nodes" else "LP iterations"
+        counted = UNITS[config.cost]
         terminal.say(f"This counts {counted}, not seconds. To make SCIP faster, add --budget 10m.")
     return snakemake.run(study)
 

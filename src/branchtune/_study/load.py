@@ -41,7 +41,8 @@ def _only_for_the_paper(layer: Mapping[str, Any]) -> list[str]:
     """The shipped config's keys that do not carry over to what this layer asks for."""
     if "experiments" in layer:
         return ["give_up_after", "reading", *READINGS["text"]]
-    return ["give_up_after"] if layer.get("step") == "exact" else []
+    needs_every_solve = layer.get("step") == "exact" or layer.get("cost") in ("gap", "root_gap")
+    return ["give_up_after"] if needs_every_solve else []
 
 
 def config_files(own: bool = True) -> list[Path]:

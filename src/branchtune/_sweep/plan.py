@@ -48,7 +48,9 @@ class SweepPlan(Plan):
         if not self.earlier or not any(self.folder.glob("shards/*")):
             return set()
         config, finished = self.earlier["experiment"], self.manifest().get("config", {})
-        if not self.changes() and any(finished.get(key) != config[key] for key in config):
+        if not self.changes() and any(
+            finished.get(key) != config[key] for key in config.keys() - {"cost"}
+        ):
             return set()  # it was interrupted
         had = self.earlier.get("survey", {}).get("identities") or range(config["samples"] or 0)
         grids = (task for task in self.pending if not task.baseline)

@@ -7,6 +7,7 @@ Shards are no declared outputs of a job, as Snakemake deletes those when the job
 import gzip
 import json
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -68,14 +69,19 @@ def read_shard(folder: Path, task: Task) -> Shard | None:
     found = (_read(shard_path(folder, key), key) for key in task.keys)
     if (content := next(filter(None, found), None)) is None:
         return None
-    return Shard(**{**content, "outcomes": [Outcome(*each) for each in content["outcomes"]]})
+    outcomes = [Outcome(*each) for each in content["outcomes"]]
+    return None if _lack_bounds(task, outcomes) else Shard(**{**content, "outcomes": outcomes})
 
 
-def read_draft(folder: Path, key: str) -> Draft:
-    content = _read(_draft_path(folder, key), key) or {}
+def read_draft(folder: Path, task: Task) -> Draft:
+    content = _read(_draft_path(folder, task.keys[-1]), task.keys[-1]) or {}
     for name in ("timed", "runs"):
         content[name] = [(Outcome(*outcome), more) for outcome, more in content.get(name, [])]
-    return Draft(**content)
+    return Draft() if _lack_bounds(task, dict(content["timed"])) else Draft(**content)
+
+
+def _lack_bounds(task: Task, outcomes: Iterable[Outcome]) -> bool:
+    return task.needs_bounds and any(outcome.cuts is None for outcome in outcomes)
 
 
 def _write(path: Path, key: str, content: Shard | Draft) -> None:

@@ -60,7 +60,7 @@ class _Runs:
     def __init__(self, plan: SweepPlan, task: Task) -> None:
         self._plan, self._task, self._experiment = plan, task, plan.experiment
         self.problem = plan.problem(task.instance)
-        self.draft = read_draft(plan.folder, task.keys[-1])
+        self.draft = read_draft(plan.folder, task)
         self._start, self._kept = cpu_seconds() - self.draft.cpu_seconds, time.monotonic()
         self._forks = Forks(self._add_copy)
 

@@ -28,6 +28,8 @@ _OUTCOME = pa.schema(
         "objective": pa.float64(),
         "reproducible": pa.bool_(),
         "verified": pa.bool_(),
+        **dict.fromkeys(("bound", "gap", "root_bound"), pa.float64()),
+        "cuts": pa.int64(),
     }
 )
 

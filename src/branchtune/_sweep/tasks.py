@@ -19,6 +19,8 @@ class Task(NamedTuple):
     key: str
     given_up_key: str | None = None
     """For a result with gaps. A whole one is the same with or without giving up."""
+    needs_bounds: bool = False
+    """Whether a stored result without them has to be solved again."""
 
     @property
     def keys(self) -> list[str]:
@@ -30,7 +32,12 @@ class Task(NamedTuple):
 
 
 def tasks_of(experiment: SweepExperiment, identities: dict[Name, str], scip: str) -> list[Task]:
-    solver = (solving_version("sweep"), scip, experiment.limits)
+    solver = (
+        solving_version("sweep"),
+        scip,
+        experiment.limits,
+        *filter(None, [experiment.dependencies]),
+    )
     sweeps = [(sweep.mixes, sweep.step) for sweep in experiment.sweeps]
     own = (
         experiment.setup.model_dump(),
@@ -54,6 +61,7 @@ def tasks_of(experiment: SweepExperiment, identities: dict[Name, str], scip: str
             seed,
             digest(solver, identity, seed, baseline or recipe),
             None if baseline or giving_up == recipe else digest(solver, identity, seed, giving_up),
+            experiment.is_about_gaps,
         )
         for name, identity in identities.items()
         for repeat, seed in enumerate(seeds)

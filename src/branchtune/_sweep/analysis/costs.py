@@ -16,6 +16,9 @@ from branchtune._sweep.sweeps import Sweep
 Mask = NDArray[np.bool_]
 
 _COLUMNS = ["instance", "nodes", "lp_iterations", "status", "objective", "verified"]
+_BOUNDS = {"gap": "bound", "root_gap": "root_bound"}
+SMALLEST_GAP = 0.01
+"""In percent. A smaller one counts as this, so that the ratio of two exists."""
 
 
 def stopped(table: pd.DataFrame) -> pd.Series:
@@ -32,14 +35,29 @@ class Costs:
         self.average = Average(None if experiment.average == "mean" else experiment.shift)
         self.names = results.instances["instance"]
         self.held_out: Mask = results.instances["held_out"].to_numpy()
-        self.runs = results._table("runs", _COLUMNS)
+        self.runs = results._table(
+            "runs", [*_COLUMNS, *filter(None, [_BOUNDS.get(experiment.cost)])]
+        )
 
     def charged(self, table: pd.DataFrame) -> Floats:
         """A solve costs from 1 to the cap. One that was stopped or wrong costs the cap, so it is
         never cheaper than one that finished."""
         cap = self.experiment.cap
+        if self.experiment.is_about_gaps:
+            return np.where(self.wrong(table), cap, self._gaps(table).clip(SMALLEST_GAP, cap))
         spent = table[self.experiment.cost].clip(1, cap)
         return np.where(stopped(table) | self.wrong(table), cap, spent).astype(float)
+
+    def _gaps(self, table: pd.DataFrame) -> Floats:
+        """In percent of the larger side, and 100 where a side is missing. The root's is to the best
+        solution that any solve of the instance found."""
+        is_final, dual = self.experiment.cost == "gap", table[_BOUNDS[self.experiment.cost]]
+        primal = (
+            table["objective"] if is_final else table["instance"].map(self.optima).astype(float)
+        )
+        gaps = 100 * (primal - dual).abs() / np.maximum(primal.abs(), dual.abs()).clip(lower=1e-9)
+        is_closed = ~stopped(table) & (is_final | (table["nodes"] <= 1))
+        return np.where(is_closed, 0, gaps.fillna(100))
 
     def wrong(self, table: pd.DataFrame) -> pd.Series:
         """For each solve, whether a verified solution of its instance refutes its answer."""
@@ -77,9 +95,11 @@ class Costs:
         return [table for table in tables if table is not None and len(table)]
 
     def finishes(self, table: pd.DataFrame | None) -> Mask:
-        """For each instance, whether any of its solves in the table finished."""
-        finished = [] if table is None else table["instance"][~stopped(table)].unique()
-        return np.asarray(self.names.isin(finished))
+        """For each instance, whether any of its solves in the table finished, or has its gap."""
+        if table is None:
+            return np.zeros(len(self.names), bool)
+        counts = ~stopped(table) | self.experiment.is_about_gaps
+        return np.asarray(self.names.isin(table["instance"][counts].unique()))
 
     @cached_property
     def solvable(self) -> Mask:

@@ -69,7 +69,8 @@ def _draw_lines(
         draw_curve(axes, summary[summary["sweep"] == curve["sweep"]], curve, with_mean)
         axes.set_xlabel(mix_label(curve, number, narrow=across == ACROSS))
         if number % across == 0:
-            axes.set_ylabel("Nodes in the tree" if experiment.cost == "nodes" else "LP iterations")
+            unit = UNITS[experiment.cost]
+            axes.set_ylabel("Nodes in the tree" if unit == "nodes" else unit[0].upper() + unit[1:])
         else:
             axes.tick_params(labelleft=False)
     keys = legend(experiment)
