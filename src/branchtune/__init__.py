@@ -1,6 +1,6 @@
 """Make SCIP faster on your models, and study how the rules of branch-and-cut shape its tree.
 
-The public API is what `__all__` lists here, and the module `branchtune.search`. Every name that
+The public API is what `__all__` lists here, and the modules `scores` and `search`. Every name that
 starts with an underscore is private and may change.
 """
 
@@ -12,10 +12,20 @@ if TYPE_CHECKING:
     from branchtune._common.errors import BranchtuneError
     from branchtune._read_model import read_model
     from branchtune._store.results import Results, load_results
+    from branchtune._sweep.replay import Replay, replay
     from branchtune._tune import tune
 
 __version__ = "0.1.0"
-__all__ = ["BranchtuneError", "Results", "attach", "load_results", "read_model", "tune"]
+__all__ = [
+    "BranchtuneError",
+    "Replay",
+    "Results",
+    "attach",
+    "load_results",
+    "read_model",
+    "replay",
+    "tune",
+]
 
 _HOMES = {
     "BranchtuneError": "_common.errors",
@@ -23,6 +33,8 @@ _HOMES = {
     "attach": "_attach",
     "load_results": "_store.results",
     "read_model": "_read_model",
+    "Replay": "_sweep.replay",
+    "replay": "_sweep.replay",
     "tune": "_tune",
 }
 

@@ -1,0 +1,169 @@
+"""One solve of a sweep again, with a record of its decisions and of its tree."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pyscipopt import SCIP_EVENTTYPE, Model
+from pyscipopt.scip import Node, Row
+
+from branchtune._common.errors import BranchtuneError, unknown
+from branchtune._store.results import Results
+from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.figures.trees import draw_trees
+from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.rules.tree import solve
+from branchtune._sweep.search import Chooser, Setting
+from branchtune._sweep.search.chooser import RESOLUTION
+from branchtune.scores import Split
+
+MAX_OPEN_NODES = 20
+"""A choice of node lists only so many of the best candidates."""
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A solve's `decisions`, in order, and the `nodes` of its tree."""
+
+    title: str
+    status: str
+    decisions: pd.DataFrame
+    nodes: pd.DataFrame
+
+    def first_difference(self, other: "Replay") -> int | None:
+        """The row of `decisions` at which the two part, or None if they decide alike."""
+        pairs = zip(self.decisions["choice"], other.decisions["choice"], strict=False)
+        return next((row for row, (own, others) in enumerate(pairs) if own != others), None)
+
+    def draw(self, path: str | PathLike[str], other: "Replay | None" = None) -> None:
+        """Saves a picture of the tree, or of both, with the node at which they part."""
+        row = other and self.first_difference(other)
+        parting = None if row is None else self.decisions["node"][row]
+        draw_trees(
+            {each.title: each.nodes for each in filter(None, (self, other))}, parting, Path(path)
+        )
+
+
+def replay(
+    results: Results | str | PathLike[str],
+    instance: int | str,
+    mu: float | Mapping[str, float] | None = None,
+    *,
+    sweep: str | None = None,
+    repeat: int = 0,
+    log: bool = False,
+) -> Replay:
+    """Solves one instance of a sweep at one setting, and builds the very tree that the sweep did.
+
+    `mu` is the weight of the sweep's first score, or a weight for each of its scores by name.
+    `log` prints SCIP's own.
+    """
+    results = results if isinstance(results, Results) else Results(results)
+    if results.manifest["config"].get("budget"):
+        raise BranchtuneError(f"{results.folder}: is a race, and only a sweep can be replayed")
+    experiment = SweepExperiment.model_validate(results.manifest["config"])
+    plan = SweepPlan(experiment, results.folder.parent)
+    tasks = {str(t.instance): t for t in plan.tasks if t.repeat == repeat and not t.baseline}
+    if str(instance) not in tasks:
+        raise BranchtuneError(
+            f"{results.folder}: repeat {repeat}: {unknown('instance', instance, tasks)}"
+        )
+    if plan.earlier.get("code", experiment.code) != experiment.code:
+        raise BranchtuneError(f"{results.folder}: your code has changed; run the sweep again first")
+    task, recorder = tasks[str(instance)], _Recorder(_setting(experiment, sweep, mu), log)
+    problem = plan.problem(task.instance)
+    outcome = solve(
+        problem, experiment.setup, recorder, experiment.limits, task.seed, recorder.watch
+    )
+    return Replay(
+        f"Instance {instance}" + ("" if mu is None else f" at μ = {mu}"),
+        outcome.status,
+        pd.DataFrame(
+            recorder.decisions, columns=["node", "decision", "candidates", "scores", "choice"]
+        ),
+        pd.DataFrame(recorder.nodes, columns=["node", "parent", "depth"]),
+    )
+
+
+def _setting(experiment: SweepExperiment, name: str | None, mu: Any) -> Setting:
+    sweeps = {sweep.name: sweep for sweep in experiment.sweeps_or_fixed}
+    if name is not None and name not in sweeps:
+        raise BranchtuneError(str(unknown("sweep", name, sweeps)))
+    sweep, setting = sweeps[name or next(iter(sweeps))], dict(experiment.setup.setting())
+    for decision, scores in sweep.mixes.items():
+        if isinstance(mu, Mapping):
+            weights = [_exact(mu.get(score, 0)) for score in scores]
+        else:
+            weights = [] if mu is None or sweep.dimensions > 1 else [_exact(mu), 1 - _exact(mu)]
+        if not sum(weights) or min(weights) < 0:
+            raise BranchtuneError(
+                f"sweep {sweep.name!r} needs weights from 0 to 1 for {', '.join(scores)}"
+            )
+        setting[decision] = {s: w / sum(weights) for s, w in zip(scores, weights, strict=True)}
+    return setting
+
+
+def _exact(weight: float) -> Fraction:
+    """As on a grid, where 0.3333333333333333 is a third."""
+    return Fraction(weight).limit_denominator(10**9)
+
+
+class _Recorder(Chooser):
+    """A node is known by its place in the order of solving."""
+
+    def __init__(self, setting: Setting, log: bool) -> None:
+        super().__init__(setting)
+        self._log, self._places = log, dict[int, int]()
+        self.decisions: list[tuple[Any, ...]] = []
+        self.nodes: list[tuple[int, int, int]] = []
+
+    def watch(self, model: Model) -> None:
+        model.hideOutput(not self._log)
+        model.attachEventHandlerCallback(self._focused, [SCIP_EVENTTYPE.NODEFOCUSED])
+
+    def _focused(self, model: Model, event: Any) -> None:
+        node, place = event.getNode(), len(self.nodes) + 1
+        self._places[node.getNumber()] = place
+        self.nodes.append((place, self._parent_of(node), node.getDepth()))
+
+    def _parent_of(self, node: Node) -> int:
+        return self._places[node.getParent().getNumber()] if node.getDepth() else 0
+
+    def note(self, decision: str, *details: Any) -> None:
+        describe = self._choice_of_node if decision == "nodes" else self._choice_by_scores
+        names, scores, winners = describe(decision, *details)
+        if len(names) > 1:
+            choice = [names[winner] for winner in winners]
+            self.decisions.append((len(self.nodes), decision, names, scores, choice))
+
+    def _choice_by_scores(
+        self, decision: str, _: Model, candidates: Sequence[Any], scores: Any, winners: list[int]
+    ) -> tuple[list[str], list[float], list[int]]:
+        weights, positions = self.setting[decision], range(len(candidates))
+        totals = [sum(weights[name] * scores[name][n] for name in scores) for n in positions]
+        return [*map(_describe, candidates)], totals, winners
+
+    def _choice_of_node(
+        self, decision: str, model: Model, keys: Any
+    ) -> tuple[list[str], list[float], list[int]]:
+        nodes = [n for group in model.getOpenNodes() for n in group if n.getNumber() in keys]
+        nodes = sorted(nodes, key=lambda node: keys[node.getNumber()])[:MAX_OPEN_NODES]
+        scale = -RESOLUTION * sum(self.vector[decision])
+        names = [f"open node {n.getNumber()}, below {self._parent_of(n)}" for n in nodes]
+        return names, [keys[node.getNumber()][0] / scale for node in nodes], [0]
+
+
+def _describe(candidate: Row | Split) -> str:
+    if isinstance(candidate, Split):
+        variables, coefficients, side = candidate.variables, candidate.coefficients, candidate.floor
+    else:
+        variables = [column.getVar() for column in candidate.getCols()]
+        coefficients, side = candidate.getVals(), candidate.getRhs() - candidate.getConstant()
+    pairs = sorted(zip(variables, coefficients, strict=True), key=lambda pair: pair[0].getIndex())
+    terms = [("" if c == 1 else f"{c:g} ") + v.name.removeprefix("t_") for v, c in pairs]
+    terms[2:-1] = [f"[{len(terms) - 3} more]"] if len(terms) > 4 else terms[2:-1]
+    return f"{' + '.join(terms)} <= {side:g}"
