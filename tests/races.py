@@ -26,5 +26,5 @@ def raced(folder, models=1, **keys):
         for stage in STAGES:
             race_stage(plan, stage, 0, events)
     outputs = files(plan, trials="trials.parquet", manifest="manifest.json", tuned="tuned.json")
-    write_race(plan, [events], **outputs, settings=plan.folder / "tuned.set")
+    write_race(plan, [events], **outputs, **files(plan, settings="tuned.set", code="tuned.py"))
     return branchtune.Results(plan.folder)

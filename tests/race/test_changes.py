@@ -7,14 +7,16 @@ from functools import cache
 
 import pytest
 from programs import lp, packing_lp
-from pyscipopt import SCIP_PARAMEMPHASIS, Model
+from pyscipopt import SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING, Model
 
 from branchtune import BranchtuneError
 from branchtune._race.config import SpaceKeys
+from branchtune._race.diagnosis import diagnose, diagnosis_lines
 from branchtune._race.journal import Journal
 from branchtune._race.profile import HEURISTICS
-from branchtune._race.search.history import Leader
-from branchtune._race.space import can_change_the_answer
+from branchtune._race.search.course import Point
+from branchtune._race.search.history import Leader, Result
+from branchtune._race.space import as_code, can_change_the_answer
 from branchtune._scip.model import build
 from branchtune._scip.parameters import changed
 from branchtune._scip.settings import read_settings
@@ -110,3 +112,33 @@ def test_settings_files_may_have_any_emphasis_and_seeds(tmp_path):
     path.write_text("emphasis: speed")
     with pytest.raises(BranchtuneError, match="line 1: SCIP knows no"):
         read_settings(path)
+
+
+def test_each_changes_line_of_code_sets_exactly_its_parameters():
+    for change in SPACE.changes.values():
+        exec(as_code(change), {"model": (model := Model()), "SCIP_PARAMSETTING": SCIP_PARAMSETTING})
+        (expected := Model()).setParams(change.parameters)
+        assert changed(model) == changed(expected), change.name
+
+
+def test_no_setting_contradicts_itself():
+    only = "separating: aggregation only"
+    assert (
+        SPACE.combine(only, "aggregation: off")
+        == SPACE.combine("aggregation: off", only)
+        == (only,)
+    )
+
+
+def test_the_diagnosis_names_the_costly_part_and_the_bound_that_lags():
+    def solve(solution_at):
+        course = [Point(0.1, 20, 5), Point(solution_at, 10, 5), Point(10, 10, 10)]
+        profile = {"separating": 0.8, "lp": 0.1, "heuristics": 0.01}
+        return Result(
+            "optimal", 10, 10, 2, objective=10, course=course, profile=profile, root_gap=0.5
+        )
+
+    early, late = (diagnosis_lines(diagnose([solve(at)]), None) for at in (1, 9))
+    assert early[0].endswith("80% separating, 10% LP solves; 2 nodes, root gap 50.0%.")
+    assert early[1].startswith("The bound lags")
+    assert late[1].startswith("The solution lags")

@@ -47,6 +47,8 @@ def test_a_gain_reaches_scip_in_every_way(tmp_path, restarts_are_slow):
     by_file, attached = Model(), branchtune.read_model(tmp_path / "models/m0.lp")
     by_file.readParams(str(results.folder / "tuned.set"))
     assert branchtune.attach(attached, results.folder)
+    exec((results.folder / "tuned.py").read_text(), {"model": (by_code := Model())})
+    assert changed(by_code) == tuned["parameters"]
     assert changed(by_file) == changed(attached) == own | tuned["parameters"]
 
 

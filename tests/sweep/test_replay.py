@@ -7,7 +7,7 @@ from pathlib import Path
 import highspy
 import numpy as np
 import pytest
-from programs import packing_lp
+from programs import experiment, lp, packing_lp, solve
 from studies import E_P, ROOT, command, solved
 
 import branchtune
@@ -73,3 +73,9 @@ def test_stored_solves_without_bounds_are_made_again_only_for_a_gap(tmp_path, mo
     for cost, pending in {"lp_iterations": 0, "root_gap": 4}.items():
         experiment = load_config([Path("config.yaml")], {"cost": cost}).experiments[0]
         assert len(SweepPlan(experiment, Path("results")).pending) == pending
+
+
+def test_a_solve_that_ends_at_the_root_has_its_optimum_as_the_roots_bound():
+    outcomes = [solve(experiment(), lp(packing_lp(seed, 8, 2))) for seed in range(8)]
+    assert (at_the_root := [each for each in outcomes if each.nodes == 1])
+    assert [e.root_bound for e in at_the_root] == pytest.approx([e.objective for e in at_the_root])

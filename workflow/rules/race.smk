@@ -31,6 +31,7 @@ rule judge:
         manifest="results/{race}/manifest.json",
         tuned="results/{race}/tuned.json",
         settings="results/{race}/tuned.set",
+        code="results/{race}/tuned.py",
     log:
         "results/logs/{race}/judge.log",
     conda:

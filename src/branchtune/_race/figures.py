@@ -11,7 +11,6 @@ from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
-from branchtune._common.numbers import times
 from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.style import BLUE, GREEN, GREY, RED, figure, logarithmic
 from branchtune._race.search.goals import INTEGRAL, SECONDS, SMALLEST_GAP
@@ -30,7 +29,10 @@ def draw_race(results: Results, paths: Sequence[Path], options: FigureOptions) -
         note = "No setting reached the check, so there is nothing to draw."
         with figure(paths, 0.8, title, note, options):
             return
-    note = "(a) is the check. (b) and (c) are estimates from the training solves."
+    note = (
+        "(a) is the check, with a tick for each seed. (b) and (c) are estimates from the training "
+        "solves. In (b), lines are 95% intervals, and a pale bar is a change never left out."
+    )
     heights = [max(3.4, 1.2 + 0.14 * min(len(models), _MAX_MODELS))]
     heights += [2.0] * (tuned["cost"] != SECONDS)
     with figure(paths, sum(heights), title, note, options) as drawn:
@@ -55,6 +57,10 @@ def _models(axes: Axes, tuned: RaceVerdict) -> None:
     colours = [RED if new > old else BLUE for old, new in zip(before, after, strict=True)]
     axes.hlines(rows, before, after, colours, lw=1, alpha=0.5)
     axes.plot(before, rows, "o", color=GREY, ms=4, label="before")
+    for row, model in enumerate(models):
+        for key, colour in (("baseline", GREY), ("tuned", BLUE)):
+            each = [factor * max(cost, floor) for cost in model[f"each_{key}"]]
+            axes.plot(each, [row] * len(each), "|", color=colour, ms=7, mew=0.6)
     axes.plot(after, rows, "o", color=BLUE, ms=4, label="best setting")
     names = [_short(model["instance"]) for model in models] * (len(models) <= _MAX_MODELS)
     axes.set_yticks(range(len(names)), names)
@@ -62,7 +68,7 @@ def _models(axes: Axes, tuned: RaceVerdict) -> None:
     axes.set(title=f"(a) Each {which}", xlabel=label + unit, ylim=(-0.6, 1.1 * len(models) - 0.2))
     axes.legend(frameon=False, ncols=2, loc="upper center", borderaxespad=0)
     logarithmic(axes, "x")
-    low, high = min(before + after) / 1.5, max(before + after) * 1.5
+    low, high = axes.dataLim.intervalx * (1 / 1.5, 1.5)
     axes.set_xlim(low, high)
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 300 * low else (1,)))
 
@@ -78,13 +84,17 @@ def _changes(axes: Axes, changes: list[dict[str, Any]], is_gain: bool) -> None:
     bars = axes.barh(
         range(len(changes)), [f - 1 for f in factors], 0.6, left=1, color=BLUE if is_gain else GREY
     )
-    axes.bar_label(bars, [*map(times, factors)], padding=2, fontsize="small")
-    axes.set_yticks(range(len(changes)), [c["change"][:36] for c in changes], fontsize="small")
-    title = (
-        "(b) Estimated times worse without it" if is_gain else "(b) Rejected: training estimates"
+    lows, highs = (
+        [change[f"slower_without_{end}"] for change in changes] for end in ("low", "high")
     )
+    axes.hlines(range(len(changes)), lows, highs, "0.15", lw=0.8)
+    logarithmic(axes, "x")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    for bar, change in zip(bars, changes, strict=True):
+        bar.set_alpha(1 if change["measured"] else 0.35)
+    axes.set_yticks(range(len(changes)), [c["change"][:36] for c in changes], fontsize="small")
+    title = "(b) Times worse without it" if is_gain else "(b) The rejected changes"
     axes.set(title=title, ylim=(len(changes) - 0.4, -0.6))
-    axes.set_xlim(min(*factors, 1) - 0.2 * (min(factors) < 1), 1 + 1.4 * max(max(factors) - 1, 0.2))
 
 
 def _search(axes: Axes, tuned: RaceVerdict) -> None:

@@ -4,12 +4,14 @@ import math
 from statistics import fmean, geometric_mean, median
 from typing import Any
 
+from branchtune._race.diagnosis import diagnose
 from branchtune._race.search.goals import INTEGRAL, SECONDS, SMALLEST_GAP
 from branchtune._race.search.history import CAPPED, CRASHED, TIMED_OUT, History, Trial
 from branchtune._race.search.looks import Look, costs_by_model, is_cut_off, looks
 from branchtune._race.search.outlook import Outlook
 from branchtune._race.search.race import Race, Terms
 from branchtune._race.search.space import Changes, without
+from branchtune._race.space import as_code
 from branchtune._race.verdict import Findings
 
 _LEAST_RAISE = 1.5
@@ -43,6 +45,10 @@ def judge_race(race: Race, history: History) -> Findings:
             "baseline": baseline,
         },
         "held_out": _evidence(terms, look),
+        "diagnosis": {
+            "before": diagnose([t.result for t in history.trials if not t.setting]),
+            "after": diagnose([tuned.result for tuned, _ in look.pairs]) if look.is_gain else None,
+        },
         "changes": [_contribution(outlook, winner, name) for name in winner],
         "progress": [
             {"spent": 0.0, "speedup": 1.0, "changes": []},
@@ -132,6 +138,8 @@ def _evidence(terms: Terms, look: Look) -> dict[str, Any]:
                 "baseline": max(other - floor, 0),
                 "speedup": other / own,
                 "seeds": len(by_model[model]),
+                "each_tuned": [max(cost - floor, 0) for cost, _ in by_model[model]],
+                "each_baseline": [max(cost - floor, 0) for _, cost in by_model[model]],
             }
             for model, (own, other) in sorted(means.items())
         ],
@@ -149,10 +157,14 @@ def _median_gap(trials: list[Trial]) -> float | None:
 
 def _contribution(outlook: Outlook, winner: Changes, name: str) -> dict[str, Any]:
     """How many times the cost would be without this one change, as the surrogate has it."""
-    [log_ratio], _ = outlook.surrogate.against(winner, [without(winner, name)])
+    [log_ratio], [deviation] = outlook.surrogate.against(winner, [without(winner, name)])
     change = outlook.terms.race.space.changes[name]
     return {
         "change": name,
         "parameters": dict(change.parameters),
         "slower_without": math.exp(log_ratio),
+        "slower_without_low": math.exp(log_ratio - 2 * deviation),
+        "slower_without_high": math.exp(log_ratio + 2 * deviation),
+        "measured": without(winner, name) in outlook.solves,
+        "code": as_code(change),
     }

@@ -76,8 +76,9 @@ def changes() -> list[Change]:
         ("separating", "off", emphasis("separating", "off"), "separating",
             ("separating", "many rounds", "tree cuts")),
         ("separating", "fast", emphasis("separating", "fast"), "separating"),
-        ("separating", "Gomory only", _only(*_GOMORY), "separating"),
-        ("separating", "aggregation only", _only(*_AGGREGATION), "separating"),
+        ("separating", "Gomory only", _only(*_GOMORY), "separating", (), "gomory: off"),
+        ("separating", "aggregation only", _only(*_AGGREGATION), "separating", (),
+            "aggregation: off"),
         ("separating", "aggressive", emphasis("separating", "aggressive")),
         ("root rounds", "1", {"separating/maxroundsroot": 1}, "separating"),
         ("root rounds", "5", {"separating/maxroundsroot": 5}, "many rounds"),
@@ -145,6 +146,23 @@ def changes() -> list[Change]:
     ]
     # fmt: on
     return [Change(*row) for row in table]  # type: ignore[arg-type]
+
+
+def as_code(change: Change) -> str:
+    """One line of PySCIPOpt that sets exactly the change's parameters."""
+    setters = {
+        "separating": "setSeparating",
+        "heuristics": "setHeuristics",
+        "presolving": "setPresolve",
+    }
+    own = dict(change.parameters)
+    if change.group in setters and change.option in ("off", "fast", "aggressive"):
+        whole = emphasis(change.group, change.option)
+        kept = [f"; model.resetParam({name!r})" for name in whole.keys() - own.keys()]
+        if len(kept) <= 1:
+            call = f"model.{setters[change.group]}(SCIP_PARAMSETTING.{change.option.upper()})"
+            return "".join([call, *kept])
+    return f"model.setParams({own!r})"
 
 
 def open_to(change: Change, fixed: Collection[str]) -> Change | None:

@@ -24,6 +24,7 @@ from branchtune._scip.run import (
     lp_iterations,
     optimize,
     reseed,
+    root_bound,
     status_of,
 )
 from branchtune._scip.settings import TIME_LIMIT
@@ -114,5 +115,6 @@ def _findings(model: Model) -> dict[str, object]:
         "objective": objective,
         "bound": model.getDualbound() if bounded else None,
         "gap": gap if solved and not model.isInfinity(gap := model.getGap()) else None,
+        "root_gap": Point(0, objective, _finite(root_bound(model))).gap,
         "verified": solved and is_verified(model),
     }

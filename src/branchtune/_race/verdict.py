@@ -11,6 +11,7 @@ class Findings(TypedDict):
     cost: str
     training: dict[str, Any]
     held_out: dict[str, Any]
+    diagnosis: dict[str, Any]
     changes: list[dict[str, Any]]
     progress: list[dict[str, Any]]
     dropped: list[dict[str, Any]]

@@ -4,6 +4,7 @@ from typing import Any
 
 from branchtune._common.numbers import amount, count, duration, flag_duration, times
 from branchtune._experiment.plan import Plan
+from branchtune._race.diagnosis import diagnosis_lines
 from branchtune._race.search.goals import INTEGRAL, OBJECTIVE_GAP, SECONDS, Goal
 from branchtune._race.verdict import RaceVerdict
 
@@ -36,6 +37,7 @@ def race_answer(tuned: RaceVerdict) -> list[str]:
     else:
         why, *lines = _no_gain(tuned)
         lines.insert(0, f"Keep {baseline}: {why}")
+    lines += diagnosis_lines(**tuned["diagnosis"])
     if tuned["cost"] == INTEGRAL and reason != "budget":
         lines.append(unfinished(tuned["time_limit"]))
     if cut_off := held_out["pairs_cut_off"]:

@@ -16,6 +16,12 @@ from branchtune._store.atomic import write_json, write_text
 from branchtune._store.format import FORMAT_VERSION
 from branchtune._store.released import stored_race
 
+_CODE_HEAD = [
+    "# The recommended changes. Your own parameters go after them.",
+    "from pyscipopt import SCIP_PARAMSETTING",
+    "",
+]
+
 
 def write_race(
     plan: RacePlan,
@@ -24,6 +30,7 @@ def write_race(
     manifest: Path,
     tuned: Path,
     settings: Path,
+    code: Path,
 ) -> None:
     experiment, history = plan.experiment, History(read_copies(events))
     write_trials(plan, history, trials, manifest)
@@ -50,6 +57,8 @@ def write_race(
         **found,
     }
     attached = {name: value for name, value in own.items() if name not in SET_BY_US}
+    lines = [f"{each['code']}  # {each['change']}" for each in found["changes"] if is_gain]
+    write_text(code, "\n".join([*_CODE_HEAD, *lines, ""]))
     write_text(settings, verdict["settings_file"])
     write_json(
         tuned, stored_race(verdict, best, attached | best) | {"answer": race_answer(verdict)}

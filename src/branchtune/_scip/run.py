@@ -55,6 +55,18 @@ def lp_iterations(model: Model) -> int:
     return int(model.getNLPIterations() + model.getNStrongbranchLPIterations())
 
 
+def has_tree(model: Model) -> bool:
+    """False where presolving ended the solve, or it was stopped in a restart."""
+    return model.getNTotalNodes() > 0 and model.getStage() != pyscipopt.SCIP_STAGE.PRESOLVING
+
+
+def root_bound(model: Model) -> float:
+    """Of the last run's root. SCIP calls it infinite where the root ended the solve."""
+    if has_tree(model) and not model.isInfinity(abs(bound := model.getDualboundRoot())):
+        return float(bound)
+    return float(model.getDualbound())
+
+
 def reseed(model: Model, seed: int, permute: bool) -> None:
     model.setParam("randomization/randomseedshift", seed)
     if permute:

@@ -34,6 +34,8 @@ class Result(NamedTuple):
     course: Course = ()
     build_seconds: float | None = None
     """The part of `cpu_seconds` that went into reading or building the model."""
+    root_gap: float | None = None
+    """Between the root's bound and the solve's last solution, from 0 to 1."""
 
 
 class Trial(NamedTuple):

@@ -19,6 +19,8 @@ class Change(NamedTuple):
     """Unless this part of the solver runs, the change cannot alter a solve."""
     stops: tuple[str, ...] = ()
     """The parts that do not run at all with it."""
+    contradicts: str = ""
+    """A change that would undo its point, and so is never tried with it."""
 
     @property
     def name(self) -> str:
@@ -42,7 +44,10 @@ class Space:
         """Takes each group's last option, and leaves out changes that the others make idle."""
         changes = {c.group: c for c in map(self.changes.get, names) if c}.values()
         stopped = tuple(part for change in changes for part in change.stops)
-        live = [c for c in changes if c.stops or not c.part.startswith(stopped)]
+        barred = {change.contradicts for change in changes}
+        live = [
+            c for c in changes if c.stops or not (c.part.startswith(stopped) or c.name in barred)
+        ]
         setting = tuple(sorted((change.name for change in live), key=self._position.__getitem__))
         whole = self.parameters(setting)
         if len(whole) < sum(len(change.parameters) for change in live):  # some overlap

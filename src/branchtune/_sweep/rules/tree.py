@@ -3,11 +3,19 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pyscipopt import SCIP_STAGE, Model
+from pyscipopt import Model
 
 from branchtune._models import ModelText, Problem
 from branchtune._scip.model import build
-from branchtune._scip.run import is_verified, lp_iterations, optimize, reseed, status_of
+from branchtune._scip.run import (
+    has_tree,
+    is_verified,
+    lp_iterations,
+    optimize,
+    reseed,
+    root_bound,
+    status_of,
+)
 from branchtune._sweep.rules.plugins import configure
 from branchtune._sweep.rules.setup import Setup
 from branchtune._sweep.search import Chooser
@@ -71,11 +79,9 @@ def solve(
 
 def _measures(model: Model) -> tuple[float | None, float | None, float | None, int]:
     """The bound, the gap, the root's bound and the cuts. What is infinite is None."""
-    has_tree = model.getNTotalNodes() > 0 and model.getStage() != SCIP_STAGE.PRESOLVING
-    root = model.getDualboundRoot() if has_tree else model.getDualbound()
-    values = (model.getDualbound(), model.getGap(), root)
+    values = (model.getDualbound(), model.getGap(), root_bound(model))
     finite = [None if model.isInfinity(abs(value)) else value for value in values]
-    return finite[0], finite[1], finite[2], model.getNCutsApplied() if has_tree else 0
+    return finite[0], finite[1], finite[2], model.getNCutsApplied() if has_tree(model) else 0
 
 
 def _restrict(model: Model, limits: Limits, seed: int) -> None:
