@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from branchtune._read_model import read_model
     from branchtune._store.results import Results, load_results
     from branchtune._sweep.replay import Replay, replay
-    from branchtune._tune import tune
+    from branchtune._tune import compare, tune
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "Replay",
     "Results",
     "attach",
+    "compare",
     "load_results",
     "read_model",
     "replay",
@@ -35,6 +36,7 @@ _HOMES = {
     "read_model": "_read_model",
     "Replay": "_sweep.replay",
     "replay": "_sweep.replay",
+    "compare": "_tune",
     "tune": "_tune",
 }
 

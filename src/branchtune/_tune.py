@@ -1,4 +1,4 @@
-"""`branchtune tune`, from Python."""
+"""`branchtune tune` and `branchtune compare`, from Python."""
 
 import inspect
 import os
@@ -12,7 +12,8 @@ from typing import Any
 
 from pyscipopt import Model
 
-from branchtune._cli.tune import CALLER, name_after
+from branchtune._cli.compare import comparison_name
+from branchtune._cli.timing import CALLER, flag, name_after
 from branchtune._common.errors import BranchtuneError
 from branchtune._scip.export import export
 from branchtune._scip.parameters import Value
@@ -63,11 +64,6 @@ def tune(
         >>> print(results)
         >>> model.setParams(results.parameters)
     """
-    if os.environ.get(CALLER):
-        raise RuntimeError(
-            "this file is imported to build the models, so put the call to `tune` under "
-            '`if __name__ == "__main__":`'
-        )
     own: dict[str, Value] = {}
     if isinstance(models, str | PathLike):
         folder = os.fspath(models)
@@ -81,10 +77,34 @@ def tune(
         )
         write_text(settings := _INPUTS / f"{digest(own)}.set", as_settings(own))
     options |= {"budget": budget, "goal": goal, "time_limit": time_limit, "settings": settings}
-    _run(folder, options | {"build": _address(build) if callable(build) else build, "name": name})
+    _run("tune", [folder], options | {"build": build, "name": name})
     if options.get("dry_run"):
         return None  # type: ignore[return-value]
     return Results(Path("results", name or name_after(folder)).absolute())
+
+
+def compare(
+    models: str | PathLike[str],
+    *settings: str | PathLike[str] | Mapping[str, Value] | Results,
+    **options: Any,
+) -> Results:
+    """Times each setting against the first, as `branchtune compare` does, and with its options.
+
+    A setting is `"default"`, a settings file, a dict of parameters, what `tune` returned, or a
+    folder with another formulation of the models. The table is the results' `compared`.
+    """
+    words = [os.fspath(models)]
+    for setting in (
+        settings[0] if len(settings) == 1 and isinstance(settings[0], list) else settings
+    ):
+        if isinstance(setting, Mapping):
+            write_text(path := _INPUTS / f"{digest(dict(setting))}.set", as_settings(setting))
+            setting = path
+        words.append(
+            os.fspath(setting.folder / "tuned.set" if isinstance(setting, Results) else setting)
+        )
+    _run("compare", words, options)
+    return Results(Path("results", options.get("name") or comparison_name(words[0])).absolute())
 
 
 def _as_files(models: Sequence[Model]) -> tuple[str, dict[str, Value]]:
@@ -112,19 +132,25 @@ def _address(build: Callable[[Path], Model]) -> str:
     return f"{file}:{build.__name__}"
 
 
-def _run(folder: str, options: dict[str, Any]) -> None:
+def _run(name: str, words: Sequence[str], options: dict[str, Any]) -> None:
     """In a process of its own, as Snakemake takes over signals, streams and the event loop."""
-    command = [sys.executable, "-m", "branchtune", "tune"]
+    if os.environ.get(CALLER):
+        raise RuntimeError(
+            f"this file is imported to build the models, so put the call to `{name}` under "
+            '`if __name__ == "__main__":`'
+        )
+    command = [sys.executable, "-m", "branchtune", name]
     for key, value in options.items():
-        flag = "--" + key.replace("_", "-")
         if isinstance(value, list | tuple):
-            command += [flag, *value]
+            command += [flag(key), *value]
+        elif value is True:
+            command.append(flag(key))
         elif value is not None and value is not False:
-            command.append(flag if value is True else f"{flag}={value}")
+            command.append(f"{flag(key)}={_address(value) if callable(value) else value}")
     environment, failure = {**os.environ, CALLER: str(os.getpid())}, ""
     streams: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
     with subprocess.Popen(
-        [*command, "--", folder], env=environment, text=True, process_group=0, **streams
+        [*command, "--", *words], env=environment, text=True, process_group=0, **streams
     ) as process:
         try:
             for line in process.stderr or []:

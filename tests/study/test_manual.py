@@ -69,4 +69,4 @@ def test_a_pages_commands_run(tmp_path, environment, page):
     assert "Traceback" not in output
     if is_tutorial:
         assert (tmp_path / "results" / "report.html").stat().st_size > 50_000
-        assert re.search(r"times faster|with_parallelism: ", output)
+        assert re.search(r"times faster|with_fractional: ", output)

@@ -75,7 +75,8 @@ exec("#" + body, names)
     files = {"name": "files", "instances": write_models(tmp_path / "models", 2), "step": 1}
     paper = {**read_yaml(ROOT / "config.yaml")["experiments"][0], "step": 1, "node_limit": 50}
     both = {"name": "both", "experiments": ["files", paper["name"]]}
-    write_config(tmp_path, files, paper, RACE, samples=2, comparisons=[both])
+    compared = {**RACE, "name": "compared", "compare": ["default", "default"]}
+    write_config(tmp_path, files, paper, RACE, compared, samples=2, comparisons=[both])
     snakemake = [sys.executable, "-m", "snakemake"]
     command(tmp_path, "-c2", "all", "results/race/models", program=snakemake)
     assert {path.name for path in tmp_path.glob("ran_*")} == {f"ran_{s}" for s in ENVIRONMENT_OF}

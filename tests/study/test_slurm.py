@@ -8,6 +8,7 @@ import pytest
 from programs import knapsacks
 from studies import (
     BRANCHTUNE,
+    ROOT,
     SMALL,
     assert_same_tables,
     shards,
@@ -16,6 +17,7 @@ from studies import (
     write_models,
 )
 
+import branchtune
 from branchtune import Results
 
 STUDY = {**SMALL, "instances": knapsacks(100, 10, "reverse_chvatal"), "samples": 9}
@@ -80,3 +82,19 @@ def test_a_race_whose_jobs_plan_nothing_themselves(tmp_path):
     assert {"probe", "explore"} <= set(trials["stage"])
     assert trials["cpu_seconds"].sum() < 11
     assert (tmp_path / "results/report.html").exists()
+
+
+def test_a_comparison_from_python_with_a_goal_and_a_builder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_models(tmp_path / "models", 3)
+    (tmp_path / "mine.py").write_text("from branchtune import read_model as build\n")
+    (profile := tmp_path / "cluster").mkdir()
+    (profile / "config.yaml").write_text(
+        (ROOT / "profiles/slurm/config.yaml").read_text()
+        + "slurm-init-seconds-before-status-checks: 2\nseconds-between-status-checks: 2\n"
+    )
+    keys = {"profile": profile, "jobs": 2, "slurm_status_command": "squeue", "goal": "gap=30%"}
+    results = branchtune.compare("models", "default", {"lp/scaling": 0}, build="mine.py", **keys)
+    assert list(results.compared["finished"]) == [12, 12]
+    assert set(results.trials["worker"]) == {0, 1}
+    assert "SLURM jobid" in (tmp_path / "results/logs/snakemake.log").read_text()

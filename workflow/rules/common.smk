@@ -11,6 +11,7 @@ if (SOURCE := Path(str(workflow.current_basedir)).parents[1] / "src").is_dir():
     )
 try:
     from branchtune._models import Files
+    from branchtune._race.plan import RacePlan
     from branchtune._race.search import STAGES
     from branchtune._race.search.race import most_seconds, workers_in
     from branchtune._store.keys import code_digest
@@ -43,7 +44,8 @@ with TERMINAL.briefly():
 
 PLANS = STUDY.plans
 SWEPT = [name for name, plan in PLANS.items() if isinstance(plan, SweepPlan)]
-RACES = [name for name in PLANS if name not in SWEPT]
+RACES = [name for name, plan in PLANS.items() if isinstance(plan, RacePlan)]
+COMPARED = [name for name in PLANS if name not in SWEPT + RACES]
 PAPERS = [name for name in SWEPT if figure_number(PLANS[name].experiment)]
 COMPARISONS = {each.name: each.experiments for each in STUDY.config.comparisons}
 OVERLAY = STUDY.overlay
@@ -58,6 +60,7 @@ wildcard_constraints:
     name=any_of(PLANS),
     experiment=any_of(SWEPT),
     race=any_of(RACES),
+    compared=any_of(COMPARED),
     comparison=any_of(COMPARISONS),
     stage=any_of(STAGES),
     table="timings|pieces",
@@ -84,6 +87,10 @@ def solving_key(wildcards):
 
 def all_keys(wildcards):
     return plan(wildcards).experiment.as_config()
+
+
+def kind(wildcards):
+    return "sweep" if wildcards.name in SWEPT else "race" if wildcards.name in RACES else "compared"
 
 
 def figure_options(wildcards):
@@ -140,11 +147,18 @@ def stage_before(wildcards):
     ]
 
 
+def turns(wildcards):
+    with TERMINAL.briefly():
+        jobs = jobs_of(name := wildcards.compared)
+    return [f"results/{name}/solves/{job}-of-{jobs}.log" for job in range(jobs)]
+
+
 def tables_of(name):
     """What an experiment's solves are gathered into."""
-    own = ["trials"] if name in RACES else ["runs", "baseline"]
-    more = [] if name in RACES else PLANS[name].experiment.optional_tables
-    return [f"{table}.parquet" for table in ["instances", *own, *more]]
+    own = ["trials"] if name in RACES else ["trials", "compared"]
+    if name in SWEPT:
+        own = ["runs", "baseline", *PLANS[name].experiment.optional_tables]
+    return [f"{table}.parquet" for table in ["instances", *own]]
 
 
 def files_of(name):
@@ -153,7 +167,11 @@ def files_of(name):
     if name in SWEPT:
         files += expand("summary.{format}", format=["parquet", "csv", "tex"])
         files += expand("generalization.{format}", format=["parquet", "pdf", "png"])
-    if name in RACES or not PLANS[name].experiment.needs_plugins:
+    if name in COMPARED:
+        files.append("report.html")
+    elif name in RACES:
+        files += ["tuned.set", "tuned.py"]
+    elif not PLANS[name].experiment.needs_plugins:
         files.append("tuned.set")
     return files
 

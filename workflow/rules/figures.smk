@@ -17,7 +17,7 @@ rule plot:
         runtime=doubling(10),
     params:
         figure=figure_options,
-        is_race=lambda wildcards: wildcards.name in RACES,
+        kind=kind,
         code=code_digest(),
     script:
         "../scripts/plot.py"

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 from branchtune._experiment.config import FigureOptions
+from branchtune._race.compare.report import draw_comparison
 from branchtune._race.figures import draw_race
 from branchtune._store.results import results_at
 from branchtune._study.job import job
@@ -8,5 +9,7 @@ from branchtune._sweep.figures.sweeps import draw_sweep
 
 with job(snakemake):
     [results] = results_at([snakemake.input.manifest])
-    draw = draw_race if snakemake.params.is_race else draw_sweep
+    draw = {"sweep": draw_sweep, "race": draw_race, "compared": draw_comparison}[
+        snakemake.params.kind
+    ]
     draw(results, [*map(Path, snakemake.output)], FigureOptions(**snakemake.params.figure))

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from branchtune import __version__
-from branchtune._cli import bound, replay, run, tune
+from branchtune._cli import bound, compare, replay, run, tune
 from branchtune._common.errors import BranchtuneError
 
 
@@ -17,7 +17,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"branchtune {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", required=True)
-    for name, module in {"tune": tune, "run": run, "replay": replay, "bound": bound}.items():
+    for name, module in {
+        "tune": tune,
+        "compare": compare,
+        "run": run,
+        "replay": replay,
+        "bound": bound,
+    }.items():
         summary = str(module.__doc__).splitlines()[0]
         command = commands.add_parser(
             name, help=summary, description=module.__doc__, allow_abbrev=False

@@ -34,8 +34,23 @@ class Start(TypedDict):
     """The looks of other races at those models that confirmed nothing. Each run counts anew."""
 
 
-class RacePlan(Plan):
+class TimedPlan(Plan):
+    """What a race shares with a comparison."""
+
     experiment: RaceExperiment
+
+    @property
+    def time_limit(self) -> float | None:
+        own = (model.parameters.get(TIME_LIMIT, 0) for model in self.survey.checked.values())
+        return self.experiment.time_limit or max(map(float, own), default=0) or None
+
+    @property
+    def jobs(self) -> int:
+        """How many workers share the solves."""
+        return self.experiment.workers or min(self.cores, MAX_WORKERS)
+
+
+class RacePlan(TimedPlan):
     determined_by = ("instances", "seed", "scip", "space", "time_limit", "goal")
 
     @property
@@ -54,16 +69,6 @@ class RacePlan(Plan):
         first, *others = [model.parameters for model in self.survey.checked.values()] or [{}]
         alike = {k: v for k, v in first.items() if all(own.get(k) == v for own in others)}
         return alike | self.experiment.scip.parameters
-
-    @property
-    def time_limit(self) -> float | None:
-        own = (model.parameters.get(TIME_LIMIT, 0) for model in self.survey.checked.values())
-        return self.experiment.time_limit or max(map(float, own), default=0) or None
-
-    @property
-    def jobs(self) -> int:
-        """How many workers share the solves."""
-        return self.experiment.workers or min(self.cores, MAX_WORKERS)
 
     @cached_property
     def race(self) -> Race:

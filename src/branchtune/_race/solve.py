@@ -2,6 +2,7 @@
 
 import socket
 import time
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 
@@ -9,35 +10,34 @@ from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.logs import DONE, STARTING
 from branchtune._models.builder import Built
 from branchtune._race.isolate import MishapError
-from branchtune._race.plan import RacePlan
+from branchtune._race.plan import RacePlan, TimedPlan
+from branchtune._race.search.goals import Goal
 from branchtune._race.search.history import Model, Result
 from branchtune._race.search.stages import run_stage
 from branchtune._race.search.worker import Order, Worker
 from branchtune._race.space import stop_at
 from branchtune._race.timed import Solve, solve_timed
+from branchtune._scip.parameters import Value
 
 
-class _ThisMachine:
-    def __init__(self, plan: RacePlan) -> None:
-        journal = plan.journal()
-        self.name, self.now, self.pause = socket.gethostname(), time.time, time.sleep
-        self.record, self.news = journal.record, journal.news
-        self._plan, self._race = plan, plan.race
-        self._fixed = {**plan.experiment.scip.parameters, **stop_at(plan.race.goal)}
-        self._problem = lru_cache(maxsize=8)(plan.problem)
+class Solver:
+    """Times solves of a plan's models, and makes one that meets a mishap once more."""
 
-    def solve(self, order: Order) -> Result:
-        race, (setting, model, seed, cap, integral_cap, permute) = self._race, order
-        parameters = {**race.space.parameters(setting), **self._fixed}
+    def __init__(self, plan: TimedPlan) -> None:
+        self._plan, self._problem = plan, lru_cache(maxsize=8)(plan.problem)
+        self._fixed = {
+            **plan.experiment.scip.parameters,
+            **stop_at(Goal.parse(plan.experiment.goal)),
+        }
+
+    def solve(self, order: Order, parameters: Mapping[str, Value]) -> Result:
+        setting, model, seed, cap, integral_cap, permute = order
+        limit = self._plan.time_limit
+        solve = Solve({**parameters, **self._fixed}, seed, cap, permute, limit, integral_cap)
         print(f"{STARTING}instance {model} with {', '.join(setting) or 'no change'}", flush=True)
-        # With few models, permuted copies stand in for the other models that there might be.
-        solve = Solve(
-            parameters, seed, cap, permute or not race.held_out, race.time_limit, integral_cap
-        )
         try:
             result = self._attempt(model, solve)
         except MishapError:
-            print(f"{STARTING}instance {model} again", flush=True)
             time.sleep(1)  # a signal that is meant for the whole job arrives first
             try:
                 result = self._attempt(model, solve)
@@ -53,6 +53,19 @@ class _ThisMachine:
         finally:
             if isinstance(problem, Built):  # it reads its file in each solve
                 self._plan.problem(model)  # which raises if that has changed
+
+
+class _ThisMachine:
+    def __init__(self, plan: RacePlan) -> None:
+        journal = plan.journal()
+        self.name, self.now, self.pause = socket.gethostname(), time.time, time.sleep
+        self.record, self.news = journal.record, journal.news
+        self._race, self._solver = plan.race, Solver(plan)
+
+    def solve(self, order: Order) -> Result:
+        # With few models, permuted copies stand in for the other models that there might be.
+        order = order._replace(permute=order.permute or not self._race.held_out)
+        return self._solver.solve(order, self._race.space.parameters(order.setting))
 
 
 def race_stage(plan: RacePlan, stage: str, worker: int, events: Path) -> None:

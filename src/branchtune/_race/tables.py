@@ -5,7 +5,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from branchtune._experiment.tables import write_manifest, write_table
-from branchtune._race.plan import RacePlan
+from branchtune._race.plan import TimedPlan
 from branchtune._race.search.history import History
 
 _SWEEPS_FILES = ("runs.*", "baseline.*", "pieces.*", "timings.*", "summary.*", "generalization.*")
@@ -20,7 +20,7 @@ _TYPES = {
 }
 
 
-def write_trials(plan: RacePlan, history: History, trials: Path, manifest: Path) -> None:
+def write_trials(plan: TimedPlan, history: History, trials: Path, manifest: Path) -> None:
     for pattern in _SWEEPS_FILES:  # of an earlier sweep under this name, whose shards stay
         for path in plan.folder.glob(pattern):
             path.unlink()

@@ -83,6 +83,11 @@ class Results:
         return self._table("trials") if self.manifest["config"].get("budget") else None
 
     @cached_property
+    def compared(self) -> pd.DataFrame | None:
+        """A row for each setting. None unless the experiment is a comparison."""
+        return self._table("compared") if "compare" in self.manifest["config"] else None
+
+    @cached_property
     def summary(self) -> pd.DataFrame:
         """The numbers that a sweep's figure plots."""
         return self._table("summary")
@@ -102,7 +107,11 @@ class Results:
 
     def _table(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
         path = self.folder / f"{name}.parquet"
-        if self.manifest["config"].get("budget") and name not in ("instances", "trials"):
+        if self.manifest["config"].get("budget") and name not in (
+            "instances",
+            "trials",
+            "compared",
+        ):
             raise BranchtuneError(f"{self.folder}: a race has `trials`, and no `{name}`")
         try:
             with path.open("rb") as file:

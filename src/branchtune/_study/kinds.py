@@ -7,12 +7,15 @@ from typing import Any
 from branchtune._experiment.config import Experiment
 from branchtune._experiment.kind import Kind
 from branchtune._experiment.plan import Plan
+from branchtune._race.compare.plan import COMPARISON
 from branchtune._race.kind import RACE
 from branchtune._sweep.kind import SWEEP
 
 
 def kind_of(experiment: Experiment | Mapping[str, Any]) -> Kind:
-    return RACE if dict(experiment).get("budget") is not None else SWEEP
+    if (keys := dict(experiment)).get("budget") is None:
+        return SWEEP
+    return COMPARISON if "compare" in keys else RACE
 
 
 def parse_experiment(given: Any) -> Any:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from branchtune._experiment.page import render
 from branchtune._race import report as race_report
+from branchtune._race.compare import report as comparison_report
 from branchtune._store.atomic import write_text
 from branchtune._store.results import Results
 from branchtune._sweep import report as sweep_report
@@ -25,3 +26,9 @@ def write_report(
     parts += [sweep_report.part(sweeps, figures, claims)] if sweeps else []
     names = {"parts": parts, "comparisons": comparisons, "experiments": [*races, *sweeps]}
     write_text(path, render("_study/report.html", **names))
+
+
+def write_comparison_report(path: Path, results: Results, figure: Path) -> None:
+    """A page of its own, so that a comparison replaces no other result."""
+    names = {"parts": [comparison_report.part(results, figure)], "experiments": [results]}
+    write_text(path, render("_study/report.html", comparisons=[], **names))

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import shutil
 import socket
 import time
 from collections.abc import Iterable
@@ -12,6 +13,7 @@ from typing import IO, Literal
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.logs import DONE, STARTING
+from branchtune._experiment.plan import Plan
 from branchtune._models import Files
 from branchtune._store.atomic import UNFINISHED
 from branchtune._store.format import read_versioned
@@ -127,8 +129,22 @@ class Study:
         (self.results / "logs").mkdir(exist_ok=True)
         self._terminal.log = self.results / "logs" / "snakemake.log"
         self.announce()
+        for plan in self.plans.values():
+            self._keep_replaced_answer(plan)
         self._progress = Progress(self.plans.values())
         self._progress.follow(self._terminal.err)
+
+    def _keep_replaced_answer(self, plan: Plan) -> None:
+        """A setting may be in production, and the run that is about to start deletes it."""
+        settings = plan.folder / "tuned.set"
+        if plan.is_current() or not (settings.exists() and settings.stat().st_size):
+            return
+        made = time.strftime("%Y-%m-%d_%H%M%S", time.localtime(settings.stat().st_mtime))
+        (kept := plan.folder / "replaced" / made).mkdir(parents=True, exist_ok=True)
+        for pattern in ("tuned.*", "manifest.json", "instances.parquet", "trials.parquet"):
+            for path in plan.folder.glob(pattern):
+                shutil.copy2(path, kept)
+        self._terminal.say(f"  The answer that this run replaces is kept in {kept}.")
 
     def end(self, outcome: Literal["done", "failed", "interrupted"]) -> None:
         if self._progress:

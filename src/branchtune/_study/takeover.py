@@ -20,7 +20,11 @@ from branchtune._store.released import RENAMED_CHANGES
 
 def take_over(folder: Path) -> None:
     earlier = last_plan(folder)
-    if earlier.get("experiment", {}).get("budget") and "races" not in earlier:
+    if (
+        earlier.get("experiment", {}).get("budget")
+        and "reader" in earlier
+        and not earlier.keys() & {"races", "solving_key"}
+    ):
         _race_of_ae85b52(folder, earlier)
 
 

@@ -66,6 +66,22 @@ def unfinished_sample(measured: Sequence[float]) -> float:
     return -max([math.log(UNFINISHED_LOSS), *map(abs, measured)])
 
 
+def two_sided(
+    samples: Sequence[float],
+    error: float,
+    may_be_lower: Sequence[bool],
+    may_be_higher: Sequence[bool],
+) -> tuple[float, float] | tuple[None, None]:
+    """An interval with equal tails, each end of which survives the samples that were cut off."""
+    if len(samples) < MIN_SAMPLES:
+        return None, None
+    loss, plain = unfinished_sample(samples), interval(samples, error, low_share=0.5)
+    lower = [loss if is_open else x for x, is_open in zip(samples, may_be_lower, strict=True)]
+    higher = [-loss if is_open else x for x, is_open in zip(samples, may_be_higher, strict=True)]
+    low, high = interval(lower, error, 0.5).low, interval(higher, error, 0.5).high
+    return min(plain.low, low), max(plain.high, high)
+
+
 def samples_needed(effect_size: float, confidence: float, models: int) -> int:
     """For `POWER` at the first look. More than there are `models` add no degree of freedom."""
     error = error_rate(confidence, 0) * LOW_END_SHARE

@@ -1,0 +1,51 @@
+"""Time some settings against the first of them, on a folder of models.
+
+For example: branchtune compare models default mine.set results/models/tuned.set. It searches
+nothing. In place of a setting, a second folder compares another formulation of the same models.
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from branchtune._cli.timing import add_timing_arguments, experiment_of, name_after, snakemake_for
+from branchtune._store.format import read_versioned
+from branchtune._study.load import parse_config
+from branchtune._study.study import Study
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_timing_arguments(parser)
+    add = parser.add_argument
+    add("settings", nargs="+", metavar="SETTING", help="default, a settings file, or a folder")
+    add(
+        "--require",
+        type=float,
+        metavar="FACTOR",
+        help="fail unless the last is surely so much faster",
+    )
+
+
+def main(options: argparse.Namespace) -> int:
+    name = options.name or comparison_name(options.folder)
+    settings = options.settings if len(options.settings) > 1 else ["default", *options.settings]
+    content: dict[str, Any] = {key: getattr(options, key) for key in ("goal", "time_limit", "seed")}
+    content = {key: value for key, value in content.items() if value is not None}
+    content["budget"] = options.budget or "auto"
+    content["experiments"] = [{**experiment_of(options, name), "compare": settings}]
+    config = parse_config(content, dict.fromkeys(content, "options"))
+    page = Path("results", name, "report.html")
+    snakemake = snakemake_for(options, str(page))
+    if (status := snakemake.run(Study(config, snakemake.terminal))) or options.dry_run:
+        return status
+    snakemake.terminal.answer(f"Report: {page}")
+    last = read_versioned(page.with_name("tuned.json"))["settings"][-1]
+    if options.require and (last["speedup_low"] or 0) < options.require:
+        wanted = f"{last['setting']} is not confirmed to be {options.require:g} times faster"
+        snakemake.terminal.say(f"error: --require: {wanted}")
+        return 1
+    return 0
+
+
+def comparison_name(folder: str) -> str:
+    return f"{name_after(folder)}_compared"

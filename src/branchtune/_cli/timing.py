@@ -1,0 +1,67 @@
+"""What `tune` and `compare` share: their models, their budget, and where they run."""
+
+import argparse
+import os
+import re
+import signal
+from pathlib import Path
+from typing import Any
+
+from branchtune._cli.run import Snakemake, add_shared_arguments
+from branchtune._common.processes import end_with
+from branchtune._study.study import require_locks
+
+CALLER = "BRANCHTUNE_CALLER"
+"""The variable that holds the process which called the command from Python."""
+_FOR_SNAKEMAKE = {
+    "default_resources": "for every job, such as slurm_account=mine slurm_partition=short",
+    "set_resources": "for one rule, such as race:mem_mb=16000",
+    "slurm_status_command": "squeue, on a cluster without accounting",
+    "jobs": "how many jobs may be in the cluster's queue",
+}
+
+
+def add_timing_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", metavar="FOLDER", help="a folder of models, one model, or a quoted glob")
+    add("--budget", metavar="TIME", help="CPU time for all solves, such as 90s, 10m or 2h, or auto")
+    add("--goal", help="to improve: time (default), gap=1%%, first-solution, objective, bound")
+    add("--time-limit", help="stop each solve after this long, such as 30 or 5m")
+    add("--seed", help="decides SCIP's seeds, and which models are held out (default: 0)")
+    add("--build", metavar="FILE.py:FUNCTION", help="your function that builds a model from a file")
+    add("--name", help="the folder under results/ (default: named after FOLDER)")
+    add("--skip-bad", action="store_true", help="go on without files that cannot be read")
+    add("--cores", help="how many solves run at once (default: all cores)")
+    add("--dry-run", action="store_true", help="say what would be solved")
+    add_shared_arguments(parser)
+    cluster = parser.add_argument_group("on a cluster").add_argument
+    for key, meaning in _FOR_SNAKEMAKE.items():
+        cluster(flag(key), nargs="+" if key.endswith("resources") else 1, help=meaning)
+
+
+def flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def snakemake_for(options: argparse.Namespace, *targets: str) -> Snakemake:
+    require_locks()
+    if caller := os.environ.get(CALLER):
+        end_with(int(caller), by=signal.SIGTERM)
+    arguments = [*targets, "--dry-run"] if options.dry_run else [*targets]
+    arguments += ["--cores", options.cores] if options.cores else []
+    for key in _FOR_SNAKEMAKE:
+        arguments += [flag(key), *values] if (values := getattr(options, key)) else []
+    return Snakemake(arguments, options)
+
+
+def experiment_of(options: argparse.Namespace, name: str) -> dict[str, Any]:
+    instances = {"family": "files", "path": options.folder}
+    instances |= {"skip_bad": True} if options.skip_bad else {}
+    instances |= {"build": options.build} if options.build else {}
+    return {"name": name, "instances": instances}
+
+
+def name_after(folder: str) -> str:
+    path = Path(folder)
+    name = re.sub(r"\W+", "_", path.resolve().name)[:35].strip("_") if path.is_dir() else ""
+    return "models" if name.lower() in ("", "figures", "logs") else name

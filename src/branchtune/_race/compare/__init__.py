@@ -1,0 +1,1 @@
+"""Comparisons: given settings, timed against the first of them. Nothing is searched."""

@@ -1,0 +1,124 @@
+"""A comparison's tables and answer, from its solves."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import fmean, geometric_mean
+from typing import Any
+
+import pyarrow as pa
+
+from branchtune._common.numbers import count, duration, times
+from branchtune._experiment.tables import write_table
+from branchtune._race.compare.plan import ComparisonPlan
+from branchtune._race.journal import read_copies
+from branchtune._race.search.goals import SECONDS, Costs, Goal
+from branchtune._race.search.history import History, Model, Trial
+from branchtune._race.search.inference import two_sided
+from branchtune._race.search.looks import Pair, is_cut_off
+from branchtune._race.search.race import MIN_HELD_OUT
+from branchtune._race.tables import write_trials
+from branchtune._store.atomic import write_json
+from branchtune._store.format import FORMAT_VERSION
+
+SHIFT = 1.0
+"""Of the geometric mean of seconds, so that the quickest solves do not decide."""
+WIN = 1.1
+"""A model is won or lost by at least this factor."""
+
+
+def write_comparison(
+    plan: ComparisonPlan,
+    events: Sequence[Path],
+    trials: Path,
+    manifest: Path,
+    compared: Path,
+    tuned: Path,
+) -> None:
+    experiment, solves = plan.experiment, History(read_copies(events)).trials
+    names = [contender.name for contender in experiment.compare]
+    by_turn: defaultdict[tuple[Model, int], dict[int, Trial]] = defaultdict(dict)
+    for trial in sorted(solves, key=lambda trial: trial.started):
+        by_turn[trial.model, trial.seed][int(trial.setting[0])] = trial
+    turns = [turn for turn in by_turn.values() if len(turn) == len(names)]
+    history = History(t._replace(setting=(names[int(t.setting[0])],)) for t in solves)
+    goal, error = Goal.parse(experiment.goal), (1 - experiment.confidence) / (len(names) - 1)
+    costs = Costs(goal, goal.measure([turn[0] for turn in turns]), history)
+    rows = [
+        {"setting": name, **measure(costs, [(turn[index], turn[0]) for turn in turns], error)}
+        for index, name in enumerate(names)
+    ]
+    rows[0] |= {"speedup": 1.0, "speedup_low": 1.0, "speedup_high": 1.0}
+    faults = {history.fault(t, with_check=True): t.setting[0] for t in history.trials}
+    found = {
+        "format_version": FORMAT_VERSION,
+        "experiment": experiment.name,
+        "fingerprint": plan.fingerprint,
+        "cost": costs.measure,
+        "goal": experiment.goal,
+        "time_limit": plan.time_limit,
+        "confidence": experiment.confidence,
+        "settings": rows,
+        "unsolved": len(plan.identities) - len(rows[0]["costs"]),
+        "disagreements": [f"With {name}, {fault}." for fault, name in faults.items() if fault],
+        "spent": history.spent,
+    }
+    write_trials(plan, history, trials, manifest)
+    write_table(compared, pa.Table.from_pylist(rows).drop_columns("costs"))
+    write_json(tuned, {**found, "verdict": "compared", "setting": None, "answer": _answer(found)})
+
+
+def measure(costs: Costs, pairs: list[Pair], error: float) -> dict[str, Any]:
+    """A setting against the first. Each model counts once, or with few of them, each pair does."""
+    by_model: defaultdict[Model, list[tuple[float, float]]] = defaultdict(list)
+    samples, hard = defaultdict(list), defaultdict[object, set[int]](set)
+    is_few = len({own.model for own, _ in pairs}) < MIN_HELD_OUT
+    for number, pair in enumerate(pairs):
+        by_model[pair[0].model].append(both := (costs.penalised(pair[0]), costs.penalised(pair[1])))
+        samples[key := number if is_few else pair[0].model].append(math.log(both[1] / both[0]))
+        hard[key] |= {side for side in (0, 1) if is_cut_off(pair[side])}
+    means = {m: [*map(geometric_mean, zip(*own, strict=True))] for m, own in by_model.items()}
+    logs = [fmean(own) for own in samples.values()]
+    low, high = two_sided(logs, error, *([side in hard[key] for key in samples] for side in (0, 1)))
+    shift = SHIFT if costs.measure == SECONDS else 0
+    return {
+        "speedup": math.exp(fmean(logs)) if logs else None,
+        "speedup_low": low,
+        "speedup_high": high,
+        "shifted_geometric_mean": geometric_mean(own + shift for own, _ in means.values()) - shift
+        if means
+        else None,
+        "models": len(means),
+        "solves": len(pairs),
+        "finished": sum(costs.goal.is_reached(own.result) for own, _ in pairs),
+        "wins": sum(first > WIN * own for own, first in means.values()),
+        "losses": sum(own > WIN * first for own, first in means.values()),
+        "costs": {str(model): own for model, (own, _) in sorted(means.items())},
+    }
+
+
+def _answer(found: dict[str, Any]) -> list[str]:
+    first, *others = found["settings"]
+    better, worse = ("faster", "slower") if found["cost"] == SECONDS else ("better", "worse")
+    lines = [f"Against {first['setting']}, on {count(first['models'], 'model')}:"]
+    for row in others:
+        speedup, low, high = (row[f"speedup{end}"] for end in ("", "_low", "_high"))
+        if low is None:
+            lines.append(f"{row['setting']}: too few solves for a verdict. Raise --budget.")
+            continue
+        ends = (speedup, low, high) if speedup >= 1 else (1 / speedup, 1 / high, 1 / low)
+        factor, least, most = map(times, ends)
+        size = f"{factor} times {better if speedup >= 1 else worse} ({least} to {most})"
+        verdict = f"no clear difference; {size}" if low <= 1 <= high else size
+        lines.append(
+            f"{row['setting']}: {verdict}. Won {row['wins']}, lost {row['losses']}, "
+            f"finished {row['finished']} of {row['solves']} against {first['finished']}."
+        )
+    lines.append(f"The intervals hold together at {100 * found['confidence']:g}%.")
+    if first["models"] < MIN_HELD_OUT:
+        lines.append("With so few models, they hold for these only.")
+    if found["unsolved"]:
+        lines.append(f"The budget did not reach {count(found['unsolved'], 'more model')}.")
+    lines += [f"Warning: {line}" for line in found["disagreements"][:5]]
+    return [*lines, f"It took {duration(found['spent'])} of CPU time."]

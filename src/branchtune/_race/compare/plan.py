@@ -1,0 +1,122 @@
+"""What a comparison is run on."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar
+
+from pydantic import Field, model_validator
+
+from branchtune._common.errors import BranchtuneError
+from branchtune._common.numbers import count, duration
+from branchtune._experiment.kind import Kind, Status
+from branchtune._experiment.survey import Survey
+from branchtune._models import Files, Name
+from branchtune._race.config import OwnParameters, RaceExperiment
+from branchtune._race.journal import Journal
+from branchtune._race.plan import TimedPlan
+from branchtune._race.search.history import History
+from branchtune._scip.settings import TIME_LIMIT, read_settings
+from branchtune._store.keys import code_digest, digest
+
+
+class Contender(OwnParameters):
+    """Given as `default`, a settings file, or a folder with another formulation of the models."""
+
+    name: str
+    folder: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_word(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            return {"preset": "default", **given}
+        name, path = str(given), Path(str(given)).expanduser()
+        if path.is_dir() and name != "default":
+            return {"preset": "default", "name": name, "folder": name}
+        parameters = {} if name == "default" else read_settings(path)
+        parameters.pop(TIME_LIMIT, None)  # all get the same one
+        return {"preset": "default", "name": name, "parameters": parameters}
+
+
+class ComparedExperiment(RaceExperiment):
+    compare: list[Contender] = Field(min_length=2, max_length=20, description="what to time")
+
+
+class ComparisonPlan(TimedPlan):
+    experiment: ComparedExperiment
+    determined_by: ClassVar = ("instances", "seed", "scip", "compare", "time_limit", "goal")
+
+    @property
+    def held_out(self) -> list[Name]:
+        return list(self.identities)
+
+    @cached_property
+    def formulations(self) -> dict[str, "ComparisonPlan"]:
+        """A plan for the models of each other folder."""
+        plans = {}
+        for folder in filter(None, (contender.folder for contender in self.experiment.compare)):
+            build = getattr(self.experiment.instances, "build", None)
+            files = Files(family="files", path=folder, skip_bad=False, build=build)
+            other = self.experiment.model_copy(update={"instances": files, "samples": None})
+            plans[folder] = ComparisonPlan(other, self.folder.parent)
+        return plans
+
+    @cached_property
+    def solving_key(self) -> str:
+        others = [plan.experiment.instances for plan in self.formulations.values()]
+        listings = [files.listing() for files in others if isinstance(files, Files)]
+        return digest(super().solving_key, listings)
+
+    @cached_property
+    def _key(self) -> str:
+        experiment, plans = self.experiment, (self, *self.formulations.values())
+        keys = experiment.model_dump(include={"scip", "compare", "seed", "time_limit", "goal"})
+        models = [list(plan.identities.items()) for plan in plans]
+        return digest(self.solver, models, keys, experiment.dependencies)
+
+    def journal(self) -> Journal:
+        return Journal(self.folder / "journals" / self._key)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return digest(self._key, self.experiment.as_config(), code_digest())
+
+    def check(self, cores: int | None = None) -> None:
+        super().check(cores)
+        if self.manifest() and "compare" not in self.manifest()["config"]:
+            raise BranchtuneError(f"{self.folder} holds another result; choose another --name")
+        for folder, plan in self.formulations.items():
+            if missing := self.identities.keys() - plan.identities.keys():
+                raise BranchtuneError(f"{folder}: has no model named {min(map(str, missing))}")
+
+    def findings(self) -> dict[str, Any]:
+        others = {folder: vars(plan.survey) for folder, plan in self.formulations.items()}
+        return {**super().findings(), "formulations": others}
+
+    def adopt(self, findings: dict[str, Any]) -> None:
+        super().adopt(findings)
+        for folder, plan in self.formulations.items():
+            plan.survey = Survey.from_json(findings["formulations"][folder])
+
+
+def announce(plan: ComparisonPlan) -> list[str]:
+    budget, settings = plan.experiment.budget, len(plan.experiment.compare)
+    within = f", in up to {duration(budget)} of CPU time" if isinstance(budget, float) else ""
+    return [f"{count(len(plan.identities), 'model')}. Timing {settings} settings on each{within}."]
+
+
+class ComparisonWatcher:
+    def __init__(self, plans: list[ComparisonPlan]) -> None:
+        self._plans = plans
+
+    def status(self, elapsed: float) -> Status:
+        histories = [History(plan.journal().news()) for plan in self._plans]
+        spent, solves = sum(h.spent for h in histories), sum(len(h.trials) for h in histories)
+        budget = sum(b for plan in self._plans if isinstance(b := plan.experiment.budget, float))
+        share = min(spent / budget, 1) if budget else 0
+        return Status(share, f"{count(solves, 'solve')} in {duration(round(spent))}")
+
+
+COMPARISON = Kind(
+    ComparedExperiment, ComparisonPlan, announce, ComparisonWatcher, lambda _, t: t["answer"]
+)

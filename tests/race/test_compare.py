@@ -1,0 +1,98 @@
+"""Given settings, timed against the first."""
+
+import math
+import random
+import re
+
+import pytest
+from programs import packing_lp
+from races import raced
+from scipy import stats
+from studies import command, write_models
+
+import branchtune
+from branchtune._race.compare.judge import measure
+from branchtune._race.search.goals import SECONDS, Costs, Goal
+from branchtune._race.search.history import History, Result, Trial
+
+COSTS = Costs(Goal(), SECONDS, History())
+
+
+def solve(model, seconds, cap=math.inf):
+    result = Result("optimal" if seconds < cap else "capped", min(seconds, cap), 0)
+    return Trial("check", 0, 0, "", 0, model, 0, (), cap, result)
+
+
+def test_the_interval_is_students_on_each_models_mean():
+    lot = random.Random(0)
+    seconds = [[lot.lognormvariate(side, 0.5) for side in (0, 1)] for _ in range(12)]
+    pairs = [(solve(n % 6, own), solve(n % 6, first)) for n, (own, first) in enumerate(seconds)]
+    logs = [math.log(first / own) for own, first in seconds]
+    expected = stats.ttest_1samp([(logs[n] + logs[n + 6]) / 2 for n in range(6)], 0)
+    found = measure(COSTS, pairs, 0.025)
+    ends = [math.log(found[f"speedup_{end}"]) for end in ("low", "high")]
+    assert ends == pytest.approx(expected.confidence_interval(0.975))
+    assert (found["models"], found["wins"], found["losses"]) == (6, 6, 0)
+
+
+@pytest.mark.parametrize(("models", "cap"), [(2, math.inf), (10, math.inf), (10, 3)])
+def test_equal_settings_are_rarely_called_different(models, cap):
+    lot, different = random.Random(0), 0
+    for _ in range(1000):
+        hardness = [lot.gauss(0, 1) for _ in range(models)]
+        turns = [
+            [
+                solve(n % models, lot.lognormvariate(hardness[n % models], 0.3), cap)
+                for _ in range(3)
+            ]
+            for n in range(10)
+        ]
+        rows = [measure(COSTS, [(turn[n], turn[0]) for turn in turns], 0.05 / 2) for n in (1, 2)]
+        different += any(not row["speedup_low"] <= 1 <= row["speedup_high"] for row in rows)
+    assert different <= 50 + 2 * math.sqrt(50)
+
+
+def test_the_command_compares_settings_and_formulations_and_touches_nothing_else(tmp_path):
+    write_models(tmp_path / "models", 5)
+    write_models(tmp_path / "other", 5)
+    (tmp_path / "other/m2.lp").write_text(packing_lp(9, 12, 3))
+    (tmp_path / "quits.set").write_text("limits/solutions = 1\npresolving/maxrounds = 0\n")
+    arguments = ["compare", "models", "default", "quits.set", "other", "--budget", "3s"]
+    output = command(tmp_path, *arguments, "--require", 50, succeeds=False)
+    assert re.search(
+        r"quits.set: .* times slower.*for m2.lp, not.*not confirmed to be 50", output, re.S
+    )
+    results = branchtune.Results(tmp_path / "results/models_compared")
+    table, trials = results.compared, results.trials
+    assert list(table["setting"]) == ["default", "quits.set", "other"]
+    assert list(table["finished"] > 0) == [True, False, True]
+    assert (table["speedup_low"] <= table["speedup"]).all()
+    assert set(trials.groupby(["instance", "seed"]).size()) == {3}
+    assert trials["cpu_seconds"].sum() <= 3.3
+    assert {path.name for path in tmp_path.glob("results/[!.]*")} == {
+        "models_compared",
+        "figures",
+        "logs",
+    }
+    assert not (tmp_path / "config.yaml").exists()
+    assert "Performance" in (results.folder / "report.html").read_text().title()
+
+    command(tmp_path, *arguments, "--require", 0.001)
+    assert len(branchtune.Results(results.folder).trials) == len(trials), "it had come to an end"
+
+
+def test_from_python_and_beside_a_tuning_that_is_replaced(tmp_path, monkeypatch, restarts_are_slow):
+    monkeypatch.chdir(tmp_path)
+    instances = write_models(tmp_path / "models", 2)
+    tuned = raced(tmp_path / "results", instances=instances, name="models", **restarts_are_slow)
+    before = (tuned.folder / "tuned.set").read_text()
+    assert before
+    table = branchtune.compare("models", "default", tuned, {"lp/scaling": 0}, cores=1).compared
+    assert list(table["solves"]) == [12] * 3
+    with pytest.raises(branchtune.BranchtuneError, match="holds another result"):
+        branchtune.compare("models", "default", tuned, name="models")
+
+    output = command(tmp_path, "tune", "models", "--budget", "1s", "--seed", 1)
+    [kept] = re.findall(r"replaces is kept in (.*)\.", output)
+    assert (tmp_path / kept / "tuned.set").read_text() == before
+    assert branchtune.Results(tmp_path / kept).tuned["verdict"] == "gain"

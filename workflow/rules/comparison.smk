@@ -1,0 +1,65 @@
+rule time_settings:
+    """One worker's share of the models, each solved with every setting."""
+    input:
+        instances="results/{compared}/instances.parquet",
+        survey="results/{compared}/survey.json",
+    output:
+        "results/{compared}/solves/{job}-of-{jobs}.log",
+    log:
+        "results/logs/{compared}/time-{job}-of-{jobs}.log",
+    conda:
+        "../../envs/solve.yaml"
+    resources:
+        mem_mb=doubling(2000),
+        runtime=race_minutes,
+    params:
+        experiment=solving_keys,
+        key=solving_key,
+    script:
+        "../scripts/time_settings.py"
+
+
+rule judge_settings:
+    """Measure each setting against the first."""
+    input:
+        instances="results/{compared}/instances.parquet",
+        survey="results/{compared}/survey.json",
+        solves=turns,
+    output:
+        trials="results/{compared}/trials.parquet",
+        manifest="results/{compared}/manifest.json",
+        compared="results/{compared}/compared.parquet",
+        tuned="results/{compared}/tuned.json",
+    log:
+        "results/logs/{compared}/judge.log",
+    conda:
+        "../../envs/solve.yaml"
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(20),
+    params:
+        experiment=all_keys,
+        code=code_digest(),
+    script:
+        "../scripts/judge_settings.py"
+
+
+rule report_settings:
+    """Put a comparison on a page of its own."""
+    input:
+        manifest="results/{compared}/manifest.json",
+        tuned="results/{compared}/tuned.json",
+        figure="results/figures/{compared}.png",
+    output:
+        "results/{compared}/report.html",
+    log:
+        "results/logs/{compared}/report.log",
+    conda:
+        "../../envs/analysis.yaml"
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(10),
+    params:
+        code=code_digest(),
+    script:
+        "../scripts/report_settings.py"

@@ -1,0 +1,8 @@
+from pathlib import Path
+
+from branchtune._race.compare.judge import write_comparison
+from branchtune._study.job import job, paths, read_plan
+
+with job(snakemake):
+    plan = read_plan(snakemake.params.experiment, snakemake.input.instances, snakemake.input.survey)
+    write_comparison(plan, [*map(Path, snakemake.input.solves)], **paths(snakemake.output))
