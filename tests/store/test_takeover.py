@@ -34,6 +34,8 @@ def test_the_same_command_solves_nothing_again(folder, released):
             pd.testing.assert_frame_equal(new[old.columns], old)
     old, new = (Results(each / "results" / "race") for each in (released, folder))
     pd.testing.assert_frame_equal(new.trials[old.trials.columns], old.trials)
+    for parameters in (old.tuned["parameters"], old.tuned["setting"]["scip"]["parameters"]):
+        del parameters["heuristics/completesol/freq"]  # which ignored a user's warm start
     for key in ("verdict", "parameters", "setting"):
         assert new.tuned[key] == old.tuned[key]
     assert old.manifest["config"].items() <= new.manifest["config"].items()

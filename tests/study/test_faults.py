@@ -93,8 +93,8 @@ def test_a_signal_to_the_whole_group(tmp_path, undisturbed, fault):
             assert TABLE in command(tmp_path, "run", "--summary")
         os.killpg(run.pid, fault)
         output = failure_of(run)
-    assert "crashed" not in output or fault != signal.SIGINT
-    assert ("Interrupted" in output) == (fault == signal.SIGINT)
+    assert "crashed" not in output or fault == signal.SIGKILL
+    assert ("Interrupted" in output) == (fault != signal.SIGKILL)
     assert_resumes(tmp_path, undisturbed)
 
 

@@ -79,7 +79,9 @@ def test_giving_up_touches_only_instances_whose_first_trees_are_all_capped(tmp_p
     followed = counted(monkeypatch, sweep, "solve", lambda *given: str(given[2].setting["cuts"]))
     quick = solved(tmp_path, give_up_after=3, **keys)
     kept = quick.runs["status"] != "given_up"
-    pd.testing.assert_frame_equal(quick.runs[kept], exact.runs[kept])
+    pd.testing.assert_frame_equal(
+        quick.runs[kept], exact.runs[kept], check_dtype=False
+    )  # for nulls
     given_up = quick.runs[quick.runs["instance"].isin(quick.runs["instance"][~kept])]
     assert set(given_up["status"]) == {"node_limit", "given_up"}
     assert set(

@@ -189,11 +189,13 @@ class Study:
     def _causes_of_failure(self) -> list[str]:
         """From the jobs' logs. A crash leaves a solve that began and never ended."""
         causes: dict[str, str] = {}
+        logged = set[str]()
         for log in sorted((self.results / "logs").rglob("*.log")):
             if log.stat().st_mtime >= self._start and log != self._terminal.log:
                 [*_, last] = _EVENT.findall(log.read_text(errors="replace")) or [""]
                 if last.startswith(FAILED):
                     first, *more = last.split("\n")  # one traceback is enough
+                    logged.add(first)
                     causes.setdefault(
                         "".join(more) or first, "\n".join([f"{first} (see {log})", *more])
                     )
@@ -202,7 +204,7 @@ class Study:
                     causes[last] = f"{FAILED}the job crashed or was killed while {last} (see {log})"
         # A job that could not write its log has said why on its own standard error.
         unlogged = [line.rstrip() for line in self._terminal.hidden if line.startswith(FAILED)]
-        return [*causes.values()] or [*dict.fromkeys(unlogged)]
+        return [*(line for line in dict.fromkeys(unlogged) if line not in logged), *causes.values()]
 
 
 def _age(path: Path) -> float:
