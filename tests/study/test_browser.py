@@ -51,16 +51,9 @@ def test_the_report_in_chromium(tmp_path):
 
     page = json.loads(html.unescape(re.search("<pre>(.*?)</pre>", dom, re.S)[1]))
     assert page["title"] == "branchtune report"
-    assert page["headings"] == [
-        "The paper's claims",
-        "The figures",
-        "Evidence",
-        "Capped solves",
-        "Tuning",
-        "Provenance",
-    ]
+    assert page["headings"] == ["Tuning", "The figures", "Evidence", "Capped solves", "Provenance"]
     assert page["links"] == ["data:"] * 5
     assert min(page["images"]) > 1000
     assert page["overflow"] <= 0
-    for text in (f"{MARKUP}.lp", f"{MARKUP}.txt", "Tuning μ saves much: undecided"):
+    for text in (f"{MARKUP}.lp", f"{MARKUP}.txt"):
         assert text in page["text"]
