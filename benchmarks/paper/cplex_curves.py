@@ -38,7 +38,7 @@ def solve_task(plan: SweepPlan, task: Task) -> None:
 
 def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--folder", type=Path, default=Path("results/cplex"))
-    parser.add_argument("--samples", type=int, default=150)
+    parser.add_argument("--samples", type=int, default=120)
     parser.add_argument("--node-limit", type=int, default=1000)
     parser.add_argument("--reading", default="published")
     parser.add_argument("--cores", type=int)
