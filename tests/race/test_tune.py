@@ -204,3 +204,9 @@ def test_a_limit_of_the_users_that_stops_every_solve_is_named(tmp_path):
     results = raced(tmp_path, scip={"parameters": {"limits/solutions": 1}}, budget=30, **hard)
     assert "your own limit stops each solve short of the goal" in answer(results.tuned)[0]
     assert set(results.trials["stage"]) == {"probe"}
+
+
+def test_the_answer_is_told_when_the_results_appear_among_the_models(tmp_path):
+    write_models(tmp_path / "plant", 1)
+    said = command(tmp_path / "plant", "tune", ".", "--budget", "1s", "--cores", 1)
+    assert "plant/tuned.json" in said

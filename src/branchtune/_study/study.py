@@ -167,8 +167,10 @@ class Study:
         for name, plan in self.plans.items():
             path = plan.folder / "tuned.json"
             tuned = read_versioned(path) if path.exists() else {}
-            # A run for named targets may leave an earlier config's answer behind.
-            if tuned.get("fingerprint") == plan.fingerprint:
+            # A run for named targets may leave an earlier config's answer behind. A new one counts
+            # whatever its fingerprint, which moves when a stray file appears among the models.
+            is_new = path.exists() and path.stat().st_mtime >= self._start
+            if is_new or tuned.get("fingerprint") == plan.fingerprint:
                 first, *rest = kind_of(plan.experiment).conclude(plan, tuned)
                 self._terminal.answer(f"{name}: {first}", *rest)
         report = self.results / "report.html"
