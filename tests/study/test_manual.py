@@ -36,7 +36,9 @@ def scaled_down(code):
     code = re.sub(r"(--budget |budget=\")(\d+)[mh]", r"\g<1>3s", code)
     code = re.sub(r"--time-limit \d+", "--time-limit 0.05", code)
     if code.startswith("branchtune run"):
-        code += " --config samples=2 node_limit=100"
+        code += " --config samples=2"
+        if "mine.yaml" not in code:  # the tutorial's own family is quick, and has to finish
+            code += " step=0.25 node_limit=100"
     return code + " --dry-run" * ("--profile slurm" in code)
 
 
