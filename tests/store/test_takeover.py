@@ -4,6 +4,7 @@ import re
 import shutil
 
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from studies import ROOT, command, shards
 
@@ -52,7 +53,9 @@ def test_more_samples_and_a_larger_budget_build_on_it(folder, released):
     assert before.items() < shards(folder).items()
     assert len(shards(folder)) == len(before) + 2  # the new instance, and its baseline
     old, new = (Results(each / "results" / "race").trials for each in (released, folder))
-    pd.testing.assert_frame_equal(new[old.columns][: len(old)], old)
+    # One later solve without a node count would make pandas read that whole column as floats.
+    first = pq.read_table(folder / "results/race/trials.parquet").slice(0, len(old)).to_pandas()
+    pd.testing.assert_frame_equal(first[old.columns], old)
     assert len(new) > len(old)
     assert new["cpu_seconds"].sum() < 12
 
