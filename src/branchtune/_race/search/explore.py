@@ -8,7 +8,7 @@ import numpy as np
 from branchtune._race.search import reserve
 from branchtune._race.search.goals import INTEGRAL
 from branchtune._race.search.history import Leader, Model
-from branchtune._race.search.outlook import CHANGE_PENALTY, Outlook
+from branchtune._race.search.outlook import Outlook
 from branchtune._race.search.space import Changes, without
 from branchtune._race.search.worker import SEEDS, Order, Worker
 
@@ -104,7 +104,11 @@ def _next_settings(worker: Worker, outlook: Outlook) -> list[Changes]:
     listed = [race.space.combine(*setting) for setting in outlook.portfolio.settings]
     if due := _due_from_portfolio(outlook, [setting for setting in listed if setting not in met]):
         return due
-    close = {*outlook.ranking[:CONTENDERS], *(without(leader, name) for name in leader)}
+    # Each of the leader's changes has to show that it pays before another is added.
+    shorter = {without(leader, name) for name in leader}
+    if due := _promising(outlook, shorter - met):
+        return due
+    close = {*shorter, *outlook.ranking[:CONTENDERS]}
     return _promising(outlook, {*listed, *close, *_neighbours(outlook)} - busy)
 
 
@@ -121,7 +125,7 @@ def _promising(outlook: Outlook, candidates: set[Changes]) -> list[Changes]:
     if not (ordered := sorted(candidates - {leader})):
         return []
     means, deviations = outlook.surrogate.against(leader, ordered)
-    extra = CHANGE_PENALTY * np.array([len(setting) - len(leader) for setting in ordered])
+    extra = outlook.change_penalty * np.array([len(setting) - len(leader) for setting in ordered])
     hopes = means + extra - OPTIMISM * deviations
     alive = means + extra < HOPELESS_DEVIATIONS * deviations
     ranked = sorted(zip(hopes, ordered, alive, strict=True))

@@ -12,8 +12,10 @@ from branchtune._race.search.race import Terms
 from branchtune._race.search.space import Changes
 from branchtune._race.search.surrogate import Observation, Shape, Surrogate
 
-CHANGE_PENALTY = 0.02
-"""What a change has to earn, in the logarithm of the cost. It keeps the answer short."""
+CHANGE_PENALTY_SHARE = 0.1
+"""What a change has to earn, as a share of the largest gain. It keeps the answer short."""
+CHANGE_PENALTY_RANGE = (0.02, 0.07)
+"""The least and the most of that, in the logarithm of the cost."""
 CAUTION = 0.7
 """A setting leads by its mean plus this many deviations, so that one lucky solve is not enough."""
 MAX_OBSERVATIONS = 300
@@ -40,7 +42,8 @@ class Outlook:
         measured = {t.setting for t in trials if not costs.is_stopped(t)} - history.faults.keys()
         settings = sorted({(), *measured})
         means, _ = self.surrogate.against((), settings)
-        lengths = CHANGE_PENALTY * np.array([len(setting) for setting in settings])
+        self.change_penalty = np.clip(-CHANGE_PENALTY_SHARE * means.min(), *CHANGE_PENALTY_RANGE)
+        lengths = self.change_penalty * np.array([len(setting) for setting in settings])
         doubts = self.surrogate.shape.noise / np.sqrt([self.solves[each] or 1 for each in settings])
         scores = means + lengths + CAUTION * doubts
         self.ranking = [settings[position] for position in np.argsort(scores, kind="stable")]
