@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 from simulation import Simulation, knobs, quiet, race, savings, winner
 
 from branchtune._race.search.portfolio import Effect, Portfolio
@@ -28,6 +29,44 @@ def test_it_finds_a_short_setting_and_measures_it(workers):
     assert np.median(worths, axis=0) == pytest.approx(np.exp([0.7, 0.4]), rel=0.15)
 
 
+@pytest.mark.parametrize("workers", [1, 3])
+def test_each_changes_worth_is_measured_in_pairs_and_its_interval_covers_the_truth(workers):
+    truth, covered = {"k1: on": 0.9, "k2: on": 0.4}, []
+    for seed in range(20):
+        world = quiet(savings(k1=-0.9, k2=-0.4), seed=seed)
+        found = world.run(race(knobs(3), 20, 100, workers=workers, seed=seed))
+        seconds = {(t.setting, t.model, t.seed): t.result.seconds for t in world.history.training}
+        for change, other in zip(found["changes"], [("k2: on",), ("k1: on",)], strict=True):
+            ratios = [
+                seconds[other, *case] / own
+                for (setting, *case), own in seconds.items()
+                if setting == tuple(truth) and (other, *case) in seconds
+            ]
+            assert (change["cases"], len(ratios)) == (6, 6)
+            assert change["slower_without"] == pytest.approx(stats.gmean(ratios))
+            low, high = (change[f"slower_without_{end}"] for end in ("low", "high"))
+            covered.append(low < math.exp(truth[change["change"]]) < high < 1.7 * low)
+    assert np.mean(covered) >= 0.85
+
+
+def test_a_worth_that_was_cut_off_is_a_bound_and_one_without_pairs_an_estimate():
+    world = quiet(savings(k1=-2.5, k2=-0.6))
+    large, small = world.run(race(knobs(3), 20, 100))["changes"]
+    assert (large["at_least"], small["at_least"]) == (True, False)
+    assert large["slower_without"] == pytest.approx(4)
+    listed = {"time": Portfolio([("k1: on", "k2: on")])}
+    found = quiet(savings(k1=-0.3, k2=-0.3)).run(race(knobs(3), 20, 16, portfolios=listed))
+    assert [change["cases"] for change in found["changes"]] == [None, None]
+
+
+def test_each_change_is_left_out_once_before_another_is_added():
+    listed = {"time": Portfolio([("k0: on", "k1: on", "k2: on")])}
+    world = quiet(savings(k0=-0.5, k1=-0.5, k2=-0.5))
+    world.run(race(knobs(9), 20, 60, portfolios=listed))
+    tried = list(dict.fromkeys(order.setting for order in world.orders if order.setting))
+    assert [len(setting) for setting in tried[:4]] == [3, 2, 2, 2]
+
+
 def test_the_surrogate_tells_a_hard_model_from_a_slow_setting():
     truth, hardness = {(): 0, ("a",): -1, ("a", "b"): -0.5}, {"easy": 0, "middling": 1, "hard": 3}
     pairs = [((), "easy"), (("a",), "easy"), (("a",), "hard"), (("a", "b"), "hard")] * 3
@@ -45,7 +84,8 @@ def test_held_out_costs_cannot_reach_the_choice():
         world = quiet(lambda s, model: on_held_out * len(s) if model % 2 else own(s, model))
         found = world.run(race(knobs(6), 20, 60))
         assert all(trial.model % 2 == 0 for trial in world.history.training)
-        return world.history.training, winner(found), found["verdict"]
+        before_the_check = world.history.trials[: world.history.trials.index(world.checks()[0])]
+        return before_the_check, winner(found), found["verdict"]
 
     (*liked, verdict), (*disliked, other) = search(-0.4), search(0.4)
     assert liked == disliked

@@ -30,8 +30,8 @@ def draw_race(results: Results, paths: Sequence[Path], options: FigureOptions) -
         with figure(paths, 0.8, title, note, options):
             return
     note = (
-        "(a) is the check, with a tick for each seed. (b) and (c) are estimates from the training "
-        "solves. In (b), lines are 95% intervals, and a pale bar is a change never left out."
+        "(a) is the check, with a tick for each seed. In (b), lines are intervals. A dark bar was "
+        "measured in pairs of solves, and a pale one is only the search's estimate, as is (c)."
     )
     heights = [max(3.4, 1.2 + 0.14 * min(len(models), _MAX_MODELS))]
     heights += [2.0] * (tuned["cost"] != SECONDS)

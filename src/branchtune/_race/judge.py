@@ -5,8 +5,10 @@ from statistics import fmean, geometric_mean, median
 from typing import Any
 
 from branchtune._race.diagnosis import diagnose
+from branchtune._race.search.ablation import pairs_without
 from branchtune._race.search.goals import INTEGRAL, SECONDS, SMALLEST_GAP
 from branchtune._race.search.history import CAPPED, CRASHED, TIMED_OUT, History, Trial
+from branchtune._race.search.inference import MIN_SAMPLES, estimate, interval
 from branchtune._race.search.looks import Look, costs_by_model, is_cut_off, looks
 from branchtune._race.search.outlook import Outlook
 from branchtune._race.search.race import Race, Terms
@@ -49,7 +51,7 @@ def judge_race(race: Race, history: History) -> Findings:
             "before": diagnose([t.result for t in history.trials if not t.setting]),
             "after": diagnose([tuned.result for tuned, _ in look.pairs]) if look.is_gain else None,
         },
-        "changes": [_contribution(outlook, winner, name) for name in winner],
+        "changes": [_worth(outlook, history, look, name) for name in winner],
         "progress": [
             {"spent": 0.0, "speedup": 1.0, "changes": []},
             *(
@@ -155,16 +157,27 @@ def _median_gap(trials: list[Trial]) -> float | None:
     return gap if math.isfinite(gap) else None
 
 
-def _contribution(outlook: Outlook, winner: Changes, name: str) -> dict[str, Any]:
-    """How many times the cost would be without this one change, as the surrogate has it."""
-    [log_ratio], [deviation] = outlook.surrogate.against(winner, [without(winner, name)])
-    change = outlook.terms.race.space.changes[name]
+def _worth(outlook: Outlook, history: History, look: Look, name: str) -> dict[str, Any]:
+    """How many times the cost would be without this one change. It is measured on `cases` pairs of
+    solves, and where there are too few of those it is the surrogate's estimate."""
+    race, costs, winner = outlook.terms.race, outlook.terms.costs, look.setting
+    pairs = pairs_without(name, winner, history, costs)
+    if len(winner) == 1 and look.interval:
+        pairs, worth = look.pairs, look.interval
+    elif len(pairs) >= MIN_SAMPLES:
+        logs = [math.log(costs.known(other) / costs.known(own)) for own, other in pairs]
+        worth = interval(logs, 1 - race.confidence, low_share=0.5)
+    else:
+        [mean], [deviation] = outlook.surrogate.against(winner, [without(winner, name)])
+        pairs, worth = [], estimate(mean, deviation, race.confidence)
     return {
         "change": name,
-        "parameters": dict(change.parameters),
-        "slower_without": math.exp(log_ratio),
-        "slower_without_low": math.exp(log_ratio - 2 * deviation),
-        "slower_without_high": math.exp(log_ratio + 2 * deviation),
-        "measured": without(winner, name) in outlook.solves,
-        "code": as_code(change),
+        "parameters": dict(race.space.changes[name].parameters),
+        "slower_without": worth.speedup,
+        "slower_without_low": worth.low,
+        "slower_without_high": worth.high,
+        "measured": bool(pairs),
+        "cases": len(pairs) or None,
+        "at_least": any(costs.is_stopped(other) for _, other in pairs),
+        "code": as_code(race.space.changes[name]),
     }

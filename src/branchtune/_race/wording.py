@@ -170,7 +170,16 @@ def _change(change: dict[str, Any]) -> str:
     parameters = change["parameters"]
     listed = ", ".join(f"{name} = {value}" for name, value in parameters.items())
     shown = listed if len(parameters) < 3 else f"{len(parameters)} parameters"
-    return f"{change['change']} ({shown})"
+    measured = f", worth {worth(change)}" if change["measured"] else ""
+    return f"{change['change']} ({shown}){measured}"
+
+
+def worth(change: dict[str, Any]) -> str:
+    """How many times worse the setting is without this change."""
+    factor, low, high = (times(change[f"slower_without{end}"]) for end in ("", "_low", "_high"))
+    if change["at_least"]:
+        return f"at least {factor} times"
+    return f"{factor} times ({low} to {high})"
 
 
 def _worst(tuned: RaceVerdict) -> str:

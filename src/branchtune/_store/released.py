@@ -77,7 +77,6 @@ def stored_race(verdict: Any, best: dict[str, Any], whole: dict[str, Any]) -> di
         **verdict,
         "setting": setting if verdict["verdict"] == "gain" else None,
         "best_on_training": {"sweep": None, "weights": {}, "parameters": best, "setting": setting},
-        "changes": [{**change, "cases": None, "at_least": False} for change in verdict["changes"]],
         "knapsacks": False,
         "average": "shifted_geometric_mean",
         "shift": 0,

@@ -2,7 +2,7 @@
 
 import random
 
-from branchtune._race.search import reserve
+from branchtune._race.search import ablation, reserve
 from branchtune._race.search.history import Account, Finalist, Trial
 from branchtune._race.search.inference import MIN_SAMPLES
 from branchtune._race.search.looks import failed_looks, is_cut_off, look_sizes, looks, pairs_of
@@ -35,18 +35,30 @@ def check(worker: Worker) -> None:
         setting = simplified(outlook, history.faults)
         plan = (setting, reserve.first_look_size(outlook), reserve.pair_seconds(outlook))
         elsewhere = terms.race.failed_elsewhere
-        worker.record(Finalist(worker.number, terms.budget, *plan, failed_elsewhere=elsewhere))
+        worker.record(
+            Finalist(worker.number, terms.budget, *plan, failed_elsewhere=elsewhere, ablates=True)
+        )
     finalist = history.finalists.get(terms.budget)
     while finalist and finalist.setting and not finalist.inherited:
         terms = worker.listen()
         if worker.has_had_its_share(terms):
             break
-        if not (_solve_a_pair(worker, terms, finalist) or worker.wait_for_others()):
+        has_solved = _solve_a_pair(worker, terms, finalist) or _ablate(worker, terms, finalist)
+        if not (has_solved or worker.wait_for_others()):
             break
     worker.release()
     terms = worker.listen()  # the last worker to end sees the last look
     if not worker.others and (failed := failed_looks(looks(terms, history))):
         worker.record(Account(worker.number, failed))
+
+
+def _ablate(worker: Worker, terms: Terms, finalist: Finalist) -> bool:
+    """Only once this check has confirmed a gain. A single change is worth just that gain."""
+    taken = looks(terms, worker.history, running=True)
+    is_confirmed = taken and taken[-1].is_gain and taken[-1].pairs[-1][0].budget == terms.budget
+    if not (finalist.ablates and is_confirmed and len(finalist.setting) > 1):
+        return False
+    return ablation.solve_a_round(worker, terms, finalist.setting)
 
 
 def _solve_a_pair(worker: Worker, terms: Terms, finalist: Finalist) -> bool:

@@ -85,6 +85,8 @@ class Finalist(NamedTuple):
     """From release ae85b52, whose check is over, and looked only once."""
     failed_elsewhere: int = 0
     """The looks in which other races had met these held-out models, and confirmed nothing."""
+    ablates: bool = False
+    """Whether a confirmed gain is followed by an ablation. A race of release 2a2af95 stays over."""
 
 
 class Account(NamedTuple):

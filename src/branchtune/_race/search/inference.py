@@ -60,6 +60,12 @@ def interval(samples: Sequence[float], error: float, low_share: float = LOW_END_
     return Interval(math.exp(mean), math.exp(mean - below), math.exp(mean + above), deviation)
 
 
+def estimate(mean: float, deviation: float, confidence: float) -> Interval:
+    """From a normal posterior of the logarithm."""
+    reach = NormalDist().inv_cdf((1 + confidence) / 2) * deviation
+    return Interval(math.exp(mean), math.exp(mean - reach), math.exp(mean + reach), deviation)
+
+
 def unfinished_sample(measured: Sequence[float]) -> float:
     """What a pair counts as whose finalist was cut off: a loss as large as any effect that was
     measured. Its true cost has no bound, and to leave it out would favour the finalist."""

@@ -94,11 +94,11 @@ class Worker:
         """The same wherever the history is."""
         return random.Random(f"{self.race.seed} {self.number} {len(self.history.training)}")
 
-    def solve(self, order: Order, budget: float) -> Trial:
+    def solve(self, order: Order, budget: float, stage: str | None = None) -> Trial:
         order = order._replace(cap=min(order.cap, self.race.time_limit or math.inf))
         started, result = self.machine.now(), self.machine.solve(order)
         setting, model, seed, cap, *_ = order
-        where = (self.stage, self.number, budget, self.machine.name, started)
+        where = (stage or self.stage, self.number, budget, self.machine.name, started)
         self.record(trial := Trial(*where, model, seed, setting, cap, result))
         self._spent += result.cpu_seconds
         return trial
