@@ -13,7 +13,7 @@ def percent(share: float | None, digits: int = 0) -> str:
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def amount(value: float) -> str:
@@ -36,3 +36,8 @@ def flag_duration(seconds: float) -> str:
 
 def times(factor: float) -> str:
     return f"{factor:.2f}" if factor < 1.5 else f"{factor:.1f}" if factor < 10 else f"{factor:,.0f}"
+
+
+def at_most(most: int, items: list[str], rest: str = "and {} more") -> list[str]:
+    """The first items, and then how many others there are."""
+    return items if len(items) <= most else [*items[:most], rest.format(len(items) - most)]

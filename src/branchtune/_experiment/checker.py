@@ -45,7 +45,7 @@ class Checker:
                 sha = files.sha256(name)
                 return sha, self._known.get(sha) or check_model(files.problem(name, {}))
             except BranchtuneError as error:
-                return f"{files.models[name]}: " * bool(files.build) + str(error)
+                return f"{files.models[name]}: {error}" if files.build else str(error)
 
         _ = files.code
         paths = [files.models[name] for name in names]

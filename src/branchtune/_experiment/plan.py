@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._common.numbers import at_most
 from branchtune._experiment.checker import Checker
 from branchtune._experiment.config import Experiment
 from branchtune._experiment.survey import Survey, take_survey
@@ -81,7 +82,7 @@ class Plan(ABC):
                 else "your code changed"
             )
         elif edited:
-            found.append(f"{', '.join(edited[:3])}{' and others' * (len(edited) > 3)} changed")
+            found.append(f"{', '.join(at_most(3, edited))} changed")
         if earlier["solver"] != self.solver:
             found.append(f"the solver was {earlier['solver']} and is {self.solver}")
         if earlier.get("reader", [None])[0] != solving_version("reading"):

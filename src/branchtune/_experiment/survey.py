@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._common.numbers import at_most
 from branchtune._experiment.checker import Checker, as_checked
 from branchtune._models import Files, Name
 from branchtune._scip.check import Checked
@@ -60,8 +61,7 @@ def take_survey(
     if survey.unreadable and not (files.skip_bad and found):
         causes = list(survey.unreadable.values())
         causes[1:] = [cause.partition("\n")[0] for cause in causes[1:]]  # one traceback is enough
-        more = [f"and {len(causes) - _MAX_NAMED} more"] * (len(causes) > _MAX_NAMED)
         hint = ["To go on without them, add --skip-bad, or `skip_bad: true` under `instances`."]
-        raise BranchtuneError("\n  ".join([*causes[:_MAX_NAMED], *more, *hint * bool(found)]))
+        raise BranchtuneError("\n  ".join(at_most(_MAX_NAMED, causes) + (hint if found else [])))
     survey.identities = {name: found[name] for name in drawn if name in found}
     return survey

@@ -57,7 +57,7 @@ class Builder(NamedTuple):
     @classmethod
     def parse(cls, text: str) -> "Builder":
         """From `my_model.py:build`. The function's name may be left out if it is `build`."""
-        file, _, function = (text + ":build" * text.endswith(".py")).rpartition(":")
+        file, _, function = (f"{text}:build" if text.endswith(".py") else text).rpartition(":")
         if not (file.endswith(".py") and function.isidentifier()):
             raise ValueError(f"should be like my_model.py:build, not {text!r:.80}")
         return cls(Path(file).expanduser(), function)

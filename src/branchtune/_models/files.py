@@ -125,7 +125,7 @@ class Files(Family):
     def load(self, name: Name, record: Record) -> ModelText | Built:
         model = self.problem(name, {})
         if self.sha256(name) != record["sha256"]:
-            code = f" or {self.build}" * bool(self.build)
+            code = f" or {self.build}" if self.build else ""
             raise BranchtuneError(f"{self.models[name]}{code}: changed during the run; run again")
         return model
 

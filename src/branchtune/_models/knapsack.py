@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
+from branchtune._common.numbers import count
 from branchtune._common.section import Integer, Real
 from branchtune._models.family import Family, Name, Record
 from branchtune._models.problem import Knapsacks
@@ -42,8 +43,8 @@ class Chvatal(Family):
         return Knapsacks(record["weights"], record["profits"], record["capacities"])
 
     def title(self) -> str:
-        plural = "s" * (self.knapsacks > 1)
-        return f"Chvátal distribution with {self.items} items and {self.knapsacks} knapsack{plural}"
+        knapsacks = count(self.knapsacks, "knapsack")
+        return f"Chvátal distribution with {self.items} items and {knapsacks}"
 
 
 class ReverseChvatal(Chvatal):

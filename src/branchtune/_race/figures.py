@@ -34,7 +34,7 @@ def draw_race(results: Results, paths: Sequence[Path], options: FigureOptions) -
         "measured in pairs of solves, and a pale one is only the search's estimate, as is (c)."
     )
     heights = [max(3.4, 1.2 + 0.14 * min(len(models), _MAX_MODELS))]
-    heights += [2.0] * (tuned["cost"] != SECONDS)
+    heights += [] if tuned["cost"] == SECONDS else [2.0]
     with figure(paths, sum(heights), title, note, options) as drawn:
         top, *below = drawn.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
         left, right = top.subfigures(1, 2, squeeze=False)[0]
@@ -62,7 +62,7 @@ def _models(axes: Axes, tuned: RaceVerdict) -> None:
             each = [factor * max(cost, floor) for cost in model[f"each_{key}"]]
             axes.plot(each, [row] * len(each), "|", color=colour, ms=7, mew=0.6)
     axes.plot(after, rows, "o", color=BLUE, ms=4, label="best setting")
-    names = [_short(model["instance"]) for model in models] * (len(models) <= _MAX_MODELS)
+    names = [_short(model["instance"]) for model in models] if len(models) <= _MAX_MODELS else []
     axes.set_yticks(range(len(names)), names)
     which = "held-out model" if held_out["new_models"] else "model, on fresh seeds"
     axes.set(title=f"(a) Each {which}", xlabel=label + unit, ylim=(-0.6, 1.1 * len(models) - 0.2))

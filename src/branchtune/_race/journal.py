@@ -40,8 +40,8 @@ class Journal:
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             with path.open("ab") as file:
-                cut_short = file.tell() != self._read.get(path, 0)
-                file.write(b"\n" * cut_short + _checksum(text) + text + b"\n")
+                end_of_cut_line = b"\n" if file.tell() != self._read.get(path, 0) else b""
+                file.write(end_of_cut_line + _checksum(text) + text + b"\n")
                 self._read[path] = file.tell()
         except OSError as error:
             raise BranchtuneError(f"cannot write {path}: {error.strerror}") from None

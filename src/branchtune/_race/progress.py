@@ -31,7 +31,7 @@ def announce(plan: RacePlan) -> list[str]:
     if not race.budget:
         return [*lines, "The first solves will decide the budget."]
     cores, left = min(race.workers, plan.cores), max(race.budget - history.spent, 0)
-    earlier = f", of which {duration(history.spent)} are spent" * (history.spent > 0)
+    earlier = f", of which {duration(history.spent)} are spent" if history.spent else ""
     return [
         *lines,
         f"Racing for up to {duration(race.budget)} of CPU time{earlier}: "
@@ -74,7 +74,7 @@ def _best(terms: Terms, history: History) -> str:
 
 def _notices(plan: RacePlan, terms: Terms) -> list[str]:
     race = plan.race
-    lines = [unfinished(race.time_limit or 0)] * (terms.costs.measure == INTEGRAL)
+    lines = [unfinished(race.time_limit or 0)] if terms.costs.measure == INTEGRAL else []
     if not race.budget:
         solve = duration(sum(terms.seconds) / len(terms.seconds))
         lines.append(f"A solve takes about {solve}, so the budget is {duration(terms.budget)}.")

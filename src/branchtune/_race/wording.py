@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from branchtune._common.numbers import amount, count, duration, flag_duration, times
+from branchtune._common.numbers import amount, at_most, count, duration, flag_duration, times
 from branchtune._experiment.plan import Plan
 from branchtune._race.diagnosis import diagnosis_lines
 from branchtune._race.search.goals import INTEGRAL, OBJECTIVE_GAP, SECONDS, Goal
@@ -46,13 +46,11 @@ def race_answer(tuned: RaceVerdict) -> list[str]:
         )
     if tuned["baseline_fault"]:
         lines.append(f"Warning: with {baseline}, {tuned['baseline_fault']}.")
-    for dropped in tuned["dropped"][:_MAX_DROPPED]:
-        lines.append(f"Dropped [{'; '.join(dropped['changes'])}]: {dropped['cause']}.")
-    if (more := len(tuned["dropped"]) - _MAX_DROPPED) > 0:
-        lines.append(f"Dropped {more} more, which tuned.json names.")
+    dropped = [f"Dropped [{'; '.join(d['changes'])}]: {d['cause']}." for d in tuned["dropped"]]
+    lines += at_most(_MAX_DROPPED, dropped, "Dropped {} more, which tuned.json names.")
     if tuned["build"]:
         lines.append(f"Building a model takes {amount(budget['build_seconds'] or 0)} s on top.")
-    chosen = " that --budget auto chose" * budget["automatic"]
+    chosen = " that --budget auto chose" if budget["automatic"] else ""
     return [
         *lines,
         f"Tried {count(budget['settings_tried'], 'setting')} in {duration(budget['spent'])} of the "
@@ -93,12 +91,13 @@ def _gain(tuned: RaceVerdict, baseline: str) -> list[str]:
     ours, theirs = (in_units(tuned, held_out[side]) for side in ("tuned", "baseline"))
     where, level = _models(held_out), f"{100 * tuned['confidence']:g}% interval"
     if tuned["cost"] == SECONDS:
-        at_least = "at least " * bool(held_out["stopped"][1])
+        at_least = "at least " if held_out["stopped"][1] else ""
+        advice = f"To stop at that gap, set limits/gap = {goal.gap:g} yourself."
         return [
             f"{factor} times faster{_until(goal)} on {where} ({level}: {low} to {high}).",
             f"A solve takes {ours} CPU seconds, against {at_least}{theirs} with {baseline} "
             "(geometric means).",
-            *[f"To stop at that gap, set limits/gap = {goal.gap:g} yourself."] * bool(goal.gap),
+            *([advice] if goal.gap else []),
         ]
     if tuned["cost"] == INTEGRAL:
         ours, theirs = ("unknown" if gap is None else f"{gap:.2%}" for gap in held_out["gaps"])
@@ -113,13 +112,14 @@ def _gain(tuned: RaceVerdict, baseline: str) -> list[str]:
         f"The {measured(tuned)} falls from {theirs} to {ours} on {where}.",
         f"That is {factor} times smaller than with {baseline} ({level}: {low} to {high}). The gap "
         f"is to the best {other} that either setting found.",
-        *[f"Solves with no solution: {own}, against {others} before."] * bool(own or others),
+        *([f"Solves with no solution: {own}, against {others} before."] if own or others else []),
     ]
 
 
 def _no_gain(tuned: RaceVerdict) -> list[str]:
     held_out, budget, reason = tuned["held_out"], tuned["budget"], tuned["reason"]
-    more = ["A larger --budget builds on this run."] * (budget["spent"] > budget["seconds"] / 2)
+    was_needed = budget["spent"] > budget["seconds"] / 2
+    more = ["A larger --budget builds on this run."] if was_needed else []
     if reason == "budget":
         return ["the budget is too small for a verdict.", _advice(tuned)]
     if reason == "own_limit":

@@ -136,7 +136,8 @@ def _sweep(
     for sweep in experiment.sweeps:
         if sweep.step == "exact":
             [(decision, (first, second))] = sweep.mixes.items()
-            draft.pieces += [[]] * (len(draft.pieces) == len(pieces))
+            if len(draft.pieces) == len(pieces):
+                draft.pieces.append([])
             line = (fixed, decision, (first, second), experiment.max_pieces)
             pieces.append(sweep_line(run, *line, draft.pieces[len(pieces)])[0])
             for point, (owner, setting) in enumerate(experiment.grid):

@@ -28,7 +28,9 @@ class Task(NamedTuple):
 
     def __str__(self) -> str:
         repeat = f", repeat {self.repeat}" if self.repeat else ""
-        return f"instance {self.instance}{repeat}" + (" with SCIP's defaults" * self.baseline)
+        return f"instance {self.instance}{repeat}" + (
+            " with SCIP's defaults" if self.baseline else ""
+        )
 
 
 def tasks_of(experiment: SweepExperiment, identities: dict[Name, str], scip: str) -> list[Task]:

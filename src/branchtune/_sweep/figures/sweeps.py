@@ -44,7 +44,8 @@ def draw_with_evidence(results: Results, paths: Sequence[Path], options: FigureO
         with figure(paths, 0.8, title, note, options):
             return
     maps = [sweep for sweep in experiment.sweeps if sweep.dimensions > 1]
-    heights = [2.4 * math.ceil(len(curves) / ACROSS)] * bool(curves) + [2.0] * len(maps)
+    heights = [2.4 * math.ceil(len(curves) / ACROSS)] if curves else []
+    heights += [2.0] * len(maps)
     with figure(paths, sum(heights) + 0.4, title, _note(experiment, results), options) as drawn:
         panels = list(drawn.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0])
         if curves:
@@ -94,6 +95,6 @@ def _note(experiment: SweepExperiment, results: Results) -> str:
     )
     if flat and is_tied:
         lines.append(f"{' and '.join(flat)} {'are' if len(flat) > 1 else 'is'} flat. {WHY_FLAT}")
-    left_out = f", without {every - solvable:,} that no weight finished" * (solvable < every)
-    tries = f" ({given_up:,} given up after {experiment.give_up_after} tries)" * bool(given_up)
+    left_out = f", without {every - solvable:,} that no weight finished" if solvable < every else ""
+    tries = f" ({given_up:,} given up after {experiment.give_up_after} tries)" if given_up else ""
     return "\n".join([*lines, f"{count(solvable, 'instance')}{left_out}{tries}."])

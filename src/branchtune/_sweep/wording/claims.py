@@ -71,7 +71,7 @@ def _evidence(key: str, claim: dict[str, Any]) -> tuple[str, str]:
         found = f"The best compromise costs {size} more on {row['experiment']}."
     else:
         found = f"The μ of {row['tuned_on']} costs {size} more on {row['used_on']}."
-        found += " It is not clearly better at home, though." * (not row["preferred"])
+        found += "" if row["preferred"] else " It is not clearly better at home, though."
     if row["low"] is None or row["high"] - row["low"] > 10:
         return found, "These samples give no usable interval."
     level = f"{100 * row['confidence']:.3g}%"

@@ -71,8 +71,9 @@ def _where(runs: list[list[float]], mu: str) -> str:
         return f"at {mu} = {low:.3g}"
     if (low, high) == (0, 1):
         return f"at scattered {mu}"
-    span = f"{low:.3g} ≤ " * (low > 0) + f"{mu} ≤ {high:.3g}" if high < 1 else f"{mu} ≥ {low:.3g}"
-    return f"for {'some ' * (_width(runs) < 0.8 * (high - low))}{span}"
+    above = f"{low:.3g} ≤ " if low > 0 else ""
+    span = f"{above}{mu} ≤ {high:.3g}" if high < 1 else f"{mu} ≥ {low:.3g}"
+    return f"for some {span}" if _width(runs) < 0.8 * (high - low) else f"for {span}"
 
 
 def finding(curves: list[dict[str, Any]], unit: str) -> str:
@@ -83,7 +84,7 @@ def finding(curves: list[dict[str, Any]], unit: str) -> str:
 
     clear = [curve for curve in curves if curve["geometric"]["near_best"] != [[0, 1]]]
     if not (moving := [curve for curve in clear if not curve["geometric"]["is_flat"]]):
-        ends = ", except right at an end of its range" * bool(clear)
+        ends = ", except right at an end of its range" if clear else ""
         return f"The weight makes no clear difference to the number of {unit}{ends}."
     most = max(moving, key=saving)
     first, second = map(spoken, most["scores"])

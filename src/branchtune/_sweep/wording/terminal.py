@@ -34,7 +34,7 @@ def _work(plan: SweepPlan) -> str:
     )
     planned = f"{grid:,} grid points (which share solves)" if shares else f"{grid:,} solves"
     done = len(plan.identities) - len({task.instance for task in plan.pending})
-    stored = f"{done:,} solved already. " * (done > 0)
+    stored = f"{done:,} solved already. " if done else ""
     return f"{stored}Planned: {planned}, and {untouched:,} solves with SCIP's defaults."
 
 

@@ -4,7 +4,7 @@ import math
 from statistics import NormalDist
 from typing import Any
 
-from branchtune._common.numbers import amount, count, percent
+from branchtune._common.numbers import amount, at_most, count, percent
 from branchtune._sweep.verdict import SweepVerdict
 from branchtune._sweep.wording.units import AVERAGES, UNITS, interval
 
@@ -125,7 +125,7 @@ def disagreements(tuned: SweepVerdict) -> list[str]:
             f"gave {' or '.join(said)} as the answer in {count(found['solves'], 'solve')}. "
             "Those cost the cap."
         )
-    return lines[:5] + [f"tuned.json names {len(lines) - 5} more."] * (len(lines) > 5)
+    return at_most(5, lines, "tuned.json names {} more.")
 
 
 def seed_lines(tuned: SweepVerdict) -> list[str]:
