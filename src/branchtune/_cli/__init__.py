@@ -17,13 +17,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"branchtune {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", required=True)
-    for name, module in {
-        "tune": tune,
-        "compare": compare,
-        "run": run,
-        "replay": replay,
-        "bound": bound,
-    }.items():
+    for module in (tune, compare, run, replay, bound):
+        name = module.__name__.rpartition(".")[2]
         summary = str(module.__doc__).splitlines()[0]
         command = commands.add_parser(
             name, help=summary, description=module.__doc__, allow_abbrev=False

@@ -1,1 +1,1 @@
-"""Errors, number formats and the look of figures: only what both jobs use."""
+"""Errors, processes, text and number formats, which every other part may use."""

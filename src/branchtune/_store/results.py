@@ -15,6 +15,8 @@ import pyarrow.parquet as pq
 from branchtune._common.errors import BranchtuneError
 from branchtune._store.format import read_versioned
 
+_OF_RACES = ("instances", "trials", "compared")
+
 
 class Results:
     """One experiment's stored results. It prints as the verdict.
@@ -107,11 +109,7 @@ class Results:
 
     def _table(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
         path = self.folder / f"{name}.parquet"
-        if self.manifest["config"].get("budget") and name not in (
-            "instances",
-            "trials",
-            "compared",
-        ):
+        if self.manifest["config"].get("budget") and name not in _OF_RACES:
             raise BranchtuneError(f"{self.folder}: a race has `trials`, and no `{name}`")
         try:
             with path.open("rb") as file:

@@ -48,11 +48,8 @@ class Progress:
         form, shown = "{percentage:3.0f}% |{bar:20}| {desc}", stream.isatty()
         with tqdm(total=1, bar_format=form, file=stream, leave=False, disable=not shown) as bar:
             while not self._stop.wait(1 if shown else 3):
-                bar.n, text, notices = self.status(elapsed := time.monotonic() - start) or (
-                    1,
-                    "",
-                    [],
-                )
+                elapsed = time.monotonic() - start
+                bar.n, text, notices = self.status(elapsed) or Status(1, "")
                 for notice in sorted(set(notices) - told):
                     bar.write(notice, stream)
                     told.add(notice)

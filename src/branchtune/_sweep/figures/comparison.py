@@ -12,8 +12,7 @@ from branchtune._experiment.style import BLUE, GREEN, ORANGE, PURPLE, RED, figur
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.costs import Costs, stopped
 from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.figures.curve import mix_label
-from branchtune._sweep.figures.labels import cost_label
+from branchtune._sweep.figures.curve import cost_label, mix_label
 from branchtune._sweep.wording.units import UNITS
 
 COLOURS, DASHES = (BLUE, ORANGE, GREEN, PURPLE, RED), ("-", "--", "-.", ":")

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from branchtune._experiment.style import BLUE, GREEN, GREY, NUMBERS, ORANGE
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.wording.curves import shape, spoken, symbol
+from branchtune._sweep.wording.units import AVERAGES, UNITS
 
 
 def draw_curve(axes: Axes, rows: pd.DataFrame, curve: dict[str, Any], with_mean: bool) -> None:
@@ -16,11 +17,8 @@ def draw_curve(axes: Axes, rows: pd.DataFrame, curve: dict[str, Any], with_mean:
     line = rows.loc[rows.index.repeat(2)] if exact else rows
     weights = rows[["low", "high"]].to_numpy().ravel() if exact else rows[f"mu_{curve['decision']}"]
     # Dots show the ends, where one score decides alone and the curve often jumps.
-    marks: dict[str, Any] = {
-        "marker": "o",
-        "ms": 2.5,
-        "markevery": [0, -1] if len(line) > 24 else 1,
-    }
+    dotted = [0, -1] if len(line) > 24 else 1
+    marks: dict[str, Any] = {"marker": "o", "ms": 2.5, "markevery": dotted}
     low, high = line["solvable_geometric_low"], line["solvable_geometric_high"]
     axes.fill_between(weights, low, high, fc=BLUE, alpha=0.2)
     axes.plot(weights, line["solvable_geometric"], color=BLUE, zorder=3, **marks)
@@ -29,16 +27,9 @@ def draw_curve(axes: Axes, rows: pd.DataFrame, curve: dict[str, Any], with_mean:
     if "seed_low" in rows and not exact:
         for end in ("seed_low", "seed_high"):
             axes.plot(weights, rows[end], ":", color=GREY, lw=1)
-    along_the_axis = axes.get_xaxis_transform()
-    for low, high in curve["geometric"]["near_best"]:
-        style: dict[str, Any] = {
-            "lw": 3,
-            "solid_capstyle": "projecting",
-            "marker": "s",
-            "ms": 3,
-            "mew": 0,
-        }
-        axes.plot([low, high], [0.02, 0.02], color=GREEN, transform=along_the_axis, **style)
+    on_the_axis: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": GREEN}
+    for span in curve["geometric"]["near_best"]:
+        axes.plot(span, [0.02, 0.02], "s-", lw=3, ms=3, mew=0, **on_the_axis)
     axes.set_title(shape(curve), fontsize="small")
     axes.set(xlim=(-0.03, 1.03), xticks=[0, 0.25, 0.5, 0.75, 1])
     for axis in (axes.xaxis, axes.yaxis):
@@ -62,6 +53,12 @@ def shared_scale(rows: pd.DataFrame) -> tuple[float, float]:
     span = max(high - low, 0.2 * high)
     bottom = (low + high) / 2 - 0.62 * span
     return 0 if bottom < 0.3 * high else bottom, (low + high) / 2 + 0.56 * span
+
+
+def cost_label(experiment: SweepExperiment) -> str:
+    cost = "tree size" if experiment.cost == "nodes" else UNITS[experiment.cost]
+    separator = " " if experiment.average == "mean" else "\n"
+    return AVERAGES[experiment.average].capitalize() + separator + cost
 
 
 def mix_label(curve: dict[str, Any], number: int, narrow: bool) -> str:

@@ -14,9 +14,15 @@ from branchtune._experiment.style import figure
 from branchtune._store.results import Results
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.figures.comparison import draw_instances
-from branchtune._sweep.figures.curve import draw_curve, legend, letter, mix_label, shared_scale
+from branchtune._sweep.figures.curve import (
+    cost_label,
+    draw_curve,
+    legend,
+    letter,
+    mix_label,
+    shared_scale,
+)
 from branchtune._sweep.figures.heatmap import draw_heatmaps
-from branchtune._sweep.figures.labels import cost_label
 from branchtune._sweep.figures.paper import draw_plain
 from branchtune._sweep.paper import figure_number
 from branchtune._sweep.wording.curves import WHY_FLAT, finding
@@ -89,10 +95,8 @@ def _note(experiment: SweepExperiment, results: Results) -> str:
         for number, curve in enumerate(curves)
         if "directed_cutoff" in curve["scores"] and curve["geometric"]["is_flat"]
     ]
-    is_tied = (experiment.cuts.candidates, experiment.cutoff_formula) == (
-        "extended_cover",
-        "quotient",
-    )
+    has_covers = experiment.cuts.candidates == "extended_cover"
+    is_tied = has_covers and experiment.cutoff_formula == "quotient"
     if flat and is_tied:
         lines.append(f"{' and '.join(flat)} {'are' if len(flat) > 1 else 'is'} flat. {WHY_FLAT}")
     left_out = f", without {every - solvable:,} that no weight finished" if solvable < every else ""
