@@ -114,6 +114,17 @@ def test_settings_files_may_have_any_emphasis_and_seeds(tmp_path):
         read_settings(path)
 
 
+def test_a_settings_file_of_another_version_loses_only_what_this_one_lacks(tmp_path, capsys):
+    (path := tmp_path / "old.set").write_text("separating/minortho = 0.5\nlimits/gap = 0.1\n")
+    assert read_settings(path) == {"limits/gap": 0.1}
+    assert "old.set: skipped what this SCIP does not know: separating/minortho" in (
+        capsys.readouterr().err
+    )
+    Model().writeParams(str(path), onlychanged=False, verbose=False)
+    path.write_text(f"{path.read_text()}\nlimits/gaps = 1\nlimits/gap = 0.1\n")
+    assert read_settings(path) == {"limits/gap": 0.1}, "a whole dump has no misspellings"
+
+
 def test_each_changes_line_of_code_sets_exactly_its_parameters():
     for change in SPACE.changes.values():
         exec(as_code(change), {"model": (model := Model()), "SCIP_PARAMSETTING": SCIP_PARAMSETTING})

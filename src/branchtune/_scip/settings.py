@@ -5,11 +5,13 @@ import sys
 import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
+from difflib import get_close_matches
 from pathlib import Path
 
 from pyscipopt import Model
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._common.numbers import at_most
 from branchtune._common.text import as_plain_bytes
 from branchtune._scip.output import captured_output
 from branchtune._scip.parameters import SET_BY_US, Value, changed, checked, defaults
@@ -17,11 +19,14 @@ from branchtune._scip.parameters import SET_BY_US, Value, changed, checked, defa
 TIME_LIMIT = "limits/time"
 
 _MAX_BYTES = 2**22
+_MISSPELT = 0.9
+"""A name that is this similar to one of SCIP's differs from it in a letter or two."""
 _ENTRY = re.compile(r'([^\s=]+)\s*=\s*(?:"([^"]*)"|([^\s#]+))(?:\s+fix)?\s*(?:#.*)?')
 
 
 def read_settings(path: Path) -> dict[str, Value]:
-    """Strictly: SCIP itself skips a misspelt name with a warning."""
+    """A name that this SCIP lacks is skipped with a warning, as SCIP does, since the file may be
+    for another version. One that is plainly a misspelling is refused."""
     try:
         with path.expanduser().open("rb") as file:
             if len(raw := file.read(_MAX_BYTES + 1)) > _MAX_BYTES:
@@ -34,16 +39,30 @@ def read_settings(path: Path) -> dict[str, Value]:
     ]
     # In a file that lists every parameter, only those that differ are the user's own.
     is_dump = len(entries) > len(defaults()) / 2
-    found: dict[str, Value] = {}
+    found, foreign = dict[str, Value](), list[str]()
     for number, line in entries:
         try:
             if line.lower().startswith("emphasis"):
                 found = _with_emphasis(found, line.partition("#")[0].strip().lower())
+            elif (name := _foreign_name(line, is_dump)) is not None:
+                foreign.append(name)
             else:
                 found |= _parameters(line, is_dump)
         except ValueError as error:
             raise BranchtuneError(f"{path}: line {number}: {error}") from None
+    if foreign:
+        names = ", ".join(at_most(3, foreign))
+        print(f"Warning: {path}: skipped what this SCIP does not know: {names}.", file=sys.stderr)
     return found
+
+
+def _foreign_name(line: str, is_dump: bool) -> str | None:
+    """The line's parameter, if that belongs to another version of SCIP or to a plugin."""
+    name = entry[1] if (entry := _ENTRY.fullmatch(line)) else ""
+    if "/" not in name or not defaults().keys().isdisjoint({name, name.lower()}):
+        return None
+    is_misspelt = not is_dump and get_close_matches(name.lower(), defaults(), 1, _MISSPELT)
+    return None if is_misspelt else name
 
 
 def _with_emphasis(found: dict[str, Value], line: str) -> dict[str, Value]:
