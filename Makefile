@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/ready
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: figures figures-cplex test lint docs test-install test-tools test-conda test-browser test-slurm \
+.PHONY: figures figures-cplex test lint docs test-slow test-install test-tools test-conda test-browser test-slurm \
 	bench bench-tune docs-figures fingerprints lock
 
 figures: $(READY) ## The paper's four figures, in results/
@@ -26,6 +26,9 @@ lint: $(READY)
 
 docs: $(VENV)/with-docs ## The manual, in site/
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --keep-going docs site
+
+test-slow: $(READY)
+	$(BIN)/pytest --numprocesses auto -m slow
 
 test-install test-conda test-browser: test-%: $(READY) ## docs/development.md says what each needs
 	$(BIN)/pytest -m $*

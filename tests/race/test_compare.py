@@ -81,6 +81,7 @@ def test_the_command_compares_settings_and_formulations_and_touches_nothing_else
     assert len(branchtune.Results(results.folder).trials) == len(trials), "it had come to an end"
 
 
+@pytest.mark.slow
 def test_from_python_and_beside_a_tuning_that_is_replaced(tmp_path, monkeypatch, restarts_are_slow):
     monkeypatch.chdir(tmp_path)
     instances = write_models(tmp_path / "models", 2)

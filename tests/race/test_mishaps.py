@@ -216,6 +216,7 @@ def test_a_list_of_models_does_not_lose_an_objective_limit(tmp_path, monkeypatch
     ("caller", "number"),
     [("command", signal.SIGTERM), ("command", signal.SIGKILL), ("script", signal.SIGTERM)],
 )
+@pytest.mark.slow
 def test_a_signal_to_one_process_ends_all_work(tmp_path, code, caller, number):
     build = code("def build(path): return knapsack(path, 200, 30, Path('solving').touch)")["build"]
     command = [*BRANCHTUNE, "tune", "data", "--build", build, "--budget", "9h", "--cores", "1"]

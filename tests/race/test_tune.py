@@ -153,6 +153,7 @@ def test_a_journal_cut_short_or_damaged_loses_only_that_line(tmp_path):
     assert History(Journal(tmp_path).news()).leaders == leaders[1::2]
 
 
+@pytest.mark.slow
 def test_the_command_survives_a_kill_and_keeps_its_budget(tmp_path):
     write_models(tmp_path / "models", 10)
     arguments = ["tune", "models", "--budget", "6s", "--cores", "2"]

@@ -139,6 +139,7 @@ def test_a_timed_out_solve_is_marked(tmp_path):
     assert set(results.summary["cost"]) == {SMALL["node_limit"]}
 
 
+@pytest.mark.slow
 def test_memory_stays_flat_over_20000_solves():
     script = """
 import psutil

@@ -42,6 +42,7 @@ def test_the_same_command_solves_nothing_again(folder, released):
     assert old.manifest["config"].items() <= new.manifest["config"].items()
 
 
+@pytest.mark.slow
 def test_more_samples_and_a_larger_budget_build_on_it(folder, released):
     before, config = shards(folder), folder / "config.yaml"
     text = config.read_text().replace("samples: 2", "samples: 3")

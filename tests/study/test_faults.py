@@ -22,6 +22,8 @@ from studies import (
     write_config,
 )
 
+pytestmark = pytest.mark.slow
+
 SOLVE_LOGS = "results/logs/*/solve-*.log"
 SLOW = {
     **SMALL,

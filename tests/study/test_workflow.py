@@ -56,6 +56,7 @@ def test_a_small_study_from_end_to_end(tmp_path):
     assert "its average cost against the weights" in (folder / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_finished_work_is_never_repeated_and_never_mixed(tmp_path):
     first = write_config(tmp_path / "first", SMALL, samples=2)
     command(first, "run", "--cores", 1, TABLE)
@@ -160,6 +161,7 @@ def test_progress_counts_instances_and_names_the_last(tmp_path):
     assert progress.status(700)[1] == "3 of 4 instances solved, waiting for 3 of small"
 
 
+@pytest.mark.slow
 def test_as_a_module_of_a_workflow_with_its_own_config(tmp_path):
     own = {"genome": "hg38", "branchtune": {"samples": 2, "experiments": [SMALL]}}
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(own))
