@@ -19,7 +19,9 @@ def model_of(folder, seed):
 def test_a_list_of_models_and_then_a_mistake_in_one_process(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     models = [model_of(tmp_path, seed) for seed in range(3)]
-    results = branchtune.tune(models, "4s", settings={"conflict/enable": False}, cores=1)
+    keys = {"settings": {"conflict/enable": False}, "time_limit": "1m", "goal": "gap=0.01%"}
+    results = branchtune.tune(models, "4s", cores=1, **keys)
+    assert (results.tuned["time_limit"], results.tuned["goal"]) == (60, "gap=0.01%")
     assert "Racing for up to 4 s" in capsys.readouterr().err
     assert str(results).endswith("of the 4 s of CPU time.")
     assert {"lp/pricing": "q", "conflict/enable": False}.items() <= results.parameters.items()

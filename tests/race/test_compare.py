@@ -11,7 +11,7 @@ from scipy import stats
 from studies import command, write_models
 
 import branchtune
-from branchtune._race.compare.judge import measure
+from branchtune._race.compare.judge import against_the_first
 from branchtune._race.search.goals import SECONDS, Costs, Goal
 from branchtune._race.search.history import History, Result, Trial
 
@@ -26,10 +26,10 @@ def solve(model, seconds, cap=math.inf):
 def test_the_interval_is_students_on_each_models_mean():
     lot = random.Random(0)
     seconds = [[lot.lognormvariate(side, 0.5) for side in (0, 1)] for _ in range(12)]
-    pairs = [(solve(n % 6, own), solve(n % 6, first)) for n, (own, first) in enumerate(seconds)]
+    turns = [[solve(n % 6, s) for s in (first, own, 1)] for n, (own, first) in enumerate(seconds)]
     logs = [math.log(first / own) for own, first in seconds]
     expected = stats.ttest_1samp([(logs[n] + logs[n + 6]) / 2 for n in range(6)], 0)
-    found = measure(COSTS, pairs, 0.025)
+    _, found, _ = against_the_first(COSTS, turns, 3, 0.95)
     ends = [math.log(found[f"speedup_{end}"]) for end in ("low", "high")]
     assert ends == pytest.approx(expected.confidence_interval(0.975))
     assert (found["models"], found["wins"], found["losses"]) == (6, 6, 0)
@@ -47,7 +47,7 @@ def test_equal_settings_are_rarely_called_different(models, cap):
             ]
             for n in range(10)
         ]
-        rows = [measure(COSTS, [(turn[n], turn[0]) for turn in turns], 0.05 / 2) for n in (1, 2)]
+        _, *rows = against_the_first(COSTS, turns, 3, 0.95)
         different += any(not row["speedup_low"] <= 1 <= row["speedup_high"] for row in rows)
     assert different <= 50 + 2 * math.sqrt(50)
 

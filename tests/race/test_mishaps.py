@@ -109,6 +109,7 @@ def test_a_program_that_a_callback_runs_is_timed_and_capped(code):
     instances = code("""
         def build(path):
             spin = f"import time\\nwhile time.process_time() < {Path('seconds').read_text()}: 0"
+            spin += "\\nopen('ended', 'w')"
             model = knapsack(path, on_lp=lambda: subprocess.run([sys.executable, "-c", spin]))
             model.setParam("limits/totalnodes", 1)
             return model
@@ -116,9 +117,11 @@ def test_a_program_that_a_callback_runs_is_timed_and_capped(code):
     Path("seconds").write_text("0.4")
     result = one_solve(instances)
     assert 0.38 <= result.seconds <= result.cpu_seconds
-    Path("seconds").write_text("1000")
+    Path("ended").unlink()
+    Path("seconds").write_text("10")
     result = one_solve(instances, cap=0.3)
     assert (result.status, result.seconds) == ("time_limit", 0.3)
+    assert not Path("ended").exists()
 
 
 @pytest.mark.parametrize(

@@ -14,10 +14,12 @@ from races import raced
 from studies import BRANCHTUNE, ROOT, command, write_models
 
 import branchtune
+from branchtune._race import solve as race_solve
 from branchtune._race import timed
 from branchtune._race.config import SpaceKeys
 from branchtune._race.journal import Journal
 from branchtune._race.search.history import History, Leader
+from branchtune._race.search.worker import SEEDS
 from branchtune._race.space import can_change_the_answer, changes
 from branchtune._race.wording import race_answer as answer
 from branchtune._scip.parameters import changed, checked, defaults
@@ -52,7 +54,29 @@ def test_a_gain_reaches_scip_in_every_way(tmp_path, restarts_are_slow):
     assert changed(by_file) == changed(attached) == own | tuned["parameters"]
 
 
-def test_one_model_is_checked_on_fresh_seeds_and_permutations(tmp_path, restarts_are_slow):
+def test_a_rejected_setting_reaches_no_file_and_is_called_a_loss(
+    tmp_path, monkeypatch, restarts_are_slow
+):
+    def slower_in_the_check(problem, order, solve=race_solve.solve_timed):
+        result = solve(problem, order)
+        return result._replace(seconds=0.12 - result.seconds) if order.seed >= SEEDS else result
+
+    monkeypatch.setattr(race_solve, "solve_timed", slower_in_the_check)
+    results = raced(tmp_path, 10, **restarts_are_slow)
+    assert "it was 5.0 times slower" in answer(results.tuned)[1]
+    assert results.tuned["changes"]
+    assert results.parameters == results.tuned["parameters"] == {}
+    assert "model." not in (results.folder / "tuned.py").read_text()
+
+
+def test_one_model_is_checked_on_fresh_seeds_and_permutations(
+    tmp_path, monkeypatch, restarts_are_slow
+):
+    def only_permuted(problem, order, solve=race_solve.solve_timed):
+        assert order.permute
+        return solve(problem, order)
+
+    monkeypatch.setattr(race_solve, "solve_timed", only_permuted)
     results = raced(tmp_path, **restarts_are_slow)
     text = "\n".join(answer(results.tuned))
     assert re.search(r"faster on this model, with \d+ fresh seeds.*this model only", text, re.S)

@@ -43,12 +43,10 @@ def write_comparison(
         by_turn[trial.model, trial.seed][int(trial.setting[0])] = trial
     turns = [turn for turn in by_turn.values() if len(turn) == len(names)]
     history = History(t._replace(setting=(names[int(t.setting[0])],)) for t in solves)
-    goal, error = Goal.parse(experiment.goal), (1 - experiment.confidence) / (len(names) - 1)
+    goal = Goal.parse(experiment.goal)
     costs = Costs(goal, goal.measure([turn[0] for turn in turns]), history)
-    rows = [
-        {"setting": name, **measure(costs, [(turn[index], turn[0]) for turn in turns], error)}
-        for index, name in enumerate(names)
-    ]
+    measured = against_the_first(costs, turns, len(names), experiment.confidence)
+    rows = [{"setting": name, **row} for name, row in zip(names, measured, strict=True)]
     rows[0] |= {"speedup": 1.0, "speedup_low": 1.0, "speedup_high": 1.0}
     faults = {history.fault(t, with_check=True): t.setting[0] for t in history.trials}
     found = {
@@ -69,7 +67,16 @@ def write_comparison(
     write_json(tuned, {**found, "verdict": "compared", "setting": None, "answer": _answer(found)})
 
 
-def measure(costs: Costs, pairs: list[Pair], error: float) -> dict[str, Any]:
+def against_the_first(
+    costs: Costs, turns: list[dict[int, Trial]], settings: int, confidence: float
+) -> list[dict[str, Any]]:
+    """A row for each setting. They share the error rate, so that their intervals hold together."""
+    error = (1 - confidence) / (settings - 1)
+    pairs = ([(turn[index], turn[0]) for turn in turns] for index in range(settings))
+    return [_measure(costs, own, error) for own in pairs]
+
+
+def _measure(costs: Costs, pairs: list[Pair], error: float) -> dict[str, Any]:
     """A setting against the first. Each model counts once, or with few of them, each pair does."""
     by_model: defaultdict[Model, list[tuple[float, float]]] = defaultdict(list)
     samples, hard = defaultdict(list), defaultdict[object, set[int]](set)
