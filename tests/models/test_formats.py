@@ -130,6 +130,14 @@ def test_a_cip_file_with_awkward_names_is_refused_or_right(tmp_path, names):
     assert optimum(path) == -7
 
 
+def test_a_cip_file_may_have_spaces_at_the_ends_of_its_lines(tmp_path):
+    (model := Model()).addCons(2 * model.addVar(vtype="I", obj=-1) <= 7)
+    model.writeProblem(str(path := tmp_path / "m.cip"), verbose=False)
+    path.write_text(path.read_text().replace("\n", " \n"))
+    (read := read_model(path)).optimize()
+    assert read.getObjVal() == -3
+
+
 def test_an_nl_file_has_the_names_that_lie_beside_it(tmp_path):
     for suffix, text in {"nl": NL, "col": "apples\npears\n", "row": "c\no\n"}.items():
         (tmp_path / f"fruit.{suffix}").write_text(text)

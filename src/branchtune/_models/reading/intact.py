@@ -143,7 +143,7 @@ def _cip(text: bytes) -> bytes:
                 f"CIP cannot tell this variable from others by its name: {_quoted(line)}; "
                 "write the model with genericnames=True"
             )
-    return text
+    return b"\n".join(map(bytes.rstrip, text.split(b"\n")))  # SCIP refuses a space at a line's end
 
 
 def _pip(text: bytes) -> bytes:
