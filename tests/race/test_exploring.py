@@ -59,6 +59,13 @@ def test_a_worth_that_was_cut_off_is_a_bound_and_one_without_pairs_an_estimate()
     assert [change["cases"] for change in found["changes"]] == [None, None]
 
 
+def test_one_hard_training_model_does_not_keep_the_others_from_measuring_worth():
+    listed, own = {"time": Portfolio([("k1: on", "k2: on")])}, savings(k1=-1.2, k2=-1.2)
+    world = quiet(lambda setting, model: own(setting, model) + 2 * (model == 0), between_models=0)
+    found = world.run(race(knobs(3), 10, 66, portfolios=listed))
+    assert [change["measured"] for change in found["changes"]] == [True, True]
+
+
 def test_each_change_is_left_out_once_before_another_is_added():
     listed = {"time": Portfolio([("k0: on", "k1: on", "k2: on")])}
     world = quiet(savings(k0=-0.5, k1=-0.5, k2=-0.5))

@@ -20,27 +20,36 @@ CAP_FACTOR = 4
 
 
 def solve_a_round(worker: Worker, terms: Terms, setting: Changes) -> bool:
-    """False if none is left, or if the budget cannot buy enough of them for an interval."""
+    """The cheapest one. False if none is left, or if the budget buys too few for an interval."""
     outlook, busy = Outlook(terms, worker.history), {claim.seed for claim in worker.others}
-    settings = [setting, *(without(setting, name) for name in setting)]
-    for number in range(MAX_ROUNDS):
-        model, seed = outlook.usable[number % len(outlook.usable)], SEEDS - 1 - number
-        solved = {trial.setting: trial for trial in outlook.of_model[model] if trial.seed == seed}
-        if seed in busy or not (missing := [each for each in settings if each not in solved]):
-            continue
-        seconds = sum(outlook.seconds(each, model) for each in missing)
-        if worker.left(terms.budget) < max(MIN_SAMPLES - number, 1) * seconds:
+    rounds = [_unsolved(outlook, setting, number) for number in range(MAX_ROUNDS)]
+    waiting = sorted(
+        (sum(outlook.seconds(order.setting, order.model) for order in orders), orders)
+        for orders in rounds
+        if orders and orders[0].seed not in busy
+    )
+    due = waiting[: max(MIN_SAMPLES - (MAX_ROUNDS - len(waiting)), 1)]
+    if not due or worker.left(terms.budget) < sum(seconds for seconds, _ in due):
+        return False
+    seconds, orders = due[0]
+    worker.claim(orders[0], seconds)
+    whole = outlook.seconds(setting, orders[0].model)
+    for order in orders:
+        cap = min(CAP_FACTOR * whole, worker.left(terms.budget)) if terms.by_seconds else math.inf
+        if cap < whole:
             return False
-        worker.claim(Order(setting, model, seed, seconds), seconds)
-        for each in missing:
-            whole = solved[setting].result.seconds if setting in solved else seconds
-            cap = CAP_FACTOR * whole if terms.by_seconds else terms.race.time_limit or math.inf
-            if terms.by_seconds and (cap := min(cap, worker.left(terms.budget))) < whole:
-                return False
-            order = Order(each, model, seed, cap, permute=number >= len(outlook.usable))
-            solved[each] = worker.solve(order, terms.budget, stage="explore")
-        return True
-    return False
+        trial = worker.solve(order._replace(cap=cap), terms.budget, stage="explore")
+        whole = trial.result.seconds if order.setting == setting else whole
+    return True
+
+
+def _unsolved(outlook: Outlook, setting: Changes, number: int) -> list[Order]:
+    """Of a round, which is known by its seed. A model's later rounds permute it."""
+    passes, position = divmod(number, len(outlook.usable))
+    model, seed = outlook.usable[position], SEEDS - 1 - number
+    solved = {trial.setting for trial in outlook.of_model[model] if trial.seed == seed}
+    settings = [setting, *(without(setting, name) for name in setting)]
+    return [Order(s, model, seed, 0, permute=passes > 0) for s in settings if s not in solved]
 
 
 def pairs_without(
