@@ -64,7 +64,9 @@ def test_a_study_survives_a_cancelled_job(tmp_path):
 
 def test_a_race_whose_jobs_plan_nothing_themselves(tmp_path):
     models = write_models(tmp_path / "models", 10)
-    write_config(tmp_path, {"name": "race", "instances": models}, budget="10s", workers=2)
+    (tmp_path / "mine.py").write_text("from branchtune import read_model as build\n")
+    race = {"name": "race", "instances": {**models, "build": "mine.py"}, "goal": "gap=30%"}
+    write_config(tmp_path, race, budget="10s", workers=2)
     with (tmp_path / "output").open("w") as output:
         arguments = ["run", "--profile", "slurm", *NO_ACCOUNTING, *IMPATIENT]
         run = subprocess.Popen(
@@ -80,6 +82,7 @@ def test_a_race_whose_jobs_plan_nothing_themselves(tmp_path):
     trials = Results(tmp_path / "results/race").trials
     assert set(trials["worker"]) == {0, 1}
     assert {"probe", "explore"} <= set(trials["stage"])
+    assert "gap_limit" in set(trials["status"])
     assert trials["cpu_seconds"].sum() < 11
     assert (tmp_path / "results/report.html").exists()
 
