@@ -177,6 +177,8 @@ def _change(change: dict[str, Any]) -> str:
 def worth(change: dict[str, Any]) -> str:
     """How many times worse the setting is without this change."""
     factor, low, high = (times(change[f"slower_without{end}"]) for end in ("", "_low", "_high"))
+    if change["at_least"] and low == high:  # every solve without it was stopped
+        return f"at least {factor} times"
     return f"{factor} times ({low} to {high}{' or more' if change['at_least'] else ''})"
 
 
