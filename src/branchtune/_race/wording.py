@@ -133,18 +133,25 @@ def _no_gain(tuned: RaceVerdict) -> list[str]:
         return ["the best setting gave a wrong answer or crashed in the check."]
     if reason == "no_winner":
         return [f"none of the {count(budget['settings_tried'], 'setting')} tried is better.", *more]
-    is_loss = held_out["speedup"] < 1
-    ends = [held_out[f"speedup{end}"] for end in ("", "_low", "_high")]
-    factor, low, high = map(times, [1 / ends[n] for n in (0, 2, 1)] if is_loss else ends)
-    better, worse = ("faster", "slower") if tuned["cost"] == SECONDS else ("better", "worse")
+    is_loss, (factor, low, high, word) = held_out["speedup"] < 1, in_words(held_out, tuned["cost"])
     return [
-        f"the best setting was {worse} in the check."
+        f"the best setting was {word} in the check."
         if is_loss
         else "the best setting shows no clear gain.",
-        f"On {_models(held_out)}, it was {factor} times {worse if is_loss else better} "
+        f"On {_models(held_out)}, it was {factor} times {word} "
         f"({100 * tuned['confidence']:g}% interval: {low} to {high}).",
         *more,
     ]
+
+
+def in_words(found: dict[str, Any], cost: str) -> tuple[str, str, str, str]:
+    """A speed-up, its interval's ends, and a word such as `slower`. A loss is turned over, so that
+    it never reads like a win."""
+    ends = [found[f"speedup{end}"] for end in ("", "_low", "_high")]
+    better, worse = ("faster", "slower") if cost == SECONDS else ("better", "worse")
+    if ends[0] >= 1:
+        return times(ends[0]), times(ends[1]), times(ends[2]), better
+    return times(1 / ends[0]), times(1 / ends[2]), times(1 / ends[1]), worse
 
 
 def _advice(tuned: RaceVerdict) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from branchtune._common.numbers import count, duration, times
+from branchtune._common.numbers import count, duration
 from branchtune._experiment.tables import write_table
 from branchtune._race.compare.plan import ComparisonPlan
 from branchtune._race.journal import read_copies
@@ -19,6 +19,7 @@ from branchtune._race.search.inference import two_sided
 from branchtune._race.search.looks import Pair, is_cut_off
 from branchtune._race.search.race import MIN_HELD_OUT
 from branchtune._race.tables import write_trials
+from branchtune._race.wording import in_words
 from branchtune._store.atomic import write_json
 from branchtune._store.format import FORMAT_VERSION
 
@@ -107,16 +108,14 @@ def _measure(costs: Costs, pairs: list[Pair], error: float) -> dict[str, Any]:
 
 def _answer(found: dict[str, Any]) -> list[str]:
     first, *others = found["settings"]
-    better, worse = ("faster", "slower") if found["cost"] == SECONDS else ("better", "worse")
     lines = [f"Against {first['setting']}, on {count(first['models'], 'model')}:"]
     for row in others:
-        speedup, low, high = (row[f"speedup{end}"] for end in ("", "_low", "_high"))
+        low, high = row["speedup_low"], row["speedup_high"]
         if low is None:
             lines.append(f"{row['setting']}: too few solves for a verdict. Raise --budget.")
             continue
-        ends = (speedup, low, high) if speedup >= 1 else (1 / speedup, 1 / high, 1 / low)
-        factor, least, most = map(times, ends)
-        size = f"{factor} times {better if speedup >= 1 else worse} ({least} to {most})"
+        factor, least, most, word = in_words(row, found["cost"])
+        size = f"{factor} times {word} ({least} to {most})"
         verdict = f"no clear difference; {size}" if low <= 1 <= high else size
         lines.append(
             f"{row['setting']}: {verdict}. Won {row['wins']}, lost {row['losses']}, "
