@@ -54,9 +54,10 @@ def check(worker: Worker) -> None:
 
 def _ablate(worker: Worker, terms: Terms, finalist: Finalist) -> bool:
     """Only once this check has confirmed a gain. A single change is worth just that gain."""
+    if not finalist.ablates or len(finalist.setting) == 1:
+        return False
     taken = looks(terms, worker.history, running=True)
-    is_confirmed = taken and taken[-1].is_gain and taken[-1].pairs[-1][0].budget == terms.budget
-    if not (finalist.ablates and is_confirmed and len(finalist.setting) > 1):
+    if not (taken and taken[-1].is_gain and taken[-1].pairs[-1][0].budget == terms.budget):
         return False
     return ablation.solve_a_round(worker, terms, finalist.setting)
 
