@@ -60,7 +60,8 @@ class Simulation:
         return Result("optimal", seconds, seconds)._replace(**found)
 
     def run(self, race):
-        """Returns the keys of tuned.json. Workers take turns, a solve each."""
+        """Returns the keys of tuned.json. Workers take turns, and each chooses its next solve
+        before it hears what the others chose at the same moment."""
         for stage in STAGES:
             views = [View(self) for _ in range(race.workers_in(stage))]
             workers = [Worker(race, stage, number, view) for number, view in enumerate(views)]
@@ -107,6 +108,8 @@ def _in_turns(workers):
 
         machine = worker.machine
         machine.solve, machine.pause = map(after_the_others, (machine.solve, machine.pause))
+        claim = after_the_others(lambda arguments: Worker.claim(worker, *arguments))
+        worker.claim = lambda *arguments: claim(arguments)
         with turn:
             turn.wait_for(lambda: queue[0] is worker)
             try:

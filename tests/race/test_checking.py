@@ -162,6 +162,16 @@ def test_the_looks_shares_add_up_to_the_error_rate():
     assert sum(error_rate(0.95, failed) for failed in range(40)) == pytest.approx(0.05)
 
 
+@pytest.mark.parametrize("workers", [2, 3])
+def test_workers_that_choose_at_the_same_moment_never_make_the_same_solve(workers):
+    for seed in range(5):
+        world = quiet(savings(k1=-0.9, k2=-0.4), seed=seed)
+        found = world.run(race(knobs(3), 20, 100, workers=workers, seed=seed))
+        assert [change["cases"] for change in found["changes"]] == [6, 6]
+        solves = [(order.setting, order.model, order.seed) for order in world.orders]
+        assert len(set(solves)) == len(solves)
+
+
 def test_a_held_out_model_is_permuted_from_its_second_pair_on():
     checked(world := quiet(savings(k0=0)), 10, [40], pairs=10)
     assert [order.permute for order in world.orders[:20]] == [False] * 10 + [True] * 10

@@ -199,7 +199,9 @@ def test_the_command_survives_a_kill_and_keeps_its_budget(tmp_path):
     assert all(trial in trials() for trial in before)
     table = branchtune.load_results(tmp_path / "results")["models"].trials
     assert len(table) == len(trials()) > len(before)
-    assert table.duplicated(["instance", "seed", "changes"]).sum() <= 2, "half a pair a worker"
+    cut_off = table.query("stage == 'check' and status == 'capped'")["seed"]  # these get more time
+    once = table[~table["seed"].isin(cut_off)]
+    assert once.duplicated(["instance", "seed", "changes"]).sum() <= 2, "half a pair a worker"
     assert table["cpu_seconds"].sum() <= 6.6
     assert set(table["worker"]) == {0, 1}
     assert (

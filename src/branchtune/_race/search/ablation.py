@@ -32,7 +32,8 @@ def solve_a_round(worker: Worker, terms: Terms, setting: Changes) -> bool:
     if not due or worker.left(terms.budget) < sum(seconds for seconds, _ in due):
         return False
     seconds, orders = due[0]
-    worker.claim(orders[0], seconds)
+    if not worker.claim_alone(orders[0], seconds):
+        return True
     whole = outlook.seconds(setting, orders[0].model)
     for order in orders:
         cap = min(CAP_FACTOR * whole, worker.left(terms.budget)) if terms.by_seconds else math.inf
@@ -56,7 +57,9 @@ def pairs_without(
     name: str, setting: Changes, history: History, costs: Costs
 ) -> list[tuple[Trial, Trial]]:
     """The setting's finished solves, each with one of the same model and seed without `name`."""
-    shorter = without(setting, name)
-    others = {(t.model, t.seed): t for t in history.training if t.setting == shorter}
-    finished = (t for t in history.training if t.setting == setting and not costs.is_stopped(t))
-    return [(t, others[t.model, t.seed]) for t in finished if (t.model, t.seed) in others]
+    whole, shorter = (
+        {(t.model, t.seed): t for t in history.training if t.setting == each}
+        for each in (setting, without(setting, name))
+    )
+    finished = {case: trial for case, trial in whole.items() if not costs.is_stopped(trial)}
+    return [(trial, shorter[case]) for case, trial in finished.items() if case in shorter]

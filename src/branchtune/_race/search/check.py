@@ -139,9 +139,10 @@ def _pair_cap(
 
 
 def _solve(worker: Worker, terms: Terms, order: Order) -> None:
-    """Solves a pair: the finalist, and then the baseline."""
+    """Solves a pair, unless another worker does: the finalist, and then the baseline."""
     left, cap = worker.left(terms.budget), order.cap
-    worker.claim(order, 2 * cap)
+    if not worker.claim_alone(order, 2 * cap):
+        return
     tuned = worker.solve(order, terms.budget)
     if not terms.costs.is_stopped(tuned):
         took, overrun = tuned.result.seconds, MAX_BUDGET_OVERRUN * terms.budget / terms.workers

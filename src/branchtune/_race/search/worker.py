@@ -60,6 +60,18 @@ class Worker:
     def claim(self, order: Order, seconds: float) -> None:
         self.record(Claim(self.number, self.stage, order.model, order.seed, order.setting, seconds))
 
+    def claim_alone(self, order: Order, seconds: float) -> bool:
+        """False if another worker has chosen the same seed since this one last listened. Each
+        writes its claim before it reads the others', so at least one of the two steps back."""
+        self.claim(order, seconds)
+        known = len(self.history.trials)
+        self.listen()
+        taken = {c.seed for c in self.others} | {t.seed for t in self.history.trials[known:]}
+        if order.seed in taken:
+            self.release()
+            self.machine.pause(self.number * POLL_SECONDS)  # if both did, one returns first
+        return order.seed not in taken
+
     def release(self) -> None:
         if self.history.claims.get(self.number, idle := Claim(self.number)) != idle:
             self.record(idle)
