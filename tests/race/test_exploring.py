@@ -10,6 +10,7 @@ from scipy import stats
 from simulation import Simulation, knobs, quiet, race, savings, winner
 
 from branchtune._race.search.portfolio import Effect, Portfolio
+from branchtune._race.search.race import most_seconds
 from branchtune._race.search.space import Change, Space
 from branchtune._race.search.surrogate import Observation, Shape, Surrogate
 from branchtune._race.wording import worth as worth_in_words
@@ -146,6 +147,19 @@ def test_the_budget_is_never_overrun_by_a_tenth(budget, workers):
         world = Simulation(savings(k0=-0.8, k1=2), seed)
         found = world.run(race(knobs(5), 20, budget, workers=workers, seed=seed))
         assert found["budget"]["spent"] == world.history.spent <= 1.1 * budget
+
+
+@pytest.mark.parametrize("minutes", [10, 20, 30])
+def test_no_worker_outlasts_the_time_that_its_job_asks_for(minutes):
+    """Long solves leave work for few of the sixteen workers."""
+    for seed in range(5):
+        world = quiet(lambda s, _: math.log(60 * minutes) - 0.1 * len(s), seed=seed)
+        world.run(race(knobs(10), 12, budget := 8 * 3600, workers=16, seed=seed))
+        spent = Counter()
+        for trial in world.history.trials:
+            spent[trial.stage, trial.worker] += trial.result.cpu_seconds
+        for (_, worker), seconds in spent.items():
+            assert seconds < 1.5 * most_seconds(budget, None, workers=worker + 1)
 
 
 def test_losers_cost_little_and_a_small_space_comes_to_an_end():

@@ -198,9 +198,10 @@ def in_turns(wildcards):
 def race_minutes(wildcards, attempt):
     """The most that one worker may spend, with room for a slow machine."""
     race = plan(wildcards).experiment
-    seconds = most_seconds(None if race.budget == "auto" else race.budget, race.time_limit)
-    # A worker is used only together with all before it, and takes at most twice an equal share.
-    return int(10 + 1.5 * seconds * min(2 / (1 + int(wildcards.job)), 1) / 60) * attempt
+    budget = None if race.budget == "auto" else race.budget
+    # A worker is used only together with all before it.
+    seconds = most_seconds(budget, race.time_limit, workers=1 + int(wildcards.job))
+    return int(10 + 1.5 * seconds / 60) * attempt
 
 
 def doubling(first):

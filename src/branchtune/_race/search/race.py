@@ -50,19 +50,15 @@ class Race:
     def workers_in(self, stage: str) -> int:
         return workers_in(stage, self.workers)
 
-    @property
-    def most_per_worker(self) -> float:
-        """Seconds in one stage: twice an equal share, as others may be waiting in a queue."""
-        return most_seconds(self.budget, self.time_limit) * min(2 / self.workers, 1)
-
 
 def workers_in(stage: str, workers: int) -> int:
     return min(workers, 2) if stage == "probe" else workers
 
 
-def most_seconds(budget: float | None, time_limit: float | None) -> float:
-    """The budget, or the most that an automatic one can come to."""
-    return budget or 2 * AUTO_BUDGET * (time_limit or AUTO_CAP)
+def most_seconds(budget: float | None, time_limit: float | None, workers: int) -> float:
+    """After which one of so many workers ends its stage: twice an equal share of the largest
+    possible budget, as the others may be waiting in a queue."""
+    return (budget or 2 * AUTO_BUDGET * (time_limit or AUTO_CAP)) * min(2 / workers, 1)
 
 
 class Terms:

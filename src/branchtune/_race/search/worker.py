@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 from branchtune._race.search.history import Claim, Event, History, Model, Result, Trial
-from branchtune._race.search.race import Race, Terms
+from branchtune._race.search.race import Race, Terms, most_seconds
 from branchtune._race.search.space import Changes
 
 SEEDS = 10**9
@@ -100,7 +100,7 @@ class Worker:
         return self.others != before
 
     def has_had_its_share(self, terms: Terms) -> bool:
-        return self._spent > self.race.most_per_worker * self.race.workers / terms.workers
+        return self._spent > most_seconds(self.race.budget, self.race.time_limit, terms.workers)
 
     def random(self) -> random.Random:
         """The same wherever the history is."""
