@@ -28,7 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(options: argparse.Namespace) -> int:
     name = options.name or comparison_name(options.folder)
-    settings = options.settings if len(options.settings) > 1 else ["default", *options.settings]
+    settings = options.settings
+    if len(settings) == 1 or all(Path(word).expanduser().is_dir() for word in settings):
+        settings = ["default", *settings]  # the models themselves are the first formulation
     content: dict[str, Any] = {key: getattr(options, key) for key in ("goal", "time_limit", "seed")}
     content = {key: value for key, value in content.items() if value is not None}
     content["budget"] = options.budget or "auto"
