@@ -82,6 +82,21 @@ def test_the_command_compares_settings_and_formulations_and_touches_nothing_else
 
 
 @pytest.mark.slow
+def test_every_setting_whose_optima_differ_is_named_or_counted(tmp_path):
+    write_models(tmp_path / "models", 4)
+    for folder in ("second", "third"):
+        write_models(tmp_path / folder, 4)
+        for path in (tmp_path / folder).iterdir():
+            path.write_text(path.read_text().replace(" <= ", " <= 0."))
+    output = command(tmp_path, "compare", "models", "second", "third", "--budget", "2s")
+    assert "Against default, on 4 models" in output
+    assert output.count("Warning: With") == 5
+    assert "The report has 3 more warnings." in output
+    page = (tmp_path / "results/models_compared/report.html").read_text()
+    assert len(set(re.findall(r"With (second|third), SCIP reported \S+ for (m\d)", page))) == 8
+
+
+@pytest.mark.slow
 def test_from_python_and_beside_a_tuning_that_is_replaced(tmp_path, monkeypatch, restarts_are_slow):
     monkeypatch.chdir(tmp_path)
     instances = write_models(tmp_path / "models", 2)

@@ -27,6 +27,7 @@ SHIFT = 1.0
 """Of the geometric mean of seconds, so that the quickest solves do not decide."""
 WIN = 1.1
 """A model is won or lost by at least this factor."""
+SHOWN_WARNINGS = 5
 
 
 def write_comparison(
@@ -49,7 +50,7 @@ def write_comparison(
     measured = against_the_first(costs, turns, len(names), experiment.confidence)
     rows = [{"setting": name, **row} for name, row in zip(names, measured, strict=True)]
     rows[0] |= {"speedup": 1.0, "speedup_low": 1.0, "speedup_high": 1.0}
-    faults = {history.fault(t, with_check=True): t.setting[0] for t in history.trials}
+    faults = {(t.setting[0], history.fault(t, with_check=True) or "") for t in history.trials}
     found = {
         "format_version": FORMAT_VERSION,
         "experiment": experiment.name,
@@ -60,7 +61,7 @@ def write_comparison(
         "confidence": experiment.confidence,
         "settings": rows,
         "unsolved": len(plan.identities) - len(rows[0]["costs"]),
-        "disagreements": [f"With {name}, {fault}." for fault, name in faults.items() if fault],
+        "disagreements": [f"With {name}, {fault}." for name, fault in sorted(faults) if fault],
         "spent": history.spent,
     }
     write_trials(plan, history, trials, manifest)
@@ -126,5 +127,7 @@ def _answer(found: dict[str, Any]) -> list[str]:
         lines.append("With so few models, they hold for these only.")
     if found["unsolved"]:
         lines.append(f"The budget did not reach {count(found['unsolved'], 'more model')}.")
-    lines += [f"Warning: {line}" for line in found["disagreements"][:5]]
+    lines += [f"Warning: {line}" for line in found["disagreements"][:SHOWN_WARNINGS]]
+    if more := found["disagreements"][SHOWN_WARNINGS:]:
+        lines.append(f"The report has {count(len(more), 'more warning')}.")
     return [*lines, f"It took {duration(found['spent'])} of CPU time."]
