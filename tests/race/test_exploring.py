@@ -7,12 +7,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from simulation import Simulation, knobs, quiet, race, savings, winner
+from simulation import Simulation, View, knobs, quiet, race, savings, winner
 
+from branchtune._race.search import STAGES
+from branchtune._race.search.history import History
 from branchtune._race.search.portfolio import Effect, Portfolio
 from branchtune._race.search.race import most_seconds
 from branchtune._race.search.space import Change, Space
+from branchtune._race.search.stages import run_stage
 from branchtune._race.search.surrogate import Observation, Shape, Surrogate
+from branchtune._race.search.worker import Worker
 from branchtune._race.wording import worth as worth_in_words
 
 
@@ -149,17 +153,19 @@ def test_the_budget_is_never_overrun_by_a_tenth(budget, workers):
         assert found["budget"]["spent"] == world.history.spent <= 1.1 * budget
 
 
-@pytest.mark.parametrize("minutes", [10, 20, 30])
-def test_no_worker_outlasts_the_time_that_its_job_asks_for(minutes):
-    """Long solves leave work for few of the sixteen workers."""
-    for seed in range(5):
-        world = quiet(lambda s, _: math.log(60 * minutes) - 0.1 * len(s), seed=seed)
-        world.run(race(knobs(10), 12, budget := 8 * 3600, workers=16, seed=seed))
-        spent = Counter()
-        for trial in world.history.trials:
-            spent[trial.stage, trial.worker] += trial.result.cpu_seconds
-        for (_, worker), seconds in spent.items():
-            assert seconds < 1.5 * most_seconds(budget, None, workers=worker + 1)
+@pytest.mark.parametrize("minutes", [4, 10, 30])
+@pytest.mark.parametrize("alone", [0, 5, 15])
+def test_no_worker_outlasts_the_time_that_its_job_asks_for(minutes, alone):
+    """The other fifteen wait in a queue. Long solves leave work for only the first few."""
+    for late_stage in ("explore", "check"):
+        world = quiet(lambda s, _: math.log(60 * minutes) - 0.1 * len(s))
+        rules = race(knobs(10), 12, 8 * 3600, workers=16)
+        for stage in STAGES[: STAGES.index(late_stage)]:
+            run_stage(Worker(rules, stage, 0, View(world)))
+        before = History(world.events).spent
+        run_stage(Worker(rules, late_stage, alone, View(world)))
+        asked = 1.5 * most_seconds(rules.budget, None, workers=alone + 1)
+        assert History(world.events).spent - before < asked
 
 
 def test_losers_cost_little_and_a_small_space_comes_to_an_end():
