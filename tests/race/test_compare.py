@@ -62,6 +62,7 @@ def test_the_command_compares_settings_and_formulations_and_touches_nothing_else
     assert re.search(
         r"quits.set: .* times slower.*for m2.lp, not.*not confirmed to be 50", output, re.S
     )
+    assert "quits.set differs in limits/solutions, which can change the answer." in output
     results = branchtune.Results(tmp_path / "results/models_compared")
     table, trials = results.compared, results.trials
     assert list(table["setting"]) == ["default", "quits.set", "other"]

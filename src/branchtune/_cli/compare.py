@@ -42,7 +42,7 @@ def main(options: argparse.Namespace) -> int:
         return status
     snakemake.terminal.answer(f"Report: {page}")
     last = read_versioned(page.with_name("tuned.json"))["settings"][-1]
-    if options.require and (last["speedup_low"] or 0) < options.require:
+    if options.require and not (last["speedup_low"] or 0) >= options.require:  # nan fails too
         wanted = f"{last['setting']} is not confirmed to be {options.require:g} times faster"
         snakemake.terminal.say(f"error: --require: {wanted}")
         return 1

@@ -11,13 +11,14 @@ import pyarrow as pa
 
 from branchtune._common.numbers import count, duration
 from branchtune._experiment.tables import write_table
-from branchtune._race.compare.plan import ComparisonPlan
+from branchtune._race.compare.plan import ComparisonPlan, Contender
 from branchtune._race.journal import read_copies
 from branchtune._race.search.goals import SECONDS, Costs, Goal
 from branchtune._race.search.history import History, Model, Trial
 from branchtune._race.search.inference import two_sided
 from branchtune._race.search.looks import Pair, is_cut_off
 from branchtune._race.search.race import MIN_HELD_OUT
+from branchtune._race.space import can_change_the_answer
 from branchtune._race.tables import write_trials
 from branchtune._race.wording import in_words
 from branchtune._store.atomic import write_json
@@ -50,7 +51,6 @@ def write_comparison(
     measured = against_the_first(costs, turns, len(names), experiment.confidence)
     rows = [{"setting": name, **row} for name, row in zip(names, measured, strict=True)]
     rows[0] |= {"speedup": 1.0, "speedup_low": 1.0, "speedup_high": 1.0}
-    faults = {(t.setting[0], history.fault(t, with_check=True) or "") for t in history.trials}
     found = {
         "format_version": FORMAT_VERSION,
         "experiment": experiment.name,
@@ -61,12 +61,23 @@ def write_comparison(
         "confidence": experiment.confidence,
         "settings": rows,
         "unsolved": len(plan.identities) - len(rows[0]["costs"]),
-        "disagreements": [f"With {name}, {fault}." for name, fault in sorted(faults) if fault],
+        "warnings": _warnings(experiment.compare, history),
         "spent": history.spent,
     }
     write_trials(plan, history, trials, manifest)
     write_table(compared, pa.Table.from_pylist(rows).drop_columns("costs"))
     write_json(tuned, {**found, "verdict": "compared", "setting": None, "answer": _answer(found)})
+
+
+def _warnings(contenders: Sequence[Contender], history: History) -> list[str]:
+    """Where a setting may be faster only because it gives another answer."""
+    lines, first = [], contenders[0].parameters
+    for other in contenders[1:]:
+        differing = {name for name, _ in other.parameters.items() ^ first.items()}
+        if names := ", ".join(sorted(filter(can_change_the_answer, differing))):
+            lines.append(f"{other.name} differs in {names}, which can change the answer.")
+    faults = {(t.setting[0], history.fault(t, with_check=True) or "") for t in history.trials}
+    return [*lines, *(f"With {name}, {fault}." for name, fault in sorted(faults) if fault)]
 
 
 def against_the_first(
@@ -127,7 +138,7 @@ def _answer(found: dict[str, Any]) -> list[str]:
         lines.append("With so few models, they hold for these only.")
     if found["unsolved"]:
         lines.append(f"The budget did not reach {count(found['unsolved'], 'more model')}.")
-    lines += [f"Warning: {line}" for line in found["disagreements"][:SHOWN_WARNINGS]]
-    if more := found["disagreements"][SHOWN_WARNINGS:]:
+    lines += [f"Warning: {line}" for line in found["warnings"][:SHOWN_WARNINGS]]
+    if more := found["warnings"][SHOWN_WARNINGS:]:
         lines.append(f"The report has {count(len(more), 'more warning')}.")
     return [*lines, f"It took {duration(found['spent'])} of CPU time."]
