@@ -50,6 +50,17 @@ BARE = {"cuts": {"candidates": "none"}, "scip": {"preset": "bare"}, "baseline_sa
 PACKING = {"family": f"{MINE}:packing", "items": 14}
 
 
+def test_a_score_that_is_random_only_deep_in_the_tree_is_refused(tmp_path):
+    (path := tmp_path / "late.py").write_text(
+        "import random\n"
+        "def score(model, splits):\n"
+        "    return [random.random() * (model.getNNodes() > 8) for _ in splits]\n"
+    )
+    sweeps = [{"name": "late", "branching": [f"{path}:score", "most_fractional"]}]
+    with pytest.raises(BranchtuneError, match="deterministic"):
+        solved(tmp_path, instances=PACKING, sweeps=sweeps, samples=2, **BARE)
+
+
 @pytest.mark.parametrize(
     ("decision", "name", "other"),
     [("branching", "most_fractional", "pseudo_cost"), ("nodes", "best_bound", "depth")],

@@ -11,6 +11,8 @@ from branchtune._models.builder import Builder, load
 
 _CHECKED_CALLS = 3
 """So many of each solve are made twice, to see that the function is deterministic."""
+_CHECK_EVERY = 10
+"""Later calls are checked too, as a random tie-break may matter only deep in the tree."""
 
 
 def own_scores(names: Iterable[str]) -> list[str]:
@@ -26,7 +28,8 @@ class OwnScore:
 
     def __call__(self, model: Model, candidates: Sequence[Any]) -> list[float]:
         scores, self._calls = self._ask(model, candidates), self._calls + 1
-        if self._calls <= _CHECKED_CALLS and scores != self._ask(model, candidates):
+        is_checked = self._calls <= _CHECKED_CALLS or self._calls % _CHECK_EVERY == 0
+        if is_checked and scores != self._ask(model, candidates):
             raise BranchtuneError(
                 f"{self._builder} gave the same candidates other scores when asked again; solves "
                 "can be shared only if it is deterministic"
