@@ -153,3 +153,5 @@ def test_the_diagnosis_names_the_costly_part_and_the_bound_that_lags():
     assert early[0].endswith("80% separating, 10% LP solves; 2 nodes, root gap 50.0%.")
     assert early[1].startswith("The bound lags")
     assert late[1].startswith("The solution lags")
+    infeasible = solve(9)._replace(status="infeasible", objective=None, course=[])
+    assert diagnosis_lines(diagnose([infeasible]), None)[1] == "Most solves end without a solution."

@@ -26,6 +26,7 @@ def diagnose(results: list[Result]) -> dict[str, Any] | None:
     profiles = [each.profile or {} for each in known]
     return {
         "solves": len(known),
+        "no_solution": sum(each.objective is None for each in known),
         "shares": {
             name: fmean(own.get(key, 0) for own in profiles) for key, name in COMPONENTS.items()
         },
@@ -47,6 +48,8 @@ def diagnosis_lines(before: dict[str, Any] | None, after: dict[str, Any] | None)
         return []
     lines = [f"Where the time goes: {_summary(before)}"]
     lines += [f"With the changes: {_summary(after)}"] if after else []
+    if 2 * before["no_solution"] > before["solves"]:
+        return [*lines, "Most solves end without a solution."]
     share = percent(before["last_solution_at"])
     if before["last_solution_at"] > LATE:
         return [*lines, f"The solution lags: SCIP finds its last one after {share} of the time."]
