@@ -4,6 +4,7 @@ SCIP's cuts compares with SCIP's."""
 import argparse
 import resource
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
@@ -25,33 +26,40 @@ GENERAL = [
     {"family": "facility_location", "customers": 20, "facilities": 20},
     {"family": "set_cover", "elements": 150, "sets": 200},
 ]
+ROUNDS = 5
 
 
-def solves(samples: int, **keys: Any) -> tuple[list[Outcome], float]:
-    """The outcomes, and the CPU seconds that they took."""
+def solves(samples: int, **keys: Any) -> Iterator[tuple[Outcome, float]]:
+    """Each instance's outcome, and the CPU seconds that it took."""
     experiment = parse_experiment({"name": "own", "samples": samples, "node_limit": 1000, **keys})
-    plan, start = SweepPlan(experiment, Path("unused")), time.process_time()
-    setup = experiment.setup
-    problems = map(plan.problem, plan.identities)
-    outcomes = [
-        solve(each, setup, Chooser(setup.setting()), experiment.limits) for each in problems
-    ]
-    return outcomes, time.process_time() - start
+    plan, setup = SweepPlan(experiment, Path("unused")), experiment.setup
+    for problem in map(plan.problem, plan.identities):
+        start = time.process_time()
+        outcome = solve(problem, setup, Chooser(setup.setting()), experiment.limits)
+        yield outcome, time.process_time() - start
 
 
 def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--samples", type=int, default=15)
     samples = parser.parse_args().samples
     for decision, (score, family) in CASES.items():
-        (ours, theirs), (own, seconds) = (
-            solves(samples, instances=family, **{decision: {"score": name}})
-            for name in (score, f"{MINE}:{score}")
-        )
-        trees = "the same trees" if own == ours else "OTHER TREES"
-        print(f"{decision}: {trees}, in {seconds / theirs:.2f} times the CPU time")
+        # The two take turns, as the machine's speed drifts by more than they differ.
+        pairs = [
+            pair
+            for _ in range(ROUNDS)
+            for pair in zip(
+                solves(samples, instances=family, **{decision: {"score": score}}),
+                solves(samples, instances=family, **{decision: {"score": f"{MINE}:{score}"}}),
+                strict=True,
+            )
+        ]
+        trees = "the same trees" if all(a[0] == b[0] for a, b in pairs) else "OTHER TREES"
+        built_in, own = (sum(seconds for _, seconds in side) for side in zip(*pairs, strict=True))
+        print(f"{decision}: {trees}, in {own / built_in:.2f} times the CPU time")
     for family in GENERAL:
+        keys = {"instances": family, "scip": {"preset": "bare"}}
         sides = [
-            solves(samples, instances=family, cuts={"selector": name}, scip={"preset": "bare"})[0]
+            [outcome for outcome, _ in solves(samples, cuts={"selector": name}, **keys)]
             for name in ("scip", "branchtune")
         ]
         for measure in ("nodes", "cuts"):
