@@ -43,12 +43,17 @@ def _last_solution_at(result: Result) -> float:
     return min(at / max(result.seconds, 1e-9), 1)
 
 
+def mostly_unsolved(found: dict[str, Any]) -> bool:
+    """Whether most solves had no solution, so that the time of the last one says nothing."""
+    return bool(2 * found["no_solution"] > found["solves"])
+
+
 def diagnosis_lines(before: dict[str, Any] | None, after: dict[str, Any] | None) -> list[str]:
     if before is None:
         return []
     lines = [f"Where the time goes: {_summary(before)}"]
     lines += [f"With the changes: {_summary(after)}"] if after else []
-    if 2 * before["no_solution"] > before["solves"]:
+    if mostly_unsolved(before):
         return [*lines, "Most solves end without a solution."]
     share = percent(before["last_solution_at"])
     if before["last_solution_at"] > LATE:
