@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._cli.timing import add_timing_arguments, experiment_of, name_after, snakemake_for
+from branchtune._race.compare.plan import is_formulation
 from branchtune._store.format import read_versioned
 from branchtune._study.load import parse_config
 from branchtune._study.study import Study
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(options: argparse.Namespace) -> int:
     name = options.name or comparison_name(options.folder)
     settings = options.settings
-    if len(settings) == 1 or all(Path(word).expanduser().is_dir() for word in settings):
+    if len(settings) == 1 or all(map(is_formulation, settings)):
         settings = ["default", *settings]  # the models themselves are the first formulation
     content: dict[str, Any] = {key: getattr(options, key) for key in ("goal", "time_limit", "seed")}
     content = {key: value for key, value in content.items() if value is not None}

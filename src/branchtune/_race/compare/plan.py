@@ -19,6 +19,11 @@ from branchtune._scip.settings import TIME_LIMIT, read_settings
 from branchtune._store.keys import code_digest, digest
 
 
+def is_formulation(word: str) -> bool:
+    """Whether it names a folder of models, and not a setting."""
+    return word != "default" and Path(word).expanduser().is_dir()
+
+
 class Contender(OwnParameters):
     """Given as `default`, a settings file, or a folder with another formulation of the models."""
 
@@ -30,10 +35,9 @@ class Contender(OwnParameters):
     def _from_a_word(cls, given: Any) -> Any:
         if isinstance(given, dict):
             return {"preset": "default", **given}
-        name, path = str(given), Path(str(given)).expanduser()
-        if path.is_dir() and name != "default":
+        if is_formulation(name := str(given)):
             return {"preset": "default", "name": name, "folder": name}
-        parameters = {} if name == "default" else read_settings(path)
+        parameters = {} if name == "default" else read_settings(Path(name).expanduser())
         parameters.pop(TIME_LIMIT, None)  # all get the same one
         return {"preset": "default", "name": name, "parameters": parameters}
 
