@@ -59,6 +59,7 @@ def test_a_worth_that_was_cut_off_is_a_bound_and_one_without_pairs_an_estimate()
     world = quiet(savings(k1=-2.5, k2=-0.6))
     large, small = world.run(race(knobs(3), 20, 100))["changes"]
     assert (large["at_least"], small["at_least"]) == (True, False)
+    assert large["slower_without"] == pytest.approx(4)
     assert worth_in_words(large) == "at least 4.0 times"
     listed = {"time": Portfolio([("k1: on", "k2: on")])}
     found = quiet(savings(k1=-0.3, k2=-0.3)).run(race(knobs(3), 20, 16, portfolios=listed))
