@@ -14,10 +14,10 @@ from pyscipopt import Model
 
 from benchmarks.measure import paper_config, run_workflow
 from branchtune import read_model
+from branchtune._rules.solve import Outcome
 from branchtune._study.load import parse_config
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.rules.tree import Outcome
 from branchtune._sweep.shards import Shard, write_shard
 
 

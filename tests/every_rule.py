@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from branchtune._sweep.rules.setup import DECISIONS, SEPARATORS
-from branchtune._sweep.rules.splits import SPLITS
+from branchtune._rules.setup import DECISIONS, SEPARATORS
+from branchtune._rules.splits import SPLITS
 
 RULES = [
     *(

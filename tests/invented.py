@@ -7,8 +7,8 @@ from unittest.mock import patch
 import numpy as np
 from studies import analysed, plan_of
 
-from branchtune._sweep.rules.tree import Outcome
-from branchtune._sweep.search import Piece
+from branchtune._rules.solve import Outcome
+from branchtune._sharing import Piece
 from branchtune._sweep.shards import Shard, write_shard
 
 MU = np.linspace(0, 1, 11)

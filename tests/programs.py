@@ -8,9 +8,9 @@ import highspy
 import numpy as np
 
 from branchtune._models import ModelText
+from branchtune._rules.solve import solve as solve_tree
+from branchtune._sharing import Chooser
 from branchtune._study.kinds import parse_experiment
-from branchtune._sweep.rules.tree import solve as solve_tree
-from branchtune._sweep.search import Chooser
 
 FILES = {"family": "files", "path": "unused"}
 

@@ -13,9 +13,9 @@ import cplex
 
 from benchmarks.measure import paper_config
 from benchmarks.paper import cplex_method, steps
+from branchtune._sharing import Chooser, sweep_grid
 from branchtune._study.load import parse_config
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.search import Chooser, sweep_grid
 from branchtune._sweep.shards import Shard, write_shard
 from branchtune._sweep.tasks import Task
 

@@ -5,9 +5,9 @@ import numpy as np
 from cplex.callbacks import UserCutCallback
 
 from branchtune._models import Knapsacks
-from branchtune._sweep.rules.reading import Reading
-from branchtune._sweep.rules.tree import Outcome
-from branchtune._sweep.search import Chooser
+from branchtune._rules.reading import Reading
+from branchtune._rules.solve import Outcome
+from branchtune._sharing import Chooser
 
 MAX_VARIABLES = 1000
 """The limit of the free edition."""

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from benchmarks.measure import paper_config
 from benchmarks.paper import steps
+from branchtune._rules.reading import READINGS
 from branchtune._study.load import parse_config
 from branchtune._sweep.analysis.agreement import agreement
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.rules.reading import READINGS
 
 
 def main(parser: argparse.ArgumentParser) -> None:

@@ -8,12 +8,12 @@ import numpy as np
 
 from benchmarks.measure import paper_config
 from branchtune import load_results
+from branchtune._rules.solve import Limits, solve
+from branchtune._sharing import Chooser
+from branchtune._sharing.grid import _Grid
 from branchtune._study.load import parse_config
 from branchtune._sweep.analysis.costs import Costs
 from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.rules.tree import Limits, solve
-from branchtune._sweep.search import Chooser
-from branchtune._sweep.search.grid import _Grid
 
 SCORES = ("directed_cutoff", "efficacy", "parallelism")
 SAMPLES, NODES = 30, 300

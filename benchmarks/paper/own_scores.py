@@ -10,10 +10,10 @@ from statistics import geometric_mean
 from typing import Any
 
 from benchmarks.measure import ROOT
+from branchtune._rules.solve import Outcome, solve
+from branchtune._sharing import Chooser
 from branchtune._study.kinds import parse_experiment
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.rules.tree import Outcome, solve
-from branchtune._sweep.search import Chooser
 
 MINE = ROOT / "tests" / "data" / "scores.py"
 CASES = {

@@ -13,9 +13,9 @@ from benchmarks.paper import steps
 from benchmarks.paper.figures import draw_bounds
 from branchtune import Results, load_results
 from branchtune._models import Knapsacks
+from branchtune._rules.solve import solve
+from branchtune._sharing import Chooser
 from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.rules.tree import solve
-from branchtune._sweep.search import Chooser
 
 PUBLISHED = Path(__file__).parents[2] / "docs" / "results"
 

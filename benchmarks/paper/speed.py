@@ -19,13 +19,14 @@ from benchmarks.measure import paper_config, run_workflow
 from benchmarks.paper import cplex_method
 from branchtune import load_results
 from branchtune._models import Knapsacks
+from branchtune._rules import cuts, nodes
+from branchtune._rules import solve as tree
+from branchtune._rules.solve import solve
+from branchtune._sharing import Chooser, Setting
 from branchtune._study.job import SPENT
 from branchtune._study.load import parse_config
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.rules import cuts, nodes, tree
-from branchtune._sweep.rules.tree import solve
-from branchtune._sweep.search import Chooser, Setting
 from branchtune._sweep.solve import solve_task
 
 CALLBACKS = [

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._rules.attach import attach as attach_setup
+from branchtune._rules.setup import Setup
 from branchtune._store.format import read_versioned
-from branchtune._sweep.rules.attach import attach as attach_setup
-from branchtune._sweep.rules.setup import Setup
 
 if TYPE_CHECKING:
     from branchtune._scip.model import Model  # type: ignore[attr-defined]

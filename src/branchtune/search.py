@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Generic, TypeVar
 
-from branchtune._sweep.search import (
+from branchtune._sharing import (
     Chooser,
     Frontier,
     Piece,
@@ -17,8 +17,8 @@ from branchtune._sweep.search import (
     sweep_grid,
     sweep_line,
 )
-from branchtune._sweep.search import Setting as _Exact
-from branchtune._sweep.search.chooser import rounded
+from branchtune._sharing import Setting as _Exact
+from branchtune._sharing.chooser import rounded
 
 __all__ = ["Actions", "Node", "Piece", "Search", "Setting", "TooManyPiecesError", "Tree"]
 

@@ -10,10 +10,10 @@ from pyscipopt import Model
 from studies import E_P, ROOT, SMALL, plan_of, solved, write_models
 
 import branchtune
+from branchtune._sharing import Chooser
 from branchtune._sweep import shards, tables
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.search import Chooser
 from branchtune._sweep.wording.terminal import announce
 
 VERSION_1 = ROOT / "tests" / "data" / "results_v1"

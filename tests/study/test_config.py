@@ -7,13 +7,13 @@ from branchtune import BranchtuneError
 from branchtune._experiment.config import FigureOptions
 from branchtune._models import FAMILIES
 from branchtune._race.config import RaceExperiment, SpaceKeys
+from branchtune._rules.setup import DECISIONS
 from branchtune._scip.parameters import Scip
 from branchtune._study.config import Comparison, Config
 from branchtune._study.load import config_files, load_config
 from branchtune._study.study import Study
 from branchtune._study.terminal import Terminal
 from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.rules.setup import DECISIONS
 from branchtune._sweep.sweeps import Sweep
 
 ROOT = Path(__file__).parents[2]

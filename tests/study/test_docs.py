@@ -12,8 +12,8 @@ from studies import ROOT
 import branchtune
 from branchtune import _models as _instances
 from branchtune import search
+from branchtune._rules import splits
 from branchtune._study.load import parse_config
-from branchtune._sweep.rules import splits
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

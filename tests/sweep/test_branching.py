@@ -14,10 +14,10 @@ from programs import (
 from pyscipopt import SCIP_EVENTTYPE, Eventhdlr
 from scipy.optimize import linprog
 
+from branchtune._rules import branching
+from branchtune._rules.plugins import configure
 from branchtune._scip.model import build
-from branchtune._sweep.rules import branching
-from branchtune._sweep.rules.plugins import configure
-from branchtune._sweep.search import Chooser
+from branchtune._sharing import Chooser
 
 BARE = {"cuts": {"candidates": "none"}, "scip": {"preset": "bare"}}
 

@@ -9,9 +9,9 @@ from programs import drawn, experiment, knapsacks, lp, packing_lp, random_lp, so
 from pyscipopt import Model
 
 from branchtune._models import Knapsacks
-from branchtune._sweep.rules import cuts
-from branchtune._sweep.rules.covers import ExtendedCovers
-from branchtune._sweep.rules.gomory import ChvatalGomory
+from branchtune._rules import cuts
+from branchtune._rules.covers import ExtendedCovers
+from branchtune._rules.gomory import ChvatalGomory
 
 REVERSE = knapsacks(40, 4, "reverse_chvatal")
 
@@ -178,7 +178,7 @@ def solutions(text):
 def test_scips_selector_gets_the_weights(monkeypatch):
     given_to_scip = {}
     monkeypatch.setattr(
-        "branchtune._sweep.rules.tree.optimize",
+        "branchtune._rules.solve.optimize",
         lambda model: (given_to_scip.update(model.getParams()), Model.optimize(model)),
     )
     solve(

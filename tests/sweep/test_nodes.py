@@ -3,8 +3,9 @@ import math
 import pytest
 from programs import drawn, experiment, lp, packing_lp, solve
 
-from branchtune._sweep.rules.nodes import NodeSelector
-from branchtune._sweep.search import chooser, frontier, sweep_grid
+from branchtune._rules.nodes import NodeSelector
+from branchtune._sharing import chooser, sweep_grid
+from branchtune._sharing import chooser as frontier
 
 BARE = {
     "cuts": {"candidates": "none"},

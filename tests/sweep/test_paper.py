@@ -10,12 +10,12 @@ from programs import drawn, experiment, knapsacks, solve
 from studies import E_P, ROOT, plan_of, solved
 
 from branchtune import Results
+from branchtune._rules import cuts
+from branchtune._rules.reading import READINGS
 from branchtune._study.load import read_yaml
 from branchtune._sweep import forks
 from branchtune._sweep.analysis.agreement import agreement, published_curves
 from branchtune._sweep.paper import figure_number
-from branchtune._sweep.rules import cuts
-from branchtune._sweep.rules.reading import READINGS
 
 PAPER = read_yaml(ROOT / "config.yaml")["experiments"]
 REVERSE = knapsacks(40, 4, "reverse_chvatal")

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from programs import drawn, experiment, knapsacks, lp, packing_lp, solve
 
-from branchtune._sweep.rules.setup import Setup
-from branchtune._sweep.search import Chooser, sweep_grid, sweep_line
+from branchtune._rules.setup import Setup
+from branchtune._sharing import Chooser, sweep_grid, sweep_line
 
 PAPER = [
     {"name": "E_P", "cuts": ["efficacy", "parallelism"]},

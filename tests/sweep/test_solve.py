@@ -4,11 +4,11 @@ import signal
 import pytest
 from programs import drawn, experiment, knapsacks, lp, packing_lp, solve
 
-from branchtune._sweep.rules import tree
-from branchtune._sweep.rules.branching import Brancher
-from branchtune._sweep.rules.covers import ExtendedCovers
-from branchtune._sweep.rules.cuts import BestCuts
-from branchtune._sweep.rules.nodes import NodeSelector
+from branchtune._rules import solve as tree
+from branchtune._rules.branching import Brancher
+from branchtune._rules.covers import ExtendedCovers
+from branchtune._rules.cuts import BestCuts
+from branchtune._rules.nodes import NodeSelector
 
 CALLBACKS = [
     (ExtendedCovers, "candidates"),

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from branchtune._sweep.search import Chooser, TooManyPiecesError, simplex, sweep_grid, sweep_line
+from branchtune._sharing import Chooser, TooManyPiecesError, simplex, sweep_grid, sweep_line
 
 # Small whole scores make ties, and crossings on grid points, the rule.
 SCORES = st.lists(st.tuples(*[st.integers(-3, 3)] * 3), min_size=1, max_size=6)

@@ -9,8 +9,8 @@ from programs import highs, packing_lp
 from studies import plan_of, solved, write_models
 
 from branchtune import BranchtuneError
+from branchtune._rules.solve import Outcome, solve
 from branchtune._study.announce import plan_lines
-from branchtune._sweep.rules.tree import Outcome, solve
 from branchtune._sweep.wording.terminal import answer
 
 

@@ -9,8 +9,8 @@ from pydantic import ValidationError
 
 from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.text import as_plain_bytes
+from branchtune._rules.reading import READINGS
 from branchtune._study.config import Config
-from branchtune._sweep.rules.reading import READINGS
 
 _PACKAGE = Path(__file__).parents[1]
 WORKFLOW = _PACKAGE / "_workflow" if (_PACKAGE / "_workflow").is_dir() else _PACKAGE.parents[1]

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from branchtune._experiment.tables import read_rows, write_table
 from branchtune._models import Name
-from branchtune._sweep.rules.tree import Outcome
-from branchtune._sweep.search import Piece
+from branchtune._rules.solve import Outcome
+from branchtune._sharing import Piece
 from branchtune._sweep.shards import Shard
 
 

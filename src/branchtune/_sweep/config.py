@@ -11,12 +11,12 @@ from branchtune._experiment.values import MAX_GRID_POINTS, Step, off_is_none, re
 from branchtune._models import FAMILIES, Chvatal, Files
 from branchtune._models.builder import Builder
 from branchtune._models.own import OwnFamily
+from branchtune._rules.own import own_scores
+from branchtune._rules.reading import READINGS, Reading
+from branchtune._rules.setup import Branching, Cuts, Nodes, Setup
+from branchtune._rules.solve import Limits
 from branchtune._scip.parameters import HYBRID_WEIGHTS
-from branchtune._sweep.rules.own import own_scores
-from branchtune._sweep.rules.reading import READINGS, Reading
-from branchtune._sweep.rules.setup import Branching, Cuts, Nodes, Setup
-from branchtune._sweep.rules.tree import Limits
-from branchtune._sweep.search import Setting
+from branchtune._sharing import Setting
 from branchtune._sweep.sweeps import Sweep
 
 Limit = Annotated[Annotated[Integer, Field(ge=1)] | None, BeforeValidator(off_is_none)]

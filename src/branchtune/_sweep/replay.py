@@ -12,13 +12,13 @@ from pyscipopt import SCIP_EVENTTYPE, Model
 from pyscipopt.scip import Node, Row
 
 from branchtune._common.errors import BranchtuneError, unknown
+from branchtune._rules.solve import solve
+from branchtune._sharing import Chooser, Setting
+from branchtune._sharing.chooser import RESOLUTION
 from branchtune._store.results import Results
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.figures.trees import draw_trees
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.rules.tree import solve
-from branchtune._sweep.search import Chooser, Setting
-from branchtune._sweep.search.chooser import RESOLUTION
 from branchtune.scores import Split
 
 MAX_OPEN_NODES = 20

@@ -13,9 +13,9 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from branchtune._rules.solve import Outcome
+from branchtune._sharing import Piece
 from branchtune._store.atomic import atomic
-from branchtune._sweep.rules.tree import Outcome
-from branchtune._sweep.search import Piece
 from branchtune._sweep.tasks import Task
 
 GIVEN_UP = "given_up"

@@ -11,13 +11,13 @@ from branchtune._common.processes import cpu_seconds
 from branchtune._experiment.logs import DONE, STARTING
 from branchtune._models import Problem
 from branchtune._models.family import SCIP_AS_SHIPPED
+from branchtune._rules.setup import Setup
+from branchtune._rules.solve import Limits, Outcome, solve
+from branchtune._sharing import Chooser, Piece, sweep_grid, sweep_line
+from branchtune._sharing.grid import GridChooser
 from branchtune._sweep.batches import Solved, write_batch
 from branchtune._sweep.forks import Forks
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.rules.setup import Setup
-from branchtune._sweep.rules.tree import Limits, Outcome, solve
-from branchtune._sweep.search import Chooser, Piece, sweep_grid, sweep_line
-from branchtune._sweep.search.grid import GridChooser
 from branchtune._sweep.shards import (
     GIVEN_UP,
     Draft,

@@ -8,8 +8,8 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from branchtune._common.section import Section
 from branchtune._experiment.values import Step
-from branchtune._sweep.rules.setup import DECISIONS
-from branchtune._sweep.search import Setting, simplex
+from branchtune._rules.setup import DECISIONS
+from branchtune._sharing import Setting, simplex
 
 EXACT_GRID = 100
 """An exact sweep also fills a grid with this many divisions, to compare with."""

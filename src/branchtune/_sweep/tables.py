@@ -11,12 +11,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from branchtune._experiment.tables import write_manifest, write_table
+from branchtune._rules.setup import DECISIONS
+from branchtune._rules.solve import Outcome
 from branchtune._store.atomic import atomic
 from branchtune._sweep.batches import Solved, read_batches
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.rules.setup import DECISIONS
-from branchtune._sweep.rules.tree import Outcome
 
 ROWS_AT_ONCE = 250_000
 

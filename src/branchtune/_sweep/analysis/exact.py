@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from branchtune._sharing import Piece
 from branchtune._sweep.analysis.costs import Costs, Mask, stopped
 from branchtune._sweep.analysis.curves import Curves, curve_columns
 from branchtune._sweep.analysis.statistics import Average, Floats, lowest
-from branchtune._sweep.search import Piece
 from branchtune._sweep.sweeps import Sweep
 
 

@@ -9,14 +9,14 @@ import pandas as pd
 
 from branchtune._models import Chvatal
 from branchtune._models.jeroslow import Jeroslow
+from branchtune._rules.branching import GAIN_SCORES
+from branchtune._rules.lp import MAX_TABLEAU_ROWS
+from branchtune._rules.own import own_scores
+from branchtune._rules.splits import MAX_SUMS, SPLITS
 from branchtune._sweep.analysis import bounds
 from branchtune._sweep.analysis.costs import Costs
 from branchtune._sweep.analysis.statistics import Floats, best_of
 from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.rules.branching import GAIN_SCORES
-from branchtune._sweep.rules.lp import MAX_TABLEAU_ROWS
-from branchtune._sweep.rules.own import own_scores
-from branchtune._sweep.rules.splits import MAX_SUMS, SPLITS
 from branchtune._sweep.sweeps import Sweep
 
 SPLITS_DRAWN = 200

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from branchtune._sharing import Setting, Weights
+from branchtune._sharing.chooser import as_integers
 from branchtune._store.format import FORMAT_VERSION
 from branchtune._sweep.analysis.costs import Costs, Mask, stopped
 from branchtune._sweep.analysis.exact import ExactCurves, against_the_grid, simple_point
@@ -19,8 +21,6 @@ from branchtune._sweep.analysis.statistics import (
     paired_saving,
 )
 from branchtune._sweep.analysis.summary import describe
-from branchtune._sweep.search import Setting, Weights
-from branchtune._sweep.search.chooser import as_integers
 from branchtune._sweep.shards import GIVEN_UP
 from branchtune._sweep.sweeps import Sweep
 from branchtune._sweep.verdict import SweepVerdict

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from branchtune._rules.plugins import settings_file
+from branchtune._rules.setup import Setup
 from branchtune._store.atomic import atomic, write_json, write_text
 from branchtune._store.format import FORMAT_VERSION
 from branchtune._store.results import Results
@@ -13,8 +15,6 @@ from branchtune._sweep.analysis.generalization import learning_curve
 from branchtune._sweep.analysis.summary import summarise
 from branchtune._sweep.analysis.tuning import tune
 from branchtune._sweep.analysis.typeset import as_csv, as_latex
-from branchtune._sweep.rules.plugins import settings_file
-from branchtune._sweep.rules.setup import Setup
 from branchtune._sweep.wording.terminal import answer
 
 

@@ -7,10 +7,10 @@ from typing import Any
 from pyscipopt import SCIP_RESULT, Model, Sepa, Variable
 from pyscipopt.scip import Cutsel, Row
 
+from branchtune._rules.own import OwnScore, own_scores
+from branchtune._rules.reading import Reading
 from branchtune._scip.model import Layout
-from branchtune._sweep.rules.own import OwnScore, own_scores
-from branchtune._sweep.rules.reading import Reading
-from branchtune._sweep.search import Chooser
+from branchtune._sharing import Chooser
 
 NAME = "branchtune"
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 from pyscipopt import Model, Nodesel
 from pyscipopt.scip import Node
 
-from branchtune._sweep.rules.own import OwnScore, own_scores
-from branchtune._sweep.search import Chooser, Frontier
-from branchtune._sweep.search.chooser import RESOLUTION, Vector, dot
+from branchtune._rules.own import OwnScore, own_scores
+from branchtune._sharing import Chooser, Frontier
+from branchtune._sharing.chooser import RESOLUTION, Vector, dot
 from branchtune.scores import OpenNode
 
 

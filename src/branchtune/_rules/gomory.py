@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from pyscipopt.scip import Row
 
-from branchtune._sweep.rules.cuts import MIN_VIOLATION, Separator
-from branchtune._sweep.rules.lp import AWAY, LP, Floats, is_fractional
+from branchtune._rules.cuts import MIN_VIOLATION, Separator
+from branchtune._rules.lp import AWAY, LP, Floats, is_fractional
 
 NOISE = 1e-9
 MAX_COEFFICIENT = 1e4

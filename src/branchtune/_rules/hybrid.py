@@ -4,8 +4,8 @@ from typing import Any
 
 from pyscipopt.scip import Row
 
-from branchtune._sweep.rules.cuts import Selector, selection
-from branchtune._sweep.search.chooser import Vector
+from branchtune._rules.cuts import Selector, selection
+from branchtune._sharing.chooser import Vector
 
 SCIPS_WEIGHTS = {"efficacy": 1.0, "parallelism": 0.1, "integral_support": 0.1}
 GOOD_PARALLELISM = 0.5

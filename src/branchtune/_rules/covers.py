@@ -4,7 +4,7 @@ import numpy as np
 from pyscipopt import Expr, Variable
 from pyscipopt.scip import Row
 
-from branchtune._sweep.rules.cuts import MIN_VIOLATION, NAME, Separator
+from branchtune._rules.cuts import MIN_VIOLATION, NAME, Separator
 
 
 class ExtendedCovers(Separator):

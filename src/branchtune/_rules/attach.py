@@ -3,13 +3,13 @@
 from pyscipopt import SCIP_STAGE, Model
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._rules.cuts import NAME
+from branchtune._rules.plugins import configure
+from branchtune._rules.recognise import find_knapsacks
+from branchtune._rules.setup import Setup
+from branchtune._rules.splits import SPLITS
 from branchtune._scip.parameters import HYBRID_WEIGHTS, defaults
-from branchtune._sweep.rules.cuts import NAME
-from branchtune._sweep.rules.plugins import configure
-from branchtune._sweep.rules.recognise import find_knapsacks
-from branchtune._sweep.rules.setup import Setup
-from branchtune._sweep.rules.splits import SPLITS
-from branchtune._sweep.search import Chooser
+from branchtune._sharing import Chooser
 
 
 def attach(model: Model, setup: Setup, knapsacks: bool) -> None:

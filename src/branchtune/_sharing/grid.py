@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from branchtune._sweep.search.chooser import (
+from branchtune._sharing.chooser import (
     Chooser,
     Condition,
     Setting,

@@ -5,10 +5,9 @@ alike at every decision build the same tree. A run follows one setting and drops
 decision, those that would have picked differently. It has answered all that are left.
 """
 
-from branchtune._sweep.search.chooser import Chooser, Setting, Weights
-from branchtune._sweep.search.frontier import Frontier
-from branchtune._sweep.search.grid import simplex, sweep_grid
-from branchtune._sweep.search.line import Piece, TooManyPiecesError, sweep_line
+from branchtune._sharing.chooser import Chooser, Frontier, Setting, Weights
+from branchtune._sharing.grid import simplex, sweep_grid
+from branchtune._sharing.line import Piece, TooManyPiecesError, sweep_line
 
 __all__ = [
     "Chooser",

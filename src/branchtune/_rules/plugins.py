@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 from pyscipopt import SCIP_PARAMSETTING, Model
 
+from branchtune._rules.branching import Brancher, DepthLimit
+from branchtune._rules.cuts import NAME, BestCuts, Selector, include_separator
+from branchtune._rules.hybrid import HybridSelector
+from branchtune._rules.nodes import NodeSelector
+from branchtune._rules.setup import SEPARATORS, Setup
+from branchtune._rules.splits import SPLITS
 from branchtune._scip.model import Layout
 from branchtune._scip.parameters import HYBRID_WEIGHTS, TOP_PRIORITY, changed, strip_bare
 from branchtune._scip.settings import as_settings
-from branchtune._sweep.rules.branching import Brancher, DepthLimit
-from branchtune._sweep.rules.cuts import NAME, BestCuts, Selector, include_separator
-from branchtune._sweep.rules.hybrid import HybridSelector
-from branchtune._sweep.rules.nodes import NodeSelector
-from branchtune._sweep.rules.setup import SEPARATORS, Setup
-from branchtune._sweep.rules.splits import SPLITS
-from branchtune._sweep.search import Chooser
+from branchtune._sharing import Chooser
 
 
 def configure(

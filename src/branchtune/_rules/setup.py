@@ -9,17 +9,17 @@ from pydantic import Field, field_validator, model_validator
 from branchtune._common.errors import unknown
 from branchtune._common.section import Integer, Real, Section
 from branchtune._models.builder import Builder
+from branchtune._rules.branching import GAIN_SCORES, SPLIT_SCORES
+from branchtune._rules.covers import ExtendedCovers
+from branchtune._rules.cuts import CUT_SCORES, Separator
+from branchtune._rules.gomory import ChvatalGomory
+from branchtune._rules.hybrid import SCIPS_WEIGHTS
+from branchtune._rules.nodes import NODE_SCORES
+from branchtune._rules.own import own_scores
+from branchtune._rules.reading import Reading
+from branchtune._rules.splits import SPLITS
 from branchtune._scip.parameters import Scip
-from branchtune._sweep.rules.branching import GAIN_SCORES, SPLIT_SCORES
-from branchtune._sweep.rules.covers import ExtendedCovers
-from branchtune._sweep.rules.cuts import CUT_SCORES, Separator
-from branchtune._sweep.rules.gomory import ChvatalGomory
-from branchtune._sweep.rules.hybrid import SCIPS_WEIGHTS
-from branchtune._sweep.rules.nodes import NODE_SCORES
-from branchtune._sweep.rules.own import own_scores
-from branchtune._sweep.rules.reading import Reading
-from branchtune._sweep.rules.splits import SPLITS
-from branchtune._sweep.search import Setting, Weights
+from branchtune._sharing import Setting, Weights
 
 SEPARATORS: dict[str, type[Separator]] = {
     "extended_cover": ExtendedCovers,

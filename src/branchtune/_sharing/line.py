@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Generic, TypeVar
 
-from branchtune._sweep.search.chooser import Chooser, Condition, Setting, Vector
+from branchtune._sharing.chooser import Chooser, Condition, Setting, Vector
 
 T = TypeVar("T")
 

@@ -1,4 +1,4 @@
-"""One solve of a sweep, from a problem to its outcome."""
+"""One solve, from a problem to its outcome."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,6 +6,8 @@ from typing import NamedTuple
 from pyscipopt import Model
 
 from branchtune._models import ModelText, Problem
+from branchtune._rules.plugins import configure
+from branchtune._rules.setup import Setup
 from branchtune._scip.model import build
 from branchtune._scip.run import (
     has_tree,
@@ -16,9 +18,7 @@ from branchtune._scip.run import (
     root_bound,
     status_of,
 )
-from branchtune._sweep.rules.plugins import configure
-from branchtune._sweep.rules.setup import Setup
-from branchtune._sweep.search import Chooser
+from branchtune._sharing import Chooser
 
 
 class Limits(NamedTuple):

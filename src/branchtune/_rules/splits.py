@@ -8,8 +8,8 @@ from itertools import islice
 import numpy as np
 from pyscipopt import SCIP_ROWORIGINTYPE, Model, Variable
 
+from branchtune._rules.lp import AWAY, LP, is_fractional
 from branchtune._scip.model import Layout
-from branchtune._sweep.rules.lp import AWAY, LP, is_fractional
 from branchtune.scores import Split
 
 MAX_SUMS = 50

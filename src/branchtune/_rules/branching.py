@@ -5,9 +5,9 @@ from typing import Any
 
 from pyscipopt import SCIP_LPSOLSTAT, SCIP_RESULT, Branchrule, Model, quicksum
 
-from branchtune._sweep.rules.own import OwnScore, own_scores
-from branchtune._sweep.rules.splits import Splits
-from branchtune._sweep.search import Chooser
+from branchtune._rules.own import OwnScore, own_scores
+from branchtune._rules.splits import Splits
+from branchtune._sharing import Chooser
 from branchtune.scores import Split
 
 SPLIT_SCORES: dict[str, Callable[[Splits, Split], float]] = {
