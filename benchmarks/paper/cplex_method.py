@@ -5,7 +5,7 @@ import numpy as np
 from cplex.callbacks import UserCutCallback
 
 from branchtune._models import Knapsacks
-from branchtune._rules.reading import Reading
+from branchtune._rules.cuts import Reading
 from branchtune._rules.solve import Outcome
 from branchtune._sharing import Chooser
 

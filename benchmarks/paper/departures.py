@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks.measure import paper_config
 from benchmarks.paper import steps
-from branchtune._rules.reading import READINGS
+from branchtune._rules.cuts import READINGS
 from branchtune._study.load import parse_config
 from branchtune._sweep.analysis.agreement import agreement
 from branchtune._sweep.plan import SweepPlan

@@ -28,7 +28,7 @@ from branchtune._models.reading import read_text
 from branchtune._race.portfolios import OVERRIDE
 from branchtune._race.search.history import CRASHED
 from branchtune._race.timed import Solve, solve_timed
-from branchtune._store.atomic import write_json
+from branchtune._store.files import write_json
 
 TUNERS = ("branchtune", "SMAC3", "random")
 SEEN, UNSEEN, CALIBRATION = 10, 4, 5

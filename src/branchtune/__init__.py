@@ -8,9 +8,8 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from branchtune._attach import attach
     from branchtune._common.errors import BranchtuneError
-    from branchtune._read_model import read_model
+    from branchtune._own_model import attach, read_model
     from branchtune._store.results import Results, load_results
     from branchtune._sweep.replay import Replay, replay
     from branchtune._tune import compare, tune
@@ -31,9 +30,9 @@ __all__ = [
 _HOMES = {
     "BranchtuneError": "_common.errors",
     "Results": "_store.results",
-    "attach": "_attach",
+    "attach": "_own_model",
     "load_results": "_store.results",
-    "read_model": "_read_model",
+    "read_model": "_own_model",
     "Replay": "_sweep.replay",
     "replay": "_sweep.replay",
     "compare": "_tune",

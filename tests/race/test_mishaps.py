@@ -15,7 +15,8 @@ from races import raced
 from studies import BRANCHTUNE, plan_of
 
 import branchtune
-from branchtune._race import isolate, timed
+from branchtune._common import processes as isolate
+from branchtune._race import timed
 from branchtune._race.timed import Solve, solve_timed
 
 RACE = {"budget": 9, "sweeps": [], "samples": None}

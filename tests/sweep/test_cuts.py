@@ -10,8 +10,7 @@ from pyscipopt import Model
 
 from branchtune._models import Knapsacks
 from branchtune._rules import cuts
-from branchtune._rules.covers import ExtendedCovers
-from branchtune._rules.gomory import ChvatalGomory
+from branchtune._rules.separators import ChvatalGomory, ExtendedCovers
 
 REVERSE = knapsacks(40, 4, "reverse_chvatal")
 

@@ -11,7 +11,7 @@ from programs import drawn, experiment, knapsacks, lp, packing_lp, solve
 from studies import plan_of, solved
 
 from branchtune import BranchtuneError
-from branchtune._rules.hybrid import HybridSelector
+from branchtune._rules.cuts import HybridSelector
 from branchtune._sweep.wording.terminal import announce
 
 

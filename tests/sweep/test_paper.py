@@ -11,7 +11,7 @@ from studies import E_P, ROOT, plan_of, solved
 
 from branchtune import Results
 from branchtune._rules import cuts
-from branchtune._rules.reading import READINGS
+from branchtune._rules.cuts import READINGS
 from branchtune._study.load import read_yaml
 from branchtune._sweep import forks
 from branchtune._sweep.analysis.agreement import agreement, published_curves

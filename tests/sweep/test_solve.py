@@ -6,9 +6,9 @@ from programs import drawn, experiment, knapsacks, lp, packing_lp, solve
 
 from branchtune._rules import solve as tree
 from branchtune._rules.branching import Brancher
-from branchtune._rules.covers import ExtendedCovers
 from branchtune._rules.cuts import BestCuts
 from branchtune._rules.nodes import NodeSelector
+from branchtune._rules.separators import ExtendedCovers
 
 CALLBACKS = [
     (ExtendedCovers, "candidates"),

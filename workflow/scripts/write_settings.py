@@ -1,8 +1,7 @@
 from pathlib import Path
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._store.atomic import write_text
-from branchtune._store.format import read_versioned
+from branchtune._store.files import read_versioned, write_text
 from branchtune._study.job import job
 
 with job(snakemake):

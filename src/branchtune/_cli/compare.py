@@ -10,7 +10,7 @@ from typing import Any
 
 from branchtune._cli.timing import add_timing_arguments, experiment_of, name_after, snakemake_for
 from branchtune._race.compare.plan import is_formulation
-from branchtune._store.format import read_versioned
+from branchtune._store.files import read_versioned
 from branchtune._study.load import parse_config
 from branchtune._study.study import Study
 

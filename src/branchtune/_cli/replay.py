@@ -11,7 +11,7 @@ from typing import Any
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import count
-from branchtune._store.atomic import write_text
+from branchtune._store.files import write_text
 
 _SHOWN_CANDIDATES = 5
 

@@ -1,6 +1,7 @@
-"""Numbers and units as people say them."""
+"""Numbers as people say them, and when two objective values differ."""
 
 import math
+from typing import Any
 
 
 def percent(share: float | None, digits: int = 0) -> str:
@@ -41,3 +42,13 @@ def times(factor: float) -> str:
 def at_most(most: int, items: list[str], rest: str = "and {} more") -> list[str]:
     """The first items, and then how many others there are."""
     return items if len(items) <= most else [*items[:most], rest.format(len(items) - most)]
+
+
+TOLERANCE = 1e-5
+
+
+def is_worse(value: Any, other: Any, sense: Any) -> Any:
+    """For numbers or columns of them. `sense` is 1 to minimise and -1 to maximise."""
+    if value is None or other is None:
+        return False
+    return sense * (value - other) > TOLERANCE * (1 + abs(other))

@@ -11,8 +11,8 @@ from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.section import Integer, Real, Section
 from branchtune._experiment.values import FolderName, Seconds
 from branchtune._models import FAMILIES, Family, Files
-from branchtune._models.builder import Builder
-from branchtune._models.own import OwnFamily
+from branchtune._models.family import OwnFamily
+from branchtune._models.user_code import Builder
 from branchtune._scip.parameters import Scip
 from branchtune._store.released import IDLE_OPTIONS, IDLE_SECTIONS, is_idle
 

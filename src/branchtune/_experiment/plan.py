@@ -15,14 +15,13 @@ from branchtune._experiment.checker import Checker
 from branchtune._experiment.config import Experiment
 from branchtune._experiment.survey import Survey, take_survey
 from branchtune._models import Files, ModelText, Name, Problem, Record
-from branchtune._models.own import OwnFamily
+from branchtune._models.family import OwnFamily
 from branchtune._models.reading import parse
 from branchtune._scip.check import model_digest
+from branchtune._scip.library import captured_output
 from branchtune._scip.model import build
-from branchtune._scip.output import captured_output
 from branchtune._scip.run import scip_version
-from branchtune._store.atomic import write_text
-from branchtune._store.format import NewerFormatError, read_versioned
+from branchtune._store.files import NewerFormatError, read_versioned, write_text
 from branchtune._store.keys import CHECKING_VERSION, digest, solving_version
 
 LAST_PLAN = ".plan.json"

@@ -13,7 +13,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from branchtune._experiment.config import FigureOptions
-from branchtune._store.atomic import atomic
+from branchtune._store.files import atomic
 
 WIDTH = 7.2
 """Inches: the text width of a paper."""

@@ -15,8 +15,7 @@ from branchtune._experiment.plan import Plan
 from branchtune._scip.check import size_of
 from branchtune._scip.export import write_mps
 from branchtune._scip.model import build
-from branchtune._store.atomic import atomic, write_json, write_text
-from branchtune._store.format import FORMAT_VERSION
+from branchtune._store.files import FORMAT_VERSION, atomic, write_json, write_text
 from branchtune._store.keys import solving_version
 from branchtune._store.released import stored_config
 

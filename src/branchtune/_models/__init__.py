@@ -2,8 +2,7 @@
 
 from branchtune._models.family import Family, Name, Record
 from branchtune._models.files import Files
-from branchtune._models.jeroslow import Jeroslow
-from branchtune._models.knapsack import Chvatal, ReverseChvatal
+from branchtune._models.paper import Chvatal, Jeroslow, ReverseChvatal
 from branchtune._models.problem import Knapsacks, Problem, Program, Row
 from branchtune._models.reading import ModelText
 from branchtune._models.textbook import Auction, FacilityLocation, LotSizing, SetCover

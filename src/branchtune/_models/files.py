@@ -11,9 +11,9 @@ from typing import Any, ClassVar
 from pydantic import Field, field_validator
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._models.builder import Builder, Built, load
 from branchtune._models.family import SCIP_AS_SHIPPED, Family, Name, Record
 from branchtune._models.reading import ModelText, is_model, read_text, unpack, why_skipped
+from branchtune._models.user_code import Builder, Built, load
 
 
 class Files(Family):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchtune._models.builder import Built, Drawn
 from branchtune._models.reading import ModelText
+from branchtune._models.user_code import Built, Drawn
 
 
 class Row(NamedTuple):

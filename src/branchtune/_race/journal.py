@@ -9,7 +9,7 @@ from typing import Any
 from branchtune._common.errors import BranchtuneError
 from branchtune._race.search.course import Point
 from branchtune._race.search.history import Account, Claim, Event, Finalist, Leader, Result, Trial
-from branchtune._store.atomic import atomic
+from branchtune._store.files import atomic
 from branchtune._store.released import RENAMED_CHANGES
 
 _EVENTS: dict[str, Any] = {kind.__name__: kind for kind in (Account, Claim, Finalist, Leader)}

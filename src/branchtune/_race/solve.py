@@ -7,9 +7,9 @@ from functools import lru_cache
 from pathlib import Path
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._common.processes import MishapError
 from branchtune._experiment.logs import DONE, STARTING
-from branchtune._models.builder import Built
-from branchtune._race.isolate import MishapError
+from branchtune._models.user_code import Built
 from branchtune._race.plan import RacePlan, TimedPlan
 from branchtune._race.search.goals import Goal
 from branchtune._race.search.history import Model, Result

@@ -8,9 +8,8 @@ from typing import NamedTuple, NoReturn
 
 from pyscipopt import Model
 
-from branchtune._common.processes import cpu_seconds
+from branchtune._common.processes import Tell, cpu_seconds, finish, isolated
 from branchtune._models import Problem
-from branchtune._race.isolate import Tell, finish, isolated
 from branchtune._race.profile import profile_of
 from branchtune._race.search.course import Point, integral
 from branchtune._race.search.history import CAPPED, CRASHED, TIMED_OUT, Result

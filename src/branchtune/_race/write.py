@@ -12,8 +12,7 @@ from branchtune._race.verdict import RaceVerdict
 from branchtune._race.wording import race_answer
 from branchtune._scip.parameters import SET_BY_US, defaults
 from branchtune._scip.settings import as_settings
-from branchtune._store.atomic import write_json, write_text
-from branchtune._store.format import FORMAT_VERSION
+from branchtune._store.files import FORMAT_VERSION, write_json, write_text
 from branchtune._store.released import stored_race
 
 _CODE_HEAD = [

@@ -1,16 +1,48 @@
-"""The separator that offers cuts and the cut selector that chooses among them."""
+"""Cut scores, and the selectors that choose among cuts by them."""
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
+from pydantic import Field
 from pyscipopt import SCIP_RESULT, Model, Sepa, Variable
 from pyscipopt.scip import Cutsel, Row
 
+from branchtune._common.section import Section
 from branchtune._rules.own import OwnScore, own_scores
-from branchtune._rules.reading import Reading
 from branchtune._scip.model import Layout
 from branchtune._sharing import Chooser
+from branchtune._sharing.chooser import Vector
+
+READINGS: dict[str, dict[str, str]] = {
+    "text": {"parallelism_formula": "cosine", "cutoff_formula": "quotient", "cut_ties": "first"},
+    "published": {"parallelism_formula": "angle", "cutoff_formula": "product", "cut_ties": "last"},
+}
+
+
+def _as_written(key: str, description: str) -> Any:
+    """Left out of dumps unless it departs, so that the keys of stored solves stay the same."""
+    default = READINGS["text"][key]
+    return Field(default, description=description, exclude_if=lambda value: value == default)
+
+
+class Reading(Section):
+    """How branchtune's cut selector reads the paper."""
+
+    parallelism_formula: Literal["cosine", "angle"] = _as_written(
+        "parallelism_formula", "`angle` prefers the cut that is least parallel to the objective"
+    )
+    cutoff_formula: Literal["quotient", "product"] = _as_written(
+        "cutoff_formula", "`product` multiplies where directed cutoff divides"
+    )
+    cut_ties: Literal["first", "last"] = _as_written("cut_ties", "which of equal cuts wins")
+
+    @property
+    def departures(self) -> dict[str, str]:
+        """The keys that differ from the text, with their values."""
+        text = READINGS["text"]
+        return {key: getattr(self, key) for key in text if getattr(self, key) != text[key]}
+
 
 NAME = "branchtune"
 
@@ -205,3 +237,45 @@ def include_separator(model: Model, separator: Separator) -> None:
             "separating/poolfreq": -1,
         }
     )
+
+
+SCIPS_WEIGHTS = {"efficacy": 1.0, "parallelism": 0.1, "integral_support": 0.1}
+GOOD_PARALLELISM = 0.5
+"""What a cut may have with a selected one, if its score is at least nine tenths of the best."""
+
+
+class HybridSelector(Selector):
+    """Takes the best cut, drops those that are too parallel to it, and goes on with the rest."""
+
+    def cutselselect(
+        self, cuts: list[Row], forcedcuts: list[Row], root: bool, maxnselectedcuts: int
+    ) -> dict[str, Any]:
+        if not cuts:
+            return selection([], [], 0)
+        chooser, (rows, scores) = self._chooser, self.scored(cuts)
+        vectors = chooser.vectors("cuts", scores)
+        least = self.model.getParam(f"cutselection/hybrid/minortho{'root' if root else ''}")
+        [best] = chooser.pick("cuts", vectors)
+
+        def passes(candidate: int, taken: Row) -> bool:
+            parallelism = self.model.getRowParallelism(taken, rows[candidate])
+            if parallelism <= 1 - least or parallelism > GOOD_PARALLELISM:
+                return bool(parallelism <= 1 - least)
+            # That too depends on the weights, so it is a decision.
+            return chooser.pick(
+                "cuts", [_times(10, vectors[candidate]), _times(9, vectors[best])]
+            ) == [0]
+
+        left, winners = list(range(len(rows))), list[int]()
+        for forced in forcedcuts:
+            left = [candidate for candidate in left if passes(candidate, forced)]
+        while left and len(winners) < maxnselectedcuts:
+            [position] = chooser.pick("cuts", [vectors[candidate] for candidate in left])
+            winners.append(left.pop(position))
+            left = [candidate for candidate in left if passes(candidate, rows[winners[-1]])]
+        chooser.note("cuts", self.model, rows, scores, winners)
+        return selection([rows[winner] for winner in winners], rows, maxnselectedcuts)
+
+
+def _times(factor: int, vector: Vector) -> Vector:
+    return tuple(factor * score for score in vector)

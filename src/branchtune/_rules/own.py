@@ -7,7 +7,7 @@ from typing import Any
 from pyscipopt import Model
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._models.builder import Builder, load
+from branchtune._models.user_code import Builder, load
 
 _CHECKED_CALLS = 3
 """So many of each solve are made twice, to see that the function is deterministic."""

@@ -5,8 +5,7 @@ from collections.abc import Callable
 from pyscipopt import SCIP_PARAMSETTING, Model
 
 from branchtune._rules.branching import Brancher, DepthLimit
-from branchtune._rules.cuts import NAME, BestCuts, Selector, include_separator
-from branchtune._rules.hybrid import HybridSelector
+from branchtune._rules.cuts import NAME, BestCuts, HybridSelector, Selector, include_separator
 from branchtune._rules.nodes import NodeSelector
 from branchtune._rules.setup import SEPARATORS, Setup
 from branchtune._rules.splits import SPLITS

@@ -8,15 +8,12 @@ from pydantic import Field, field_validator, model_validator
 
 from branchtune._common.errors import unknown
 from branchtune._common.section import Integer, Real, Section
-from branchtune._models.builder import Builder
+from branchtune._models.user_code import Builder
 from branchtune._rules.branching import GAIN_SCORES, SPLIT_SCORES
-from branchtune._rules.covers import ExtendedCovers
-from branchtune._rules.cuts import CUT_SCORES, Separator
-from branchtune._rules.gomory import ChvatalGomory
-from branchtune._rules.hybrid import SCIPS_WEIGHTS
+from branchtune._rules.cuts import CUT_SCORES, SCIPS_WEIGHTS, Reading, Separator
 from branchtune._rules.nodes import NODE_SCORES
 from branchtune._rules.own import own_scores
-from branchtune._rules.reading import Reading
+from branchtune._rules.separators import ChvatalGomory, ExtendedCovers
 from branchtune._rules.splits import SPLITS
 from branchtune._scip.parameters import Scip
 from branchtune._sharing import Setting, Weights

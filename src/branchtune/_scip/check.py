@@ -18,10 +18,10 @@ from pyscipopt import Model
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._models import Knapsacks, Problem, Program
-from branchtune._models.builder import Built
 from branchtune._models.reading import ModelText, Statement, parse
+from branchtune._models.user_code import Built
+from branchtune._scip.library import captured_output
 from branchtune._scip.model import build, read_into
-from branchtune._scip.output import captured_output
 from branchtune._scip.parameters import Value, changed, defaults, own_plugins
 
 _LINEAR = {"linear", "setppc", "logicor", "knapsack", "varbound"}

@@ -8,8 +8,7 @@ from pyscipopt import SCIP_STAGE, Model
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._scip.check import is_linear
-from branchtune._scip.library import branching_priority, count
-from branchtune._scip.output import captured_output
+from branchtune._scip.library import branching_priority, captured_output, count
 from branchtune._scip.parameters import Value, changed, own_plugins
 
 _FLAGS = ("Initial", "Separated", "Enforced", "Checked", "Propagated", "Modifiable", "Removable")

@@ -1,7 +1,17 @@
-"""Functions of SCIP's C API that PySCIPOpt does not wrap."""
+"""What PySCIPOpt does not offer: parts of SCIP's C API, a lean SCIP, and its printed output.
+
+SCIP visits each of its sixty heuristics several times a node even when all are off. On small LPs
+that and the other idle plugins take a third of the time. The tree is the same without them.
+PySCIPOpt includes all of SCIP's plugins or none, so the few are included through SCIP's C API.
+"""
 
 import ctypes
-from typing import Any
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
 
 from pyscipopt import Model, Variable, scip
 
@@ -41,3 +51,43 @@ def _pointer(model: Model) -> ctypes.c_void_p:
 def branching_priority(variable: Variable) -> int:
     pointer = ctypes.c_void_p(variable.ptr())
     return int(_library.SCIPvarGetBranchPriority(pointer)) if is_reachable() else 0
+
+
+_PLUGINS = (
+    "ConshdlrLinear",
+    "ConshdlrIntegral",
+    "NodeselEstimate",
+    "BranchruleRelpscost",
+    "BranchrulePscost",
+    "BranchruleInference",
+    "PropPseudoobj",
+    "PropRedcost",
+    "PropRootredcost",
+    "CutselHybrid",
+)
+
+
+def lean_model() -> Model:
+    if not is_reachable():
+        return Model()
+    model = Model(defaultPlugins=False)
+    for plugin in _PLUGINS:
+        call(f"SCIPinclude{plugin}", model)
+    return model
+
+
+@contextmanager
+def captured_output() -> Iterator[IO[bytes]]:
+    """Collects what SCIP prints. Its errors go straight to the process's own streams."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    saved = {stream: os.dup(stream) for stream in (1, 2)}
+    with tempfile.TemporaryFile() as output:
+        try:
+            for stream in saved:
+                os.dup2(output.fileno(), stream)
+            yield output
+        finally:
+            for stream, copy in saved.items():
+                os.dup2(copy, stream)
+                os.close(copy)

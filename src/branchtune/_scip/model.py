@@ -1,20 +1,21 @@
 """Builds or reads a SCIP model."""
 
+import ctypes
 import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from pyscipopt import SCIP_STAGE, Expr, Model, Variable
+from pyscipopt import SCIP_STAGE, Expr, Model, Variable, quicksum
 from pyscipopt.scip import ExprCons
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._models import Knapsacks, ModelText, Problem, Program
-from branchtune._models.builder import Built, Drawn
-from branchtune._scip.lean import lean_model
-from branchtune._scip.stated import state
+from branchtune._models.reading import Constraint, Statement
+from branchtune._models.user_code import Built, Drawn
+from branchtune._scip.library import call, is_reachable, lean_model
 
 
 class Layout(NamedTuple):
@@ -76,3 +77,85 @@ def read_into(model: Model, source: ModelText) -> None:
         for name, text in ((path.name, source.text), *source.parts):
             Path(folder, name).write_bytes(text)
         model.readProblem(str(path), "lp" if source.format == "rlp" else source.format)
+
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "plain": {"dynamic": True},
+    "lazy": {"dynamic": True, "initial": False},
+    "cut": {"dynamic": True, "initial": False, "enforce": False, "check": False, "removable": True},
+}
+
+
+def state(model: Model, statement: Statement, file_format: str) -> None:
+    variables = {
+        name: model.addVar(name, kind, obj=statement.objective.entries.get(name, 0.0))
+        for name, kind in statement.columns.items()
+    }
+    for name, kind in statement.types.items():
+        if kind == "B":
+            if statement.columns[name] == "B":
+                model.chgVarType(variables[name], "I")  # SCIP's detour, which reorders them
+            model.chgVarUb(variables[name], 1)
+        model.chgVarType(variables[name], kind)
+    for name, variable in variables.items():
+        low, high = statement.bounds_of(name)
+        if statement.type_of(name) == "I" and statement.columns[name] == "B":
+            model.chgVarUb(variable, None)
+        model.chgVarLb(variable, 0 if name in statement.semicontinuous else _side(low))
+        model.chgVarUb(variable, _side(high))
+    if statement.maximize:
+        model.setMaximize()
+    model.addObjoffset(statement.offset)
+    if products := statement.objective.products:
+        # SCIP's objective is linear, so a variable stands in for the quadratic part.
+        names = ("qmatrixvar", "qmatrix") if file_format == "mps" else ("quadobjvar", "quadobj")
+        variables[" "] = model.addVar(names[0], lb=None, obj=1)
+        low, high = (0, math.inf) if statement.maximize else (-math.inf, 0)
+        _add_row(model, variables, Constraint(names[1], {" ": -1}, low, high, products=products))
+    for row in statement.constraints:
+        _add_row(model, variables, row)
+    for name in statement.semicontinuous:
+        if (low := statement.bounds_of(name)[0]) > 0:
+            _zero_or_at_least(model, variables[name], low)
+    for sos in statement.sets:
+        add = model.addConsSOS1 if sos.type == 1 else model.addConsSOS2
+        add([variables[name] for name in sos.weights], list(sos.weights.values()), name=sos.name)
+
+
+def _side(value: float) -> float | None:
+    return None if math.isinf(value) else value
+
+
+def _add_row(model: Model, variables: dict[str, Variable], row: Constraint) -> None:
+    low, high = max(row.low, -model.infinity()), min(row.high, model.infinity())
+    if not (row.products or row.condition):
+        added = model.addCons(ExprCons(Expr(), low, high), row.name, **_FLAGS[row.kind])
+        for name, value in row.entries.items():
+            model.addCoefLinear(added, variables[name], value)
+        return
+    total = quicksum(value * variables[name] for name, value in row.entries.items())
+    if row.condition is None:
+        total += quicksum(value * variables[a] * variables[b] for a, b, value in row.products)
+        model.addCons(ExprCons(total, low, high), row.name, **_FLAGS[row.kind])
+        return
+    switch, name = variables[row.condition[0]], row.name or f"indicator{model.getNConss()}"
+    if switch.vtype() != "BINARY":
+        model.chgVarType(switch, "B")
+    for sign, side in ((1, row.high), (-1, row.low)):
+        if math.isfinite(side):
+            half = ExprCons(sign * total, None, sign * side)
+            model.addConsIndicator(half, switch, activeone=row.condition[1], name=name)
+            name += "_eqneg"
+
+
+def _zero_or_at_least(model: Model, variable: Variable, low: float) -> None:
+    name = f"semicont_{variable.name}"
+    if not is_reachable():
+        model.addConsDisjunction([variable <= 0, variable >= low], name=name)
+        return
+    made, upper_then_lower = ctypes.c_void_p(), (ctypes.c_int * 2)(1, 0)
+    twice, bounds = (ctypes.c_void_p * 2)(*[variable.ptr()] * 2), (ctypes.c_double * 2)(0, low)
+    parts = (ctypes.byref(made), name.encode(), 2, twice, upper_then_lower, bounds)
+    call("SCIPcreateConsBasicBounddisjunction", model, *parts)
+    call("SCIPaddCons", model, made)
+    call("SCIPreleaseCons", model, ctypes.byref(made))

@@ -10,7 +10,7 @@ from pyscipopt import SCIP_PARAMSETTING, Model
 
 from branchtune._common.errors import unknown
 from branchtune._common.section import Section, whole
-from branchtune._scip.output import captured_output
+from branchtune._scip.library import captured_output
 
 Value = bool | int | float | str
 

@@ -13,7 +13,7 @@ from pyscipopt import Model
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import at_most
 from branchtune._common.text import as_plain_bytes
-from branchtune._scip.output import captured_output
+from branchtune._scip.library import captured_output
 from branchtune._scip.parameters import SET_BY_US, Value, changed, checked, defaults
 
 TIME_LIMIT = "limits/time"

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._store.format import read_versioned
+from branchtune._store.files import read_versioned
 
 _OF_RACES = ("instances", "trials", "compared")
 

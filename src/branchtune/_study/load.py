@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.text import as_plain_bytes
-from branchtune._rules.reading import READINGS
+from branchtune._rules.cuts import READINGS
 from branchtune._study.config import Config
 
 _PACKAGE = Path(__file__).parents[1]

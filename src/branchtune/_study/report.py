@@ -6,7 +6,7 @@ from pathlib import Path
 from branchtune._experiment.page import render
 from branchtune._race import report as race_report
 from branchtune._race.compare import report as comparison_report
-from branchtune._store.atomic import write_text
+from branchtune._store.files import write_text
 from branchtune._store.results import Results
 from branchtune._sweep import report as sweep_report
 

@@ -15,8 +15,7 @@ from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.logs import DONE, STARTING
 from branchtune._experiment.plan import Plan
 from branchtune._models import Files
-from branchtune._store.atomic import UNFINISHED
-from branchtune._store.format import read_versioned
+from branchtune._store.files import UNFINISHED, read_versioned
 from branchtune._study.announce import plan_lines
 from branchtune._study.config import Config
 from branchtune._study.job import FAILED

@@ -13,8 +13,7 @@ from branchtune._experiment.plan import LAST_PLAN, Plan, last_plan
 from branchtune._race.config import RaceExperiment
 from branchtune._race.plan import RacePlan
 from branchtune._race.search.history import Finalist
-from branchtune._store.atomic import write_text
-from branchtune._store.format import read_versioned
+from branchtune._store.files import read_versioned, write_text
 from branchtune._store.released import RENAMED_CHANGES
 
 

@@ -9,10 +9,10 @@ from branchtune._common.section import Integer, Real
 from branchtune._experiment.config import Experiment, Options, Samples, under
 from branchtune._experiment.values import MAX_GRID_POINTS, Step, off_is_none, refuse_repeats
 from branchtune._models import FAMILIES, Chvatal, Files
-from branchtune._models.builder import Builder
-from branchtune._models.own import OwnFamily
+from branchtune._models.family import OwnFamily
+from branchtune._models.user_code import Builder
+from branchtune._rules.cuts import READINGS, Reading
 from branchtune._rules.own import own_scores
-from branchtune._rules.reading import READINGS, Reading
 from branchtune._rules.setup import Branching, Cuts, Nodes, Setup
 from branchtune._rules.solve import Limits
 from branchtune._scip.parameters import HYBRID_WEIGHTS

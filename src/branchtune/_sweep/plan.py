@@ -7,7 +7,7 @@ from itertools import groupby
 from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.plan import Plan, held_out
 from branchtune._models import Files, Name
-from branchtune._rules.reading import READINGS
+from branchtune._rules.cuts import READINGS
 from branchtune._store.keys import code_digest, digest
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.shards import read_shard

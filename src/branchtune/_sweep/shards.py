@@ -15,7 +15,7 @@ from typing import Any
 
 from branchtune._rules.solve import Outcome
 from branchtune._sharing import Piece
-from branchtune._store.atomic import atomic
+from branchtune._store.files import atomic
 from branchtune._sweep.tasks import Task
 
 GIVEN_UP = "given_up"

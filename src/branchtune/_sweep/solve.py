@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._common.optima import is_worse
+from branchtune._common.numbers import is_worse
 from branchtune._common.processes import cpu_seconds
 from branchtune._experiment.logs import DONE, STARTING
 from branchtune._models import Problem

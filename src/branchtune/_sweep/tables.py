@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from branchtune._experiment.tables import write_manifest, write_table
 from branchtune._rules.setup import DECISIONS
 from branchtune._rules.solve import Outcome
-from branchtune._store.atomic import atomic
+from branchtune._store.files import atomic
 from branchtune._sweep.batches import Solved, read_batches
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan

@@ -21,8 +21,7 @@ from branchtune._race.search.race import MIN_HELD_OUT
 from branchtune._race.space import can_change_the_answer
 from branchtune._race.tables import write_trials
 from branchtune._race.wording import in_words
-from branchtune._store.atomic import write_json
-from branchtune._store.format import FORMAT_VERSION
+from branchtune._store.files import FORMAT_VERSION, write_json
 
 SHIFT = 1.0
 """Of the geometric mean of seconds, so that the quickest solves do not decide."""

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from branchtune._common.optima import is_worse
+from branchtune._common.numbers import is_worse
 from branchtune._race.search.course import Course
 from branchtune._race.search.space import Changes, Profile
 

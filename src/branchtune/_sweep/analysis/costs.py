@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from branchtune._common.optima import is_worse
+from branchtune._common.numbers import is_worse
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.statistics import Average, Floats
 from branchtune._sweep.config import SweepExperiment

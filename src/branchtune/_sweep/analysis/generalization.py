@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from branchtune._models import Chvatal
-from branchtune._models.jeroslow import Jeroslow
+from branchtune._models.paper import Jeroslow
 from branchtune._rules.branching import GAIN_SCORES
 from branchtune._rules.lp import MAX_TABLEAU_ROWS
 from branchtune._rules.own import own_scores

@@ -8,7 +8,7 @@ import pandas as pd
 
 from branchtune._sharing import Setting, Weights
 from branchtune._sharing.chooser import as_integers
-from branchtune._store.format import FORMAT_VERSION
+from branchtune._store.files import FORMAT_VERSION
 from branchtune._sweep.analysis.costs import Costs, Mask, stopped
 from branchtune._sweep.analysis.exact import ExactCurves, against_the_grid, simple_point
 from branchtune._sweep.analysis.generalization import guarantees

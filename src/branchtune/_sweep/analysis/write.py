@@ -5,8 +5,7 @@ from pathlib import Path
 
 from branchtune._rules.plugins import settings_file
 from branchtune._rules.setup import Setup
-from branchtune._store.atomic import atomic, write_json, write_text
-from branchtune._store.format import FORMAT_VERSION
+from branchtune._store.files import FORMAT_VERSION, atomic, write_json, write_text
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.agreement import agreement, departures
 from branchtune._sweep.analysis.claims import judge_claims

@@ -7,7 +7,7 @@ from typing import Any, cast
 from markupsafe import Markup
 
 from branchtune._experiment.page import image, render
-from branchtune._store.format import read_versioned
+from branchtune._store.files import read_versioned
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.costs import stopped
 from branchtune._sweep.verdict import SweepVerdict

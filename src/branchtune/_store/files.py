@@ -1,4 +1,4 @@
-"""Writes that leave the old file or the whole new one, and never a part."""
+"""Files that are written whole or not at all, and read only in a format that this release knows."""
 
 import json
 import os
@@ -37,3 +37,27 @@ def write_text(path: Path, text: str) -> None:
 
 def write_json(path: Path, content: Any) -> None:
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+FORMAT_VERSION = 1
+
+
+class NewerFormatError(BranchtuneError):
+    pass
+
+
+def read_versioned(path: Path) -> dict[str, Any]:
+    """Reads manifest.json or tuned.json, unless a later release wrote it."""
+    try:
+        content: dict[str, Any] = json.loads(path.read_bytes())
+        version = int(content["format_version"])
+    except OSError as error:
+        raise BranchtuneError(f"{path}: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError):
+        raise BranchtuneError(f"{path}: is damaged, or is not branchtune's") from None
+    if version > FORMAT_VERSION:
+        raise NewerFormatError(
+            f"{path}: has format version {version}, and this branchtune reads up to "
+            f"{FORMAT_VERSION}; upgrade to a newer branchtune"
+        )
+    return content
