@@ -16,8 +16,7 @@ from benchmarks.paper import cplex_method, steps
 from branchtune._sharing import Chooser, sweep_grid
 from branchtune._study.load import parse_config
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.shards import Shard, write_shard
-from branchtune._sweep.tasks import Task
+from branchtune._sweep.shards import Shard, Task, write_shard
 
 
 def solve_task(plan: SweepPlan, task: Task) -> None:

@@ -10,7 +10,7 @@ from pyscipopt import Model
 from studies import plan_of, write_models
 
 from branchtune import BranchtuneError, read_model
-from branchtune._experiment import checker
+from branchtune._experiment import survey as checker
 from branchtune._models.reading import parse, read_text
 
 NL = """g3 1 1 0

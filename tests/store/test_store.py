@@ -14,7 +14,7 @@ from branchtune._sharing import Chooser
 from branchtune._sweep import shards, tables
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.wording.terminal import announce
+from branchtune._sweep.progress import announce
 
 VERSION_1 = ROOT / "tests" / "data" / "results_v1"
 

@@ -13,8 +13,7 @@ from branchtune._study.config import Comparison, Config
 from branchtune._study.load import config_files, load_config
 from branchtune._study.study import Study
 from branchtune._study.terminal import Terminal
-from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.sweeps import Sweep
+from branchtune._sweep.config import Sweep, SweepExperiment
 
 ROOT = Path(__file__).parents[2]
 KNAPSACK = "name: a, instances: {family: chvatal, items: 9, knapsacks: 2}"

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from invented import invented
 
+from branchtune._sweep.analysis.claims import TOO_FEW, everywhere, growth, somewhere
 from branchtune._sweep.analysis.statistics import Average, paired_saving
-from branchtune._sweep.analysis.verdicts import TOO_FEW, everywhere, growth, somewhere
-from branchtune._sweep.wording.curves import shape
+from branchtune._sweep.wording import shape
 
 LEVEL = {"lowest": 100, "highest": 105, "near_lowest": [[0, 0.5]]}
 

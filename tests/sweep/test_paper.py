@@ -13,7 +13,7 @@ from branchtune import Results
 from branchtune._rules import cuts
 from branchtune._rules.cuts import READINGS
 from branchtune._study.load import read_yaml
-from branchtune._sweep import forks
+from branchtune._sweep import solve as forks
 from branchtune._sweep.analysis.agreement import agreement, published_curves
 from branchtune._sweep.paper import figure_number
 

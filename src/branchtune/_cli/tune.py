@@ -25,7 +25,7 @@ from branchtune._scip.parameters import HYBRID_WEIGHTS
 from branchtune._store.files import write_text
 from branchtune._study.load import parse_config
 from branchtune._study.study import Study
-from branchtune._sweep.wording.units import UNITS
+from branchtune._sweep.wording import UNITS
 
 _OF_BOTH = {"time_limit": None, "seed": 0}
 _OF_SWEEPS: dict[str, tuple[Any, str]] = {

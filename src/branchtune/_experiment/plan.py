@@ -3,17 +3,17 @@
 import json
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import at_most
-from branchtune._experiment.checker import Checker
 from branchtune._experiment.config import Experiment
-from branchtune._experiment.survey import Survey, take_survey
+from branchtune._experiment.survey import Checker, Survey, take_survey
 from branchtune._models import Files, ModelText, Name, Problem, Record
 from branchtune._models.family import OwnFamily
 from branchtune._models.reading import parse
@@ -220,3 +220,31 @@ def _ends_like_parquet(path: Path) -> bool:
 def held_out(names: list[Name]) -> list[Name]:
     """Every second instance, in the family's own order."""
     return names[1::2]
+
+
+class Status(NamedTuple):
+    share: float
+    """Of the work, done."""
+    text: str
+    notices: Sequence[str] = ()
+    """Lines that the terminal keeps. Each is shown once."""
+
+
+class Watcher(Protocol):
+    def status(self, elapsed: float) -> Status | None:
+        """From the results that have arrived. None where there is nothing to solve."""
+
+
+class Kind(NamedTuple):
+    experiment: type[Experiment]
+    plan: type[Plan]
+    announce: Callable[[Any], list[str]]
+    """What a plan is about to do."""
+    watch: Callable[[list[Any]], Watcher]
+    """Follows some plans while their jobs run."""
+    conclude: Callable[[Any, Any], list[str]]
+    """What a plan's tuned.json says, with the main point first."""
+
+
+STARTING, DONE = "solving ", "  done: "
+"""These start lines of a job's log. Where the last one is `STARTING`, the job died there."""

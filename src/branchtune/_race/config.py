@@ -8,8 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from branchtune._common.errors import unknown
 from branchtune._common.section import Integer, Section
-from branchtune._experiment.config import Experiment, Options, under
-from branchtune._experiment.values import Budget, GoalName
+from branchtune._experiment.config import Budget, Experiment, GoalName, Options, under
 from branchtune._race.search.goals import Goal
 from branchtune._race.search.space import Change, Space
 from branchtune._race.space import can_change_the_answer, changes, open_to, protected, unsafe

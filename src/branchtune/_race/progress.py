@@ -1,7 +1,7 @@
 """What a race is about to do, and how far it is."""
 
 from branchtune._common.numbers import count, duration, times
-from branchtune._experiment.kind import Status
+from branchtune._experiment.plan import Status
 from branchtune._race.plan import RacePlan
 from branchtune._race.search.goals import INTEGRAL
 from branchtune._race.search.history import History

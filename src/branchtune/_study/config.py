@@ -6,8 +6,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from branchtune._common.errors import unknown
 from branchtune._common.section import Section
-from branchtune._experiment.config import Experiment
-from branchtune._experiment.values import FolderName, refuse_repeats
+from branchtune._experiment.config import Experiment, FolderName, refuse_repeats
 from branchtune._race.config import RaceExperiment, RaceOptions
 from branchtune._study.kinds import kind_of, parse_experiment
 from branchtune._sweep.config import SweepOptions

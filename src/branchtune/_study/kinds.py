@@ -5,16 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._experiment.config import Experiment
-from branchtune._experiment.kind import Kind
-from branchtune._experiment.plan import Plan
+from branchtune._experiment.plan import Kind, Plan
 from branchtune._race import progress, wording
 from branchtune._race.compare.plan import COMPARISON
 from branchtune._race.config import RaceExperiment
 from branchtune._race.plan import RacePlan
+from branchtune._sweep import progress as terminal
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.progress import SweepWatcher
-from branchtune._sweep.wording import terminal
 
 SWEEP = Kind(SweepExperiment, SweepPlan, terminal.announce, SweepWatcher, terminal.conclude)
 RACE = Kind(RaceExperiment, RacePlan, progress.announce, progress.RaceWatcher, wording.conclude)

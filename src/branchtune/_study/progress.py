@@ -8,8 +8,7 @@ from typing import TextIO
 
 from tqdm import tqdm
 
-from branchtune._experiment.kind import Kind, Status
-from branchtune._experiment.plan import Plan
+from branchtune._experiment.plan import Kind, Plan, Status
 from branchtune._study.kinds import kind_of
 
 FIRST_LINE, LONGEST_SILENCE = 20, 600

@@ -12,8 +12,7 @@ from types import ModuleType
 from typing import IO, Literal
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._experiment.logs import DONE, STARTING
-from branchtune._experiment.plan import Plan
+from branchtune._experiment.plan import DONE, STARTING, Plan
 from branchtune._models import Files
 from branchtune._store.files import UNFINISHED, read_versioned
 from branchtune._study.announce import plan_lines
@@ -22,9 +21,7 @@ from branchtune._study.job import FAILED
 from branchtune._study.kinds import kind_of, make_plan
 from branchtune._study.progress import Progress
 from branchtune._study.terminal import Terminal
-from branchtune._sweep.paper import figure_number
-from branchtune._sweep.wording.claims import claim_lines
-from branchtune._sweep.wording.paper import agreement_text, reading_text
+from branchtune._sweep.paper import agreement_text, claim_lines, figure_number, reading_text
 
 RESULTS = Path("results")
 

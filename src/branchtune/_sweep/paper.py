@@ -1,7 +1,10 @@
-"""The paper's own four experiments, and what it published for them."""
+"""The paper's own four experiments and claims, and how a run's results read beside them."""
 
+from collections.abc import Collection
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from branchtune._common.numbers import count, percent, times
 from branchtune._models import Chvatal
 from branchtune._sweep.config import SweepExperiment
 
@@ -34,3 +37,115 @@ def figure_number(experiment: object) -> int | None:
         and (experiment.cost, experiment.average) == ("nodes", "mean")
     )
     return DISTRIBUTIONS.index(distribution) + 1 if is_the_papers else None
+
+
+OTHER_REGIME = 3
+"""Trees that differ from the paper's by more than this factor can be compared in shape only."""
+
+_DEPARTURES = {
+    "parallelism_formula": "parallelism is the angle, not its cosine",
+    "cutoff_formula": "directed cutoff multiplies where its formula divides",
+    "cut_ties": "the last of equal cuts wins",
+}
+
+
+def reading_text(departures: Collection[str]) -> str:
+    if not departures:
+        return "These runs follow the paper's formulas as written."
+    return (
+        "These runs depart from the paper's written formulas: "
+        f"{'; '.join(_DEPARTURES[key] for key in departures)}. --config reading=text follows them."
+    )
+
+
+def agreement_text(found: dict[str, Any]) -> str:
+    correlation, factor, left_out = found["correlation"], found["factor"], found["left_out"]
+    if factor is None:
+        return f"Figure {found['figure']}: no instance was finished"
+    shape = "flat" if correlation is None else f"r = {correlation:.2f}"
+    unfinished = f", without {left_out:,} unfinished" if left_out else ""
+    instances = count(found["instances"], "instance")
+    return f"Figure {found['figure']}: {shape}, factor {times(factor)} ({instances}{unfinished})"
+
+
+CLAIMS = {
+    "tuning_saves_much": "Tuning μ saves much",
+    "best_differs_by_distribution": "The best μ for one distribution is bad for another",
+    "few_samples_are_enough": "Few samples are enough",
+    "one_setting_suits_all": "One setting is near the best on all",
+}
+_IN_THE_PAPER = {
+    "tuning_saves_much": "Yes, as its figures show",
+    "best_differs_by_distribution": "Yes, as between its Figures 2 (b) and 4 (b)",
+    "few_samples_are_enough": "Suggested by its smooth curves, but not measured",
+    "one_setting_suits_all": "No",
+}
+_HOPELESS = 1e6
+
+
+class Claim(NamedTuple):
+    title: str
+    paper: str
+    verdict: str
+    found: str
+    sureness: str
+
+
+def verdict_word(verdict: str) -> str:
+    return verdict if verdict in ("yes", "no") else "undecided"
+
+
+def claim_lines(claims: dict[str, Any]) -> list[str]:
+    return [f"{claim.title}: {claim.verdict}." for claim in claim_table(claims)]
+
+
+def claim_table(claims: dict[str, Any]) -> list[Claim]:
+    table = []
+    for key, title in CLAIMS.items():
+        if (claim := claims.get(key, {})).get("rows"):
+            found, sureness = _evidence(key, claim)
+            if (verdict := verdict_word(claim["verdict"])) == "undecided":
+                sureness = f"{sureness} {_to_decide(claim)}".strip()
+            table.append(Claim(title, _IN_THE_PAPER[key], verdict, found, sureness))
+    return table
+
+
+def _evidence(key: str, claim: dict[str, Any]) -> tuple[str, str]:
+    """From the comparison that decides the claim, or comes closest to it."""
+    if key == "few_samples_are_enough":
+        enough = [row["enough"] for row in claim["rows"] if row["enough"]]
+        if not enough:
+            return "No training size has been shown to be enough.", ""
+        among = f"{len(enough)} of {len(claim['rows'])} distributions"
+        sure = f"That many come within {percent(claim['threshold'])} of the best in 95% of splits."
+        return f"{max(enough):,} training instances are enough on {among}.", sure
+    rows, measure = (
+        (claim["tuning_mu"], "saving") if "tuning_mu" in claim else (claim["rows"], "regret")
+    )
+    decisive = "no" if key == "one_setting_suits_all" else "yes"
+    proving = [row for row in rows if row["verdict"] == decisive]
+    leaning = [row for row in rows if row["leans"] == decisive and row["samples_to_decide"]]
+    row = max(proving or rows, key=lambda row: row[measure] or 0)
+    if leaning and not proving:
+        row = min(leaning, key=lambda row: row["samples_to_decide"])
+    size = percent(row[measure])
+    if key == "tuning_saves_much":
+        found = f"The tuned μ saves {size} against a random one, on {row['experiment']}."
+    elif key == "one_setting_suits_all":
+        found = f"The best compromise costs {size} more on {row['experiment']}."
+    else:
+        found = f"The μ of {row['tuned_on']} costs {size} more on {row['used_on']}."
+        found += "" if row["preferred"] else " It is not clearly better at home, though."
+    if row["low"] is None or row["high"] - row["low"] > 10:
+        return found, "These samples give no usable interval."
+    level = f"{100 * row['confidence']:.3g}%"
+    return found, f"{percent(row['low'])} to {percent(row['high'])}, at {level} confidence."
+
+
+def _to_decide(claim: dict[str, Any]) -> str:
+    samples = claim["samples_to_decide"]
+    if samples is None:
+        return "It takes more samples even to say how many would decide it."
+    if samples > _HOPELESS:
+        return "It is so close to the threshold that no feasible sample would decide it."
+    return f"About {samples:,.0f} samples would decide it if the estimates hold."

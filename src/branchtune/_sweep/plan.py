@@ -10,8 +10,7 @@ from branchtune._models import Files, Name
 from branchtune._rules.cuts import READINGS
 from branchtune._store.keys import code_digest, digest
 from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.shards import read_shard
-from branchtune._sweep.tasks import Task, tasks_of
+from branchtune._sweep.shards import Task, read_shard, tasks_of
 
 MAX_ROWS = 100_000_000
 MAX_JOBS = 250

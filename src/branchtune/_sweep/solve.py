@@ -1,33 +1,36 @@
 """Solves a sweep's tasks into shards."""
 
+import gc
+import os
+import pickle
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO, Generic, TypeVar
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import is_worse
-from branchtune._common.processes import cpu_seconds
-from branchtune._experiment.logs import DONE, STARTING
+from branchtune._common.processes import cpu_seconds, end_with
+from branchtune._experiment.plan import DONE, STARTING
 from branchtune._models import Problem
 from branchtune._models.family import SCIP_AS_SHIPPED
 from branchtune._rules.setup import Setup
 from branchtune._rules.solve import Limits, Outcome, solve
 from branchtune._sharing import Chooser, Piece, sweep_grid, sweep_line
 from branchtune._sharing.grid import GridChooser
-from branchtune._sweep.batches import Solved, write_batch
-from branchtune._sweep.forks import Forks
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.shards import (
     GIVEN_UP,
     Draft,
     Shard,
+    Task,
     read_draft,
     read_shard,
     write_draft,
     write_shard,
 )
-from branchtune._sweep.tasks import Task
+from branchtune._sweep.tables import Solved, write_batch
 
 KEEP_EVERY = 60
 """Seconds after which a task's finished solves are stored before the next one begins."""
@@ -152,3 +155,55 @@ def _sweep(
     known |= {rest[answered]: outcome for outcome, points in draft.runs for answered in points}
     given_up = Outcome(experiment.node_limit, 0, GIVEN_UP, None)
     return [known.get(point, given_up) for point in range(len(experiment.grid))]
+
+
+T = TypeVar("T")
+
+
+class Forks(Generic[T]):
+    """Runs one copy at a time, to its end, so a job still takes one core.
+
+    A copy that fails reports nothing. Its settings are then solved again, in the end by the
+    original, which is the only process that raises an error or writes a file.
+    """
+
+    def __init__(self, collect: Callable[[T], None]) -> None:
+        self._collect = collect
+        self._to_parent: BinaryIO | None = None
+
+    def fork(self) -> bool:
+        """True in the copy. The original returns when it has collected the copy's results."""
+        parent, (source, sink) = os.getpid(), os.pipe()
+        try:
+            child = os.fork()
+        except OSError:  # no memory or no processes to spare
+            child = None
+        if child == 0:
+            end_with(parent)
+            gc.disable()  # it would touch, and so copy, every page
+            os.close(source)
+            self._to_parent = os.fdopen(sink, "wb")
+            return True
+        os.close(sink)
+        with os.fdopen(source, "rb") as results, suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                self._report(pickle.load(results))
+        if child:
+            os.waitpid(child, 0)
+        return False
+
+    def end_copy(self, result: T | None) -> None:
+        """Ends this process if it is a copy, and hands its result to the original."""
+        if self._to_parent:
+            try:
+                if result is not None:
+                    self._report(result)
+            finally:
+                os._exit(0)
+
+    def _report(self, result: T) -> None:
+        if self._to_parent is None:
+            self._collect(result)
+        else:
+            pickle.dump(result, self._to_parent)
+            self._to_parent.flush()

@@ -1,22 +1,68 @@
-"""A sweep's tables, from the outputs of its solve jobs."""
+"""A sweep's tables: the rows that a solve job writes, and the files that they are joined into."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from fractions import Fraction
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from branchtune._experiment.tables import write_manifest, write_table
+from branchtune._experiment.tables import read_rows, write_manifest, write_table
+from branchtune._models import Name
 from branchtune._rules.setup import DECISIONS
 from branchtune._rules.solve import Outcome
+from branchtune._sharing import Piece
 from branchtune._store.files import atomic
-from branchtune._sweep.batches import Solved, read_batches
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.shards import Shard
+
+
+class Solved(NamedTuple):
+    instance: Name
+    repeat: int
+    baseline: bool
+    shard: Shard
+
+
+def write_batch(path: Path, batch: Iterable[Solved]) -> None:
+    write_table(path, pa.Table.from_pylist([_as_row(solved) for solved in batch]))
+
+
+def read_batches(paths: Iterable[Path]) -> Iterator[Solved]:
+    """One file at a time, so that memory does not grow with the number of instances."""
+    for path in paths:
+        for row in read_rows(path):
+            task = [row.pop(key) for key in ("instance", "repeat", "baseline")]
+            row["outcomes"] = [Outcome(**outcome) for outcome in row["outcomes"]]
+            row["pieces"] = [[*map(_as_piece, sweep)] for sweep in row["pieces"]]
+            yield Solved._make([*task, Shard(**row)])
+
+
+def _as_row(solved: Solved) -> dict[str, Any]:
+    return {
+        "instance": solved.instance,
+        "repeat": solved.repeat,
+        "baseline": solved.baseline,
+        **vars(solved.shard),
+        "outcomes": [outcome._asdict() for outcome in solved.shard.outcomes],
+        "pieces": [[*map(_piece_fields, sweep)] for sweep in solved.shard.pieces],
+    }
+
+
+def _piece_fields(piece: Piece[Outcome]) -> dict[str, Any]:
+    ends = {"low": str(piece.low), "high": str(piece.high)}  # as fractions, which are exact
+    return {**vars(piece), **ends, "result": piece.result._asdict()}
+
+
+def _as_piece(fields: dict[str, Any]) -> Piece[Outcome]:
+    low, high, with_low, with_high, result = fields.values()
+    return Piece(Fraction(low), Fraction(high), with_low, with_high, Outcome(**result))
+
 
 ROWS_AT_ONCE = 250_000
 

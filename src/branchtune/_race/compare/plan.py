@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import count, duration
-from branchtune._experiment.kind import Kind, Status
+from branchtune._experiment.plan import Kind, Status
 from branchtune._experiment.survey import Survey
 from branchtune._models import Files, Name
 from branchtune._race.config import OwnParameters, RaceExperiment

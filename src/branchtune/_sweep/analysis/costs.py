@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from branchtune._common.numbers import is_worse
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.statistics import Average, Floats
-from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.sweeps import Sweep
+from branchtune._sweep.config import Sweep, SweepExperiment
 
 Mask = NDArray[np.bool_]
 

@@ -1,15 +1,22 @@
-"""A sweep's average curve, its band, and where it cannot be told from its best.
+"""A sweep's average curve, on a grid or exact, with its band and its best weights.
 
 Exact curves have too many cells to hold for all instances at once, so each sum takes a pass.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
+from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-from branchtune._sweep.analysis.costs import Costs, Mask
+from branchtune._sharing import Piece
+from branchtune._sweep.analysis.costs import Costs, Mask, stopped
 from branchtune._sweep.analysis.statistics import Average, Floats, best_of, half_width, lowest
+from branchtune._sweep.config import Sweep
 
 Curves = Callable[[Mask], Iterator[Floats]]
 """Gives the terms of each of these instances, along the sweep."""
@@ -82,3 +89,110 @@ def _near_best(curves: Curves, among: Mask, mean: Floats, confidence: float) -> 
     error = _deviation(curves, among, mean, lambda offset: offset[best])
     reach = half_width(error, int(among.sum()), 1 - (1 - confidence) / comparisons)
     return np.asarray(lowest(mean) | (mean - mean[best] <= reach))
+
+
+class ExactCurves:
+    """Cuts [0, 1] into cells on which every instance is constant: cell `2 i` is the `i`th
+    breakpoint itself, and cell `2 i + 1` lies between that one and the next."""
+
+    def __init__(self, costs: Costs, sweep: Sweep) -> None:
+        assert costs.results.pieces is not None
+        self._costs = costs
+        self._pieces = pieces = costs.results.pieces.loc[lambda t: t["sweep"] == sweep.name]
+        self._breaks = sorted(map(Fraction, {*pieces["low_exact"], *pieces["high_exact"]}))
+        cell = {str(value): 2 * position for position, value in enumerate(self._breaks)}
+        first = pieces["low_exact"].map(cell) + ~pieces["includes_low"]
+        last = pieces["high_exact"].map(cell) - ~pieces["includes_high"]
+        self._first, self._cells = first.to_numpy(), (last - first + 1).to_numpy()
+        self._charged = costs.charged(pieces)
+        self._terms = costs.average.term(self._charged)
+
+    def _curves(self, values: Any, among: Mask | None = None) -> Iterator[Floats]:
+        """For each instance, its pieces' values in every cell."""
+        values = np.asarray(values, float)
+        for n, (_, rows) in enumerate(sorted(self._pieces.groupby("instance").indices.items())):
+            if among is None or among[n]:
+                spread = np.repeat(values[rows], self._cells[rows])
+                yield spread.reshape(self._costs.experiment.repeats, -1).mean(axis=0)
+
+    def _mean(self, values: Any, among: Mask | None = None) -> Floats:
+        count = len(self._costs.held_out) if among is None else among.sum()
+        return np.asarray(sum(self._curves(values, among)) / count)
+
+    def _piece(self, first: int, last: int, result: float) -> Piece[float]:
+        low, high = self._breaks[first // 2], self._breaks[(last + 1) // 2]
+        return Piece(low, high, first % 2 == 0, last % 2 == 0, result)
+
+    def best(self, among: Mask | None = None) -> Piece[float]:
+        """The widest interval with the lowest mean term."""
+        mean = self._mean(self._terms, among)
+        edges = np.flatnonzero(np.diff(lowest(mean), prepend=False, append=False)).reshape(-1, 2)
+        pieces = [self._piece(first, end - 1, mean[first]) for first, end in edges.tolist()]
+        return max(pieces, key=lambda piece: piece.high - piece.low)
+
+    def _cell(self, mu: Fraction) -> int:
+        return bisect_left(self._breaks, mu) + bisect_right(self._breaks, mu) - 1
+
+    def grid_points_in_pieces(self, divisions: int) -> NDArray[np.intp]:
+        grid = [self._cell(Fraction(point, divisions)) for point in range(divisions + 1)]
+        ends = np.searchsorted(grid, [self._first, self._first + self._cells])
+        return np.asarray(ends[1] - ends[0])
+
+    def terms_at(self, mu: Fraction) -> Floats:
+        cell = self._cell(mu)
+        return np.array([curve[cell] for curve in self._curves(self._terms)])
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each cell, in the terms of `summarise`."""
+        widths = np.zeros(2 * len(self._breaks) - 1)
+        widths[1::2] = np.diff(np.array(self._breaks, float))
+
+        def curves(average: Average) -> Curves:
+            return partial(self._curves, average.term(self._charged))
+
+        cells = pd.DataFrame(
+            {
+                "mean_nodes": self._mean(self._pieces["nodes"]),
+                "mean_lp_iterations": self._mean(self._pieces["lp_iterations"]),
+                "capped": self._mean(stopped(self._pieces)),
+                **curve_columns(self._costs, curves, widths),
+            }
+        )
+        same = cells.astype(float).fillna(0).diff().eq(0).all(axis=1)
+        starts = np.flatnonzero(~same).tolist()
+        ends = zip(starts, [*starts[1:], len(cells)], strict=True)
+        pieces = [self._piece(first, end - 1, 0) for first, end in ends]
+        return cells.iloc[starts].assign(
+            low=[float(piece.low) for piece in pieces],
+            high=[float(piece.high) for piece in pieces],
+            includes_low=[piece.includes_low for piece in pieces],
+            includes_high=[piece.includes_high for piece in pieces],
+        )
+
+
+def simple_point(piece: Piece[float]) -> Fraction:
+    """A weight with few digits from the middle half of the piece."""
+    middle, reach = (piece.low + piece.high) / 2, (piece.high - piece.low) / 4
+    rounded = (round(middle, digits) for digits in range(1, 16))
+    return next((mu for mu in rounded if abs(mu - middle) <= reach), middle)
+
+
+def against_the_grid(costs: Costs, sweep: Sweep) -> dict[str, Any]:
+    """The best interval over the solvable instances, and what the grid would have missed."""
+    curves = ExactCurves(costs, sweep)
+    best = curves.best(costs.solvable)
+    points = curves.grid_points_in_pieces(sweep.divisions)
+    on_grid = costs.terms[costs.solvable, costs.columns(sweep)].mean(axis=0).min()
+    cost, grid_cost = (float(costs.average.cost(term)) for term in (best.result, on_grid))
+    return {
+        "sweep": sweep.name,
+        "low": float(best.low),
+        "high": float(best.high),
+        "includes_low": best.includes_low,
+        "includes_high": best.includes_high,
+        "cost": cost,
+        "grid_cost": grid_cost,
+        "missed_by_grid": max(round(1 - cost / grid_cost, 12), 0),
+        "pieces": len(points),
+        "pieces_between_grid_points": int((points == 0).sum()),
+    }

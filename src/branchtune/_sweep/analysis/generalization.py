@@ -16,8 +16,7 @@ from branchtune._rules.splits import MAX_SUMS, SPLITS
 from branchtune._sweep.analysis import bounds
 from branchtune._sweep.analysis.costs import Costs
 from branchtune._sweep.analysis.statistics import Floats, best_of
-from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.sweeps import Sweep
+from branchtune._sweep.config import Sweep, SweepExperiment
 
 SPLITS_DRAWN = 200
 SIZES = [base * 10**power for power in range(6) for base in (1, 2, 5)]

@@ -1,4 +1,4 @@
-"""The numbers that the figures plot."""
+"""The numbers that the figures plot, and whether a weight's effect survives another seed."""
 
 from typing import Any
 
@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 
 from branchtune._sweep.analysis.costs import Costs, stopped
-from branchtune._sweep.analysis.curves import Curves, curve_columns
-from branchtune._sweep.analysis.exact import ExactCurves
-from branchtune._sweep.analysis.seeds import between_seeds, seed_columns
-from branchtune._sweep.analysis.statistics import Average
-from branchtune._sweep.sweeps import Sweep
+from branchtune._sweep.analysis.curves import Curves, ExactCurves, curve_columns
+from branchtune._sweep.analysis.statistics import Average, Floats, best_of, paired_saving
+from branchtune._sweep.config import Sweep
 from branchtune._sweep.tables import grid_table
 
 FLAT = 0.02
@@ -95,3 +93,43 @@ def describe(costs: Costs, sweep: Sweep, summary: pd.DataFrame) -> dict[str, Any
             "near_lowest": spans(typical <= (1 + FLAT) * typical.min()),
         },
     }
+
+
+def seed_columns(costs: Costs, sweep: Sweep) -> dict[str, Floats]:
+    """At each grid point, the lowest and the highest of the repeats' average costs."""
+    averages = costs.average.cost(_terms(costs, sweep).mean(axis=0))
+    return {"seed_low": averages.min(axis=0), "seed_high": averages.max(axis=0)}
+
+
+def between_seeds(costs: Costs, sweep: Sweep) -> dict[str, Any]:
+    """The saving of the best weight against the worst in each repeat, and the repeats' spread.
+
+    The other repeats choose those two weights, so that a repeat's own luck is no effect.
+    """
+    terms, average = _terms(costs, sweep), costs.average
+    curves, repeats = terms.mean(axis=0), []
+    for repeat in range(costs.experiment.repeats):
+        others, own = np.delete(curves, repeat, axis=0).mean(axis=0), terms[:, repeat]
+        best, worst = best_of(others), best_of(-others)
+        saving = paired_saving(own[:, best], own[:, worst], average, costs.experiment.confidence)
+        repeats.append(
+            {
+                "cost": float(average.cost(curves[repeat].mean())),
+                "best": best / sweep.divisions,
+                "worst": worst / sweep.divisions,
+                **saving._asdict(),
+                "holds": saving.above(0),
+            }
+        )
+    pooled, levels = average.cost(curves.mean(axis=0)), [each["cost"] for each in repeats]
+    return {
+        "effect": float(1 - pooled.min() / pooled.max()),
+        "spread": 1 - min(levels) / max(levels),
+        "repeats": repeats,
+    }
+
+
+def _terms(costs: Costs, sweep: Sweep) -> Floats:
+    """By solvable instance, repeat and grid point."""
+    terms = costs.by_repeat(costs.average.term(costs.charged(costs.runs)))
+    return terms[costs.solvable][:, :, costs.columns(sweep)]

@@ -10,7 +10,7 @@ from branchtune._sharing import Setting, Weights
 from branchtune._sharing.chooser import as_integers
 from branchtune._store.files import FORMAT_VERSION
 from branchtune._sweep.analysis.costs import Costs, Mask, stopped
-from branchtune._sweep.analysis.exact import ExactCurves, against_the_grid, simple_point
+from branchtune._sweep.analysis.curves import ExactCurves, against_the_grid, simple_point
 from branchtune._sweep.analysis.generalization import guarantees
 from branchtune._sweep.analysis.statistics import (
     MIN_HELD_OUT,
@@ -21,8 +21,8 @@ from branchtune._sweep.analysis.statistics import (
     paired_saving,
 )
 from branchtune._sweep.analysis.summary import describe
+from branchtune._sweep.config import Sweep
 from branchtune._sweep.shards import GIVEN_UP
-from branchtune._sweep.sweeps import Sweep
 from branchtune._sweep.verdict import SweepVerdict
 
 CLEARLY_SLOWER = 0.05

@@ -1,7 +1,9 @@
-"""Stores the analysis beside the results."""
+"""Stores the analysis beside the results, also for spreadsheets and for papers."""
 
 from collections.abc import Sequence
 from pathlib import Path
+
+import pandas as pd
 
 from branchtune._rules.plugins import settings_file
 from branchtune._rules.setup import Setup
@@ -13,8 +15,9 @@ from branchtune._sweep.analysis.costs import Costs
 from branchtune._sweep.analysis.generalization import learning_curve
 from branchtune._sweep.analysis.summary import summarise
 from branchtune._sweep.analysis.tuning import tune
-from branchtune._sweep.analysis.typeset import as_csv, as_latex
-from branchtune._sweep.wording.terminal import answer
+from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.progress import answer
+from branchtune._sweep.wording import AVERAGES, UNITS
 
 
 def write_analysis(
@@ -44,3 +47,48 @@ def write_agreement(experiments: Sequence[Results], path: Path) -> None:
     figures = [agreement(results)._asdict() for results in experiments]
     content = {"departures": departures(experiments), "figures": figures}
     write_json(path, {"format_version": FORMAT_VERSION, **content})
+
+
+_FORMULA_START = r"^(?=[=+\-@])"
+_ESCAPES = {
+    **{sign: rf"\{sign}" for sign in "&%$#_{}"},
+    **{sign: f"{{{sign}}}" for sign in "[*"},  # after `\\` these would be its options
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+def as_csv(summary: pd.DataFrame) -> str:
+    """Every column. An apostrophe keeps a spreadsheet from running a sweep's name."""
+    names = summary["sweep"].str.replace(_FORMULA_START, "'", regex=True)
+    return str(summary.assign(sweep=names).to_csv(index=False))
+
+
+def as_latex(summary: pd.DataFrame, experiment: SweepExperiment) -> str:
+    """The columns that the figure plots, for the packages booktabs and longtable."""
+    columns = {"sweep": ("Sweep", "{}")}
+    for column in summary.filter(regex="^weight_"):
+        columns[column] = (column.removeprefix("weight_").rpartition(":")[2], "{:.4g}")
+    cost = f"{AVERAGES[experiment.average].capitalize()} {UNITS[experiment.cost]}"
+    columns |= {
+        "solvable_cost": (cost, "{:.1f}"),
+        "solvable_low": ("Low", "{:.1f}"),
+        "solvable_high": ("High", "{:.1f}"),
+        "solvable_samples": ("Instances", "{}"),
+    }
+    titles, forms = zip(*columns.values(), strict=True)
+    rows = [
+        ["" if pd.isna(cell) else form.format(cell) for form, cell in zip(forms, row, strict=True)]
+        for row in summary[list(columns)].itertuples(index=False)
+    ]
+    escapes = str.maketrans(_ESCAPES)
+    head, *body = (
+        " & ".join(c.translate(escapes) for c in row) + r" \\" for row in [titles, *rows]
+    )
+    opening = rf"\begin{{longtable}}{{l{'r' * (len(columns) - 1)}}}"
+    lines = [opening, r"\toprule", head, r"\midrule", r"\endhead", *body, r"\bottomrule"]
+    return "\n".join([*lines, r"\end{longtable}", ""])

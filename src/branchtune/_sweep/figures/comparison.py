@@ -13,7 +13,7 @@ from branchtune._store.results import Results
 from branchtune._sweep.analysis.costs import Costs, stopped
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.figures.curve import cost_label, mix_label
-from branchtune._sweep.wording.units import UNITS
+from branchtune._sweep.wording import UNITS
 
 COLOURS, DASHES = (BLUE, ORANGE, GREEN, PURPLE, RED), ("-", "--", "-.", ":")
 

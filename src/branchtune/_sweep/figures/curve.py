@@ -8,8 +8,7 @@ from matplotlib.lines import Line2D
 
 from branchtune._experiment.style import BLUE, GREEN, GREY, NUMBERS, ORANGE
 from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.wording.curves import shape, spoken, symbol
-from branchtune._sweep.wording.units import AVERAGES, UNITS
+from branchtune._sweep.wording import AVERAGES, UNITS, shape, spoken, symbol
 
 
 def draw_curve(axes: Axes, rows: pd.DataFrame, curve: dict[str, Any], with_mean: bool) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from branchtune._experiment.style import BLUE, GREEN, ORANGE, PURPLE, RED, figure, logarithmic
 from branchtune._store.results import Results
-from branchtune._sweep.wording.units import UNITS
+from branchtune._sweep.wording import UNITS
 
 
 def draw_generalization(results: Results, paths: Sequence[Path]) -> None:

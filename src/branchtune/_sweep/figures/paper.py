@@ -19,7 +19,7 @@ from branchtune._sweep.analysis.agreement import (
     published_curves,
 )
 from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.wording.paper import OTHER_REGIME, agreement_text, reading_text
+from branchtune._sweep.paper import OTHER_REGIME, agreement_text, reading_text
 
 CAPTIONS = ("(a) μ·E + (1 − μ)·P", "(b) μ·E + (1 − μ)·D", "(c) μ·D + (1 − μ)·P")
 PUBLISHED_GREY = "0.45"

@@ -10,12 +10,9 @@ from branchtune._experiment.page import image, render
 from branchtune._store.files import read_versioned
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.costs import stopped
+from branchtune._sweep.paper import CLAIMS, claim_table, reading_text, verdict_word
 from branchtune._sweep.verdict import SweepVerdict
-from branchtune._sweep.wording.claims import CLAIMS, claim_table, verdict_word
-from branchtune._sweep.wording.curves import is_about_curves
-from branchtune._sweep.wording.paper import reading_text
-from branchtune._sweep.wording.tuning import against_untouched
-from branchtune._sweep.wording.units import UNITS
+from branchtune._sweep.wording import UNITS, against_untouched, is_about_curves
 
 MAX_LISTED = 30
 
