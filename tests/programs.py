@@ -10,7 +10,7 @@ import numpy as np
 from branchtune._models import ModelText
 from branchtune._rules.solve import solve as solve_tree
 from branchtune._sharing import Chooser
-from branchtune._study.kinds import parse_experiment
+from branchtune._study.config import parse_experiment
 
 FILES = {"family": "files", "path": "unused"}
 

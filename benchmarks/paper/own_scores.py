@@ -12,7 +12,7 @@ from typing import Any
 from benchmarks.measure import ROOT
 from branchtune._rules.solve import Outcome, solve
 from branchtune._sharing import Chooser
-from branchtune._study.kinds import parse_experiment
+from branchtune._study.config import parse_experiment
 from branchtune._sweep.plan import SweepPlan
 
 MINE = ROOT / "tests" / "data" / "scores.py"

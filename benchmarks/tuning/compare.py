@@ -25,7 +25,7 @@ from benchmarks.tuning.learn import write_portfolios
 from benchmarks.tuning.record import SPACE
 from branchtune import Results
 from branchtune._models.reading import read_text
-from branchtune._race.portfolios import OVERRIDE
+from branchtune._race.plan import OVERRIDE
 from branchtune._race.search.history import CRASHED
 from branchtune._race.timed import Solve, solve_timed
 from branchtune._store.files import write_json

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
 from branchtune._race.search.history import Model
-from branchtune._race.search.portfolio import Effect
+from branchtune._race.search.race import Effect
 from branchtune._race.search.space import Changes
 from branchtune._race.search.surrogate import Floats, Observation, Shape
 

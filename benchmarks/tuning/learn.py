@@ -11,11 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.tuning.record import SPACE, read_record
-from branchtune._race.portfolios import SHIPPED, as_portfolio
+from branchtune._race.plan import SHIPPED, as_portfolio
 from branchtune._race.search import goals
-from branchtune._race.search.course import Course, Point, integral
-from branchtune._race.search.history import CAPPED, TIMED_OUT, History, Trial
-from branchtune._race.search.portfolio import Portfolio
+from branchtune._race.search.history import (
+    CAPPED,
+    TIMED_OUT,
+    Course,
+    History,
+    Point,
+    Trial,
+    integral,
+)
+from branchtune._race.search.race import Portfolio
 from branchtune._race.search.space import Changes
 from branchtune._race.search.surrogate import Observation, Surrogate
 

@@ -17,8 +17,7 @@ from typing import Any
 from benchmarks.tuning import families
 from branchtune._models.reading import read_text
 from branchtune._race.config import SpaceKeys
-from branchtune._race.search.course import Point
-from branchtune._race.search.history import CAPPED, Result, Trial
+from branchtune._race.search.history import CAPPED, Point, Result, Trial
 from branchtune._race.search.space import Changes
 from branchtune._race.timed import Solve, solve_timed
 

@@ -16,11 +16,11 @@ from benchmarks.tuning.learn import learn, observed
 from benchmarks.tuning.record import SPACE, read_record
 from benchmarks.tuning.stand_in import StandIn
 from branchtune._race.judge import judge_race
-from branchtune._race.portfolios import as_portfolio
-from branchtune._race.search import STAGES, explore, outlook, simplify
+from branchtune._race.plan import as_portfolio
+from branchtune._race.search import STAGES, explore, outlook
+from branchtune._race.search import outlook as simplify
 from branchtune._race.search.history import Event, History, Trial
-from branchtune._race.search.portfolio import Portfolio
-from branchtune._race.search.race import Race
+from branchtune._race.search.race import Portfolio, Race
 from branchtune._race.search.stages import run_stage
 from branchtune._race.search.surrogate import Surrogate
 from branchtune._race.search.worker import Worker

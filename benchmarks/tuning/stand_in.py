@@ -13,9 +13,8 @@ import numpy as np
 from sklearn.ensemble import ExtraTreesRegressor
 
 from benchmarks.tuning.record import SPACE
-from branchtune._race.search.course import Point
 from branchtune._race.search.goals import SECONDS, Costs, Goal
-from branchtune._race.search.history import CAPPED, History, Result, Trial
+from branchtune._race.search.history import CAPPED, History, Point, Result, Trial
 from branchtune._race.search.space import Changes
 from branchtune._race.search.worker import Order
 

@@ -15,7 +15,7 @@ from studies import ROOT, command
 from branchtune import BranchtuneError
 from branchtune._race.progress import announce
 from branchtune._race.timed import Solve, solve_timed
-from branchtune._study.kinds import make_plan
+from branchtune._study.config import make_plan
 
 
 def example(folder, name, **size):

@@ -11,11 +11,9 @@ from pyscipopt import SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING, Model
 
 from branchtune import BranchtuneError
 from branchtune._race.config import SpaceKeys
-from branchtune._race.diagnosis import diagnose, diagnosis_lines
 from branchtune._race.journal import Journal
-from branchtune._race.profile import HEURISTICS
-from branchtune._race.search.course import Point
-from branchtune._race.search.history import Leader, Result
+from branchtune._race.profile import HEURISTICS, diagnose, diagnosis_lines
+from branchtune._race.search.history import Leader, Point, Result
 from branchtune._race.space import as_code, can_change_the_answer
 from branchtune._scip.model import build
 from branchtune._scip.parameters import changed

@@ -11,8 +11,7 @@ from simulation import Simulation, View, knobs, quiet, race, savings, winner
 
 from branchtune._race.search import STAGES
 from branchtune._race.search.history import History
-from branchtune._race.search.portfolio import Effect, Portfolio
-from branchtune._race.search.race import most_seconds
+from branchtune._race.search.race import Effect, Portfolio, most_seconds
 from branchtune._race.search.space import Change, Space
 from branchtune._race.search.stages import run_stage
 from branchtune._race.search.surrogate import Observation, Shape, Surrogate

@@ -4,9 +4,8 @@ import pytest
 from simulation import knobs, quiet, race, winner
 
 from branchtune._race.search import goals
-from branchtune._race.search.course import Point, integral
 from branchtune._race.search.goals import Costs, Goal
-from branchtune._race.search.history import History, Result, Trial
+from branchtune._race.search.history import History, Point, Result, Trial, integral
 
 
 def trial(status="time_limit", seconds=10.0, cap=10.0, **found):

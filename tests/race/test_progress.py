@@ -5,7 +5,7 @@ from studies import write_models
 
 from branchtune._race.progress import RaceWatcher
 from branchtune._race.search.history import Claim, Leader, Result, Trial
-from branchtune._study.kinds import make_plan
+from branchtune._study.config import make_plan
 
 
 def status(folder, budget):

@@ -5,7 +5,7 @@ from races import raced
 from studies import write_models
 
 from branchtune._race.search.history import Account
-from branchtune._study.kinds import make_plan
+from branchtune._study.config import make_plan
 
 
 def trained(results):

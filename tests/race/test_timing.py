@@ -10,11 +10,10 @@ import pytest
 from programs import highs, lp, packing_lp
 from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE, Model
 
-from branchtune._race.search.course import Point, integral
 from branchtune._race.search.goals import Goal
+from branchtune._race.search.history import Point, integral
 from branchtune._race.space import stop_at
-from branchtune._race.timed import Solve, solve_timed
-from branchtune._race.watch import Watch
+from branchtune._race.timed import Solve, Watch, solve_timed
 from branchtune._scip.model import build
 from branchtune._scip.run import status_of
 

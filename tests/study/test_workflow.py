@@ -24,7 +24,7 @@ from studies import (
 
 import branchtune
 from branchtune._study.job import SPENT
-from branchtune._study.progress import Progress
+from branchtune._study.terminal import Progress
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]
 

@@ -1,8 +1,8 @@
 from pathlib import Path
 
 from branchtune._experiment.tables import write_instances
+from branchtune._study.config import make_plan, parse_experiment
 from branchtune._study.job import job, paths, require_solver
-from branchtune._study.kinds import make_plan, parse_experiment
 from branchtune._study.takeover import take_over
 
 with job(snakemake):

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from branchtune._race.write import write_race
+from branchtune._race.judge import write_race
 from branchtune._study.job import job, paths, read_plan
 
 with job(snakemake):

@@ -7,8 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._race.search.course import Point
-from branchtune._race.search.history import Account, Claim, Event, Finalist, Leader, Result, Trial
+from branchtune._race.search.history import (
+    Account,
+    Claim,
+    Event,
+    Finalist,
+    Leader,
+    Point,
+    Result,
+    Trial,
+)
 from branchtune._store.files import atomic
 from branchtune._store.released import RENAMED_CHANGES
 

@@ -1,6 +1,9 @@
 """What a race is run on, and what it takes over from earlier races in its folder."""
 
+import json
+import os
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
 from branchtune._common.errors import BranchtuneError
@@ -8,10 +11,9 @@ from branchtune._experiment.plan import Plan, held_out
 from branchtune._models import Name
 from branchtune._race.config import RaceExperiment
 from branchtune._race.journal import Journal
-from branchtune._race.portfolios import read_portfolios
 from branchtune._race.search.goals import Goal
 from branchtune._race.search.history import History
-from branchtune._race.search.race import MIN_HELD_OUT, Race
+from branchtune._race.search.race import MIN_HELD_OUT, Effect, Portfolio, Race
 from branchtune._race.search.space import Space
 from branchtune._scip.parameters import Value
 from branchtune._scip.settings import TIME_LIMIT
@@ -160,3 +162,19 @@ def _has_met_most(start: Start, models: list[list[str]]) -> bool:
     """Whether a race's check had at least half of these models, each given by its marks."""
     met = set(start.get("tested", ()))
     return 2 * sum(not met.isdisjoint(marks) for marks in models) >= len(models)
+
+
+SHIPPED = Path(__file__).with_name("portfolios.json")
+OVERRIDE = "BRANCHTUNE_PORTFOLIOS"
+"""Names another file. A benchmark uses it to tune a family with what was learnt without it."""
+
+
+def read_portfolios() -> dict[str, Portfolio]:
+    stored = json.loads(Path(os.environ.get(OVERRIDE) or SHIPPED).read_bytes())
+    return {name: as_portfolio(fields) for name, fields in stored.items()}
+
+
+def as_portfolio(fields: dict[str, Any]) -> Portfolio:
+    settings = [tuple(setting.split("; ")) for setting in fields["settings"]]
+    effects = {name: Effect(*effect) for name, effect in fields["effects"].items()}
+    return Portfolio(settings, effects)

@@ -1,12 +1,15 @@
-"""Where a solve spent its time, from SCIP's own statistics."""
+"""Why models are slow: where SCIP's time goes, and which bound it waits for."""
 
 import json
 import tempfile
 from pathlib import Path
+from statistics import fmean, median
 from typing import Any
 
 from pyscipopt import Model
 
+from branchtune._common.numbers import count, percent
+from branchtune._race.search.history import Result
 from branchtune._race.search.space import Profile
 
 _DIVING = (
@@ -64,3 +67,65 @@ def profile_of(model: Model) -> Profile | None:
         seconds["tree"] = 0
     total = max(tables["timing"]["solving_time"], 1e-6)
     return {part: round(time / total, 3) for part, time in seconds.items()}
+
+
+COMPONENTS = {
+    "presolving": "presolving",
+    "separating": "separating",
+    "lp": "LP solves",
+    "heuristics": "heuristics",
+    "branching": "branching",
+    "conflicts": "conflict analysis",
+}
+LATE = 0.5
+"""The solution lags if the last one comes after this share of the time."""
+SHOWN_SHARE = 0.05
+
+
+def diagnose(results: list[Result]) -> dict[str, Any] | None:
+    """Of one setting's solves. None if none of them ended with SCIP's statistics."""
+    if not (known := [each for each in results if each.profile and each.root_gap is not None]):
+        return None
+    profiles = [each.profile or {} for each in known]
+    return {
+        "solves": len(known),
+        "no_solution": sum(each.objective is None for each in known),
+        "shares": {
+            name: fmean(own.get(key, 0) for own in profiles) for key, name in COMPONENTS.items()
+        },
+        "nodes": median(each.nodes or 0 for each in known),
+        "root_gap": median(each.root_gap or 0 for each in known),
+        "last_solution_at": median(map(_last_solution_at, known)),
+    }
+
+
+def _last_solution_at(result: Result) -> float:
+    """As a share of the solve's time, which is 1 if it found none."""
+    found = (point.seconds for point in result.course if point.primal == result.objective)
+    at = result.seconds if result.objective is None else next(found, result.seconds)
+    return min(at / max(result.seconds, 1e-9), 1)
+
+
+def mostly_unsolved(found: dict[str, Any]) -> bool:
+    """Whether most solves had no solution, so that the time of the last one says nothing."""
+    return bool(2 * found["no_solution"] > found["solves"])
+
+
+def diagnosis_lines(before: dict[str, Any] | None, after: dict[str, Any] | None) -> list[str]:
+    if before is None:
+        return []
+    lines = [f"Where the time goes: {_summary(before)}"]
+    lines += [f"With the changes: {_summary(after)}"] if after else []
+    if mostly_unsolved(before):
+        return [*lines, "Most solves end without a solution."]
+    share = percent(before["last_solution_at"])
+    if before["last_solution_at"] > LATE:
+        return [*lines, f"The solution lags: SCIP finds its last one after {share} of the time."]
+    return [*lines, f"The bound lags: SCIP has its last solution after {share} of the time."]
+
+
+def _summary(found: dict[str, Any]) -> str:
+    largest = sorted(found["shares"].items(), key=lambda part: -part[1])[:3]
+    shares = ", ".join(f"{percent(s)} {name}" for name, s in largest if s >= SHOWN_SHARE)
+    tree = f"{count(round(found['nodes']), 'node')}, root gap {percent(found['root_gap'], 1)}."
+    return f"{shares}; {tree}" if shares else tree

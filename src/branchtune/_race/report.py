@@ -1,14 +1,25 @@
-"""The races' part of report.html."""
+"""A race's figure, and its part of report.html."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any, cast
 
+import pandas as pd
 from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
+from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.page import image, render
-from branchtune._race.diagnosis import mostly_unsolved
-from branchtune._race.wording import in_units, measured, worth
+from branchtune._experiment.style import BLUE, GREEN, GREY, RED, figure, logarithmic
+from branchtune._race.profile import mostly_unsolved
+from branchtune._race.search.goals import INTEGRAL, SECONDS, SMALLEST_GAP
+from branchtune._race.verdict import RaceVerdict
+from branchtune._race.wording import in_units, measured, race_answer, worth
 from branchtune._store.results import Results
 
 
@@ -20,3 +31,122 @@ def part(races: Sequence[Results], figures: Mapping[str, Path]) -> Markup:
         for race in races
     )
     return Markup('<h2 id="races">Tuning</h2>') + Markup().join(sections)
+
+
+_MAX_MODELS = 25
+_COURSES = 3
+
+
+def draw_race(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
+    tuned = cast(RaceVerdict, results.tuned)
+    title, models = f"{tuned['experiment']}: {race_answer(tuned)[0]}", tuned["held_out"]["models"]
+    if not models:
+        note = "No setting reached the check, so there is nothing to draw."
+        with figure(paths, 0.8, title, note, options):
+            return
+    note = (
+        "(a) is the check, with a tick for each seed. In (b), lines are intervals. A dark bar was "
+        "measured in pairs of solves, and a pale one is only the search's estimate, as is (c)."
+    )
+    heights = [max(3.4, 1.2 + 0.14 * min(len(models), _MAX_MODELS))]
+    heights += [] if tuned["cost"] == SECONDS else [2.0]
+    with figure(paths, sum(heights), title, note, options) as drawn:
+        top, *below = drawn.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+        left, right = top.subfigures(1, 2, squeeze=False)[0]
+        _models(left.subplots(), tuned)
+        changes, search = right.subplots(2, height_ratios=[1 + len(tuned["changes"]), 5])
+        _changes(changes, tuned["changes"], tuned["verdict"] == "gain")
+        _search(search, tuned)
+        for panel in below:
+            _bounds(panel, results.trials, tuned)
+
+
+def _models(axes: Axes, tuned: RaceVerdict) -> None:
+    held_out, label = tuned["held_out"], measured(tuned).capitalize()
+    unit, factor, floor = {SECONDS: (", CPU seconds", 1, 0), INTEGRAL: ("", 1, 0)}.get(
+        tuned["cost"], (", %", 100, SMALLEST_GAP)
+    )
+    models = sorted(held_out["models"], key=lambda model: model["baseline"])
+    before, after = ([factor * max(m[key], floor) for m in models] for key in ("baseline", "tuned"))
+    rows = range(len(models))
+    colours = [RED if new > old else BLUE for old, new in zip(before, after, strict=True)]
+    axes.hlines(rows, before, after, colours, lw=1, alpha=0.5)
+    axes.plot(before, rows, "o", color=GREY, ms=4, label="before")
+    for row, model in enumerate(models):
+        for key, colour in (("baseline", GREY), ("tuned", BLUE)):
+            each = [factor * max(cost, floor) for cost in model[f"each_{key}"]]
+            axes.plot(each, [row] * len(each), "|", color=colour, ms=7, mew=0.6)
+    axes.plot(after, rows, "o", color=BLUE, ms=4, label="best setting")
+    names = [_short(model["instance"]) for model in models] if len(models) <= _MAX_MODELS else []
+    axes.set_yticks(range(len(names)), names)
+    which = "held-out model" if held_out["new_models"] else "model, on fresh seeds"
+    axes.set(title=f"(a) Each {which}", xlabel=label + unit, ylim=(-0.6, 1.1 * len(models) - 0.2))
+    axes.legend(frameon=False, ncols=2, loc="upper center", borderaxespad=0)
+    logarithmic(axes, "x")
+    low, high = axes.dataLim.intervalx * (1 / 1.5, 1.5)
+    axes.set_xlim(low, high)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 300 * low else (1,)))
+
+
+def _short(name: object) -> str:
+    text = re.sub(r"(\.[a-z]\w{1,3}){1,2}$", "", str(name))
+    return text if len(text) < 27 else f"…{text[-25:]}"
+
+
+def _changes(axes: Axes, changes: list[dict[str, Any]], is_gain: bool) -> None:
+    changes = sorted(changes, key=lambda change: -change["slower_without"])
+    factors = [change["slower_without"] for change in changes]
+    bars = axes.barh(
+        range(len(changes)), [f - 1 for f in factors], 0.6, left=1, color=BLUE if is_gain else GREY
+    )
+    lows, highs = (
+        [change[f"slower_without_{end}"] for change in changes] for end in ("low", "high")
+    )
+    axes.hlines(range(len(changes)), lows, highs, "0.15", lw=0.8)
+    logarithmic(axes, "x")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    for bar, change in zip(bars, changes, strict=True):
+        bar.set_alpha(1 if change["measured"] else 0.35)
+    axes.set_yticks(range(len(changes)), [c["change"][:36] for c in changes], fontsize="small")
+    title = "(b) Times worse without it" if is_gain else "(b) The rejected changes"
+    axes.set(title=title, ylim=(len(changes) - 0.4, -0.6))
+
+
+def _search(axes: Axes, tuned: RaceVerdict) -> None:
+    steps, end, checked = tuned["progress"], tuned["budget"]["spent"], tuned["held_out"]["speedup"]
+    gains = [step["speedup"] for step in [*steps, steps[-1]]]
+    axes.step([*(step["spent"] for step in steps), end], gains, where="post", color=BLUE, lw=1.2)
+    axes.plot(end, checked, "D", color=GREEN, ms=4, clip_on=False)
+    place: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "color": GREEN}
+    axes.annotate("the check", (end, checked), (-4, 3), **place)
+    axes.set(title="(c) The best setting so far", xlabel="CPU seconds spent", ylabel="Times better")
+    axes.set(xlim=(0, 1.02 * end), ylim=(0, 1.25 * max(*gains, checked)))
+
+
+def _bounds(panel: SubFigure, trials: pd.DataFrame, tuned: RaceVerdict) -> None:
+    """Of the first models that the check solved."""
+    winner = "; ".join(change["change"] for change in tuned["changes"])
+    checks = trials[trials["stage"] == "check"]
+    cases = checks[checks["changes"] == winner].drop_duplicates("instance")[:_COURSES]
+    panel.suptitle("(d) Both bounds over time", fontsize="medium")
+    row = panel.subplots(1, len(cases), squeeze=False)[0]
+    for axes, case in zip(row, cases.itertuples(), strict=True):
+        pair = checks[(checks["instance"] == case.instance) & (checks["seed"] == case.seed)]
+        late = []
+        for trial in pair.itertuples():
+            course = pd.DataFrame(
+                [*trial.course], columns=["seconds", "primal", "dual"], dtype=float
+            )
+            course = pd.concat([course, course[-1:].assign(seconds=trial.seconds)])
+            for side, style in (("primal", "-"), ("dual", "--")):
+                colour = BLUE if trial.changes else GREY
+                axes.step(course["seconds"], course[side], style, where="post", color=colour)
+                late += [*course.loc[course["seconds"] >= trial.seconds / 5, side].dropna()]
+        if late and (margin := 0.3 * (max(late) - min(late))):  # the first solutions are far off
+            axes.set_ylim(min(late) - margin, max(late) + margin)
+        axes.set(title=_short(case.instance), xlabel="CPU seconds", xlim=(0, tuned["time_limit"]))
+    row[0].set_ylabel("Objective")
+    keys = {"before": (GREY, "-"), "best setting": (BLUE, "-")}
+    keys |= {"solution": ("0.1", "-"), "bound": ("0.1", "--")}
+    lines = [Line2D([], [], color=colour, ls=style) for colour, style in keys.values()]
+    panel.legend(lines, keys, loc="outside lower center", ncols=4, frameon=False)

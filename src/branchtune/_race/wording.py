@@ -4,7 +4,7 @@ from typing import Any
 
 from branchtune._common.numbers import amount, at_most, count, duration, flag_duration, times
 from branchtune._experiment.plan import Plan
-from branchtune._race.diagnosis import diagnosis_lines
+from branchtune._race.profile import diagnosis_lines
 from branchtune._race.search.goals import INTEGRAL, OBJECTIVE_GAP, SECONDS, Goal
 from branchtune._race.verdict import RaceVerdict
 

@@ -1,5 +1,7 @@
-"""What a config may say: options for all experiments, the experiments, and comparisons."""
+"""What a config may say: options for all experiments, the experiments, and figures of several."""
 
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
@@ -7,9 +9,32 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 from branchtune._common.errors import unknown
 from branchtune._common.section import Section
 from branchtune._experiment.config import Experiment, FolderName, refuse_repeats
+from branchtune._experiment.plan import Kind, Plan
+from branchtune._race import progress, wording
+from branchtune._race.compare.plan import COMPARISON
 from branchtune._race.config import RaceExperiment, RaceOptions
-from branchtune._study.kinds import kind_of, parse_experiment
-from branchtune._sweep.config import SweepOptions
+from branchtune._race.plan import RacePlan
+from branchtune._sweep import progress as terminal
+from branchtune._sweep.config import SweepExperiment, SweepOptions
+from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.progress import SweepWatcher
+
+SWEEP = Kind(SweepExperiment, SweepPlan, terminal.announce, SweepWatcher, terminal.conclude)
+RACE = Kind(RaceExperiment, RacePlan, progress.announce, progress.RaceWatcher, wording.conclude)
+
+
+def kind_of(experiment: Experiment | Mapping[str, Any]) -> Kind:
+    if (keys := dict(experiment)).get("budget") is None:
+        return SWEEP
+    return COMPARISON if "compare" in keys else RACE
+
+
+def parse_experiment(given: Any) -> Any:
+    return kind_of(given).experiment.model_validate(given) if isinstance(given, dict) else given
+
+
+def make_plan(experiment: Experiment, results: Path, cores: int = 1) -> Plan:
+    return kind_of(experiment).plan(experiment, results, cores)
 
 
 class Comparison(Section):

@@ -17,7 +17,7 @@ from branchtune._common.errors import BranchtuneError
 from branchtune._common.processes import cpu_seconds, end_with
 from branchtune._experiment.tables import read_rows
 from branchtune._scip.run import scip_version
-from branchtune._study.kinds import make_plan, parse_experiment
+from branchtune._study.config import make_plan, parse_experiment
 
 FAILED = "error: "
 SPENT = "CPU seconds of this job, with its start-up: "

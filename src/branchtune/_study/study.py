@@ -6,21 +6,19 @@ import re
 import shutil
 import socket
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
-from typing import IO, Literal
+from typing import IO, Any, Literal
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._common.numbers import at_most
 from branchtune._experiment.plan import DONE, STARTING, Plan
 from branchtune._models import Files
 from branchtune._store.files import UNFINISHED, read_versioned
-from branchtune._study.announce import plan_lines
-from branchtune._study.config import Config
+from branchtune._study.config import Config, kind_of, make_plan
 from branchtune._study.job import FAILED
-from branchtune._study.kinds import kind_of, make_plan
-from branchtune._study.progress import Progress
-from branchtune._study.terminal import Terminal
+from branchtune._study.terminal import Progress, Terminal
 from branchtune._sweep.paper import agreement_text, claim_lines, figure_number, reading_text
 
 RESULTS = Path("results")
@@ -207,3 +205,23 @@ class Study:
 
 def _age(path: Path) -> float:
     return -path.stat().st_mtime if path.exists() else math.inf
+
+
+_MAX_LISTED = 5
+
+
+def plan_lines(plan: Plan) -> list[str]:
+    survey = plan.survey
+    first, *rest = kind_of(plan.experiment).announce(plan)
+    lines = [f"{plan.experiment.name}: {first}", *(f"  {line}" for line in rest)]
+    if others := [name for name, why in survey.skipped.items() if not why]:
+        lines.append(f"  Skipped, as they are no models: {', '.join(at_most(8, others))}")
+    lines += _listed("Skipped {}: {}", {n: why for n, why in survey.skipped.items() if why})
+    lines += _listed("Left out {1}", survey.unreadable, most=20)
+    lines += _listed("{} is a copy of {}, and counts once", survey.copies)
+    return lines + _listed("{}: {}", {n: "; ".join(notes) for n, notes in survey.notes.items()})
+
+
+def _listed(form: str, entries: Mapping[Any, Any], most: int = _MAX_LISTED) -> list[str]:
+    lines = [f"  {form.format(*entry)}" for entry in entries.items()]
+    return at_most(most, lines, "  and {} more like that, which the report lists")

@@ -5,10 +5,9 @@ import random
 
 import numpy as np
 
-from branchtune._race.search import reserve
 from branchtune._race.search.goals import INTEGRAL
 from branchtune._race.search.history import Leader, Model
-from branchtune._race.search.outlook import Outlook
+from branchtune._race.search.outlook import Outlook, for_the_check, is_too_small
 from branchtune._race.search.space import Changes, without
 from branchtune._race.search.worker import SEEDS, Order, Worker
 
@@ -59,7 +58,7 @@ def explore(worker: Worker) -> None:
         outlook = Outlook(terms, history, shape)
         shape = outlook.surrogate.shape
         _record_the_leader(worker, outlook)
-        if reserve.is_too_small(outlook) or worker.has_had_its_share(terms):
+        if is_too_small(outlook) or worker.has_had_its_share(terms):
             return
         lot = worker.random()
         batch = _next_settings(worker, outlook)[: 1 + count // SOLVES_PER_BATCH_STEP]
@@ -71,7 +70,7 @@ def explore(worker: Worker) -> None:
 def _try(worker: Worker, outlook: Outlook, order: Order) -> bool:
     """Solves it, unless that would eat into the check's share."""
     terms, known = outlook.terms, order.model in outlook.of_model
-    left = worker.left(terms.budget - reserve.for_the_check(outlook))
+    left = worker.left(terms.budget - for_the_check(outlook))
     if left < (
         outlook.seconds(outlook.leader, order.model)
         if known

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from branchtune._race.search.course import Point
-from branchtune._race.search.history import CAPPED, TIMED_OUT, History, Result, Trial
+from branchtune._race.search.history import CAPPED, TIMED_OUT, History, Point, Result, Trial
 
 SECONDS, INTEGRAL = "seconds", "primal_dual_integral"
 OBJECTIVE_GAP, BOUND_GAP = "objective_gap", "bound_gap"

@@ -1,14 +1,38 @@
-"""What a race is about, and what its first solves say about its budget."""
+"""What a race is about, where it starts, and what its first solves say about its budget."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean, median
+from typing import NamedTuple
 
 from branchtune._race.search.goals import PENALTY, SECONDS, Costs, Goal
 from branchtune._race.search.history import CAPPED, TIMED_OUT, History, Model, Trial
-from branchtune._race.search.portfolio import Portfolio
 from branchtune._race.search.space import Changes, Space
+
+
+class Effect(NamedTuple):
+    """Of a change on the logarithm of the cost: its mean and its spread over families."""
+
+    mean: float = 0.0
+    spread: float = 0.3
+
+
+class Portfolio(NamedTuple):
+    settings: Sequence[Changes] = ()
+    """Whole settings that complement each other."""
+    effects: Mapping[str, Effect] = {}
+
+    def effects_in(self, space: Space) -> dict[str, Effect]:
+        return {name: self.effects.get(name, Effect()) for name in space.changes}
+
+
+def portfolio_name(costs: Costs) -> str:
+    """There is one for each goal, and one for solves that do not finish."""
+    if costs.measure == SECONDS or costs.goal.takes_the_time_limit:
+        return costs.goal.name
+    return "unfinished"
+
 
 MIN_HELD_OUT = 5
 """With fewer, all models train, and the check solves them again with fresh seeds."""

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
 from branchtune._race.search.history import Model
-from branchtune._race.search.portfolio import Effect
+from branchtune._race.search.race import Effect
 from branchtune._race.search.space import Changes
 
 Floats = NDArray[np.float64]
