@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from branchtune._study.load import read_yaml
+from branchtune._study.config import read_yaml
 
 ROOT = Path(__file__).parents[1]
 

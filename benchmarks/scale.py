@@ -15,7 +15,7 @@ from pyscipopt import Model
 from benchmarks.measure import paper_config, run_workflow
 from branchtune import read_model
 from branchtune._rules.solve import Outcome
-from branchtune._study.load import parse_config
+from branchtune._study.config import parse_config
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.shards import Shard, write_shard

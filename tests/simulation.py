@@ -7,10 +7,9 @@ import threading
 from branchtune._race.judge import judge_race
 from branchtune._race.search import STAGES
 from branchtune._race.search.history import History, Result
-from branchtune._race.search.race import Race
+from branchtune._race.search.race import Race, Worker
 from branchtune._race.search.space import Change, Space
 from branchtune._race.search.stages import run_stage
-from branchtune._race.search.worker import Worker
 
 
 def knobs(count, **keys):

@@ -13,7 +13,7 @@ from programs import experiment, knapsacks, packing_lp
 from branchtune import Results
 from branchtune._experiment.tables import write_instances, write_table
 from branchtune._study.config import make_plan
-from branchtune._sweep.analysis.write import write_analysis
+from branchtune._sweep.analysis.tuning import write_analysis
 from branchtune._sweep.solve import solve_batch
 from branchtune._sweep.tables import OPTIONAL_TABLES, write_tables
 

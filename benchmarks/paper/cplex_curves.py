@@ -14,7 +14,7 @@ import cplex
 from benchmarks.measure import paper_config
 from benchmarks.paper import cplex_method, steps
 from branchtune._sharing import Chooser, sweep_grid
-from branchtune._study.load import parse_config
+from branchtune._study.config import parse_config
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.shards import Shard, Task, write_shard
 

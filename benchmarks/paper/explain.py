@@ -11,7 +11,7 @@ from branchtune import load_results
 from branchtune._rules.solve import Limits, solve
 from branchtune._sharing import Chooser
 from branchtune._sharing.grid import _Grid
-from branchtune._study.load import parse_config
+from branchtune._study.config import parse_config
 from branchtune._sweep.analysis.costs import Costs
 from branchtune._sweep.config import SweepExperiment
 

@@ -23,8 +23,8 @@ from branchtune._rules import cuts, nodes
 from branchtune._rules import solve as tree
 from branchtune._rules.solve import solve
 from branchtune._sharing import Chooser, Setting
+from branchtune._study.config import parse_config
 from branchtune._study.job import SPENT
-from branchtune._study.load import parse_config
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.solve import solve_task

@@ -6,9 +6,9 @@ from pathlib import Path
 from branchtune import Results
 from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.tables import write_instances
-from branchtune._sweep.analysis.write import write_agreement, write_analysis, write_claims
-from branchtune._sweep.figures.paper import draw_overlay
-from branchtune._sweep.figures.sweeps import draw_sweep
+from branchtune._sweep.analysis.tuning import write_agreement, write_analysis, write_claims
+from branchtune._sweep.figures import draw_sweep
+from branchtune._sweep.paper_figures import draw_overlay
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.solve import solve_batch
 from branchtune._sweep.tables import write_tables

@@ -20,10 +20,9 @@ from branchtune._race.plan import as_portfolio
 from branchtune._race.search import STAGES, explore, outlook
 from branchtune._race.search import outlook as simplify
 from branchtune._race.search.history import Event, History, Trial
-from branchtune._race.search.race import Portfolio, Race
+from branchtune._race.search.race import Portfolio, Race, Worker
 from branchtune._race.search.stages import run_stage
 from branchtune._race.search.surrogate import Surrogate
-from branchtune._race.search.worker import Worker
 
 _MODELS = 14
 _FEW, _DRAWS = 15, 20

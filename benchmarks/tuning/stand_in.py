@@ -15,8 +15,8 @@ from sklearn.ensemble import ExtraTreesRegressor
 from benchmarks.tuning.record import SPACE
 from branchtune._race.search.goals import SECONDS, Costs, Goal
 from branchtune._race.search.history import CAPPED, History, Point, Result, Trial
+from branchtune._race.search.race import Order
 from branchtune._race.search.space import Changes
-from branchtune._race.search.worker import Order
 
 # Standard deviations in the logarithm of the time.
 _MODELS, _MODEL_AND_SETTING, _SEEDS = 0.7, 0.3, 0.28

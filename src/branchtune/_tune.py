@@ -16,8 +16,7 @@ from branchtune._cli.compare import comparison_name
 from branchtune._cli.timing import CALLER, flag, name_after
 from branchtune._common.errors import BranchtuneError
 from branchtune._scip.export import export
-from branchtune._scip.parameters import Value
-from branchtune._scip.settings import as_settings, read_settings
+from branchtune._scip.parameters import Value, as_settings, read_settings
 from branchtune._store.files import write_text
 from branchtune._store.keys import digest
 from branchtune._store.results import Results

@@ -10,7 +10,7 @@ from studies import command, solved, write_models
 import branchtune
 from branchtune._models import Knapsacks
 from branchtune._sweep.analysis import tuning
-from branchtune._sweep.analysis.statistics import Saving
+from branchtune._sweep.analysis.costs import Saving
 
 
 @pytest.fixture

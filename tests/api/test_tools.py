@@ -9,7 +9,7 @@ from studies import command, write_models
 
 import branchtune
 from branchtune._race.config import SpaceKeys
-from branchtune._scip.settings import as_settings
+from branchtune._scip.parameters import as_settings
 
 pytestmark = pytest.mark.tools
 

@@ -13,8 +13,8 @@ from races import raced
 from studies import ROOT, command
 
 from branchtune import BranchtuneError
-from branchtune._race.progress import announce
 from branchtune._race.timed import Solve, solve_timed
+from branchtune._race.wording import announce
 from branchtune._study.config import make_plan
 
 

@@ -16,8 +16,7 @@ from branchtune._race.profile import HEURISTICS, diagnose, diagnosis_lines
 from branchtune._race.search.history import Leader, Point, Result
 from branchtune._race.space import as_code, can_change_the_answer
 from branchtune._scip.model import build
-from branchtune._scip.parameters import changed
-from branchtune._scip.settings import read_settings
+from branchtune._scip.parameters import changed, read_settings
 
 SPACE = SpaceKeys().space({})
 

@@ -15,8 +15,7 @@ from branchtune._race.search.check import check
 from branchtune._race.search.history import Finalist, History, Result, Trial
 from branchtune._race.search.inference import error_rate, interval
 from branchtune._race.search.looks import looks
-from branchtune._race.search.race import Terms
-from branchtune._race.search.worker import Worker
+from branchtune._race.search.race import Terms, Worker
 
 
 def checked(world, models, budgets, pairs=3, **keys):

@@ -11,7 +11,7 @@ from scipy import stats
 from studies import command, write_models
 
 import branchtune
-from branchtune._race.compare.judge import against_the_first
+from branchtune._compare.judge import against_the_first
 from branchtune._race.search.goals import SECONDS, Costs, Goal
 from branchtune._race.search.history import History, Result, Trial
 

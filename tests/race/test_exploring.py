@@ -11,11 +11,10 @@ from simulation import Simulation, View, knobs, quiet, race, savings, winner
 
 from branchtune._race.search import STAGES
 from branchtune._race.search.history import History
-from branchtune._race.search.race import Effect, Portfolio, most_seconds
+from branchtune._race.search.race import Effect, Portfolio, Worker, most_seconds
 from branchtune._race.search.space import Change, Space
 from branchtune._race.search.stages import run_stage
 from branchtune._race.search.surrogate import Observation, Shape, Surrogate
-from branchtune._race.search.worker import Worker
 from branchtune._race.wording import worth as worth_in_words
 
 

@@ -3,8 +3,8 @@
 from programs import experiment
 from studies import write_models
 
-from branchtune._race.progress import RaceWatcher
 from branchtune._race.search.history import Claim, Leader, Result, Trial
+from branchtune._race.wording import RaceWatcher
 from branchtune._study.config import make_plan
 
 

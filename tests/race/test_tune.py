@@ -19,11 +19,10 @@ from branchtune._race import timed
 from branchtune._race.config import SpaceKeys
 from branchtune._race.journal import Journal
 from branchtune._race.search.history import History, Leader
-from branchtune._race.search.worker import SEEDS
+from branchtune._race.search.race import SEEDS
 from branchtune._race.space import can_change_the_answer, changes
 from branchtune._race.wording import race_answer as answer
-from branchtune._scip.parameters import changed, checked, defaults
-from branchtune._scip.settings import read_settings
+from branchtune._scip.parameters import changed, checked, defaults, read_settings
 
 
 def test_a_gain_reaches_scip_in_every_way(tmp_path, restarts_are_slow):

@@ -13,8 +13,7 @@ import branchtune
 from branchtune._sharing import Chooser
 from branchtune._sweep import shards, tables
 from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.progress import announce
+from branchtune._sweep.plan import SweepPlan, announce
 
 VERSION_1 = ROOT / "tests" / "data" / "results_v1"
 

@@ -9,8 +9,7 @@ from branchtune._models import FAMILIES
 from branchtune._race.config import RaceExperiment, SpaceKeys
 from branchtune._rules.setup import DECISIONS
 from branchtune._scip.parameters import Scip
-from branchtune._study.config import Comparison, Config
-from branchtune._study.load import config_files, load_config
+from branchtune._study.config import Comparison, Config, config_files, load_config
 from branchtune._study.study import Study
 from branchtune._study.terminal import Terminal
 from branchtune._sweep.config import Sweep, SweepExperiment

@@ -13,7 +13,7 @@ import branchtune
 from branchtune import _models as _instances
 from branchtune import search
 from branchtune._rules import splits
-from branchtune._study.load import parse_config
+from branchtune._study.config import parse_config
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

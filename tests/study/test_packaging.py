@@ -16,7 +16,7 @@ from studies import (
 )
 
 import branchtune
-from branchtune._study.load import read_yaml
+from branchtune._study.config import read_yaml
 
 RACE = {"name": "race", "instances": {"family": "auction", "items": 20, "bids": 40}, "budget": 3}
 RULES = "".join(path.read_text() for path in sorted(ROOT.glob("workflow/rules/*.smk")))

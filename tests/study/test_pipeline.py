@@ -15,7 +15,7 @@ from studies import ROOT, SMALL, command, shards, write_config, write_models
 
 from branchtune import Results
 from branchtune._models import Knapsacks
-from branchtune._study.load import read_yaml
+from branchtune._study.config import read_yaml
 
 FILES = {"name": "files", "instances": {"family": "files", "path": "models"}, "step": 1}
 RACE = {"name": "race", "instances": {"family": "auction", "items": 20, "bids": 40}, "budget": 1}

@@ -6,11 +6,10 @@ from scipy import stats
 from studies import solved
 
 from branchtune._sweep import wording as curves
-from branchtune._sweep.analysis.statistics import Average, best_of, paired_saving
+from branchtune._sweep.analysis.costs import Average, best_of, paired_saving
 from branchtune._sweep.analysis.tuning import judge
 from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.figures.curve import shared_scale
-from branchtune._sweep.figures.sweeps import _note
+from branchtune._sweep.figures import _note, shared_scale
 from branchtune._sweep.wording import sweep_answer as answer
 
 

@@ -5,7 +5,7 @@ import pytest
 from invented import invented
 
 from branchtune._sweep.analysis.claims import TOO_FEW, everywhere, growth, somewhere
-from branchtune._sweep.analysis.statistics import Average, paired_saving
+from branchtune._sweep.analysis.costs import Average, paired_saving
 from branchtune._sweep.wording import shape
 
 LEVEL = {"lowest": 100, "highest": 105, "near_lowest": [[0, 0.5]]}

@@ -12,7 +12,7 @@ from studies import plan_of, solved
 
 from branchtune import BranchtuneError
 from branchtune._rules.cuts import HybridSelector
-from branchtune._sweep.progress import announce
+from branchtune._sweep.plan import announce
 
 
 def with_score(folder, body):

@@ -12,9 +12,9 @@ from studies import E_P, ROOT, plan_of, solved
 from branchtune import Results
 from branchtune._rules import cuts
 from branchtune._rules.cuts import READINGS
-from branchtune._study.load import read_yaml
+from branchtune._study.config import read_yaml
 from branchtune._sweep import solve as forks
-from branchtune._sweep.analysis.agreement import agreement, published_curves
+from branchtune._sweep.analysis.claims import agreement, published_curves
 from branchtune._sweep.paper import figure_number
 
 PAPER = read_yaml(ROOT / "config.yaml")["experiments"]

@@ -11,7 +11,7 @@ from programs import experiment, lp, packing_lp, solve
 from studies import E_P, ROOT, command, solved
 
 import branchtune
-from branchtune._study.load import load_config
+from branchtune._study.config import load_config
 from branchtune._sweep.plan import SweepPlan
 
 JOINT = {**E_P, "branching": ["most_fractional", "pseudo_cost"], "nodes": ["depth", "best_bound"]}

@@ -11,7 +11,7 @@ from studies import plan_of, solved, write_models
 from branchtune import BranchtuneError
 from branchtune._rules.solve import Outcome, solve
 from branchtune._study.study import plan_lines
-from branchtune._sweep.progress import answer
+from branchtune._sweep.plan import answer
 
 
 def said(tmp_path, curve, untouched=lambda _: 100, **keys):

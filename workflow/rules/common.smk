@@ -15,7 +15,7 @@ try:
     from branchtune._race.search import STAGES
     from branchtune._race.search.race import most_seconds, workers_in
     from branchtune._store.keys import code_digest
-    from branchtune._study.load import config_files, load_config
+    from branchtune._study.config import config_files, load_config
     from branchtune._study.study import Study
     from branchtune._study.terminal import Terminal
     from branchtune._sweep.paper import figure_number

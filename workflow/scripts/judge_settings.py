@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from branchtune._race.compare.judge import write_comparison
+from branchtune._compare.judge import write_comparison
 from branchtune._study.job import job, paths, read_plan
 
 with job(snakemake):

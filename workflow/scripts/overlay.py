@@ -3,9 +3,9 @@ from pathlib import Path
 from branchtune._experiment.config import FigureOptions
 from branchtune._store.results import results_at
 from branchtune._study.job import job
-from branchtune._sweep.analysis.write import write_agreement
-from branchtune._sweep.figures.paper import draw_overlay
-from branchtune._sweep.figures.sweeps import draw_with_evidence
+from branchtune._sweep.analysis.tuning import write_agreement
+from branchtune._sweep.figures import draw_with_evidence
+from branchtune._sweep.paper_figures import draw_overlay
 
 with job(snakemake):
     experiments, output = results_at(snakemake.input.manifests), snakemake.output

@@ -3,7 +3,7 @@ from pathlib import Path
 from branchtune._store.results import results_at
 from branchtune._study.job import job
 from branchtune._study.report import write_report
-from branchtune._sweep.analysis.write import write_claims
+from branchtune._sweep.analysis.tuning import write_claims
 
 with job(snakemake):
     given, claims = snakemake.input, Path(snakemake.output.claims)

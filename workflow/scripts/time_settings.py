@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from branchtune._race.compare.solve import solve_turns
+from branchtune._compare.solve import solve_turns
 from branchtune._study.job import job, read_plan
 
 with job(snakemake):

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._cli.timing import add_timing_arguments, experiment_of, name_after, snakemake_for
-from branchtune._race.compare.plan import is_formulation
+from branchtune._compare.plan import is_formulation
 from branchtune._store.files import read_versioned
-from branchtune._study.load import parse_config
+from branchtune._study.config import parse_config
 from branchtune._study.study import Study
 
 

@@ -20,7 +20,7 @@ from branchtune._common.errors import BranchtuneError
 from branchtune._common.processes import signal_descendants
 from branchtune._store.files import write_text
 from branchtune._store.keys import digest
-from branchtune._study.load import WORKFLOW, config_files, load_config
+from branchtune._study.config import WORKFLOW, config_files, load_config
 from branchtune._study.study import Study, require_locks
 from branchtune._study.terminal import Terminal
 

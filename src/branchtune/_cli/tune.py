@@ -23,7 +23,7 @@ from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.plan import Plan, last_plan
 from branchtune._scip.parameters import HYBRID_WEIGHTS
 from branchtune._store.files import write_text
-from branchtune._study.load import parse_config
+from branchtune._study.config import parse_config
 from branchtune._study.study import Study
 from branchtune._sweep.wording import UNITS
 

@@ -12,9 +12,9 @@ from branchtune._common.numbers import amount, percent, times
 
 
 def render(template: str, **names: Any) -> Markup:
-    """A template, by its path in the package."""
+    """Fills in a template, with every text escaped."""
     pages = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parents[1]),
+        loader=jinja2.FileSystemLoader(Path(__file__).parents[1] / "_templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )

@@ -1,9 +1,8 @@
 """The families of instances, and what they hand to the solver."""
 
-from branchtune._models.family import Family, Name, Record
+from branchtune._models.family import Family, Knapsacks, Name, Problem, Program, Record, Row
 from branchtune._models.files import Files
 from branchtune._models.paper import Chvatal, Jeroslow, ReverseChvatal
-from branchtune._models.problem import Knapsacks, Problem, Program, Row
 from branchtune._models.reading import ModelText
 from branchtune._models.textbook import Auction, FacilityLocation, LotSizing, SetCover
 

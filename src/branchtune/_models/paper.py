@@ -7,8 +7,7 @@ from pydantic import Field, field_validator
 
 from branchtune._common.numbers import count
 from branchtune._common.section import Integer, Real
-from branchtune._models.family import Family, Name, Record
-from branchtune._models.problem import Knapsacks, Program, Row
+from branchtune._models.family import Family, Knapsacks, Name, Program, Record, Row
 
 
 class Chvatal(Family):

@@ -12,8 +12,7 @@ from branchtune._experiment.config import Budget, Experiment, GoalName, Options,
 from branchtune._race.search.goals import Goal
 from branchtune._race.search.space import Change, Space
 from branchtune._race.space import can_change_the_answer, changes, open_to, protected, unsafe
-from branchtune._scip.parameters import SET_BY_US, Scip, Value, checked
-from branchtune._scip.settings import TIME_LIMIT, read_settings
+from branchtune._scip.parameters import SET_BY_US, TIME_LIMIT, Scip, Value, checked, read_settings
 from branchtune._store.released import RENAMED_CHANGES
 
 

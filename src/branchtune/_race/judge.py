@@ -6,8 +6,11 @@ from pathlib import Path
 from statistics import fmean, geometric_mean, median
 from typing import Any
 
+import pyarrow as pa
+
+from branchtune._experiment.tables import write_manifest, write_table
 from branchtune._race.journal import read_copies
-from branchtune._race.plan import RacePlan
+from branchtune._race.plan import RacePlan, TimedPlan
 from branchtune._race.profile import diagnose
 from branchtune._race.search.check import pairs_without
 from branchtune._race.search.goals import INTEGRAL, SECONDS, SMALLEST_GAP
@@ -18,11 +21,9 @@ from branchtune._race.search.outlook import Outlook
 from branchtune._race.search.race import Race, Terms
 from branchtune._race.search.space import Changes, without
 from branchtune._race.space import as_code
-from branchtune._race.tables import write_trials
 from branchtune._race.verdict import Findings, RaceVerdict
 from branchtune._race.wording import race_answer
-from branchtune._scip.parameters import SET_BY_US, defaults
-from branchtune._scip.settings import as_settings
+from branchtune._scip.parameters import SET_BY_US, as_settings, defaults
 from branchtune._store.files import FORMAT_VERSION, write_json, write_text
 from branchtune._store.released import stored_race
 
@@ -240,3 +241,38 @@ def write_race(
     write_json(
         tuned, stored_race(verdict, best, attached | best) | {"answer": race_answer(verdict)}
     )
+
+
+_SWEEPS_FILES = ("runs.*", "baseline.*", "pieces.*", "timings.*", "summary.*", "generalization.*")
+_TYPES = {
+    **dict.fromkeys(("stage", "changes", "status", "fault", "machine"), pa.string()),
+    **dict.fromkeys(("seed", "nodes", "lp_iterations", "worker"), pa.int64()),
+    **dict.fromkeys(("seconds", "cpu_seconds", "cap", "objective", "bound"), pa.float64()),
+    **dict.fromkeys(("gap", "primal_dual_integral", "started"), pa.float64()),
+    "held_out": pa.bool_(),
+    "build_seconds": pa.float64(),
+    "course": pa.list_(pa.struct(dict.fromkeys(("seconds", "primal", "dual"), pa.float64()))),
+}
+
+
+def write_trials(plan: TimedPlan, history: History, trials: Path, manifest: Path) -> None:
+    for pattern in _SWEEPS_FILES:  # of an earlier sweep under this name, whose shards stay
+        for path in plan.folder.glob(pattern):
+            path.unlink()
+    held = set(plan.held_out)
+    rows = [
+        {
+            **trial._asdict(),
+            **trial.result._asdict(),
+            "instance": trial.model,
+            "held_out": trial.model in held,
+            "changes": "; ".join(trial.setting),
+            "primal_dual_integral": trial.result.integral,
+            "course": [point._asdict() for point in trial.result.course],
+            "fault": history.fault(trial, with_check=True),
+        }
+        for trial in sorted(history.trials, key=lambda trial: trial.started)
+    ]
+    schema = pa.schema({"instance": pa.scalar(next(iter(plan.identities))).type, **_TYPES})
+    write_table(trials, pa.Table.from_pylist(rows, schema))
+    write_manifest(plan, manifest, {"solves": len(rows), "solve_cpu_seconds": history.spent})

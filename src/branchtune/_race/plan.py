@@ -15,8 +15,7 @@ from branchtune._race.search.goals import Goal
 from branchtune._race.search.history import History
 from branchtune._race.search.race import MIN_HELD_OUT, Effect, Portfolio, Race
 from branchtune._race.search.space import Space
-from branchtune._scip.parameters import Value
-from branchtune._scip.settings import TIME_LIMIT
+from branchtune._scip.parameters import TIME_LIMIT, Value
 from branchtune._store.keys import code_digest, digest, solving_version
 
 MAX_WORKERS = 16

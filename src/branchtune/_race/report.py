@@ -25,7 +25,7 @@ from branchtune._store.results import Results
 
 def part(races: Sequence[Results], figures: Mapping[str, Path]) -> Markup:
     words = {"measured": measured, "in_units": in_units, "worth": worth}
-    page = partial(render, "_race/report.html", mostly_unsolved=mostly_unsolved, **words)
+    page = partial(render, "race.html", mostly_unsolved=mostly_unsolved, **words)
     sections = (
         page(results=race, lines=race.tuned["answer"], figure=image(figures[race.folder.name]))
         for race in races

@@ -13,8 +13,8 @@ from branchtune._models.user_code import Built
 from branchtune._race.plan import RacePlan, TimedPlan
 from branchtune._race.search.goals import Goal
 from branchtune._race.search.history import Model, Result
+from branchtune._race.search.race import Order, Worker
 from branchtune._race.search.stages import run_stage
-from branchtune._race.search.worker import Order, Worker
 from branchtune._race.space import stop_at
 from branchtune._race.timed import Solve, solve_timed
 from branchtune._scip.parameters import Value

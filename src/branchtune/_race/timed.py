@@ -26,7 +26,7 @@ from branchtune._models import Problem
 from branchtune._race.profile import profile_of
 from branchtune._race.search.history import CAPPED, CRASHED, TIMED_OUT, Point, Result, integral
 from branchtune._scip.model import build
-from branchtune._scip.parameters import Value
+from branchtune._scip.parameters import TIME_LIMIT, Value
 from branchtune._scip.run import (
     ScipError,
     incumbent,
@@ -37,7 +37,6 @@ from branchtune._scip.run import (
     root_bound,
     status_of,
 )
-from branchtune._scip.settings import TIME_LIMIT
 
 
 class Solve(NamedTuple):

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from branchtune._compare import report as comparison_report
 from branchtune._experiment.page import render
 from branchtune._race import report as race_report
-from branchtune._race.compare import report as comparison_report
 from branchtune._store.files import write_text
 from branchtune._store.results import Results
 from branchtune._sweep import report as sweep_report
@@ -25,10 +25,10 @@ def write_report(
     parts += [race_report.part(races, figures)] if races else []
     parts += [sweep_report.part(sweeps, figures, claims)] if sweeps else []
     names = {"parts": parts, "comparisons": comparisons, "experiments": [*races, *sweeps]}
-    write_text(path, render("_study/report.html", **names))
+    write_text(path, render("report.html", **names))
 
 
 def write_comparison_report(path: Path, results: Results, figure: Path) -> None:
     """A page of its own, so that a comparison replaces no other result."""
     names = {"parts": [comparison_report.part(results, figure)], "experiments": [results]}
-    write_text(path, render("_study/report.html", comparisons=[], **names))
+    write_text(path, render("report.html", comparisons=[], **names))

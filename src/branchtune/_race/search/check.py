@@ -17,9 +17,8 @@ from branchtune._race.search.outlook import (
     pair_seconds,
     simplified,
 )
-from branchtune._race.search.race import Terms
+from branchtune._race.search.race import SEEDS, Order, Terms, Worker
 from branchtune._race.search.space import Changes, without
-from branchtune._race.search.worker import SEEDS, Order, Worker
 
 PAIR_CAP_FACTOR = 3
 """A pair gets this many times its expected time, so that one hard model cannot use up the check."""

@@ -8,8 +8,8 @@ import numpy as np
 from branchtune._race.search.goals import INTEGRAL
 from branchtune._race.search.history import Leader, Model
 from branchtune._race.search.outlook import Outlook, for_the_check, is_too_small
+from branchtune._race.search.race import SEEDS, Order, Worker
 from branchtune._race.search.space import Changes, without
-from branchtune._race.search.worker import SEEDS, Order, Worker
 
 CAP_FACTOR = 2.5
 """A challenger is stopped at this many times the leader's cost, so that luck rarely stops it."""

@@ -3,8 +3,7 @@
 from branchtune._race.search.check import check
 from branchtune._race.search.explore import explore
 from branchtune._race.search.history import CAPPED
-from branchtune._race.search.race import AUTO_CAP, DECIDED_BY, Terms
-from branchtune._race.search.worker import SEEDS, Order, Worker
+from branchtune._race.search.race import AUTO_CAP, DECIDED_BY, SEEDS, Order, Terms, Worker
 
 
 def run_stage(worker: Worker) -> None:

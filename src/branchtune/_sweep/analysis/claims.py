@@ -1,4 +1,4 @@
-"""Puts the paper's claims to the test, on the knapsack experiments that sweep one weight.
+"""Puts the paper's curves and claims to the test, on the experiments that repeat its figures.
 
 Every setting is chosen on training instances and measured on held-out ones, of those that some
 setting finishes. The confidence is shared out over a claim's comparisons, so that trying many of
@@ -6,16 +6,18 @@ them earns no "yes".
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import permutations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from branchtune._sweep.analysis.costs import Costs
+from branchtune._store.results import Results
+from branchtune._sweep.analysis.costs import Costs, Floats, Saving, best_of, paired_saving
 from branchtune._sweep.analysis.generalization import regrets_by_size
-from branchtune._sweep.analysis.statistics import Floats, Saving, best_of, paired_saving
-from branchtune._sweep.config import Sweep
+from branchtune._sweep.config import Sweep, SweepExperiment
+from branchtune._sweep.paper import PANELS, PUBLISHED_CURVES, figure_number
 
 YES, NO, TOO_FEW = "yes", "no", "too few samples"
 
@@ -244,3 +246,66 @@ def _one_suits_all(splits: list[_Split]) -> dict[str, Any]:
         )
     found = {"sweep": sweep.name, "mu": point / sweep.divisions, "rows": rows}
     return {**everywhere(rows), "threshold": CLOSE, **found}
+
+
+class Curve(NamedTuple):
+    mu: Floats
+    nodes: Floats
+
+    def at(self, mu: Floats) -> Floats:
+        """The values at the nearest weights that it has."""
+        return np.asarray(self.nodes[np.abs(self.mu[:, None] - mu).argmin(axis=0)])
+
+
+class Agreement(NamedTuple):
+    experiment: str
+    figure: int
+    instances: int
+    """Those that some weight finishes, over which our means are."""
+    left_out: int
+    correlation: float | None
+    """Pearson's, between the logarithms of our means and the published ones. None if ours are
+    constant."""
+    factor: float | None
+    """The exponential of the mean absolute difference of those logarithms."""
+
+
+def published_curves(figure: int) -> list[Curve]:
+    table = pd.read_csv(PUBLISHED_CURVES, comment="#")
+    return [Curve(table["mu"].to_numpy(), table[f"{figure}{name}"].to_numpy()) for name in PANELS]
+
+
+def our_curves(results: Results) -> list[Curve]:
+    return [
+        Curve(rows["mu_cuts"].to_numpy(), rows["solvable_cost"].to_numpy())
+        for _, rows in results.summary.groupby("sweep", sort=False)
+    ]
+
+
+def departures(experiments: Iterable[Results]) -> dict[str, str]:
+    """From the paper's text, in any of them."""
+    configs = (SweepExperiment.model_validate(each.manifest["config"]) for each in experiments)
+    return {key: value for config in configs for key, value in config.departures.items()}
+
+
+def agreement(results: Results) -> Agreement:
+    """Over the published weights that our grid has, which for a step of 0.01 is all of them."""
+    experiment = SweepExperiment.model_validate(results.manifest["config"])
+    figure, counts = figure_number(experiment), results.tuned["instances"]
+    assert figure
+    ours, theirs = [], []
+    curves = zip(experiment.sweeps, our_curves(results), published_curves(figure), strict=True)
+    for sweep, own, published in curves:
+        steps = published.mu * sweep.divisions
+        mu = published.mu[np.isclose(steps, steps.round())]
+        ours += [*np.log(own.at(mu))]
+        theirs += [*np.log(published.at(mu))]
+    solvable = counts["solvable"]
+    return Agreement(
+        experiment.name,
+        figure,
+        solvable,
+        counts["all"] - solvable,
+        float(np.corrcoef(ours, theirs)[0, 1]) if np.ptp(ours) > 1e-9 else None,
+        float(np.exp(np.abs(np.subtract(ours, theirs)).mean())) if solvable else None,
+    )

@@ -14,8 +14,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from branchtune._sharing import Piece
-from branchtune._sweep.analysis.costs import Costs, Mask, stopped
-from branchtune._sweep.analysis.statistics import Average, Floats, best_of, half_width, lowest
+from branchtune._sweep.analysis.costs import (
+    Average,
+    Costs,
+    Floats,
+    Mask,
+    best_of,
+    half_width,
+    lowest,
+    stopped,
+)
 from branchtune._sweep.config import Sweep
 
 Curves = Callable[[Mask], Iterator[Floats]]

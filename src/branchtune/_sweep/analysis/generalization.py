@@ -14,8 +14,7 @@ from branchtune._rules.lp import MAX_TABLEAU_ROWS
 from branchtune._rules.own import own_scores
 from branchtune._rules.splits import MAX_SUMS, SPLITS
 from branchtune._sweep.analysis import bounds
-from branchtune._sweep.analysis.costs import Costs
-from branchtune._sweep.analysis.statistics import Floats, best_of
+from branchtune._sweep.analysis.costs import Costs, Floats, best_of
 from branchtune._sweep.config import Sweep, SweepExperiment
 
 SPLITS_DRAWN = 200

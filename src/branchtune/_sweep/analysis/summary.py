@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from branchtune._sweep.analysis.costs import Costs, stopped
+from branchtune._sweep.analysis.costs import Average, Costs, Floats, best_of, paired_saving, stopped
 from branchtune._sweep.analysis.curves import Curves, ExactCurves, curve_columns
-from branchtune._sweep.analysis.statistics import Average, Floats, best_of, paired_saving
 from branchtune._sweep.config import Sweep
 from branchtune._sweep.tables import grid_table
 

@@ -43,6 +43,4 @@ def draw_comparison(results: Results, paths: Sequence[Path], options: FigureOpti
 
 
 def part(results: Results, picture: Path) -> str:
-    return render(
-        "_race/compare/report.html", found=results.tuned, picture=picture, in_units=in_units
-    )
+    return render("comparison.html", found=results.tuned, picture=picture, in_units=in_units)

@@ -10,16 +10,16 @@ from typing import Any
 import pyarrow as pa
 
 from branchtune._common.numbers import count, duration
+from branchtune._compare.plan import ComparisonPlan, Contender
 from branchtune._experiment.tables import write_table
-from branchtune._race.compare.plan import ComparisonPlan, Contender
 from branchtune._race.journal import read_copies
+from branchtune._race.judge import write_trials
 from branchtune._race.search.goals import SECONDS, Costs, Goal
 from branchtune._race.search.history import History, Model, Trial
 from branchtune._race.search.inference import two_sided
 from branchtune._race.search.looks import Pair, is_cut_off
 from branchtune._race.search.race import MIN_HELD_OUT
 from branchtune._race.space import can_change_the_answer
-from branchtune._race.tables import write_trials
 from branchtune._race.wording import in_words
 from branchtune._store.files import FORMAT_VERSION, write_json
 

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.style import BLUE, NUMBERS, figure
 from branchtune._store.results import Results
-from branchtune._sweep.analysis.agreement import (
+from branchtune._sweep.analysis.claims import (
     Curve,
     agreement,
     departures,

@@ -9,11 +9,10 @@ import socket
 import time
 from pathlib import Path
 
-from branchtune._race.compare.plan import ComparisonPlan
+from branchtune._compare.plan import ComparisonPlan
 from branchtune._race.search.goals import Goal
 from branchtune._race.search.history import CAPPED, History, Trial
-from branchtune._race.search.race import AUTO_CAP
-from branchtune._race.search.worker import SEEDS, Order
+from branchtune._race.search.race import AUTO_CAP, SEEDS, Order
 from branchtune._race.solve import Solver
 
 AUTO_TURNS = 12

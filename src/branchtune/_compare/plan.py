@@ -15,7 +15,7 @@ from branchtune._race.config import OwnParameters, RaceExperiment
 from branchtune._race.journal import Journal
 from branchtune._race.plan import TimedPlan
 from branchtune._race.search.history import History
-from branchtune._scip.settings import TIME_LIMIT, read_settings
+from branchtune._scip.parameters import TIME_LIMIT, read_settings
 from branchtune._store.keys import code_digest, digest
 
 

@@ -21,7 +21,7 @@ def part(sweeps: Sequence[Results], figures: Mapping[str, Path], claims: Path) -
     """`figures` has each experiment's, by its name."""
     judged = read_versioned(claims)
     return render(
-        "_sweep/report/sweeps.html",
+        "sweeps.html",
         sweeps=[_section(results, figures[results.folder.name]) for results in sweeps],
         claims=judged,
         table=claim_table(judged),
@@ -34,7 +34,7 @@ def part(sweeps: Sequence[Results], figures: Mapping[str, Path], claims: Path) -
 def opening(overlay: Path, agreement: Path) -> Markup:
     """Our curves over the published ones."""
     reading = reading_text(read_versioned(agreement)["departures"])
-    return render("_sweep/report/overlay.html", overlay=overlay, reading=reading)
+    return render("overlay.html", overlay=overlay, reading=reading)
 
 
 def _section(results: Results, figure: Path) -> dict[str, Any]:

@@ -1,0 +1,340 @@
+"""A sweep's figures, drawn from the stored tables alone."""
+
+import math
+from collections.abc import Sequence
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import SubFigure
+from matplotlib.lines import Line2D
+
+from branchtune._common.numbers import count
+from branchtune._experiment.config import FigureOptions
+from branchtune._experiment.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    NUMBERS,
+    ORANGE,
+    PURPLE,
+    RED,
+    figure,
+    logarithmic,
+)
+from branchtune._store.results import Results
+from branchtune._sweep.analysis.costs import Costs, stopped
+from branchtune._sweep.config import Sweep, SweepExperiment
+from branchtune._sweep.paper import figure_number
+from branchtune._sweep.paper_figures import draw_plain
+from branchtune._sweep.wording import AVERAGES, UNITS, WHY_FLAT, finding, shape, spoken, symbol
+
+
+def draw_curve(axes: Axes, rows: pd.DataFrame, curve: dict[str, Any], with_mean: bool) -> None:
+    exact = "low" in rows and rows["low"].notna().all()
+    line = rows.loc[rows.index.repeat(2)] if exact else rows
+    weights = rows[["low", "high"]].to_numpy().ravel() if exact else rows[f"mu_{curve['decision']}"]
+    # Dots show the ends, where one score decides alone and the curve often jumps.
+    dotted = [0, -1] if len(line) > 24 else 1
+    marks: dict[str, Any] = {"marker": "o", "ms": 2.5, "markevery": dotted}
+    low, high = line["solvable_geometric_low"], line["solvable_geometric_high"]
+    axes.fill_between(weights, low, high, fc=BLUE, alpha=0.2)
+    axes.plot(weights, line["solvable_geometric"], color=BLUE, zorder=3, **marks)
+    if with_mean:
+        axes.plot(weights, line["solvable_cost"], "--", color=ORANGE, lw=1, **marks)
+    if "seed_low" in rows and not exact:
+        for end in ("seed_low", "seed_high"):
+            axes.plot(weights, rows[end], ":", color=GREY, lw=1)
+    on_the_axis: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": GREEN}
+    for span in curve["geometric"]["near_best"]:
+        axes.plot(span, [0.02, 0.02], "s-", lw=3, ms=3, mew=0, **on_the_axis)
+    axes.set_title(shape(curve), fontsize="small")
+    axes.set(xlim=(-0.03, 1.03), xticks=[0, 0.25, 0.5, 0.75, 1])
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(NUMBERS)
+
+
+def legend(experiment: SweepExperiment) -> dict[str, Line2D]:
+    band = f"shifted geometric mean, with {100 * experiment.confidence:g}% band"
+    keys = {band: Line2D([], [], color=BLUE)}
+    if experiment.average == "mean":
+        keys["mean"] = Line2D([], [], color=ORANGE, ls="--", lw=1)
+    if experiment.repeats > 1:
+        keys["range of the seeds"] = Line2D([], [], color=GREY, ls=":", lw=1)
+    return keys | {"not clearly worse than the best": Line2D([], [], color=GREEN, lw=3)}
+
+
+def shared_scale(rows: pd.DataFrame) -> tuple[float, float]:
+    """One for all panels, and at least a fifth of its top, so that a flat curve looks flat."""
+    values = rows.filter(regex="^(solvable_cost|solvable_geometric(_low|_high)?|seed_.*)$")
+    low, high = values.min().min(), values.max().max()
+    span = max(high - low, 0.2 * high)
+    bottom = (low + high) / 2 - 0.62 * span
+    return 0 if bottom < 0.3 * high else bottom, (low + high) / 2 + 0.56 * span
+
+
+def cost_label(experiment: SweepExperiment) -> str:
+    cost = "tree size" if experiment.cost == "nodes" else UNITS[experiment.cost]
+    separator = " " if experiment.average == "mean" else "\n"
+    return AVERAGES[experiment.average].capitalize() + separator + cost
+
+
+def mix_label(curve: dict[str, Any], number: int, narrow: bool) -> str:
+    mu, (first, second) = symbol(curve), map(spoken, curve["scores"])
+    wrap = "\n" if narrow else " "
+    return f"{mu}\n{letter(number)} {mu}·{first}{wrap}+ (1 − {mu})·{second}"
+
+
+def letter(number: int) -> str:
+    return f"({chr(ord('a') + number) if number < 26 else number + 1})"
+
+
+COLOURS, DASHES = (BLUE, ORANGE, GREEN, PURPLE, RED), ("-", "--", "-.", ":")
+
+
+def draw_comparison(
+    title: str, experiments: Sequence[Results], paths: Sequence[Path], options: FigureOptions
+) -> None:
+    title = title[:1].upper() + title[1:]
+    sweeps = [results.manifest["config"]["sweeps"] for results in experiments]
+    is_lines = all(len(r.tuned["curves"]) == len(sweeps[0]) > 0 for r in experiments)
+    if is_lines and all(own == sweeps[0] for own in sweeps):
+        _draw_curves(title, experiments, paths, options)
+    else:
+        draw_instances(title, experiments, paths, options)
+
+
+def _draw_curves(
+    title: str, experiments: Sequence[Results], paths: Sequence[Path], options: FigureOptions
+) -> None:
+    curves = experiments[0].tuned["curves"]
+    counts = ", ".join(
+        "{solvable:,} of {all:,} in {name}".format(**r.tuned["instances"], name=r.folder.name)
+        for r in experiments
+    )
+    note = f"Instances that some weight finished: {counts}."
+    with figure(paths, 2.8, title, note, options) as drawn:
+        panels = drawn.subplots(1, len(curves), sharey=True, squeeze=False)[0]
+        for number, (axes, curve) in enumerate(zip(panels, curves, strict=True)):
+            for results, colour, dashes in zip(experiments, cycle(COLOURS), cycle(DASHES)):
+                rows = results.summary[results.summary["sweep"] == curve["sweep"]]
+                mu = rows[f"mu_{curve['decision']}"]
+                axes.fill_between(
+                    mu, rows["solvable_low"], rows["solvable_high"], fc=colour, alpha=0.15
+                )
+                axes.plot(mu, rows["solvable_cost"], dashes, c=colour, label=results.folder.name)
+            axes.set_xlabel(mix_label(curve, number, narrow=len(curves) > 2))
+        label = cost_label(SweepExperiment.model_validate(experiments[0].manifest["config"]))
+        panels[0].set(ylabel=label, ylim=(0, None))
+        panels[-1].legend(frameon=False)
+
+
+def draw_instances(
+    title: str, experiments: Sequence[Results], paths: Sequence[Path], options: FigureOptions
+) -> None:
+    """Each instance's cost: against its size where a family lists sizes, else in a box plot."""
+    import seaborn as sns  # which takes a second, and only this figure needs
+
+    all_costs = [Costs(results) for results in experiments]
+    table = pd.concat(map(_instances, all_costs), ignore_index=True)
+    by_size = all(costs.experiment.instances.family == "jeroslow" for costs in all_costs)
+    by_size &= table["variables"].nunique() > 1
+    units = " or ".join(sorted({UNITS[costs.experiment.cost] for costs in all_costs}))
+    label = "Tree size" if units == "nodes" else units
+    note = "A mark for each instance. Capped solves count as the cap: " + ", ".join(
+        f"{part['capped'].mean():.0%} of {len(part):,} in {name}"
+        for name, part in table.groupby("experiment", sort=False)
+    )
+    if any(costs.experiment.sweeps for costs in all_costs):
+        note += ". An experiment with sweeps shows its average over the grid"
+    with figure(paths, 3.0, title, note + ".", options) as drawn:
+        axes = drawn.subplots()
+        logarithmic(axes, "y")
+        common = {"y": "cost", "hue": "experiment", "palette": "colorblind", "ax": axes}
+        if by_size:
+            sns.lineplot(table, x="variables", marker="o", errorbar=None, **common)
+            axes.set(xlabel="Variables", xticks=sorted(set(table["variables"]))[:25])
+            axes.legend(frameon=False)
+        else:
+            sns.boxplot(table, x="experiment", fill=False, width=0.5, fliersize=0, **common)
+            np.random.seed(0)  # seaborn jitters with the global stream
+            sns.stripplot(table, x="experiment", size=3, alpha=0.6, **common)
+            axes.set(xlabel="")
+        decades = np.log10([table["cost"].min() / 1.3, table["cost"].max() * 1.3])
+        axes.set(ylabel=label, ylim=(10 ** np.floor(decades[0]), 10 ** decades[1]))
+
+
+def _instances(costs: Costs) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "experiment": costs.experiment.name,
+            "variables": costs.results.instances["variables"],
+            "cost": costs.plain.mean(axis=1),
+            "capped": costs.per_instance(stopped(costs.runs)).mean(axis=1),
+        }
+    )
+
+
+ACROSS = 3
+
+
+def draw_sweep(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
+    """One of the paper's figures is plain, as there. Any other shows its evidence."""
+    experiment = SweepExperiment.model_validate(results.manifest["config"])
+    is_plain = figure_number(experiment) and results.tuned["instances"]["solvable"]
+    (draw_plain if is_plain else draw_with_evidence)(results, paths, options)
+
+
+def draw_with_evidence(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
+    """With bands, the best weights, and what they show in words."""
+    experiment = SweepExperiment.model_validate(results.manifest["config"])
+    title, curves, summary = experiment.instances.title(), results.tuned["curves"], results.summary
+    if not experiment.sweeps:
+        draw_instances(title, [results], paths, options)
+        return
+    if not results.tuned["instances"]["solvable"]:
+        note = "No setting finished any instance, so there is no curve."
+        with figure(paths, 0.8, title, note, options):
+            return
+    maps = [sweep for sweep in experiment.sweeps if sweep.dimensions > 1]
+    heights = [2.4 * math.ceil(len(curves) / ACROSS)] if curves else []
+    heights += [2.0] * len(maps)
+    with figure(paths, sum(heights) + 0.4, title, _note(experiment, results), options) as drawn:
+        panels = list(drawn.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0])
+        if curves:
+            _draw_lines(panels.pop(0), experiment, summary, curves)
+        for number, (panel, sweep) in enumerate(zip(panels, maps, strict=True), len(curves)):
+            mixes = "; ".join(", ".join(names) for names in sweep.mixes.values())
+            panel.suptitle(f"{letter(number)} {sweep.name}: weights of {mixes}", fontsize="small")
+            rows = summary[summary["sweep"] == sweep.name]
+            draw_heatmaps(panel, rows, sweep, cost_label(experiment))
+
+
+def _draw_lines(
+    panel: SubFigure,
+    experiment: SweepExperiment,
+    summary: pd.DataFrame,
+    curves: list[dict[str, Any]],
+) -> None:
+    across, with_mean = min(len(curves), ACROSS), experiment.average == "mean"
+    scale = shared_scale(summary[summary["sweep"].isin([curve["sweep"] for curve in curves])])
+    for number, curve in enumerate(curves):
+        axes = panel.add_subplot(math.ceil(len(curves) / across), across, number + 1, ylim=scale)
+        draw_curve(axes, summary[summary["sweep"] == curve["sweep"]], curve, with_mean)
+        axes.set_xlabel(mix_label(curve, number, narrow=across == ACROSS))
+        if number % across == 0:
+            unit = UNITS[experiment.cost]
+            axes.set_ylabel("Nodes in the tree" if unit == "nodes" else unit[0].upper() + unit[1:])
+        else:
+            axes.tick_params(labelleft=False)
+    keys = legend(experiment)
+    place: dict[str, Any] = {"loc": "outside upper center", "frameon": False, "borderpad": 0}
+    panel.legend(keys.values(), keys, ncols=len(keys), **place)
+
+
+def _note(experiment: SweepExperiment, results: Results) -> str:
+    """A line each for what it shows, why panels are flat, and which instances it leaves out."""
+    curves, instances = results.tuned["curves"], results.tuned["instances"]
+    every, solvable, given_up = instances["all"], instances["solvable"], instances["given_up"]
+    lines = [finding(curves, UNITS[experiment.cost]) if curves else "★ marks the lowest cost."]
+    flat = [
+        letter(number)
+        for number, curve in enumerate(curves)
+        if "directed_cutoff" in curve["scores"] and curve["geometric"]["is_flat"]
+    ]
+    has_covers = experiment.cuts.candidates == "extended_cover"
+    is_tied = has_covers and experiment.cutoff_formula == "quotient"
+    if flat and is_tied:
+        lines.append(f"{' and '.join(flat)} {'are' if len(flat) > 1 else 'is'} flat. {WHY_FLAT}")
+    left_out = f", without {every - solvable:,} that no weight finished" if solvable < every else ""
+    tries = f" ({given_up:,} given up after {experiment.give_up_after} tries)" if given_up else ""
+    return "\n".join([*lines, f"{count(solvable, 'instance')}{left_out}{tries}."])
+
+
+MAX_SLICES = 5
+
+
+def draw_heatmaps(panel: SubFigure, rows: pd.DataFrame, sweep: Sweep, label: str) -> None:
+    # A decision's last weight is what the others leave.
+    across, up, *sliced = (name for names in sweep.mixes.values() for name in names[:-1])
+    slices = [rows]
+    if sliced:
+        slices = [part for _, part in rows.groupby([f"weight_{name}" for name in sliced])]
+    best = rows[rows["best"]].iloc[rows["best"].sum() // 2]
+    if len(slices) > MAX_SLICES:
+        with_best = next(n for n, part in enumerate(slices) if best.name in part.index)
+        spread = np.linspace(0, len(slices) - 1, MAX_SLICES - 1).round().astype(int)
+        slices = [slices[n] for n in sorted({with_best, *spread})]
+
+    ticks = np.arange(sweep.divisions + 1)
+    colours = Normalize(rows["solvable_cost"].min(), rows["solvable_cost"].max())
+    # Empty columns on both sides keep one or two maps about square.
+    spare = max(3.2 - len(slices), 0.001) / 2
+    columns = panel.add_gridspec(1, 3, width_ratios=[spare, len(slices), spare])
+    all_axes = columns[1].subgridspec(1, len(slices)).subplots(sharey=True, squeeze=False)[0]
+    for axes, part in zip(all_axes, slices, strict=True):
+        cells = np.full((len(ticks), len(ticks)), np.nan)
+        x, y = ((part[f"weight_{n}"] * sweep.divisions).round().astype(int) for n in (across, up))
+        cells[y, x] = part["solvable_cost"]
+        weights = ticks / sweep.divisions
+        mesh = axes.pcolormesh(weights, weights, cells, norm=colours, cmap="viridis_r")
+        if best.name in part.index:
+            where = best[f"weight_{across}"], best[f"weight_{up}"]
+            axes.plot(*where, "*", color=RED, ms=10, mec="white", mew=0.6, clip_on=False)
+        values = (f"{name} {part[f'weight_{name}'].iloc[0]:.3g}" for name in sliced)
+        axes.set_title("\n".join(values), fontsize="small")
+        axes.set(xlabel=across, xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
+        axes.xaxis.set_major_formatter(NUMBERS)
+    all_axes[0].set_ylabel(up)
+    all_axes[0].yaxis.set_major_formatter(NUMBERS)
+    panel.colorbar(mesh, ax=all_axes, label=label, shrink=0.8)
+
+
+def draw_generalization(results: Results, paths: Sequence[Path]) -> None:
+    curve, tuned = results.generalization, results.tuned
+    bounds, quantile = tuned["bounds"], f"{100 * tuned['confidence']:g}%"
+    note = (
+        "Held-out less training mean cost, over random splits of the stored results. "
+        f"A bound above the cap is vacuous. {_paper(bounds['paper'])}"
+    )
+    with figure(paths, 2.7, f"Generalization: {tuned['experiment']}", note) as drawn:
+        if curve.empty:
+            drawn.text(0.5, 0.55, "One instance cannot be split.", ha="center")
+            return
+        measured, bounded = drawn.subplots(1, 2)
+        samples = curve["samples"]
+        measured.axhline(0, color="0.7", lw=0.6)
+        measured.plot(samples, curve["gap"], "o-", color=BLUE, ms=3)
+        measured.set(title="(a) Mean gap of the chosen setting", ylabel=UNITS[tuned["cost"]])
+        lines = {
+            "paper_bound": ("the paper's bound", RED, "s-"),
+            "massart_bound": ("bound from the data (Massart)", PURPLE, "^-"),
+            "rademacher_bound": ("bound from the data (Rademacher)", GREEN, "v--"),
+            "largest_gap": (f"measured, {quantile} quantile", ORANGE, "o-"),
+        }
+        for column, (label, colour, style) in lines.items():
+            values = curve[column].where(np.isfinite(curve[column]) & (curve[column] > 0))
+            if values.notna().any():
+                bounded.plot(samples, values, style, color=colour, ms=3, label=label)
+        bounded.axhline(bounds["cap"], color="0.3", lw=0.8, ls=":", label="the cap H")
+        bounded.set_title("(b) Largest gap over the grid")
+        bounded.legend(
+            frameon=False, fontsize="x-small", loc="center left", bbox_to_anchor=(1, 0.5)
+        )
+        logarithmic(bounded, "y")
+        for axes in (measured, bounded):
+            logarithmic(axes, "x")
+            axes.set(xlabel="Training instances", xticks=samples[:: 1 + len(samples) // 7])
+
+
+def _paper(bound: dict[str, Any] | None) -> str:
+    if bound is None:
+        return "The paper's bound does not cover this sweep."
+    return (
+        f"The paper's bound starts above {bound['pseudo_dimension']:,} samples, and reaches a "
+        f"tenth of the cap at {bound['samples_for_a_tenth_of_the_cap']:,}."
+    )
