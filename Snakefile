@@ -18,7 +18,7 @@ rule all:
         "results/report.html",
         "results/claims.json",
         expand("results/figures/{name}.{format}", name=FIGURES, format=["pdf", "png"]),
-        [f"results/{name}/{file}" for name in PLANS for file in files_of(name)],
+        [f"results/{name}/{file}" for name in PLANS for file in PLANS[name].files],
     localrule: True
 
 
@@ -26,7 +26,7 @@ rule all:
 if not FROM_THE_COMMAND:
 
     onstart:
-        with TERMINAL.briefly():
+        with TERMINAL.exit_on_user_error():
             STUDY.check(workflow.resource_settings.cores)
             STUDY.begin()
 

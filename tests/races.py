@@ -17,10 +17,7 @@ from branchtune._study.job import read_plan
 def raced(folder, models=1, **keys):
     keys["instances"] = keys.get("instances") or write_models(folder / "models", models)
     plan = make_plan(experiment(**{"budget": 3, "samples": None, **keys}), folder)
-    plan.check()
-    generate(plan)
-    given = files(plan, instances="instances.parquet", survey="survey.json")
-    plan = read_plan(plan.experiment.as_config(), **given)
+    plan = read_plan(type(plan), plan.experiment.as_config(), **generate(plan))
     events = plan.folder / "events.log"
     with contextlib.redirect_stdout(io.StringIO()):
         for stage in STAGES:

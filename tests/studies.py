@@ -5,17 +5,19 @@ import io
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 import yaml
 from programs import experiment, knapsacks, packing_lp
 
 from branchtune import Results
-from branchtune._experiment.tables import write_instances, write_table
+from branchtune._experiment.plan import Jobs
+from branchtune._experiment.tables import write_instances
 from branchtune._study.config import make_plan
 from branchtune._sweep.analysis.tuning import write_analysis
-from branchtune._sweep.solve import solve_batch
-from branchtune._sweep.tables import OPTIONAL_TABLES, write_tables
+from branchtune._sweep.solve import solve_share
+from branchtune._sweep.tables import write_tables
 
 ROOT = Path(__file__).parents[1]
 BRANCHTUNE = [sys.executable, "-m", "branchtune"]
@@ -73,24 +75,25 @@ def files(plan, **names):
     return {key: plan.folder / name for key, name in names.items()}
 
 
-def generate(plan):
-    plan.remember()
-    write_instances(plan, **files(plan, instances="instances.parquet", survey="survey.json"))
+def generate(plan, jobs=1):
+    given = files(plan, instances="instances.parquet", survey="survey.json")
+    write_instances(plan, Jobs(jobs), **given)
+    return given
 
 
 def solve_tasks(plan, tasks):
-    with contextlib.redirect_stdout(io.StringIO()):
-        solve_batch(plan, tasks, batch := plan.folder / "solves" / "0-of-1.parquet")
-    return [batch]
+    with contextlib.redirect_stdout(io.StringIO()), patch.object(plan, "tasks_of_job") as share:
+        share.return_value = tasks
+        solve_share(plan, 0, Jobs(1), rows := plan.folder / "solves" / "0-of-1.parquet")
+    return [rows]
 
 
 def analysed(plan):
-    generate(plan)
+    if not plan.resolved:
+        generate(plan)
     solves = solve_tasks(plan, plan.tasks_of_job(0, 1))
-    tables = files(plan, runs="runs.parquet", baseline="baseline.parquet", manifest="manifest.json")
-    write_tables(plan, solves, **tables)
-    for name in plan.experiment.optional_tables:
-        write_table(plan.folder / f"{name}.parquet", OPTIONAL_TABLES[name](plan, solves))
+    tables = {name: plan.folder / f"{name}.parquet" for name in plan.outputs[0]}
+    write_tables(plan, solves, plan.folder / "manifest.json", **tables)
     outputs = files(plan, summary="summary.parquet", csv="summary.csv", latex="summary.tex")
     outputs |= files(plan, generalization="generalization.parquet", tuned="tuned.json")
     write_analysis(Results(plan.folder), **outputs)

@@ -5,12 +5,13 @@ from pathlib import Path
 
 from branchtune import Results
 from branchtune._experiment.config import FigureOptions
+from branchtune._experiment.plan import Jobs
 from branchtune._experiment.tables import write_instances
 from branchtune._sweep.analysis.tuning import write_agreement, write_analysis, write_claims
 from branchtune._sweep.figures import draw_sweep
 from branchtune._sweep.paper_figures import draw_overlay
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.solve import solve_batch
+from branchtune._sweep.solve import solve_share
 from branchtune._sweep.tables import write_tables
 
 
@@ -21,10 +22,10 @@ def both_formats(stem: Path) -> list[Path]:
 def gather(plan: SweepPlan) -> None:
     """Solves what is not stored yet, and writes the tables."""
     folder = plan.folder
-    write_instances(plan, folder / "instances.parquet", folder / "survey.json")
-    solve_batch(plan, plan.tasks_of_job(0, 1), batch := folder / "solves" / "0-of-1.parquet")
-    tables = [folder / name for name in ("runs.parquet", "baseline.parquet", "manifest.json")]
-    write_tables(plan, [batch], *tables)
+    write_instances(plan, Jobs(1), folder / "instances.parquet", folder / "survey.json")
+    solve_share(plan, 0, Jobs(1), rows := folder / "solves" / "0-of-1.parquet")
+    tables = {name: folder / f"{name}.parquet" for name in plan.outputs[0]}
+    write_tables(plan, [rows], folder / "manifest.json", **tables)
 
 
 def analyse(folder: Path) -> Results:

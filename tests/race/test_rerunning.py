@@ -2,9 +2,9 @@
 
 from programs import experiment, packing_lp
 from races import raced
-from studies import write_models
+from studies import generate, write_models
 
-from branchtune._race.search.history import Account
+from branchtune._race.search.history import FailedLooks
 from branchtune._study.config import make_plan
 
 
@@ -45,8 +45,8 @@ def test_another_seed_meets_the_same_models_with_what_is_left_of_the_error_rate(
     def plan(**more):
         return make_plan(experiment(**keys | more), tmp_path)
 
-    (first := plan()).journal().record(Account(0, 2))
-    first.remember()
+    (first := plan()).journal().record(FailedLooks(0, 2))
+    generate(first)
     assert plan().race.failed_elsewhere == 0, "its own looks are in its own journal"
     assert (set(plan(seed=1).held_out), plan(seed=1).race.failed_elsewhere) == (
         set(first.held_out),
@@ -60,7 +60,7 @@ def test_another_seed_meets_the_same_models_with_what_is_left_of_the_error_rate(
 
 def test_each_goal_has_a_journal_of_its_own(tmp_path):
     keys = {"instances": write_models(tmp_path / "models", 1), "samples": None, "budget": 9}
-    make_plan(experiment(**keys), tmp_path).journal().record(Account(0, 1))
+    make_plan(experiment(**keys), tmp_path).journal().record(FailedLooks(0, 1))
     assert list(make_plan(experiment(**keys), tmp_path).journal().news())
     assert not list(make_plan(experiment(**keys, goal="gap=1%"), tmp_path).journal().news())
 

@@ -12,6 +12,7 @@ from branchtune._models import Files
 from branchtune._study.job import read_plan
 from branchtune._sweep import solve as sweep
 from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.plan import SweepPlan
 
 
 def counted(monkeypatch, owner, name, key):
@@ -30,16 +31,15 @@ def test_each_model_is_checked_once_and_a_job_reads_only_its_own(tmp_path, monke
     checks = counted(monkeypatch, checker, "check_model", lambda source: source.name)
     plan = plan_of(tmp_path, **keys)
     plan.check()
-    generate(plan)
+    given = generate(plan, 5)
     plan_of(tmp_path, **keys).check()  # the next run
     hashes = counted(monkeypatch, Files, "sha256", lambda _, name: name)
-    given = [plan.folder / name for name in ("instances.parquet", "survey.json")]
-    for number in range(plan.jobs):
-        job = read_plan(plan.experiment.solving_keys(), *given)
-        solve_tasks(job, tasks := job.tasks_of_job(number, plan.jobs))
+    for number in range(5):
+        job = read_plan(SweepPlan, plan.experiment.solving_keys(), **given)
+        solve_tasks(job, tasks := job.tasks_of_job(number, 5))
         assert set(hashes) == {tasks[0].instance} == {f"m{number}.lp"}
         hashes.clear()
-    analysed(read_plan(plan.experiment.as_config(), *given))
+    analysed(read_plan(SweepPlan, plan.experiment.as_config(), **given))
     assert not hashes
     assert list(checks.values()) == [1] * 5
     assert plan_of(tmp_path, **keys).is_current()

@@ -1,6 +1,7 @@
 import os
 import re
 import sys
+from functools import cache
 from pathlib import Path
 
 # A checkout runs its own code, here and in the jobs, even where another copy is installed.
@@ -31,7 +32,7 @@ except ModuleNotFoundError as error:
 
 FROM_THE_COMMAND = config.get("from_the_command", False)
 TERMINAL = Terminal()
-with TERMINAL.briefly():
+with TERMINAL.exit_on_user_error():
     STUDY = Study(
         load_config(
             # As a module, the config.yaml at hand is the other workflow's.
@@ -81,7 +82,7 @@ def solving_keys(wildcards):
 
 def solving_key(wildcards):
     """Also covers SCIP's version, the user's code, and the sizes and times of their models."""
-    with TERMINAL.briefly():
+    with TERMINAL.exit_on_user_error():
         return plan(wildcards).solving_key
 
 
@@ -113,24 +114,19 @@ def matplotlibrc(wildcards):
     return [local("matplotlibrc")] if Path("matplotlibrc").is_file() else []
 
 
+@cache
 def jobs_of(name):
-    """How many jobs share an experiment's solves.
-
-    That can depend on the cores. So a finished experiment keeps its number, and a job on a cluster
-    takes the one that the run used.
-    """
-    own, resources = PLANS[name], workflow.resource_settings
-    if not workflow.is_main_process or own.manifest().get("solving_key") == own.solving_key:
-        if done := sorted(own.folder.glob("solves/*-of-*"), key=os.path.getmtime):
-            return int(done[-1].stem.rpartition("-")[2])
+    """The jobs that share an experiment's solves. A job on a cluster takes what the run resolved."""
+    if not workflow.is_main_process:
+        return PLANS[name].earlier.jobs
     is_local = workflow.execution_settings is None or workflow.local_exec
-    own.cores = (resources.cores if is_local else resources.nodes) or 1
-    return own.jobs
+    slots = workflow.resource_settings.cores if is_local else workflow.resource_settings.nodes
+    with TERMINAL.exit_on_user_error():
+        return PLANS[name].jobs_on(slots or 1, is_local)
 
 
 def solves(wildcards):
-    with TERMINAL.briefly():
-        jobs = jobs_of(name := wildcards.experiment)
+    jobs = jobs_of(name := wildcards.experiment).number
     return [f"results/{name}/solves/{job}-of-{jobs}.parquet" for job in range(jobs)]
 
 
@@ -139,8 +135,7 @@ def stage_before(wildcards):
     position = [*STAGES, None].index(wildcards.get("stage"))
     if position == 0:
         return []
-    with TERMINAL.briefly():
-        stage, jobs = STAGES[position - 1], int(wildcards.get("jobs") or jobs_of(wildcards.race))
+    stage, jobs = STAGES[position - 1], jobs_of(wildcards.race).number
     return [
         f"results/{wildcards.race}/solves/{stage}-{job}-of-{jobs}.log"
         for job in range(workers_in(stage, jobs))
@@ -148,43 +143,18 @@ def stage_before(wildcards):
 
 
 def turns(wildcards):
-    with TERMINAL.briefly():
-        jobs = jobs_of(name := wildcards.compared)
+    jobs = jobs_of(name := wildcards.compared).number
     return [f"results/{name}/solves/{job}-of-{jobs}.log" for job in range(jobs)]
 
 
-def tables_of(name):
-    """What an experiment's solves are gathered into."""
-    own = ["trials"] if name in RACES else ["trials", "compared"]
-    if name in SWEPT:
-        own = ["runs", "baseline", *PLANS[name].experiment.optional_tables]
-    return [f"{table}.parquet" for table in ["instances", *own]]
+def tables_of(*names):
+    return [f"results/{name}/{file}" for name in names for file in PLANS[name].tables]
 
 
-def files_of(name):
-    """Everything that a user finds in an experiment's folder."""
-    files = [*tables_of(name), "survey.json", "manifest.json", "tuned.json"]
-    if name in SWEPT:
-        files += expand("summary.{format}", format=["parquet", "csv", "tex"])
-        files += expand("generalization.{format}", format=["parquet", "pdf", "png"])
-    if name in COMPARED:
-        files.append("report.html")
-    elif name in RACES:
-        files += ["tuned.set", "tuned.py"]
-    elif not PLANS[name].experiment.needs_plugins:
-        files.append("tuned.set")
-    return files
-
-
-def tables(wildcards):
-    return [f"results/{wildcards[0]}/{table}" for table in tables_of(wildcards[0])]
-
-
-def analysis(wildcards):
-    """What a figure is drawn from, beside the tables."""
-    names = COMPARISONS.get(wildcards[0], [wildcards[0]])
+def analysis_of(*names):
+    """What figures and reports are made from."""
     summaries = [f"results/{name}/summary.parquet" for name in names if name in SWEPT]
-    return [*summaries, *(f"results/{name}/tuned.json" for name in names)]
+    return [*tables_of(*names), *summaries, *(f"results/{name}/tuned.json" for name in names)]
 
 
 # Resources.

@@ -1,10 +1,8 @@
 rule plot:
     """Draw an experiment's figure, from its tables alone."""
     input:
-        tables,
-        analysis,
+        lambda wildcards: analysis_of(wildcards.name),
         matplotlibrc,
-        manifest="results/{name}/manifest.json",
     output:
         "results/figures/{name}.pdf",
         report("results/figures/{name}.png", "../report/figure.rst", category="Figures"),
@@ -54,11 +52,8 @@ rule plot_generalization:
 rule compare:
     """Draw several experiments side by side."""
     input:
-        analysis,
+        lambda wildcards: analysis_of(*COMPARISONS[wildcards.comparison]),
         matplotlibrc,
-        manifests=lambda wildcards: expand(
-            "results/{name}/manifest.json", name=COMPARISONS[wildcards.comparison]
-        ),
     output:
         "results/figures/{comparison}.pdf",
         report("results/figures/{comparison}.png", "../report/comparison.rst", category="Figures"),
@@ -80,8 +75,7 @@ rule overlay:
     """Lay the paper's experiments over its published curves, and draw their bands for the report."""
     input:
         matplotlibrc,
-        expand("results/{name}/{file}", name=PAPERS, file=["summary.parquet", "tuned.json"]),
-        manifests=expand("results/{name}/manifest.json", name=PAPERS),
+        analysis_of(*PAPERS),
     output:
         pdf=f"results/figures/{OVERLAY}.pdf",
         png=report(f"results/figures/{OVERLAY}.png", "../report/overlay.rst", category="Figures"),
@@ -103,11 +97,8 @@ rule overlay:
 rule report:
     """Judge the paper's claims, and put everything on one page."""
     input:
-        expand("results/{name}/tuned.json", name=PLANS),
+        analysis_of(*PLANS),
         expand("results/{name}/generalization.png", name=SWEPT),
-        races=expand("results/{name}/manifest.json", name=RACES),
-        sweeps=expand("results/{name}/manifest.json", name=SWEPT),
-        papers=expand("results/{name}/manifest.json", name=PAPERS),
         figures=[
             f"results/{name}/bands.png" if name in PAPERS else f"results/figures/{name}.png"
             for name in PLANS
@@ -125,7 +116,10 @@ rule report:
         mem_mb=doubling(2000),
         runtime=doubling(10),
     params:
-        names=list(PLANS),
+        experiments=list(PLANS),
+        races=RACES,
+        sweeps=SWEPT,
+        papers=PAPERS,
         code=code_digest(),
     script:
         "../scripts/report.py"

@@ -17,6 +17,7 @@ rule generate:
     params:
         experiment=solving_keys,
         key=solving_key,
+        jobs=lambda wildcards: tuple(jobs_of(wildcards.name)),
         solver=lambda wildcards: plan(wildcards).solver,
     script:
         "../scripts/generate.py"

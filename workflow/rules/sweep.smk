@@ -1,5 +1,5 @@
 rule solve:
-    """Solve some instances on the whole grid. Each is also stored at once, and outlives a failure."""
+    """Solve some instances on the whole grid. Each is cached at once, and so outlives a failure."""
     input:
         instances="results/{experiment}/instances.parquet",
         survey="results/{experiment}/survey.json",
@@ -21,7 +21,7 @@ rule solve:
 
 
 rule aggregate:
-    """Gather the solves into tables, with a row for each instance and grid point."""
+    """Join the jobs' rows into tables, with a row for each instance and grid point."""
     input:
         instances="results/{experiment}/instances.parquet",
         survey="results/{experiment}/survey.json",
@@ -69,8 +69,7 @@ rule aggregate_more:
 rule analyse:
     """Summarise the tables, choose a setting, and measure how far it generalizes."""
     input:
-        tables,
-        manifest="results/{experiment}/manifest.json",
+        lambda wildcards: tables_of(wildcards.experiment),
     output:
         summary="results/{experiment}/summary.parquet",
         csv="results/{experiment}/summary.csv",

@@ -1,10 +1,9 @@
 from pathlib import Path
 
-from branchtune._experiment.tables import write_table
-from branchtune._study.job import job, read_plan
-from branchtune._sweep.tables import OPTIONAL_TABLES
+from branchtune._study.job import job, plan_of
+from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.tables import join
 
 with job(snakemake):
-    plan = read_plan(snakemake.params.experiment, snakemake.input.instances, snakemake.input.survey)
-    table = OPTIONAL_TABLES[snakemake.wildcards.table](plan, [*map(Path, snakemake.input.solves)])
-    write_table(Path(snakemake.output[0]), table)
+    plan, solves = plan_of(SweepPlan, snakemake), [*map(Path, snakemake.input.solves)]
+    join(plan, solves, snakemake.wildcards.table, Path(snakemake.output[0]))

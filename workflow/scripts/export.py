@@ -1,8 +1,9 @@
 from pathlib import Path
 
 from branchtune._experiment.tables import write_models
-from branchtune._study.job import job, read_plan
+from branchtune._study.config import kind_of
+from branchtune._study.job import job, plan_of
 
 with job(snakemake):
-    plan = read_plan(snakemake.params.experiment, snakemake.input.instances, snakemake.input.survey)
+    plan = plan_of(kind_of(snakemake.params.experiment).plan, snakemake)
     write_models(plan, Path(snakemake.output[0]))

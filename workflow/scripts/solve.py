@@ -1,9 +1,10 @@
 from pathlib import Path
 
-from branchtune._study.job import job, read_plan
-from branchtune._sweep.solve import solve_batch
+from branchtune._study.job import job, plan_of
+from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.solve import solve_share
 
 with job(snakemake):
-    plan = read_plan(snakemake.params.experiment, snakemake.input.instances, snakemake.input.survey)
-    tasks = plan.tasks_of_job(int(snakemake.wildcards.job), int(snakemake.wildcards.jobs))
-    solve_batch(plan, tasks, Path(snakemake.output[0]))
+    plan = plan_of(SweepPlan, snakemake)
+    jobs = plan.resolved.jobs._replace(number=int(snakemake.wildcards.jobs))
+    solve_share(plan, int(snakemake.wildcards.job), jobs, Path(snakemake.output[0]))

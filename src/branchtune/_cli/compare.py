@@ -8,7 +8,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from branchtune._cli.timing import add_timing_arguments, experiment_of, name_after, snakemake_for
+from branchtune._cli.timing import add_timing_arguments, experiment_keys, name_after, snakemake_for
 from branchtune._compare.plan import is_formulation
 from branchtune._store.files import read_versioned
 from branchtune._study.config import parse_config
@@ -35,7 +35,7 @@ def main(options: argparse.Namespace) -> int:
     content: dict[str, Any] = {key: getattr(options, key) for key in ("goal", "time_limit", "seed")}
     content = {key: value for key, value in content.items() if value is not None}
     content["budget"] = options.budget or "auto"
-    content["experiments"] = [{**experiment_of(options, name), "compare": settings}]
+    content["experiments"] = [{**experiment_keys(options, name), "compare": settings}]
     config = parse_config(content, dict.fromkeys(content, "options"))
     page = Path("results", name, "report.html")
     snakemake = snakemake_for(options, str(page))

@@ -54,7 +54,7 @@ def snakemake_for(options: argparse.Namespace, *targets: str) -> Snakemake:
     return Snakemake(arguments, options)
 
 
-def experiment_of(options: argparse.Namespace, name: str) -> dict[str, Any]:
+def experiment_keys(options: argparse.Namespace, name: str) -> dict[str, Any]:
     instances = {"family": "files", "path": options.folder}
     instances |= {"skip_bad": True} if options.skip_bad else {}
     instances |= {"build": options.build} if options.build else {}

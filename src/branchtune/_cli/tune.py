@@ -14,13 +14,13 @@ import yaml
 
 from branchtune._cli.timing import (
     add_timing_arguments,
-    experiment_of,
+    experiment_keys,
     flag,
     name_after,
     snakemake_for,
 )
 from branchtune._common.errors import BranchtuneError
-from branchtune._experiment.plan import Plan, last_plan
+from branchtune._experiment.plan import Plan
 from branchtune._scip.parameters import HYBRID_WEIGHTS
 from branchtune._store.files import write_text
 from branchtune._study.config import parse_config
@@ -83,7 +83,7 @@ def main(options: argparse.Namespace) -> int:
 
 
 def _content(options: argparse.Namespace) -> dict[str, Any]:
-    experiment = experiment_of(options, options.name or name_after(options.folder))
+    experiment = experiment_keys(options, options.name or name_after(options.folder))
     budget = options.budget or ("auto" if options.goal or options.build else None)
     if budget is None:
         if options.settings:
@@ -111,7 +111,7 @@ def _keep_other_answers(plan: Plan, new: str) -> None:
     old = instances.get("path", instances["family"])
     if Path(old).expanduser().resolve() == Path(new).expanduser().resolve():
         return
-    if last_plan(plan.folder).get("survey", {}).get("identities") == plan.identities:
+    if plan.earlier.survey.identities == plan.identities:
         return  # the same models, moved
     raise BranchtuneError(
         f"{plan.folder} holds the answer for {old!r}; give {new!r} a name of its own with --name"

@@ -1,17 +1,19 @@
 """Child processes: running a function in one, ending them with their parent, and their CPU time."""
 
 import ctypes
-import json
+import io
 import os
+import pickle
 import random
 import select
 import signal
 import sys
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple, NoReturn
+from itertools import islice
+from typing import Any, BinaryIO, NamedTuple, NoReturn
 
 import psutil
 
@@ -34,6 +36,10 @@ def signal_descendants(number: int, of: int | None = None) -> None:
             process.send_signal(number)
 
 
+def all_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def cpu_seconds() -> float:
     """The CPU time of this process, and of its children that have ended."""
     times = os.times()
@@ -41,7 +47,7 @@ def cpu_seconds() -> float:
 
 
 def descendants_cpu_seconds(of: int | None = None) -> float:
-    """Of those that still run. Finding them takes a millisecond or so."""
+    """The CPU time of the descendants that still run. Finding them takes a millisecond or so."""
     total = 0.0
     for process in _descendants(of):
         with suppress(psutil.Error):
@@ -61,90 +67,127 @@ IDLE_SECONDS = 120
 """A process that uses no CPU for this long is taken to hang."""
 _POLL_SECONDS = 1.0
 _CRASHES = (signal.SIGSEGV, signal.SIGABRT, signal.SIGFPE, signal.SIGILL)
-
 Tell = Callable[[Any], None]
+Work = Callable[[Tell], object]
 
 
 class MishapError(BranchtuneError):
-    """A solve failed for a cause that is not its setting's: the machine, a file, or code."""
+    """A child process failed through no fault of SCIP's: the machine, a file, or code."""
 
 
 class Ending(NamedTuple):
+    """What a child process told, in order, and how it ended."""
+
     news: list[Any]
-    """What the process told, in order."""
     cpu_seconds: float
     crashed: bool
+    mishap: str | None
 
 
-def isolated(work: Callable[[Tell], NoReturn]) -> Ending:
-    """`work` ends its process with `finish`, or has it ended by SIGPROF."""
-    parent, state, (source, sink) = os.getpid(), random.getstate(), os.pipe()
-    if (child := os.fork()) == 0:
-        end_with(parent)
-        random.setstate(state)  # a fork draws a new seed, and the user's code may have set one
-        _work_and_exit(work, sink)
-    os.close(sink)
-    with os.fdopen(source, "rb", buffering=0) as pipe:
-        *lines, _ = _listen(pipe, child).split(b"\n")
-    _, status, usage = os.wait4(child, 0)
-    news, code = [*map(json.loads, lines)], os.waitstatus_to_exitcode(status)
-    for each in news:
-        if isinstance(each, dict) and "error" in each:
-            raise MishapError(each["error"])
-    if -code in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        raise KeyboardInterrupt  # someone is stopping the run
-    if code == -signal.SIGKILL or (code == -signal.SIGABRT and _has_memory_limit()):
-        raise MishapError("it was killed, perhaps for lack of memory")
-    if code not in (0, -signal.SIGPROF) and -code not in _CRASHES:
-        cause = signal.strsignal(-code) if code < 0 else f"status {code}"
-        raise MishapError(f"its process ended with: {cause}")
-    return Ending(news, usage.ru_utime + usage.ru_stime, -code in _CRASHES)
+def run_in_child(work: Work) -> Ending:
+    """Runs `work(tell)` in a copy of this process, and raises its mishap if it has one."""
+    [(_, ending)] = run_in_children([work], 1)
+    if ending.mishap:
+        raise MishapError(ending.mishap)
+    return ending
+
+
+def run_in_children(works: Iterable[Work], cores: int) -> Iterator[tuple[int, Ending]]:
+    """Runs each work in a process of its own, and yields its position and ending as it ends."""
+    waiting, running = enumerate(works), dict[_Child, int]()
+    try:
+        while True:
+            for position, work in islice(waiting, cores - len(running)):
+                running[_Child(work)] = position
+            if not running:
+                return
+            ready, _, _ = select.select(list(running), [], [], _POLL_SECONDS)
+            for child in ready or list(running):
+                if child.has_ended(has_news=bool(ready)):
+                    yield running.pop(child), child.ending()
+    finally:
+        for child in running:
+            child.kill()
+            os.waitpid(child.process.pid, 0)
 
 
 def finish() -> NoReturn:
-    """Ends the work's process and those that it started, without freeing anything."""
+    """Ends a child process and those that it started, without freeing anything."""
     signal_descendants(signal.SIGKILL)
     os._exit(0)
 
 
-def _work_and_exit(work: Callable[[Tell], NoReturn], sink: int) -> NoReturn:
+class _Child:
+    def __init__(self, work: Work) -> None:
+        parent, state, (source, sink) = os.getpid(), random.getstate(), os.pipe()
+        if (child := os.fork()) == 0:
+            end_with(parent)
+            random.setstate(state)  # a fork draws a new seed, and the user's code may have set one
+            _work_and_exit(work, os.fdopen(sink, "wb"))
+        os.close(sink)
+        self.process, self._pipe = psutil.Process(child), io.FileIO(source)
+        self.fileno, self._heard = self._pipe.fileno, io.BytesIO()
+        self._used = self._idle = 0.0
+
+    def has_ended(self, has_news: bool) -> bool:
+        if has_news:
+            return not self._heard.write(self._pipe.read(2**16))
+        status = self.process.status()
+        if status in (psutil.STATUS_SLEEPING, psutil.STATUS_DISK_SLEEP):
+            used = sum(self.process.cpu_times()[:4]) + descendants_cpu_seconds(self.process.pid)
+            # The thread that keeps a solve's time uses a little.
+            is_idle = abs(used - self._used) < 0.05 * _POLL_SECONDS
+            self._used, self._idle = used, self._idle + _POLL_SECONDS if is_idle else 0
+        if self._idle >= IDLE_SECONDS:
+            self.kill()
+        return bool(status == psutil.STATUS_ZOMBIE)  # its own children may still hold the pipe
+
+    def kill(self) -> None:
+        signal_descendants(signal.SIGKILL, self.process.pid)
+        self.process.kill()
+
+    def ending(self) -> Ending:
+        _, status, usage = os.wait4(self.process.pid, 0)
+        code, news = os.waitstatus_to_exitcode(status), []
+        self._pipe.close()
+        self._heard.seek(0)
+        with suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                news.append(pickle.load(self._heard))
+        if -code in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            raise KeyboardInterrupt  # someone is stopping the run
+        told = next((str(each) for each in news if isinstance(each, MishapError)), None)
+        spent = usage.ru_utime + usage.ru_stime
+        return Ending(news, spent, -code in _CRASHES, told or self._mishap(code))
+
+    def _mishap(self, code: int) -> str | None:
+        import resource  # which Windows lacks
+
+        has_memory_limit = resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY
+        if self._idle >= IDLE_SECONDS:
+            return f"it used no CPU for {IDLE_SECONDS} s, so it seems to hang"
+        if code == -signal.SIGKILL or (code == -signal.SIGABRT and has_memory_limit):
+            return "it was killed, perhaps for lack of memory"
+        if code in (0, -signal.SIGPROF) or -code in _CRASHES:
+            return None
+        return (
+            f"its process ended with: {signal.strsignal(-code) if code < 0 else f'status {code}'}"
+        )
+
+
+def _work_and_exit(work: Work, sink: BinaryIO) -> NoReturn:
     def tell(news: Any) -> None:
-        os.write(sink, json.dumps(news).encode() + b"\n")
+        sink.write(pickle.dumps(news))
+        sink.flush()
 
     try:
         signal.signal(signal.SIGPROF, signal.SIG_DFL)
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
         work(tell)
     except BaseException as error:
         is_plain = isinstance(error, BranchtuneError)
-        tell({"error": str(error) if is_plain else repr(error)})
+        tell(MishapError(str(error) if is_plain else repr(error)))
         if not is_plain:
             traceback.print_exc()
     finally:
         finish()
-
-
-def _listen(pipe: Any, child: int) -> bytes:
-    """Until the child has ended. Processes that it started may hold the pipe for longer."""
-    process, heard, used, idle = psutil.Process(child), b"", 0.0, 0.0
-    while True:
-        if select.select([pipe], [], [], _POLL_SECONDS)[0]:
-            if not (more := pipe.read(2**16)):
-                return heard
-            heard += more
-        elif (status := process.status()) == psutil.STATUS_ZOMBIE:
-            return heard
-        elif status in (psutil.STATUS_SLEEPING, psutil.STATUS_DISK_SLEEP):
-            before, used = used, sum(process.cpu_times()[:4]) + descendants_cpu_seconds(child)
-            # The thread that keeps the solve's time uses a little.
-            idle = idle + _POLL_SECONDS if abs(used - before) < 0.05 * _POLL_SECONDS else 0
-            if idle >= IDLE_SECONDS:
-                signal_descendants(signal.SIGKILL, child)
-                process.kill()
-                os.waitpid(child, 0)
-                raise MishapError(f"it used no CPU for {IDLE_SECONDS} s, so it seems to hang")
-
-
-def _has_memory_limit() -> bool:
-    import resource  # which Windows lacks
-
-    return resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY

@@ -12,7 +12,7 @@ import pyarrow as pa
 from branchtune._common.numbers import count, duration
 from branchtune._compare.plan import ComparisonPlan, Contender
 from branchtune._experiment.tables import write_table
-from branchtune._race.journal import read_copies
+from branchtune._race.journal import read_history
 from branchtune._race.judge import write_trials
 from branchtune._race.search.goals import SECONDS, Costs, Goal
 from branchtune._race.search.history import History, Model, Trial
@@ -38,7 +38,7 @@ def write_comparison(
     compared: Path,
     tuned: Path,
 ) -> None:
-    experiment, solves = plan.experiment, History(read_copies(events)).trials
+    experiment, solves = plan.experiment, read_history(events).trials
     names = [contender.name for contender in experiment.compare]
     by_turn: defaultdict[tuple[Model, int], dict[int, Trial]] = defaultdict(dict)
     for trial in sorted(solves, key=lambda trial: trial.started):

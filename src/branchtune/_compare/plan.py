@@ -8,8 +8,7 @@ from pydantic import Field, model_validator
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import count, duration
-from branchtune._experiment.plan import Kind, Status
-from branchtune._experiment.survey import Survey
+from branchtune._experiment.plan import Jobs, Kind, Resolved, Status
 from branchtune._models import Files, Name
 from branchtune._race.config import OwnParameters, RaceExperiment
 from branchtune._race.journal import Journal
@@ -48,6 +47,8 @@ class ComparedExperiment(RaceExperiment):
 
 class ComparisonPlan(TimedPlan):
     experiment: ComparedExperiment
+    keys = ComparedExperiment
+    outputs = (["trials", "compared"], ["report.html"])
     determined_by: ClassVar = ("instances", "seed", "scip", "compare", "time_limit", "goal")
 
     @property
@@ -62,11 +63,15 @@ class ComparisonPlan(TimedPlan):
             build = getattr(self.experiment.instances, "build", None)
             files = Files(family="files", path=folder, skip_bad=False, build=build)
             other = self.experiment.model_copy(update={"instances": files, "samples": None})
-            plans[folder] = ComparisonPlan(other, self.folder.parent)
+            known = self.resolved
+            known = known and known.model_copy(update={"survey": known.formulations[folder]})
+            plans[folder] = ComparisonPlan(other, self.folder.parent, known)
         return plans
 
     @cached_property
     def solving_key(self) -> str:
+        if self.resolved:
+            return self.resolved.solving_key
         others = [plan.experiment.instances for plan in self.formulations.values()]
         listings = [files.listing() for files in others if isinstance(files, Files)]
         return digest(super().solving_key, listings)
@@ -93,14 +98,9 @@ class ComparisonPlan(TimedPlan):
             if missing := self.identities.keys() - plan.identities.keys():
                 raise BranchtuneError(f"{folder}: has no model named {min(map(str, missing))}")
 
-    def findings(self) -> dict[str, Any]:
-        others = {folder: vars(plan.survey) for folder, plan in self.formulations.items()}
-        return {**super().findings(), "formulations": others}
-
-    def adopt(self, findings: dict[str, Any]) -> None:
-        super().adopt(findings)
-        for folder, plan in self.formulations.items():
-            plan.survey = Survey.from_json(findings["formulations"][folder])
+    def resolve(self, jobs: Jobs) -> Resolved:
+        others = {folder: plan.survey for folder, plan in self.formulations.items()}
+        return super().resolve(jobs).model_copy(update={"formulations": others})
 
 
 def announce(plan: ComparisonPlan) -> list[str]:
@@ -121,6 +121,4 @@ class ComparisonWatcher:
         return Status(share, f"{count(solves, 'solve')} in {duration(round(spent))}")
 
 
-COMPARISON = Kind(
-    ComparedExperiment, ComparisonPlan, announce, ComparisonWatcher, lambda _, t: t["answer"]
-)
+COMPARISON = Kind(ComparisonPlan, announce, ComparisonWatcher, lambda _, t: t["answer"])

@@ -14,7 +14,7 @@ from branchtune._race.wording import in_units, measured
 from branchtune._store.results import Results
 
 
-def draw_comparison(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
+def draw_profile(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
     found: Any = results.tuned
     names, what = [row["setting"][-40:] for row in found["settings"]], measured(found)
     costs = pd.DataFrame([row["costs"] for row in found["settings"]]).T

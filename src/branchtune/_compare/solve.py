@@ -29,8 +29,8 @@ def solve_turns(plan: ComparisonPlan, worker: int, events: Path) -> None:
     rounds = math.ceil((AUTO_TURNS if budget == math.inf else MAX_TURNS) / len(models))
     solvers = [Solver(plan.formulations.get(c.folder or "", plan)) for c in experiment.compare]
     history, contenders = History(journal.news()), list(enumerate(experiment.compare))
-    workers = min(plan.jobs, rounds * len(models))
-    own = range(worker, rounds * len(models), plan.jobs)
+    workers = min(plan.workers, rounds * len(models))
+    own = range(worker, rounds * len(models), plan.workers)
     # Turns of round 0 that were cut off are worth more than any later round.
     for turn in [*(turn for turn in own if turn < len(models)), *own]:
         for event in journal.news():
@@ -48,7 +48,7 @@ def solve_turns(plan: ComparisonPlan, worker: int, events: Path) -> None:
             where = ("check", worker, 0.0, socket.gethostname(), started)
             journal.record(trial := Trial(*where, model, seed, order.setting, cap, result))
             history.add(trial)
-    journal.copy_to(events)
+    journal.log.copy_to(events)
 
 
 def _cap(plan: ComparisonPlan, left: float, workers: int, earlier: list[Trial], seed: int) -> float:

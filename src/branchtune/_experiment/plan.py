@@ -5,10 +5,12 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Protocol
+
+from pydantic import BaseModel
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import at_most
@@ -21,60 +23,127 @@ from branchtune._scip.check import model_digest
 from branchtune._scip.library import captured_output
 from branchtune._scip.model import build
 from branchtune._scip.run import scip_version
-from branchtune._store.files import NewerFormatError, read_versioned, write_text
+from branchtune._store.files import Log, NewerFormatError, read_versioned, write_text
 from branchtune._store.keys import CHECKING_VERSION, digest, solving_version
+from branchtune._store.released import plan_of_manifest
 
 LAST_PLAN = ".plan.json"
-"""What the last run in a folder was about. It is no output, so that it outlives those."""
+"""A copy of survey.json that is no rule's output, so that the next run finds it."""
+STARTING, DONE, FAILED = "solving ", "  done: ", "error: "
+"""How lines of a job's log start. Where the last one is `STARTING`, the job died there."""
 
 
-def last_plan(folder: Path) -> dict[str, Any]:
+@dataclass
+class Start:
+    """What is settled when a race is first planned. Models are known by their aliases."""
+
+    held_out: list[Name]
+    trained: list[str]
+    earlier_winner: list[str]
+    tested: list[str] = field(default_factory=list)
+    failed_elsewhere: int = 0
+    """The looks of other races at the tested models that confirmed nothing."""
+
+
+class Jobs(NamedTuple):
+    """How many jobs share an experiment's solves, and whether they run on one machine."""
+
+    number: int = 0
+    are_local: bool = False
+
+
+class Resolved(BaseModel, frozen=True, defer_build=True):
+    """An experiment as `generate` resolved it, which later rules read from survey.json."""
+
+    experiment: dict[str, Any] = {}
+    solver: str = ""
+    code: str = ""
+    reader: list[str] = []
+    solving_key: str = ""
+    jobs: Jobs = Jobs()
+    survey: Survey = Survey()
+    formulations: dict[str, Survey] = {}
+    races: dict[str, Start] = {}
+    """Every race that the folder has seen, by key, with the latest last."""
+
+    def write(self, path: Path) -> None:
+        write_text(path, json.dumps(self.model_dump()))
+
+
+def last_plan(folder: Path) -> Resolved:
+    """What the last run in a folder resolved, or an empty record."""
     with suppress(OSError, ValueError):
-        return dict(json.loads((folder / LAST_PLAN).read_bytes()))
-    return {}
+        return Resolved(**json.loads((folder / LAST_PLAN).read_bytes()))
+    with suppress(BranchtuneError):
+        return Resolved(**plan_of_manifest(read_versioned(folder / "manifest.json")))
+    return Resolved()
 
 
 class Plan(ABC):
-    """An experiment with its instances and its folder. Each part is worked out on first use."""
+    """An experiment with its instances and its folder. What is not `resolved` yet is worked out on
+    first use."""
 
+    keys: ClassVar[type[Experiment]]
     determined_by: ClassVar[tuple[str, ...]]
     """The config's keys that stored solves depend on."""
 
-    def __init__(self, experiment: Experiment, results: Path, cores: int = 1) -> None:
-        self.experiment = experiment
-        self.folder = results / experiment.name
-        self.cores = cores
-        self.solver = scip_version()
+    def __init__(
+        self, experiment: Experiment, results: Path, resolved: Resolved | None = None
+    ) -> None:
+        self.experiment, self.folder, self.resolved = (
+            experiment,
+            results / experiment.name,
+            resolved,
+        )
+        self.solver = resolved.solver if resolved else scip_version()
+        self.cores = 1
         self._checking_cores: int | None = None
+
+    def resolve(self, jobs: Jobs) -> Resolved:
+        return Resolved(
+            experiment=self.experiment.solving_keys(),
+            solver=self.solver,
+            code=self.experiment.code,
+            reader=self._reader,
+            solving_key=self.solving_key,
+            jobs=jobs,
+            survey=self.survey,
+        )
 
     @cached_property
     def solving_key(self) -> str:
-        """Changes whenever the solves may. It takes no reading of models, so rules can have it."""
+        """A hash that changes whenever the solves may. It reads no model, so rules can have it."""
+        if self.resolved:
+            return self.resolved.solving_key
         experiment, files = self.experiment, self.experiment.instances
         listing = files.listing() if isinstance(files, Files) else []
         return digest(experiment.solving_keys(), experiment.code, self._reader, listing)
 
     @cached_property
-    def earlier(self) -> dict[str, Any]:
-        """The plan of the last run in this folder, if there was one."""
-        if (plan := last_plan(self.folder)) or not (manifest := self.manifest()):
-            return plan
-        return {"experiment": manifest["config"], "solver": manifest["versions"]["solver"]}
+    def earlier(self) -> Resolved:
+        return last_plan(self.folder)
+
+    def jobs_on(self, slots: int, are_local: bool) -> Jobs:
+        """The jobs for so many cores or places in a queue. A finished experiment keeps its own."""
+        keys = {self.manifest().get("solving_key"), self.earlier.solving_key, self.solving_key}
+        if len(keys) == 1 and self.earlier.jobs.number:
+            return self.earlier.jobs
+        return Jobs(self.job_count(slots, are_local), are_local)
 
     def changes(self) -> list[str]:
         """What differs from the last run, of all that determines a solve."""
         earlier, fields = self.earlier, type(self.experiment).model_fields
         defaults = {key: field.default for key, field in fields.items()}
-        before, now = defaults | earlier["experiment"], defaults | self.experiment.as_config()
+        before, now = defaults | earlier.experiment, defaults | self.experiment.as_config()
         found = [
             _difference(key, before[key], now[key])
             for key in self.determined_by
             if before[key] != now[key]
             and not (key == "instances" and isinstance(self.experiment.instances, Files))
         ]
-        known = earlier.get("survey", {}).get("identities", {})
+        known = earlier.survey.identities
         edited = [str(n) for n, sha in self.survey.identities.items() if known.get(n, sha) != sha]
-        if earlier.get("code", "") != self.experiment.code:
+        if earlier.code != self.experiment.code:
             found.append(
                 "your code or a file in `depends_on` changed"
                 if self.experiment.depends_on
@@ -82,31 +151,27 @@ class Plan(ABC):
             )
         elif edited:
             found.append(f"{', '.join(at_most(3, edited))} changed")
-        if earlier["solver"] != self.solver:
-            found.append(f"the solver was {earlier['solver']} and is {self.solver}")
-        if earlier.get("reader", [None])[0] != solving_version("reading"):
+        if earlier.solver != self.solver:
+            found.append(f"the solver was {earlier.solver} and is {self.solver}")
+        if earlier.reader[:1] != [solving_version("reading")]:
             found.append("this release of branchtune builds other trees than the last one here")
         return found
 
     @cached_property
     def survey(self) -> Survey:
-        """Empty for generated instances."""
+        """What reading the user's models showed. It is empty for generated instances."""
         experiment, files = self.experiment, self.experiment.instances
-        if not isinstance(files, Files):
-            return Survey()
-        known = {}
-        if self.earlier.get("reader") == self._reader:
-            known = Survey.from_json(self.earlier["survey"]).checked
-        checker, linear = (
-            Checker(known, self._checked, self._checking_cores),
-            experiment.has_own_rules,
+        if self.resolved or not isinstance(files, Files):
+            return self.resolved.survey if self.resolved else Survey()
+        known = self.earlier.survey.checked if self.earlier.reader == self._reader else {}
+        checker = Checker(known, Log(self.unfinished_check), self._checking_cores)
+        return take_survey(
+            files, experiment.seed, experiment.samples, checker, experiment.has_own_rules
         )
-        return take_survey(files, experiment.seed, experiment.samples, checker, linear)
 
     @property
-    def _checked(self) -> Path:
-        """What a check has found so far, until the plan is saved."""
-        return self.folder / f".checked-{digest(self._reader)}"
+    def unfinished_check(self) -> Path:
+        return self.folder / f".checking-{digest(self._reader)}"
 
     @property
     def _reader(self) -> list[str]:
@@ -118,6 +183,23 @@ class Plan(ABC):
         if isinstance(family, Files):
             return self.survey.identities
         return family.identities(self.experiment.seed, self.experiment.samples)
+
+    @abstractmethod
+    def job_count(self, slots: int, are_local: bool) -> int: ...
+
+    @property
+    @abstractmethod
+    def outputs(self) -> tuple[list[str], list[str]]:
+        """The tables that its solves are gathered into, and the files that are made of those."""
+
+    @property
+    def tables(self) -> list[str]:
+        return ["manifest.json", *(f"{name}.parquet" for name in ("instances", *self.outputs[0]))]
+
+    @property
+    def files(self) -> list[str]:
+        """Everything that a user finds in its folder."""
+        return [*self.tables, "survey.json", "tuned.json", *self.outputs[1]]
 
     @property
     @abstractmethod
@@ -154,22 +236,6 @@ class Plan(ABC):
                 raise BranchtuneError(
                     f"{family.family} gives another model each time; draw only from its `rng`"
                 )
-
-    def findings(self) -> dict[str, Any]:
-        """What the solves need to know beside the instances: the content of survey.json."""
-        return {"solver": self.solver, "survey": vars(self.survey)}
-
-    def adopt(self, findings: dict[str, Any]) -> None:
-        self.survey, self.solver = Survey.from_json(findings["survey"]), findings["solver"]
-
-    def remember(self) -> None:
-        """For the next run, which then checks no model twice, and says why it solves again."""
-        _ = self.earlier  # before it is replaced
-        experiment = self.experiment
-        plan: dict[str, Any] = {"experiment": experiment.solving_keys(), "code": experiment.code}
-        plan |= {"reader": self._reader, "solving_key": self.solving_key, **self.findings()}
-        write_text(self.folder / LAST_PLAN, json.dumps(plan))
-        self._checked.unlink(missing_ok=True)
 
     def manifest(self) -> dict[str, Any]:
         """The manifest on disk, or nothing where it is missing or damaged."""
@@ -236,7 +302,6 @@ class Watcher(Protocol):
 
 
 class Kind(NamedTuple):
-    experiment: type[Experiment]
     plan: type[Plan]
     announce: Callable[[Any], list[str]]
     """What a plan is about to do."""
@@ -244,7 +309,3 @@ class Kind(NamedTuple):
     """Follows some plans while their jobs run."""
     conclude: Callable[[Any, Any], list[str]]
     """What a plan's tuned.json says, with the main point first."""
-
-
-STARTING, DONE = "solving ", "  done: "
-"""These start lines of a job's log. Where the last one is `STARTING`, the job died there."""

@@ -1,21 +1,20 @@
 """Reads each of a user's models once before any solve, and says which of them are to be solved."""
 
-import json
-import multiprocessing
-import os
+import shutil
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from multiprocessing.connection import wait
-from pathlib import Path
-from typing import Any
+from functools import partial
+
+from pydantic import TypeAdapter
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import at_most
-from branchtune._common.processes import end_with
+from branchtune._common.processes import all_cores, run_in_children
 from branchtune._models import Files, Name
-from branchtune._scip.check import Checked, Size, check_model
+from branchtune._scip.check import Checked, check_model
+from branchtune._store.files import Log
 
 Outcome = tuple[str, Checked] | str
 """A model's SHA-256 and what reading it showed, or why it cannot be read."""
@@ -28,18 +27,16 @@ KEEP_AFTER = 3
 """Seconds. A quicker check is not worth keeping, so a mistake or a dry run writes nothing."""
 
 
-def as_checked(fields: Sequence[Any]) -> Checked:
-    return Checked(Size(*fields[0]), *fields[1:])
+_CHECKED = TypeAdapter(dict[str, Checked], config={"defer_build": True})
 
 
 class Checker:
-    def __init__(self, known: dict[str, Checked], log: Path, cores: int | None) -> None:
-        self._known, self._log, self._cores = dict(known), log, cores or _all_cores()
-        with suppress(OSError):
-            for line in log.read_bytes().splitlines():
-                with suppress(ValueError):  # the line at which it was killed
-                    sha, fields = json.loads(line)
-                    self._known[sha] = as_checked(fields)
+    """Reads models on all cores, and logs what it finds so that a killed check goes on."""
+
+    def __init__(self, known: dict[str, Checked], log: Log, cores: int | None) -> None:
+        self._known, self._log, self._cores = dict(known), log, cores or all_cores()
+        for entry in log.news():
+            self._known |= _CHECKED.validate_python(entry)
 
     def check(self, files: Files, names: list[Name]) -> dict[Name, Outcome]:
         def examine(name: Name) -> Outcome:
@@ -55,61 +52,33 @@ class Checker:
         if plain and sum(path.stat().st_size for path in paths if path.exists()) < _SMALL:
             return {name: examine(name) for name in names}
         found: dict[Name, Outcome] = {}
-        start, unsaved = time.monotonic(), []
+        start, unsaved = time.monotonic(), {}
         for name, outcome in _in_processes(examine, names, self._cores):
             found[name] = outcome or f"{files.models[name]}: reading it crashed"
             if isinstance(outcome, tuple) and outcome[0] not in self._known:
-                unsaved.append(outcome)
+                unsaved[outcome[0]] = outcome[1]
             if unsaved and time.monotonic() - start >= KEEP_AFTER:
-                self._keep(unsaved)
-                unsaved = []
+                with suppress(BranchtuneError):  # the run will say so, when it has to write
+                    self._log.add(0, unsaved)
+                unsaved = {}
         new = [n for n in names if isinstance(o := found[n], tuple) and o[0] not in self._known]
         twice = _in_processes(examine, new[:_BUILT_TWICE] if files.build else [], self._cores)
         if not dict(twice).items() <= found.items():
-            self._log.unlink(missing_ok=True)
+            shutil.rmtree(self._log.folder, ignore_errors=True)
             raise BranchtuneError(
                 f"{files.build} gives another model each time, so no two solves can be compared; "
                 "seed its random numbers, for instance from the data file"
             )
         return {name: found[name] for name in names}
 
-    def _keep(self, outcomes: list[tuple[str, Checked]]) -> None:
-        with suppress(OSError):  # the run will say so, when it has to write
-            self._log.parent.mkdir(parents=True, exist_ok=True)
-            with self._log.open("a") as file:
-                file.writelines(f"\n{json.dumps(outcome)}" for outcome in outcomes)
-
-
-def _all_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
 
 def _in_processes(
-    function: Callable[[Name], Outcome], names: list[Name], cores: int
+    examine: Callable[[Name], Outcome], names: list[Name], cores: int
 ) -> Iterator[tuple[Name, Outcome | None]]:
-    """One for each name, so that a crash, which gives None, is put down to the right file."""
-    context, waiting = multiprocessing.get_context("fork"), names[::-1]
-    running: dict[Any, Any] = {}
-    parent = os.getpid()
-
-    def work(name: Name, sink: Any) -> None:
-        end_with(parent)
-        with suppress(KeyboardInterrupt):
-            sink.send(function(name))
-
-    while waiting or running:
-        while waiting and len(running) < cores:
-            (source, sink), name = context.Pipe(duplex=False), waiting.pop()
-            running[source] = name, context.Process(target=work, args=(name, sink))
-            running[source][1].start()
-            sink.close()
-        ready: list[Any] = wait(list(running))
-        for source in ready:
-            (name, process), outcome = running.pop(source), None
-            with source, suppress(EOFError):
-                outcome = source.recv()
-            process.join()
-            yield name, outcome
+    """Examines each model in a process of its own, so that a crash names the right file."""
+    works = (partial(lambda name, tell: tell(examine(name)), name) for name in names)
+    for position, ending in run_in_children(works, cores):
+        yield names[position], None if ending.crashed or ending.mishap else ending.news[0]
 
 
 _MAX_NAMED = 10
@@ -125,11 +94,6 @@ class Survey:
     unreadable: dict[Name, str] = field(default_factory=dict)
     copies: dict[Name, Name] = field(default_factory=dict)
     """Each with the model that stands for it."""
-
-    @classmethod
-    def from_json(cls, saved: dict[str, Any]) -> "Survey":
-        checked = {sha: as_checked(fields) for sha, fields in saved["checked"].items()}
-        return cls(**{**saved, "checked": checked})
 
     @property
     def notes(self) -> dict[Name, list[str]]:

@@ -1,7 +1,7 @@
 """What sweeps and races both store: their instances, and their manifest."""
 
-import json
 import platform
+import shutil
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,11 @@ import pyarrow.parquet as pq
 
 from branchtune import __version__
 from branchtune._common.errors import BranchtuneError
-from branchtune._experiment.plan import Plan
+from branchtune._experiment.plan import LAST_PLAN, Jobs, Plan
 from branchtune._scip.check import size_of
 from branchtune._scip.export import write_mps
 from branchtune._scip.model import build
-from branchtune._store.files import FORMAT_VERSION, atomic, write_json, write_text
+from branchtune._store.files import FORMAT_VERSION, atomic, write_json
 from branchtune._store.keys import solving_version
 from branchtune._store.released import stored_config
 
@@ -33,7 +33,9 @@ def read_rows(path: Path) -> list[dict[str, Any]]:
         raise BranchtuneError(f"{path}: is missing or damaged; delete it and run again") from None
 
 
-def write_instances(plan: Plan, instances: Path, survey: Path) -> None:
+def write_instances(plan: Plan, jobs: Jobs, instances: Path, survey: Path) -> None:
+    """Resolves the experiment, and writes that and its instances for the later rules."""
+    plan.check()
     rows, held = [], set(plan.held_out)
     for name, record in sorted(plan.records.items()):
         checked = plan.survey.checked.get(plan.identities[name])
@@ -42,7 +44,9 @@ def write_instances(plan: Plan, instances: Path, survey: Path) -> None:
         row["maximize"] = row.pop("maximize")  # new columns go last
         rows.append(row)
     write_table(instances, pa.Table.from_pylist(rows))
-    write_text(survey, json.dumps(plan.findings()))
+    for path in (plan.folder / LAST_PLAN, survey):
+        plan.resolve(jobs).write(path)
+    shutil.rmtree(plan.unfinished_check, ignore_errors=True)
 
 
 def write_models(plan: Plan, folder: Path) -> None:

@@ -13,7 +13,7 @@ from branchtune._race.search.goals import Goal
 from branchtune._race.search.space import Change, Space
 from branchtune._race.space import can_change_the_answer, changes, open_to, protected, unsafe
 from branchtune._scip.parameters import SET_BY_US, TIME_LIMIT, Scip, Value, checked, read_settings
-from branchtune._store.released import RENAMED_CHANGES
+from branchtune._store.released import renamed
 
 
 class SpaceKeys(Section):
@@ -48,7 +48,7 @@ class SpaceKeys(Section):
         """What is left to change, beside the user's own parameters and kinds of plugin."""
         fixed, without = {*fixed, *protected(plugins)}, {*self.without, *unsafe(plugins)}
         # Stored solves may have a change that is named here under its earlier name.
-        only = {*(self.only or ()), *map(RENAMED_CHANGES.get, self.only or ())}
+        only = {*(self.only or ()), *renamed(self.only or ())}
         kept = [
             change
             for change in changes()

@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from branchtune._experiment.tables import write_manifest, write_table
-from branchtune._race.journal import read_copies
+from branchtune._race.journal import read_history
 from branchtune._race.plan import RacePlan, TimedPlan
 from branchtune._race.profile import diagnose
 from branchtune._race.search.check import pairs_without
@@ -210,7 +210,7 @@ def write_race(
     settings: Path,
     code: Path,
 ) -> None:
-    experiment, history = plan.experiment, History(read_copies(events))
+    experiment, history = plan.experiment, read_history(events)
     write_trials(plan, history, trials, manifest)
     found = judge_race(plan.race, history)
     is_gain, own = found["verdict"] == "gain", plan.own_parameters
@@ -243,7 +243,6 @@ def write_race(
     )
 
 
-_SWEEPS_FILES = ("runs.*", "baseline.*", "pieces.*", "timings.*", "summary.*", "generalization.*")
 _TYPES = {
     **dict.fromkeys(("stage", "changes", "status", "fault", "machine"), pa.string()),
     **dict.fromkeys(("seed", "nodes", "lp_iterations", "worker"), pa.int64()),
@@ -256,9 +255,6 @@ _TYPES = {
 
 
 def write_trials(plan: TimedPlan, history: History, trials: Path, manifest: Path) -> None:
-    for pattern in _SWEEPS_FILES:  # of an earlier sweep under this name, whose shards stay
-        for path in plan.folder.glob(pattern):
-            path.unlink()
     held = set(plan.held_out)
     rows = [
         {

@@ -4,10 +4,10 @@ import json
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NotRequired, TypedDict
+from typing import Any
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._experiment.plan import Plan, held_out
+from branchtune._experiment.plan import Jobs, Plan, Resolved, Start, held_out
 from branchtune._models import Name
 from branchtune._race.config import RaceExperiment
 from branchtune._race.journal import Journal
@@ -22,19 +22,6 @@ MAX_WORKERS = 16
 """Unless the config asks for more. Workers that solve at once cannot learn from each other."""
 
 
-class Start(TypedDict):
-    """What is settled when a race is first planned."""
-
-    held_out: list[Name]
-    trained: list[str]
-    """What its training models are known by."""
-    earlier_winner: list[str]
-    tested: NotRequired[list[str]]
-    """What the models of its check are known by."""
-    failed_elsewhere: NotRequired[int]
-    """The looks of other races at those models that confirmed nothing. Each run counts anew."""
-
-
 class TimedPlan(Plan):
     """What a race shares with a comparison."""
 
@@ -45,18 +32,22 @@ class TimedPlan(Plan):
         own = (model.parameters.get(TIME_LIMIT, 0) for model in self.survey.checked.values())
         return self.experiment.time_limit or max(map(float, own), default=0) or None
 
+    def job_count(self, slots: int, are_local: bool) -> int:
+        return self.experiment.workers or min(slots, MAX_WORKERS)
+
     @property
-    def jobs(self) -> int:
-        """How many workers share the solves."""
-        return self.experiment.workers or min(self.cores, MAX_WORKERS)
+    def workers(self) -> int:
+        return (self.resolved and self.resolved.jobs.number) or self.job_count(self.cores, True)
 
 
 class RacePlan(TimedPlan):
+    keys = RaceExperiment
     determined_by = ("instances", "seed", "scip", "space", "time_limit", "goal")
+    outputs = (["trials"], ["tuned.set", "tuned.py"])
 
     @property
     def held_out(self) -> list[Name]:
-        return self.starts[self._key]["held_out"]
+        return self.starts[self._key].held_out
 
     @cached_property
     def space(self) -> Space:
@@ -79,14 +70,14 @@ class RacePlan(TimedPlan):
             [name for name in self.identities if name not in held],
             held,
             None if experiment.budget == "auto" else experiment.budget,
-            self.jobs,
+            self.workers,
             experiment.seed,
             self.time_limit,
             Goal.parse(experiment.goal),
             experiment.confidence,
             read_portfolios(),
-            tuple(self.starts[self._key]["earlier_winner"]),
-            self.starts[self._key].get("failed_elsewhere", 0),
+            tuple(self.starts[self._key].earlier_winner),
+            self.starts[self._key].failed_elsewhere,
         )
 
     @cached_property
@@ -110,12 +101,14 @@ class RacePlan(TimedPlan):
 
     @cached_property
     def starts(self) -> dict[str, Start]:
-        """Of every race that this folder has seen, by key. The latest comes last."""
-        earlier: dict[str, Start] = dict(self.earlier.get("races", {}))
+        """The start of every race that this folder has seen, by key, with the latest last."""
+        if self.resolved and self.resolved.races:
+            return self.resolved.races
+        earlier = dict(self.earlier.races)
         own = earlier.pop(self._key, None) or self._start(earlier)
-        tested = [self._marks(name) for name in own["held_out"] or self.identities]
-        own["tested"] = [mark for marks in tested for mark in marks]
-        own["failed_elsewhere"] = sum(
+        tested = [self._model_aliases(name) for name in own.held_out or self.identities]
+        own.tested = [alias for aliases in tested for alias in aliases]
+        own.failed_elsewhere = sum(
             History(self.journal(key).news()).failed_looks
             for key, start in earlier.items()
             if _has_met_most(start, tested)
@@ -125,15 +118,19 @@ class RacePlan(TimedPlan):
     def _start(self, earlier: dict[str, Start]) -> Start:
         """A model that an earlier race trained on has shaped its winner, so it cannot test that."""
         names = list(self.identities)
-        trained = {mark for start in earlier.values() for mark in start["trained"]}
+        trained = {alias for start in earlier.values() for alias in start.trained}
         usual = held_out(names)
-        fresh = [n for n in dict.fromkeys([*usual, *names]) if trained.isdisjoint(self._marks(n))]
+        fresh = [
+            n for n in dict.fromkeys([*usual, *names]) if trained.isdisjoint(self._model_aliases(n))
+        ]
         held = fresh[: len(usual)] if min(len(fresh), len(usual)) >= MIN_HELD_OUT else []
-        marks = [mark for name in names if name not in held for mark in self._marks(name)]
+        aliases = [
+            alias for name in names if name not in held for alias in self._model_aliases(name)
+        ]
         winners = (self._winner(key) for key in reversed(earlier))
-        return Start(held_out=held, trained=marks, earlier_winner=next(filter(None, winners), []))
+        return Start(held_out=held, trained=aliases, earlier_winner=next(filter(None, winners), []))
 
-    def _marks(self, name: Name) -> list[str]:
+    def _model_aliases(self, name: Name) -> list[str]:
         """A file stays the same model when it is renamed, and when it is edited."""
         checked = self.survey.checked.get(identity := self.identities[name])
         return [str(name), checked.digest] if checked else [identity]
@@ -149,18 +146,14 @@ class RacePlan(TimedPlan):
         if not self.space.changes:
             raise BranchtuneError("space: leaves nothing to try")
 
-    def findings(self) -> dict[str, Any]:
-        return {**super().findings(), "races": self.starts}
-
-    def adopt(self, findings: dict[str, Any]) -> None:
-        super().adopt(findings)
-        self.starts = findings["races"]
+    def resolve(self, jobs: Jobs) -> Resolved:
+        return super().resolve(jobs).model_copy(update={"races": self.starts})
 
 
 def _has_met_most(start: Start, models: list[list[str]]) -> bool:
-    """Whether a race's check had at least half of these models, each given by its marks."""
-    met = set(start.get("tested", ()))
-    return 2 * sum(not met.isdisjoint(marks) for marks in models) >= len(models)
+    """Whether a race's check had at least half of these models, each given by its aliases."""
+    met = set(start.tested)
+    return 2 * sum(not met.isdisjoint(aliases) for aliases in models) >= len(models)
 
 
 SHIPPED = Path(__file__).with_name("portfolios.json")

@@ -70,4 +70,4 @@ class _ThisMachine:
 
 def race_stage(plan: RacePlan, stage: str, worker: int, events: Path) -> None:
     run_stage(Worker(plan.race, stage, worker, _ThisMachine(plan)))
-    plan.journal().copy_to(events)
+    plan.journal().log.copy_to(events)

@@ -19,7 +19,7 @@ from branchtune._common.processes import (
     cpu_seconds,
     descendants_cpu_seconds,
     finish,
-    isolated,
+    run_in_child,
     signal_descendants,
 )
 from branchtune._models import Problem
@@ -50,8 +50,8 @@ class Solve(NamedTuple):
 
 def solve_timed(problem: Problem, solve: Solve) -> Result:
     """Raises `MishapError` where the solve failed through no fault of SCIP's."""
-    news, spent, crashed = isolated(partial(_solve_and_exit, problem, solve))
-    course = [Point(*each) for each in news if isinstance(each, list)]
+    news, spent, crashed, _ = run_in_child(partial(_solve_and_exit, problem, solve))
+    course = [each for each in news if isinstance(each, Point)]
     found = {k: v for each in news if isinstance(each, dict) for k, v in each.items()}
     if crashed or found.get("status") == CRASHED:
         return Result(CRASHED, spent, spent)

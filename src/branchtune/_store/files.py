@@ -3,7 +3,8 @@
 import json
 import os
 import uuid
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -61,3 +62,50 @@ def read_versioned(path: Path) -> dict[str, Any]:
             f"{FORMAT_VERSION}; upgrade to a newer branchtune"
         )
     return content
+
+
+class Log:
+    """Entries that are only ever added: a file for each writer, a checked line for each entry."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._read: dict[Path, int] = {}
+
+    def news(self) -> Iterator[Any]:
+        """Yields the entries that this object has neither read nor written yet."""
+        for path in sorted(self.folder.glob("*.log")):
+            with path.open("rb") as file:
+                file.seek(start := self._read.get(path, 0))
+                whole, newline, _ = file.read().rpartition(b"\n")  # its writer may be mid-line
+            self._read[path] = start + len(whole + newline)
+            yield from _undamaged(whole.split(b"\n"))
+
+    def add(self, writer: int, entry: Any) -> None:
+        path, text = self.folder / f"{writer}.log", json.dumps(entry).encode()
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with path.open("ab") as file:
+                end_of_cut_line = b"\n" if file.tell() != self._read.get(path, 0) else b""
+                file.write(end_of_cut_line + _checksum(text) + text + b"\n")
+                self._read[path] = file.tell()
+        except OSError as error:
+            raise BranchtuneError(f"cannot write {path}: {error.strerror}") from None
+
+    def copy_to(self, path: Path) -> None:
+        """Writes all writers' entries so far to one file."""
+        with atomic(path) as draft:
+            draft.write_bytes(b"\n".join(map(Path.read_bytes, sorted(self.folder.glob("*.log")))))
+
+
+def read_copies(paths: Iterable[Path]) -> Iterator[Any]:
+    """Yields each entry once, from copies of a log that were taken at different times."""
+    copies = sorted((path.read_bytes() for path in paths), key=len, reverse=True)
+    return _undamaged(dict.fromkeys(line for copy in copies for line in copy.split(b"\n")))
+
+
+def _undamaged(lines: Iterable[bytes]) -> Iterator[Any]:
+    return (json.loads(line[9:]) for line in lines if line[:9] == _checksum(line[9:]))
+
+
+def _checksum(text: bytes) -> bytes:
+    return b"%08x " % zlib.crc32(text)

@@ -6,6 +6,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
+from branchtune._store.released import VERSION_1_KEYS
+
 SOLVING_VERSION = 1
 """Raise it with any change that alters a tree: to a rule, a generated family, a preset, or how a
 file is read. Every stored solve is then made again. tests/store/test_fingerprints.py notices."""
@@ -13,16 +15,9 @@ file is read. Every stored solve is then made again. tests/store/test_fingerprin
 CHECKING_VERSION = "2"
 """Raise it when the check of a model gets stricter. Models are then checked again, and no more."""
 
-_VERSION_1 = {
-    "sweep": "baf92d592868f9fe0f94fcf8",
-    "race": "cd64c645efde0d68883bb285",
-    "reading": "9074341513307c0d27ad0e23",
-}
-"""How version 1 is spelt in keys. It is what the folders of release ae85b52 have."""
-
 
 def solving_version(work: Literal["sweep", "race", "reading"]) -> str:
-    return _VERSION_1[work] if SOLVING_VERSION == 1 else str(SOLVING_VERSION)
+    return VERSION_1_KEYS[work] if SOLVING_VERSION == 1 else str(SOLVING_VERSION)
 
 
 def digest(*parts: Any) -> str:

@@ -1,9 +1,15 @@
-"""The keys that format version 1 has, beyond those that a job has use for.
+"""Takes over what earlier releases stored, and keeps writing the keys that they had.
 
-That version gave sweeps and races one config and one answer, and programs may read all of either.
+Format version 1 gave sweeps and races one config and one answer, and programs may read all of
+either. Stored solves stay under their keys, byte for byte.
 """
 
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
+
+from branchtune._common.errors import BranchtuneError
+from branchtune._store.files import read_versioned
 
 SCIPS_RULES: dict[str, Any] = {
     "cuts": {
@@ -45,11 +51,56 @@ IDLE_SECTIONS: dict[str, Any] = {
 """An experiment of the other job may give these only this value, or a part of it."""
 
 
-RENAMED_CHANGES = {
+_RENAMED_CHANGES = {
     "tree cuts: more": "tree cuts: no Gomory or aggregation",
     "heuristics: root only": "heuristics: at their first depth",
 }
 """What releases up to 2a2af95 called two changes of a race, and the names of what those did."""
+
+
+VERSION_1_KEYS = {
+    "sweep": "baf92d592868f9fe0f94fcf8",
+    "race": "cd64c645efde0d68883bb285",
+    "reading": "9074341513307c0d27ad0e23",
+}
+"""How solving version 1 is spelt in keys, as the folders of release ae85b52 have it."""
+
+
+def renamed(changes: Iterable[str]) -> list[str]:
+    return [_RENAMED_CHANGES.get(name, name) for name in changes]
+
+
+def current_event(entry: dict[str, Any]) -> dict[str, Any] | None:
+    """A journal's entry in today's form. Of ae85b52's, which have no kind, only trials count."""
+    if not entry.pop("names", None) and "setting" in entry:
+        entry["setting"] = renamed(entry["setting"])
+    return entry if "event" in entry else {"event": "Trial", **entry} if "result" in entry else None
+
+
+def plan_of_manifest(manifest: dict[str, Any]) -> dict[str, Any]:
+    """The plan of a folder from release f231cbf, which stored none."""
+    return {"experiment": manifest["config"], "solver": manifest["versions"]["solver"]}
+
+
+def take_over_race(new: Any, parse: Callable[..., Any], make_plan: Callable[..., Any]) -> Any:
+    """The last run's record in a new plan's folder, with what release ae85b52 left out.
+
+    That release noted neither its split of the models in the plan, nor its winner in the journal.
+    Its check is over, and looked only once.
+    """
+    folder, earlier = new.folder, new.earlier
+    is_race = earlier.experiment.get("budget") and earlier.reader
+    if not is_race or earlier.races or earlier.solving_key:
+        return earlier
+    plan = make_plan(parse(earlier.experiment), folder.parent, earlier)
+    with suppress(BranchtuneError, KeyError):
+        tuned = read_versioned(folder / "tuned.json")
+        if plan.manifest()["config"] == earlier.experiment:  # it came to an end
+            winner = renamed(change["change"] for change in tuned["changes"])
+            entry = {"event": "Finalist", "names": 2, "worker": 0, "setting": winner}
+            entry |= {"budget": tuned["budget"]["seconds"], "pairs": 10**9, "pair_seconds": 0}
+            plan.journal().log.add(0, entry | {"inherited": True})
+    return earlier.model_copy(update={"races": plan.starts})
 
 
 def stored_config(keys: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Reads a results folder."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from functools import cached_property
 from os import PathLike
@@ -36,6 +36,7 @@ class Results:
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder)
         self.manifest: dict[str, Any] = read_versioned(self.folder / "manifest.json")
+        self._inputs: Collection[Path] | None = None
 
     def __repr__(self) -> str:
         if not (self.folder / "tuned.json").exists():
@@ -45,10 +46,9 @@ class Results:
     @property
     def parameters(self) -> dict[str, Any]:
         """All SCIP parameters that are recommended, your own included, for `Model.setParams`."""
-        path = self.folder / "tuned.set"
-        text = (
-            path.read_text(encoding="utf-8") if path.exists() else self.tuned.get("settings_file")
-        )
+        text, path = self.tuned.get("settings_file"), self.folder / "tuned.set"
+        if "settings_file" not in self.tuned and path.exists():
+            text = path.read_text(encoding="utf-8")
         if text is None and self.tuned["setting"]:
             raise BranchtuneError(f"{self.folder}: this setting needs plugins; use `attach`")
         entries = re.findall(r"(?m)^([^#\s]+) = (.*)", text or "")
@@ -72,12 +72,15 @@ class Results:
     @cached_property
     def pieces(self) -> pd.DataFrame | None:
         """The intervals of weights that share a tree. None unless a sweep is exact."""
-        return self._optional("pieces")
+        steps = [sweep["step"] for sweep in self.manifest["config"]["sweeps"]]
+        return self._optional("pieces") if "exact" in steps else None
 
     @cached_property
     def timings(self) -> pd.DataFrame | None:
         """The CPU seconds of each grid point. None unless a user's files were swept."""
-        return self._optional("timings")
+        config = self.manifest["config"]
+        is_timed = config["instances"]["family"] == "files" and not config.get("budget")
+        return self._optional("timings") if is_timed else None
 
     @cached_property
     def trials(self) -> pd.DataFrame | None:
@@ -102,13 +105,18 @@ class Results:
     @cached_property
     def tuned(self) -> dict[str, Any]:
         """The verdict and its evidence, from `tuned.json`."""
-        return read_versioned(self.folder / "tuned.json")
+        return read_versioned(self._path("tuned.json"))
+
+    def _path(self, name: str) -> Path:
+        if self._inputs is not None and self.folder / name not in self._inputs:
+            raise RuntimeError(f"the rule does not declare {self.folder / name} as an input")
+        return self.folder / name
 
     def _optional(self, name: str) -> pd.DataFrame | None:
         return self._table(name) if (self.folder / f"{name}.parquet").exists() else None
 
     def _table(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
-        path = self.folder / f"{name}.parquet"
+        path = self._path(f"{name}.parquet")
         if self.manifest["config"].get("budget") and name not in _OF_RACES:
             raise BranchtuneError(f"{self.folder}: a race has `trials`, and no `{name}`")
         try:
@@ -118,8 +126,13 @@ class Results:
             raise BranchtuneError(f"{path}: is missing or damaged; run the study again") from None
 
 
-def results_at(manifests: Iterable[str]) -> list[Results]:
-    return [Results(Path(manifest).parent) for manifest in manifests]
+def declared_results(inputs: Iterable[str]) -> dict[str, Results]:
+    """The results whose manifests are among a rule's inputs, by name. They open no other file."""
+    paths = dict.fromkeys(map(Path, inputs))
+    found = {p.parent.name: Results(p.parent) for p in paths if p.name == "manifest.json"}
+    for results in found.values():
+        results._inputs = paths
+    return found
 
 
 def _value(text: str) -> Any:

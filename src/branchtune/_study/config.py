@@ -12,18 +12,17 @@ from branchtune._common.section import Section
 from branchtune._common.text import as_plain_bytes
 from branchtune._compare.plan import COMPARISON
 from branchtune._experiment.config import Experiment, FolderName, refuse_repeats
-from branchtune._experiment.plan import Kind, Plan
-from branchtune._race import wording
-from branchtune._race import wording as progress
+from branchtune._experiment.plan import Kind, Plan, Resolved
+from branchtune._race import wording as race
 from branchtune._race.config import RaceExperiment, RaceOptions
 from branchtune._race.plan import RacePlan
 from branchtune._rules.cuts import READINGS
-from branchtune._sweep import plan as terminal
-from branchtune._sweep.config import SweepExperiment, SweepOptions
-from branchtune._sweep.plan import SweepPlan, SweepWatcher
+from branchtune._sweep import plan as sweep
+from branchtune._sweep.config import SweepOptions
+from branchtune._sweep.plan import SweepPlan
 
-SWEEP = Kind(SweepExperiment, SweepPlan, terminal.announce, SweepWatcher, terminal.conclude)
-RACE = Kind(RaceExperiment, RacePlan, progress.announce, progress.RaceWatcher, wording.conclude)
+SWEEP = Kind(SweepPlan, sweep.announce, sweep.SweepWatcher, sweep.conclude)
+RACE = Kind(RacePlan, race.announce, race.RaceWatcher, race.conclude)
 
 
 def kind_of(experiment: Experiment | Mapping[str, Any]) -> Kind:
@@ -33,11 +32,11 @@ def kind_of(experiment: Experiment | Mapping[str, Any]) -> Kind:
 
 
 def parse_experiment(given: Any) -> Any:
-    return kind_of(given).experiment.model_validate(given) if isinstance(given, dict) else given
+    return kind_of(given).plan.keys.model_validate(given) if isinstance(given, dict) else given
 
 
-def make_plan(experiment: Experiment, results: Path, cores: int = 1) -> Plan:
-    return kind_of(experiment).plan(experiment, results, cores)
+def make_plan(experiment: Experiment, results: Path, resolved: Resolved | None = None) -> Plan:
+    return kind_of(experiment).plan(experiment, results, resolved)
 
 
 class Comparison(Section):
@@ -77,7 +76,7 @@ class Config(SweepOptions, RaceOptions):
 def _with_options(experiment: Any, top: dict[str, Any]) -> Any:
     if not isinstance(experiment, dict):
         return experiment
-    keys = {*kind_of(top | experiment).experiment.model_fields, "depth_limit"}
+    keys = {*kind_of(top | experiment).plan.keys.model_fields, "depth_limit"}
     shared = {key: value for key, value in top.items() if key in keys}
     instances = experiment.get("instances")
     if isinstance(instances, dict) and instances.get("family") == "files":

@@ -11,15 +11,14 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.processes import cpu_seconds, end_with
-from branchtune._experiment.tables import read_rows
+from branchtune._experiment.plan import FAILED, Plan, Resolved
 from branchtune._scip.run import scip_version
-from branchtune._study.config import make_plan, parse_experiment
 
-FAILED = "error: "
+P = TypeVar("P", bound=Plan)
 SPENT = "CPU seconds of this job, with its start-up: "
 
 
@@ -61,14 +60,20 @@ def paths(files: Any) -> dict[str, Path]:
     return {name: Path(path) for name, path in files.items()}
 
 
-def read_plan(experiment: dict[str, Any], instances: str, survey: str) -> Any:
-    """The plan of an experiment whose instances have been generated, so that no job checks the
-    models again."""
-    plan = make_plan(parse_experiment(experiment), Path(instances).parents[1])
-    plan.adopt(json.loads(Path(survey).read_bytes()))
+def read_plan(kind: type[P], keys: dict[str, Any], instances: str, survey: str) -> P:
+    """The plan of an experiment that `generate` has resolved, so that no job checks it again."""
+    from branchtune._experiment.tables import read_rows  # only these jobs need Parquet
+
+    resolved = Resolved(**json.loads(Path(survey).read_bytes()))
+    require_solver(resolved.solver)
+    plan = kind(kind.keys.model_validate(keys), Path(instances).parents[1], resolved)
     plan.records = {row["instance"]: row for row in read_rows(Path(instances))}
-    require_solver(plan.solver)
     return plan
+
+
+def plan_of(kind: type[P], snakemake: Any) -> P:
+    given = snakemake.input
+    return read_plan(kind, snakemake.params.experiment, given.instances, given.survey)
 
 
 def require_solver(planned: str) -> None:

@@ -13,17 +13,20 @@ from typing import IO, Any, Literal
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import at_most
-from branchtune._experiment.plan import DONE, STARTING, Plan
+from branchtune._experiment.plan import DONE, FAILED, STARTING, Plan, last_plan
 from branchtune._models import Files
 from branchtune._store.files import UNFINISHED, read_versioned
 from branchtune._study.config import Config, kind_of, make_plan
-from branchtune._study.job import FAILED
 from branchtune._study.terminal import Progress, Terminal
 from branchtune._sweep.paper import agreement_text, claim_lines, figure_number, reading_text
 
 RESULTS = Path("results")
 
 _SLOW_TO_CHECK = 50e6
+_OUTPUT = re.compile(
+    r"(runs|baseline|pieces|timings|trials|compared|summary|generalization|tuned)"
+    r"\.(parquet|csv|tex|pdf|png|set|py)"
+)
 _EVENT = re.compile(rf"^(?:{FAILED}|{STARTING}|{DONE}).*(?:\n  (?!done: ).*)*", re.MULTILINE)
 
 
@@ -108,7 +111,7 @@ class Study:
         and they stay behind when `results` moves."""
         stale = []
         for plan in self.plans.values():
-            if plan.earlier.get("solving_key") != plan.solving_key or plan.is_damaged():
+            if plan.earlier.solving_key != plan.solving_key or plan.is_damaged():
                 stale.append(plan.folder / "instances.parquet")
             elif not plan.is_current():
                 stale.append(plan.folder / "manifest.json")
@@ -151,6 +154,8 @@ class Study:
             log = f" Snakemake's output is in {self._terminal.log}." if hidden else ""
             say(f"Finished work is kept. Run again to go on from there.{log}")
         else:
+            for plan in self.plans.values():
+                _remove_leftovers(plan)
             self._conclude()
 
     def announce(self) -> None:
@@ -201,6 +206,18 @@ class Study:
         # A job that could not write its log has said why on its own standard error.
         unlogged = [line.rstrip() for line in self._terminal.hidden if line.startswith(FAILED)]
         return [*(line for line in dict.fromkeys(unlogged) if line not in logged), *causes.values()]
+
+
+def _remove_leftovers(plan: Plan) -> None:
+    """Deletes the outputs of an earlier config that this one does not have. Stored solves stay."""
+    if plan.manifest().get("solving_key") != plan.solving_key:
+        return
+    jobs = f"-of-{last_plan(plan.folder).jobs.number}"
+    outputs = [path for path in plan.folder.iterdir() if _OUTPUT.fullmatch(path.name)]
+    leftovers = [path for path in outputs if path.name not in plan.files]
+    leftovers += [path for path in plan.folder.glob("solves/*") if not path.stem.endswith(jobs)]
+    for path in leftovers:
+        path.unlink()
 
 
 def _age(path: Path) -> float:

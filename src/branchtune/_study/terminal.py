@@ -37,7 +37,7 @@ class Terminal:
         return "".join(self.hidden[-12:]).strip()
 
     @contextmanager
-    def briefly(self) -> Iterator[None]:
+    def exit_on_user_error(self) -> Iterator[None]:
         """For a Snakefile, where Snakemake wraps any exception, even SystemExit, in a traceback."""
         try:
             yield

@@ -3,8 +3,8 @@
 import itertools
 import math
 import re
-from functools import cached_property
-from typing import Annotated, Any, ClassVar, Literal
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
@@ -28,6 +28,9 @@ from branchtune._rules.setup import DECISIONS, Branching, Cuts, Nodes, Setup
 from branchtune._rules.solve import Limits
 from branchtune._scip.parameters import HYBRID_WEIGHTS
 from branchtune._sharing import Setting, simplex
+
+if TYPE_CHECKING:
+    from branchtune._store.results import Results
 
 EXACT_GRID = 100
 """An exact sweep also fills a grid with this many divisions, to compare with."""
@@ -271,3 +274,25 @@ class SweepExperiment(Experiment, SweepOptions):
         return [
             (sweep, setting) for sweep in self.sweeps_or_fixed for setting in sweep.settings(fixed)
         ]
+
+    @property
+    def weight_columns(self) -> list[str]:
+        names = (name for sweep in self.sweeps for mix in sweep.mixes.values() for name in mix)
+        return [*(f"mu_{d}" for d in DECISIONS), *dict.fromkeys(f"weight_{n}" for n in names)]
+
+    @cached_property
+    def grid_rows(self) -> list[dict[str, Any]]:
+        """For each grid point, its sweep, its number there, and its weights."""
+        points = (point for sweep in self.sweeps_or_fixed for point in range(sweep.size))
+        rows = []
+        for (sweep, setting), point in zip(self.grid, points, strict=True):
+            rows.append(row := dict[str, Any](sweep=sweep.name, point=point))
+            for decision, names in sweep.mixes.items():
+                row[f"mu_{decision}"] = float(setting[decision][names[0]])
+                row |= {f"weight_{name}": float(setting[decision][name]) for name in names}
+        return rows
+
+
+@cache
+def experiment_of(results: "Results") -> SweepExperiment:
+    return SweepExperiment.model_validate(results.manifest["config"])

@@ -28,7 +28,7 @@ from branchtune._experiment.style import (
 )
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.costs import Costs, stopped
-from branchtune._sweep.config import Sweep, SweepExperiment
+from branchtune._sweep.config import Sweep, SweepExperiment, experiment_of
 from branchtune._sweep.paper import figure_number
 from branchtune._sweep.paper_figures import draw_plain
 from branchtune._sweep.wording import AVERAGES, UNITS, WHY_FLAT, finding, shape, spoken, symbol
@@ -96,7 +96,7 @@ def letter(number: int) -> str:
 COLOURS, DASHES = (BLUE, ORANGE, GREEN, PURPLE, RED), ("-", "--", "-.", ":")
 
 
-def draw_comparison(
+def draw_side_by_side(
     title: str, experiments: Sequence[Results], paths: Sequence[Path], options: FigureOptions
 ) -> None:
     title = title[:1].upper() + title[1:]
@@ -128,7 +128,7 @@ def _draw_curves(
                 )
                 axes.plot(mu, rows["solvable_cost"], dashes, c=colour, label=results.folder.name)
             axes.set_xlabel(mix_label(curve, number, narrow=len(curves) > 2))
-        label = cost_label(SweepExperiment.model_validate(experiments[0].manifest["config"]))
+        label = cost_label(experiment_of(experiments[0]))
         panels[0].set(ylabel=label, ylim=(0, None))
         panels[-1].legend(frameon=False)
 
@@ -184,14 +184,14 @@ ACROSS = 3
 
 def draw_sweep(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
     """One of the paper's figures is plain, as there. Any other shows its evidence."""
-    experiment = SweepExperiment.model_validate(results.manifest["config"])
+    experiment = experiment_of(results)
     is_plain = figure_number(experiment) and results.tuned["instances"]["solvable"]
     (draw_plain if is_plain else draw_with_evidence)(results, paths, options)
 
 
 def draw_with_evidence(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
     """With bands, the best weights, and what they show in words."""
-    experiment = SweepExperiment.model_validate(results.manifest["config"])
+    experiment = experiment_of(results)
     title, curves, summary = experiment.instances.title(), results.tuned["curves"], results.summary
     if not experiment.sweeps:
         draw_instances(title, [results], paths, options)

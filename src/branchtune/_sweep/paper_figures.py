@@ -18,7 +18,7 @@ from branchtune._sweep.analysis.claims import (
     our_curves,
     published_curves,
 )
-from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.config import experiment_of
 from branchtune._sweep.paper import OTHER_REGIME, agreement_text, reading_text
 
 CAPTIONS = ("(a) μ·E + (1 − μ)·P", "(b) μ·E + (1 − μ)·D", "(c) μ·D + (1 − μ)·P")
@@ -26,7 +26,7 @@ PUBLISHED_GREY = "0.45"
 
 
 def draw_plain(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
-    experiment = SweepExperiment.model_validate(results.manifest["config"])
+    experiment = experiment_of(results)
     title = experiment.instances.title()
     if (factor := agreement(results).factor) and factor > OTHER_REGIME:
         title += " (trees differ from the paper's)"

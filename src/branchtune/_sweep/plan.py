@@ -25,6 +25,7 @@ JOBS_FOR_UNSEEN_MODELS = 16
 
 class SweepPlan(Plan):
     experiment: SweepExperiment
+    keys = SweepExperiment
     determined_by = (
         *("instances", "seed", "cuts", "branching", "nodes", "scip", "sweeps"),
         *("node_limit", "time_limit", "depth_limit", "reuse", "give_up_after"),
@@ -49,21 +50,27 @@ class SweepPlan(Plan):
 
     def redone(self) -> set[Name]:
         """The instances of the last run whose stored solves cannot be used."""
-        if not self.earlier or not any(self.folder.glob("shards/*")):
+        if not self.earlier.experiment or not any(self.folder.glob("shards/*")):
             return set()
-        config, finished = self.earlier["experiment"], self.manifest().get("config", {})
+        config, finished = self.earlier.experiment, self.manifest().get("config", {})
         if not self.changes() and any(
             finished.get(key) != config[key] for key in config.keys() - {"cost"}
         ):
             return set()  # it was interrupted
-        had = self.earlier.get("survey", {}).get("identities") or range(config["samples"] or 0)
+        had = self.earlier.survey.identities or range(config["samples"] or 0)
         grids = (task for task in self.pending if not task.baseline)
         repeats = config.get("repeats", 1)
         return {task.instance for task in grids if task.instance in had and task.repeat < repeats}
 
     @property
-    def jobs(self) -> int:
-        """How many share the solves. It takes no reading of models, so rules can have it."""
+    def outputs(self) -> tuple[list[str], list[str]]:
+        made = [f"summary.{suffix}" for suffix in ("parquet", "csv", "tex")]
+        made += [f"generalization.{suffix}" for suffix in ("parquet", "pdf", "png")]
+        made += [] if self.experiment.needs_plugins else ["tuned.set"]
+        return ["runs", "baseline", *self.experiment.optional_tables], made
+
+    def job_count(self, slots: int, are_local: bool) -> int:
+        """One for each core on one machine, where jobs help each other, and many on a cluster."""
         experiment, family = self.experiment, self.experiment.instances
         if isinstance(family, Files):
             unknown = JOBS_FOR_UNSEEN_MODELS if family.is_made_by_a_rule else len(family.listing())
@@ -72,7 +79,9 @@ class SweepPlan(Plan):
             units = len(self.identities) * experiment.repeats
         # A small instance takes seconds, so start-up and balance weigh alike. A user's model, or
         # a grid without reuse, may take hours.
-        if experiment.reuse and not isinstance(family, Files):
+        if are_local:
+            units = min(units, slots)
+        elif experiment.reuse and not isinstance(family, Files):
             units = min(units, math.ceil(math.sqrt(units)) + 1)
         return min(max(units, 1), MAX_JOBS)
 

@@ -21,7 +21,7 @@ from branchtune._rules.solve import solve
 from branchtune._sharing import Chooser, Setting
 from branchtune._sharing.chooser import RESOLUTION
 from branchtune._store.results import Results
-from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.config import SweepExperiment, experiment_of
 from branchtune._sweep.plan import SweepPlan
 from branchtune.scores import Split
 
@@ -69,14 +69,14 @@ def replay(
     results = results if isinstance(results, Results) else Results(results)
     if results.manifest["config"].get("budget"):
         raise BranchtuneError(f"{results.folder}: is a race, and only a sweep can be replayed")
-    experiment = SweepExperiment.model_validate(results.manifest["config"])
+    experiment = experiment_of(results)
     plan = SweepPlan(experiment, results.folder.parent)
     tasks = {str(t.instance): t for t in plan.tasks if t.repeat == repeat and not t.baseline}
     if str(instance) not in tasks:
         raise BranchtuneError(
             f"{results.folder}: repeat {repeat}: {unknown('instance', instance, tasks)}"
         )
-    if plan.earlier.get("code", experiment.code) != experiment.code:
+    if plan.earlier.reader and plan.earlier.code != experiment.code:
         raise BranchtuneError(f"{results.folder}: your code has changed; run the sweep again first")
     task, recorder = tasks[str(instance)], _Recorder(_setting(experiment, sweep, mu), log)
     problem = plan.problem(task.instance)

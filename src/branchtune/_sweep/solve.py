@@ -4,7 +4,7 @@ import gc
 import os
 import pickle
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, Generic, TypeVar
@@ -12,7 +12,7 @@ from typing import BinaryIO, Generic, TypeVar
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import is_worse
 from branchtune._common.processes import cpu_seconds, end_with
-from branchtune._experiment.plan import DONE, STARTING
+from branchtune._experiment.plan import DONE, STARTING, Jobs
 from branchtune._models import Problem
 from branchtune._models.family import SCIP_AS_SHIPPED
 from branchtune._rules.setup import Setup
@@ -30,7 +30,7 @@ from branchtune._sweep.shards import (
     write_draft,
     write_shard,
 )
-from branchtune._sweep.tables import Solved, write_batch
+from branchtune._sweep.tables import write_solves
 
 KEEP_EVERY = 60
 """Seconds after which a task's finished solves are stored before the next one begins."""
@@ -40,8 +40,31 @@ class _GivenUp(Exception):
     pass
 
 
-def solve_batch(plan: SweepPlan, tasks: Iterable[Task], path: Path) -> None:
-    write_batch(path, [Solved(t.instance, t.repeat, t.baseline, _shard(plan, t)) for t in tasks])
+def solve_share(plan: SweepPlan, job: int, jobs: Jobs, path: Path) -> None:
+    """Solves one job's tasks, and writes their rows."""
+    own = plan.tasks_of_job(job, jobs.number)
+    if jobs.are_local and jobs.number > 1:
+        _solve_together(plan, own)
+    for task in own:
+        _shard(plan, task)
+    write_solves(plan, ((task, _shard(plan, task)) for task in own), path)
+
+
+def _solve_together(plan: SweepPlan, own: list[Task]) -> None:
+    """Solves a job's own tasks and then the others', from the end, so that no core waits.
+
+    A job claims a task by locking one byte of a file. The claim ends with the process.
+    """
+    import fcntl  # which Windows lacks
+
+    places = {task: place for place, task in enumerate(sorted(plan.tasks))}
+    with suppress(OSError), (plan.folder / ".claims").open("w") as claims:
+        for tasks, patience in (([*own, *reversed(places)], fcntl.LOCK_NB), (own, 0)):
+            for task in tasks:
+                with suppress(BlockingIOError, PermissionError):
+                    fcntl.lockf(claims, fcntl.LOCK_EX | patience, 1, places[task])
+                    _shard(plan, task)
+                    fcntl.lockf(claims, fcntl.LOCK_UN, 1, places[task])
 
 
 def _shard(plan: SweepPlan, task: Task) -> Shard:

@@ -7,7 +7,7 @@ import math
 import random
 
 from branchtune._race.search.goals import Costs
-from branchtune._race.search.history import Account, Finalist, History, Trial
+from branchtune._race.search.history import FailedLooks, Finalist, History, Trial
 from branchtune._race.search.inference import MIN_SAMPLES
 from branchtune._race.search.looks import failed_looks, is_cut_off, look_sizes, looks, pairs_of
 from branchtune._race.search.outlook import (
@@ -58,7 +58,7 @@ def check(worker: Worker) -> None:
     worker.release()
     terms = worker.listen()  # the last worker to end sees the last look
     if not worker.others and (failed := failed_looks(looks(terms, history))):
-        worker.record(Account(worker.number, failed))
+        worker.record(FailedLooks(worker.number, failed))
 
 
 def _ablate(worker: Worker, terms: Terms, finalist: Finalist) -> bool:

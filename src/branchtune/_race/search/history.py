@@ -105,21 +105,21 @@ class Finalist(NamedTuple):
     pair_seconds: float
     """What one is expected to take."""
     inherited: bool = False
-    """From release ae85b52, whose check is over, and looked only once."""
+    """Whether its check is over, and counts as a single look with equal tails."""
     failed_elsewhere: int = 0
     """The looks in which other races had met these held-out models, and confirmed nothing."""
     ablates: bool = False
-    """Whether a confirmed gain is followed by an ablation. A race of release 2a2af95 stays over."""
+    """Whether a confirmed gain is followed by an ablation."""
 
 
-class Account(NamedTuple):
+class FailedLooks(NamedTuple):
     """How many of this race's looks have confirmed nothing, for later races on the same models."""
 
     worker: int
     failed_looks: int
 
 
-Event = Trial | Claim | Leader | Finalist | Account
+Event = Trial | Claim | Leader | Finalist | FailedLooks
 
 
 class History:
@@ -151,7 +151,7 @@ class History:
                 insort(self.leaders, event, key=lambda leader: leader.spent)
             case Finalist():
                 self.finalists.setdefault(event.budget, event)
-            case Account():
+            case FailedLooks():
                 self.failed_looks = max(self.failed_looks, event.failed_looks)
 
     def _add_trial(self, trial: Trial) -> None:

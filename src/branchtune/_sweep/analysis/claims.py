@@ -16,7 +16,7 @@ import pandas as pd
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.costs import Costs, Floats, Saving, best_of, paired_saving
 from branchtune._sweep.analysis.generalization import regrets_by_size
-from branchtune._sweep.config import Sweep, SweepExperiment
+from branchtune._sweep.config import Sweep, experiment_of
 from branchtune._sweep.paper import PANELS, PUBLISHED_CURVES, figure_number
 
 YES, NO, TOO_FEW = "yes", "no", "too few samples"
@@ -284,13 +284,13 @@ def our_curves(results: Results) -> list[Curve]:
 
 def departures(experiments: Iterable[Results]) -> dict[str, str]:
     """From the paper's text, in any of them."""
-    configs = (SweepExperiment.model_validate(each.manifest["config"]) for each in experiments)
+    configs = (experiment_of(each) for each in experiments)
     return {key: value for config in configs for key, value in config.departures.items()}
 
 
 def agreement(results: Results) -> Agreement:
     """Over the published weights that our grid has, which for a step of 0.01 is all of them."""
-    experiment = SweepExperiment.model_validate(results.manifest["config"])
+    experiment = experiment_of(results)
     figure, counts = figure_number(experiment), results.tuned["instances"]
     assert figure
     ours, theirs = [], []

@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 
 from branchtune._common.numbers import is_worse
 from branchtune._store.results import Results
-from branchtune._sweep.config import Sweep, SweepExperiment
+from branchtune._sweep.config import Sweep, experiment_of
 
 Floats = NDArray[np.float64]
 
@@ -110,7 +110,7 @@ class Costs:
 
     def __init__(self, results: Results) -> None:
         self.results = results
-        self.experiment = experiment = SweepExperiment.model_validate(results.manifest["config"])
+        self.experiment = experiment = experiment_of(results)
         self.average = Average(None if experiment.average == "mean" else experiment.shift)
         self.names = results.instances["instance"]
         self.held_out: Mask = results.instances["held_out"].to_numpy()

@@ -8,7 +8,6 @@ import pandas as pd
 from branchtune._sweep.analysis.costs import Average, Costs, Floats, best_of, paired_saving, stopped
 from branchtune._sweep.analysis.curves import Curves, ExactCurves, curve_columns
 from branchtune._sweep.config import Sweep
-from branchtune._sweep.tables import grid_table
 
 FLAT = 0.02
 """A curve that varies by less than this share between its ends is called flat."""
@@ -16,8 +15,9 @@ FLAT = 0.02
 
 def summarise(costs: Costs) -> pd.DataFrame:
     """A row for each grid point, or for each constant stretch of an exact sweep."""
-    grid = grid_table(costs.experiment).to_pandas()
-    grid = grid.assign(
+    weights = dict.fromkeys(costs.experiment.weight_columns, float)
+    grid = pd.DataFrame(costs.experiment.grid_rows, columns=["sweep", "point", *weights])
+    grid = grid.astype(weights).assign(
         mean_nodes=costs.per_instance(costs.runs["nodes"]).mean(axis=0),
         mean_lp_iterations=costs.per_instance(costs.runs["lp_iterations"]).mean(axis=0),
         capped=costs.per_instance(stopped(costs.runs)).mean(axis=0),

@@ -213,7 +213,6 @@ def write_analysis(
     write_text(csv, as_csv(table))
     write_text(latex, as_latex(table, costs.experiment))
     verdict, settings = tune(costs, table), None
-    tuned.with_suffix(".set").unlink(missing_ok=True)  # an earlier answer's
     if not costs.experiment.needs_plugins:
         best = verdict["setting"]
         settings = settings_file(Setup.model_validate(best)) if best else ""
