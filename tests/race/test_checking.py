@@ -13,8 +13,8 @@ from simulation import Simulation, View, knobs, quiet, race, savings, winner
 from branchtune._race.judge import judge_race
 from branchtune._race.search.check import check
 from branchtune._race.search.history import Finalist, History, Result, Trial
-from branchtune._race.search.inference import error_rate, interval
 from branchtune._race.search.looks import looks
+from branchtune._race.search.paired import error_rate, interval
 from branchtune._race.search.race import Terms, Worker
 
 

@@ -1,10 +1,9 @@
 """A comparison's tables and answer, from its solves."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from statistics import fmean, geometric_mean
+from statistics import geometric_mean
 from typing import Any
 
 import pyarrow as pa
@@ -16,8 +15,7 @@ from branchtune._race.journal import read_history
 from branchtune._race.judge import write_trials
 from branchtune._race.search.goals import SECONDS, Costs, Goal
 from branchtune._race.search.history import History, Model, Trial
-from branchtune._race.search.inference import two_sided
-from branchtune._race.search.looks import Pair, is_cut_off
+from branchtune._race.search.paired import Pair, Paired
 from branchtune._race.search.race import MIN_HELD_OUT
 from branchtune._race.space import can_change_the_answer
 from branchtune._race.wording import in_words
@@ -90,21 +88,14 @@ def against_the_first(
 
 def _measure(costs: Costs, pairs: list[Pair], error: float) -> dict[str, Any]:
     """A setting against the first. Each model counts once, or with few of them, each pair does."""
-    by_model: defaultdict[Model, list[tuple[float, float]]] = defaultdict(list)
-    samples, hard = defaultdict(list), defaultdict[object, set[int]](set)
-    is_few = len({own.model for own, _ in pairs}) < MIN_HELD_OUT
-    for number, pair in enumerate(pairs):
-        by_model[pair[0].model].append(both := (costs.penalised(pair[0]), costs.penalised(pair[1])))
-        samples[key := number if is_few else pair[0].model].append(math.log(both[1] / both[0]))
-        hard[key] |= {side for side in (0, 1) if is_cut_off(pair[side])}
-    means = {m: [*map(geometric_mean, zip(*own, strict=True))] for m, own in by_model.items()}
-    logs = [fmean(own) for own in samples.values()]
-    low, high = two_sided(logs, error, *([side in hard[key] for key in samples] for side in (0, 1)))
+    per_model = len({own.model for own, _ in pairs}) >= MIN_HELD_OUT
+    found = Paired(pairs, lambda p: (costs.penalised(p[0]), costs.penalised(p[1])), per_model)
+    means, ends = found.means, found.interval(error, equal_tails=True)
     shift = SHIFT if costs.measure == SECONDS else 0
     return {
-        "speedup": math.exp(fmean(logs)) if logs else None,
-        "speedup_low": low,
-        "speedup_high": high,
+        "speedup": found.speedup,
+        "speedup_low": ends and ends.low,
+        "speedup_high": ends and ends.high,
         "shifted_geometric_mean": geometric_mean(own + shift for own, _ in means.values()) - shift
         if means
         else None,
@@ -113,7 +104,7 @@ def _measure(costs: Costs, pairs: list[Pair], error: float) -> dict[str, Any]:
         "finished": sum(costs.goal.is_reached(own.result) for own, _ in pairs),
         "wins": sum(first > WIN * own for own, first in means.values()),
         "losses": sum(own > WIN * first for own, first in means.values()),
-        "costs": {str(model): own for model, (own, _) in sorted(means.items())},
+        "costs": {str(model): own for model, (own, _) in means.items()},
     }
 
 

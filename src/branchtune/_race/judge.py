@@ -15,9 +15,9 @@ from branchtune._race.profile import diagnose
 from branchtune._race.search.check import pairs_without
 from branchtune._race.search.goals import INTEGRAL, SECONDS, SMALLEST_GAP
 from branchtune._race.search.history import CAPPED, CRASHED, TIMED_OUT, History, Trial
-from branchtune._race.search.inference import MIN_SAMPLES, estimate, interval
-from branchtune._race.search.looks import Look, costs_by_model, is_cut_off, looks
+from branchtune._race.search.looks import Look, looks, paired
 from branchtune._race.search.outlook import Outlook
+from branchtune._race.search.paired import MIN_SAMPLES, estimate, interval, is_cut_off
 from branchtune._race.search.race import Race, Terms
 from branchtune._race.search.space import Changes, without
 from branchtune._race.space import as_code
@@ -41,9 +41,8 @@ def judge_race(race: Race, history: History) -> Findings:
     look = _deciding(terms, history, faults)
     verdict, reason = _verdict(terms, history, look, faults)
     winner, costs = look.setting, terms.costs
-    baseline = _geometric(
-        [costs.known(t) for t in history.training if not t.setting and not costs.is_stopped(t)]
-    )
+    known = [costs.known(t) for t in history.training if not t.setting and not costs.is_stopped(t)]
+    baseline = geometric_mean(known) if known else None
     [log_ratio], _ = outlook.surrogate.against((), [winner])
     solves = [*outlook.baseline_seconds, *(terms.seconds_of(trial) for _, trial in look.pairs)]
     needed = max(terms.advised(solves), _LEAST_RAISE * terms.budget)
@@ -114,15 +113,9 @@ def _verdict(
 
 def _evidence(terms: Terms, look: Look) -> dict[str, Any]:
     race, costs, pairs = terms.race, terms.costs, look.pairs
-    by_model = costs_by_model(costs, pairs)
+    found = paired(terms, pairs)
+    by_model, (tuned, baseline) = found.by_model, found.typical or (None, None)
     floor = 0 if costs.measure in (SECONDS, INTEGRAL) else SMALLEST_GAP
-    means = {
-        m: [geometric_mean(side) for side in zip(*own, strict=True)] for m, own in by_model.items()
-    }
-    samples = (
-        [*means.values()] if race.held_out else [[*p] for own in by_model.values() for p in own]
-    )
-    tuned, baseline = (_geometric([sample[side] for sample in samples]) for side in (0, 1))
     _, low, high, error = look.interval or (None, None, None, None)
     used = sum(map(len, by_model.values()))
     return {
@@ -154,13 +147,9 @@ def _evidence(terms: Terms, look: Look) -> dict[str, Any]:
                 "each_tuned": [max(cost - floor, 0) for cost, _ in by_model[model]],
                 "each_baseline": [max(cost - floor, 0) for _, cost in by_model[model]],
             }
-            for model, (own, other) in sorted(means.items())
+            for model, (own, other) in found.means.items()
         ],
     }
-
-
-def _geometric(values: list[float]) -> float | None:
-    return geometric_mean(values) if values else None
 
 
 def _median_gap(trials: list[Trial]) -> float | None:

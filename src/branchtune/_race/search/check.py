@@ -8,8 +8,7 @@ import random
 
 from branchtune._race.search.goals import Costs
 from branchtune._race.search.history import FailedLooks, Finalist, History, Trial
-from branchtune._race.search.inference import MIN_SAMPLES
-from branchtune._race.search.looks import failed_looks, is_cut_off, look_sizes, looks, pairs_of
+from branchtune._race.search.looks import failed_looks, look_sizes, looks, pairs_of
 from branchtune._race.search.outlook import (
     Outlook,
     first_look_size,
@@ -17,6 +16,7 @@ from branchtune._race.search.outlook import (
     pair_seconds,
     simplified,
 )
+from branchtune._race.search.paired import MIN_SAMPLES, is_cut_off
 from branchtune._race.search.race import SEEDS, Order, Terms, Worker
 from branchtune._race.search.space import Changes, without
 

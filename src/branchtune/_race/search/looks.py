@@ -5,26 +5,23 @@ number has doubled. A setting's latest look has all of its pairs, and is the one
 """
 
 import itertools
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from statistics import fmean
+from functools import partial
 from typing import NamedTuple
 
 from branchtune._race.search.goals import Costs
-from branchtune._race.search.history import CAPPED, Finalist, History, Model, Trial
-from branchtune._race.search.inference import (
-    MIN_SAMPLES,
+from branchtune._race.search.history import Finalist, History, Model, Trial
+from branchtune._race.search.paired import (
     Interval,
+    Pair,
+    Paired,
     error_rate,
     interval,
-    unfinished_sample,
+    is_cut_off,
 )
 from branchtune._race.search.race import Terms
 from branchtune._race.search.space import Changes
-
-Pair = tuple[Trial, Trial]
-"""The finalist's solve and the baseline's: one model, one seed, one machine, back to back."""
 
 
 class Look(NamedTuple):
@@ -78,11 +75,6 @@ def failed_looks(taken: Iterable[Look]) -> int:
     return sum(look.interval is not None and not look.is_gain for look in taken)
 
 
-def is_cut_off(trial: Trial) -> bool:
-    """Whether the race's own cap stopped it, and not a limit of the user's."""
-    return trial.result.status == CAPPED
-
-
 def costs_of(costs: Costs, pair: Pair) -> tuple[float, float] | None:
     """The finalist's and the baseline's. A stopped solve never counts in the finalist's favour.
     None where the race cut both off."""
@@ -93,38 +85,13 @@ def costs_of(costs: Costs, pair: Pair) -> tuple[float, float] | None:
     return None if is_cut_off(tuned) else (own, max(costs.known(baseline), own))
 
 
-def costs_by_model(costs: Costs, pairs: list[Pair]) -> dict[Model, list[tuple[float, float]]]:
-    by_model = defaultdict(list)
-    for pair in pairs:
-        if both := costs_of(costs, pair):
-            by_model[pair[0].model].append(both)
-    return dict(by_model)
+def paired(terms: Terms, pairs: list[Pair]) -> Paired:
+    return Paired(pairs, partial(costs_of, terms.costs), per_model=bool(terms.race.held_out))
 
 
 def _look(terms: Terms, finalist: Finalist, pairs: list[Pair], failed_before: int) -> Look:
-    costs = [costs_of(terms.costs, pair) for pair in pairs]
-    ratios = [math.log(both[1] / both[0]) if both else None for both in costs]
-    measured = _samples(terms, pairs, ratios)
-    look = Look(finalist.setting, pairs, math.exp(fmean(measured)) if measured else None)
-    if len(measured) < MIN_SAMPLES:
-        return look
-    confidence = terms.race.confidence
-    if finalist.inherited:
-        return look._replace(interval=interval(measured, 1 - confidence, low_share=0.5))
-    error = error_rate(confidence, finalist.failed_elsewhere + failed_before)
-    # The low end, and with it the verdict, has to survive the pairs that the finalist left open.
-    loss = unfinished_sample(measured)
-    at_worst = [
-        min(r or 0, loss) if is_cut_off(p[0]) else r for p, r in zip(pairs, ratios, strict=True)
-    ]
-    found, cautious = interval(measured, error), interval(_samples(terms, pairs, at_worst), error)
-    return look._replace(interval=found._replace(low=min(found.low, cautious.low)))
-
-
-def _samples(terms: Terms, pairs: list[Pair], ratios: list[float | None]) -> list[float]:
-    """Each held-out model counts once. Without any, each pair does."""
-    groups = defaultdict(list)
-    for number, ((tuned, _), ratio) in enumerate(zip(pairs, ratios, strict=True)):
-        if ratio is not None:
-            groups[tuned.model if terms.race.held_out else number].append(ratio)
-    return [fmean(group) for group in groups.values()]
+    found, confidence = paired(terms, pairs), terms.race.confidence
+    ends = found.interval(error_rate(confidence, finalist.failed_elsewhere + failed_before))
+    if ends and finalist.inherited:
+        ends = interval(found.samples, 1 - confidence, low_share=0.5)
+    return Look(finalist.setting, pairs, found.speedup, ends)

@@ -9,7 +9,7 @@ from statistics import fmean
 import numpy as np
 
 from branchtune._race.search.history import History, Model, Trial
-from branchtune._race.search.inference import samples_needed
+from branchtune._race.search.paired import samples_needed
 from branchtune._race.search.race import MIN_HELD_OUT, Portfolio, Terms, portfolio_name
 from branchtune._race.search.space import Changes, without
 from branchtune._race.search.surrogate import Observation, Shape, Surrogate
