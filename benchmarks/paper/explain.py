@@ -12,7 +12,7 @@ from branchtune._rules.solve import Limits, solve
 from branchtune._sharing import Chooser
 from branchtune._sharing.grid import _Grid
 from branchtune._study.config import parse_config
-from branchtune._sweep.analysis.costs import Costs
+from branchtune._sweep.analysis.costs import CostMatrix
 from branchtune._sweep.config import SweepExperiment
 
 SCORES = ("directed_cutoff", "efficacy", "parallelism")
@@ -93,7 +93,7 @@ def giving_up(folder: Path, after: int) -> None:
         "| | given up | misjudged | largest move of a curve | of its shape |\n" + "|---" * 5 + "|"
     )
     for name, results in load_results(folder).items():
-        costs = Costs(results)
+        costs = CostMatrix(results)
         grid = _Grid([setting for _, setting in costs.experiment.grid])
         trees = costs.runs.groupby(["nodes", "lp_iterations", "objective"]).ngroup()
         tables = (

@@ -9,11 +9,11 @@ from sklearn.ensemble import RandomForestRegressor
 from branchtune._race.search.history import Model
 from branchtune._race.search.race import Effect
 from branchtune._race.search.space import Changes
-from branchtune._race.search.surrogate import Floats, Observation, Shape
+from branchtune._race.search.surrogate import Floats, Observation, Scales
 
 
 class Forest:
-    shape = Shape()
+    shape = Scales()
 
     def __init__(self, effects: Mapping[str, Effect], seen: Sequence[Observation], *_: object):
         self._changes, self._models = list(effects), list({each.model: 0 for each in seen})

@@ -73,7 +73,7 @@ def _as_if(trial: Trial, name: str, limit: float) -> Trial:
 def observed(label: str, trials: list[Trial], name: str) -> Family:
     baseline = {t.model: t.result.seconds for t in trials if not t.setting}
     trials = [_as_if(t, name, t.budget or _SHORT * baseline[t.model]) for t in trials]
-    costs = goals.Costs(goals.Goal(), MEASURES[name], History(trials))
+    costs = goals.GoalCosts(goals.Goal(), MEASURES[name], History(trials))
     floor = 0.01 if name in ("objective", "bound") else 0  # or one closed gap would outweigh all
     seen = [
         Observation(

@@ -13,7 +13,7 @@ import numpy as np
 from sklearn.ensemble import ExtraTreesRegressor
 
 from benchmarks.tuning.record import SPACE
-from branchtune._race.search.goals import SECONDS, Costs, Goal
+from branchtune._race.search.goals import SECONDS, Goal, GoalCosts
 from branchtune._race.search.history import CAPPED, History, Point, Result, Trial
 from branchtune._race.search.race import Order
 from branchtune._race.search.space import Changes
@@ -28,7 +28,10 @@ def _row(setting: Changes) -> list[bool]:
 
 class StandIn:
     def __init__(self, trials: list[Trial]) -> None:
-        costs, models = Costs(Goal(), SECONDS, History(trials)), np.array([t.model for t in trials])
+        costs, models = (
+            GoalCosts(Goal(), SECONDS, History(trials)),
+            np.array([t.model for t in trials]),
+        )
         x = np.array([_row(trial.setting) for trial in trials], np.float32)
         logs = np.log([costs.penalised(trial) for trial in trials])
         tuned = x.any(axis=1)

@@ -15,7 +15,7 @@ from branchtune._race.search.check import check
 from branchtune._race.search.history import Finalist, History, Result, Trial
 from branchtune._race.search.looks import looks
 from branchtune._race.search.paired import error_rate, interval
-from branchtune._race.search.race import Terms, Worker
+from branchtune._race.search.race import BudgetEstimate, Worker
 
 
 def checked(world, models, budgets, pairs=3, **keys):
@@ -29,7 +29,7 @@ def checked(world, models, budgets, pairs=3, **keys):
             )
         )
     history = History(world.events)
-    return looks(Terms(rules, history), history)
+    return looks(BudgetEstimate(rules, history), history)
 
 
 @pytest.mark.parametrize("models", [3, 14])
@@ -104,7 +104,7 @@ def test_a_later_and_smaller_gain_does_not_replace_a_larger_one():
     world.events.append(Finalist(0, 50, ("k1: on",), 5, 3))
     check(Worker(rules := race(knobs(2), 10, 50), "check", 0, View(world)))
     history = History(world.events)
-    assert [look.is_gain for look in looks(Terms(rules, history), history)] == [True, True]
+    assert [look.is_gain for look in looks(BudgetEstimate(rules, history), history)] == [True, True]
     assert winner(judge_race(rules, history)) == ("k0: on",)
 
 

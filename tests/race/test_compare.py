@@ -12,10 +12,10 @@ from studies import command, write_models
 
 import branchtune
 from branchtune._compare.judge import against_the_first
-from branchtune._race.search.goals import SECONDS, Costs, Goal
+from branchtune._race.search.goals import SECONDS, Goal, GoalCosts
 from branchtune._race.search.history import History, Result, Trial
 
-COSTS = Costs(Goal(), SECONDS, History())
+COSTS = GoalCosts(Goal(), SECONDS, History())
 
 
 def solve(model, seconds, cap=math.inf):

@@ -14,7 +14,7 @@ from branchtune._race.search.history import History
 from branchtune._race.search.race import Effect, Portfolio, Worker, most_seconds
 from branchtune._race.search.space import Change, Space
 from branchtune._race.search.stages import run_stage
-from branchtune._race.search.surrogate import Observation, Shape, Surrogate
+from branchtune._race.search.surrogate import Observation, Scales, Surrogate
 from branchtune._race.wording import worth as worth_in_words
 
 
@@ -83,7 +83,7 @@ def test_the_surrogate_tells_a_hard_model_from_a_slow_setting():
     truth, hardness = {(): 0, ("a",): -1, ("a", "b"): -0.5}, {"easy": 0, "middling": 1, "hard": 3}
     pairs = [((), "easy"), (("a",), "easy"), (("a",), "hard"), (("a", "b"), "hard")] * 3
     seen = [Observation(s, model, "", truth[s] + hardness[model], False) for s, model in pairs]
-    surrogate = Surrogate(dict.fromkeys("abc", Effect(0, 0.5)), seen, Shape(1, 0.03))
+    surrogate = Surrogate(dict.fromkeys("abc", Effect(0, 0.5)), seen, Scales(1, 0.03))
     means, deviations = surrogate.against((), [("a",), ("a", "b"), ("a", "c")])
     assert means[:2] == pytest.approx([-1, -0.5], abs=0.2)
     assert deviations[2] > 2 * deviations[0], "nothing is known of c"

@@ -4,7 +4,7 @@ import pytest
 from simulation import knobs, quiet, race, winner
 
 from branchtune._race.search import goals
-from branchtune._race.search.goals import Costs, Goal
+from branchtune._race.search.goals import Goal, GoalCosts
 from branchtune._race.search.history import History, Point, Result, Trial, integral
 
 
@@ -16,8 +16,8 @@ def trial(status="time_limit", seconds=10.0, cap=10.0, **found):
 
 def gaps(measure, *ends, sense=1):
     trials = [trial(objective=p, bound=d, sense=sense, integral=1) for p, d in ends]
-    costs = Costs(Goal(), measure, History(trials))
-    return pytest.approx([costs.known(each) - goals.SMALLEST_GAP for each in trials])
+    costs = GoalCosts(Goal(), measure, History(trials))
+    return pytest.approx([costs.known(each) - goals.GAP_SHIFT for each in trials])
 
 
 def test_the_integral_by_hand():
@@ -42,7 +42,7 @@ def test_an_optimum_of_zero_and_solves_with_no_solution():
 @pytest.mark.parametrize("goal", ["time", "gap=1%", "first-solution"])
 def test_giving_up_is_never_a_quick_finish(goal):
     found = {"objective": 5.0, "gap": 0.3} if goal != "first-solution" else {}
-    costs = Costs(Goal.parse(goal), goals.SECONDS, History())
+    costs = GoalCosts(Goal.parse(goal), goals.SECONDS, History())
     for status in ("node_limit", "sol_limit", "stallnode_limit", "bestsol_limit", "mem_limit"):
         quitter = trial(status, 0.1, **found)
         assert costs.penalised(quitter) == 20

@@ -9,7 +9,7 @@ from branchtune._models import FAMILIES
 from branchtune._race.config import RaceExperiment, SpaceKeys
 from branchtune._rules.setup import DECISIONS
 from branchtune._scip.parameters import Scip
-from branchtune._study.config import Comparison, Config, config_files, load_config
+from branchtune._study.config import Config, SideBySide, config_files, load_config
 from branchtune._study.study import Study
 from branchtune._study.terminal import Terminal
 from branchtune._sweep.config import Sweep, SweepExperiment
@@ -150,7 +150,7 @@ def test_the_docs_name_every_key_and_score():
         Config,
         SweepExperiment,
         Sweep,
-        Comparison,
+        SideBySide,
         FigureOptions,
         RaceExperiment,
         SpaceKeys,

@@ -75,7 +75,7 @@ def test_the_data_bound_and_massarts_by_hand():
     }.items(),
 )
 def test_the_size_of_each_action_set(actions, count):
-    shape = bounds.Shape(variables=5, constraints=3, waves=2, max_coefficient=3, norm=10)
+    shape = bounds.ProblemSize(variables=5, constraints=3, waves=2, max_coefficient=3, norm=10)
     assert bounds.LOG_ACTIONS[actions](shape) == pytest.approx(math.log(count))
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 from studies import E_P
 
 from branchtune._sweep.analysis.claims import judge_claims
-from branchtune._sweep.analysis.costs import Costs
+from branchtune._sweep.analysis.costs import CostMatrix
 
 UNDECIDED = "too few samples"
 
@@ -26,7 +26,7 @@ def judged(folder, shapes, samples, noise, hopeless=0, **keys):
         sizes = np.vstack([sizes, np.full((hopeless, len(shape)), CAP)])
         own = {"name": f"n{items}", "instances": knapsacks(items, 1), "baseline_samples": 0}
         experiments.append(
-            Costs(invented(folder, sizes.__getitem__, samples=len(sizes), **own, **keys))
+            CostMatrix(invented(folder, sizes.__getitem__, samples=len(sizes), **own, **keys))
         )
     return judge_claims(experiments)
 

@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
-    shape = bounds.Shape(
+    shape = bounds.ProblemSize(
         options.variables,
         options.constraints or options.variables,
         options.waves,

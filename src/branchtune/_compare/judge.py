@@ -13,7 +13,7 @@ from branchtune._compare.plan import ComparisonPlan, Contender
 from branchtune._experiment.tables import write_table
 from branchtune._race.journal import read_history
 from branchtune._race.judge import write_trials
-from branchtune._race.search.goals import SECONDS, Costs, Goal
+from branchtune._race.search.goals import SECONDS, Goal, GoalCosts
 from branchtune._race.search.history import History, Model, Trial
 from branchtune._race.search.paired import Pair, Paired
 from branchtune._race.search.race import MIN_HELD_OUT
@@ -44,7 +44,7 @@ def write_comparison(
     turns = [turn for turn in by_turn.values() if len(turn) == len(names)]
     history = History(t._replace(setting=(names[int(t.setting[0])],)) for t in solves)
     goal = Goal.parse(experiment.goal)
-    costs = Costs(goal, goal.measure([turn[0] for turn in turns]), history)
+    costs = GoalCosts(goal, goal.measure([turn[0] for turn in turns]), history)
     measured = against_the_first(costs, turns, len(names), experiment.confidence)
     rows = [{"setting": name, **row} for name, row in zip(names, measured, strict=True)]
     rows[0] |= {"speedup": 1.0, "speedup_low": 1.0, "speedup_high": 1.0}
@@ -78,7 +78,7 @@ def _warnings(contenders: Sequence[Contender], history: History) -> list[str]:
 
 
 def against_the_first(
-    costs: Costs, turns: list[dict[int, Trial]], settings: int, confidence: float
+    costs: GoalCosts, turns: list[dict[int, Trial]], settings: int, confidence: float
 ) -> list[dict[str, Any]]:
     """A row for each setting. They share the error rate, so that their intervals hold together."""
     error = (1 - confidence) / (settings - 1)
@@ -86,7 +86,7 @@ def against_the_first(
     return [_measure(costs, own, error) for own in pairs]
 
 
-def _measure(costs: Costs, pairs: list[Pair], error: float) -> dict[str, Any]:
+def _measure(costs: GoalCosts, pairs: list[Pair], error: float) -> dict[str, Any]:
     """A setting against the first. Each model counts once, or with few of them, each pair does."""
     per_model = len({own.model for own, _ in pairs}) >= MIN_HELD_OUT
     found = Paired(pairs, lambda p: (costs.penalised(p[0]), costs.penalised(p[1])), per_model)

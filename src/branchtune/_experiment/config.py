@@ -22,7 +22,7 @@ from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.section import Integer, Real, Section
 from branchtune._models import FAMILIES, Family, Files
 from branchtune._models.family import OwnFamily
-from branchtune._models.user_code import Builder
+from branchtune._models.user_code import UserFunction
 from branchtune._scip.parameters import Scip
 from branchtune._store.released import IDLE_OPTIONS, IDLE_SECTIONS, is_idle
 
@@ -178,7 +178,7 @@ class Experiment(Options):
         """Whether any solve needs a plugin of ours, and not only SCIP's parameters."""
         return False
 
-    def functions(self) -> list[Builder]:
+    def functions(self) -> list[UserFunction]:
         """The user's own, which a solve calls to decide."""
         return []
 
@@ -207,6 +207,6 @@ class Experiment(Options):
         return self.model_dump(mode="json", exclude=self.after_solving)
 
 
-def under(defaults: dict[str, Any], given: Any) -> Any:
+def with_defaults(defaults: dict[str, Any], given: Any) -> Any:
     """What is no mapping is left for its section to refuse."""
     return {**defaults, **given} if isinstance(given, dict) else given

@@ -13,7 +13,7 @@ from pydantic import ConfigDict, field_validator
 
 from branchtune._common.section import Section
 from branchtune._models.reading import ModelText
-from branchtune._models.user_code import Builder, Built, Drawn
+from branchtune._models.user_code import Built, Drawn, UserFunction
 
 
 class Row(NamedTuple):
@@ -151,11 +151,11 @@ class OwnFamily(Family):
     @field_validator("family")
     @classmethod
     def _names_a_function(cls, text: str) -> str:
-        return str(Builder.parse(text))
+        return str(UserFunction.parse(text))
 
     @cached_property
     def code(self) -> str:
-        return Builder.parse(self.family).digest()
+        return UserFunction.parse(self.family).digest()
 
     def record(self, seed: int, name: Name) -> Record:
         return {"draw": int(self.random(seed, name).randint(2**63))}
@@ -164,4 +164,4 @@ class OwnFamily(Family):
         return f"Instances from {self.family}"
 
     def problem(self, name: Name, record: Record) -> Drawn:
-        return Drawn(Builder.parse(self.family), record["draw"], self.model_extra or {})
+        return Drawn(UserFunction.parse(self.family), record["draw"], self.model_extra or {})

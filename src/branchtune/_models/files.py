@@ -13,7 +13,7 @@ from pydantic import Field, field_validator
 from branchtune._common.errors import BranchtuneError
 from branchtune._models.family import SCIP_AS_SHIPPED, Family, Name, Record
 from branchtune._models.reading import ModelText, is_model, read_text, unpack, why_skipped
-from branchtune._models.user_code import Builder, Built, load
+from branchtune._models.user_code import Built, UserFunction, load
 
 
 class Files(Family):
@@ -26,11 +26,11 @@ class Files(Family):
     @field_validator("build")
     @classmethod
     def _names_a_function(cls, text: str | None) -> str | None:
-        return text and str(Builder.parse(text))
+        return text and str(UserFunction.parse(text))
 
     @property
-    def builder(self) -> Builder | None:
-        return Builder.parse(self.build) if self.build else None
+    def builder(self) -> UserFunction | None:
+        return UserFunction.parse(self.build) if self.build else None
 
     @cached_property
     def code(self) -> str:

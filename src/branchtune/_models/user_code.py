@@ -29,7 +29,7 @@ _OURS = (
 
 _PACKAGE = 5
 """What `modulefinder` calls that kind of module."""
-_FOLDERS: "dict[Builder, Path]" = {}
+_FOLDERS: "dict[UserFunction, Path]" = {}
 """Where each function runs, if its module changed the working directory on import."""
 
 
@@ -50,12 +50,12 @@ class _Finder(ModuleFinder):
         return package
 
 
-class Builder(NamedTuple):
+class UserFunction(NamedTuple):
     file: Path
     function: str
 
     @classmethod
-    def parse(cls, text: str) -> "Builder":
+    def parse(cls, text: str) -> "UserFunction":
         """From `my_model.py:build`. The function's name may be left out if it is `build`."""
         file, _, function = (f"{text}:build" if text.endswith(".py") else text).rpartition(":")
         if not (file.endswith(".py") and function.isidentifier()):
@@ -97,7 +97,7 @@ class Builder(NamedTuple):
 
 
 @cache
-def load(builder: Builder) -> Callable[..., Any]:
+def load(builder: UserFunction) -> Callable[..., Any]:
     file = builder.file.absolute()
     spec = importlib.util.spec_from_file_location(file.stem, file)
     assert spec and spec.loader
@@ -131,7 +131,7 @@ class Built(NamedTuple):
     """The model that a builder makes of a file."""
 
     path: Path
-    builder: Builder
+    builder: UserFunction
 
     @contextmanager
     def built(self) -> Iterator[Any]:
@@ -145,7 +145,7 @@ class Built(NamedTuple):
 class Drawn(NamedTuple):
     """The model that a function draws from a seed."""
 
-    builder: Builder
+    builder: UserFunction
     seed: int
     keys: dict[str, Any]
 

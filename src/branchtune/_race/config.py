@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from branchtune._common.errors import unknown
 from branchtune._common.section import Integer, Section
-from branchtune._experiment.config import Budget, Experiment, GoalName, Options, under
+from branchtune._experiment.config import Budget, Experiment, GoalName, Options, with_defaults
 from branchtune._race.search.goals import Goal
 from branchtune._race.search.space import Change, Space
 from branchtune._race.space import can_change_the_answer, changes, open_to, protected, unsafe
@@ -86,13 +86,13 @@ class RaceExperiment(Experiment, RaceOptions):
     @classmethod
     def _take_settings(cls, given: Any) -> Any:
         """Replaces the key `settings` by what its file says, so that no job needs the file."""
-        filled = {**given, "scip": under({"preset": "default"}, given.get("scip", {}))}
+        filled = {**given, "scip": with_defaults({"preset": "default"}, given.get("scip", {}))}
         if "settings" in filled:
             own = read_settings(Path(str(filled.pop("settings"))))
             if (limit := own.pop(TIME_LIMIT, 1e20)) != 1e20 and not filled.get("time_limit"):
                 filled["time_limit"] = limit
             if isinstance(scip := filled["scip"], dict):
-                scip["parameters"] = under(own, scip.get("parameters", {}))
+                scip["parameters"] = with_defaults(own, scip.get("parameters", {}))
         return filled
 
     @model_validator(mode="after")

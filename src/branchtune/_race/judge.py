@@ -13,13 +13,13 @@ from branchtune._race.journal import read_history
 from branchtune._race.plan import RacePlan, TimedPlan
 from branchtune._race.profile import diagnose
 from branchtune._race.search.check import pairs_without
-from branchtune._race.search.goals import INTEGRAL, SECONDS, SMALLEST_GAP
+from branchtune._race.search.goals import GAP_SHIFT, INTEGRAL, SECONDS
 from branchtune._race.search.history import CAPPED, CRASHED, TIMED_OUT, History, Trial
 from branchtune._race.search.looks import Look, looks, paired
-from branchtune._race.search.outlook import Outlook
 from branchtune._race.search.paired import MIN_SAMPLES, estimate, interval, is_cut_off
-from branchtune._race.search.race import Race, Terms
+from branchtune._race.search.race import BudgetEstimate, Race
 from branchtune._race.search.space import Changes, without
+from branchtune._race.search.state import SearchState
 from branchtune._race.space import as_code
 from branchtune._race.verdict import Findings, RaceVerdict
 from branchtune._race.wording import race_answer
@@ -32,8 +32,8 @@ _LEAST_RAISE = 1.5
 
 
 def judge_race(race: Race, history: History) -> Findings:
-    terms = Terms(race, history)
-    outlook = Outlook(terms, history)
+    terms = BudgetEstimate(race, history)
+    state = SearchState(terms, history)
     faults: dict[Changes, str] = {}
     for trial in history.trials:
         if fault := history.fault(trial, with_check=True):
@@ -43,8 +43,8 @@ def judge_race(race: Race, history: History) -> Findings:
     winner, costs = look.setting, terms.costs
     known = [costs.known(t) for t in history.training if not t.setting and not costs.is_stopped(t)]
     baseline = geometric_mean(known) if known else None
-    [log_ratio], _ = outlook.surrogate.against((), [winner])
-    solves = [*outlook.baseline_seconds, *(terms.seconds_of(trial) for _, trial in look.pairs)]
+    [log_ratio], _ = state.surrogate.against((), [winner])
+    solves = [*state.baseline_seconds, *(terms.seconds_of(trial) for _, trial in look.pairs)]
     needed = max(terms.advised(solves), _LEAST_RAISE * terms.budget)
     builds = [t.result.build_seconds for t in history.trials if t.result.build_seconds is not None]
     return {
@@ -61,7 +61,7 @@ def judge_race(race: Race, history: History) -> Findings:
             "before": diagnose([t.result for t in history.trials if not t.setting]),
             "after": diagnose([tuned.result for tuned, _ in look.pairs]) if look.is_gain else None,
         },
-        "changes": [_worth(outlook, history, look, name) for name in winner],
+        "changes": [_worth(state, history, look, name) for name in winner],
         "progress": [
             {"spent": 0.0, "speedup": 1.0, "changes": []},
             *(
@@ -85,7 +85,7 @@ def judge_race(race: Race, history: History) -> Findings:
     }
 
 
-def _deciding(terms: Terms, history: History, faults: dict[Changes, str]) -> Look:
+def _deciding(terms: BudgetEstimate, history: History, faults: dict[Changes, str]) -> Look:
     """The largest of the gains that their settings' latest looks confirm, or else the last look."""
     last = {look.setting: look for look in looks(terms, history)}
     if gains := [look for look in last.values() if look.is_gain and look.setting not in faults]:
@@ -95,7 +95,7 @@ def _deciding(terms: Terms, history: History, faults: dict[Changes, str]) -> Loo
 
 
 def _verdict(
-    terms: Terms, history: History, look: Look, faults: dict[Changes, str]
+    terms: BudgetEstimate, history: History, look: Look, faults: dict[Changes, str]
 ) -> tuple[str, str | None]:
     if look.setting and look.setting in faults:
         return "no_gain", "fault"
@@ -111,11 +111,11 @@ def _verdict(
     return ("no_gain", "unconfirmed") if look.interval else ("too_few_samples", "budget")
 
 
-def _evidence(terms: Terms, look: Look) -> dict[str, Any]:
+def _evidence(terms: BudgetEstimate, look: Look) -> dict[str, Any]:
     race, costs, pairs = terms.race, terms.costs, look.pairs
     found = paired(terms, pairs)
     by_model, (tuned, baseline) = found.by_model, found.typical or (None, None)
-    floor = 0 if costs.measure in (SECONDS, INTEGRAL) else SMALLEST_GAP
+    floor = 0 if costs.measure in (SECONDS, INTEGRAL) else GAP_SHIFT
     _, low, high, error = look.interval or (None, None, None, None)
     used = sum(map(len, by_model.values()))
     return {
@@ -157,10 +157,10 @@ def _median_gap(trials: list[Trial]) -> float | None:
     return gap if math.isfinite(gap) else None
 
 
-def _worth(outlook: Outlook, history: History, look: Look, name: str) -> dict[str, Any]:
+def _worth(state: SearchState, history: History, look: Look, name: str) -> dict[str, Any]:
     """How many times the cost would be without this one change. It is measured on `cases` pairs of
     solves, and where there are too few of those it is the surrogate's estimate."""
-    race, costs, winner = outlook.terms.race, outlook.terms.costs, look.setting
+    race, costs, winner = state.terms.race, state.terms.costs, look.setting
     pairs = pairs_without(name, winner, history, costs)
     if len(winner) == 1 and look.interval:
         pairs, worth = look.pairs, look.interval
@@ -168,7 +168,7 @@ def _worth(outlook: Outlook, history: History, look: Look, name: str) -> dict[st
         logs = [math.log(costs.known(other) / costs.known(own)) for own, other in pairs]
         worth = interval(logs, 1 - race.confidence, low_share=0.5)
     else:
-        [mean], [deviation] = outlook.surrogate.against(winner, [without(winner, name)])
+        [mean], [deviation] = state.surrogate.against(winner, [without(winner, name)])
         pairs, worth = [], estimate(mean, deviation, race.confidence)
     return {
         "change": name,

@@ -17,7 +17,7 @@ from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.page import image, render
 from branchtune._experiment.style import BLUE, GREEN, GREY, RED, figure, logarithmic
 from branchtune._race.profile import mostly_unsolved
-from branchtune._race.search.goals import INTEGRAL, SECONDS, SMALLEST_GAP
+from branchtune._race.search.goals import GAP_SHIFT, INTEGRAL, SECONDS
 from branchtune._race.verdict import RaceVerdict
 from branchtune._race.wording import in_units, measured, race_answer, worth
 from branchtune._store.results import Results
@@ -64,7 +64,7 @@ def draw_race(results: Results, paths: Sequence[Path], options: FigureOptions) -
 def _models(axes: Axes, tuned: RaceVerdict) -> None:
     held_out, label = tuned["held_out"], measured(tuned).capitalize()
     unit, factor, floor = {SECONDS: (", CPU seconds", 1, 0), INTEGRAL: ("", 1, 0)}.get(
-        tuned["cost"], (", %", 100, SMALLEST_GAP)
+        tuned["cost"], (", %", 100, GAP_SHIFT)
     )
     models = sorted(held_out["models"], key=lambda model: model["baseline"])
     before, after = ([factor * max(m[key], floor) for m in models] for key in ("baseline", "tuned"))

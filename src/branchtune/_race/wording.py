@@ -8,7 +8,7 @@ from branchtune._race.plan import RacePlan
 from branchtune._race.profile import diagnosis_lines
 from branchtune._race.search.goals import INTEGRAL, OBJECTIVE_GAP, SECONDS, Goal
 from branchtune._race.search.history import History
-from branchtune._race.search.race import Terms
+from branchtune._race.search.race import BudgetEstimate
 from branchtune._race.verdict import RaceVerdict
 
 _MAX_DROPPED = 3
@@ -264,7 +264,7 @@ class RaceWatcher:
         for plan, race, journal, history in self._races:
             for event in journal.news():
                 history.add(event)
-            terms = Terms(race, history)
+            terms = BudgetEstimate(race, history)
             spent, budget = spent + history.spent, budget + terms.budget
             workers = terms.workers if terms.probes else race.workers
             wall += max(terms.budget - history.spent, 0) / min(workers, plan.cores)
@@ -281,13 +281,13 @@ class RaceWatcher:
         return Status(min(spent / budget, 1), text, notices)
 
 
-def _best(terms: Terms, history: History) -> str:
+def _best(terms: BudgetEstimate, history: History) -> str:
     if not (history.leaders and (leader := history.leaders[-1]).setting):
         return ""
     return f" (so far {times(leader.speedup)} times {'faster' if terms.by_seconds else 'better'})"
 
 
-def _notices(plan: RacePlan, terms: Terms) -> list[str]:
+def _notices(plan: RacePlan, terms: BudgetEstimate) -> list[str]:
     race = plan.race
     lines = [unfinished(race.time_limit or 0)] if terms.costs.measure == INTEGRAL else []
     if not race.budget:

@@ -7,7 +7,7 @@ from typing import Any
 from pyscipopt import Model
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._models.user_code import Builder, load
+from branchtune._models.user_code import UserFunction, load
 
 _CHECKED_CALLS = 3
 """So many of each solve are made twice, to see that the function is deterministic."""
@@ -24,7 +24,7 @@ class OwnScore:
     """Calls the function and checks its answers. One object serves one solve."""
 
     def __init__(self, name: str) -> None:
-        self._builder, self._calls = Builder.parse(name), 0
+        self._builder, self._calls = UserFunction.parse(name), 0
 
     def __call__(self, model: Model, candidates: Sequence[Any]) -> list[float]:
         scores, self._calls = self._ask(model, candidates), self._calls + 1

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from branchtune._common.errors import unknown
 from branchtune._common.section import Integer, Real, Section
-from branchtune._models.user_code import Builder
+from branchtune._models.user_code import UserFunction
 from branchtune._rules.branching import GAIN_SCORES, SPLIT_SCORES
 from branchtune._rules.cuts import CUT_SCORES, SCIPS_WEIGHTS, Reading, Separator
 from branchtune._rules.nodes import NODE_SCORES
@@ -52,7 +52,7 @@ class Decision(Section):
             if name == "scip":
                 raise ValueError("'scip' leaves the choice to SCIP, so it cannot be part of a mix")
             if own_scores([name]):
-                Builder.parse(name)
+                UserFunction.parse(name)
             elif name not in cls.scores:
                 raise unknown("score", name, [*cls.scores, "scip"])
 

@@ -39,7 +39,7 @@ def make_plan(experiment: Experiment, results: Path, resolved: Resolved | None =
     return kind_of(experiment).plan(experiment, results, resolved)
 
 
-class Comparison(Section):
+class SideBySide(Section):
     name: FolderName = Field(description="the figure's file name")
     experiments: list[str] = Field(min_length=1, description="experiments to draw together")
 
@@ -50,7 +50,7 @@ class Config(SweepOptions, RaceOptions):
     experiments: list[Annotated[SerializeAsAny[Experiment], BeforeValidator(parse_experiment)]] = (
         Field(min_length=1, max_length=1000)
     )
-    comparisons: list[Comparison] = Field([], max_length=100)
+    comparisons: list[SideBySide] = Field([], max_length=100)
 
     @model_validator(mode="before")
     @classmethod

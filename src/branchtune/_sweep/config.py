@@ -17,11 +17,11 @@ from branchtune._experiment.config import (
     Step,
     off_is_none,
     refuse_repeats,
-    under,
+    with_defaults,
 )
 from branchtune._models import FAMILIES, Chvatal, Files
 from branchtune._models.family import OwnFamily
-from branchtune._models.user_code import Builder
+from branchtune._models.user_code import UserFunction
 from branchtune._rules.cuts import READINGS, Reading
 from branchtune._rules.own import own_scores
 from branchtune._rules.setup import DECISIONS, Branching, Cuts, Nodes, Setup
@@ -159,7 +159,7 @@ class SweepExperiment(Experiment, SweepOptions):
             raise ValueError("settings: are the baseline of a race, so they need a budget")
         if isinstance(given.get("sweeps"), list):
             step = given.get("step", cls.model_fields["step"].default)
-            filled["sweeps"] = [under({"step": step}, sweep) for sweep in given["sweeps"]]
+            filled["sweeps"] = [with_defaults({"step": step}, sweep) for sweep in given["sweeps"]]
         return filled
 
     @field_validator("sweeps")
@@ -216,10 +216,10 @@ class SweepExperiment(Experiment, SweepOptions):
     def setup(self) -> Setup:
         return Setup(**{name: getattr(self, name) for name in Setup.model_fields})
 
-    def functions(self) -> list[Builder]:
+    def functions(self) -> list[UserFunction]:
         names = [name for mix in self.setup.setting().values() for name in mix]
         names += [name for sweep in self.sweeps for mix in sweep.mixes.values() for name in mix]
-        return [Builder.parse(name) for name in own_scores(names)]
+        return [UserFunction.parse(name) for name in own_scores(names)]
 
     @property
     def is_about_gaps(self) -> bool:

@@ -27,7 +27,7 @@ from branchtune._experiment.style import (
     logarithmic,
 )
 from branchtune._store.results import Results
-from branchtune._sweep.analysis.costs import Costs, stopped
+from branchtune._sweep.analysis.costs import CostMatrix, stopped
 from branchtune._sweep.config import Sweep, SweepExperiment, experiment_of
 from branchtune._sweep.paper import figure_number
 from branchtune._sweep.paper_figures import draw_plain
@@ -139,7 +139,7 @@ def draw_instances(
     """Each instance's cost: against its size where a family lists sizes, else in a box plot."""
     import seaborn as sns  # which takes a second, and only this figure needs
 
-    all_costs = [Costs(results) for results in experiments]
+    all_costs = [CostMatrix(results) for results in experiments]
     table = pd.concat(map(_instances, all_costs), ignore_index=True)
     by_size = all(costs.experiment.instances.family == "jeroslow" for costs in all_costs)
     by_size &= table["variables"].nunique() > 1
@@ -168,7 +168,7 @@ def draw_instances(
         axes.set(ylabel=label, ylim=(10 ** np.floor(decades[0]), 10 ** decades[1]))
 
 
-def _instances(costs: Costs) -> pd.DataFrame:
+def _instances(costs: CostMatrix) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "experiment": costs.experiment.name,

@@ -6,19 +6,19 @@ A *round* solves one training model with the setting, and then without each of i
 import math
 import random
 
-from branchtune._race.search.goals import Costs
+from branchtune._race.search.goals import GoalCosts
 from branchtune._race.search.history import FailedLooks, Finalist, History, Trial
 from branchtune._race.search.looks import failed_looks, look_sizes, looks, pairs_of
-from branchtune._race.search.outlook import (
-    Outlook,
+from branchtune._race.search.paired import MIN_SAMPLES, is_cut_off
+from branchtune._race.search.race import SEEDS, BudgetEstimate, Order, Worker
+from branchtune._race.search.space import Changes, without
+from branchtune._race.search.state import (
+    SearchState,
     first_look_size,
     is_too_small,
     pair_seconds,
     simplified,
 )
-from branchtune._race.search.paired import MIN_SAMPLES, is_cut_off
-from branchtune._race.search.race import SEEDS, Order, Terms, Worker
-from branchtune._race.search.space import Changes, without
 
 PAIR_CAP_FACTOR = 3
 """A pair gets this many times its expected time, so that one hard model cannot use up the check."""
@@ -39,10 +39,10 @@ def check(worker: Worker) -> None:
     if not terms.probes or worker.number >= terms.workers:
         return
     if all(budget < terms.budget for budget in history.finalists):
-        if is_too_small(outlook := Outlook(terms, history)):
+        if is_too_small(state := SearchState(terms, history)):
             return
-        setting = simplified(outlook, history.faults)
-        plan = (setting, first_look_size(outlook), pair_seconds(outlook))
+        setting = simplified(state, history.faults)
+        plan = (setting, first_look_size(state), pair_seconds(state))
         elsewhere = terms.race.failed_elsewhere
         worker.record(
             Finalist(worker.number, terms.budget, *plan, failed_elsewhere=elsewhere, ablates=True)
@@ -61,7 +61,7 @@ def check(worker: Worker) -> None:
         worker.record(FailedLooks(worker.number, failed))
 
 
-def _ablate(worker: Worker, terms: Terms, finalist: Finalist) -> bool:
+def _ablate(worker: Worker, terms: BudgetEstimate, finalist: Finalist) -> bool:
     """Only once this check has confirmed a gain. A single change is worth just that gain."""
     if not finalist.ablates or len(finalist.setting) == 1:
         return False
@@ -71,7 +71,7 @@ def _ablate(worker: Worker, terms: Terms, finalist: Finalist) -> bool:
     return solve_a_round(worker, terms, finalist.setting)
 
 
-def _solve_a_pair(worker: Worker, terms: Terms, finalist: Finalist) -> bool:
+def _solve_a_pair(worker: Worker, terms: BudgetEstimate, finalist: Finalist) -> bool:
     """False if there is none left for this worker."""
     pairs = pairs_of(finalist, worker.history)
     cut_off = [tuned for tuned, _ in pairs if is_cut_off(tuned)]
@@ -98,7 +98,7 @@ def _solve_a_pair(worker: Worker, terms: Terms, finalist: Finalist) -> bool:
     return True
 
 
-def _retry(worker: Worker, terms: Terms, finalist: Finalist, cut_off: list[Trial]) -> bool:
+def _retry(worker: Worker, terms: BudgetEstimate, finalist: Finalist, cut_off: list[Trial]) -> bool:
     """Solves one of those pairs again, if the time that is left gives it a far longer cap."""
     busy = {claim.seed for claim in worker.others}
     for tuned in cut_off:
@@ -110,13 +110,13 @@ def _retry(worker: Worker, terms: Terms, finalist: Finalist, cut_off: list[Trial
     return False
 
 
-def _first_seed(terms: Terms) -> int:
+def _first_seed(terms: BudgetEstimate) -> int:
     """That of pair 0. A pair is known by its seed, which is none of the search's."""
     return SEEDS + random.Random(f"{terms.race.seed} {terms.budget:g}").randrange(SEEDS)
 
 
 def _order_of_pair(
-    worker: Worker, terms: Terms, finalist: Finalist, number: int, cap: float
+    worker: Worker, terms: BudgetEstimate, finalist: Finalist, number: int, cap: float
 ) -> Order:
     """The finalist's solve in pair `number`. Models come round-robin, continuing earlier checks.
     From the second round on they are permuted, as a new seed alone often repeats the same solve."""
@@ -129,7 +129,12 @@ def _order_of_pair(
 
 
 def _pair_cap(
-    worker: Worker, terms: Terms, finalist: Finalist, too_hard: list[Trial], made: int, due: int
+    worker: Worker,
+    terms: BudgetEstimate,
+    finalist: Finalist,
+    too_hard: list[Trial],
+    made: int,
+    due: int,
 ) -> float:
     """The seconds for the next of the pairs that are `due`, or 0 if it is not worth starting."""
     left, usual = worker.left(terms.budget), finalist.pair_seconds
@@ -147,7 +152,7 @@ def _pair_cap(
     return min(wanted, left) if left >= (wanted if worker.others else usual) else 0
 
 
-def _solve(worker: Worker, terms: Terms, order: Order) -> None:
+def _solve(worker: Worker, terms: BudgetEstimate, order: Order) -> None:
     """Solves a pair, unless another worker does: the finalist, and then the baseline."""
     left, cap = worker.left(terms.budget), order.cap
     if not worker.claim_alone(order, 2 * cap):
@@ -165,12 +170,12 @@ CAP_FACTOR = 4
 """A solve without a change is stopped at this many times the whole setting's time."""
 
 
-def solve_a_round(worker: Worker, terms: Terms, setting: Changes) -> bool:
+def solve_a_round(worker: Worker, terms: BudgetEstimate, setting: Changes) -> bool:
     """The cheapest one. False if none is left, or if the budget buys too few for an interval."""
-    outlook, busy = Outlook(terms, worker.history), {claim.seed for claim in worker.others}
-    rounds = [_unsolved(outlook, setting, number) for number in range(MAX_ROUNDS)]
+    state, busy = SearchState(terms, worker.history), {claim.seed for claim in worker.others}
+    rounds = [_unsolved(state, setting, number) for number in range(MAX_ROUNDS)]
     waiting = sorted(
-        (sum(outlook.seconds(order.setting, order.model) for order in orders), orders)
+        (sum(state.seconds(order.setting, order.model) for order in orders), orders)
         for orders in rounds
         if orders and orders[0].seed not in busy
     )
@@ -180,7 +185,7 @@ def solve_a_round(worker: Worker, terms: Terms, setting: Changes) -> bool:
     seconds, orders = due[0]
     if not worker.claim_alone(orders[0], seconds):
         return True
-    whole = outlook.seconds(setting, orders[0].model)
+    whole = state.seconds(setting, orders[0].model)
     for order in orders:
         cap = min(CAP_FACTOR * whole, worker.left(terms.budget)) if terms.by_seconds else math.inf
         if cap < whole:
@@ -190,17 +195,17 @@ def solve_a_round(worker: Worker, terms: Terms, setting: Changes) -> bool:
     return True
 
 
-def _unsolved(outlook: Outlook, setting: Changes, number: int) -> list[Order]:
+def _unsolved(state: SearchState, setting: Changes, number: int) -> list[Order]:
     """Of a round, which is known by its seed. A model's later rounds permute it."""
-    passes, position = divmod(number, len(outlook.usable))
-    model, seed = outlook.usable[position], SEEDS - 1 - number
-    solved = {trial.setting for trial in outlook.of_model[model] if trial.seed == seed}
+    passes, position = divmod(number, len(state.usable))
+    model, seed = state.usable[position], SEEDS - 1 - number
+    solved = {trial.setting for trial in state.of_model[model] if trial.seed == seed}
     settings = [setting, *(without(setting, name) for name in setting)]
     return [Order(s, model, seed, 0, permute=passes > 0) for s in settings if s not in solved]
 
 
 def pairs_without(
-    name: str, setting: Changes, history: History, costs: Costs
+    name: str, setting: Changes, history: History, costs: GoalCosts
 ) -> list[tuple[Trial, Trial]]:
     """The setting's finished solves, each with one of the same model and seed without `name`."""
     whole, shorter = (

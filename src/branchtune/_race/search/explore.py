@@ -7,9 +7,9 @@ import numpy as np
 
 from branchtune._race.search.goals import INTEGRAL
 from branchtune._race.search.history import Leader, Model
-from branchtune._race.search.outlook import Outlook, for_the_check, is_too_small
 from branchtune._race.search.race import SEEDS, Order, Worker
 from branchtune._race.search.space import Changes, without
+from branchtune._race.search.state import SearchState, for_the_check, is_too_small
 
 CAP_FACTOR = 2.5
 """A challenger is stopped at this many times the leader's cost, so that luck rarely stops it."""
@@ -55,26 +55,24 @@ def explore(worker: Worker) -> None:
             return
         if (count := len(history.training)) >= REFIT_GROWTH * fitted:
             shape, fitted = None, count
-        outlook = Outlook(terms, history, shape)
-        shape = outlook.surrogate.shape
-        _record_the_leader(worker, outlook)
-        if is_too_small(outlook) or worker.has_had_its_share(terms):
+        state = SearchState(terms, history, shape)
+        shape = state.surrogate.shape
+        _record_the_leader(worker, state)
+        if is_too_small(state) or worker.has_had_its_share(terms):
             return
-        lot = worker.random()
-        batch = _next_settings(worker, outlook)[: 1 + count // SOLVES_PER_BATCH_STEP]
-        solved = [_try(worker, outlook, _order(worker, outlook, setting, lot)) for setting in batch]
+        rng = worker.random()
+        batch = _next_settings(worker, state)[: 1 + count // SOLVES_PER_BATCH_STEP]
+        solved = [_try(worker, state, _order(worker, state, setting, rng)) for setting in batch]
         if not (any(solved) or worker.wait_for_others()):
             return
 
 
-def _try(worker: Worker, outlook: Outlook, order: Order) -> bool:
+def _try(worker: Worker, state: SearchState, order: Order) -> bool:
     """Solves it, unless that would eat into the check's share."""
-    terms, known = outlook.terms, order.model in outlook.of_model
-    left = worker.left(terms.budget - for_the_check(outlook))
+    terms, known = state.terms, order.model in state.of_model
+    left = worker.left(terms.budget - for_the_check(state))
     if left < (
-        outlook.seconds(outlook.leader, order.model)
-        if known
-        else NEW_MODEL_MIN_CAP_SHARE * order.cap
+        state.seconds(state.leader, order.model) if known else NEW_MODEL_MIN_CAP_SHARE * order.cap
     ):
         return False
     if terms.by_seconds:
@@ -84,47 +82,47 @@ def _try(worker: Worker, outlook: Outlook, order: Order) -> bool:
     return True
 
 
-def _record_the_leader(worker: Worker, outlook: Outlook) -> None:
-    history, speedup = worker.history, math.exp(outlook.log_gain)
+def _record_the_leader(worker: Worker, state: SearchState) -> None:
+    history, speedup = worker.history, math.exp(state.log_gain)
     last = history.leaders[-1] if history.leaders else Leader(0, 0, (), 1)
-    if last.setting != outlook.leader or abs(math.log(speedup / last.speedup)) > REPORTED_GAIN_STEP:
-        worker.record(Leader(worker.number, history.spent, outlook.leader, speedup))
+    if last.setting != state.leader or abs(math.log(speedup / last.speedup)) > REPORTED_GAIN_STEP:
+        worker.record(Leader(worker.number, history.spent, state.leader, speedup))
 
 
-def _next_settings(worker: Worker, outlook: Outlook) -> list[Changes]:
+def _next_settings(worker: Worker, state: SearchState) -> list[Changes]:
     """The settings to try, the most promising first. Empty where there is nothing left to learn."""
-    race, leader = worker.race, outlook.leader
+    race, leader = worker.race, state.leader
     busy = {claim.setting for claim in worker.others} | worker.history.faults.keys()
-    met = {*outlook.solves, *busy, leader}
+    met = {*state.solves, *busy, leader}
     if (earlier := race.space.combine(*race.earlier_winner)) not in met:
         return [earlier]
-    if leader and _new_model(worker, outlook) is not None:
+    if leader and _new_model(worker, state) is not None:
         return [leader]
-    listed = [race.space.combine(*setting) for setting in outlook.portfolio.settings]
-    if due := _due_from_portfolio(outlook, [setting for setting in listed if setting not in met]):
+    listed = [race.space.combine(*setting) for setting in state.portfolio.settings]
+    if due := _due_from_portfolio(state, [setting for setting in listed if setting not in met]):
         return due
     # Each of the leader's changes has to show that it pays before another is added.
     shorter = {without(leader, name) for name in leader}
-    if due := _promising(outlook, shorter - met):
+    if due := _promising(state, shorter - met):
         return due
-    close = {*shorter, *outlook.ranking[:CONTENDERS]}
-    return _promising(outlook, {*listed, *close, *_neighbours(outlook)} - busy)
+    close = {*shorter, *state.ranking[:CONTENDERS]}
+    return _promising(state, {*listed, *close, *_neighbours(state)} - busy)
 
 
-def _due_from_portfolio(outlook: Outlook, untried: list[Changes]) -> list[Changes]:
+def _due_from_portfolio(state: SearchState, untried: list[Changes]) -> list[Changes]:
     """Each of the portfolio's settings gets a solve before any gets two, unless it is hopeless."""
-    means, deviations = outlook.surrogate.against(outlook.leader, untried)
+    means, deviations = state.surrogate.against(state.leader, untried)
     alive = np.flatnonzero(means < HOPELESS_DEVIATIONS * deviations)[:PORTFOLIO_WINDOW]
     return [untried[n] for n in sorted(alive, key=lambda n: means[n] - OPTIMISM * deviations[n])]
 
 
-def _promising(outlook: Outlook, candidates: set[Changes]) -> list[Changes]:
+def _promising(state: SearchState, candidates: set[Changes]) -> list[Changes]:
     """The candidates that may still beat the leader, by their optimistic cost."""
-    leader, solves = outlook.leader, outlook.solves
+    leader, solves = state.leader, state.solves
     if not (ordered := sorted(candidates - {leader})):
         return []
-    means, deviations = outlook.surrogate.against(leader, ordered)
-    extra = outlook.change_penalty * np.array([len(setting) - len(leader) for setting in ordered])
+    means, deviations = state.surrogate.against(leader, ordered)
+    extra = state.change_penalty * np.array([len(setting) - len(leader) for setting in ordered])
     hopes = means + extra - OPTIMISM * deviations
     alive = means + extra < HOPELESS_DEVIATIONS * deviations
     ranked = sorted(zip(hopes, ordered, alive, strict=True))
@@ -135,26 +133,26 @@ def _promising(outlook: Outlook, candidates: set[Changes]) -> list[Changes]:
     return [leader, *best] if best and solves[best[0]] > solves[leader] else best
 
 
-def _neighbours(outlook: Outlook) -> set[Changes]:
+def _neighbours(state: SearchState) -> set[Changes]:
     """The leader with one more change, to a part of the solver that runs."""
-    space, parts = outlook.terms.race.space, outlook.parts
+    space, parts = state.terms.race.space, state.parts
     live = [n for n, c in space.changes.items() if not (parts and c.part) or c.part in parts]
-    return {space.combine(*outlook.leader, name) for name in live}
+    return {space.combine(*state.leader, name) for name in live}
 
 
-def _order(worker: Worker, outlook: Outlook, setting: Changes, lot: random.Random) -> Order:
-    race, terms, leader = worker.race, outlook.terms, outlook.leader
-    seed, limit = lot.randrange(SEEDS), race.time_limit or math.inf
-    if setting == leader and (fresh := _new_model(worker, outlook)) is not None:
+def _order(worker: Worker, state: SearchState, setting: Changes, rng: random.Random) -> Order:
+    race, terms, leader = worker.race, state.terms, state.leader
+    seed, limit = rng.randrange(SEEDS), race.time_limit or math.inf
+    if setting == leader and (fresh := _new_model(worker, state)) is not None:
         cap = NEW_MODEL_CAP_SHARE * terms.budget if terms.by_seconds else limit
         return Order(leader, fresh, seed, min(cap, limit))
-    model = _least_used(outlook, setting)
-    expected = outlook.surrogate.cost(leader, model)
+    model = _least_used(state, setting)
+    expected = state.surrogate.cost(leader, model)
     if terms.by_seconds:
         cap = LEADER_CAP_FACTOR * expected
         if setting != leader:
             cap = min(
-                CAP_FACTOR * expected, CAP_FACTOR_ON_BASELINE * outlook.surrogate.cost((), model)
+                CAP_FACTOR * expected, CAP_FACTOR_ON_BASELINE * state.surrogate.cost((), model)
             )
         return Order(setting, model, seed, min(cap + CAP_MARGIN_SECONDS, limit))
     capped = terms.costs.measure == INTEGRAL and setting != leader
@@ -163,26 +161,26 @@ def _order(worker: Worker, outlook: Outlook, setting: Changes, lot: random.Rando
     )
 
 
-def _new_model(worker: Worker, outlook: Outlook) -> Model | None:
+def _new_model(worker: Worker, state: SearchState) -> Model | None:
     """A training model that is due to join. The leader solves it first, which sets the caps."""
-    joining = {claim.model for claim in worker.others} - outlook.of_model.keys()
+    joining = {claim.model for claim in worker.others} - state.of_model.keys()
     if (
-        len(outlook.usable) + len(joining)
-        >= FIRST_MODELS + outlook.solves.total() // SOLVES_PER_NEW_MODEL
+        len(state.usable) + len(joining)
+        >= FIRST_MODELS + state.solves.total() // SOLVES_PER_NEW_MODEL
     ):
         return None
-    unseen = (model for model in worker.race.training if model not in {*outlook.of_model, *joining})
+    unseen = (model for model in worker.race.training if model not in {*state.of_model, *joining})
     return next(unseen, None)
 
 
-def _least_used(outlook: Outlook, setting: Changes) -> Model:
+def _least_used(state: SearchState, setting: Changes) -> Model:
     """A model that the setting has not met. Hard models come less often than easy ones, but get
     more of the time, so that the search neither crawls nor tunes for the easiest."""
 
     def use(model: Model) -> tuple[int, float]:
         # Where most solves run to the limit, a model that ends early is the least typical one.
-        cost = outlook.seconds(outlook.leader, model) if outlook.terms.by_seconds else 1
-        trials = outlook.of_model[model]
+        cost = state.seconds(state.leader, model) if state.terms.by_seconds else 1
+        trials = state.of_model[model]
         return sum(t.setting == setting for t in trials), len(trials) * math.sqrt(cost)
 
-    return min(outlook.usable or outlook.of_model, key=use)
+    return min(state.usable or state.of_model, key=use)

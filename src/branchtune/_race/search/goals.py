@@ -9,7 +9,7 @@ OBJECTIVE_GAP, BOUND_GAP = "objective_gap", "bound_gap"
 
 PENALTY = 2
 """A solve that did not reach its goal costs this many times its cap, as in the usual PAR2."""
-SMALLEST_GAP = 1e-4
+GAP_SHIFT = 1e-4
 """Added to a gap, so that the ratio of two gaps exists, and rounding errors are no gain."""
 
 _PROVEN = ("optimal", "infeasible", "unbounded", "inforunbd")
@@ -49,8 +49,8 @@ class Goal(NamedTuple):
         return INTEGRAL if unfinished and self.name != "first-solution" else SECONDS
 
 
-class Costs:
-    """Costs are positive, and settings are compared by their ratios."""
+class GoalCosts:
+    """GoalCosts are positive, and settings are compared by their ratios."""
 
     def __init__(self, goal: Goal, measure: str, history: History) -> None:
         self.goal, self.measure, self._history = goal, measure, history
@@ -68,7 +68,7 @@ class Costs:
             return max(result.seconds, 1e-3)
         if self.measure == INTEGRAL:
             return max(100 * trial.cap if result.integral is None else result.integral, 1e-3)
-        return self._gap(trial) + SMALLEST_GAP
+        return self._gap(trial) + GAP_SHIFT
 
     def penalised(self, trial: Trial) -> float:
         if not self.is_stopped(trial):

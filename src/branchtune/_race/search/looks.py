@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from branchtune._race.search.goals import Costs
+from branchtune._race.search.goals import GoalCosts
 from branchtune._race.search.history import Finalist, History, Model, Trial
 from branchtune._race.search.paired import (
     Interval,
@@ -20,7 +20,7 @@ from branchtune._race.search.paired import (
     interval,
     is_cut_off,
 )
-from branchtune._race.search.race import Terms
+from branchtune._race.search.race import BudgetEstimate
 from branchtune._race.search.space import Changes
 
 
@@ -55,7 +55,7 @@ def pairs_of(finalist: Finalist, history: History) -> list[Pair]:
     return [(trials[finalist.setting], trials[()]) for trials in both if finalist.setting]
 
 
-def looks(terms: Terms, history: History, running: bool = False) -> list[Look]:
+def looks(terms: BudgetEstimate, history: History, running: bool = False) -> list[Look]:
     """All that have been taken. A check that its budget cut short looks at what it has."""
     taken: list[Look] = []
     for budget, finalist in sorted(history.finalists.items()):
@@ -75,7 +75,7 @@ def failed_looks(taken: Iterable[Look]) -> int:
     return sum(look.interval is not None and not look.is_gain for look in taken)
 
 
-def costs_of(costs: Costs, pair: Pair) -> tuple[float, float] | None:
+def costs_of(costs: GoalCosts, pair: Pair) -> tuple[float, float] | None:
     """The finalist's and the baseline's. A stopped solve never counts in the finalist's favour.
     None where the race cut both off."""
     tuned, baseline = pair
@@ -85,11 +85,11 @@ def costs_of(costs: Costs, pair: Pair) -> tuple[float, float] | None:
     return None if is_cut_off(tuned) else (own, max(costs.known(baseline), own))
 
 
-def paired(terms: Terms, pairs: list[Pair]) -> Paired:
+def paired(terms: BudgetEstimate, pairs: list[Pair]) -> Paired:
     return Paired(pairs, partial(costs_of, terms.costs), per_model=bool(terms.race.held_out))
 
 
-def _look(terms: Terms, finalist: Finalist, pairs: list[Pair], failed_before: int) -> Look:
+def _look(terms: BudgetEstimate, finalist: Finalist, pairs: list[Pair], failed_before: int) -> Look:
     found, confidence = paired(terms, pairs), terms.race.confidence
     ends = found.interval(error_rate(confidence, finalist.failed_elsewhere + failed_before))
     if ends and finalist.inherited:

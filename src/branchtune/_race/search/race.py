@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from statistics import fmean, median
 from typing import NamedTuple, Protocol
 
-from branchtune._race.search.goals import PENALTY, SECONDS, Costs, Goal
+from branchtune._race.search.goals import PENALTY, SECONDS, Goal, GoalCosts
 from branchtune._race.search.history import (
     CAPPED,
     TIMED_OUT,
@@ -37,7 +37,7 @@ class Portfolio(NamedTuple):
         return {name: self.effects.get(name, Effect()) for name in space.changes}
 
 
-def portfolio_name(costs: Costs) -> str:
+def portfolio_name(costs: GoalCosts) -> str:
     """There is one for each goal, and one for solves that do not finish."""
     if costs.measure == SECONDS or costs.goal.takes_the_time_limit:
         return costs.goal.name
@@ -95,7 +95,7 @@ def most_seconds(budget: float | None, time_limit: float | None, workers: int) -
     return (budget or 2 * AUTO_BUDGET * (time_limit or AUTO_CAP)) * min(2 / workers, 1)
 
 
-class Terms:
+class BudgetEstimate:
     """What follows from the baseline's first solves."""
 
     def __init__(self, race: Race, history: History) -> None:
@@ -111,7 +111,7 @@ class Terms:
         if race.budget is None and not searched:
             self.probes = [t for t in self.probes if t.result.status != CAPPED or not t.budget]
         self.wasted = sum(t.result.cpu_seconds for t in every if t.result.status == CAPPED)
-        self.costs = Costs(race.goal, race.goal.measure(self.probes), history)
+        self.costs = GoalCosts(race.goal, race.goal.measure(self.probes), history)
         self.by_seconds = self.costs.measure == SECONDS
         self.seconds = [self.seconds_of(trial) for trial in self.probes]
         """Of a solve of the baseline, for each model that it was timed on."""
@@ -194,10 +194,10 @@ class Worker:
         self.history = History()
         self._spent = 0.0
 
-    def listen(self) -> Terms:
+    def listen(self) -> BudgetEstimate:
         for event in self.machine.news():
             self.history.add(event)
-        return Terms(self.race, self.history)
+        return BudgetEstimate(self.race, self.history)
 
     def record(self, event: Event) -> None:
         self.machine.record(event)
@@ -245,7 +245,7 @@ class Worker:
             self.listen()
         return self.others != before
 
-    def has_had_its_share(self, terms: Terms) -> bool:
+    def has_had_its_share(self, terms: BudgetEstimate) -> bool:
         return self._spent > most_seconds(self.race.budget, self.race.time_limit, terms.workers)
 
     def random(self) -> random.Random:

@@ -3,7 +3,7 @@
 from branchtune._race.search.check import check
 from branchtune._race.search.explore import explore
 from branchtune._race.search.history import CAPPED
-from branchtune._race.search.race import AUTO_CAP, DECIDED_BY, SEEDS, Order, Terms, Worker
+from branchtune._race.search.race import AUTO_CAP, DECIDED_BY, SEEDS, BudgetEstimate, Order, Worker
 
 
 def run_stage(worker: Worker) -> None:
@@ -49,7 +49,7 @@ def probe(worker: Worker) -> None:
         worker.solve(order, race.budget or 0)
 
 
-def _wants_more(terms: Terms, worker: Worker) -> bool:
+def _wants_more(terms: BudgetEstimate, worker: Worker) -> bool:
     history, count = worker.history, len(terms.probes) + len(worker.others)
     if history.finalists or any(trial.stage != "probe" for trial in history.trials):
         return False

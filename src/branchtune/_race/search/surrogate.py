@@ -44,14 +44,17 @@ class Observation(NamedTuple):
     stopped: bool
 
 
-class Shape(NamedTuple):
+class Scales(NamedTuple):
     scale: float = 1.0
     noise: float = 0.35
 
 
 class Surrogate:
     def __init__(
-        self, effects: Mapping[str, Effect], seen: Sequence[Observation], shape: Shape | None = None
+        self,
+        effects: Mapping[str, Effect],
+        seen: Sequence[Observation],
+        shape: Scales | None = None,
     ) -> None:
         """Without a shape it finds the likeliest, which takes twenty times as long."""
         self._column = {name: column for column, name in enumerate(effects)}
@@ -66,13 +69,13 @@ class Surrogate:
         self._levels = _LEVEL**2 + _MODEL**2 * same_model + _MACHINE**2 * same_machine
         self._levels += np.diag(_STOPPED**2 * np.array(stopped))
         self._costs = np.array(costs)
-        shapes = itertools.starmap(Shape, itertools.product(_SCALES, _NOISES))
+        shapes = itertools.starmap(Scales, itertools.product(_SCALES, _NOISES))
         self.shape = shape or max(shapes, key=self._fit)
         self._fit(self.shape)
 
-    def _fit(self, shape: Shape) -> float:
+    def _fit(self, shape: Scales) -> float:
         """Returns the logarithm of the shape's posterior probability, up to a constant."""
-        self._scale, usual = shape.scale, Shape()
+        self._scale, usual = shape.scale, Scales()
         noise = shape.noise**2 * np.eye(len(self._costs))
         self._root = cholesky(shape.scale**2 * self._shared + self._levels + noise, lower=True)
         residuals = self._costs - self._prior(self._x)

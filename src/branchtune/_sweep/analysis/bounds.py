@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 LOG_CHILDREN = math.log(2)
 
 
-class Shape(NamedTuple):
+class ProblemSize(NamedTuple):
     """What the sizes of the paper's action sets depend on."""
 
     variables: int
@@ -29,7 +29,7 @@ class Shape(NamedTuple):
         return self.constraints + self.variables * (1 + self.waves)
 
 
-LOG_ACTIONS: dict[str, Callable[[Shape], float]] = {
+LOG_ACTIONS: dict[str, Callable[[ProblemSize], float]] = {
     "variables": lambda s: math.log(s.variables),
     "sums": lambda s: s.variables * math.log(2),
     "disjunctions": lambda s: (s.variables + 1) * math.log(2 * s.max_coefficient + 1),

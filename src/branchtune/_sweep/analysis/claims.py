@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from branchtune._store.results import Results
-from branchtune._sweep.analysis.costs import Costs, Floats, Saving, best_of, paired_saving
+from branchtune._sweep.analysis.costs import CostMatrix, Floats, Saving, best_of, paired_saving
 from branchtune._sweep.analysis.generalization import regrets_by_size
 from branchtune._sweep.config import Sweep, experiment_of
 from branchtune._sweep.paper import PANELS, PUBLISHED_CURVES, figure_number
@@ -38,7 +38,7 @@ def growth(saving: Saving, threshold: float) -> float:
     return max(reach / max(distance, 1e-9), 1) ** 2
 
 
-def outlook(leans_to_yes: bool, samples: float) -> Row:
+def leaning(leans_to_yes: bool, samples: float) -> Row:
     known = float(f"{samples:.2g}") if math.isfinite(samples) else None
     return {"leans": YES if leans_to_yes else NO, "samples_to_decide": known}
 
@@ -62,7 +62,7 @@ def _together(rows: Sequence[Row], one_is_enough: str, takes_all: str) -> Row:
     decisive = [row for row in unsettled if row["leans"] == one_is_enough]
     needs = [row["samples_to_decide"] or math.inf for row in decisive or unsettled] or [math.inf]
     leans = one_is_enough if decisive else takes_all
-    return {"verdict": TOO_FEW, **outlook(leans == YES, min(needs) if decisive else max(needs))}
+    return {"verdict": TOO_FEW, **leaning(leans == YES, min(needs) if decisive else max(needs))}
 
 
 MUCH = 0.10
@@ -77,7 +77,7 @@ MIN_SAMPLES = 40
 class _Split:
     """An experiment's solvable instances, as mean training terms and as held-out ones."""
 
-    def __init__(self, costs: Costs) -> None:
+    def __init__(self, costs: CostMatrix) -> None:
         self.costs, self.experiment, self.name = costs, costs.experiment, costs.experiment.name
         self.samples = len(costs.held_out)
         self.training: Floats = costs.terms[costs.solvable & ~costs.held_out].mean(axis=0)
@@ -103,11 +103,11 @@ class _Split:
             **saving._asdict(),
             "confidence": self.level(comparisons),
             "verdict": verdict(saving.above(MUCH), saving.below(MUCH)),
-            **outlook((saving.saving or 0) > MUCH, self.samples * growth(saving, MUCH)),
+            **leaning((saving.saving or 0) > MUCH, self.samples * growth(saving, MUCH)),
         }
 
 
-def judge_claims(experiments: Sequence[Costs]) -> dict[str, Any]:
+def judge_claims(experiments: Sequence[CostMatrix]) -> dict[str, Any]:
     splits = [
         _Split(costs)
         for costs in experiments
@@ -192,7 +192,7 @@ def _regrets(splits: list[_Split]) -> dict[str, Any]:
                 "saving_at_home": at_home.saving,
                 "preferred": prefers,
                 "verdict": verdict(prefers and there.below(-MUCH), harmless),
-                **outlook(hurts and helps, needs),
+                **leaning(hurts and helps, needs),
             }
         )
     return {**somewhere(rows), "threshold": MUCH, "rows": rows}
@@ -213,7 +213,7 @@ def _few_are_enough(splits: list[_Split]) -> dict[str, Any]:
         size = min(close, default=largest * (regrets.get(largest, 0) / CLOSE) ** 2)
         needs = max(2 * size, MIN_SAMPLES) * split.samples / len(terms)
         row = {"experiment": split.name, "enough": enough, "verdict": found}
-        rows.append(row | outlook(size <= FEW, needs))
+        rows.append(row | leaning(size <= FEW, needs))
     return {**everywhere(rows), "threshold": CLOSE, "few": FEW, "rows": rows}
 
 
@@ -242,7 +242,7 @@ def _one_suits_all(splits: list[_Split]) -> dict[str, Any]:
         }
         row["verdict"] = verdict(saving.above(-CLOSE), saving.below(-CLOSE))
         rows.append(
-            row | outlook((saving.saving or 0) > -CLOSE, split.samples * growth(saving, -CLOSE))
+            row | leaning((saving.saving or 0) > -CLOSE, split.samples * growth(saving, -CLOSE))
         )
     found = {"sweep": sweep.name, "mu": point / sweep.divisions, "rows": rows}
     return {**everywhere(rows), "threshold": CLOSE, **found}

@@ -96,7 +96,7 @@ Mask = NDArray[np.bool_]
 
 _COLUMNS = ["instance", "nodes", "lp_iterations", "status", "objective", "verified"]
 _BOUNDS = {"gap": "bound", "root_gap": "root_bound"}
-SMALLEST_GAP = 0.01
+MIN_GAP_PERCENT = 0.01
 """In percent. A smaller one counts as this, so that the ratio of two exists."""
 
 
@@ -105,7 +105,7 @@ def stopped(table: pd.DataFrame) -> pd.Series:
     return ~table["status"].isin(("optimal", "infeasible", "unbounded"))
 
 
-class Costs:
+class CostMatrix:
     """Rows are instances, in the order of instances.parquet. Columns are grid points."""
 
     def __init__(self, results: Results) -> None:
@@ -123,7 +123,7 @@ class Costs:
         never cheaper than one that finished."""
         cap = self.experiment.cap
         if self.experiment.is_about_gaps:
-            return np.where(self.wrong(table), cap, self._gaps(table).clip(SMALLEST_GAP, cap))
+            return np.where(self.wrong(table), cap, self._gaps(table).clip(MIN_GAP_PERCENT, cap))
         spent = table[self.experiment.cost].clip(1, cap)
         return np.where(stopped(table) | self.wrong(table), cap, spent).astype(float)
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from branchtune._sharing import Piece
 from branchtune._sweep.analysis.costs import (
     Average,
-    Costs,
+    CostMatrix,
     Floats,
     Mask,
     best_of,
@@ -34,7 +34,7 @@ _MOST_COMPARISONS = 100
 
 
 def curve_columns(
-    costs: Costs, curves_of: Callable[[Average], Curves], widths: Floats
+    costs: CostMatrix, curves_of: Callable[[Average], Curves], widths: Floats
 ) -> dict[str, Any]:
     """The columns of summary.parquet. `widths` weighs the points in an instance's own average."""
     average, confidence, curves = (
@@ -103,7 +103,7 @@ class ExactCurves:
     """Cuts [0, 1] into cells on which every instance is constant: cell `2 i` is the `i`th
     breakpoint itself, and cell `2 i + 1` lies between that one and the next."""
 
-    def __init__(self, costs: Costs, sweep: Sweep) -> None:
+    def __init__(self, costs: CostMatrix, sweep: Sweep) -> None:
         assert costs.results.pieces is not None
         self._costs = costs
         self._pieces = pieces = costs.results.pieces.loc[lambda t: t["sweep"] == sweep.name]
@@ -185,7 +185,7 @@ def simple_point(piece: Piece[float]) -> Fraction:
     return next((mu for mu in rounded if abs(mu - middle) <= reach), middle)
 
 
-def against_the_grid(costs: Costs, sweep: Sweep) -> dict[str, Any]:
+def against_the_grid(costs: CostMatrix, sweep: Sweep) -> dict[str, Any]:
     """The best interval over the solvable instances, and what the grid would have missed."""
     curves = ExactCurves(costs, sweep)
     best = curves.best(costs.solvable)

@@ -14,7 +14,7 @@ from branchtune._rules.lp import MAX_TABLEAU_ROWS
 from branchtune._rules.own import own_scores
 from branchtune._rules.splits import MAX_SUMS, SPLITS
 from branchtune._sweep.analysis import bounds
-from branchtune._sweep.analysis.costs import Costs, Floats, best_of
+from branchtune._sweep.analysis.costs import CostMatrix, Floats, best_of
 from branchtune._sweep.config import Sweep, SweepExperiment
 
 SPLITS_DRAWN = 200
@@ -34,12 +34,12 @@ def _picks(training: Floats, terms: Floats) -> tuple[Any, list[int]]:
     return np.arange(SPLITS_DRAWN), [best_of(means) for means in training @ terms]
 
 
-def _regret(costs: Costs, held_out: Floats, picks: tuple[Any, list[int]]) -> float:
+def _regret(costs: CostMatrix, held_out: Floats, picks: tuple[Any, list[int]]) -> float:
     later = costs.average.cost(held_out)
     return float(np.quantile(later[picks] / later.min(axis=1) - 1, costs.experiment.confidence))
 
 
-def regrets_by_size(costs: Costs, terms: Floats) -> dict[int, float]:
+def regrets_by_size(costs: CostMatrix, terms: Floats) -> dict[int, float]:
     """How far the choice is from the held-out best in nearly all splits of these instances."""
     return {
         size: _regret(costs, held_out @ terms, _picks(training, terms))
@@ -47,7 +47,7 @@ def regrets_by_size(costs: Costs, terms: Floats) -> dict[int, float]:
     }
 
 
-def learning_curve(costs: Costs) -> pd.DataFrame:
+def learning_curve(costs: CostMatrix) -> pd.DataFrame:
     """For each training size, over random splits of all stored results."""
     experiment, random = costs.experiment, np.random.default_rng(costs.experiment.seed)
     delta, dimension = 1 - experiment.confidence, dimensions(costs)["paper"]
@@ -74,7 +74,7 @@ def learning_curve(costs: Costs) -> pd.DataFrame:
     return table
 
 
-def guarantees(costs: Costs) -> dict[str, Any]:
+def guarantees(costs: CostMatrix) -> dict[str, Any]:
     """Each bound for the instances that the setting was chosen on."""
     experiment, training = costs.experiment, costs.plain[~costs.held_out]
     samples, cap, delta = len(training), experiment.cap, 1 - experiment.confidence
@@ -101,7 +101,7 @@ def _gap(gap: float, cap: int) -> dict[str, Any]:
     return {"gap": gap if math.isfinite(gap) else None, "vacuous": gap >= cap}
 
 
-def dimensions(costs: Costs) -> dict[str, int | None]:
+def dimensions(costs: CostMatrix) -> dict[str, int | None]:
     """For the richest sweep. None where the theory is silent: on SCIP's own cut selector, which
     is no plain choice of the best score, and on more than two scores for a decision."""
     experiment = costs.experiment

@@ -5,7 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from branchtune._sweep.analysis.costs import Average, Costs, Floats, best_of, paired_saving, stopped
+from branchtune._sweep.analysis.costs import (
+    Average,
+    CostMatrix,
+    Floats,
+    best_of,
+    paired_saving,
+    stopped,
+)
 from branchtune._sweep.analysis.curves import Curves, ExactCurves, curve_columns
 from branchtune._sweep.config import Sweep
 
@@ -13,7 +20,7 @@ FLAT = 0.02
 """A curve that varies by less than this share between its ends is called flat."""
 
 
-def summarise(costs: Costs) -> pd.DataFrame:
+def summarise(costs: CostMatrix) -> pd.DataFrame:
     """A row for each grid point, or for each constant stretch of an exact sweep."""
     weights = dict.fromkeys(costs.experiment.weight_columns, float)
     grid = pd.DataFrame(costs.experiment.grid_rows, columns=["sweep", "point", *weights])
@@ -32,7 +39,7 @@ def summarise(costs: Costs) -> pd.DataFrame:
     return summary.astype({"point": "Int64", **flags})
 
 
-def _on_grid(costs: Costs, sweep: Sweep, grid: pd.DataFrame) -> pd.DataFrame:
+def _on_grid(costs: CostMatrix, sweep: Sweep, grid: pd.DataFrame) -> pd.DataFrame:
     columns = costs.columns(sweep)
 
     def curves(average: Average) -> Curves:
@@ -44,11 +51,11 @@ def _on_grid(costs: Costs, sweep: Sweep, grid: pd.DataFrame) -> pd.DataFrame:
     return grid.iloc[columns].assign(**curve_columns(costs, curves, widths), **seeds)
 
 
-def _has_seeds(costs: Costs) -> bool:
+def _has_seeds(costs: CostMatrix) -> bool:
     return costs.experiment.repeats > 1 and bool(costs.solvable.any())
 
 
-def _exact(costs: Costs, sweep: Sweep) -> pd.DataFrame:
+def _exact(costs: CostMatrix, sweep: Sweep) -> pd.DataFrame:
     [(decision, (first, second))] = sweep.mixes.items()
     cells = ExactCurves(costs, sweep).summary()
     mu = (cells["low"] + cells["high"]) / 2
@@ -56,7 +63,7 @@ def _exact(costs: Costs, sweep: Sweep) -> pd.DataFrame:
     return cells.assign(sweep=sweep.name, **weights)
 
 
-def describe(costs: Costs, sweep: Sweep, summary: pd.DataFrame) -> dict[str, Any]:
+def describe(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> dict[str, Any]:
     """What the weight does in a sweep over one, on the instances that some setting finishes."""
     [(decision, scores)] = sweep.mixes.items()
     rows = summary[summary["sweep"] == sweep.name]
@@ -94,13 +101,13 @@ def describe(costs: Costs, sweep: Sweep, summary: pd.DataFrame) -> dict[str, Any
     }
 
 
-def seed_columns(costs: Costs, sweep: Sweep) -> dict[str, Floats]:
+def seed_columns(costs: CostMatrix, sweep: Sweep) -> dict[str, Floats]:
     """At each grid point, the lowest and the highest of the repeats' average costs."""
     averages = costs.average.cost(_terms(costs, sweep).mean(axis=0))
     return {"seed_low": averages.min(axis=0), "seed_high": averages.max(axis=0)}
 
 
-def between_seeds(costs: Costs, sweep: Sweep) -> dict[str, Any]:
+def between_seeds(costs: CostMatrix, sweep: Sweep) -> dict[str, Any]:
     """The saving of the best weight against the worst in each repeat, and the repeats' spread.
 
     The other repeats choose those two weights, so that a repeat's own luck is no effect.
@@ -128,7 +135,7 @@ def between_seeds(costs: Costs, sweep: Sweep) -> dict[str, Any]:
     }
 
 
-def _terms(costs: Costs, sweep: Sweep) -> Floats:
+def _terms(costs: CostMatrix, sweep: Sweep) -> Floats:
     """By solvable instance, repeat and grid point."""
     terms = costs.by_repeat(costs.average.term(costs.charged(costs.runs)))
     return terms[costs.solvable][:, :, costs.columns(sweep)]

@@ -18,7 +18,7 @@ from branchtune._sweep.analysis.claims import agreement, departures, judge_claim
 from branchtune._sweep.analysis.costs import (
     MIN_HELD_OUT,
     Average,
-    Costs,
+    CostMatrix,
     Floats,
     Mask,
     Saving,
@@ -47,7 +47,7 @@ class Choice(NamedTuple):
     """Its grid point, or the nearest one."""
 
 
-def tune(costs: Costs, summary: pd.DataFrame) -> SweepVerdict:
+def tune(costs: CostMatrix, summary: pd.DataFrame) -> SweepVerdict:
     experiment, average, baseline = costs.experiment, costs.average, costs.results.baseline
     wrong = costs.per_instance(costs.wrong(costs.runs)) > 0
     choice = _choose(costs, ~costs.held_out, np.asarray(wrong[~costs.held_out].any(axis=0)))
@@ -138,7 +138,7 @@ def judge(
     return "gain" if saving.above(1e-9) else "no_gain", saving
 
 
-def _nothing_measured(costs: Costs, counted: Mask) -> str | None:
+def _nothing_measured(costs: CostMatrix, counted: Mask) -> str | None:
     if not counted.any():
         return "all_stopped"
     if not costs.results.instances["integers"].any():
@@ -148,7 +148,7 @@ def _nothing_measured(costs: Costs, counted: Mask) -> str | None:
     return "all_at_root" if at_root and costs.experiment.cost == "nodes" else None
 
 
-def _seconds(costs: Costs, column: int, tested: Mask) -> dict[str, Any] | None:
+def _seconds(costs: CostMatrix, column: int, tested: Mask) -> dict[str, Any] | None:
     """Geometric means of CPU time. An instance's solves were timed one after the other."""
     if (timings := costs.results.timings) is None or not tested.any():
         return None
@@ -163,7 +163,7 @@ def _seconds(costs: Costs, column: int, tested: Mask) -> dict[str, Any] | None:
     }
 
 
-def _disagreements(costs: Costs) -> list[dict[str, Any]]:
+def _disagreements(costs: CostMatrix) -> list[dict[str, Any]]:
     """The instances on which solves give different answers."""
     tables = [t[costs.wrong(t)] for t in (costs.runs, costs.results.baseline) if len(t)]
     return [
@@ -178,7 +178,7 @@ def _disagreements(costs: Costs) -> list[dict[str, Any]]:
     ]
 
 
-def _choose(costs: Costs, training: Mask, barred: Mask) -> Choice:
+def _choose(costs: CostMatrix, training: Mask, barred: Mask) -> Choice:
     """Settings that gave a wrong answer are `barred`, unless all did."""
     means = costs.terms[training].mean(axis=0)
     column = best_of(means if barred.all() else np.where(barred, np.inf, means))
@@ -205,7 +205,7 @@ def _lossless(weights: Weights) -> dict[str, float]:
 def write_analysis(
     results: Results, summary: Path, csv: Path, latex: Path, generalization: Path, tuned: Path
 ) -> None:
-    costs = Costs(results)
+    costs = CostMatrix(results)
     table = summarise(costs)
     for path, content in {summary: table, generalization: learning_curve(costs)}.items():
         with atomic(path) as draft:
@@ -220,7 +220,7 @@ def write_analysis(
 
 
 def write_claims(experiments: Sequence[Results], path: Path) -> None:
-    claims = judge_claims([Costs(results) for results in experiments])
+    claims = judge_claims([CostMatrix(results) for results in experiments])
     write_json(path, {"format_version": FORMAT_VERSION, **claims})
 
 

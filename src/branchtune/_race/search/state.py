@@ -10,9 +10,9 @@ import numpy as np
 
 from branchtune._race.search.history import History, Model, Trial
 from branchtune._race.search.paired import samples_needed
-from branchtune._race.search.race import MIN_HELD_OUT, Portfolio, Terms, portfolio_name
+from branchtune._race.search.race import MIN_HELD_OUT, BudgetEstimate, Portfolio, portfolio_name
 from branchtune._race.search.space import Changes, without
-from branchtune._race.search.surrogate import Observation, Shape, Surrogate
+from branchtune._race.search.surrogate import Observation, Scales, Surrogate
 
 CHANGE_PENALTY_SHARE = 0.1
 """What a change has to earn, as a share of the largest gain. It keeps the answer short."""
@@ -28,8 +28,10 @@ RECENT_SOLVES = 5
 """Of a model. They show what reading it takes, on the machines now at work."""
 
 
-class Outlook:
-    def __init__(self, terms: Terms, history: History, shape: Shape | None = None) -> None:
+class SearchState:
+    def __init__(
+        self, terms: BudgetEstimate, history: History, shape: Scales | None = None
+    ) -> None:
         self.terms, self._history = terms, history
         race, costs, trials = terms.race, terms.costs, history.training
         self.solves = Counter(trial.setting for trial in trials)
@@ -112,38 +114,38 @@ MAX_CHECK_SHARE = 0.55
 """Of the budget. With more, the search could not get through the portfolio."""
 
 
-def is_too_small(outlook: Outlook) -> bool:
+def is_too_small(state: SearchState) -> bool:
     """Whether the budget cannot give a verdict. Once the search has begun, that has to be plain,
     as the baseline's times on most models are then estimates."""
-    terms = outlook.terms
-    if len(outlook.solves) == 1:
+    terms = state.terms
+    if len(state.solves) == 1:
         return not terms.is_measurable or terms.budget_ratio(terms.seconds) < 1
-    return terms.budget_ratio(outlook.baseline_seconds) < HOPELESS_BUDGET_RATIO
+    return terms.budget_ratio(state.baseline_seconds) < HOPELESS_BUDGET_RATIO
 
 
-def pair_seconds(outlook: Outlook) -> float:
+def pair_seconds(state: SearchState) -> float:
     """The expected time of a solve by the leader and one by the baseline."""
-    if not outlook.terms.by_seconds:
-        return 2 * fmean(outlook.terms.seconds)
-    own = fmean(outlook.seconds(outlook.leader, model) for model in outlook.of_model)
-    return own + fmean(outlook.baseline_seconds)
+    if not state.terms.by_seconds:
+        return 2 * fmean(state.terms.seconds)
+    own = fmean(state.seconds(state.leader, model) for model in state.of_model)
+    return own + fmean(state.baseline_seconds)
 
 
-def first_look_size(outlook: Outlook) -> int:
+def first_look_size(state: SearchState) -> int:
     """The pairs that should confirm the leader's gain, and at least five: on fewer models, a look
     would miss even a tenfold gain if that is uneven."""
-    race, gain = outlook.terms.race, outlook.log_gain
-    spread = math.hypot(math.sqrt(2) * outlook.surrogate.shape.noise, GAIN_SPREAD * gain)
+    race, gain = state.terms.race, state.log_gain
+    spread = math.hypot(math.sqrt(2) * state.surrogate.shape.noise, GAIN_SPREAD * gain)
     needed = samples_needed(KEPT_GAIN_SHARE * gain / spread, race.confidence, len(race.held_out))
     return max(needed, MIN_HELD_OUT)
 
 
-def for_the_check(outlook: Outlook) -> float:
+def for_the_check(state: SearchState) -> float:
     """The seconds to leave for it."""
-    budget, pair = outlook.terms.budget, pair_seconds(outlook)
-    if not outlook.leader:  # enough to check a late find, if it is a large one
+    budget, pair = state.terms.budget, pair_seconds(state)
+    if not state.leader:  # enough to check a late find, if it is a large one
         return min(USUAL_CHECK_SHARE * budget, AMPLE_FACTOR * pair)
-    planned = first_look_size(outlook) * pair
+    planned = first_look_size(state) * pair
     ample = min(USUAL_CHECK_SHARE * budget, AMPLE_FACTOR * planned)
     return min(MAX_CHECK_SHARE * budget, max(SAFETY_FACTOR * planned, ample))
 
@@ -154,12 +156,12 @@ MAX_LOST_SHARE = 0.25
 """Of the leader's gain, so that a small one is not given away."""
 
 
-def simplified(outlook: Outlook, faults: Collection[Changes]) -> Changes:
+def simplified(state: SearchState, faults: Collection[Changes]) -> Changes:
     """The leader, less the changes that are worth least, one at a time."""
-    setting: Changes = outlook.leader
-    allowed = min(MAX_LOSS, MAX_LOST_SHARE * outlook.log_gain)
+    setting: Changes = state.leader
+    allowed = min(MAX_LOSS, MAX_LOST_SHARE * state.log_gain)
     while shorter := [s for name in setting if (s := without(setting, name)) and s not in faults]:
-        losses, _ = outlook.surrogate.against(outlook.leader, shorter)
+        losses, _ = state.surrogate.against(state.leader, shorter)
         if losses.min() > allowed:
             break
         setting = shorter[int(np.argmin(losses))]
