@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean, geometric_mean, median
-from typing import Any
 
 import pyarrow as pa
 
@@ -21,7 +20,7 @@ from branchtune._race.search.race import BudgetEstimate, Race
 from branchtune._race.search.space import Changes, without
 from branchtune._race.search.state import SearchState
 from branchtune._race.space import as_code
-from branchtune._race.verdict import Findings, RaceVerdict
+from branchtune._race.verdict import Evidence, Findings, RaceVerdict, Worth
 from branchtune._race.wording import race_answer
 from branchtune._scip.parameters import SET_BY_US, as_settings, defaults
 from branchtune._store.files import FORMAT_VERSION, write_json, write_text
@@ -111,7 +110,7 @@ def _verdict(
     return ("no_gain", "unconfirmed") if look.interval else ("too_few_samples", "budget")
 
 
-def _evidence(terms: BudgetEstimate, look: Look) -> dict[str, Any]:
+def _evidence(terms: BudgetEstimate, look: Look) -> Evidence:
     race, costs, pairs = terms.race, terms.costs, look.pairs
     found = paired(terms, pairs)
     by_model, (tuned, baseline) = found.by_model, found.typical or (None, None)
@@ -129,6 +128,7 @@ def _evidence(terms: BudgetEstimate, look: Look) -> dict[str, Any]:
         "speedup": look.speedup,
         "speedup_low": low,
         "speedup_high": high,
+        "variables": None,
         "new_models": bool(race.held_out),
         "unchecked": len(race.held_out or race.training) - len(by_model),
         "pairs": used,
@@ -157,7 +157,7 @@ def _median_gap(trials: list[Trial]) -> float | None:
     return gap if math.isfinite(gap) else None
 
 
-def _worth(state: SearchState, history: History, look: Look, name: str) -> dict[str, Any]:
+def _worth(state: SearchState, history: History, look: Look, name: str) -> Worth:
     """How many times the cost would be without this one change. It is measured on `cases` pairs of
     solves, and where there are too few of those it is the surrogate's estimate."""
     race, costs, winner = state.terms.race, state.terms.costs, look.setting

@@ -18,7 +18,7 @@ from branchtune._experiment.page import image, render
 from branchtune._experiment.style import BLUE, GREEN, GREY, RED, figure, logarithmic
 from branchtune._race.profile import mostly_unsolved
 from branchtune._race.search.goals import GAP_SHIFT, INTEGRAL, SECONDS
-from branchtune._race.verdict import RaceVerdict
+from branchtune._race.verdict import RaceVerdict, Worth
 from branchtune._race.wording import in_units, measured, race_answer, worth
 from branchtune._store.results import Results
 
@@ -67,14 +67,15 @@ def _models(axes: Axes, tuned: RaceVerdict) -> None:
         tuned["cost"], (", %", 100, GAP_SHIFT)
     )
     models = sorted(held_out["models"], key=lambda model: model["baseline"])
-    before, after = ([factor * max(m[key], floor) for m in models] for key in ("baseline", "tuned"))
+    before = [factor * max(model["baseline"], floor) for model in models]
+    after = [factor * max(model["tuned"], floor) for model in models]
     rows = range(len(models))
     colours = [RED if new > old else BLUE for old, new in zip(before, after, strict=True)]
     axes.hlines(rows, before, after, colours, lw=1, alpha=0.5)
     axes.plot(before, rows, "o", color=GREY, ms=4, label="before")
     for row, model in enumerate(models):
-        for key, colour in (("baseline", GREY), ("tuned", BLUE)):
-            each = [factor * max(cost, floor) for cost in model[f"each_{key}"]]
+        for costs, colour in ((model["each_baseline"], GREY), (model["each_tuned"], BLUE)):
+            each = [factor * max(cost, floor) for cost in costs]
             axes.plot(each, [row] * len(each), "|", color=colour, ms=7, mew=0.6)
     axes.plot(after, rows, "o", color=BLUE, ms=4, label="best setting")
     names = [_short(model["instance"]) for model in models] if len(models) <= _MAX_MODELS else []
@@ -93,15 +94,14 @@ def _short(name: object) -> str:
     return text if len(text) < 27 else f"…{text[-25:]}"
 
 
-def _changes(axes: Axes, changes: list[dict[str, Any]], is_gain: bool) -> None:
+def _changes(axes: Axes, changes: list[Worth], is_gain: bool) -> None:
     changes = sorted(changes, key=lambda change: -change["slower_without"])
     factors = [change["slower_without"] for change in changes]
     bars = axes.barh(
         range(len(changes)), [f - 1 for f in factors], 0.6, left=1, color=BLUE if is_gain else GREY
     )
-    lows, highs = (
-        [change[f"slower_without_{end}"] for change in changes] for end in ("low", "high")
-    )
+    lows = [change["slower_without_low"] for change in changes]
+    highs = [change["slower_without_high"] for change in changes]
     axes.hlines(range(len(changes)), lows, highs, "0.15", lw=0.8)
     logarithmic(axes, "x")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

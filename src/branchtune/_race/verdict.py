@@ -2,6 +2,61 @@
 
 from typing import Any, TypedDict
 
+from branchtune._experiment.verdict import Means, Saved, Verdict
+
+
+class ModelCosts(TypedDict):
+    instance: int | str
+    tuned: float
+    baseline: float
+    speedup: float
+    seeds: int
+    each_tuned: list[float]
+    each_baseline: list[float]
+
+
+class Speedup(TypedDict):
+    speedup: Any
+    speedup_low: Any
+    speedup_high: Any
+
+
+class Evidence(Speedup, Saved):
+    new_models: bool
+    unchecked: int
+    pairs: int
+    pairs_unfinished: int
+    pairs_cut_off: int
+    stopped: list[int]
+    no_solution: list[int]
+    gaps: list[float | None]
+    models: list[ModelCosts]
+    variables: Any
+
+
+class Worth(TypedDict):
+    change: str
+    parameters: dict[str, Any]
+    slower_without: float
+    slower_without_low: float
+    slower_without_high: float
+    measured: bool
+    cases: int | None
+    at_least: bool
+    code: str
+
+
+class Spending(TypedDict):
+    seconds: float
+    automatic: bool
+    spent: float
+    needed: Any
+    baseline_solve: float
+    baseline_finished: bool
+    baseline_status: str
+    settings_tried: int
+    build_seconds: float | None
+
 
 class Findings(TypedDict):
     """What follows from a race's solves alone."""
@@ -9,27 +64,23 @@ class Findings(TypedDict):
     verdict: str
     reason: str | None
     cost: str
-    training: dict[str, Any]
-    held_out: dict[str, Any]
+    training: Means
+    held_out: Evidence
     diagnosis: dict[str, Any]
-    changes: list[dict[str, Any]]
+    changes: list[Worth]
     progress: list[dict[str, Any]]
     dropped: list[dict[str, Any]]
     baseline_fault: str | None
-    budget: dict[str, Any]
+    budget: Spending
 
 
-class RaceVerdict(Findings):
+class RaceVerdict(Findings, Verdict):
     """The content of a race's tuned.json. docs/reference/outputs.md explains the keys."""
 
-    format_version: int
-    experiment: str
-    fingerprint: str
     recommendation: str
     parameters: dict[str, Any]
     own_parameters: dict[str, Any]
     settings_file: str
-    confidence: float
     build: str | None
     goal: str
     time_limit: Any

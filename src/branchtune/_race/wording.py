@@ -1,7 +1,5 @@
 """What a race says: its plan, its progress, and its answer in the units of its goal."""
 
-from typing import Any
-
 from branchtune._common.numbers import amount, at_most, count, duration, flag_duration, times
 from branchtune._experiment.plan import Plan, Status
 from branchtune._race.plan import RacePlan
@@ -9,7 +7,7 @@ from branchtune._race.profile import diagnosis_lines
 from branchtune._race.search.goals import INTEGRAL, OBJECTIVE_GAP, SECONDS, Goal
 from branchtune._race.search.history import History
 from branchtune._race.search.race import BudgetEstimate
-from branchtune._race.verdict import RaceVerdict
+from branchtune._race.verdict import Evidence, RaceVerdict, Speedup, Worth
 
 _MAX_DROPPED = 3
 _LIMITED_SOLVES = 60
@@ -90,8 +88,8 @@ def _until(goal: Goal) -> str:
 
 def _gain(tuned: RaceVerdict, baseline: str) -> list[str]:
     held_out, goal = tuned["held_out"], Goal.parse(tuned["goal"])
-    factor, low, high = (times(held_out[f"speedup{end}"]) for end in ("", "_low", "_high"))
-    ours, theirs = (in_units(tuned, held_out[side]) for side in ("tuned", "baseline"))
+    factor, low, high, _ = in_words(held_out, tuned["cost"])
+    ours, theirs = in_units(tuned, held_out["tuned"]), in_units(tuned, held_out["baseline"])
     where, level = _models(held_out), f"{100 * tuned['confidence']:g}% interval"
     if tuned["cost"] == SECONDS:
         at_least = "at least " if held_out["stopped"][1] else ""
@@ -147,10 +145,10 @@ def _no_gain(tuned: RaceVerdict) -> list[str]:
     ]
 
 
-def in_words(found: dict[str, Any], cost: str) -> tuple[str, str, str, str]:
+def in_words(found: Speedup, cost: str) -> tuple[str, str, str, str]:
     """A speed-up, its interval's ends, and a word such as `slower`. A loss is turned over, so that
     it never reads like a win."""
-    ends = [found[f"speedup{end}"] for end in ("", "_low", "_high")]
+    ends = found["speedup"], found["speedup_low"], found["speedup_high"]
     better, worse = ("faster", "slower") if cost == SECONDS else ("better", "worse")
     if ends[0] >= 1:
         return times(ends[0]), times(ends[1]), times(ends[2]), better
@@ -169,14 +167,14 @@ def _advice(tuned: RaceVerdict) -> str:
     )
 
 
-def _models(held_out: dict[str, Any]) -> str:
+def _models(held_out: Evidence) -> str:
     if held_out["new_models"]:
         return count(held_out["instances"], "held-out model")
     these = "this model" if held_out["instances"] == 1 else f"these {held_out['instances']} models"
     return f"{these}, with {count(held_out['pairs'], 'fresh seed')}"
 
 
-def _change(change: dict[str, Any]) -> str:
+def _change(change: Worth) -> str:
     parameters = change["parameters"]
     listed = ", ".join(f"{name} = {value}" for name, value in parameters.items())
     shown = listed if len(parameters) < 3 else f"{len(parameters)} parameters"
@@ -184,9 +182,10 @@ def _change(change: dict[str, Any]) -> str:
     return f"{change['change']} ({shown}){measured}"
 
 
-def worth(change: dict[str, Any]) -> str:
+def worth(change: Worth) -> str:
     """How many times worse the setting is without this change."""
-    factor, low, high = (times(change[f"slower_without{end}"]) for end in ("", "_low", "_high"))
+    factor = times(change["slower_without"])
+    low, high = times(change["slower_without_low"]), times(change["slower_without_high"])
     if change["at_least"] and low == high:  # every solve without it was stopped
         return f"at least {factor} times"
     return f"{factor} times ({low} to {high}{' or more' if change['at_least'] else ''})"

@@ -31,10 +31,11 @@ from branchtune._sweep.analysis.costs import CostMatrix, stopped
 from branchtune._sweep.config import Sweep, SweepExperiment, experiment_of
 from branchtune._sweep.paper import figure_number
 from branchtune._sweep.paper_figures import draw_plain
+from branchtune._sweep.verdict import CurveShape
 from branchtune._sweep.wording import AVERAGES, UNITS, WHY_FLAT, finding, shape, spoken, symbol
 
 
-def draw_curve(axes: Axes, rows: pd.DataFrame, curve: dict[str, Any], with_mean: bool) -> None:
+def draw_curve(axes: Axes, rows: pd.DataFrame, curve: CurveShape, with_mean: bool) -> None:
     exact = "low" in rows and rows["low"].notna().all()
     line = rows.loc[rows.index.repeat(2)] if exact else rows
     weights = rows[["low", "high"]].to_numpy().ravel() if exact else rows[f"mu_{curve['decision']}"]
@@ -83,7 +84,7 @@ def cost_label(experiment: SweepExperiment) -> str:
     return AVERAGES[experiment.average].capitalize() + separator + cost
 
 
-def mix_label(curve: dict[str, Any], number: int, narrow: bool) -> str:
+def mix_label(curve: CurveShape, number: int, narrow: bool) -> str:
     mu, (first, second) = symbol(curve), map(spoken, curve["scores"])
     wrap = "\n" if narrow else " "
     return f"{mu}\n{letter(number)} {mu}·{first}{wrap}+ (1 − {mu})·{second}"
@@ -218,7 +219,7 @@ def _draw_lines(
     panel: SubFigure,
     experiment: SweepExperiment,
     summary: pd.DataFrame,
-    curves: list[dict[str, Any]],
+    curves: list[CurveShape],
 ) -> None:
     across, with_mean = min(len(curves), ACROSS), experiment.average == "mean"
     scale = shared_scale(summary[summary["sweep"].isin([curve["sweep"] for curve in curves])])

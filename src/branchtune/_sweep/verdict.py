@@ -2,13 +2,73 @@
 
 from typing import Any, TypedDict
 
+from branchtune._experiment.verdict import Means, Saved, Verdict
 
-class SweepVerdict(TypedDict):
+Spans = list[list[float]]
+
+
+class HeldOut(Saved):
+    seconds: dict[str, float] | None
+
+
+class Counts(TypedDict):
+    all: int
+    solvable: int
+    never_finished: int
+    given_up: int
+
+
+class Disagreement(TypedDict):
+    instance: int | str
+    best: float
+    others: list[float]
+    called_infeasible: bool
+    solves: int
+
+
+class Range(TypedDict):
+    lowest: float
+    highest: float
+    near_best: Spans
+
+
+class Geometric(Range):
+    is_flat: bool
+    near_lowest: Spans
+
+
+class Seeds(TypedDict):
+    effect: float
+    spread: float
+    repeats: list[dict[str, Any]]
+
+
+class CurveShape(Range):
+    sweep: str
+    decision: str
+    scores: list[str]
+    ends: list[float]
+    flat_at: float | None
+    seeds: Seeds | None
+    geometric: Geometric
+
+
+class BestInterval(TypedDict):
+    sweep: str
+    low: float
+    high: float
+    includes_low: bool
+    includes_high: bool
+    cost: float
+    grid_cost: float
+    missed_by_grid: float
+    pieces: int
+    pieces_between_grid_points: int
+
+
+class SweepVerdict(Verdict):
     """The content of a sweep's tuned.json. docs/reference/outputs.md explains the keys."""
 
-    format_version: int
-    experiment: str
-    fingerprint: str
     verdict: str
     reason: str | None
     recommendation: str
@@ -18,11 +78,10 @@ class SweepVerdict(TypedDict):
     cost: str
     average: str
     shift: float
-    confidence: float
-    training: dict[str, Any]
-    held_out: dict[str, Any]
-    instances: dict[str, int]
-    disagreements: list[dict[str, Any]]
-    curves: list[dict[str, Any]]
-    exact: list[dict[str, Any]]
+    training: Means
+    held_out: HeldOut
+    instances: Counts
+    disagreements: list[Disagreement]
+    curves: list[CurveShape]
+    exact: list[BestInterval]
     bounds: dict[str, Any]

@@ -2,10 +2,10 @@
 
 import math
 from statistics import NormalDist
-from typing import Any
 
 from branchtune._common.numbers import amount, at_most, count, percent
-from branchtune._sweep.verdict import SweepVerdict
+from branchtune._experiment.verdict import Saved
+from branchtune._sweep.verdict import BestInterval, CurveShape, Spans, SweepVerdict
 
 UNITS = {
     "nodes": "nodes",
@@ -16,11 +16,11 @@ UNITS = {
 AVERAGES = {"mean": "mean", "shifted_geometric_mean": "shifted geometric mean"}
 
 
-def interval(ends: Any) -> str:
+def interval(ends: BestInterval) -> str:
     """Such as `(0.25, 0.5]`, with enough digits to tell the ends apart."""
     width = ends["high"] - ends["low"]
     digits = max(3, 1 - math.floor(math.log10(width))) if width else 6
-    low, high = (f"{round(ends[end], digits):.{digits}g}" for end in ("low", "high"))
+    low, high = (f"{round(end, digits):.{digits}g}" for end in (ends["low"], ends["high"]))
     opening = "[" if ends["includes_low"] else "("
     return f"{opening}{low}, {high}" + ("]" if ends["includes_high"] else ")")
 
@@ -104,11 +104,12 @@ def against_untouched(tuned: SweepVerdict) -> str:
         return f"{text}, a saving of {percent(held_out['saving'])} ({level}: {ends})."
     if _is_too_wide(held_out):
         return f"{text}. A few instances make up most of that, so the ratio is unknown."
-    ratio, low, high = (f"{1 - held_out[key]:,.2f}" for key in ("saving", "high", "low"))
+    savings = held_out["saving"], held_out["high"], held_out["low"]
+    ratio, low, high = (f"{1 - share:,.2f}" for share in savings)
     return f"{text}, {ratio} times as many ({level}: {low} to {high})."
 
 
-def _is_too_wide(held_out: dict[str, Any]) -> bool:
+def _is_too_wide(held_out: Saved) -> bool:
     return bool(1 - held_out["low"] > 100 * (1 - held_out["high"]))
 
 
@@ -164,7 +165,7 @@ def seed_lines(tuned: SweepVerdict) -> list[str]:
     return lines
 
 
-def exact_line(found: dict[str, Any]) -> str:
+def exact_line(found: BestInterval) -> str:
     return (
         f"Exact sweep {found['sweep']}: best on {interval(found)}. A 0.01 grid misses "
         f"{found['missed_by_grid']:.1%} of the cost, and {found['pieces_between_grid_points']:,} "
@@ -194,7 +195,7 @@ def curves_answer(tuned: SweepVerdict) -> list[str]:
     return [*lines, *seed_lines(tuned), *map(exact_line, tuned["exact"]), *disagreements(tuned)]
 
 
-def symbol(curve: dict[str, Any]) -> str:
+def symbol(curve: CurveShape) -> str:
     return "λ" if curve["decision"] == "nodes" else "μ"
 
 
@@ -203,13 +204,13 @@ def spoken(score: str) -> str:
     return score.rpartition(":")[2].replace("_", " ")
 
 
-def _shape(curve: dict[str, Any]) -> str:
+def _shape(curve: CurveShape) -> str:
     if curve["flat_at"] is not None:
         return f"about {curve['flat_at']:,.1f}; {shape(curve)}."
     return f"{curve['lowest']:,.1f} to {curve['highest']:,.1f}; {shape(curve)}."
 
 
-def shape(curve: dict[str, Any]) -> str:
+def shape(curve: CurveShape) -> str:
     """By the geometric mean, which a few very large trees cannot blur."""
     mu, geometric = symbol(curve), curve["geometric"]
     runs = geometric["near_best"]
@@ -226,11 +227,11 @@ def shape(curve: dict[str, Any]) -> str:
     return f"no {mu} is clearly best" if runs == [[0, 1]] else f"few {mu} are clearly worse"
 
 
-def _width(runs: list[list[float]]) -> float:
+def _width(runs: Spans) -> float:
     return sum(end - start for start, end in runs)
 
 
-def _where(runs: list[list[float]], mu: str) -> str:
+def _where(runs: Spans, mu: str) -> str:
     (low, _), (_, high) = runs[0], runs[-1]
     if low == high:
         return f"at {mu} = {low:.3g}"
@@ -241,10 +242,10 @@ def _where(runs: list[list[float]], mu: str) -> str:
     return f"for some {span}" if _width(runs) < 0.8 * (high - low) else f"for {span}"
 
 
-def finding(curves: list[dict[str, Any]], unit: str) -> str:
+def finding(curves: list[CurveShape], unit: str) -> str:
     """One sentence for a whole figure, about the panel in which the weight matters most."""
 
-    def saving(curve: dict[str, Any]) -> float:
+    def saving(curve: CurveShape) -> float:
         return float(1 - curve["geometric"]["lowest"] / curve["geometric"]["highest"])
 
     clear = [curve for curve in curves if curve["geometric"]["near_best"] != [[0, 1]]]

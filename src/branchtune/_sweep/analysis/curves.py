@@ -25,6 +25,7 @@ from branchtune._sweep.analysis.costs import (
     stopped,
 )
 from branchtune._sweep.config import Sweep
+from branchtune._sweep.verdict import BestInterval
 
 Curves = Callable[[Mask], Iterator[Floats]]
 """Gives the terms of each of these instances, along the sweep."""
@@ -185,7 +186,7 @@ def simple_point(piece: Piece[float]) -> Fraction:
     return next((mu for mu in rounded if abs(mu - middle) <= reach), middle)
 
 
-def against_the_grid(costs: CostMatrix, sweep: Sweep) -> dict[str, Any]:
+def against_the_grid(costs: CostMatrix, sweep: Sweep) -> BestInterval:
     """The best interval over the solvable instances, and what the grid would have missed."""
     curves = ExactCurves(costs, sweep)
     best = curves.best(costs.solvable)

@@ -1,7 +1,5 @@
 """The numbers that the figures plot, and whether a weight's effect survives another seed."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -15,6 +13,7 @@ from branchtune._sweep.analysis.costs import (
 )
 from branchtune._sweep.analysis.curves import Curves, ExactCurves, curve_columns
 from branchtune._sweep.config import Sweep
+from branchtune._sweep.verdict import CurveShape, Seeds, Spans
 
 FLAT = 0.02
 """A curve that varies by less than this share between its ends is called flat."""
@@ -63,7 +62,7 @@ def _exact(costs: CostMatrix, sweep: Sweep) -> pd.DataFrame:
     return cells.assign(sweep=sweep.name, **weights)
 
 
-def describe(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> dict[str, Any]:
+def describe(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> CurveShape:
     """What the weight does in a sweep over one, on the instances that some setting finishes."""
     [(decision, scores)] = sweep.mixes.items()
     rows = summary[summary["sweep"] == sweep.name]
@@ -74,7 +73,7 @@ def describe(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> dict[str
     # Right next to an end, the other score may still take over.
     middle = typical[mu.between(0.05, 0.95)]
 
-    def spans(chosen: pd.Series) -> list[list[float]]:
+    def spans(chosen: pd.Series) -> Spans:
         edges = np.diff(chosen.to_numpy(bool), prepend=False, append=False)
         runs = np.flatnonzero(edges).reshape(-1, 2)
         return [[float(low.iloc[first]), float(high.iloc[end - 1])] for first, end in runs]
@@ -107,7 +106,7 @@ def seed_columns(costs: CostMatrix, sweep: Sweep) -> dict[str, Floats]:
     return {"seed_low": averages.min(axis=0), "seed_high": averages.max(axis=0)}
 
 
-def between_seeds(costs: CostMatrix, sweep: Sweep) -> dict[str, Any]:
+def between_seeds(costs: CostMatrix, sweep: Sweep) -> Seeds:
     """The saving of the best weight against the worst in each repeat, and the repeats' spread.
 
     The other repeats choose those two weights, so that a repeat's own luck is no effect.

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
+from branchtune._experiment.verdict import Saved
 from branchtune._rules.setup import Setup
 from branchtune._rules.solve import settings_file
 from branchtune._sharing import Setting, Weights
@@ -32,7 +33,7 @@ from branchtune._sweep.analysis.summary import describe, summarise
 from branchtune._sweep.config import Sweep, SweepExperiment
 from branchtune._sweep.plan import answer
 from branchtune._sweep.shards import GIVEN_UP
-from branchtune._sweep.verdict import SweepVerdict
+from branchtune._sweep.verdict import Disagreement, SweepVerdict
 from branchtune._sweep.wording import AVERAGES, UNITS
 
 CLEARLY_SLOWER = 0.05
@@ -106,7 +107,7 @@ def tune(costs: CostMatrix, summary: pd.DataFrame) -> SweepVerdict:
             "baseline": cost(costs.baseline[training]),
         },
         "held_out": {
-            **saving._asdict(),
+            **cast(Saved, saving._asdict()),
             "tuned": cost(choice.terms[tested]),
             "baseline": cost(costs.baseline[tested]),
             "seconds": seconds,
@@ -163,7 +164,7 @@ def _seconds(costs: CostMatrix, column: int, tested: Mask) -> dict[str, Any] | N
     }
 
 
-def _disagreements(costs: CostMatrix) -> list[dict[str, Any]]:
+def _disagreements(costs: CostMatrix) -> list[Disagreement]:
     """The instances on which solves give different answers."""
     tables = [t[costs.wrong(t)] for t in (costs.runs, costs.results.baseline) if len(t)]
     return [
