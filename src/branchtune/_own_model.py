@@ -83,7 +83,7 @@ def read_model(path: str | PathLike[str]) -> Model:
 
 
 def _attach_setup(model: Model, setup: Setup, knapsacks: bool) -> None:
-    """`knapsacks` says that the set-up was tuned on them."""
+    """Gives a model a set-up, which was tuned on knapsack problems if `knapsacks` says so."""
     if model.getStage() != SCIP_STAGE.PROBLEM:
         raise BranchtuneError(
             "attach the setting before the model is solved, or after freeTransform"

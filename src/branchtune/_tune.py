@@ -132,7 +132,7 @@ def _address(build: Callable[[Path], Model]) -> str:
 
 
 def _run(name: str, words: Sequence[str], options: dict[str, Any]) -> None:
-    """In a process of its own, as Snakemake takes over signals, streams and the event loop."""
+    """Runs a command in its own process, as Snakemake takes over signals and streams."""
     if os.environ.get(CALLER):
         raise RuntimeError(
             f"this file is imported to build the models, so put the call to `{name}` under "

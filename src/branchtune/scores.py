@@ -18,7 +18,7 @@ class Split(NamedTuple):
     variables: Sequence[Variable]
     coefficients: Sequence[float]
     value: float
-    """Of that sum, in the LP solution."""
+    """The value of that sum in the LP solution."""
     floor: int
 
 
@@ -29,4 +29,4 @@ class OpenNode(NamedTuple):
     bound: float
     """How much worse its bound is than the root's, as a share of the root's gap."""
     estimate: float
-    """The same for SCIP's estimate of the best solution below it."""
+    """How much worse SCIP's estimate of the best solution below it is, on the same scale."""

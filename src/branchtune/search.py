@@ -43,7 +43,7 @@ class Tree(Generic[State]):
     """The tree so far, or the finished one. Equal trees were built in the same order."""
 
     nodes: list[Node[State]]
-    """In the order of their creation."""
+    """The nodes in the order of their creation."""
     visited: list[tuple[Node[State], tuple[Any, ...]]] = field(default_factory=list)
     """Each selected leaf and the actions taken there: none where it was fathomed at once."""
     reached_depth_limit: bool = False

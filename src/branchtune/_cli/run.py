@@ -29,7 +29,7 @@ _NOT_A_RUN = re.compile(
     r"|(summary|graph|dag|lint|archive|unlock|containerize|envs_only)$|^report(er)?$"
 )
 _ASKS_FOR_OUTPUT = ("verbose", "printshellcmds", "debug_dag", "debug", "edit_notebook")
-"""With one of these, what Snakemake prints during a run is wanted."""
+"""The options with which a user wants to see what Snakemake prints during a run."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -90,7 +90,7 @@ class Snakemake:
         self._is_shown = options.show_snakemake or asked
 
     def overrides(self, entries: Sequence[str]) -> dict[str, Any]:
-        """From `KEY=VALUE`, on top of those of a profile."""
+        """The config keys that `KEY=VALUE` entries set, on top of those of a profile."""
         try:
             return dict(self._cli.parse_config([*(self.options.config or []), *entries]))
         except Exception as error:  # Snakemake has several kinds for this

@@ -123,7 +123,7 @@ def _stamped(body: str) -> str:
 
 
 def _save(body: str) -> Path:
-    """Never replaces a file that a person wrote or edited."""
+    """Writes the config and returns its path, but never over a file that a person edited."""
     for path in (Path("config.yaml"), Path("tune.yaml")):
         old = path.read_bytes().decode(errors="replace") if path.exists() else None
         if old is None or old == _stamped(old.partition("\n")[2]):

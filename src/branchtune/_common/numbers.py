@@ -5,7 +5,7 @@ from typing import Any
 
 
 def percent(share: float | None, digits: int = 0) -> str:
-    """Where one instance dominates a mean, an interval's end can be astronomical."""
+    """A share in percent. It is cut off at 10,000%, as an interval's end can be astronomical."""
     if share is None:
         return "n/a"
     if abs(share) > 100:
@@ -18,7 +18,7 @@ def count(number: int, noun: str) -> str:
 
 
 def amount(value: float) -> str:
-    """Two or three digits, and never an exponent."""
+    """A number with two or three digits, and never an exponent."""
     return f"{value:,.{max(0, 1 - math.floor(math.log10(value))) if value > 0 else 0}f}"
 
 
@@ -30,7 +30,7 @@ def duration(seconds: float) -> str:
 
 
 def flag_duration(seconds: float) -> str:
-    """Rounded up, as `--budget` takes it."""
+    """A time as `--budget` takes it, rounded up."""
     unit, size = ("h", 3600) if seconds > 18_000 else ("m", 60) if seconds > 110 else ("s", 1)
     return f"{math.ceil(seconds / size)}{unit}"
 
@@ -48,7 +48,7 @@ TOLERANCE = 1e-5
 
 
 def is_worse(value: Any, other: Any, sense: Any) -> Any:
-    """For numbers or columns of them. `sense` is 1 to minimise and -1 to maximise."""
+    """Whether a value, or a column, is clearly worse. `sense` is 1 to minimise, else -1."""
     if value is None or other is None:
         return False
     return sense * (value - other) > TOLERANCE * (1 + abs(other))

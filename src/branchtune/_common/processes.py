@@ -23,7 +23,7 @@ _PR_SET_PDEATHSIG = 1
 
 
 def end_with(parent: int, by: int | None = None) -> None:
-    """Has this process killed, or sent `by`, however its parent ends. Only Linux can."""
+    """Makes Linux kill this process, or send it the signal `by`, however its parent ends."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, by or signal.SIGKILL)
     if os.getppid() != parent:  # it has ended already
@@ -76,8 +76,6 @@ class MishapError(BranchtuneError):
 
 
 class Ending(NamedTuple):
-    """What a child process told, in order, and how it ended."""
-
     news: list[Any]
     cpu_seconds: float
     crashed: bool

@@ -22,7 +22,7 @@ from branchtune._race.wording import in_words
 from branchtune._store.files import FORMAT_VERSION, write_json
 
 SHIFT = 1.0
-"""Of the geometric mean of seconds, so that the quickest solves do not decide."""
+"""The shift of the geometric mean of seconds, so that the quickest solves do not decide."""
 WIN = 1.1
 """A model is won or lost by at least this factor."""
 SHOWN_WARNINGS = 5
@@ -67,7 +67,7 @@ def write_comparison(
 
 
 def _warnings(contenders: Sequence[Contender], history: History) -> list[str]:
-    """Where a setting may be faster only because it gives another answer."""
+    """A line for each setting that may be faster only because it gives another answer."""
     lines, first = [], contenders[0].parameters
     for other in contenders[1:]:
         differing = {name for name, _ in other.parameters.items() ^ first.items()}

@@ -24,7 +24,7 @@ def is_formulation(word: str) -> bool:
 
 
 class Contender(OwnParameters):
-    """Given as `default`, a settings file, or a folder with another formulation of the models."""
+    """One of the compared settings: `default`, a settings file, or another formulation."""
 
     name: str
     folder: str | None = None

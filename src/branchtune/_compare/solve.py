@@ -16,9 +16,9 @@ from branchtune._race.search.race import AUTO_CAP, SEEDS, Order
 from branchtune._race.solve import Solver
 
 AUTO_TURNS = 12
-"""Without a budget, whole rounds are solved until there are so many turns."""
+"""The number of turns that whole rounds have to reach where there is no budget."""
 MAX_TURNS = 60
-"""With one, until there are so many, as more would narrow the interval little."""
+"""The number of turns at which a budget ends early, as more would narrow the interval little."""
 CAP_FACTOR = 3
 """A solve gets at most this many times its share of a round, so that all models get theirs."""
 
@@ -52,7 +52,7 @@ def solve_turns(plan: ComparisonPlan, worker: int, events: Path) -> None:
 
 
 def _cap(plan: ComparisonPlan, left: float, workers: int, earlier: list[Trial], seed: int) -> float:
-    """For each solve of a turn, or 0 if it is done or does not fit. `earlier` are its model's."""
+    """The seconds for each solve of a turn, or 0 if the turn is done or does not fit."""
     settings, limit = len(plan.experiment.compare), plan.time_limit or math.inf
     share = left / settings / max(workers, len(plan.identities) / CAP_FACTOR)
     cap = min(limit, share) if share < math.inf else plan.time_limit or AUTO_CAP

@@ -89,7 +89,7 @@ def _budget(given: Any) -> float | str:
 
 
 def _goal(given: Any) -> str:
-    """In one spelling, such as `first-solution` or `gap=1%`."""
+    """The goal in its one spelling, such as `first-solution` or `gap=1%`."""
     text = re.sub(r"\s*([=%])\s*", r"\1", str(given).strip().lower())
     name, _, amount = re.sub("[_ ]", "-", text).partition("=")
     if name != "gap":
@@ -114,7 +114,7 @@ Samples = Annotated[Integer, Field(ge=1, le=1_000_000)]
 
 
 class FigureOptions(Section):
-    """What is left out follows the user's matplotlibrc, or else our own style."""
+    """The look of a figure. What is left out follows the user's matplotlibrc, or our style."""
 
     width: Real | None = Field(None, ge=2, le=50, description="in inches")
     height: Real | None = Field(None, ge=1, le=50, description="in inches")
@@ -124,7 +124,7 @@ class FigureOptions(Section):
 
 
 class Options(Section):
-    """Set for all experiments at the top of the config, or for one inside it."""
+    """The keys that the top of a config sets for all experiments, and each for itself."""
 
     seed: Integer = Field(0, ge=0, description="draws instances, splits and repeats")
     samples: Samples | None = Field(20, description="instances to use")
@@ -144,7 +144,7 @@ class Experiment(Options):
     after_solving: ClassVar[set[str]] = {"figure"}
     """The keys that no solve depends on."""
     refusal: ClassVar[str]
-    """What to say about a section of the other job."""
+    """The error for a section that only another kind of experiment has."""
 
     @model_validator(mode="before")
     @classmethod
@@ -208,5 +208,5 @@ class Experiment(Options):
 
 
 def with_defaults(defaults: dict[str, Any], given: Any) -> Any:
-    """What is no mapping is left for its section to refuse."""
+    """The section with its defaults filled in. Other types pass, for validation to refuse."""
     return {**defaults, **given} if isinstance(given, dict) else given

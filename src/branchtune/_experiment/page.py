@@ -29,5 +29,5 @@ def render(template: str, **names: Any) -> Markup:
 
 
 def image(path: Path) -> str:
-    """Inlined, so that the page is one file."""
+    """A picture as a data address, so that the page is one file."""
     return "data:image/png;base64," + base64.b64encode(path.read_bytes()).decode()

@@ -35,7 +35,7 @@ STARTING, DONE, FAILED = "solving ", "  done: ", "error: "
 
 @dataclass
 class Start:
-    """What is settled when a race is first planned. Models are known by their aliases."""
+    """The split of the models that a race settles when it is first planned."""
 
     held_out: list[Name]
     trained: list[str]
@@ -71,7 +71,7 @@ class Resolved(BaseModel, frozen=True, defer_build=True):
 
 
 def last_plan(folder: Path) -> Resolved:
-    """What the last run in a folder resolved, or an empty record."""
+    """The record of the last run in a folder, or an empty one."""
     with suppress(OSError, ValueError):
         return Resolved(**json.loads((folder / LAST_PLAN).read_bytes()))
     with suppress(BranchtuneError):
@@ -131,7 +131,7 @@ class Plan(ABC):
         return Jobs(self.job_count(slots, are_local), are_local)
 
     def changes(self) -> list[str]:
-        """What differs from the last run, of all that determines a solve."""
+        """The differences from the last run, among all that determines a solve."""
         earlier, fields = self.earlier, type(self.experiment).model_fields
         defaults = {key: field.default for key, field in fields.items()}
         before, now = defaults | earlier.experiment, defaults | self.experiment.as_config()
@@ -159,7 +159,7 @@ class Plan(ABC):
 
     @cached_property
     def survey(self) -> Survey:
-        """What reading the user's models showed. It is empty for generated instances."""
+        """The findings of reading the user's models, which are empty for generated instances."""
         experiment, files = self.experiment, self.experiment.instances
         if self.resolved or not isinstance(files, Files):
             return self.resolved.survey if self.resolved else Survey()
@@ -198,7 +198,6 @@ class Plan(ABC):
 
     @property
     def files(self) -> list[str]:
-        """Everything that a user finds in its folder."""
         return [*self.tables, "survey.json", "tuned.json", *self.outputs[1]]
 
     @property
@@ -212,7 +211,6 @@ class Plan(ABC):
 
     @cached_property
     def records(self) -> dict[Name, Record]:
-        """What instances.parquet says of each instance."""
         family, seed = self.experiment.instances, self.experiment.seed
         if isinstance(family, Files):
             return {name: {"sha256": sha} for name, sha in self.identities.items()}
@@ -290,7 +288,6 @@ def held_out(names: list[Name]) -> list[Name]:
 
 class Status(NamedTuple):
     share: float
-    """Of the work, done."""
     text: str
     notices: Sequence[str] = ()
     """Lines that the terminal keeps. Each is shown once."""
@@ -298,14 +295,12 @@ class Status(NamedTuple):
 
 class Watcher(Protocol):
     def status(self, elapsed: float) -> Status | None:
-        """From the results that have arrived. None where there is nothing to solve."""
+        """The progress that the stored results show, or None if there is nothing to solve."""
 
 
 class Kind(NamedTuple):
     plan: type[Plan]
     announce: Callable[[Any], list[str]]
-    """What a plan is about to do."""
     watch: Callable[[list[Any]], Watcher]
     """Follows some plans while their jobs run."""
     conclude: Callable[[Any, Any], list[str]]
-    """What a plan's tuned.json says, with the main point first."""

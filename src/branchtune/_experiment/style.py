@@ -16,7 +16,7 @@ from branchtune._experiment.config import FigureOptions
 from branchtune._store.files import atomic
 
 WIDTH = 7.2
-"""Inches: the text width of a paper."""
+"""The text width of a paper, in inches."""
 BLUE, ORANGE, GREEN, RED, PURPLE = "#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc"
 GREY = "0.55"
 NUMBERS = FuncFormatter(lambda value, _: f"{value:,.10g}")
@@ -37,7 +37,7 @@ _STYLE: dict[str, Any] = {
     "text.parse_math": False,  # a user's name may hold `$`
 }
 _CHARACTERS = 120
-"""That fit in an inch, at a font size of one point."""
+"""The number of characters that fit in an inch, at a font size of one point."""
 
 
 @contextmanager
@@ -75,7 +75,7 @@ def figure(
 
 
 def _matplotlibrc() -> dict[str, Any]:
-    """What the user's own file sets, wherever Matplotlib finds that."""
+    """The settings in the user's own matplotlibrc, wherever Matplotlib finds that."""
     path = Path(mpl.matplotlib_fname())
     if path.is_relative_to(mpl.get_data_path()):
         return {}

@@ -20,11 +20,11 @@ Outcome = tuple[str, Checked] | str
 """A model's SHA-256 and what reading it showed, or why it cannot be read."""
 
 _SMALL = 10**6
-"""Bytes of MPS and LP files that are not worth starting processes for."""
+"""The total size of MPS and LP files below which no process is worth starting."""
 _BUILT_TWICE = 2
-"""Models that a user's code builds a second time, to show that it is not random."""
+"""The number of models that a user's code builds twice, to show that it is not random."""
 KEEP_AFTER = 3
-"""Seconds. A quicker check is not worth keeping, so a mistake or a dry run writes nothing."""
+"""The seconds after which a check is logged, so that a mistake or a dry run writes nothing."""
 
 
 _CHECKED = TypeAdapter(dict[str, Checked], config={"defer_build": True})
@@ -89,7 +89,7 @@ class Survey:
     identities: dict[Name, str] = field(default_factory=dict)
     """Each model's SHA-256, in the order that splits them."""
     checked: dict[str, Checked] = field(default_factory=dict)
-    """By SHA-256."""
+    """The findings for each SHA-256."""
     skipped: dict[str, str | None] = field(default_factory=dict)
     unreadable: dict[Name, str] = field(default_factory=dict)
     copies: dict[Name, Name] = field(default_factory=dict)

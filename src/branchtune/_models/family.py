@@ -17,7 +17,7 @@ from branchtune._models.user_code import Built, Drawn, UserFunction
 
 
 class Row(NamedTuple):
-    """`low <= sum(coefficients * x[columns]) <= high`."""
+    """The constraint `low <= sum(coefficients * x[columns]) <= high`."""
 
     columns: Sequence[int]
     coefficients: Sequence[float]
@@ -143,7 +143,7 @@ class Family(Section):
 
 
 class OwnFamily(Family):
-    """`{family: mine.py:make, items: 25}` calls `make(rng, items=25)`."""
+    """A user's family: `{family: mine.py:make, items: 25}` calls `make(rng, items=25)`."""
 
     model_config = ConfigDict(extra="allow")
     defaults: ClassVar[dict[str, dict[str, Any]]] = SCIP_AS_SHIPPED

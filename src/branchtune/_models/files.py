@@ -88,7 +88,7 @@ class Files(Family):
         return dict(zip(map(_printable, names), paths, strict=True))
 
     def skipped(self) -> dict[str, str | None]:
-        """What else the path holds, with the reason where it looks like a model."""
+        """The other files at the path, each with the reason if it looks like a model."""
         return self._others(set(self.models.values()))
 
     def _others(self, used: set[Path]) -> dict[str, str | None]:
@@ -99,7 +99,7 @@ class Files(Family):
         return sorted(self.models, key=lambda n: hashlib.sha256(f"{seed} {n}".encode()).digest())
 
     def sha256(self, name: Name) -> str:
-        """Of the file. Where other files or code go into the model, it covers those too."""
+        """The hash of a model's file, and of any other files or code that go into the model."""
         path = self.models[name]
         if not self.build and (not path.is_file() or path.stat().st_size > unpack.MAX_MODEL_BYTES):
             read_text(path)  # which refuses it at once, whereas hashing would take long

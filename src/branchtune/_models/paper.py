@@ -62,7 +62,10 @@ class ReverseChvatal(Chvatal):
 
 
 class Jeroslow(Family):
-    """Nothing is random here, so there is one instance a size, whatever `samples` says."""
+    """The infeasible program in which twice the sum of an odd number n of binaries equals n.
+
+    Nothing is random, so there is one instance a size, whatever `samples` says.
+    """
 
     variables: list[Annotated[Integer, Field(ge=1, le=100_000)]] = Field(
         min_length=1, description="an odd number, or a list of them"

@@ -98,7 +98,7 @@ class FacilityLocation(_Written):
 
 
 class LotSizing(_Written):
-    """When to set up for each product, on one machine. Without cuts its bound is very weak."""
+    """The cheapest set-ups of products on one machine. Without cuts its bound is very weak."""
 
     products: Integer = Field(12, ge=1, le=1000)
     periods: Integer = Field(24, ge=1, le=1000)

@@ -28,7 +28,7 @@ _OURS = (
 
 
 _PACKAGE = 5
-"""What `modulefinder` calls that kind of module."""
+"""The number by which `modulefinder` knows a package."""
 _FOLDERS: "dict[UserFunction, Path]" = {}
 """Where each function runs, if its module changed the working directory on import."""
 
@@ -56,7 +56,7 @@ class UserFunction(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "UserFunction":
-        """From `my_model.py:build`. The function's name may be left out if it is `build`."""
+        """Reads an address such as `my_model.py:build`, in which `:build` may be left out."""
         file, _, function = (f"{text}:build" if text.endswith(".py") else text).rpartition(":")
         if not (file.endswith(".py") and function.isidentifier()):
             raise ValueError(f"should be like my_model.py:build, not {text!r:.80}")
@@ -135,7 +135,7 @@ class Built(NamedTuple):
 
     @contextmanager
     def built(self) -> Iterator[Any]:
-        """What the function returns. The block counts as the user's code, for its callbacks."""
+        """Yields the model. The block counts as the user's code, as their callbacks run in it."""
         function = load(self.builder)
         path = self.path.absolute() if self.builder in _FOLDERS else self.path
         with self.builder.running():

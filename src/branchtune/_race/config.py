@@ -45,7 +45,7 @@ class SpaceKeys(Section):
         return {name: [checked(name, value) for value in values] for name, values in given.items()}
 
     def space(self, fixed: Collection[str], plugins: Collection[str] = ()) -> Space:
-        """What is left to change, beside the user's own parameters and kinds of plugin."""
+        """The changes that are left beside the user's own parameters and kinds of plugin."""
         fixed, without = {*fixed, *protected(plugins)}, {*self.without, *unsafe(plugins)}
         # Stored solves may have a change that is named here under its earlier name.
         only = {*(self.only or ()), *renamed(self.only or ())}

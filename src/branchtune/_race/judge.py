@@ -27,7 +27,7 @@ from branchtune._store.files import FORMAT_VERSION, write_json, write_text
 from branchtune._store.released import stored_race
 
 _LEAST_RAISE = 1.5
-"""Of a budget that was too small, so that the next one does not fail by a hair."""
+"""The least factor on a budget that was too small, so that the next does not fail by a hair."""
 
 
 def judge_race(race: Race, history: History) -> Findings:

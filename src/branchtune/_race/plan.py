@@ -19,11 +19,11 @@ from branchtune._scip.parameters import TIME_LIMIT, Value
 from branchtune._store.keys import code_digest, digest, solving_version
 
 MAX_WORKERS = 16
-"""Unless the config asks for more. Workers that solve at once cannot learn from each other."""
+"""The default limit on workers, as those that solve at once cannot learn from each other."""
 
 
 class TimedPlan(Plan):
-    """What a race shares with a comparison."""
+    """The plan of an experiment whose solves are timed: a race or a comparison."""
 
     experiment: RaceExperiment
 
@@ -82,7 +82,7 @@ class RacePlan(TimedPlan):
 
     @cached_property
     def _key(self) -> str:
-        """Of all that determines the race, except how much of it there is."""
+        """A hash of all that determines the race, except its budget."""
         experiment = self.experiment
         keys = {"scip", "space", "seed", "time_limit"}
         if experiment.goal != "time":  # stored keys leave the default out

@@ -83,7 +83,7 @@ SHOWN_SHARE = 0.05
 
 
 def diagnose(results: list[Result]) -> dict[str, Any] | None:
-    """Of one setting's solves. None if none of them ended with SCIP's statistics."""
+    """The profile of one setting's solves, or None if none ended with SCIP's statistics."""
     if not (known := [each for each in results if each.profile and each.root_gap is not None]):
         return None
     profiles = [each.profile or {} for each in known]
@@ -100,7 +100,7 @@ def diagnose(results: list[Result]) -> dict[str, Any] | None:
 
 
 def _last_solution_at(result: Result) -> float:
-    """As a share of the solve's time, which is 1 if it found none."""
+    """The share of a solve's time after which it had its last solution, or 1 without any."""
     found = (point.seconds for point in result.course if point.primal == result.objective)
     at = result.seconds if result.objective is None else next(found, result.seconds)
     return min(at / max(result.seconds, 1e-9), 1)

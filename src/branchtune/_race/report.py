@@ -124,7 +124,7 @@ def _search(axes: Axes, tuned: RaceVerdict) -> None:
 
 
 def _bounds(panel: SubFigure, trials: pd.DataFrame, tuned: RaceVerdict) -> None:
-    """Of the first models that the check solved."""
+    """Draws both bounds over time, for the first models that the check solved."""
     winner = "; ".join(change["change"] for change in tuned["changes"])
     checks = trials[trials["stage"] == "check"]
     cases = checks[checks["changes"] == winner].drop_duplicates("instance")[:_COURSES]

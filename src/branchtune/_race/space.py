@@ -47,7 +47,7 @@ _UPGRADES = ("knapsack", "logicor", "setppc", "varbound", "xor")
 
 
 def _heuristics(level: str) -> dict[str, Value]:
-    """Without `completesol`, which makes a solution of the user's partial one."""
+    """An emphasis for heuristics that spares `completesol`, which completes a user's start."""
     return {k: v for k, v in emphasis("heuristics", level).items() if "/completesol/" not in k}
 
 
@@ -63,7 +63,7 @@ def _heuristics_once(at_the_root: bool) -> dict[str, Value]:
 
 
 def _more_tree_cuts() -> dict[str, Value]:
-    """Their parts have frequencies of their own, and all back off exponentially with the depth."""
+    """More cuts in the tree. Each part has its own frequency, which backs off with the depth."""
     steps = {"freq": 2, "expbackoff": 1}
     return {f"separating/{name}/{k}": steps[k] for name in (*_GOMORY, *_AGGREGATION) for k in steps}
 
@@ -190,7 +190,7 @@ _SWITCHES_OFF = {
     "nodeselection": r"nodeselection/\w+/stdpriority",
     "conflict": r"conflict/(enable|use\w+)",
 }
-"""For each kind of plugin, the parameters that would silence or overrule a user's own."""
+"""The parameters that would silence or overrule a user's own plugin, for each kind."""
 _MORE_REDUCTIONS = ("presolving: aggressive", "separating: aggressive", "tree cuts: more")
 _HIDES_PART_OF_THE_MODEL = {"constraints", "pricers", "benders"}
 

@@ -134,7 +134,7 @@ _THINNING = 1.08
 
 
 def with_grace(cap: float) -> float:
-    """When a solve is killed, as SCIP cannot be interrupted in an LP or a sub-MIP."""
+    """The time at which a solve is killed, as SCIP cannot be interrupted in an LP or sub-MIP."""
     return 1.03 * cap + 0.05
 
 

@@ -59,7 +59,7 @@ class Spending(TypedDict):
 
 
 class Findings(TypedDict):
-    """What follows from a race's solves alone."""
+    """The part of a verdict that follows from a race's solves alone."""
 
     verdict: str
     reason: str | None

@@ -67,7 +67,7 @@ def unfinished(time_limit: float) -> str:
 
 
 def measured(tuned: RaceVerdict) -> str:
-    """What the cost is, such as `time to a 1% gap`."""
+    """The name of the cost, such as `time to a 1% gap`."""
     goal, cost = Goal.parse(tuned["goal"]), tuned["cost"]
     if cost == SECONDS:
         return f"time{_until(goal)}"
@@ -224,7 +224,7 @@ def _scope(tuned: RaceVerdict) -> str:
 
 _STAGES = {"probe": "timing the baseline", "explore": "searching", "check": "checking the best"}
 _START_UP = 10
-"""Seconds that a run spends outside its solves, roughly."""
+"""The seconds that a run spends outside its solves, roughly."""
 
 
 def announce(plan: RacePlan) -> list[str]:

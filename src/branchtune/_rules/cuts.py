@@ -21,7 +21,7 @@ READINGS: dict[str, dict[str, str]] = {
 
 
 def _as_written(key: str, description: str) -> Any:
-    """Left out of dumps unless it departs, so that the keys of stored solves stay the same."""
+    """A field that is dumped only if it departs, so that stored solves keep their keys."""
     default = READINGS["text"][key]
     return Field(default, description=description, exclude_if=lambda value: value == default)
 
@@ -73,7 +73,7 @@ def _angle(model: Model, rows: Sequence[Row]) -> list[float]:
 
 
 class _CutoffProduct:
-    """`(a.x - b) |y - x|` times `|a.(y - x)|`, from SCIP's quotient of the two. For one solve."""
+    """Directed cutoff as `(a.x - b) |y - x| |a.(y - x)|`, from SCIP's quotient, for one solve."""
 
     def __init__(self) -> None:
         self._found = -1
@@ -107,7 +107,7 @@ class Separator(Sepa):
 
     def __init__(self, layout: Callable[[], Layout | None], waves: int, local: bool) -> None:
         self.layout = layout
-        """To be asked at the start of each solve, as a user's model may have changed."""
+        """The model's knapsacks, which each solve asks for anew, as a user's may have changed."""
         self.local = local
         self.offered: dict[Row, int] = {}
         self._waves = waves
@@ -124,7 +124,7 @@ class Separator(Sepa):
     def new_row(
         self, variables: Sequence[Any], coefficients: Sequence[float], high: float, local: bool
     ) -> Row:
-        """`coefficients . variables <= high`, which lives until `release_rows`."""
+        """The row `coefficients . variables <= high`, which lives until `release_rows`."""
         model = self.model
         row: Row = model.createEmptyRowSepa(
             self, NAME, None, high, local=local or self.local, removable=False
@@ -162,7 +162,7 @@ class Separator(Sepa):
 
 
 class Selector(Cutsel):
-    """What our cut selectors share: their scores, and the order that breaks ties."""
+    """The base of our cut selectors, with their scores and the order that breaks ties."""
 
     def __init__(self, chooser: Chooser, reading: Reading) -> None:
         self._chooser = chooser
@@ -241,7 +241,7 @@ def include_separator(model: Model, separator: Separator) -> None:
 
 SCIPS_WEIGHTS = {"efficacy": 1.0, "parallelism": 0.1, "integral_support": 0.1}
 GOOD_PARALLELISM = 0.5
-"""What a cut may have with a selected one, if its score is at least nine tenths of the best."""
+"""The parallelism that a cut with nine tenths of the best score may have to a selected one."""
 
 
 class HybridSelector(Selector):

@@ -41,7 +41,7 @@ class LP:
         return self._entries[position]
 
     def fractional_basics(self) -> list[tuple[int, int]]:
-        """`(tableau row, column)` for the most fractional basic integer variables, by column."""
+        """The tableau rows and columns of the most fractional basic integers, by column."""
         if not (self.model.isLPSolBasic() and self.model.allColsInLP()):
             return []
         distance = np.abs(self.values - np.round(self.values)).round(9)

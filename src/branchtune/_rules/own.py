@@ -16,7 +16,7 @@ _CHECK_EVERY = 10
 
 
 def own_scores(names: Iterable[str]) -> list[str]:
-    """Those that name a function of the user's."""
+    """The names that stand for a function of the user's."""
     return sorted({name for name in names if ".py:" in name})
 
 

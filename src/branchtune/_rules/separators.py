@@ -83,7 +83,7 @@ MAX_SIDE = 1e7
 
 
 class _Inequality(NamedTuple):
-    """`coefficients . x <= high`, over the LP's columns."""
+    """The inequality `coefficients . x <= high`, over the LP's columns."""
 
     coefficients: Floats
     high: float

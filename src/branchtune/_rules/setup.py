@@ -25,7 +25,7 @@ SEPARATORS: dict[str, type[Separator]] = {
 
 
 class Decision(Section):
-    """What the three decisions share: a `score`, used where no sweep sets the weights."""
+    """The keys of one of the three decisions. Its `score` holds where no sweep sets weights."""
 
     scores: ClassVar[Collection[str]]
     score: dict[str, Annotated[Real, Field(ge=0)]] = Field(

@@ -55,7 +55,7 @@ def configure(
 
 
 def _start_greedily(model: Model, layout: Layout) -> None:
-    """Directed cutoff needs an incumbent, and the bare set-up has no heuristic to find one."""
+    """Adds a greedy solution, as directed cutoff needs one and no heuristic is left."""
     start = model.createSol()
     for packed in layout.knapsacks.greedy():
         model.setSolVal(start, layout.variables[packed], 1)
@@ -119,12 +119,12 @@ class Outcome(NamedTuple):
     status: str
     objective: float | None
     verified: bool = True
-    """False if the best solution is not feasible in the model as it was read."""
+    """Whether the best solution, if there is one, is feasible in the model as it was read."""
     bound: float | None = None
     gap: float | None = None
     root_bound: float | None = None
     cuts: int | None = None
-    """Those that entered the LP. None in a stored solve that lacks these four measures."""
+    """The cuts that entered the LP. A stored solve may lack this and the three bounds."""
 
 
 def solve(
@@ -180,7 +180,7 @@ def _restrict(model: Model, limits: Limits, seed: int) -> None:
 
 
 def _infeasible_or_unbounded(problem: Problem, limits: Limits) -> str:
-    """Presolve can prove that one of the two holds without saying which. Any solution decides."""
+    """Tells the two apart, where presolve did not, by looking for any solution."""
     with build(problem) as (model, _):
         model.setObjective(0.0)
         _restrict(model, limits, 0)

@@ -46,7 +46,7 @@ class Splits:
 
     @cached_property
     def lightness(self) -> dict[int, float]:
-        """By variable index: 0 for the heaviest item, rising towards 1 for the lightest."""
+        """The lightness by variable index: 0 for the heaviest item, nearly 1 for the lightest."""
         if self.layout is None:  # a user's model that is no knapsack problem any more
             return {}
         items = len(self.layout.knapsacks.weights)

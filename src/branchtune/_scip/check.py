@@ -27,7 +27,7 @@ from branchtune._scip.parameters import Value, changed, defaults, own_plugins
 _LINEAR = {"linear", "setppc", "logicor", "knapsack", "varbound"}
 _SUPPORTED = {*_LINEAR, "SOS1", "SOS2", "indicator", "bounddisjunction"}
 _ZERO = 1e-9
-"""SCIP drops smaller coefficients."""
+"""The size below which SCIP drops a coefficient."""
 
 
 class Size(NamedTuple):
@@ -40,13 +40,13 @@ class Size(NamedTuple):
 class Checked(NamedTuple):
     size: Size
     digest: str
-    """The same for copies of a model."""
+    """A hash that copies of a model share."""
     as_is: bool
     """Whether SCIP's own reader gets it right."""
     linear: bool
     notes: list[str]
     parameters: Mapping[str, Value] = {}
-    """Those that the user's code sets."""
+    """The parameters that the user's code sets."""
     plugins: Sequence[str] = ()
     """The kinds that the user's code adds, such as `constraints` and `pricers`."""
     built: str = ""
@@ -92,7 +92,7 @@ def open_model(source: ModelText, with_digest: bool = False) -> tuple[Model, Che
 
 
 def _open_with_scip(source: ModelText, with_digest: bool) -> tuple[Model, Checked]:
-    """Any other format means what SCIP reads in it, unless SCIP complains or stops short."""
+    """Reads a format that only SCIP knows, and refuses it if SCIP complains or stops short."""
     model, said = _read(source)
     if model is None or said or not model.getNVars():
         raise BranchtuneError(f"{source.name}: SCIP cannot read it: {said or 'no variables'}")
@@ -187,7 +187,7 @@ def _same_rows(model: Model, statement: Statement) -> bool:
 
 
 def model_digest(model: Model) -> str:
-    """The same for models that differ only in their names, or in their files' comments."""
+    """A hash that models share if they differ only in their names or their files' comments."""
     return hashlib.sha256(b"\n".join(_as_text(model, generic_names=True))).hexdigest()[:24]
 
 

@@ -39,7 +39,7 @@ def export(model: Model, name: str) -> tuple[str, dict[str, Value]]:
 
 
 def write_mps(model: Model, path: Path, name: str) -> None:
-    """With plain names, which every solver reads. SCIP passes over what MPS cannot hold."""
+    """Writes an MPS file with plain names, which every solver reads, if MPS can hold the model."""
     if own_plugins(model) or not is_linear(model):
         raise BranchtuneError(f"{name}: an MPS file cannot hold its plugins or nonlinear terms")
     model.writeProblem(str(path), genericnames=True, verbose=False)

@@ -22,7 +22,7 @@ _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char
 
 
 def is_reachable() -> bool:
-    """Not every platform shows SCIP's functions through the extension."""
+    """Whether this platform shows SCIP's functions through the extension."""
     return hasattr(_library, "SCIPincludeConshdlrLinear")
 
 
@@ -32,7 +32,7 @@ def call(function: str, model: Model, *arguments: Any) -> None:
 
 
 def lp_solver() -> str:
-    """Its name and version, where SCIP can be asked."""
+    """The LP solver's name and version, where SCIP can be asked."""
     if not is_reachable():
         return "SoPlex"
     name: bytes = ctypes.CFUNCTYPE(ctypes.c_char_p)(("SCIPlpiGetSolverName", _library))()
@@ -40,7 +40,7 @@ def lp_solver() -> str:
 
 
 def count(what: str, model: Model) -> int:
-    """Such as `ActivePricers`. It is 0 where SCIP cannot be asked."""
+    """The number of something such as `ActivePricers`, or 0 where SCIP cannot be asked."""
     return int(getattr(_library, f"SCIPgetN{what}")(_pointer(model))) if is_reachable() else 0
 
 

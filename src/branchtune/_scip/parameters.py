@@ -80,7 +80,7 @@ def own_plugins(model: Model) -> list[str]:
 
 @cache
 def emphasis(part: str, level: str) -> dict[str, Value]:
-    """What SCIP's `set separating emphasis fast` and the like stand for."""
+    """The parameters that SCIP's `set separating emphasis fast` and the like stand for."""
     model = Model()
     model.hideOutput()
     setters = {
@@ -118,7 +118,7 @@ class Scip(Section):
     parameters: dict[str, Value] = Field({}, description="SCIP parameters by name")
 
     allowed: ClassVar[Collection[str]] = ()
-    """Those that it takes although branchtune usually sets them."""
+    """The parameters that it takes although branchtune usually sets them."""
 
     @field_validator("parameters")
     @classmethod
@@ -176,7 +176,7 @@ def _foreign_name(line: str, is_dump: bool) -> str | None:
 
 
 def _with_emphasis(found: dict[str, Value], line: str) -> dict[str, Value]:
-    """As SCIP reads the line, which may also reset parameters that came before it."""
+    """The parameters after a line of emphasis, which may also reset earlier ones."""
     (model := Model()).setParams(found)
     with tempfile.NamedTemporaryFile("w") as file, captured_output() as output:
         print(line, file=file, flush=True)
@@ -206,7 +206,7 @@ def _is_default(name: str, text: str) -> bool:
 
 
 def as_settings(parameters: Mapping[str, Value]) -> str:
-    """With no comment, as OR-Tools refuses text that has one."""
+    """The text of a settings file. It has no comment, as OR-Tools refuses one."""
     lines = []
     for name, value in sorted(parameters.items()):
         if isinstance(value, bool):

@@ -41,13 +41,13 @@ def incumbent(model: Model) -> float | None:
 
 
 def is_verified(model: Model) -> bool:
-    """In the model as it was given, unless a pricer has added variables that this lacks."""
+    """Whether the best solution is feasible in the model as given, or as a pricer grew it."""
     best, original = model.getBestSol(), not count("ActivePricers", model)
     return best is not None and bool(model.checkSol(best, printreason=False, original=original))
 
 
 def lp_iterations(model: Model) -> int:
-    """SCIP counts its own strong branching apart, and ours, which dives, among the rest."""
+    """All LP iterations, with those of strong branching, which SCIP counts apart."""
     if not model.getNTotalNodes() and model.getNRuns() <= 1:
         return 0  # presolve ended it, and SCIP has no LP to ask about
     if model.getStage() == pyscipopt.SCIP_STAGE.PRESOLVING:
@@ -56,7 +56,7 @@ def lp_iterations(model: Model) -> int:
 
 
 def has_tree(model: Model) -> bool:
-    """False where presolving ended the solve, or it was stopped in a restart."""
+    """Whether a solve has nodes, which it lacks if presolving ended or stopped it."""
     return model.getNTotalNodes() > 0 and model.getStage() != pyscipopt.SCIP_STAGE.PRESOLVING
 
 

@@ -12,13 +12,15 @@ from operator import mul, sub
 from typing import Any
 
 Weights = Mapping[str, Fraction]
-"""Score name -> weight."""
+"""The weight of each score, by name."""
 Setting = Mapping[str, Weights]
-"""Decision name -> the weights of its scores."""
+"""The weights of each decision, by name."""
 Vector = tuple[int, ...]
 Condition = tuple[Vector, int]
-"""`(lead, margin)` holds for the weights `w` with `dot(w, lead) >= margin`. As all of them are
-integers, a margin of 1 asks for a win and a margin of 0 allows a tie."""
+"""A pair `(lead, margin)`, which holds for the weights `w` with `dot(w, lead) >= margin`.
+
+All are integers, so a margin of 1 asks for a win and a margin of 0 allows a tie.
+"""
 
 RESOLUTION = 10**9
 
@@ -53,11 +55,11 @@ class Chooser:
         }
 
     def corners(self, decision: str) -> list[Vector]:
-        """Weights whose hull holds those of every setting that is still carried along."""
+        """The weights whose hull holds those of every setting that is still carried along."""
         return [self.vector[decision]]
 
     def keep(self, decision: str, conditions: Collection[Condition]) -> None:
-        """Drop the settings that fail any of the conditions."""
+        """Drops the settings that fail any of the conditions."""
 
     def needed(self, decision: str) -> list[str]:
         """The scores that still carry weight somewhere. The others need not be computed."""
@@ -83,7 +85,7 @@ class Chooser:
         """Hears of a decision that was made. Only a replay listens."""
 
     def pick(self, decision: str, rows: Sequence[Vector], count: int = 1) -> list[int]:
-        """`choose`, for scores that are rounded already: one row a candidate."""
+        """The positions of the `count` best candidates, each given as a row of rounded scores."""
         weights = self.vector[decision]
         ranking = sorted(range(len(rows)), key=lambda candidate: -dot(weights, rows[candidate]))
         winners, losers = sorted(ranking[:count]), ranking[count:]

@@ -133,7 +133,7 @@ def sweep_grid(
 
 
 def _answers(done: Sequence[tuple[object, list[int]]], settings: int) -> NDArray[np.intp]:
-    """For each setting the position of the run that answers it, or -1."""
+    """The position of the run that answers each setting, or -1."""
     answers = np.full(settings, -1)
     for position, (_, points) in enumerate(done):
         answers[points] = position

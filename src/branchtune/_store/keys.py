@@ -9,11 +9,11 @@ from typing import Any, Literal
 from branchtune._store.released import VERSION_1_KEYS
 
 SOLVING_VERSION = 1
-"""Raise it with any change that alters a tree: to a rule, a generated family, a preset, or how a
-file is read. Every stored solve is then made again. tests/store/test_fingerprints.py notices."""
+"""The version of all trees. Raising it solves everything again, so raise it for any change to a
+rule, a generated family, a preset or a reader. tests/store/test_fingerprints.py notices those."""
 
 CHECKING_VERSION = "2"
-"""Raise it when the check of a model gets stricter. Models are then checked again, and no more."""
+"""The version of the check of models. Raising it checks them again, and solves nothing."""
 
 
 def solving_version(work: Literal["sweep", "race", "reading"]) -> str:

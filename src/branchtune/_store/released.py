@@ -55,7 +55,7 @@ _RENAMED_CHANGES = {
     "tree cuts: more": "tree cuts: no Gomory or aggregation",
     "heuristics: root only": "heuristics: at their first depth",
 }
-"""What releases up to 2a2af95 called two changes of a race, and the names of what those did."""
+"""The names that releases up to 2a2af95 gave two changes of a race, with today's for them."""
 
 
 VERSION_1_KEYS = {

@@ -89,7 +89,7 @@ def _with_options(experiment: Any, top: dict[str, Any]) -> Any:
 
 _PACKAGE = Path(__file__).parents[1]
 WORKFLOW = _PACKAGE / "_workflow" if (_PACKAGE / "_workflow").is_dir() else _PACKAGE.parents[1]
-"""Where the Snakefile is: in the wheel, or else in the checkout."""
+"""The Snakefile's folder, which is in the wheel or else the checkout."""
 SHIPPED_CONFIG = WORKFLOW / "config.yaml"
 
 MAX_BYTES = 2**20
@@ -149,7 +149,7 @@ def parse_config(given: dict[str, Any], origins: Mapping[str, str] | None = None
 
 
 def _key_path(given: Any, where: Sequence[int | str]) -> str:
-    """Such as `experiments[mine].cuts.score`."""
+    """The place of a mistake, such as `experiments[mine].cuts.score`."""
     path = ""
     for key in where:
         try:
@@ -163,7 +163,7 @@ def _key_path(given: Any, where: Sequence[int | str]) -> str:
 
 class _Loader(yaml.SafeLoader):
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
-        """YAML parsers let the last of two equal keys win in silence."""
+        """Refuses a key that appears twice, where YAML parsers let the last one win."""
         seen = set()
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):

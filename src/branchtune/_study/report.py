@@ -20,7 +20,7 @@ def write_report(
     claims: Path,
     overlay: Sequence[Path],
 ) -> None:
-    """`overlay` is that figure and its numbers, or empty without the paper's experiments."""
+    """Writes the page. `overlay` holds that figure and its numbers, if the study has them."""
     parts = [sweep_report.opening(*overlay)] if overlay else []
     parts += [race_report.part(races, figures)] if races else []
     parts += [sweep_report.part(sweeps, figures, claims)] if sweeps else []

@@ -188,7 +188,7 @@ class Study:
             self._terminal.answer("The paper's claims, on these samples:", *claims)
 
     def _causes_of_failure(self) -> list[str]:
-        """From the jobs' logs. A crash leaves a solve that began and never ended."""
+        """The errors in the jobs' logs. A crash leaves a solve that began and never ended."""
         causes: dict[str, str] = {}
         logged = set[str]()
         for log in sorted((self.results / "logs").rglob("*.log")):

@@ -22,9 +22,9 @@ class Terminal:
         self.out: TextIO = sys.stdout
         self.err: TextIO = sys.stderr
         self.hidden: list[str] = []
-        """What this process and its children printed while they were diverted."""
+        """The lines that this process and its children printed while they were diverted."""
         self.log: Path | None = None
-        """Where that goes too. Set once a run begins: a dry run writes nothing."""
+        """The file that gets them too, once a run begins, as a dry run writes nothing."""
 
     def say(self, *lines: str) -> None:
         print(*lines, sep="\n", file=self.err, flush=True)
@@ -38,7 +38,7 @@ class Terminal:
 
     @contextmanager
     def exit_on_user_error(self) -> Iterator[None]:
-        """For a Snakefile, where Snakemake wraps any exception, even SystemExit, in a traceback."""
+        """Prints a mistake and exits, as Snakemake wraps even SystemExit in a traceback."""
         try:
             yield
         except (BranchtuneError, OSError) as error:
@@ -47,7 +47,7 @@ class Terminal:
 
     @contextmanager
     def diverted(self) -> Iterator[None]:
-        """Through a pipe, so that a job can still say that the disk is full."""
+        """Diverts all output through a pipe, so that a job can still say that the disk is full."""
         source, sink = os.pipe()
         reader = threading.Thread(target=self._drain, args=(source,), daemon=True)
         reader.start()
@@ -82,7 +82,7 @@ def _divert(stream: TextIO, number: int, sink: int) -> TextIO:
 
 
 FIRST_LINE, LONGEST_SILENCE = 20, 600
-"""Without a terminal, the seconds between lines grow from the one to the other."""
+"""The first and the longest pause between lines of progress without a terminal, in seconds."""
 
 
 class Progress:

@@ -227,7 +227,7 @@ class SweepExperiment(Experiment, SweepOptions):
         return self.cost in ("gap", "root_gap")
 
     def solving_keys(self) -> dict[str, Any]:
-        """Stored solves may lack their gaps, and are made again only for such a cost."""
+        """The keys that solves depend on. A gap is one, as stored solves may lack their bounds."""
         return super().solving_keys() | ({"cost": "gap"} if self.is_about_gaps else {})
 
     @property
@@ -258,7 +258,7 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @property
     def cap(self) -> int:
-        """H: the most that a solve can cost, and what a stopped one does cost."""
+        """The most that a solve can cost, and what a stopped one does. The bounds call it H."""
         usual = {"nodes": self.node_limit, "lp_iterations": 100 * self.node_limit}
         return self.cost_cap or usual.get(self.cost, 100)
 
@@ -282,7 +282,7 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @cached_property
     def grid_rows(self) -> list[dict[str, Any]]:
-        """For each grid point, its sweep, its number there, and its weights."""
+        """The sweep, the number within it, and the weights of each grid point."""
         points = (point for sweep in self.sweeps_or_fixed for point in range(sweep.size))
         rows = []
         for (sweep, setting), point in zip(self.grid, points, strict=True):

@@ -70,7 +70,7 @@ def legend(experiment: SweepExperiment) -> dict[str, Line2D]:
 
 
 def shared_scale(rows: pd.DataFrame) -> tuple[float, float]:
-    """One for all panels, and at least a fifth of its top, so that a flat curve looks flat."""
+    """One scale for all panels, of at least a fifth of its top, so that flat curves look flat."""
     values = rows.filter(regex="^(solvable_cost|solvable_geometric(_low|_high)?|seed_.*)$")
     low, high = values.min().min(), values.max().max()
     span = max(high - low, 0.2 * high)
@@ -191,7 +191,7 @@ def draw_sweep(results: Results, paths: Sequence[Path], options: FigureOptions) 
 
 
 def draw_with_evidence(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
-    """With bands, the best weights, and what they show in words."""
+    """Draws the curves with their bands, their best weights, and what they show in words."""
     experiment = experiment_of(results)
     title, curves, summary = experiment.instances.title(), results.tuned["curves"], results.summary
     if not experiment.sweeps:

@@ -111,7 +111,7 @@ def claim_table(claims: dict[str, Any]) -> list[Claim]:
 
 
 def _evidence(key: str, claim: dict[str, Any]) -> tuple[str, str]:
-    """From the comparison that decides the claim, or comes closest to it."""
+    """The finding and its interval, from the comparison that comes closest to deciding a claim."""
     if key == "few_samples_are_enough":
         enough = [row["enough"] for row in claim["rows"] if row["enough"]]
         if not enough:

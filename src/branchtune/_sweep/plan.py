@@ -20,7 +20,7 @@ from branchtune._sweep.wording import curves_answer, is_about_curves, sweep_answ
 MAX_ROWS = 100_000_000
 MAX_JOBS = 250
 JOBS_FOR_UNSEEN_MODELS = 16
-"""Where an earlier rule makes the models, so that their number is not known."""
+"""The most jobs where an earlier rule makes the models, so that their number is not known."""
 
 
 class SweepPlan(Plan):
@@ -70,7 +70,7 @@ class SweepPlan(Plan):
         return ["runs", "baseline", *self.experiment.optional_tables], made
 
     def job_count(self, slots: int, are_local: bool) -> int:
-        """One for each core on one machine, where jobs help each other, and many on a cluster."""
+        """A job for each core of one machine, where they help each other, or many on a cluster."""
         experiment, family = self.experiment, self.experiment.instances
         if isinstance(family, Files):
             unknown = JOBS_FOR_UNSEEN_MODELS if family.is_made_by_a_rule else len(family.listing())

@@ -112,7 +112,7 @@ def _setting(experiment: SweepExperiment, name: str | None, mu: Any) -> Setting:
 
 
 def _exact(weight: float) -> Fraction:
-    """As on a grid, where 0.3333333333333333 is a third."""
+    """A weight as a fraction, as on a grid, where 0.3333333333333333 is a third."""
     return Fraction(weight).limit_denominator(10**9)
 
 

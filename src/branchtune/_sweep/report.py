@@ -18,7 +18,6 @@ MAX_LISTED = 30
 
 
 def part(sweeps: Sequence[Results], figures: Mapping[str, Path], claims: Path) -> Markup:
-    """`figures` has each experiment's, by its name."""
     judged = read_versioned(claims)
     return render(
         "sweeps.html",
@@ -32,7 +31,7 @@ def part(sweeps: Sequence[Results], figures: Mapping[str, Path], claims: Path) -
 
 
 def opening(overlay: Path, agreement: Path) -> Markup:
-    """Our curves over the published ones."""
+    """The report's first section, with our curves over the published ones."""
     reading = reading_text(read_versioned(agreement)["departures"])
     return render("overlay.html", overlay=overlay, reading=reading)
 

@@ -34,7 +34,7 @@ class Task(NamedTuple):
     seed: int
     key: str
     given_up_key: str | None = None
-    """For a result with gaps. A whole one is the same with or without giving up."""
+    """The key of a result that was given up. A whole one is the same with or without that."""
     needs_bounds: bool = False
     """Whether a stored result without them has to be solved again."""
 
@@ -95,15 +95,15 @@ GIVEN_UP = "given_up"
 class Shard:
     outcomes: list[Outcome]
     answers: list[int]
-    """For each grid point, the position of its outcome."""
+    """The position of each grid point's outcome."""
     pieces: list[list[Piece[Outcome]]]
-    """For each exact sweep."""
+    """The pieces of each exact sweep."""
     solves: int
     cpu_seconds: float
     seconds: list[float]
-    """For each outcome, the CPU time of a solve that had it."""
+    """The CPU time of each outcome's solve."""
     second_opinion: float | None = None
-    """Where the outcomes' optima differ: the best solution that plain branch-and-bound finds."""
+    """The best solution of plain branch-and-bound, where the outcomes' optima differ."""
 
 
 @dataclass
@@ -162,7 +162,7 @@ def _write(path: Path, key: str, content: Shard | Draft) -> None:
 
 
 def _read(path: Path, key: str) -> dict[str, Any] | None:
-    """None if it is missing or damaged. The checksum in gzip notices any changed byte."""
+    """A file's content, or None if it is missing or gzip's checksum shows damage."""
     try:
         content = json.loads(gzip.decompress(path.read_bytes()))
     except (FileNotFoundError, gzip.BadGzipFile, EOFError, zlib.error, ValueError):

@@ -33,7 +33,7 @@ from branchtune._sweep.shards import (
 from branchtune._sweep.tables import write_solves
 
 KEEP_EVERY = 60
-"""Seconds after which a task's finished solves are stored before the next one begins."""
+"""The seconds after which a task's finished solves are stored before the next one begins."""
 
 
 class _GivenUp(Exception):
@@ -138,8 +138,7 @@ def solve_task(plan: SweepPlan, task: Task) -> Shard:
 
 
 def _second_opinion(problem: Problem, outcomes: list[Outcome], limits: Limits) -> float | None:
-    """Where SCIP contradicts itself, all its answers may be wrong, and its cuts and presolve are
-    the usual cause."""
+    """Solves without cuts and presolve, the usual cause where SCIP contradicts itself."""
     optima = [each.objective or 0 for each in outcomes if each.status == "optimal"]
     infeasible = any(each.status == "infeasible" for each in outcomes)
     if not (optima and (infeasible or is_worse(max(optima), min(optima), 1))):
@@ -195,7 +194,7 @@ class Forks(Generic[T]):
         self._to_parent: BinaryIO | None = None
 
     def fork(self) -> bool:
-        """True in the copy. The original returns when it has collected the copy's results."""
+        """Returns True in a new copy, and False in the original once it has the copy's results."""
         parent, (source, sink) = os.getpid(), os.pipe()
         try:
             child = os.fork()

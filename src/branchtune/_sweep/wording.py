@@ -17,7 +17,7 @@ AVERAGES = {"mean": "mean", "shifted_geometric_mean": "shifted geometric mean"}
 
 
 def interval(ends: BestInterval) -> str:
-    """Such as `(0.25, 0.5]`, with enough digits to tell the ends apart."""
+    """An interval such as `(0.25, 0.5]`, with enough digits to tell the ends apart."""
     width = ends["high"] - ends["low"]
     digits = max(3, 1 - math.floor(math.log10(width))) if width else 6
     low, high = (f"{round(end, digits):.{digits}g}" for end in (ends["low"], ends["high"]))
@@ -200,7 +200,7 @@ def symbol(curve: CurveShape) -> str:
 
 
 def spoken(score: str) -> str:
-    """Without underscores, or the file of a user's own."""
+    """A score's name without underscores, or the file of a user's own."""
     return score.rpartition(":")[2].replace("_", " ")
 
 
@@ -211,7 +211,7 @@ def _shape(curve: CurveShape) -> str:
 
 
 def shape(curve: CurveShape) -> str:
-    """By the geometric mean, which a few very large trees cannot blur."""
+    """A curve's shape in words, by the geometric mean, which a few large trees cannot blur."""
     mu, geometric = symbol(curve), curve["geometric"]
     runs = geometric["near_best"]
     if geometric["is_flat"]:

@@ -38,7 +38,7 @@ def _quoted(text: bytes) -> str:
 
 
 def _opb(text: bytes) -> bytes:
-    """With a statement on each line, as SCIP skips what follows a semicolon."""
+    """The text with a statement on each line, as SCIP skips what follows a semicolon."""
     comment = re.compile(rb"(?m)^[ \t]*+\*.*+")
     *statements, rest = (b" ".join(part.split()) for part in comment.sub(b"", text).split(b";"))
     if rest:
@@ -66,7 +66,7 @@ def _cnf(text: bytes) -> bytes:
 
 
 def _fzn(text: bytes) -> bytes:
-    """With an item on each line, which is how SCIP reads them."""
+    """The text with an item on each line, which is how SCIP reads them."""
     items = [b""]
     for token in _FZN_TOKEN.findall(text):
         if token == b";":
@@ -118,7 +118,7 @@ def _nl(text: bytes) -> bytes:
 
 
 def _binary_nl(raw: bytes, objectives: int, coefficients: int) -> bytes:
-    """Writers end it with the objective's coefficients, of 12 bytes each."""
+    """The bytes, if they end with the objective's coefficients, of 12 bytes each."""
     start = raw[-12 * coefficients - 9 :][:9]
     endings = [b"G" + struct.pack(f"{order}ii", 0, coefficients) for order in "<>"]
     if objectives == 1 and coefficients and start not in endings:

@@ -41,7 +41,7 @@ def expected(text: str, position: int, wanted: str) -> At:
 
 
 class Coefficients(dict[str, float]):
-    """Such as `- 2.5` or `+`. Models repeat most of theirs."""
+    """A cache of coefficients such as `- 2.5` or `+`, as models repeat most of theirs."""
 
     def __missing__(self, token: str) -> float:
         digits = "".join(token.split())
@@ -52,7 +52,7 @@ class Coefficients(dict[str, float]):
 
 
 class Dialect:
-    """In CPLEX's, a name ends at an operator. In Gurobi's, it runs to the next space."""
+    """The spelling of names, which end at an operator for CPLEX, and at a space for Gurobi."""
 
     def __init__(self, gurobi: bool) -> None:
         letters = rf"[^{_NOT_IN_NAMES}]"
@@ -100,7 +100,7 @@ class Dialect:
         return self._any_sum(text, start, end, declare)
 
     def _spaced_sum(self, words: list[str], known: dict[str, str]) -> dict[str, float] | None:
-        """Most of a large file: `+ 2 x` or `+2 x` throughout, of variables that are known."""
+        """Reads a sum of known variables in the form `+ 2 x` or `+2 x`, as most of a file is."""
         if len(words) % 3 == 2 and words[2:3] in (["+"], ["-"]):
             words.insert(0, "+")
         if len(words) % 3 == 0 and {*words[::3]} <= {"+", "-"}:
@@ -259,7 +259,7 @@ class _Reader:
         raise Malformed("has no End line, so it is truncated or not in LP format")
 
     def _line(self, position: int) -> int:
-        """For positions that never go back."""
+        """The line of a position in the text. Positions must never go back."""
         counted, lines = self._counted
         self._counted = position, lines + self._text.count("\n", counted, position)
         return self._counted[1]

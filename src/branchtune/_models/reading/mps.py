@@ -139,7 +139,7 @@ class _Reader:
         return name
 
     def _read_columns(self, lines: Lines) -> None:
-        """Most of a file is here, so the usual line takes as few steps as it can."""
+        """Reads COLUMNS, which is most of a file, so the usual line takes few steps."""
         columns, kind, column = self._model.columns, "C", ""
         entries_of = {name: row.entries for name, row in self._rows.items()}
         for fields in lines:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 INFINITE = 1e20
-"""From here on, every solver takes a number for infinity."""
+"""The size from which every solver takes a number for infinity."""
 
 Product = tuple[str, str, float]
 
@@ -22,7 +22,7 @@ class Malformed(ValueError):
 
 
 def number(token: str, finite: bool = False) -> float:
-    """Unlike `atof`, which takes `2,5` for 2, and `float`, which takes `1_0` and `nan`."""
+    """Reads a number strictly: `atof` takes `2,5` for 2, and `float` takes `1_0` and `nan`."""
     if not _NUMBER.fullmatch(lower := token.lower()):
         raise Malformed(f"{token[:40]!r} is not a number")
     value = float(lower.replace("d", "e"))
@@ -42,7 +42,7 @@ class Constraint:
     kind: Literal["plain", "lazy", "cut"] = "plain"
     products: tuple[Product, ...] = ()
     condition: tuple[str, bool] | None = None
-    """It holds only where this binary variable has this value."""
+    """The binary variable and its value at which an indicator constraint holds."""
 
 
 class Sos(NamedTuple):
@@ -58,15 +58,15 @@ class Statement:
     objective: Constraint = field(default_factory=lambda: Constraint("", {}))
     constraints: list[Constraint] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)
-    """In order, each with the type that it first has: C, I or B."""
+    """The variables in order, each with the type that it first has: C, I or B."""
     types: dict[str, str] = field(default_factory=dict)
-    """Later changes of type. SCIP orders its variables by them, so their order counts too."""
+    """The later changes of type. SCIP orders its variables by them, so their order counts."""
     low: dict[str, float] = field(default_factory=dict)
     high: dict[str, float] = field(default_factory=dict)
     semicontinuous: dict[str, None] = field(default_factory=dict)
     sets: list[Sos] = field(default_factory=list)
     notes: dict[str, str] = field(default_factory=dict)
-    """Where solvers disagree or a slip is likely: the reading taken, once for each kind."""
+    """The readings that were taken where solvers disagree or a slip is likely, by kind."""
 
     def note(self, kind: str, line: int, text: str) -> None:
         self.notes.setdefault(kind, f"line {line}: {text}")
@@ -112,7 +112,7 @@ class Statement:
         return self.type_of(name) != "C" and low >= 0 and high <= 1
 
     def digest(self) -> str:
-        """The same for copies, whatever their comments, layout and rows' names."""
+        """A hash that copies share, whatever their comments, layout and rows' names."""
         names = sorted(self.columns)
         columns = [(self.type_of(name) == "C", *self.bounds_of(name)) for name in names]
         whole = (self.maximize, self.offset + 0.0, names, self.sets, [*self.semicontinuous])

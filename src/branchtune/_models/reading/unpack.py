@@ -35,11 +35,10 @@ _DAMAGED = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, R
 @dataclass(frozen=True)
 class ModelText:
     name: str
-    """What to call it in messages."""
     format: str
     text: bytes
     statement: Statement | None = None
-    """Given where SCIP's own reader would misread the text."""
+    """Our reading of the text, where SCIP's own reader would get it wrong."""
     parts: tuple[tuple[str, bytes], ...] = ()
     """The files that it refers to, by name."""
 
@@ -50,13 +49,13 @@ class ModelText:
 
 
 def _format(name: str) -> str | None:
-    """By the extension. Hidden files, like macOS's `._` ones, have none."""
+    """The format that a name's extension gives. Hidden files, like macOS's `._`, have none."""
     match = _NAME.fullmatch(PurePath(name).name.lower())
     return _FORMATS[match[1]] if match else None
 
 
 def _by_content(path: Path) -> str | None:
-    """For names such as `air03` and `air03.gz`."""
+    """The format of a file whose name says nothing, such as `air03` or `air03.gz`."""
     if not (_SAYS_NOTHING.fullmatch(path.name.lower()) and path.is_file()):
         return None
     try:
@@ -101,7 +100,7 @@ def is_model(path: Path) -> bool:
 
 
 def why_skipped(path: Path) -> str | None:
-    """For what is no model to us, yet looks like one."""
+    """The reason why a file that looks like a model is none to us."""
     name = path.name.lower()
     if name.startswith("."):
         return "hidden" if _format(name.lstrip("._")) else None

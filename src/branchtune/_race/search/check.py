@@ -27,9 +27,9 @@ BASELINE_CAP_FACTOR = 3
 MAX_BUDGET_OVERRUN = 0.04
 """The share by which the budget may be passed for that."""
 MIN_TIME_SHARE = 0.2
-"""Until there is a verdict, a pair is started with as little as this share of its usual time."""
+"""The share of its usual time with which a pair is still started while there is no verdict."""
 MIN_TIME_SHARE_AT_THE_LIMIT = 0.9
-"""The same where solves run to the time limit, and so cannot be cut short."""
+"""The share that is needed where solves run to the time limit, and so cannot be cut short."""
 RETRY_CAP_FACTOR = 2
 """A pair that was cut off is solved again only with this many times its cap."""
 
@@ -62,7 +62,7 @@ def check(worker: Worker) -> None:
 
 
 def _ablate(worker: Worker, terms: BudgetEstimate, finalist: Finalist) -> bool:
-    """Only once this check has confirmed a gain. A single change is worth just that gain."""
+    """Solves a round of the ablation, once the check has confirmed a gain of several changes."""
     if not finalist.ablates or len(finalist.setting) == 1:
         return False
     taken = looks(terms, worker.history, running=True)
@@ -72,7 +72,7 @@ def _ablate(worker: Worker, terms: BudgetEstimate, finalist: Finalist) -> bool:
 
 
 def _solve_a_pair(worker: Worker, terms: BudgetEstimate, finalist: Finalist) -> bool:
-    """False if there is none left for this worker."""
+    """Solves the next pair, and returns False if there is none left for this worker."""
     pairs = pairs_of(finalist, worker.history)
     cut_off = [tuned for tuned, _ in pairs if is_cut_off(tuned)]
     too_hard = [pair[0] for pair in pairs if all(map(is_cut_off, pair))]
@@ -111,7 +111,7 @@ def _retry(worker: Worker, terms: BudgetEstimate, finalist: Finalist, cut_off: l
 
 
 def _first_seed(terms: BudgetEstimate) -> int:
-    """That of pair 0. A pair is known by its seed, which is none of the search's."""
+    """The seed of pair 0. A pair is known by its seed, which is none of the search's."""
     return SEEDS + random.Random(f"{terms.race.seed} {terms.budget:g}").randrange(SEEDS)
 
 
@@ -165,13 +165,13 @@ def _solve(worker: Worker, terms: BudgetEstimate, order: Order) -> None:
 
 
 MAX_ROUNDS = 6
-"""With more, each further solve would narrow the intervals little."""
+"""The most rounds of the ablation, as further ones would narrow the intervals little."""
 CAP_FACTOR = 4
 """A solve without a change is stopped at this many times the whole setting's time."""
 
 
 def solve_a_round(worker: Worker, terms: BudgetEstimate, setting: Changes) -> bool:
-    """The cheapest one. False if none is left, or if the budget buys too few for an interval."""
+    """Solves the cheapest round, unless none is left or the budget buys too few of them."""
     state, busy = SearchState(terms, worker.history), {claim.seed for claim in worker.others}
     rounds = [_unsolved(state, setting, number) for number in range(MAX_ROUNDS)]
     waiting = sorted(
@@ -196,7 +196,7 @@ def solve_a_round(worker: Worker, terms: BudgetEstimate, setting: Changes) -> bo
 
 
 def _unsolved(state: SearchState, setting: Changes, number: int) -> list[Order]:
-    """Of a round, which is known by its seed. A model's later rounds permute it."""
+    """The solves that a round still lacks. A model's later rounds permute it."""
     passes, position = divmod(number, len(state.usable))
     model, seed = state.usable[position], SEEDS - 1 - number
     solved = {trial.setting for trial in state.of_model[model] if trial.seed == seed}

@@ -14,27 +14,26 @@ from branchtune._race.search.state import SearchState, for_the_check, is_too_sma
 CAP_FACTOR = 2.5
 """A challenger is stopped at this many times the leader's cost, so that luck rarely stops it."""
 CAP_FACTOR_ON_BASELINE = 1.3
-"""Nor does it get much more than the baseline, which it has to beat clearly."""
+"""A challenger is also stopped at this many times the baseline's cost, which it has to beat."""
 INTEGRAL_CAP_FACTOR = 1.3
-"""The same for its integral, which is less, as most of that comes early."""
+"""A challenger is stopped at this many times the leader's integral, most of which comes early."""
 LEADER_CAP_FACTOR = 4
 """The leader is stopped at this many times its expected cost, as the other caps follow it."""
 CAP_MARGIN_SECONDS = 0.01
-"""Seconds on top of each cap, for solves that are too short to time."""
+"""The seconds that are added to each cap, for solves that are too short to time."""
 NEW_MODEL_CAP_SHARE = 1 / 10
 """The cap of the first solve of a model, as a share of the budget."""
 NEW_MODEL_MIN_CAP_SHARE = 1 / 3
-"""Of that cap, which is three typical solves where a budget buys thirty."""
+"""The share of its cap that a new model's first solve needs to be worth starting."""
 PORTFOLIO_WINDOW = 3
 """The portfolio is in order of merit, so each of its settings competes only with the next few."""
 CONTENDERS = 5
-"""So many of the best settings may still overtake the leader, and so are solved again."""
+"""The number of runners-up that may still overtake the leader, and so are solved again."""
 OPTIMISM = 1.0
-"""Deviations by which a candidate is taken to be better than its mean."""
+"""The number of deviations by which a candidate is taken to be better than its mean."""
 MIN_SOLVES_TO_GIVE_UP = 2
-"""Solves after which a setting may be given up."""
 HOPELESS_DEVIATIONS = 2.0
-"""It is given up if it trails the leader by this many deviations."""
+"""A setting is given up if it trails the leader by this many deviations."""
 FIRST_MODELS = 2
 SOLVES_PER_NEW_MODEL = 8
 """One more training model joins after so many solves. Each costs a solve of the leader."""
@@ -43,7 +42,7 @@ REFIT_GROWTH = 1.25
 REPORTED_GAIN_STEP = 0.1
 """A leader's gain is recorded again when its logarithm has moved by this much."""
 SOLVES_PER_BATCH_STEP = 60
-"""After each so many solves, one more is made per fit, so that thinking stays cheap."""
+"""One more solve is made for each fit after so many solves, so that fitting stays cheap."""
 
 
 def explore(worker: Worker) -> None:
@@ -68,7 +67,7 @@ def explore(worker: Worker) -> None:
 
 
 def _try(worker: Worker, state: SearchState, order: Order) -> bool:
-    """Solves it, unless that would eat into the check's share."""
+    """Makes the solve and returns True, unless that would eat into the check's share."""
     terms, known = state.terms, order.model in state.of_model
     left = worker.left(terms.budget - for_the_check(state))
     if left < (

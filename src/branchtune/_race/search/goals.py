@@ -10,7 +10,7 @@ OBJECTIVE_GAP, BOUND_GAP = "objective_gap", "bound_gap"
 PENALTY = 2
 """A solve that did not reach its goal costs this many times its cap, as in the usual PAR2."""
 GAP_SHIFT = 1e-4
-"""Added to a gap, so that the ratio of two gaps exists, and rounding errors are no gain."""
+"""The amount added to a gap, so that the ratio of two exists, and rounding is no gain."""
 
 _PROVEN = ("optimal", "infeasible", "unbounded", "inforunbd")
 _AS_ASKED = ("gap_limit", "primal_limit", "dual_limit")
@@ -22,7 +22,7 @@ class Goal(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "Goal":
-        """From the config's spelling, such as `gap=1%`."""
+        """Reads the config's spelling, such as `gap=1%`."""
         name, _, percent = text.partition("=")
         return cls(name, float(percent.removesuffix("%") or 0) / 100)
 
@@ -41,7 +41,7 @@ class Goal(NamedTuple):
         return result.status in _AS_ASKED
 
     def measure(self, probes: list[Trial]) -> str:
-        """Seconds cannot tell solves apart that all run into the time limit."""
+        """The cost to compare by. It is not seconds where most solves run into the time limit."""
         if self.takes_the_time_limit:
             return OBJECTIVE_GAP if self.name == "objective" else BOUND_GAP
         timed_out = sum(probe.result.status == TIMED_OUT for probe in probes)
@@ -50,7 +50,7 @@ class Goal(NamedTuple):
 
 
 class GoalCosts:
-    """GoalCosts are positive, and settings are compared by their ratios."""
+    """The positive cost of each solve under a goal. Settings are compared by their ratios."""
 
     def __init__(self, goal: Goal, measure: str, history: History) -> None:
         self.goal, self.measure, self._history = goal, measure, history
@@ -76,8 +76,10 @@ class GoalCosts:
         return PENALTY * (trial.cap if self.measure == SECONDS else self.known(trial))
 
     def _gap(self, trial: Trial) -> float:
-        """Between the solve's own side and the best other side that any solve of the model found.
-        Its scale is the same for all of them, and 1 where the optimum is 0."""
+        """The gap from a solve's own side to the best other side of any solve of its model.
+
+        Its scale is the same for all of them, and 1 where the optimum is 0.
+        """
         result = trial.result
         if result.status in _PROVEN:
             return 0.0
@@ -100,6 +102,6 @@ class GoalCosts:
 
 
 def _end(result: Result) -> Point:
-    """As if the model minimised."""
+    """A solve's last bounds, as if its model minimised."""
     values = (result.objective, result.bound)
     return Point(result.seconds, *(None if v is None else result.sense * v for v in values))

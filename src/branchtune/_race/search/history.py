@@ -17,7 +17,7 @@ class Point(NamedTuple):
 
     @property
     def gap(self) -> float:
-        """From 0 to 1, as in the primal-dual integral."""
+        """The gap from 0 to 1, as in the primal-dual integral."""
         if self.primal is None or self.dual is None or self.primal * self.dual < 0:
             return 1.0
         return abs(self.primal - self.dual) / max(abs(self.primal), abs(self.dual), 1e-9)
@@ -27,7 +27,7 @@ Course = Sequence[Point]
 
 
 def integral(course: Course, until: float) -> float:
-    """Of the gap in percent, as SCIP reports it. The last gap holds until the end."""
+    """The integral of the gap in percent, as SCIP reports it. The last gap holds to the end."""
     points = [Point(), *(point for point in course if point.seconds < until), Point(until)]
     return 100 * sum(a.gap * (b.seconds - a.seconds) for a, b in pairwise(points))
 
@@ -40,15 +40,15 @@ CAPPED, CRASHED, TIMED_OUT = "capped", "crashed", "time_limit"
 class Result(NamedTuple):
     status: str
     seconds: float
-    """CPU time of the solve."""
+    """The CPU time of the solve."""
     cpu_seconds: float
-    """The same with reading the model: what the budget is charged."""
+    """The CPU time with reading the model, which is what the budget is charged."""
     nodes: int | None = None
     lp_iterations: int | None = None
     objective: float | None = None
     bound: float | None = None
     sense: int = 1
-    """1 to minimise, -1 to maximise."""
+    """The objective's sign, which is 1 to minimise and -1 to maximise."""
     verified: bool = False
     """Whether the solution is feasible in the model as it was read."""
     gap: float | None = None
@@ -58,7 +58,7 @@ class Result(NamedTuple):
     build_seconds: float | None = None
     """The part of `cpu_seconds` that went into reading or building the model."""
     root_gap: float | None = None
-    """Between the root's bound and the solve's last solution, from 0 to 1."""
+    """The gap between the root's bound and the solve's last solution, from 0 to 1."""
 
 
 class Trial(NamedTuple):
@@ -75,7 +75,7 @@ class Trial(NamedTuple):
 
 
 class Claim(NamedTuple):
-    """What a worker is solving, so that the others take something else and leave it the time."""
+    """A worker's current solve, so that the others take something else and leave it the time."""
 
     worker: int
     stage: str = ""
@@ -95,15 +95,14 @@ class Leader(NamedTuple):
 
 
 class Finalist(NamedTuple):
-    """What the search hands to the check. There is one for each budget that a race has had."""
+    """The setting that the search hands to the check, once for each budget of a race."""
 
     worker: int
     budget: float
     setting: Changes
     pairs: int
-    """Of solves, before the check first looks at them."""
+    """The number of pairs of solves at which the check first looks."""
     pair_seconds: float
-    """What one is expected to take."""
     inherited: bool = False
     """Whether its check is over, and counts as a single look with equal tails."""
     failed_elsewhere: int = 0
@@ -126,12 +125,11 @@ class History:
     def __init__(self, events: Iterable[Event] = ()) -> None:
         self.trials: list[Trial] = []
         self.training: list[Trial] = []
-        """Without the check's trials, which the search must not see."""
+        """The trials without those of the check, which the search must not see."""
         self.claims: dict[int, Claim] = {}
         self.leaders: list[Leader] = []
         """The latest comes last."""
         self.finalists: dict[float, Finalist] = {}
-        """By budget."""
         self.spent, self.failed_looks = 0.0, 0
         self.faults: dict[Changes, str] = {}
         """The settings that training disqualified, each with the cause."""

@@ -29,7 +29,6 @@ class Look(NamedTuple):
     pairs: list[Pair]
     speedup: float | None = None
     interval: Interval | None = None
-    """None with too few samples."""
 
     @property
     def is_gain(self) -> bool:
@@ -45,7 +44,7 @@ def look_sizes(finalist: Finalist) -> Iterator[int]:
 
 
 def pairs_of(finalist: Finalist, history: History) -> list[Pair]:
-    """In the order in which they were planned."""
+    """A finalist's pairs of solves, in the order in which they were planned."""
     since = max((budget for budget in history.finalists if budget < finalist.budget), default=0)
     cases: defaultdict[tuple[int, Model], dict[Changes, Trial]] = defaultdict(dict)
     for trial in history.trials:
@@ -56,7 +55,7 @@ def pairs_of(finalist: Finalist, history: History) -> list[Pair]:
 
 
 def looks(terms: BudgetEstimate, history: History, running: bool = False) -> list[Look]:
-    """All that have been taken. A check that its budget cut short looks at what it has."""
+    """The looks so far. A check that its budget cut short looks at what it has."""
     taken: list[Look] = []
     for budget, finalist in sorted(history.finalists.items()):
         pairs = pairs_of(finalist, history)
@@ -71,7 +70,7 @@ def looks(terms: BudgetEstimate, history: History, running: bool = False) -> lis
 
 
 def failed_looks(taken: Iterable[Look]) -> int:
-    """Those that used up their share of the error rate. One that confirms a gain passes it on."""
+    """The number of looks that used up their share of the error rate, by confirming nothing."""
     return sum(look.interval is not None and not look.is_gain for look in taken)
 
 

@@ -17,18 +17,18 @@ from branchtune._race.search.history import CAPPED, Model, Trial
 MIN_SAMPLES = 3
 """The fewest that give a usable interval."""
 CLEAR_GAIN = 1.03
-"""Less than this is not worth leaving SCIP's defaults for, however sure it is."""
+"""The least speed-up that is worth leaving SCIP's defaults for, however sure it is."""
 FIRST_LOOK_SHARE = 0.8
-"""Most races look only once. Each later look gets half of what is left."""
+"""The first look's share of the error rate. Each later look gets half of what is left."""
 LOW_END_SHARE = 0.8
-"""Of a look's error rate, for the interval's low end, on which the verdict rests."""
+"""The share of a look's error rate for the interval's low end, on which the verdict rests."""
 UNFINISHED_LOSS = 4.0
 """The least factor by which a finalist is taken to lose a pair that it did not finish."""
 POWER = 0.85
 """The chance with which the first look should confirm a gain of the expected size."""
 _MAX_SAMPLES = 1000
 _MAX_LOG_WIDTH = 50
-"""So that an interval that says nothing is still a pair of numbers."""
+"""A limit that keeps an interval which says nothing a pair of finite numbers."""
 
 
 class Interval(NamedTuple):
@@ -36,7 +36,7 @@ class Interval(NamedTuple):
     low: float
     high: float
     standard_error: float
-    """Of the logarithm."""
+    """The standard error of the speed-up's logarithm."""
 
     @property
     def is_gain(self) -> bool:
@@ -48,13 +48,13 @@ class Interval(NamedTuple):
 
 
 def error_rate(confidence: float, failed_looks: int) -> float:
-    """That of a look, after so many on the same models that confirmed nothing."""
+    """The error rate of a look, after so many on the same models that confirmed nothing."""
     share = (1 - FIRST_LOOK_SHARE) / 2.0**failed_looks if failed_looks else FIRST_LOOK_SHARE
     return share * (1 - confidence)
 
 
 def interval(samples: Sequence[float], error: float, low_share: float = LOW_END_SHARE) -> Interval:
-    """Student's, for the geometric mean speed-up."""
+    """Student's interval for the geometric mean speed-up."""
     mean, deviation = fmean(samples), stdev(samples) / math.sqrt(len(samples))
     below, above = (
         min(_quantile(len(samples), error * share) * deviation, _MAX_LOG_WIDTH)
@@ -64,7 +64,7 @@ def interval(samples: Sequence[float], error: float, low_share: float = LOW_END_
 
 
 def estimate(mean: float, deviation: float, confidence: float) -> Interval:
-    """From a normal posterior of the logarithm."""
+    """The interval of a normal posterior of the speed-up's logarithm."""
     reach = NormalDist().inv_cdf((1 + confidence) / 2) * deviation
     return Interval(math.exp(mean), math.exp(mean - reach), math.exp(mean + reach), deviation)
 
@@ -133,7 +133,7 @@ def _means(costs: Sequence[Sequence[float]]) -> list[float]:
 
 
 def samples_needed(effect_size: float, confidence: float, models: int) -> int:
-    """For `POWER` at the first look. More than there are `models` add no degree of freedom."""
+    """The samples that give the first look its `POWER`. Only new models add freedom."""
     error = error_rate(confidence, 0) * LOW_END_SHARE
     for samples in range(MIN_SAMPLES, _MAX_SAMPLES):
         hurdle = _quantile(min(samples, models or samples), error) + NormalDist().inv_cdf(POWER)

@@ -22,7 +22,7 @@ from branchtune._race.search.space import Changes, Space
 
 
 class Effect(NamedTuple):
-    """Of a change on the logarithm of the cost: its mean and its spread over families."""
+    """A change's effect on the logarithm of the cost: its mean and its spread over families."""
 
     mean: float = 0.0
     spread: float = 0.3
@@ -30,7 +30,7 @@ class Effect(NamedTuple):
 
 class Portfolio(NamedTuple):
     settings: Sequence[Changes] = ()
-    """Whole settings that complement each other."""
+    """The first settings to try, which complement each other."""
     effects: Mapping[str, Effect] = {}
 
     def effects_in(self, space: Space) -> dict[str, Effect]:
@@ -38,30 +38,30 @@ class Portfolio(NamedTuple):
 
 
 def portfolio_name(costs: GoalCosts) -> str:
-    """There is one for each goal, and one for solves that do not finish."""
+    """The portfolio to use. There is one for each goal, and one for solves that do not finish."""
     if costs.measure == SECONDS or costs.goal.takes_the_time_limit:
         return costs.goal.name
     return "unfinished"
 
 
 MIN_HELD_OUT = 5
-"""With fewer, all models train, and the check solves them again with fresh seeds."""
+"""The fewest models to hold out. Otherwise all train, and the check takes fresh seeds."""
 DECIDED_BY = 1 / 3
 """The share of a budget within which it is found to be too small."""
 
 # Budgets, in solves of the baseline. They double where every solve runs into the time limit.
 LEAST_BUDGET = 10
-"""Two to time the baseline, three to search, and a check of the smallest size."""
+"""The least budget buys two solves of the baseline, three to search, and the smallest check."""
 ADVISED_BUDGET = 30
-"""Enough to try the whole portfolio, and to confirm a twofold gain."""
+"""The advised budget is enough to try the whole portfolio, and to confirm a twofold gain."""
 AUTO_BUDGET = 50
-"""Leaves room for steps beyond the portfolio, and for an estimate of solve times that is low."""
+"""The automatic budget leaves room beyond the portfolio, and for a low estimate of solve times."""
 LEAST_BUDGET_PER_WORKER = 6.5
-"""With less, a worker would not get to learn from its own solves."""
+"""A worker needs this much to learn from its own solves."""
 _AUTO_LEAST_SECONDS = 30
-"""Less would be spent mostly on starting the jobs."""
+"""A smaller automatic budget would be spent mostly on starting the jobs."""
 AUTO_CAP = 300
-"""Seconds for each of the first solves, where neither a budget nor a time limit bounds them."""
+"""The seconds for each first solve, where neither a budget nor a time limit bounds them."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Race:
     training: Sequence[Model]
     held_out: Sequence[Model]
     budget: float | None
-    """None lets the first solves decide."""
+    """The CPU seconds, or None to let the first solves decide."""
     workers: int = 1
     seed: int = 0
     time_limit: float | None = None
@@ -90,13 +90,15 @@ def workers_in(stage: str, workers: int) -> int:
 
 
 def most_seconds(budget: float | None, time_limit: float | None, workers: int) -> float:
-    """After which one of so many workers ends its stage: twice an equal share of the largest
-    possible budget, as the others may be waiting in a queue."""
+    """The seconds after which one of so many workers ends its stage.
+
+    That is twice an equal share of the budget, as the others may be waiting in a queue.
+    """
     return (budget or 2 * AUTO_BUDGET * (time_limit or AUTO_CAP)) * min(2 / workers, 1)
 
 
 class BudgetEstimate:
-    """What follows from the baseline's first solves."""
+    """The typical solve time, from the baseline's first solves, and what the budget buys."""
 
     def __init__(self, race: Race, history: History) -> None:
         self.race = race
@@ -114,11 +116,11 @@ class BudgetEstimate:
         self.costs = GoalCosts(race.goal, race.goal.measure(self.probes), history)
         self.by_seconds = self.costs.measure == SECONDS
         self.seconds = [self.seconds_of(trial) for trial in self.probes]
-        """Of a solve of the baseline, for each model that it was timed on."""
+        """The baseline's seconds on each model that it was timed on."""
         self.budget = race.budget or self._automatic()
 
     def seconds_of(self, trial: Trial) -> float:
-        """What it took, or would have taken without its cap."""
+        """The seconds that a solve took, or would have taken without its cap."""
         limit, result = self.race.time_limit or math.inf, trial.result
         if result.status != CAPPED:
             return max(result.cpu_seconds, 1e-3)
@@ -156,9 +158,8 @@ class BudgetEstimate:
 
 
 SEEDS = 10**9
-"""Those of the search are below this, and those of the check above."""
+"""The seeds of the search are below this, and those of the check above."""
 POLL_SECONDS = 0.05
-"""Between looks at the others' news."""
 PATIENCE_FACTOR = 3
 """Another worker is waited for up to this many times the seconds that it has claimed."""
 
@@ -168,7 +169,7 @@ class Order(NamedTuple):
     model: Model
     seed: int
     cap: float
-    """CPU seconds."""
+    """The most CPU seconds that the solve may take."""
     integral_cap: float = math.inf
     permute: bool = False
 
@@ -185,7 +186,7 @@ class Machine(Protocol):
     def record(self, event: Event) -> None: ...
 
     def news(self) -> Iterable[Event]:
-        """What others have recorded since the last call. At first, everything."""
+        """The events that others have recorded since the last call, which at first are all."""
 
 
 class Worker:
@@ -207,8 +208,10 @@ class Worker:
         self.record(Claim(self.number, self.stage, order.model, order.seed, order.setting, seconds))
 
     def claim_alone(self, order: Order, seconds: float) -> bool:
-        """False if another worker has chosen the same seed since this one last listened. Each
-        writes its claim before it reads the others', so at least one of the two steps back."""
+        """Claims a solve, and returns False if another worker has just chosen the same seed.
+
+        Each writes its claim before it reads the others', so at least one of two steps back.
+        """
         self.claim(order, seconds)
         known = len(self.history.trials)
         self.listen()
@@ -224,7 +227,7 @@ class Worker:
 
     @property
     def others(self) -> list[Claim]:
-        """What the other workers are solving."""
+        """The claims of the other workers."""
         active = set(range(self.race.workers_in(self.stage))) - {self.number}
         return [
             c for c in self.history.claims.values() if c.worker in active and c.stage == self.stage
@@ -234,7 +237,7 @@ class Worker:
         return of - self.history.spent - sum(claim.seconds for claim in self.others)
 
     def wait_for_others(self) -> bool:
-        """Until one of them has news, which may leave work for this one. False if none comes."""
+        """Waits for another worker's news, which may leave work. Returns False if none comes."""
         self.release()
         before = self.others
         # One that was killed, or is in a queue, never answers.
@@ -249,7 +252,7 @@ class Worker:
         return self._spent > most_seconds(self.race.budget, self.race.time_limit, terms.workers)
 
     def random(self) -> random.Random:
-        """The same wherever the history is."""
+        """A random stream that depends only on the history, so that a resumed race repeats it."""
         return random.Random(f"{self.race.seed} {self.number} {len(self.history.training)}")
 
     def solve(self, order: Order, budget: float, stage: str | None = None) -> Trial:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 Changes = tuple[str, ...]
 """A setting, as the names of its changes in the space's order. The baseline has none."""
 Profile = Mapping[str, float]
-"""For each part of the solver that ran, a rough share of the time that it took."""
+"""A rough share of a solve's time, for each part of the solver that ran."""
 
 
 class Change(NamedTuple):
@@ -16,7 +16,7 @@ class Change(NamedTuple):
     option: str
     parameters: Mapping[str, Any]
     part: str = ""
-    """Unless this part of the solver runs, the change cannot alter a solve."""
+    """The part of the solver that has to run for the change to alter a solve."""
     stops: tuple[str, ...] = ()
     """The parts that do not run at all with it."""
     contradicts: str = ""
@@ -34,7 +34,7 @@ class Space:
         self._position = {name: position for position, name in enumerate(self.changes)}
 
     def parameters(self, setting: Iterable[str]) -> dict[str, Any]:
-        """Later changes override earlier ones."""
+        """A setting's parameters, in which later changes override earlier ones."""
         merged: dict[str, Any] = {}
         for name in setting:
             merged.update(self.changes[name].parameters)

@@ -16,17 +16,17 @@ def run_stage(worker: Worker) -> None:
 MIN_PROBES = 2
 """One solve says nothing of how models differ."""
 AUTO_PROBES = 3
-"""Where they decide the budget."""
+"""The number of solves that decide an automatic budget."""
 MAX_PROBES = 5
 """Each further solve is lost to the search."""
 SOLVING_SHARE = 0.95
-"""Of the budget's first third. The rest is for reading models, which caps do not cover."""
+"""The share of the budget's first third for solving, as caps do not cover reading models."""
 DOUBTFUL_BUDGET_RATIO = 1.5
 """A budget of less than this many times the least one may be too small after all."""
 CAP_SHARE = 1 / 8
 """The cap of a solve, as a share of the budget. A longer one leaves too little for a verdict."""
 CHEAP_SHARE = 0.05
-"""Up to this share of the budget, more solves are worth the better estimate."""
+"""The share of the budget up to which more solves are worth the better estimate."""
 
 
 def probe(worker: Worker) -> None:

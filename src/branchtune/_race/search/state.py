@@ -21,11 +21,11 @@ CHANGE_PENALTY_RANGE = (0.02, 0.07)
 CAUTION = 0.7
 """A setting leads by its mean plus this many deviations, so that one lucky solve is not enough."""
 MAX_OBSERVATIONS = 300
-"""Solves in the surrogate, whose time grows with the cube of them."""
+"""The most solves in the surrogate, whose time grows with the cube of them."""
 KEPT_LEADERS = 10
-"""Past leaders whose solves stay among those."""
+"""The number of past leaders whose solves stay in the surrogate."""
 RECENT_SOLVES = 5
-"""Of a model. They show what reading it takes, on the machines now at work."""
+"""The number of a model's latest solves that show how long reading it takes now."""
 
 
 class SearchState:
@@ -84,7 +84,7 @@ class SearchState:
         return {part for trial in trials for part in trial.result.profile or ()} or None
 
     def seconds(self, setting: Changes, model: Model) -> float:
-        """What a solve is expected to charge to the budget."""
+        """The seconds that a solve is expected to charge to the budget."""
         latest = [trial.result for trial in self.of_model[model][-RECENT_SOLVES:]]
         if not self.terms.by_seconds:
             return max(result.cpu_seconds for result in latest)
@@ -93,7 +93,7 @@ class SearchState:
 
     @cached_property
     def baseline_seconds(self) -> list[float]:
-        """For each model that has been solved, with whatever setting."""
+        """The baseline's expected seconds on each model that any setting has solved."""
         if not self.terms.by_seconds or len(self.solves) == 1:
             return self.terms.seconds
         return [self.seconds((), model) for model in self.of_model]
@@ -106,12 +106,12 @@ GAIN_SPREAD = 0.2
 HOPELESS_BUDGET_RATIO = 0.6
 """Estimates of the baseline's times are rarely off by more than this."""
 SAFETY_FACTOR = 1.25
-"""On the planned pairs, for held-out models that are harder than the training ones."""
+"""The margin on the planned pairs, for held-out models that are harder than the others."""
 AMPLE_FACTOR = 4
-"""On the planned pairs, as long as that stays within the check's usual share."""
+"""The check gets this many times its planned pairs, if that is within its usual share."""
 USUAL_CHECK_SHARE = 0.35
 MAX_CHECK_SHARE = 0.55
-"""Of the budget. With more, the search could not get through the portfolio."""
+"""The check's largest share of the budget, so that the search gets through the portfolio."""
 
 
 def is_too_small(state: SearchState) -> bool:
@@ -141,7 +141,7 @@ def first_look_size(state: SearchState) -> int:
 
 
 def for_the_check(state: SearchState) -> float:
-    """The seconds to leave for it."""
+    """The seconds that the search has to leave for the check."""
     budget, pair = state.terms.budget, pair_seconds(state)
     if not state.leader:  # enough to check a late find, if it is a large one
         return min(USUAL_CHECK_SHARE * budget, AMPLE_FACTOR * pair)
@@ -151,9 +151,9 @@ def for_the_check(state: SearchState) -> float:
 
 
 MAX_LOSS = math.log(1.04)
-"""What all dropped changes together may be worth, by the surrogate."""
+"""The most that all dropped changes together may be worth, by the surrogate."""
 MAX_LOST_SHARE = 0.25
-"""Of the leader's gain, so that a small one is not given away."""
+"""The share of the leader's gain that they may be worth, so that a small one is kept."""
 
 
 def simplified(state: SearchState, faults: Collection[Changes]) -> Changes:

@@ -23,11 +23,11 @@ Floats = NDArray[np.float64]
 # Standard deviations before any solve, in the logarithm of the cost.
 _LEVEL, _MODEL, _MACHINE = 5.0, 1.0, 0.2
 _TOGETHER = 0.4
-"""Of the part that similar settings share."""
+"""The deviation of the part that similar settings share."""
 _ALONE = 0.15
-"""Of what only a setting's own solves can show."""
+"""The deviation of what only a setting's own solves can show."""
 _STOPPED = 0.3
-"""Of the cost that a stopped solve is charged."""
+"""The deviation of the cost that a stopped solve is charged."""
 _REACH = 1.5
 """Settings stop being similar when the spreads of the changes between them add up to this."""
 _OWN = 0.15
@@ -56,7 +56,7 @@ class Surrogate:
         seen: Sequence[Observation],
         shape: Scales | None = None,
     ) -> None:
-        """Without a shape it finds the likeliest, which takes twenty times as long."""
+        """Fits the solves. Without scales it finds the likeliest, in twenty times the time."""
         self._column = {name: column for column, name in enumerate(effects)}
         self._means, self._spreads = np.array([*effects.values()]).reshape(-1, 2).T
         settings, models, machines, costs, stopped = zip(*seen, strict=True)

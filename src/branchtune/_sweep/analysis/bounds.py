@@ -14,7 +14,7 @@ LOG_CHILDREN = math.log(2)
 
 
 class ProblemSize(NamedTuple):
-    """What the sizes of the paper's action sets depend on."""
+    """The numbers on which the sizes of the paper's action sets depend."""
 
     variables: int
     constraints: int = 1
@@ -25,7 +25,7 @@ class ProblemSize(NamedTuple):
 
     @property
     def rows(self) -> int:
-        """At a node: the model's own, and at each level a branch and its cuts."""
+        """The most rows at a node: the model's own, and at each level a branch and its cuts."""
         return self.constraints + self.variables * (1 + self.waves)
 
 

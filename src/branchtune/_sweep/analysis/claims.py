@@ -29,8 +29,10 @@ def verdict(yes: bool, no: bool) -> str:
 
 
 def growth(saving: Saving, threshold: float) -> float:
-    """By what factor the sample has to grow for the interval to clear the threshold, if the
-    estimate stays where it is. Infinite where there is no interval to go by."""
+    """The factor by which the sample has to grow for the interval to clear the threshold.
+
+    It assumes that the estimate holds, and is infinite where there is no interval.
+    """
     if saving.saving is None or saving.low is None:
         return math.inf
     distance = abs(math.log((1 - saving.saving) / (1 - threshold)))
@@ -44,12 +46,12 @@ def leaning(leans_to_yes: bool, samples: float) -> Row:
 
 
 def somewhere(rows: Sequence[Row]) -> Row:
-    """For a claim that one comparison can prove."""
+    """The verdict on a claim that one comparison can prove."""
     return _together(rows, YES, NO)
 
 
 def everywhere(rows: Sequence[Row]) -> Row:
-    """For a claim that one comparison can refute."""
+    """The verdict on a claim that one comparison can refute."""
     return _together(rows, NO, YES)
 
 
@@ -131,7 +133,7 @@ def _as_regret(saving: Saving) -> dict[str, float | None]:
 
 
 def _saves_much(splits: list[_Split]) -> dict[str, Any]:
-    """Tuning mu within each pair of scores, choosing the pair, and both together."""
+    """Tests what is saved by tuning mu within each pair of scores, by the pair, and by both."""
     both, within, pairs = [], [], []
     comparisons = sum(len(split.experiment.sweeps) for split in splits)
     for split in splits:
@@ -199,7 +201,7 @@ def _regrets(splits: list[_Split]) -> dict[str, Any]:
 
 
 def _few_are_enough(splits: list[_Split]) -> dict[str, Any]:
-    """From how many training instances on the choice is nearly always close to the best."""
+    """Tests how many training instances nearly always give a choice close to the best."""
     rows = []
     for split in splits:
         terms = split.costs.terms[split.costs.solvable]
@@ -261,11 +263,10 @@ class Agreement(NamedTuple):
     experiment: str
     figure: int
     instances: int
-    """Those that some weight finishes, over which our means are."""
+    """The instances that some weight finishes, over which our means are."""
     left_out: int
     correlation: float | None
-    """Pearson's, between the logarithms of our means and the published ones. None if ours are
-    constant."""
+    """Pearson's r between the logarithms of our means and theirs, unless ours are constant."""
     factor: float | None
     """The exponential of the mean absolute difference of those logarithms."""
 
@@ -283,13 +284,13 @@ def our_curves(results: Results) -> list[Curve]:
 
 
 def departures(experiments: Iterable[Results]) -> dict[str, str]:
-    """From the paper's text, in any of them."""
+    """The departures from the paper's text in any of these experiments."""
     configs = (experiment_of(each) for each in experiments)
     return {key: value for config in configs for key, value in config.departures.items()}
 
 
 def agreement(results: Results) -> Agreement:
-    """Over the published weights that our grid has, which for a step of 0.01 is all of them."""
+    """The agreement at the published weights that our grid has, which are all for step 0.01."""
     experiment = experiment_of(results)
     figure, counts = figure_number(experiment), results.tuned["instances"]
     assert figure

@@ -51,7 +51,7 @@ class Saving(NamedTuple):
     low: float | None = None
     high: float | None = None
     standard_error: float | None = None
-    """Of the logarithm of the ratio."""
+    """The standard error of the ratio's logarithm."""
 
     def above(self, threshold: float) -> bool:
         return self.low is not None and self.low > threshold
@@ -88,7 +88,7 @@ def paired_saving(
 
 
 def half_width(deviation: Any, samples: int, confidence: float) -> Any:
-    """Of Student's interval for a mean. NaN for one sample."""
+    """The half width of Student's interval for a mean, or NaN for one sample."""
     return stdtrit(samples - 1, (1 + confidence) / 2) * deviation / math.sqrt(samples)
 
 
@@ -97,16 +97,16 @@ Mask = NDArray[np.bool_]
 _COLUMNS = ["instance", "nodes", "lp_iterations", "status", "objective", "verified"]
 _BOUNDS = {"gap": "bound", "root_gap": "root_bound"}
 MIN_GAP_PERCENT = 0.01
-"""In percent. A smaller one counts as this, so that the ratio of two exists."""
+"""A smaller gap counts as this one, so that the ratio of two exists."""
 
 
 def stopped(table: pd.DataFrame) -> pd.Series:
-    """For each solve, whether a limit ended it."""
+    """Whether a limit ended each solve."""
     return ~table["status"].isin(("optimal", "infeasible", "unbounded"))
 
 
 class CostMatrix:
-    """Rows are instances, in the order of instances.parquet. Columns are grid points."""
+    """A sweep's costs, with a row for each instance and a column for each grid point."""
 
     def __init__(self, results: Results) -> None:
         self.results = results
@@ -128,8 +128,10 @@ class CostMatrix:
         return np.where(stopped(table) | self.wrong(table), cap, spent).astype(float)
 
     def _gaps(self, table: pd.DataFrame) -> Floats:
-        """In percent of the larger side, and 100 where a side is missing. The root's is to the best
-        solution that any solve of the instance found."""
+        """The gaps in percent of the larger side, or 100 where a side is missing.
+
+        The root's gap is to the best solution that is known for the instance.
+        """
         is_final, dual = self.experiment.cost == "gap", table[_BOUNDS[self.experiment.cost]]
         primal = (
             table["objective"] if is_final else table["instance"].map(self.optima).astype(float)
@@ -139,7 +141,7 @@ class CostMatrix:
         return np.where(is_closed, 0, gaps.fillna(100))
 
     def wrong(self, table: pd.DataFrame) -> pd.Series:
-        """For each solve, whether a verified solution of its instance refutes its answer."""
+        """Whether a verified solution of its instance refutes each solve's answer."""
         best = table["instance"].map(self.optima).astype(float)
         sense, value = table["instance"].map(self._senses).astype(float), table["objective"]
         differs = is_worse(value, best, sense) | is_worse(best, value, sense)
@@ -174,7 +176,7 @@ class CostMatrix:
         return [table for table in tables if table is not None and len(table)]
 
     def finishes(self, table: pd.DataFrame | None) -> Mask:
-        """For each instance, whether any of its solves in the table finished, or has its gap."""
+        """Whether each instance has a solve in the table that finished, or that has its gap."""
         if table is None:
             return np.zeros(len(self.names), bool)
         counts = ~stopped(table) | self.experiment.is_about_gaps

@@ -31,7 +31,7 @@ Curves = Callable[[Mask], Iterator[Floats]]
 """Gives the terms of each of these instances, along the sweep."""
 
 _MOST_COMPARISONS = 100
-"""Neighbouring weights differ on few instances, so finer grids add next to no chance of error."""
+"""The most tests that share the error rate, as neighbouring weights differ on few instances."""
 
 
 def curve_columns(
@@ -117,7 +117,7 @@ class ExactCurves:
         self._terms = costs.average.term(self._charged)
 
     def _curves(self, values: Any, among: Mask | None = None) -> Iterator[Floats]:
-        """For each instance, its pieces' values in every cell."""
+        """Yields each instance's values in every cell."""
         values = np.asarray(values, float)
         for n, (_, rows) in enumerate(sorted(self._pieces.groupby("instance").indices.items())):
             if among is None or among[n]:

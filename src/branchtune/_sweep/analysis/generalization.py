@@ -23,7 +23,7 @@ COLUMNS = ("gap", "largest_gap", "regret", "rademacher_bound", "massart_bound", 
 
 
 def _splits(total: int, seed: int) -> Iterator[tuple[int, Floats, Floats]]:
-    """For each training size, random splits as the weights of the two sides' means."""
+    """Yields each training size with random splits, as the weights of the two sides' means."""
     random = np.random.default_rng(seed)
     for size in sorted({size for size in (*SIZES, total // 2) if 0 < size <= total // 2}):
         chosen = random.permuted(np.tile(np.arange(total) < size, (SPLITS_DRAWN, 1)), axis=1)
@@ -48,7 +48,7 @@ def regrets_by_size(costs: CostMatrix, terms: Floats) -> dict[int, float]:
 
 
 def learning_curve(costs: CostMatrix) -> pd.DataFrame:
-    """For each training size, over random splits of all stored results."""
+    """The gaps and bounds at each training size, over random splits of all stored results."""
     experiment, random = costs.experiment, np.random.default_rng(costs.experiment.seed)
     delta, dimension = 1 - experiment.confidence, dimensions(costs)["paper"]
     sizes, rows = [], []
@@ -102,8 +102,10 @@ def _gap(gap: float, cap: int) -> dict[str, Any]:
 
 
 def dimensions(costs: CostMatrix) -> dict[str, int | None]:
-    """For the richest sweep. None where the theory is silent: on SCIP's own cut selector, which
-    is no plain choice of the best score, and on more than two scores for a decision."""
+    """The pseudo-dimensions of the richest sweep, or None where the theory is silent.
+
+    It covers neither SCIP's own cut selector nor more than two scores for a decision.
+    """
     experiment = costs.experiment
     if not experiment.sweeps or any(
         sweep.dimensions > len(sweep.mixes) or (sweep.cuts and experiment.cuts.candidates == "scip")
@@ -126,7 +128,7 @@ def dimensions(costs: CostMatrix) -> dict[str, int | None]:
 
 
 def _log_actions(experiment: SweepExperiment, sweep: Sweep, variables: int) -> list[float]:
-    """No kind offers more candidates than this. A node's cuts together are one action."""
+    """The logarithms of the action sets' sizes. A node's cuts together are one action."""
     log_candidates = math.log(max(variables, MAX_TABLEAU_ROWS, MAX_SUMS))
     picks = {"cuts": experiment.cuts.per_node * experiment.cuts.waves, "branching": 1}
     return [picks[decision] * log_candidates for decision in sweep.mixes if decision in picks]

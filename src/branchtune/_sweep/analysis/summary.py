@@ -63,7 +63,7 @@ def _exact(costs: CostMatrix, sweep: Sweep) -> pd.DataFrame:
 
 
 def describe(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> CurveShape:
-    """What the weight does in a sweep over one, on the instances that some setting finishes."""
+    """The shape of a curve over one weight, on the instances that some setting finishes."""
     [(decision, scores)] = sweep.mixes.items()
     rows = summary[summary["sweep"] == sweep.name]
     cost, mu = rows["solvable_cost"], rows[f"mu_{decision}"]
@@ -101,7 +101,7 @@ def describe(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> CurveSha
 
 
 def seed_columns(costs: CostMatrix, sweep: Sweep) -> dict[str, Floats]:
-    """At each grid point, the lowest and the highest of the repeats' average costs."""
+    """The lowest and the highest of the repeats' average costs, at each grid point."""
     averages = costs.average.cost(_terms(costs, sweep).mean(axis=0))
     return {"seed_low": averages.min(axis=0), "seed_high": averages.max(axis=0)}
 
@@ -135,6 +135,6 @@ def between_seeds(costs: CostMatrix, sweep: Sweep) -> Seeds:
 
 
 def _terms(costs: CostMatrix, sweep: Sweep) -> Floats:
-    """By solvable instance, repeat and grid point."""
+    """The terms by solvable instance, repeat and grid point."""
     terms = costs.by_repeat(costs.average.term(costs.charged(costs.runs)))
     return terms[costs.solvable][:, :, costs.columns(sweep)]

@@ -132,7 +132,7 @@ def judge(
     confidence: float,
     measured: int | None = None,
 ) -> tuple[str, Saving]:
-    """`measured` counts the instances on which at least one of the two finished."""
+    """The verdict and its saving. `measured` counts the instances that either side finished."""
     saving = paired_saving(terms, baseline, average, confidence, measured)
     if saving.low is None:
         return "too_few_samples", saving
@@ -150,7 +150,7 @@ def _nothing_measured(costs: CostMatrix, counted: Mask) -> str | None:
 
 
 def _seconds(costs: CostMatrix, column: int, tested: Mask) -> dict[str, Any] | None:
-    """Geometric means of CPU time. An instance's solves were timed one after the other."""
+    """The geometric means of CPU time of a grid point and of untouched SCIP."""
     if (timings := costs.results.timings) is None or not tested.any():
         return None
     logs, on_grid = np.log(timings["seconds"].clip(lower=1e-4)), timings["sweep"].notna()
@@ -180,7 +180,7 @@ def _disagreements(costs: CostMatrix) -> list[Disagreement]:
 
 
 def _choose(costs: CostMatrix, training: Mask, barred: Mask) -> Choice:
-    """Settings that gave a wrong answer are `barred`, unless all did."""
+    """The best setting in training, but none that is `barred` for a wrong answer unless all are."""
     means = costs.terms[training].mean(axis=0)
     column = best_of(means if barred.all() else np.where(barred, np.inf, means))
     choices = [Choice(*costs.experiment.grid[column], costs.terms[:, column], column)]
