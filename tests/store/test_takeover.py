@@ -13,7 +13,7 @@ from branchtune import Results
 TABLES = [f"results/{name}/tuned.json" for name in ("knapsacks", "models", "race")]
 
 
-@pytest.fixture(params=["ae85b52", "2a2af95"])
+@pytest.fixture(params=["ae85b52", "2a2af95", "48c7268"])
 def released(request):
     return ROOT / "tests" / "data" / f"release_{request.param}"
 
@@ -25,18 +25,21 @@ def folder(tmp_path, released):
 
 def test_the_same_command_solves_nothing_again(folder, released):
     before = shards(folder)
-    output = command(folder, "run", *TABLES)
-    assert output.count("All are solved already") == 2
+    names = [path.parent.name for path in released.glob("results/*/manifest.json")]
+    output = command(folder, "run", *(f"results/{name}/tuned.json" for name in names))
+    sweeps = [name for name in names if name not in ("race", "compared")]
+    assert output.count("All are solved already") == len(sweeps)
     assert "Solving" not in output
     assert shards(folder) == before
-    for name in ("knapsacks", "models"):
+    for name in sweeps:
         for table in ("instances", "runs", "baseline"):
             old, new = (getattr(Results(f / "results" / name), table) for f in (released, folder))
             pd.testing.assert_frame_equal(new[old.columns], old)
-    old, new = (Results(each / "results" / "race") for each in (released, folder))
-    pd.testing.assert_frame_equal(new.trials[old.trials.columns], old.trials)
+    for name in sorted({*names} - {*sweeps}):
+        old, new = (Results(each / "results" / name) for each in (released, folder))
+        pd.testing.assert_frame_equal(new.trials[old.trials.columns], old.trials)
     for parameters in (old.tuned["parameters"], old.tuned["setting"]["scip"]["parameters"]):
-        del parameters["heuristics/completesol/freq"]  # which ignored a user's warm start
+        parameters.pop("heuristics/completesol/freq", None)  # which ignored a user's warm start
     for key in ("verdict", "parameters", "setting"):
         assert new.tuned[key] == old.tuned[key]
     assert old.manifest["config"].items() <= new.manifest["config"].items()
