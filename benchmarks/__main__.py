@@ -16,6 +16,7 @@ BENCHMARKS = {
     "explain": ("paper.explain", "why most panels are flat, and what giving up loses"),
     "scores": ("paper.own_scores", "what a user's own score costs"),
     "scale": ("scale", "large models and many samples"),
+    "start-up": ("start_up", "what a small study costs beside its solves"),
 }
 
 if __name__ == "__main__":

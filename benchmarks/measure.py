@@ -5,11 +5,13 @@ import os
 import subprocess
 import sys
 import time
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
 
+from branchtune._common.job import SPENT
 from branchtune._study.config import read_yaml
 
 ROOT = Path(__file__).parents[1]
@@ -46,3 +48,16 @@ def run_command(folder: Path, *arguments: str) -> Usage:
     if status:
         sys.exit((folder / "output.log").read_text())
     return Usage(time.monotonic() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+
+
+def outside_the_solves(logs: Path, cpu: float, solving: float) -> str:
+    """By rule, from the jobs' logs. What no job accounts for is Snakemake's."""
+    jobs, seconds = Counter[str](), defaultdict[str, float](float, solve=-solving)
+    for log in logs.rglob("*.log"):
+        if found := log.read_text().partition(SPENT)[2]:
+            rule = log.stem.partition("-")[0]
+            jobs[rule] += 1
+            seconds[rule] += float(found)
+    rules = [f"{rule} {seconds[rule]:.1f} in {count}" for rule, count in sorted(jobs.items())]
+    rest = cpu - solving - sum(seconds.values())
+    return f"{cpu - solving:.0f} CPU s outside the solves: {', '.join(rules)}, Snakemake {rest:.1f}"

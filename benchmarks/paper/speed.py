@@ -6,7 +6,6 @@ import random
 import statistics
 import tempfile
 import time
-from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -15,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
-from benchmarks.measure import paper_config, run_workflow
+from benchmarks.measure import outside_the_solves, paper_config, run_workflow
 from benchmarks.paper import cplex_method
 from branchtune import load_results
 from branchtune._models import Knapsacks
@@ -24,7 +23,6 @@ from branchtune._rules import solve as tree
 from branchtune._rules.solve import solve
 from branchtune._sharing import Chooser, Setting
 from branchtune._study.config import parse_config
-from branchtune._study.job import SPENT
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.solve import solve_task
@@ -105,19 +103,6 @@ def profile(plan: SweepPlan) -> str:
 
 def total(estimates: list[Estimate]) -> Estimate:
     return Estimate(*map(sum, zip(*estimates, strict=True)))
-
-
-def outside_the_solves(logs: Path, cpu: float, solving: float) -> str:
-    """By rule, from the jobs' logs. What no job accounts for is Snakemake's."""
-    jobs, seconds = Counter[str](), defaultdict[str, float](float, solve=-solving)
-    for log in logs.rglob("*.log"):
-        if found := log.read_text().partition(SPENT)[2]:
-            rule = log.stem.partition("-")[0]
-            jobs[rule] += 1
-            seconds[rule] += float(found)
-    rules = [f"{rule} {seconds[rule]:.1f} in {count}" for rule, count in sorted(jobs.items())]
-    rest = cpu - solving - sum(seconds.values())
-    return f"{cpu - solving:.0f} CPU s outside the solves: {', '.join(rules)}, Snakemake {rest:.1f}"
 
 
 def workflow(config: dict[str, Any]) -> list[float]:

@@ -8,8 +8,8 @@ from programs import knapsacks
 from studies import E_P, analysed, generate, plan_of, solve_tasks, solved, write_models
 
 from branchtune._experiment import survey as checker
+from branchtune._experiment.tables import read_plan
 from branchtune._models import Files
-from branchtune._study.job import read_plan
 from branchtune._sweep import solve as sweep
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan

@@ -23,7 +23,7 @@ from studies import (
 )
 
 import branchtune
-from branchtune._study.job import SPENT
+from branchtune._common.job import SPENT
 from branchtune._study.terminal import Progress
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]

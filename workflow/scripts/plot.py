@@ -1,10 +1,11 @@
 from pathlib import Path
 
-from branchtune._experiment.config import FigureOptions
-from branchtune._store.results import declared_results
-from branchtune._study.job import job
+from branchtune._common.job import job
 
 with job(snakemake):
+    from branchtune._experiment.config import FigureOptions
+    from branchtune._store.results import declared_results
+
     [results] = declared_results(snakemake.input).values()
     if snakemake.params.kind == "sweep":
         from branchtune._sweep.figures import draw_sweep as draw

@@ -1,11 +1,12 @@
 from pathlib import Path
 
-from branchtune._store.results import declared_results
-from branchtune._study.job import job
-from branchtune._study.report import write_report
-from branchtune._sweep.analysis.tuning import write_claims
+from branchtune._common.job import job
 
 with job(snakemake):
+    from branchtune._store.results import declared_results
+    from branchtune._study.report import write_report
+    from branchtune._sweep.analysis.tuning import write_claims
+
     given, claims = snakemake.input, Path(snakemake.output.claims)
     found, names = declared_results(given), snakemake.params
     write_claims([found[name] for name in names.papers], claims)

@@ -1,15 +1,20 @@
 """The `branchtune` command."""
 
 import argparse
+import gc
+import os
 import sys
 from collections.abc import Sequence
 
 from branchtune import __version__
-from branchtune._cli import bound, compare, replay, run, tune
 from branchtune._common.errors import BranchtuneError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    gc.set_threshold(200_000)  # or the collector takes a fifth of the time of imports
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads spin when NumPy is loaded
+    from branchtune._cli import bound, compare, replay, run, tune
+
     parser = argparse.ArgumentParser(
         "branchtune",
         description="Make SCIP faster on your models, and study how its rules shape the tree.",

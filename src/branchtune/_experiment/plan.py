@@ -29,8 +29,6 @@ from branchtune._store.released import plan_of_manifest
 
 LAST_PLAN = ".plan.json"
 """A copy of survey.json that is no rule's output, so that the next run finds it."""
-STARTING, DONE, FAILED = "solving ", "  done: ", "error: "
-"""How lines of a job's log start. Where the last one is `STARTING`, the job died there."""
 
 
 @dataclass

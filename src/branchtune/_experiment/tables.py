@@ -1,23 +1,27 @@
-"""What sweeps and races both store: their instances, and their manifest."""
+"""What every experiment stores, and its later rules read: its instances and its manifest."""
 
+import json
 import platform
 import shutil
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from branchtune import __version__
 from branchtune._common.errors import BranchtuneError
-from branchtune._experiment.plan import LAST_PLAN, Jobs, Plan
+from branchtune._experiment.plan import LAST_PLAN, Jobs, Plan, Resolved
 from branchtune._scip.check import size_of
 from branchtune._scip.export import write_mps
 from branchtune._scip.model import build
+from branchtune._scip.run import scip_version
 from branchtune._store.files import FORMAT_VERSION, atomic, write_json
 from branchtune._store.keys import solving_version
 from branchtune._store.released import stored_config
+
+P = TypeVar("P", bound=Plan)
 
 
 def write_table(path: Path, table: pa.Table) -> None:
@@ -80,3 +84,25 @@ def write_manifest(plan: Plan, path: Path, counts: dict[str, Any]) -> None:
         "solving_key": plan.solving_key,
     }
     write_json(path, manifest)
+
+
+def read_plan(kind: type[P], keys: dict[str, Any], instances: str, survey: str) -> P:
+    """The plan of an experiment that `generate` has resolved, so that no job checks it again."""
+    resolved = Resolved(**json.loads(Path(survey).read_bytes()))
+    require_solver(resolved.solver)
+    plan = kind(kind.keys.model_validate(keys), Path(instances).parents[1], resolved)
+    plan.records = {row["instance"]: row for row in read_rows(Path(instances))}
+    return plan
+
+
+def plan_of(kind: type[P], snakemake: Any) -> P:
+    given = snakemake.input
+    return read_plan(kind, snakemake.params.experiment, given.instances, given.survey)
+
+
+def require_solver(planned: str) -> None:
+    if planned != scip_version():
+        raise BranchtuneError(
+            f"the run was planned with {planned}, but this job's environment has "
+            f"{scip_version()}; start Snakemake from environment.yaml, or leave out --sdm conda"
+        )

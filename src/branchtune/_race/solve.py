@@ -7,8 +7,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._common.job import DONE, STARTING
 from branchtune._common.processes import MishapError
-from branchtune._experiment.plan import DONE, STARTING
 from branchtune._models.user_code import Built
 from branchtune._race.plan import RacePlan, TimedPlan
 from branchtune._race.search.goals import Goal

@@ -12,8 +12,9 @@ from types import ModuleType
 from typing import IO, Any, Literal
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._common.job import DONE, FAILED, STARTING
 from branchtune._common.numbers import at_most
-from branchtune._experiment.plan import DONE, FAILED, STARTING, Plan, last_plan
+from branchtune._experiment.plan import Plan, last_plan
 from branchtune._models import Files
 from branchtune._store.files import UNFINISHED, read_versioned
 from branchtune._study.config import Config, kind_of, make_plan

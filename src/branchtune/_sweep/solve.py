@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import BinaryIO, Generic, TypeVar
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._common.job import DONE, STARTING
 from branchtune._common.numbers import is_worse
 from branchtune._common.processes import cpu_seconds, end_with
-from branchtune._experiment.plan import DONE, STARTING, Jobs
+from branchtune._experiment.plan import Jobs
 from branchtune._models import Problem
 from branchtune._models.family import SCIP_AS_SHIPPED
 from branchtune._rules.setup import Setup

@@ -1,9 +1,8 @@
-"""The frame around every job's script."""
+"""The frame around every job's script. A script imports what it uses inside the frame."""
 
 import faulthandler
 import gc
 import io
-import json
 import os
 import signal
 import sys
@@ -11,14 +10,13 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.processes import cpu_seconds, end_with
-from branchtune._experiment.plan import FAILED, Plan, Resolved
-from branchtune._scip.run import scip_version
 
-P = TypeVar("P", bound=Plan)
+STARTING, DONE, FAILED = "solving ", "  done: ", "error: "
+"""How lines of a job's log start. Where the last one is `STARTING`, the job died there."""
 SPENT = "CPU seconds of this job, with its start-up: "
 
 
@@ -36,7 +34,7 @@ def job(snakemake: Any) -> Iterator[None]:
     """Sends all output to the job's log, and the cause of a failure to the terminal too."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # at once, even while SCIP has control
     end_with(os.getppid())
-    gc.freeze()  # the collector need not walk through the imported modules during solves
+    gc.set_threshold(200_000)  # or the collector takes a fifth of the time of imports
     terminal = os.fdopen(os.dup(2), "w", errors="backslashreplace")
     with suppress(OSError), Path(snakemake.log[0]).open("w") as log:
         for stream in (1, 2):
@@ -58,27 +56,3 @@ def job(snakemake: Any) -> Iterator[None]:
 def paths(files: Any) -> dict[str, Path]:
     """A rule's named inputs or outputs."""
     return {name: Path(path) for name, path in files.items()}
-
-
-def read_plan(kind: type[P], keys: dict[str, Any], instances: str, survey: str) -> P:
-    """The plan of an experiment that `generate` has resolved, so that no job checks it again."""
-    from branchtune._experiment.tables import read_rows  # only these jobs need Parquet
-
-    resolved = Resolved(**json.loads(Path(survey).read_bytes()))
-    require_solver(resolved.solver)
-    plan = kind(kind.keys.model_validate(keys), Path(instances).parents[1], resolved)
-    plan.records = {row["instance"]: row for row in read_rows(Path(instances))}
-    return plan
-
-
-def plan_of(kind: type[P], snakemake: Any) -> P:
-    given = snakemake.input
-    return read_plan(kind, snakemake.params.experiment, given.instances, given.survey)
-
-
-def require_solver(planned: str) -> None:
-    if planned != scip_version():
-        raise BranchtuneError(
-            f"the run was planned with {planned}, but this job's environment has "
-            f"{scip_version()}; start Snakemake from environment.yaml, or leave out --sdm conda"
-        )
