@@ -113,3 +113,14 @@ def test_from_python_and_beside_a_tuning_that_is_replaced(tmp_path, monkeypatch,
     [kept] = re.findall(r"replaces is kept in (.*)\.", output)
     assert (tmp_path / kept / "tuned.set").read_text() == before
     assert branchtune.Results(tmp_path / kept).tuned["verdict"] == "gain"
+
+
+@pytest.mark.parametrize("stopped", ["the first", "the other"])
+def test_a_solve_that_was_cut_off_widens_only_its_own_side(stopped):
+    turns = [[solve(n, 1), solve(n, 1 + n / 1000)] for n in range(11)]
+    pair = [solve(11, 9, cap=0.5), solve(11, 1)]  # with its penalty, it costs the same
+    _, found = against_the_first(
+        COSTS, [*turns, pair[:: 1 if stopped == "the first" else -1]], 2, 0.95
+    )
+    is_wide = [found["speedup_low"] < 0.7, found["speedup_high"] > 1.4]
+    assert is_wide == ([False, True] if stopped == "the first" else [True, False])

@@ -37,6 +37,7 @@ def test_it_is_obeyed_and_an_edit_is_noticed(tmp_path):
         ("1 / 0", "(?s)score failed.*ZeroDivision"),
         ("[]", "score should return one finite number for each"),
         ("None", "not None"),
+        ("[float('nan')] * len(cuts)", "one finite number for each .* not .nan"),
         ("['high'] * len(cuts)", "not .'high'"),
         ("[__import__('random').random() for _ in cuts]", "deterministic"),
     ],

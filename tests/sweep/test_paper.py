@@ -12,8 +12,9 @@ from studies import E_P, ROOT, plan_of, solved
 from branchtune import Results
 from branchtune._rules import cuts
 from branchtune._rules.cuts import READINGS
+from branchtune._sharing.chooser import Chooser
 from branchtune._study.config import read_yaml
-from branchtune._sweep import solve as forks
+from branchtune._sweep import solve as sweep
 from branchtune._sweep.analysis.claims import agreement, published_curves
 from branchtune._sweep.paper import figure_number
 
@@ -81,7 +82,7 @@ def test_each_departure_has_stored_solves_of_its_own(tmp_path):
 def forked(monkeypatch):
     """The copies that the original has made."""
     made, fork = [], os.fork
-    monkeypatch.setattr(forks.os, "fork", lambda: made.append(1) or fork())
+    monkeypatch.setattr(sweep.os, "fork", lambda: made.append(1) or fork())
     return made
 
 
@@ -110,9 +111,9 @@ def test_a_copy_that_fails_loses_nothing(tmp_path, monkeypatch, mishap):
         raise BlockingIOError
 
     if mishap == "dies":
-        monkeypatch.setattr(forks, "end_with", lambda _: os._exit(9))
+        monkeypatch.setattr(sweep, "end_with", lambda _: os._exit(9))
     else:
-        monkeypatch.setattr(forks.os, "fork", refuse)
+        monkeypatch.setattr(sweep.os, "fork", refuse)
     pd.testing.assert_frame_equal(solved(tmp_path, **SHARED).runs, expected.runs)
 
 
@@ -138,3 +139,34 @@ def test_the_text_reading_is_as_far_off_as_was_measured_apart():
     folders = sorted(ROOT.glob("docs/results/text/figure*/"))
     found = [agreement(Results(folder)).correlation for folder in folders]
     assert found == pytest.approx([0.40, 0.27, -0.43, -0.47], abs=0.006)
+
+
+def test_the_cutoff_product_follows_each_new_incumbent():
+    incumbents = set()
+
+    class Spy(Chooser):
+        def note(self, decision, model, *details):
+            if decision == "cuts":
+                rows, scores, _ = details
+                expected = [by_formula(model, row)["directed_cutoff"] for row in rows]
+                assert scores["directed_cutoff"] == pytest.approx(expected, rel=1e-5, abs=1e-3)
+                incumbents.add((index, model.getNBestSolsFound()))
+
+    keys = {"reading": "published", "cuts": {"score": "directed_cutoff", "scope": "local"}}
+    of = experiment(REVERSE, **keys, node_limit=200)
+    for index in range(4):
+        solve(of, drawn(of, index), Spy(of.setup.setting()))
+    assert len(incumbents) > 4, "some solve decided under two incumbents"
+
+
+def test_the_original_takes_its_copies_results_and_solves_nothing_twice(tmp_path, monkeypatch):
+    begun, plain = [], sweep.solve
+    monkeypatch.setattr(sweep, "solve", lambda *given: begun.append(1) or plain(*given))
+    assert solved(tmp_path, **SHARED).manifest["solves"] > len(begun) == SHARED["samples"]
+
+
+def test_errors_on_both_sides_do_not_cancel_in_the_typical_factor(tmp_path):
+    published = np.concatenate([curve.nodes[::25] for curve in published_curves(1)])
+    sizes = published * np.resize([4, 1 / 4], len(published))
+    keys = {**PAPER[0], "step": 0.25, "samples": 2, "baseline_samples": 0}
+    assert agreement(invented(tmp_path, lambda _: sizes, **keys)).factor == pytest.approx(4, 1e-3)
