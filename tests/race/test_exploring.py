@@ -71,12 +71,14 @@ def test_one_hard_training_model_does_not_keep_the_others_from_measuring_worth()
     assert [change["measured"] for change in found["changes"]] == [True, True]
 
 
-def test_each_change_is_left_out_once_before_another_is_added():
-    listed = {"time": Portfolio([("k0: on", "k1: on", "k2: on")])}
-    world = quiet(savings(k0=-0.5, k1=-0.5, k2=-0.5))
-    world.run(race(knobs(9), 20, 60, portfolios=listed))
-    tried = list(dict.fromkeys(order.setting for order in world.orders if order.setting))
-    assert [len(setting) for setting in tried[:4]] == [3, 2, 2, 2]
+def test_many_small_changes_that_add_up_are_kept():
+    own = {f"k{n}": -0.06 for n in range(1, 11)}
+    gains = []
+    for seed in range(4):
+        world = quiet(savings(k0=-0.9, **own), seed=seed, between_seeds=0.04)
+        found = world.run(race(knobs(12), 20, 100, seed=seed))
+        gains.append(-world.effect(winner(found), 0))
+    assert np.mean(gains) > 0.9 + 0.6 - math.log(1.1) - 0.06
 
 
 def test_the_surrogate_tells_a_hard_model_from_a_slow_setting():

@@ -9,7 +9,7 @@ from branchtune._race.search.goals import INTEGRAL
 from branchtune._race.search.history import Leader, Model
 from branchtune._race.search.race import SEEDS, Order, Worker
 from branchtune._race.search.space import Changes, without
-from branchtune._race.search.state import SearchState, for_the_check, is_too_small
+from branchtune._race.search.state import CHANGE_PENALTY, SearchState, for_the_check, is_too_small
 
 CAP_FACTOR = 2.5
 """A challenger is stopped at this many times the leader's cost, so that luck rarely stops it."""
@@ -100,11 +100,7 @@ def _next_settings(worker: Worker, state: SearchState) -> list[Changes]:
     listed = [race.space.combine(*setting) for setting in state.portfolio.settings]
     if due := _due_from_portfolio(state, [setting for setting in listed if setting not in met]):
         return due
-    # Each of the leader's changes has to show that it pays before another is added.
-    shorter = {without(leader, name) for name in leader}
-    if due := _promising(state, shorter - met):
-        return due
-    close = {*shorter, *state.ranking[:CONTENDERS]}
+    close = {*(without(leader, name) for name in leader), *state.ranking[:CONTENDERS]}
     return _promising(state, {*listed, *close, *_neighbours(state)} - busy)
 
 
@@ -121,7 +117,7 @@ def _promising(state: SearchState, candidates: set[Changes]) -> list[Changes]:
     if not (ordered := sorted(candidates - {leader})):
         return []
     means, deviations = state.surrogate.against(leader, ordered)
-    extra = state.change_penalty * np.array([len(setting) - len(leader) for setting in ordered])
+    extra = CHANGE_PENALTY * np.array([len(setting) - len(leader) for setting in ordered])
     hopes = means + extra - OPTIMISM * deviations
     alive = means + extra < HOPELESS_DEVIATIONS * deviations
     ranked = sorted(zip(hopes, ordered, alive, strict=True))

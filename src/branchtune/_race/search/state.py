@@ -14,10 +14,8 @@ from branchtune._race.search.race import MIN_HELD_OUT, BudgetEstimate, Portfolio
 from branchtune._race.search.space import Changes, without
 from branchtune._race.search.surrogate import Observation, Scales, Surrogate
 
-CHANGE_PENALTY_SHARE = 0.1
-"""What a change has to earn, as a share of the largest gain. It keeps the answer short."""
-CHANGE_PENALTY_RANGE = (0.02, 0.07)
-"""The least and the most of that, in the logarithm of the cost."""
+CHANGE_PENALTY = 0.02
+"""The gain that a change has to show, in the logarithm of the cost, so that noise adds none."""
 CAUTION = 0.7
 """A setting leads by its mean plus this many deviations, so that one lucky solve is not enough."""
 MAX_OBSERVATIONS = 300
@@ -46,8 +44,7 @@ class SearchState:
         measured = {t.setting for t in trials if not costs.is_stopped(t)} - history.faults.keys()
         settings = sorted({(), *measured})
         means, _ = self.surrogate.against((), settings)
-        self.change_penalty = np.clip(-CHANGE_PENALTY_SHARE * means.min(), *CHANGE_PENALTY_RANGE)
-        lengths = self.change_penalty * np.array([len(setting) for setting in settings])
+        lengths = CHANGE_PENALTY * np.array([len(setting) for setting in settings])
         doubts = self.surrogate.shape.noise / np.sqrt([self.solves[each] or 1 for each in settings])
         scores = means + lengths + CAUTION * doubts
         self.ranking = [settings[position] for position in np.argsort(scores, kind="stable")]
