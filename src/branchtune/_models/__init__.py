@@ -4,7 +4,13 @@ from branchtune._models.family import Family, Knapsacks, Name, Problem, Program,
 from branchtune._models.files import Files
 from branchtune._models.paper import Chvatal, Jeroslow, ReverseChvatal
 from branchtune._models.reading import ModelText
-from branchtune._models.textbook import Auction, FacilityLocation, LotSizing, SetCover
+from branchtune._models.textbook import (
+    Auction,
+    FacilityLocation,
+    IndependentSet,
+    LotSizing,
+    SetCover,
+)
 
 FAMILIES: dict[str, type[Family]] = {
     "chvatal": Chvatal,
@@ -13,6 +19,7 @@ FAMILIES: dict[str, type[Family]] = {
     "set_cover": SetCover,
     "auction": Auction,
     "facility_location": FacilityLocation,
+    "independent_set": IndependentSet,
     "lot_sizing": LotSizing,
     "files": Files,
 }

@@ -1,8 +1,8 @@
-"""Four textbook problems, to try a race on without any files."""
+"""Textbook problems, to try rules and races on without any files."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -119,3 +119,26 @@ class LotSizing(_Written):
             made = _sum((1, f"x{p}_{t}") for p in range(self.products))
             yield f" machine{t}:{made} <= {capacity}"
         yield "Binaries\n " + "\n ".join(f"y{p}_{t}" for p, t in cells)
+
+
+class IndependentSet(_Written):
+    """The most vertices of a random graph that share no edge."""
+
+    vertices: Integer = Field(100, ge=2, le=10_000)
+    degree: Integer = Field(16, ge=2, le=1000, description="of a vertex, on average")
+    graph: Literal["erdos_renyi", "barabasi_albert"] = "erdos_renyi"
+
+    def lines(self, random: np.random.RandomState) -> Iterator[str]:
+        names, degrees = [f"x{v}" for v in range(self.vertices)], np.zeros(self.vertices)
+        yield "Maximize" + _sum((1, name) for name in names)
+        yield "Subject To"
+        for new in range(1, self.vertices):
+            if self.graph == "erdos_renyi":
+                others = np.flatnonzero(random.rand(new) < self.degree / (self.vertices - 1))
+            else:
+                odds = degrees[:new].clip(1) / degrees[:new].clip(1).sum()
+                others = random.choice(new, min(new, self.degree // 2), replace=False, p=odds)
+            degrees[others] += 1
+            degrees[new] = len(others)
+            yield from (f" edge{old}_{new}: x{old} + x{new} <= 1" for old in sorted(others))
+        yield "Binaries\n " + "\n ".join(names)
