@@ -79,6 +79,8 @@ class Snakemake:
             command += ["--profile", profile]
         elif not any(word.startswith(("-c", "--cores", "-j", "--jobs")) for word in arguments):
             command += ["--cores=all"]
+        if Path("default").exists():  # which Snakemake would take for the workflow's profile
+            command += ["--workflow-profile", str(WORKFLOW / "profiles/default/config.yaml")]
         sys.argv = ["snakemake", *command, *arguments]
         try:
             with redirect_stderr(io.StringIO()) as said:  # it announces each profile

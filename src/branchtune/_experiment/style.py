@@ -51,6 +51,8 @@ def figure(
     """Saves what is drawn on it. The options override a matplotlibrc, and that overrides us."""
     theirs, fonts = _matplotlibrc(), {"font.family": options.font, "font.size": options.font_size}
     style: Any = _STYLE | theirs | {key: value for key, value in fonts.items() if value}
+    families = style.get("font.family", [])  # the usual font has the signs that others lack
+    style["font.family"] = [*([families] if isinstance(families, str) else families), "sans-serif"]
     title = title if options.title is None else options.title
     with mpl.rc_context(style):
         width, given_height = theirs.get("figure.figsize", (WIDTH, None))
