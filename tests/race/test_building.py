@@ -10,7 +10,7 @@ from itertools import product
 import pytest
 from programs import experiment, packing_lp
 from races import raced
-from studies import ROOT, command
+from studies import ROOT, command, generate
 
 from branchtune import BranchtuneError
 from branchtune._race.timed import Solve, solve_timed
@@ -127,7 +127,7 @@ def test_no_change_silences_a_users_plugin(tmp_path):
 
 
 def test_an_edit_to_a_neighbour_starts_a_new_race(tmp_path):
-    (before := plan_for(tmp_path, instances := with_code(tmp_path, PLUGINS))).remember()
+    generate(before := plan_for(tmp_path, instances := with_code(tmp_path, PLUGINS)))
     (tmp_path / "unrelated.py").write_text("")
     assert plan_for(tmp_path, instances)._key == before._key
     (tmp_path / f"{tmp_path.name}_next.py").write_text("CALLS = 'elsewhere'")

@@ -5,15 +5,17 @@ import random
 import re
 
 import pytest
-from programs import packing_lp
+from programs import experiment, packing_lp
 from races import raced
 from scipy import stats
 from studies import command, write_models
 
 import branchtune
-from branchtune._compare.judge import against_the_first
+from branchtune._compare.judge import _differ, against_the_first
+from branchtune._race.journal import Journal
 from branchtune._race.search.goals import SECONDS, Goal, GoalCosts
 from branchtune._race.search.history import History, Result, Trial
+from branchtune._study.config import make_plan
 
 COSTS = GoalCosts(Goal(), SECONDS, History())
 
@@ -78,7 +80,8 @@ def test_the_command_compares_settings_and_formulations_and_touches_nothing_else
     assert not (tmp_path / "config.yaml").exists()
     assert "Performance" in (results.folder / "report.html").read_text().title()
 
-    command(tmp_path, *arguments, "--require", 0.001)
+    refusal = command(tmp_path, *arguments, "--require", 0.001, succeeds=False)
+    assert "--require: the answers of other differ from the first's" in refusal
     assert len(branchtune.Results(results.folder).trials) == len(trials), "it had come to an end"
 
 
@@ -124,3 +127,34 @@ def test_a_solve_that_was_cut_off_widens_only_its_own_side(stopped):
     )
     is_wide = [found["speedup_low"] < 0.7, found["speedup_high"] > 1.4]
     assert is_wide == ([False, True] if stopped == "the first" else [True, False])
+
+
+@pytest.mark.parametrize(
+    ("own", "differs"),
+    [
+        ({}, False),
+        ({"status": "capped", "objective": 9, "bound": 5}, False),
+        ({"status": "gap_limit", "bound": 5, "gap": 0.4}, True),
+        ({"objective": 8, "bound": 8}, True),
+        ({"objective": 6, "bound": 6}, True),
+        ({"status": "infeasible", "objective": None, "bound": 1e20}, True),
+    ],
+)
+def test_which_answers_differ_from_the_firsts(own, differs):
+    first = Result("optimal", 1, 1, objective=7, bound=7, gap=0)
+    assert _differ(first._replace(**own), first, 0) == differs
+
+
+def test_a_requirement_that_is_no_number_is_refused_at_once(tmp_path):
+    assert "should be a number" in command(
+        tmp_path, "compare", "a", "b", "--require", "nan", succeeds=False
+    )
+
+
+def test_a_stage_asks_a_cluster_for_the_time_that_it_can_use(tmp_path):
+    plan = make_plan(experiment(budget="auto", time_limit="1h"), tmp_path)
+    assert plan.most_seconds("probe", 0, []) == 3 * 3600
+    (journal := Journal(tmp_path)).record(
+        solve(0, 60)._replace(stage="probe", result=Result("optimal", 60, 60))
+    )
+    assert plan.most_seconds("explore", 0, [journal.log.folder / "0.log"]) == 50 * 60

@@ -11,7 +11,8 @@ from branchtune._study.config import make_plan
 def status(folder, budget):
     """On four cores, after two solves of 10 s."""
     instances = write_models(folder / "models", 2)
-    plan = make_plan(experiment(budget=budget, samples=None, instances=instances), folder, 4)
+    plan = make_plan(experiment(budget=budget, samples=None, instances=instances), folder)
+    plan.cores = 4
     plan.check()
     journal = plan.journal()
     for model in plan.race.training:

@@ -1,6 +1,7 @@
 """Stored solves are keyed by SOLVING_VERSION, so trees may change only together with it.
 
-After raising it, or after pinning another solver, `make fingerprints` records the new trees.
+A correction that moves only some trees raises a shard's `revision` instead, and names those trees
+in `correction`. After either, or a new solver, `make fingerprints` records the new trees.
 """
 
 import json
@@ -13,8 +14,10 @@ from studies import ROOT
 from branchtune._models import FAMILIES
 from branchtune._scip.run import scip_version
 from branchtune._store.keys import SOLVING_VERSION
+from branchtune._sweep.shards import Shard
 
 RECORD = ROOT / "tests" / "data" / "fingerprints.json"
+VERSION = [SOLVING_VERSION, Shard.revision]
 SIZES = {
     "chvatal": {"items": 35, "knapsacks": 2},
     "reverse_chvatal": {"items": 40, "knapsacks": 4},
@@ -22,6 +25,7 @@ SIZES = {
     "set_cover": {"elements": 60, "sets": 90},
     "auction": {"items": 20, "bids": 60},
     "facility_location": {"customers": 8, "facilities": 6},
+    "independent_set": {"vertices": 40, "degree": 10},
     "lot_sizing": {"products": 3, "periods": 6},
 }
 BARE = {"scip": {"preset": "bare"}, "node_limit": 60}
@@ -49,12 +53,12 @@ def test_trees_change_only_with_the_solving_version():
     record = json.loads(RECORD.read_text())
     if record["solver"] != scip_version():
         pytest.skip("the fingerprints are the pinned solver's")
-    assert record["version"] == SOLVING_VERSION, "run `make fingerprints`"
+    assert record["version"] == VERSION, "run `make fingerprints`"
     assert fingerprints() == record["trees"], "raise SOLVING_VERSION, and run `make fingerprints`"
 
 
 if __name__ == "__main__":
-    new = {"solver": scip_version(), "version": SOLVING_VERSION, "trees": fingerprints()}
+    new = {"solver": scip_version(), "version": VERSION, "trees": fingerprints()}
     old = json.loads(RECORD.read_text()) if RECORD.exists() else new
     moved = not old["trees"].items() <= new["trees"].items()
     if moved and (old["solver"], old["version"]) == (new["solver"], new["version"]):

@@ -39,6 +39,7 @@ MISTAKES = {
     "time_limit: .nan": "time_limit",
     "samples: [1": "line 1: broken YAML",
     "seed: 1\nseed: 2": "line 2: broken YAML: the key 'seed' appears twice",
+    "# nothing yet": "is empty",
     "- 1": "should be a mapping",
     "seed: " + "[" * 5000: "nested deeper",
     "seed: &a [*a]": "more than the limit",
@@ -200,4 +201,4 @@ def test_samples_sets_all_four_figures(tmp_path):
     def samples(text):
         return [each.samples for each in load(tmp_path, text).experiments]
 
-    assert (samples(""), samples("samples: 9")) == ([20, 20, 6, 3], [9] * 4)
+    assert (samples("seed: 0"), samples("samples: 9")) == ([20, 20, 6, 3], [9] * 4)

@@ -42,8 +42,8 @@ def test_a_small_study_from_end_to_end(tmp_path):
     for name in ("small", "sizes", "both"):
         assert (folder / f"results/figures/{name}.pdf").read_bytes().startswith(b"%PDF")
         assert (folder / f"results/figures/{name}.png").read_bytes().startswith(b"\x89PNG")
-    log = (folder / "results/logs/small/solve-2-of-3.log").read_text()
-    assert "solving instance 3" in log
+    log, other = (path.read_text() for path in folder.glob("results/logs/small/solve-?-of-2.log"))
+    assert (log + other).count("solving instance 3\n") == 1
     assert float(log.partition(SPENT)[2]) > 0
     assert_same_tables(folder / "results/small", solved(tmp_path, **small, samples=4).folder)
 
@@ -133,9 +133,10 @@ def test_a_mistake_stops_the_run_with_one_line(tmp_path, arguments, message):
     assert not (tmp_path / "results").exists()
 
 
-def test_the_papers_scale_plans_hundreds_of_jobs(tmp_path):
-    output = command(tmp_path, "run", "--dry-run", "--show-snakemake", "--config", "samples=1000")
-    assert 100 <= int(re.search(r"^total +(\d+)", output, re.M)[1]) < 1000
+@pytest.mark.parametrize(("where", "jobs"), [(["--cores", 2], 8), (["--profile", "slurm"], 132)])
+def test_the_papers_scale_has_a_job_for_each_core_or_many_on_a_cluster(tmp_path, where, jobs):
+    output = command(tmp_path, "run", "-n", "--show-snakemake", *where, "--config", "samples=1000")
+    assert int(re.search(r"^solve +(\d+)", output, re.M)[1]) == jobs
     assert not (tmp_path / "results").exists()
 
 
@@ -221,8 +222,8 @@ def test_another_scip_in_the_jobs_is_named_before_any_solve(tmp_path):
 
 def test_experiments_take_turns(tmp_path):
     write_config(tmp_path, SMALL, {**SMALL, "name": "other"}, samples=4)
-    output = command(tmp_path, "run", "--cores", 1, "--show-snakemake", "--until", "solve")
-    assert re.findall(r"wildcards: experiment=\w+, job=(\d)", output) == [*"001122"]
+    output = command(tmp_path, "run", "--cores", 2, "--show-snakemake", "--until", "solve")
+    assert re.findall(r"wildcards: experiment=\w+, job=(\d)", output)[:2] == [*"00"]
 
 
 def test_solving_imports_no_plotting_library():

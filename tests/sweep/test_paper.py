@@ -152,7 +152,10 @@ def test_the_cutoff_product_follows_each_new_incumbent():
                 assert scores["directed_cutoff"] == pytest.approx(expected, rel=1e-5, abs=1e-3)
                 incumbents.add((index, model.getNBestSolsFound()))
 
-    keys = {"reading": "published", "cuts": {"score": "directed_cutoff", "candidates": "chvatal_gomory"}}
+    keys = {
+        "reading": "published",
+        "cuts": {"score": "directed_cutoff", "candidates": "chvatal_gomory"},
+    }
     of = experiment(knapsacks(14, 2), **keys, node_limit=200)
     for index in range(4):
         solve(of, drawn(of, index), Spy(of.setup.setting()))

@@ -14,9 +14,9 @@ try:
     from branchtune._models import Files
     from branchtune._race.plan import RacePlan
     from branchtune._race.search import STAGES
-    from branchtune._race.search.race import most_seconds, workers_in
+    from branchtune._race.search.race import workers_in
     from branchtune._store.keys import code_digest
-    from branchtune._study.config import config_files, load_config
+    from branchtune._study.config import config_files, load_config, require_keys
     from branchtune._study.study import Study
     from branchtune._study.terminal import Terminal
     from branchtune._sweep.paper import figure_number
@@ -33,6 +33,8 @@ except ModuleNotFoundError as error:
 FROM_THE_COMMAND = config.get("from_the_command", False)
 TERMINAL = Terminal()
 with TERMINAL.exit_on_user_error():
+    for given in [] if FROM_THE_COMMAND else workflow.config_settings.configfiles:
+        require_keys(given)
     STUDY = Study(
         load_config(
             # As a module, the config.yaml at hand is the other workflow's.
@@ -81,7 +83,9 @@ def solving_keys(wildcards):
 
 
 def solving_key(wildcards):
-    """Also covers SCIP's version, the user's code, and the sizes and times of their models."""
+    """A hash that also covers SCIP's version, the user's code and their models."""
+    if not workflow.is_main_process:
+        return plan(wildcards).earlier.solving_key
     with TERMINAL.exit_on_user_error():
         return plan(wildcards).solving_key
 
@@ -104,7 +108,7 @@ def figure_options(wildcards):
 def models(wildcards):
     """An experiment's own models. They are not under a module's prefix, hence `local`."""
     files = plan(wildcards).experiment.instances
-    if not isinstance(files, Files) or "{" in files.path:  # which would be taken for a wildcard
+    if not isinstance(files, Files) or re.search("[{<]", files.path):  # wildcards and pathvars
         return []
     source = local(str(files.source))
     return source if files.is_made_by_a_rule else ancient(source)  # `solving_key` follows those
@@ -125,9 +129,21 @@ def jobs_of(name):
         return PLANS[name].jobs_on(slots or 1, is_local)
 
 
-def solves(wildcards):
-    jobs = jobs_of(name := wildcards.experiment).number
+def solves_of(name):
+    jobs = jobs_of(name).number
     return [f"results/{name}/solves/{job}-of-{jobs}.parquet" for job in range(jobs)]
+
+
+def solves(wildcards):
+    return solves_of(wildcards.experiment)
+
+
+def peers(wildcards):
+    """The solves of other sweeps on the same family, whose solutions a root gap is measured to."""
+    own = plan(wildcards).experiment
+    family = {name: Path(PLANS[name].experiment.instances.family).name for name in SWEPT}
+    others = [name for name in SWEPT if name != own.name and family[name] == family[own.name]]
+    return [path for name in others for path in solves_of(name)] if own.cost == "root_gap" else []
 
 
 def stage_before(wildcards):
@@ -165,13 +181,11 @@ def in_turns(wildcards):
     return 1 / (1 + int(wildcards.job))
 
 
-def race_minutes(wildcards, attempt):
-    """The most that one worker may spend, with room for a slow machine."""
-    race = plan(wildcards).experiment
-    budget = None if race.budget == "auto" else race.budget
-    # A worker is used only together with all before it.
-    seconds = most_seconds(budget, race.time_limit, workers=1 + int(wildcards.job))
-    return int(10 + 1.5 * seconds / 60) * attempt
+def minutes(wildcards, input, attempt):
+    """The most that one worker may spend in its stage, with room for a slow machine."""
+    journals = [Path(path) for path in input if path.endswith(".log")]
+    stage, worker = wildcards.get("stage", "check"), int(wildcards.job)
+    return int(10 + 1.5 * plan(wildcards).most_seconds(stage, worker, journals) / 60) * attempt
 
 
 def doubling(first):

@@ -11,7 +11,7 @@ rule time_settings:
         "../../envs/solve.yaml"
     resources:
         mem_mb=doubling(2000),
-        runtime=race_minutes,
+        runtime=minutes,
     params:
         experiment=solving_keys,
         key=solving_key,

@@ -26,6 +26,7 @@ rule aggregate:
         instances="results/{experiment}/instances.parquet",
         survey="results/{experiment}/survey.json",
         solves=solves,
+        peers=peers,
     output:
         runs="results/{experiment}/runs.parquet",
         baseline="results/{experiment}/baseline.parquet",

@@ -7,8 +7,6 @@ with job(snakemake):
     from branchtune._sweep.plan import SweepPlan
     from branchtune._sweep.tables import write_tables
 
-    write_tables(
-        plan_of(SweepPlan, snakemake),
-        [*map(Path, snakemake.input.solves)],
-        **paths(snakemake.output),
-    )
+    plan, given = plan_of(SweepPlan, snakemake), snakemake.input
+    solves, peers = [*map(Path, given.solves)], [*map(Path, given.peers)]
+    write_tables(plan, solves, peers=peers, **paths(snakemake.output))

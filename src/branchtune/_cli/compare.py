@@ -5,6 +5,7 @@ nothing. In place of a setting, a second folder compares another formulation of 
 """
 
 import argparse
+import math
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,21 @@ from branchtune._study.config import parse_config
 from branchtune._study.study import Study
 
 
+def _factor(text: str) -> float:
+    if not 0 <= (factor := float(text)) < math.inf:
+        raise argparse.ArgumentTypeError(f"should be a number such as 1.5, not {text!r}")
+    return factor
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_timing_arguments(parser)
     add = parser.add_argument
     add("settings", nargs="+", metavar="SETTING", help="default, a settings file, or a folder")
     add(
         "--require",
-        type=float,
+        type=_factor,
         metavar="FACTOR",
-        help="fail unless the last is surely so much faster",
+        help="fail unless the last is surely so much faster, and all answers agree",
     )
 
 
@@ -42,12 +49,15 @@ def main(options: argparse.Namespace) -> int:
     if (status := snakemake.run(Study(config, snakemake.terminal))) or options.dry_run:
         return status
     snakemake.terminal.answer(f"Report: {page}")
-    last = read_versioned(page.with_name("tuned.json"))["settings"][-1]
-    if options.require and not (last["speedup_low"] or 0) >= options.require:  # nan fails too
-        wanted = f"{last['setting']} is not confirmed to be {options.require:g} times faster"
-        snakemake.terminal.say(f"error: --require: {wanted}")
-        return 1
-    return 0
+    found = read_versioned(page.with_name("tuned.json"))
+    last, failure = found["settings"][-1], ""
+    if options.require and (last["speedup_low"] or 0) < options.require:
+        failure = f"{last['setting']} is not confirmed to be {options.require:g} times better"
+    elif options.require is not None and found["other_answers"]:
+        failure = f"the answers of {' and '.join(found['other_answers'])} differ from the first's"
+    if failure:
+        snakemake.terminal.say(f"error: --require: {failure}")
+    return int(bool(failure))
 
 
 def comparison_name(folder: str) -> str:

@@ -2,6 +2,7 @@
 
 import ctypes
 import io
+import mmap
 import os
 import pickle
 import random
@@ -11,7 +12,8 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from functools import cache
 from itertools import islice
 from typing import Any, BinaryIO, NamedTuple, NoReturn
 
@@ -109,6 +111,26 @@ def run_in_children(works: Iterable[Work], cores: int) -> Iterator[tuple[int, En
             os.waitpid(child.process.pid, 0)
 
 
+@contextmanager
+def deadline(seconds: float | None, mishap: str) -> Iterator[None]:
+    """Ends this child process with that mishap if the block takes longer, even inside C code."""
+    if not seconds:
+        yield
+        return
+    _overdue()[:] = mishap.encode()[-mmap.PAGESIZE :].ljust(mmap.PAGESIZE)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+
+
+@cache
+def _overdue() -> mmap.mmap:
+    """Memory that children share with their parent, for the mishap of a deadline."""
+    return mmap.mmap(-1, mmap.PAGESIZE)
+
+
 def finish() -> NoReturn:
     """Ends a child process and those that it started, without freeing anything."""
     signal_descendants(signal.SIGKILL)
@@ -118,6 +140,7 @@ def finish() -> NoReturn:
 class _Child:
     def __init__(self, work: Work) -> None:
         parent, state, (source, sink) = os.getpid(), random.getstate(), os.pipe()
+        self._overdue = _overdue()
         if (child := os.fork()) == 0:
             end_with(parent)
             random.setstate(state)  # a fork draws a new seed, and the user's code may have set one
@@ -164,6 +187,8 @@ class _Child:
         has_memory_limit = resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY
         if self._idle >= IDLE_SECONDS:
             return f"it used no CPU for {IDLE_SECONDS} s, so it seems to hang"
+        if code == -signal.SIGALRM:
+            return self._overdue[:].decode(errors="replace").strip()
         if code == -signal.SIGKILL or (code == -signal.SIGABRT and has_memory_limit):
             return "it was killed, perhaps for lack of memory"
         if code in (0, -signal.SIGPROF) or -code in _CRASHES:
@@ -179,8 +204,8 @@ def _work_and_exit(work: Work, sink: BinaryIO) -> NoReturn:
         sink.flush()
 
     try:
-        signal.signal(signal.SIGPROF, signal.SIG_DFL)
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        for number in (signal.SIGPROF, signal.SIGALRM, signal.SIGINT):
+            signal.signal(number, signal.SIG_DFL)
         work(tell)
     except BaseException as error:
         is_plain = isinstance(error, BranchtuneError)

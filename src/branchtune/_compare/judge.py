@@ -1,24 +1,25 @@
 """A comparison's tables and answer, from its solves."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from statistics import geometric_mean
-from typing import Any
+from statistics import fmean, geometric_mean
+from typing import Any, cast
 
 import pyarrow as pa
 
-from branchtune._common.numbers import count, duration
+from branchtune._common.numbers import TOLERANCE, count, duration, is_worse
 from branchtune._compare.plan import ComparisonPlan, Contender
 from branchtune._experiment.tables import write_table
 from branchtune._race.journal import read_history
 from branchtune._race.judge import write_trials
-from branchtune._race.search.goals import SECONDS, Goal, GoalCosts
-from branchtune._race.search.history import History, Model, Trial
+from branchtune._race.search.goals import AS_ASKED, SECONDS, Goal, GoalCosts
+from branchtune._race.search.history import CAPPED, TIMED_OUT, History, Model, Result, Trial
 from branchtune._race.search.paired import Pair, Paired
 from branchtune._race.search.race import MIN_HELD_OUT
 from branchtune._race.space import can_change_the_answer
-from branchtune._race.wording import in_words
+from branchtune._race.wording import in_words, measured
 from branchtune._store.files import FORMAT_VERSION, write_json
 
 SHIFT = 1.0
@@ -44,10 +45,14 @@ def write_comparison(
     turns = [turn for turn in by_turn.values() if len(turn) == len(names)]
     history = History(t._replace(setting=(names[int(t.setting[0])],)) for t in solves)
     goal = Goal.parse(experiment.goal)
-    costs = GoalCosts(goal, goal.measure([turn[0] for turn in turns]), history)
+    costs = GoalCosts(goal, goal.measure([turn[0] for turn in turns if plan.time_limit]), history)
     measured = against_the_first(costs, turns, len(names), experiment.confidence)
     rows = [{"setting": name, **row} for name, row in zip(names, measured, strict=True)]
     rows[0] |= {"speedup": 1.0, "speedup_low": 1.0, "speedup_high": 1.0}
+    tolerated = max(
+        goal.gap,
+        float((experiment.scip.parameters | experiment.compare[0].parameters).get("limits/gap", 0)),
+    )
     found = {
         "format_version": FORMAT_VERSION,
         "experiment": experiment.name,
@@ -59,11 +64,28 @@ def write_comparison(
         "settings": rows,
         "unsolved": len(plan.identities) - len(rows[0]["costs"]),
         "warnings": _warnings(experiment.compare, history),
+        "other_answers": [
+            name
+            for index, name in enumerate(names)
+            if any(_differ(turn[index].result, turn[0].result, tolerated) for turn in turns)
+        ],
         "spent": history.spent,
     }
     write_trials(plan, history, trials, manifest)
-    write_table(compared, pa.Table.from_pylist(rows).drop_columns("costs"))
+    write_table(compared, pa.Table.from_pylist(rows).drop_columns(["costs", "stopped"]))
     write_json(tuned, {**found, "verdict": "compared", "setting": None, "answer": _answer(found)})
+
+
+def _differ(own: Result, first: Result, tolerated_gap: float) -> bool:
+    """Whether a solve contradicts the first setting's, or settles for a larger gap than that."""
+    if own.status in AS_ASKED and first.status not in (CAPPED, TIMED_OUT):
+        gap = max(tolerated_gap, first.gap or 0)
+        if own is not first and (math.inf if own.gap is None else own.gap) > gap + TOLERANCE:
+            return True
+    is_finished = {own.status, first.status} <= {"optimal", "infeasible", "unbounded"}
+    pairs = ((own, first), (first, own))
+    refuted = any(is_worse(one.bound, other.objective, one.sense) for one, other in pairs)
+    return refuted or (is_finished and own.status != first.status)
 
 
 def _warnings(contenders: Sequence[Contender], history: History) -> list[str]:
@@ -104,13 +126,25 @@ def _measure(costs: GoalCosts, pairs: list[Pair], error: float) -> dict[str, Any
         "finished": sum(costs.goal.is_reached(own.result) for own, _ in pairs),
         "wins": sum(first > WIN * own for own, first in means.values()),
         "losses": sum(own > WIN * first for own, first in means.values()),
+        "stopped": sorted({str(own.model) for own, _ in pairs if costs.is_stopped(own)}),
+        "seconds": _shifted_mean([(own.model, own.result.seconds) for own, _ in pairs], SHIFT),
         "costs": {str(model): own for model, (own, _) in means.items()},
     }
+
+
+def _shifted_mean(values: list[tuple[Model, float]], shift: float) -> float | None:
+    """The shifted geometric mean, in which each model counts once."""
+    logs = defaultdict(list)
+    for model, value in values:
+        logs[model].append(math.log(value + shift))
+    return math.exp(fmean(map(fmean, logs.values()))) - shift if logs else None
 
 
 def _answer(found: dict[str, Any]) -> list[str]:
     first, *others = found["settings"]
     lines = [f"Against {first['setting']}, on {count(first['models'], 'model')}:"]
+    if found["cost"] != SECONDS:
+        lines.append(f"The measure is not time, but the {measured(cast(Any, found))}.")
     for row in others:
         low, high = row["speedup_low"], row["speedup_high"]
         if low is None:
@@ -124,6 +158,8 @@ def _answer(found: dict[str, Any]) -> list[str]:
             f"finished {row['finished']} of {row['solves']} against {first['finished']}."
         )
     lines.append(f"The intervals hold together at {100 * found['confidence']:g}%.")
+    if found["cost"] == SECONDS and any(row["stopped"] for row in found["settings"]):
+        lines.append("In a speed-up, a solve that was stopped counts as twice its limit.")
     if first["models"] < MIN_HELD_OUT:
         lines.append("With so few models, they hold for these only.")
     if found["unsolved"]:

@@ -1,5 +1,7 @@
 """What a comparison is run on."""
 
+import math
+from collections.abc import Collection
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
@@ -8,14 +10,19 @@ from pydantic import Field, model_validator
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import count, duration
-from branchtune._experiment.plan import Jobs, Kind, Resolved, Status
+from branchtune._experiment.plan import Jobs, Kind, Resolved, Status, last_plan
 from branchtune._models import Files, Name
 from branchtune._race.config import OwnParameters, RaceExperiment
 from branchtune._race.journal import Journal
 from branchtune._race.plan import TimedPlan
 from branchtune._race.search.history import History
-from branchtune._scip.parameters import TIME_LIMIT, read_settings
+from branchtune._race.search.race import AUTO_CAP, most_seconds
+from branchtune._scip.parameters import SET_BY_US, read_settings
 from branchtune._store.keys import code_digest, digest
+from branchtune._store.released import were_ignored
+
+AUTO_TURNS = 12
+"""The number of turns that whole rounds have to reach where there is no budget."""
 
 
 def is_formulation(word: str) -> bool:
@@ -28,6 +35,7 @@ class Contender(OwnParameters):
 
     name: str
     folder: str | None = None
+    allowed: ClassVar[Collection[str]] = SET_BY_US
 
     @model_validator(mode="before")
     @classmethod
@@ -37,7 +45,6 @@ class Contender(OwnParameters):
         if is_formulation(name := str(given)):
             return {"preset": "default", "name": name, "folder": name}
         parameters = {} if name == "default" else read_settings(Path(name).expanduser())
-        parameters.pop(TIME_LIMIT, None)  # all get the same one
         return {"preset": "default", "name": name, "parameters": parameters}
 
 
@@ -80,8 +87,14 @@ class ComparisonPlan(TimedPlan):
     def _key(self) -> str:
         experiment, plans = self.experiment, (self, *self.formulations.values())
         keys = experiment.model_dump(include={"scip", "compare", "seed", "time_limit", "goal"})
+        common = experiment.scip.parameters
+        if any(
+            were_ignored(c.parameters | common) or common.keys() & c.parameters
+            for c in experiment.compare
+        ):
+            keys["obeyed"] = True
         models = [list(plan.identities.items()) for plan in plans]
-        return digest(self.solver, models, keys, experiment.dependencies)
+        return digest(self.solver, models, keys, self.dependencies)
 
     def journal(self) -> Journal:
         return Journal(self.folder / "journals" / self._key)
@@ -97,6 +110,14 @@ class ComparisonPlan(TimedPlan):
         for folder, plan in self.formulations.items():
             if missing := self.identities.keys() - plan.identities.keys():
                 raise BranchtuneError(f"{folder}: has no model named {min(map(str, missing))}")
+
+    def most_seconds(self, stage: str, worker: int, journals: list[Path]) -> float:
+        """The CPU time that a worker can use, which is used only together with all before it."""
+        experiment, limit = self.experiment, self.experiment.time_limit or AUTO_CAP
+        if isinstance(experiment.budget, float):
+            return most_seconds(experiment.budget, limit, workers=1 + worker)
+        models = len(last_plan(self.folder).survey.identities) or experiment.samples or 0
+        return math.ceil((models + AUTO_TURNS) / (1 + worker)) * len(experiment.compare) * limit
 
     def resolve(self, jobs: Jobs) -> Resolved:
         others = {folder: plan.survey for folder, plan in self.formulations.items()}

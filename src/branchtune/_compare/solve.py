@@ -9,14 +9,12 @@ import socket
 import time
 from pathlib import Path
 
-from branchtune._compare.plan import ComparisonPlan
+from branchtune._compare.plan import AUTO_TURNS, ComparisonPlan
 from branchtune._race.search.goals import Goal
 from branchtune._race.search.history import CAPPED, History, Trial
 from branchtune._race.search.race import AUTO_CAP, SEEDS, Order
 from branchtune._race.solve import Solver
 
-AUTO_TURNS = 12
-"""The number of turns that whole rounds have to reach where there is no budget."""
 MAX_TURNS = 60
 """The number of turns at which a budget ends early, as more would narrow the interval little."""
 CAP_FACTOR = 3

@@ -178,9 +178,13 @@ class Experiment(Options):
         """Whether any solve needs a plugin of ours, and not only SCIP's parameters."""
         return False
 
-    def functions(self) -> list[UserFunction]:
-        """The user's own, which a solve calls to decide."""
+    def scores(self) -> list[UserFunction]:
+        """The user's own scores, which a solve calls to decide."""
         return []
+
+    def functions(self) -> list[UserFunction]:
+        """All of the user's functions that a solve runs."""
+        return [*filter(None, [self.instances.builder]), *self.scores()]
 
     @cached_property
     def dependencies(self) -> str:
@@ -195,7 +199,7 @@ class Experiment(Options):
     @cached_property
     def code(self) -> str:
         """A hash of the user's own code and of what it reads, if a solve runs any."""
-        scores = "".join(function.digest() for function in self.functions())
+        scores = "".join(function.digest() for function in self.scores())
         return self.instances.code + scores + self.dependencies
 
     def as_config(self) -> dict[str, Any]:

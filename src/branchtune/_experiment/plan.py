@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -17,18 +17,20 @@ from branchtune._common.numbers import at_most
 from branchtune._experiment.config import Experiment
 from branchtune._experiment.survey import Checker, Survey, take_survey
 from branchtune._models import Files, ModelText, Name, Problem, Record
-from branchtune._models.family import OwnFamily
+from branchtune._models.family import Family, OwnFamily
 from branchtune._models.reading import parse
+from branchtune._models.user_code import file_hash, load_afresh
 from branchtune._scip.check import model_digest
 from branchtune._scip.library import captured_output
 from branchtune._scip.model import build
 from branchtune._scip.run import scip_version
-from branchtune._store.files import Log, NewerFormatError, read_versioned, write_text
+from branchtune._store.files import Log, NewerFormatError, read_versioned, write_json, write_text
 from branchtune._store.keys import CHECKING_VERSION, digest, solving_version
-from branchtune._store.released import plan_of_manifest
+from branchtune._store.released import inherited_family, plan_of_manifest
 
 LAST_PLAN = ".plan.json"
 """A copy of survey.json that is no rule's output, so that the next run finds it."""
+_CHANGED = "changed during the run; run again"
 
 
 @dataclass
@@ -60,6 +62,8 @@ class Resolved(BaseModel, frozen=True, defer_build=True):
     solving_key: str = ""
     jobs: Jobs = Jobs()
     survey: Survey = Survey()
+    edits: dict[str, str] = {}
+    inherited: str = ""
     formulations: dict[str, Survey] = {}
     races: dict[str, Start] = {}
     """Every race that the folder has seen, by key, with the latest last."""
@@ -94,19 +98,73 @@ class Plan(ABC):
             resolved,
         )
         self.solver = resolved.solver if resolved else scip_version()
-        self.cores = 1
+        self.cores, self._stamps = 1, set[tuple[Path, int]]()
         self._checking_cores: int | None = None
 
     def resolve(self, jobs: Jobs) -> Resolved:
         return Resolved(
             experiment=self.experiment.solving_keys(),
             solver=self.solver,
-            code=self.experiment.code,
+            code=self.code,
             reader=self._reader,
             solving_key=self.solving_key,
             jobs=jobs,
             survey=self.survey,
+            edits=self.edits,
+            inherited=self.family.family * self.is_inherited,
         )
+
+    @cached_property
+    def is_inherited(self) -> bool:
+        """Whether a release whose draws and baselines it has to keep began this experiment."""
+        return inherited_family(self.resolved or self.earlier) == self.experiment.instances.family
+
+    @cached_property
+    def family(self) -> Family:
+        family = self.experiment.instances
+        if isinstance(family, OwnFamily) and self.is_inherited:
+            return family.seeded_by_path()
+        return family
+
+    @cached_property
+    def edits(self) -> dict[str, str]:
+        """The hash of each file that the user's code has loaded here, if it has since changed."""
+        if self.resolved or not self.experiment.functions():
+            return self.resolved.edits if self.resolved else {}
+        notes = sorted(json.loads(path.read_bytes()) for path in self.folder.glob("loaded/[!.]*"))
+        return {file: now for file, first in notes if (now := file_hash(file)) != first}
+
+    @cached_property
+    def dependencies(self) -> str:
+        """A hash of what the user's code reads and loads, beyond the imports in its text."""
+        return self.experiment.dependencies + (digest(self.edits) if self.edits else "")
+
+    @cached_property
+    def code(self) -> str:
+        return self.experiment.code + (digest(self.edits) if self.edits else "")
+
+    def watch_the_code(self) -> None:
+        """Makes this job note what the user's code loads, and fail if any of that changes."""
+        self._stamps = self._stamp_dependencies()
+        if self.resolved and self.code != self.resolved.code:
+            raise BranchtuneError(f"your code or a file in `depends_on` {_CHANGED}")
+        load_afresh(partial(self._note_loaded, Path.cwd()))
+
+    def _note_loaded(self, root: Path, path: str, sha: str) -> None:
+        file = os.path.relpath(path, root)
+        if not (note := root / self.folder / "loaded" / digest(file)).exists():
+            write_json(note, [file, sha])
+        if sha != self.edits.get(file, json.loads(note.read_bytes())[1]):
+            raise BranchtuneError(f"{file}: {_CHANGED}")
+
+    def require_unchanged(self) -> None:
+        """Raises if a file in `depends_on` was written during this job, even if to no effect."""
+        for file, _ in self._stamps - self._stamp_dependencies():
+            raise BranchtuneError(f"depends_on: {file}: {_CHANGED}")
+
+    def _stamp_dependencies(self) -> set[tuple[Path, int]]:
+        files = (Path(file).expanduser() for file in self.experiment.depends_on)
+        return {(file, file.stat().st_ctime_ns) for file in files if file.exists()}
 
     @cached_property
     def solving_key(self) -> str:
@@ -115,7 +173,7 @@ class Plan(ABC):
             return self.resolved.solving_key
         experiment, files = self.experiment, self.experiment.instances
         listing = files.listing() if isinstance(files, Files) else []
-        return digest(experiment.solving_keys(), experiment.code, self._reader, listing)
+        return digest(experiment.solving_keys(), self.code, self._reader, listing)
 
     @cached_property
     def earlier(self) -> Resolved:
@@ -141,7 +199,7 @@ class Plan(ABC):
         ]
         known = earlier.survey.identities
         edited = [str(n) for n, sha in self.survey.identities.items() if known.get(n, sha) != sha]
-        if earlier.code != self.experiment.code:
+        if earlier.code != self.code:
             found.append(
                 "your code or a file in `depends_on` changed"
                 if self.experiment.depends_on
@@ -173,14 +231,13 @@ class Plan(ABC):
 
     @property
     def _reader(self) -> list[str]:
-        return [solving_version("reading"), self.solver, CHECKING_VERSION]
+        return [solving_version("reading"), self.solver, CHECKING_VERSION + self.dependencies]
 
     @cached_property
     def identities(self) -> dict[Name, str]:
-        family = self.experiment.instances
-        if isinstance(family, Files):
+        if isinstance(self.family, Files):
             return self.survey.identities
-        return family.identities(self.experiment.seed, self.experiment.samples)
+        return self.family.identities(self.experiment.seed, self.experiment.samples)
 
     @abstractmethod
     def job_count(self, slots: int, are_local: bool) -> int: ...
@@ -209,7 +266,7 @@ class Plan(ABC):
 
     @cached_property
     def records(self) -> dict[Name, Record]:
-        family, seed = self.experiment.instances, self.experiment.seed
+        family, seed = self.family, self.experiment.seed
         if isinstance(family, Files):
             return {name: {"sha256": sha} for name, sha in self.identities.items()}
         return {name: family.record(seed, name) for name in self.identities}
@@ -225,7 +282,7 @@ class Plan(ABC):
         """Finds every mistake that can be found before solving."""
         self._checking_cores = cores
         self.manifest()
-        _ = self.experiment.code, self.identities
+        _ = self.code, self.identities
         if isinstance(family := self.experiment.instances, OwnFamily):
             problem = family.problem(0, family.record(self.experiment.seed, 0))
             if _digest_of(problem) != _digest_of(problem):

@@ -3,6 +3,7 @@
 import json
 import platform
 import shutil
+from collections import Counter
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,7 +19,7 @@ from branchtune._scip.export import write_mps
 from branchtune._scip.model import build
 from branchtune._scip.run import scip_version
 from branchtune._store.files import FORMAT_VERSION, atomic, write_json
-from branchtune._store.keys import solving_version
+from branchtune._store.keys import digest, solving_version
 from branchtune._store.released import stored_config
 
 P = TypeVar("P", bound=Plan)
@@ -55,8 +56,10 @@ def write_instances(plan: Plan, jobs: Jobs, instances: Path, survey: Path) -> No
 
 def write_models(plan: Plan, folder: Path) -> None:
     """Each instance as an MPS file, named after its row of instances.parquet."""
-    for name in plan.records:
-        stem = str(name).replace("/", "_")
+    stems = {name: str(name).replace("/", "_") for name in plan.records}
+    uses = Counter(stem.casefold() for stem in stems.values())
+    for name, stem in stems.items():
+        stem += f"-{digest(name)[:8]}" if uses[stem.casefold()] > 1 else ""
         with build(plan.problem(name)) as (model, _), atomic(folder / f"{stem}.mps") as draft:
             write_mps(model, draft, stem)
 

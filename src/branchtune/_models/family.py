@@ -6,6 +6,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -111,14 +112,23 @@ class Family(Section):
     }
 
     @property
+    def builder(self) -> UserFunction | None:
+        """The user's function, if one makes the instances."""
+        return None
+
+    @cached_property
     def code(self) -> str:
-        """A hash of the user's code, if that makes the instances."""
-        return ""
+        return self.builder.digest() if self.builder else ""
+
+    @property
+    def distribution(self) -> str:
+        """The text that seeds its draws."""
+        return self.model_dump_json()
 
     def identities(self, seed: int, samples: int | None) -> dict[Name, str]:
         """For each instance, a text that changes whenever the instance does. The order has nothing
         to do with difficulty, so that every second instance is a fair held-out set."""
-        family = self.model_dump_json() + self.code
+        family = self.distribution + self.code
         return {index: f"{family} {seed} {index}" for index in range(samples or 0)}
 
     @abstractmethod
@@ -135,7 +145,7 @@ class Family(Section):
 
     def random(self, seed: int, name: Name) -> np.random.RandomState:
         """An instance's own random stream. NumPy keeps `RandomState` the same in every release."""
-        distribution = zlib.crc32(self.model_dump_json().encode())
+        distribution = zlib.crc32(self.distribution.encode())
         return np.random.RandomState(np.random.PCG64([seed, distribution, int(name)]))
 
     def title(self) -> str:
@@ -148,14 +158,26 @@ class OwnFamily(Family):
     model_config = ConfigDict(extra="allow")
     defaults: ClassVar[dict[str, dict[str, Any]]] = SCIP_AS_SHIPPED
 
+    _is_seeded_by_path: bool = False
+
+    @property
+    def distribution(self) -> str:
+        """The text that seeds its draws, which has its file's name but not its folder."""
+        name = self.family if self._is_seeded_by_path else Path(self.family).name
+        return self.model_copy(update={"family": name}).model_dump_json()
+
+    def seeded_by_path(self) -> "OwnFamily":
+        (copy := self.model_copy())._is_seeded_by_path = True
+        return copy
+
     @field_validator("family")
     @classmethod
     def _names_a_function(cls, text: str) -> str:
         return str(UserFunction.parse(text))
 
-    @cached_property
-    def code(self) -> str:
-        return UserFunction.parse(self.family).digest()
+    @property
+    def builder(self) -> UserFunction:
+        return UserFunction.parse(self.family)
 
     def record(self, seed: int, name: Name) -> Record:
         return {"draw": int(self.random(seed, name).randint(2**63))}
@@ -164,4 +186,4 @@ class OwnFamily(Family):
         return f"Instances from {self.family}"
 
     def problem(self, name: Name, record: Record) -> Drawn:
-        return Drawn(UserFunction.parse(self.family), record["draw"], self.model_extra or {})
+        return Drawn(self.builder, record["draw"], self.model_extra or {})

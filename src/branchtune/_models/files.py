@@ -13,7 +13,7 @@ from pydantic import Field, field_validator
 from branchtune._common.errors import BranchtuneError
 from branchtune._models.family import SCIP_AS_SHIPPED, Family, Name, Record
 from branchtune._models.reading import ModelText, is_model, read_text, unpack, why_skipped
-from branchtune._models.user_code import Built, UserFunction, load
+from branchtune._models.user_code import Built, UserFunction, file_hash
 
 
 class Files(Family):
@@ -31,11 +31,6 @@ class Files(Family):
     @property
     def builder(self) -> UserFunction | None:
         return UserFunction.parse(self.build) if self.build else None
-
-    @cached_property
-    def code(self) -> str:
-        """A hash of the user's code, if there is any."""
-        return self.builder.digest() if self.builder else ""
 
     def _is_model(self, path: Path) -> bool:
         if not self.builder:
@@ -65,14 +60,15 @@ class Files(Family):
         """Whether the source is still to come, or Snakemake has left its mark in it."""
         return not self.source.exists() or (self.source / ".snakemake_timestamp").exists()
 
-    def listing(self) -> list[tuple[str, int, int]]:
-        """Each file's name, size and time, which show a change without reading anything."""
+    def listing(self) -> list[tuple[str, int, str]]:
+        """Each file's name, time and hash, which show a change without parsing anything."""
         if self.is_made_by_a_rule:
             return []  # Snakemake follows those itself
-        stats = {path: path.stat() for path in self._found if self._is_model(path)}
-        parts = (part for path in stats for part in unpack.parts_of(path) if part.exists())
-        stats |= {part: part.stat() for part in parts}
-        return [(_printable(p.name), s.st_size, s.st_mtime_ns) for p, s in stats.items()]
+        paths = [path for path in self._found if self._is_model(path)]
+        paths += [part for path in paths for part in unpack.parts_of(path)]
+        stats = {path: path.stat() for path in paths if path.is_file()}
+        small = {path: s for path, s in stats.items() if s.st_size <= unpack.MAX_MODEL_BYTES}
+        return [(_printable(p.name), s.st_mtime_ns, file_hash(p)) for p, s in small.items()]
 
     @cached_property
     def models(self) -> dict[Name, Path]:
@@ -118,7 +114,7 @@ class Files(Family):
 
     def problem(self, name: Name, record: Record) -> ModelText | Built:
         if self.builder:
-            load(self.builder)  # once, and not in the process of each solve
+            self.builder.load()  # once, and not in the process of each solve
             return Built(self.models[name], self.builder)
         return read_text(self.models[name])
 

@@ -4,16 +4,19 @@ import hashlib
 import importlib.util
 import os
 import sys
+import sysconfig
 import textwrap
 import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager, suppress
 from copy import deepcopy
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cache, cached_property
 from modulefinder import ModuleFinder
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -29,8 +32,100 @@ _OURS = (
 
 _PACKAGE = 5
 """The number by which `modulefinder` knows a package."""
-_FOLDERS: "dict[UserFunction, Path]" = {}
-"""Where each function runs, if its module changed the working directory on import."""
+_LIBRARIES = {"site-packages", "dist-packages", ".snakemake"}
+_CODE = (".py", ".pyc", ".so", ".zip", ".whl")
+
+
+def file_hash(path: str | Path) -> str:
+    """The SHA-256 of a file, or nothing if it cannot be read."""
+    with suppress(OSError), Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+    return ""
+
+
+def _is_users(file: object) -> bool:
+    """Whether it is the path of code that belongs neither to Python, a library nor branchtune."""
+    if not (isinstance(file, str) and file.endswith(_CODE)):
+        return False
+    is_ours = file.startswith((_OURS[0], sysconfig.get_path("stdlib")))
+    return not is_ours and _LIBRARIES.isdisjoint(Path(file).parts)
+
+
+class _Folder:
+    """The modules that the code in one folder has loaded, as if Python had been started there."""
+
+    every: ClassVar[dict[Path, "_Folder"]] = {}
+    active: ClassVar["_Folder | None"] = None
+    on_load: ClassVar[list[Callable[[str, str], None]]] = []
+
+    def __init__(self, path: Path) -> None:
+        self.search_path, self.working_directory = [str(path)], Path()
+        self.modules: dict[str, ModuleType] = {}
+        self.scripts: dict[Path, ModuleType] = {}
+        self.hashes: dict[str, str] = {}
+        self._counted = 0
+
+    def enter(self) -> None:
+        self._outer_path = [*sys.path]
+        self._hidden = {name: sys.modules[name] for name in self.modules.keys() & sys.modules}
+        sys.path[:0] = self.search_path
+        sys.modules.update(self.modules)
+
+    def leave(self) -> None:
+        if self._counted != len(self.hashes):
+            self._counted = len(self.hashes)
+            files = ((name, vars(module).get("__file__")) for name, module in _modules())
+            loaded = [name for name, file in files if file and os.path.abspath(file) in self.hashes]
+            tops = {name.partition(".")[0] for name in loaded}
+            self.modules = {n: module for n, module in _modules() if n.partition(".")[0] in tops}
+        for name in self.modules:
+            sys.modules.pop(name, None)
+        sys.modules.update(self._hidden)
+        kept = {*self.search_path}
+        self.search_path = [p for p in sys.path if p in kept or p not in self._outer_path]
+        sys.path[:] = self._outer_path
+
+    @classmethod
+    def switch_to(cls, folder: "_Folder | None") -> None:
+        if cls.active and cls.active is not folder:
+            cls.active.leave()
+        if folder and cls.active is not folder:
+            folder.enter()
+        cls.active = folder
+
+
+def _modules() -> list[tuple[str, ModuleType]]:
+    return [pair for pair in [*sys.modules.items()] if isinstance(pair[1], ModuleType)]
+
+
+def _audit(event: str, arguments: tuple[Any, ...]) -> None:
+    """Notes each file of code that Python opens while the user's code runs."""
+    if (folder := _Folder.active) and event in ("open", "import"):
+        file = arguments[event == "import"]
+        if (
+            not _is_users(file)
+            or not Path(file).is_file()
+            or os.path.abspath(file) in folder.hashes
+        ):
+            return
+        if "__pycache__" in Path(file).parts:  # which misses an edit within the same second
+            raise FileNotFoundError(file)
+        folder.hashes[file := os.path.abspath(file)] = ""  # as hashing opens it again
+        folder.hashes[file] = file_hash(file)
+        for note in _Folder.on_load:
+            note(file, folder.hashes[file])
+
+
+@cache
+def _listen() -> None:
+    sys.addaudithook(_audit)
+    sys.dont_write_bytecode = True
+
+
+def load_afresh(*on_load: Callable[[str, str], None]) -> None:
+    """Forgets the user's modules. `on_load` then hears the path and hash of each that is loaded."""
+    _Folder.every.clear()
+    _Folder.on_load = [*on_load] or _Folder.on_load
 
 
 class _Finder(ModuleFinder):
@@ -50,7 +145,8 @@ class _Finder(ModuleFinder):
         return package
 
 
-class UserFunction(NamedTuple):
+@dataclass(frozen=True)
+class UserFunction:
     file: Path
     function: str
 
@@ -82,9 +178,11 @@ class UserFunction(NamedTuple):
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """Shows an exception in the user's code with their part of the traceback."""
+        """Runs the block among its folder's modules, and shows the user's part of a traceback."""
+        outer, folder = _Folder.active, self._folder
         try:
-            with chdir(_FOLDERS.get(self, ".")):  # which also undoes the code's own change
+            _Folder.switch_to(folder)
+            with chdir(folder.working_directory):  # which also undoes the code's own change
                 yield
         except (Exception, SystemExit) as error:
             if isinstance(error, BranchtuneError):
@@ -94,37 +192,52 @@ class UserFunction(NamedTuple):
             lines = ["Traceback (most recent call last):\n", *theirs]
             text = "".join(lines + traceback.format_exception_only(error)).rstrip()
             raise BranchtuneError(f"{self} failed.\n{textwrap.indent(text, '  ')}") from None
+        finally:
+            _Folder.switch_to(outer)
+
+    @property
+    def _folder(self) -> _Folder:
+        return _Folder.every.get(self._path.parent) or _Folder.every.setdefault(
+            self._path.parent, _Folder(self._path.parent)
+        )
+
+    @cached_property
+    def _path(self) -> Path:
+        return Path(os.path.abspath(self.file))
+
+    def load(self) -> Callable[..., Any]:
+        """The function. Its file is run once, and again only after an edit to what it loaded."""
+        _listen()
+        if any(file_hash(file) != sha for file, sha in [*self._folder.hashes.items()]):
+            del _Folder.every[self._path.parent]
+        if self._path not in (folder := self._folder).scripts:
+            here, threads = Path.cwd(), threading.active_count()
+            with self.running():
+                folder.scripts[self._path] = _imported(self._path, folder)
+                if Path.cwd() != here:
+                    folder.working_directory = Path.cwd()
+            if threading.active_count() > threads:  # which a forked process would wait for in vain
+                os.register_at_fork(after_in_child=load_afresh)
+        if not callable(function := getattr(folder.scripts[self._path], self.function, None)):
+            raise BranchtuneError(f"{self.file} has no function {self.function!r}")
+        return function  # type: ignore[no-any-return]
+
+    def reach(self, path: Path) -> Path:
+        """The path as the function can open it, whose module may have changed the directory."""
+        return path if self._folder.working_directory == Path() else path.absolute()
 
 
-@cache
-def load(builder: UserFunction) -> Callable[..., Any]:
-    file = builder.file.absolute()
+def _imported(file: Path, folder: _Folder) -> ModuleType:
+    """The file as a module, which is the same one that its neighbours get by importing it."""
+    known = sys.modules.get(file.stem)
+    if known and str(file) in folder.hashes and vars(known).get("__file__") == str(file):
+        return known
     spec = importlib.util.spec_from_file_location(file.stem, file)
     assert spec and spec.loader
-    sys.path.insert(0, str(file.parent))
-    sys.dont_write_bytecode = True  # an edit within the same second would go unnoticed
     module = importlib.util.module_from_spec(spec)
     sys.modules.setdefault(file.stem, module)
-    here, threads, modules = Path.cwd(), threading.active_count(), {*sys.modules} - {file.stem}
-    _FOLDERS.pop(builder, None)
-    with builder.running():
-        spec.loader.exec_module(module)
-        if Path.cwd() != here:
-            _FOLDERS[builder] = Path.cwd()
-    if threading.active_count() > threads:  # which a forked process would wait for in vain
-        os.register_at_fork(after_in_child=partial(_forget, {*sys.modules} - modules, file.parent))
-    if not callable(function := getattr(module, builder.function, None)):
-        raise BranchtuneError(f"{builder.file} has no function {builder.function!r}")
-    return function  # type: ignore[no-any-return]
-
-
-def _forget(modules: set[str], folder: Path) -> None:
-    """So that the user's own modules are imported again, with new threads."""
-    load.cache_clear()
-    for name in modules:
-        file = Path(getattr(sys.modules.get(name), "__file__", None) or "/")
-        if file.is_relative_to(folder) and "site-packages" not in file.parts:
-            del sys.modules[name]
+    spec.loader.exec_module(module)
+    return module
 
 
 class Built(NamedTuple):
@@ -136,8 +249,8 @@ class Built(NamedTuple):
     @contextmanager
     def built(self) -> Iterator[Any]:
         """Yields the model. The block counts as the user's code, as their callbacks run in it."""
-        function = load(self.builder)
-        path = self.path.absolute() if self.builder in _FOLDERS else self.path
+        function = self.builder.load()
+        path = self.builder.reach(self.path)
         with self.builder.running():
             yield function(path)
 
@@ -151,6 +264,6 @@ class Drawn(NamedTuple):
 
     @contextmanager
     def built(self) -> Iterator[Any]:
-        function = load(self.builder)
+        function = self.builder.load()
         with self.builder.running():
             yield function(np.random.default_rng(self.seed), **deepcopy(self.keys))

@@ -64,7 +64,7 @@ class SpaceKeys(Section):
 
 
 class OwnParameters(Scip):
-    allowed: ClassVar = SET_BY_US.keys() - {TIME_LIMIT}
+    allowed: ClassVar[Collection[str]] = SET_BY_US.keys() - {TIME_LIMIT}
 
 
 class RaceOptions(Options):

@@ -10,13 +10,24 @@ from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.plan import Jobs, Plan, Resolved, Start, held_out
 from branchtune._models import Name
 from branchtune._race.config import RaceExperiment
-from branchtune._race.journal import Journal
+from branchtune._race.journal import Journal, read_history
 from branchtune._race.search.goals import Goal
 from branchtune._race.search.history import History
-from branchtune._race.search.race import MIN_HELD_OUT, Effect, Portfolio, Race
+from branchtune._race.search.race import (
+    AUTO_CAP,
+    AUTO_PROBES,
+    DECIDED_BY,
+    MIN_HELD_OUT,
+    BudgetEstimate,
+    Effect,
+    Portfolio,
+    Race,
+    most_seconds,
+)
 from branchtune._race.search.space import Space
 from branchtune._scip.parameters import TIME_LIMIT, Value
 from branchtune._store.keys import code_digest, digest, solving_version
+from branchtune._store.released import were_ignored
 
 MAX_WORKERS = 16
 """The default limit on workers, as those that solve at once cannot learn from each other."""
@@ -31,6 +42,12 @@ class TimedPlan(Plan):
     def time_limit(self) -> float | None:
         own = (model.parameters.get(TIME_LIMIT, 0) for model in self.survey.checked.values())
         return self.experiment.time_limit or max(map(float, own), default=0) or None
+
+    def changes(self) -> list[str]:
+        ignored = ", ".join(were_ignored(self.experiment.scip.parameters))
+        return super().changes() + [f"this release obeys {ignored}"] * (
+            bool(ignored) and not self.earlier.jobs.number
+        )
 
     def job_count(self, slots: int, are_local: bool) -> int:
         return self.experiment.workers or min(slots, MAX_WORKERS)
@@ -88,7 +105,8 @@ class RacePlan(TimedPlan):
         if experiment.goal != "time":  # stored keys leave the default out
             keys.add("goal")
         own = experiment.model_dump(include=keys)
-        own |= {"depends_on": experiment.dependencies} if experiment.depends_on else {}
+        own |= {"depends_on": self.dependencies} if self.dependencies else {}
+        own |= {"obeyed": True} if were_ignored(experiment.scip.parameters) else {}
         return digest(solving_version("race"), self.solver, list(self.identities.items()), own)
 
     def journal(self, key: str | None = None) -> Journal:
@@ -145,6 +163,17 @@ class RacePlan(TimedPlan):
         super().check(cores)
         if not self.space.changes:
             raise BranchtuneError("space: leaves nothing to try")
+
+    def most_seconds(self, stage: str, worker: int, journals: list[Path]) -> float:
+        """The CPU time that a worker can use in a stage, given the journals of the one before."""
+        experiment, limit = self.experiment, self.experiment.time_limit
+        budget = None if experiment.budget == "auto" else experiment.budget
+        if stage == "probe":
+            return DECIDED_BY * budget if budget else AUTO_PROBES * (limit or AUTO_CAP)
+        if budget:  # a worker is used only together with all before it
+            return most_seconds(budget, limit, workers=1 + worker)
+        race = Race(Space([]), [], [], None, time_limit=limit, goal=Goal.parse(experiment.goal))
+        return BudgetEstimate(race, read_history(journals)).budget
 
     def resolve(self, jobs: Jobs) -> Resolved:
         return super().resolve(jobs).model_copy(update={"races": self.starts})

@@ -24,16 +24,17 @@ class Solver:
     """Times solves of a plan's models, and makes one that meets a mishap once more."""
 
     def __init__(self, plan: TimedPlan) -> None:
+        plan.watch_the_code()
         self._plan, self._problem = plan, lru_cache(maxsize=8)(plan.problem)
-        self._fixed = {
-            **plan.experiment.scip.parameters,
-            **stop_at(Goal.parse(plan.experiment.goal)),
-        }
+        self._fixed = plan.experiment.scip.parameters
+        self._goal = stop_at(Goal.parse(plan.experiment.goal))
 
     def solve(self, order: Order, parameters: Mapping[str, Value]) -> Result:
         setting, model, seed, cap, integral_cap, permute = order
         limit = self._plan.time_limit
-        solve = Solve({**parameters, **self._fixed}, seed, cap, permute, limit, integral_cap)
+        solve = Solve(
+            {**self._fixed, **parameters, **self._goal}, seed, cap, permute, limit, integral_cap
+        )
         print(f"{STARTING}instance {model} with {', '.join(setting) or 'no change'}", flush=True)
         try:
             result = self._attempt(model, solve)
@@ -51,6 +52,7 @@ class Solver:
         try:
             return solve_timed(problem, solve)
         finally:
+            self._plan.require_unchanged()
             if isinstance(problem, Built):  # it reads its file in each solve
                 self._plan.problem(model)  # which raises if that has changed
 

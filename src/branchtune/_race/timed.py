@@ -28,13 +28,13 @@ from branchtune._race.search.history import CAPPED, CRASHED, TIMED_OUT, Point, R
 from branchtune._scip.model import build
 from branchtune._scip.parameters import TIME_LIMIT, Value
 from branchtune._scip.run import (
+    FirstRoot,
     ScipError,
     incumbent,
     is_verified,
     lp_iterations,
     optimize,
     reseed,
-    root_bound,
     status_of,
 )
 
@@ -88,13 +88,13 @@ def _scips_gap(point: Point) -> float | None:
 
 def _solve_and_exit(problem: Problem, solve: Solve, tell: Tell) -> NoReturn:
     began = cpu_seconds()
-    with build(problem) as (model, _):
+    with build(problem, parameters=solve.parameters) as (model, _):
         sense = 1 if model.getObjectiveSense() == "minimize" else -1
         tell({"build_seconds": cpu_seconds() - began, "sense": sense})
         model.setProbName("model")  # SCIP would put any characters into its statistics unescaped
-        model.setParams({**solve.parameters, "misc/catchctrlc": False, TIME_LIMIT: 1e20})
+        model.setParams({TIME_LIMIT: 1e20, **solve.parameters, "misc/catchctrlc": False})
         reseed(model, solve.seed, solve.permute)
-        watch = Watch(solve.cap, solve.integral_cap, tell)
+        watch, root = Watch(solve.cap, solve.integral_cap, tell), FirstRoot(model)
         signal.setitimer(signal.ITIMER_PROF, with_grace(solve.cap))
         watch.start(model)
         try:
@@ -105,14 +105,14 @@ def _solve_and_exit(problem: Problem, solve: Solve, tell: Tell) -> NoReturn:
         signal.setitimer(signal.ITIMER_PROF, 0)
         seconds = watch.end()
         tell(watch.latest)
-        found = {"seconds": seconds, "profile": profile_of(model), **_findings(model)}
+        found = {"seconds": seconds, "profile": profile_of(model), **_findings(model, root)}
         if watch.stopped_at is not None or seconds > solve.cap:
             found |= {"status": CAPPED, "seconds": watch.stopped_at or solve.cap}
         tell(found)
         finish()
 
 
-def _findings(model: Model) -> dict[str, object]:
+def _findings(model: Model, root: FirstRoot) -> dict[str, object]:
     status = status_of(model)
     bounded = status not in ("unbounded", "inforunbd")
     objective = incumbent(model) if bounded and status != "infeasible" else None
@@ -124,7 +124,7 @@ def _findings(model: Model) -> dict[str, object]:
         "objective": objective,
         "bound": model.getDualbound() if bounded else None,
         "gap": gap if solved and not model.isInfinity(gap := model.getGap()) else None,
-        "root_gap": Point(0, objective, _finite(root_bound(model))).gap,
+        "root_gap": Point(0, objective, _finite(root.bound(model))).gap,
         "verified": solved and is_verified(model),
     }
 

@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from pyscipopt import SCIP_LPSOLSTAT, SCIP_RESULT, Branchrule, Model, quicksum
+from pyscipopt import SCIP_LPSOLSTAT, SCIP_RESULT, Branchrule, Model, Variable, quicksum
 
-from branchtune._rules.own import OwnScore, own_scores
+from branchtune._common.errors import BranchtuneError
+from branchtune._rules.scorekeeper import Scorekeeper, tie_order
 from branchtune._rules.splits import Splits
+from branchtune._scip.library import branching_priority
 from branchtune._sharing import Chooser
 from branchtune.scores import Split
 
@@ -35,17 +37,19 @@ class _OnLPsOnly(Branchrule):
 
 
 class Brancher(_OnLPsOnly):
-    def __init__(self, new_kind: Callable[[], Splits], chooser: Chooser) -> None:
-        self._new_kind = new_kind
-        self._chooser = chooser
+    def __init__(
+        self, new_kind: Callable[[], Splits], chooser: Chooser, keeper: Scorekeeper
+    ) -> None:
+        self._new_kind, self._chooser, self._keeper = new_kind, chooser, keeper
 
     def branchinitsol(self) -> None:
         self._kind = self._new_kind()
-        own = {name: OwnScore(name) for name in own_scores(self._chooser.names["branching"])}
-        self._of_all: dict[str, Callable[[Model, list[Split]], list[float]]] = {
-            "pseudo_cost": pseudo_costs,
-            **own,
-        }
+        self._of_all = {"pseudo_cost": pseudo_costs, **self._keeper.own(self._chooser, "branching")}
+        self._tie_order = tie_order(self.model)
+        if self._kind.adds_constraints and any(map(branching_priority, self.model.getVars(True))):
+            raise BranchtuneError(
+                "sums and disjunctions cannot obey a model's branching priorities"
+            )
 
     def branchexeclp(self, allowaddcons: bool) -> dict[str, Any]:
         kind = self._kind
@@ -53,6 +57,8 @@ class Brancher(_OnLPsOnly):
         splits = splits or kind.fractional_variables()
         if not splits:
             return {"result": SCIP_RESULT.DIDNOTRUN}
+        if self._tie_order is not float:
+            splits.sort(key=lambda s: self._tie_order(sum(map(Variable.getIndex, s.variables))))
         self.branch(splits[self._best(splits) if len(splits) > 1 else 0])
         return {"result": SCIP_RESULT.BRANCHED}
 
@@ -71,6 +77,7 @@ class Brancher(_OnLPsOnly):
                 scores[name] = [SPLIT_SCORES[name](self._kind, split) for split in splits]
             else:
                 scores[name] = self._of_all[name](self.model, splits)
+        self._keeper.note(scores)
         winners = self._chooser.choose("branching", scores)
         self._chooser.note("branching", self.model, splits, scores, winners)
         return winners[0]
@@ -88,10 +95,14 @@ class Brancher(_OnLPsOnly):
 
 
 def pseudo_costs(model: Model, splits: list[Split]) -> list[float]:
-    """SCIP's pseudo-cost score, summed over a split's variables, as a share of the largest."""
+    """SCIP's pseudo-cost score, summed over a split's fractional variables, over the largest.
+
+    SCIP would score an integral variable as if it moved by a whole unit both ways.
+    """
+    values = ([(v, v.getLPSol()) for v in split.variables] for split in splits)
     scores = [
-        sum(model.getVarPseudocostScore(v, v.getLPSol()) for v in split.variables)
-        for split in splits
+        sum(model.getVarPseudocostScore(v, x) for v, x in own if not model.isFeasIntegral(x))
+        for own in values
     ]
     largest = max(scores) or 1
     return [score / largest for score in scores]

@@ -1,15 +1,16 @@
 """Cut scores, and the selectors that choose among cuts by them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
 
 from pydantic import Field
-from pyscipopt import SCIP_RESULT, Model, Sepa, Variable
+from pyscipopt import SCIP_RESULT, Expr, Model, Sepa, Variable
 from pyscipopt.scip import Cutsel, Row
 
 from branchtune._common.section import Section
-from branchtune._rules.own import OwnScore, own_scores
+from branchtune._rules.scorekeeper import Scorekeeper, tie_order
 from branchtune._scip.model import Layout
 from branchtune._sharing import Chooser
 from branchtune._sharing.chooser import Vector
@@ -88,9 +89,14 @@ class _CutoffProduct:
             self._incumbent = [model.getSolVal(best, variable) for variable in self._variables]
         distance = math.dist(self._incumbent, list(map(Variable.getLPSol, self._variables)))
         return [
-            ((model.getRowLPActivity(row) - row.getRhs()) * distance) ** 2 / quotient
+            (_violation(model, row) * distance) ** 2 / quotient
             for row, quotient in zip(rows, quotients, strict=True)
         ]
+
+
+def _violation(model: Model, row: Row) -> float:
+    activity = model.getRowLPActivity(row)
+    return float(max(activity - row.getRhs(), row.getLhs() - activity))
 
 
 def scores_under(reading: Reading) -> dict[str, CutScore]:
@@ -117,6 +123,19 @@ class Separator(Sepa):
     def candidates(self) -> list[Row]:
         """The violated cuts, made by `new_row`, in the order that breaks ties."""
         raise NotImplementedError
+
+    def number(self, position: int) -> int:
+        """A number for one of the last `candidates`, by which ties are broken."""
+        return position
+
+    def keep_globally(
+        self, variables: Iterable[Variable], factors: Iterable[float], high: float
+    ) -> None:
+        """Adds a cut as a constraint, as SCIP keeps a row only below its node."""
+        flags: dict[str, Any] = dict.fromkeys(("separate", "enforce", "check", "propagate"), False)
+        constraint = self.model.addCons(Expr() <= high, **flags)
+        for variable, factor in zip(variables, factors, strict=True):
+            self.model.addCoefLinear(constraint, variable, factor)
 
     def chosen(self, position: int) -> None:
         """Hears that one of the last `candidates` enters the LP."""
@@ -164,41 +183,55 @@ class Separator(Sepa):
 class Selector(Cutsel):
     """The base of our cut selectors, with their scores and the order that breaks ties."""
 
-    def __init__(self, chooser: Chooser, reading: Reading) -> None:
-        self._chooser = chooser
-        self._reading = reading
+    def __init__(self, chooser: Chooser, keeper: Scorekeeper, reading: Reading) -> None:
+        self._chooser, self._keeper, self._reading = chooser, keeper, reading
 
     def cutselinitsol(self) -> None:
-        own = {name: OwnScore(name) for name in own_scores(self._chooser.names["cuts"])}
-        self._scores: dict[str, CutScore] = {**scores_under(self._reading), **own}
+        self._scores = {**scores_under(self._reading), **self._keeper.own(self._chooser, "cuts")}
+        self._tie_order = tie_order(self.model)
 
     def scored(self, rows: list[Row]) -> tuple[list[Row], dict[str, list[float]]]:
         """The rows in the order in which they win ties, and each needed score of them."""
         rows = rows[::-1] if self._reading.cut_ties == "last" else rows
-        needed = self._chooser.needed("cuts")
-        return rows, {name: self._scores[name](self.model, rows) for name in needed}
+        scores = {
+            name: self._scores[name](self.model, rows) for name in self._chooser.needed("cuts")
+        }
+        self._keeper.note(scores)
+        if "directed_cutoff" in scores and self.model.getNSols():
+            self._keeper.seen.add("incumbent")
+        return rows, scores
+
+
+class Onlooker(Selector):
+    """Notes what the scores would tell SCIP's own selector, and leaves the choice to that."""
+
+    def cutselselect(self, cuts: list[Row], *_: Any) -> dict[str, Any]:
+        facts = {f"varied {name}" for name in self._chooser.needed("cuts")}
+        facts |= {"incumbent"} if "varied directed_cutoff" in facts else set()
+        if cuts and not facts <= self._keeper.seen:
+            self.scored(cuts)
+        return {"result": SCIP_RESULT.DIDNOTFIND}
 
 
 class BestCuts(Selector):
     """Takes a fixed number of the cuts that our separator offers."""
 
-    def __init__(
-        self, chooser: Chooser, reading: Reading, separator: Separator, count: int, normalize: bool
-    ) -> None:
-        super().__init__(chooser, reading)
+    def __init__(self, *common: Any, separator: Separator, count: int, normalize: bool) -> None:
+        super().__init__(*common)
         self._separator, self._count, self._normalize = separator, count, normalize
 
     def cutselselect(
         self, cuts: list[Row], forcedcuts: list[Row], root: bool, maxnselectedcuts: int
     ) -> dict[str, Any]:
         offered, self._separator.offered = self._separator.offered, {}
-        ours = sorted((row for row in cuts if row in offered), key=offered.__getitem__)
+        ours = [row for row in cuts if row in offered]
+        ours.sort(key=lambda row: self._tie_order(self._separator.number(offered[row])))
         winners = self._best(ours) if ours else []
         for row in winners:
             self._separator.chosen(offered[row])
         # Rows with which a constraint enforces itself arrive here too. They always pass.
         passing = [row for row in cuts if row not in offered]
-        return selection(passing + winners, ours, maxnselectedcuts)
+        return selection(passing + winners, passing + ours, maxnselectedcuts)
 
     def _best(self, rows: list[Row]) -> list[Row]:
         rows, scores = self.scored(rows)
@@ -209,11 +242,11 @@ class BestCuts(Selector):
         return [rows[winner] for winner in winners]
 
 
-def selection(selected: list[Row], others: list[Row], most: int) -> dict[str, Any]:
+def selection(selected: list[Row], every: list[Row], most: int) -> dict[str, Any]:
     """A selector's answer, in which SCIP wants every cut, with the selected ones first."""
-    taken = set(selected)
+    others = Counter(every) - Counter(selected)  # SCIP may offer one row twice
     return {
-        "cuts": selected + [row for row in others if row not in taken],
+        "cuts": [*selected, *others.elements()],
         "nselectedcuts": min(len(selected), most),
         "result": SCIP_RESULT.SUCCESS,  # anything else lets SCIP's own selector take over
     }

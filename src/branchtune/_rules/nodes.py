@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from pyscipopt import Model, Nodesel
 from pyscipopt.scip import Node
 
-from branchtune._rules.own import OwnScore, own_scores
+from branchtune._rules.scorekeeper import Score, Scorekeeper
 from branchtune._sharing import Chooser, Frontier
 from branchtune._sharing.chooser import RESOLUTION, Vector, dot
 from branchtune.scores import OpenNode
@@ -43,13 +43,15 @@ class NodeSelector(Nodesel):
     a `Frontier` mirror the open nodes, to drop the weights that would take another one.
     """
 
-    def __init__(self, chooser: Chooser, dive: bool) -> None:
-        self._chooser = chooser
-        self._dive = dive
+    def __init__(self, chooser: Chooser, keeper: Scorekeeper, dive: bool) -> None:
+        self._chooser, self._keeper, self._dive = chooser, keeper, dive
         self._weights = chooser.vector["nodes"]
 
     def nodeinitsol(self) -> None:
-        self._scores = [self._as_score(name) for name in self._chooser.names["nodes"]]
+        own, names = self._keeper.own(self._chooser, "nodes"), self._chooser.names["nodes"]
+        self._scores = [self._as_score(name, own.get(name)) for name in names]
+        self._first: Vector | None = None
+        self._is_noted = len(names) > 1 or bool(own)
         self._scale: Scale | None = None
         self._keys: dict[int, tuple[int, int, int]] = {}
         self._frontier = Frontier(self._chooser, "nodes")
@@ -80,16 +82,15 @@ class NodeSelector(Nodesel):
         second = self._keys.get(node2.getNumber()) or self._remember(node2, self._score(node2))
         return -1 if first < second else first > second
 
-    def _as_score(self, name: str) -> Callable[[Node, Scale], float]:
-        if not own_scores([name]):
+    def _as_score(self, name: str, own: Score | None) -> Callable[[Node, Scale], float]:
+        if own is None:
             return NODE_SCORES.get(name, lambda *_: 0)
-        own = OwnScore(name)
 
         def score(node: Node, scale: Scale) -> float:
             bound, estimate = (
                 NODE_SCORES[key](node, scale) for key in ("best_bound", "best_estimate")
             )
-            return own(self.model, [OpenNode(node.getDepth(), -bound, -estimate)])[0]
+            return float(own(self.model, [OpenNode(node.getDepth(), -bound, -estimate)])[0])
 
         return score
 
@@ -98,7 +99,12 @@ class NodeSelector(Nodesel):
             if node.getDepth() == 0:
                 return (0,) * len(self._scores)
             self._scale = Scale.at_root(self.model, self.model.getLowerboundRoot())
-        return tuple([round(score(node, self._scale) * RESOLUTION) for score in self._scores])
+        scores = tuple([round(score(node, self._scale) * RESOLUTION) for score in self._scores])
+        if self._is_noted:
+            self._first = self._first or scores
+            pairs = zip(self._first, scores, strict=True)
+            self._keeper.note(dict(zip(self._chooser.names["nodes"], pairs, strict=True)))
+        return scores
 
     def _remember(self, node: Node, scores: Vector) -> tuple[int, int, int]:
         number = node.getNumber()

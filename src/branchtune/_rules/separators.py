@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from pyscipopt import Expr, Variable
+from pyscipopt import Variable
 from pyscipopt.scip import Row
 
 from branchtune._rules.cuts import MIN_VIOLATION, NAME, Separator
@@ -44,18 +44,16 @@ class ExtendedCovers(Separator):
                 self._rows[cover] = self.new_row(members, ones, self._covers[cover][2], local=False)
         return [self._rows[cover] for cover in self._violated]
 
+    def number(self, position: int) -> int:
+        return self._violated[position]
+
     def chosen(self, position: int) -> None:
         cover = self._violated[position]
         knapsack, length, most = self._covers[cover]
         if self.model.getDepth() > 0:
             if self.local:
                 return
-            # SCIP keeps a row only below its node, but puts a constraint into every later LP.
-            constraint = self.model.addCons(
-                Expr() <= most, separate=False, enforce=False, check=False, propagate=False
-            )
-            for member in self._members(cover):
-                self.model.addCoefLinear(constraint, member, 1)
+            self.keep_globally(self._members(cover), [1] * length, most)
         implied = (self._knapsack == knapsack) & (self._length <= length) & (self._most >= most)
         self._threshold[implied] = np.inf
         if np.isinf(self._threshold[self._knapsack == knapsack]).all():
@@ -105,7 +103,13 @@ class ChvatalGomory(Separator):
                 variables = [lp.variables[column] for column in support]
                 coefficients = cut.coefficients[support].tolist()
                 rows[key] = self.new_row(variables, coefficients, cut.high, cut.local)
-        return list(rows.values())
+        self._cuts = list(rows.values())
+        return self._cuts
+
+    def chosen(self, position: int) -> None:
+        if self.model.getDepth() > 0 and not (row := self._cuts[position]).isLocal():
+            variables = [column.getVar() for column in row.getCols()]
+            self.keep_globally(variables, row.getVals(), row.getRhs() - row.getConstant())
 
 
 class _Rounding:

@@ -12,7 +12,7 @@ from branchtune._models.user_code import UserFunction
 from branchtune._rules.branching import GAIN_SCORES, SPLIT_SCORES
 from branchtune._rules.cuts import CUT_SCORES, SCIPS_WEIGHTS, Reading, Separator
 from branchtune._rules.nodes import NODE_SCORES
-from branchtune._rules.own import own_scores
+from branchtune._rules.scorekeeper import own_scores
 from branchtune._rules.separators import ChvatalGomory, ExtendedCovers
 from branchtune._rules.splits import SPLITS
 from branchtune._scip.parameters import Scip

@@ -1,14 +1,23 @@
 """One solve: gives a model the parameters and plugins of a set-up, and returns its outcome."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pyscipopt import SCIP_PARAMSETTING, Model
 
+from branchtune._common.errors import BranchtuneError
 from branchtune._models import ModelText, Problem
 from branchtune._rules.branching import Brancher, DepthLimit
-from branchtune._rules.cuts import NAME, BestCuts, HybridSelector, Selector, include_separator
+from branchtune._rules.cuts import (
+    NAME,
+    BestCuts,
+    HybridSelector,
+    Onlooker,
+    Selector,
+    include_separator,
+)
 from branchtune._rules.nodes import NodeSelector
+from branchtune._rules.scorekeeper import Scorekeeper
 from branchtune._rules.setup import SEPARATORS, Setup
 from branchtune._rules.splits import SPLITS
 from branchtune._scip.model import Layout, build
@@ -20,38 +29,46 @@ from branchtune._scip.parameters import (
     strip_bare,
 )
 from branchtune._scip.run import (
-    has_tree,
+    LINEAR_KINDS,
+    FirstRoot,
+    constraint_kinds,
+    cuts_applied,
     is_verified,
     lp_iterations,
     optimize,
     reseed,
-    root_bound,
     status_of,
 )
 from branchtune._sharing import Chooser
 
 
 def configure(
-    model: Model, layout: Callable[[], Layout | None], setup: Setup, chooser: Chooser
-) -> DepthLimit | None:
-    """Returns the depth limit's plugin, which knows afterwards whether it cut the tree short."""
+    model: Model,
+    layout: Callable[[], Layout | None],
+    setup: Setup,
+    chooser: Chooser,
+    keeper: Scorekeeper | None = None,
+) -> list[Any]:
+    """Gives a model the parameters and plugins of a set-up, and returns the plugins."""
+    keeper = keeper or Scorekeeper()
     if setup.scip.preset == "bare":
         strip_bare(model)
         if found := layout():
             _start_greedily(model, found)
-    _configure_cuts(model, layout, setup, chooser)
+    plugins: list[Any] = [_configure_cuts(model, layout, setup, chooser, keeper)]
     if not chooser.uses("branching", ["scip"]):
-        _configure_branching(model, layout, setup, chooser)
+        plugins.append(_configure_branching(model, layout, setup, chooser, keeper))
     if not chooser.uses("nodes", ["scip"]):
-        selector = NodeSelector(chooser, setup.nodes.dive)
+        plugins.append(selector := NodeSelector(chooser, keeper, setup.nodes.dive))
         model.includeNodesel(selector, NAME, "best-scoring node", TOP_PRIORITY, TOP_PRIORITY)
         model.setParam("nodeselection/childsel", "u")
-    limit = None
     if setup.depth_limit is not None:
-        limit = DepthLimit(setup.depth_limit)
+        for kind in constraint_kinds(model) - LINEAR_KINDS - {"and", "or", "xor"}:
+            raise BranchtuneError(f"depth_limit cannot hold, as {kind} constraints branch unasked")
+        plugins.append(limit := DepthLimit(setup.depth_limit))
         model.includeBranchrule(limit, "depthlimit", "fathoms deep nodes", TOP_PRIORITY, -1, 1.0)
     model.setParams(setup.scip.parameters)
-    return limit
+    return [plugin for plugin in plugins if plugin]
 
 
 def _start_greedily(model: Model, layout: Layout) -> None:
@@ -63,28 +80,48 @@ def _start_greedily(model: Model, layout: Layout) -> None:
 
 
 def _configure_cuts(
-    model: Model, layout: Callable[[], Layout | None], setup: Setup, chooser: Chooser
-) -> None:
+    model: Model,
+    layout: Callable[[], Layout | None],
+    setup: Setup,
+    chooser: Chooser,
+    keeper: Scorekeeper,
+) -> Selector | None:
     cuts = setup.cuts
     if cuts.is_left_to_scip:
         weights = chooser.reveal("cuts")
         if "scip" not in weights:
             model.setParams({p: float(weights.get(name, 0)) for name, p in HYBRID_WEIGHTS.items()})
-        return
-    selector: Selector = HybridSelector(chooser, setup)
+            if keeper.watches_scip:
+                model.includeCutsel(
+                    Onlooker(chooser, keeper, setup), NAME, "looks on", TOP_PRIORITY
+                )
+        return None
+    selector: Selector = HybridSelector(chooser, keeper, setup)
     if cuts.candidates != "scip":
         model.setSeparating(SCIP_PARAMSETTING.OFF)  # first, or it would turn ours off too
         if cuts.candidates == "none":
-            return
+            return None
         separator = SEPARATORS[cuts.candidates](layout, cuts.waves, cuts.scope == "local")
         include_separator(model, separator)
-        selector = BestCuts(chooser, setup, separator, cuts.per_node, cuts.normalize)
+        selector = BestCuts(
+            chooser,
+            keeper,
+            setup,
+            separator=separator,
+            count=cuts.per_node,
+            normalize=cuts.normalize,
+        )
     model.includeCutsel(selector, NAME, "takes the best-scoring cuts", TOP_PRIORITY)
+    return selector
 
 
 def _configure_branching(
-    model: Model, layout: Callable[[], Layout | None], setup: Setup, chooser: Chooser
-) -> None:
+    model: Model,
+    layout: Callable[[], Layout | None],
+    setup: Setup,
+    chooser: Chooser,
+    keeper: Scorekeeper,
+) -> Brancher | None:
     branching = setup.branching
     others = [name for name in chooser.names["branching"] if name != "lightest_item"]
     if branching.candidates == "unfixed_variables" and not chooser.uses("branching", others):
@@ -93,12 +130,14 @@ def _configure_branching(
         assert found is not None
         for position, variable in enumerate(found.variables):
             model.chgVarBranchPriority(variable, position % len(found.knapsacks.weights))
-        return
+        keeper.note({"lightest_item": [0, 1]})
+        return None
     kind = SPLITS[branching.candidates]
-    brancher = Brancher(lambda: kind(model, layout(), branching.max_coefficient), chooser)
+    brancher = Brancher(lambda: kind(model, layout(), branching.max_coefficient), chooser, keeper)
     model.includeBranchrule(brancher, NAME, "best-scoring split", TOP_PRIORITY - 1, -1, 1.0)
     if kind.adds_constraints:
         model.setParam("misc/usesymmetry", 0)  # its reasoning assumes branching on variables
+    return brancher
 
 
 def settings_file(setup: Setup) -> str:
@@ -134,41 +173,50 @@ def solve(
     limits: Limits,
     seed: int = 0,
     prepare: Callable[[Model], None] | None = None,
+    keeper: Scorekeeper | None = None,
 ) -> Outcome:
     """Solves with the chooser's weights, or with untouched SCIP where there is no set-up.
 
     Seed 0 is SCIP's own. Any other also permutes the variables and constraints. `prepare` gets the
     model just before, with all of SCIP's plugins.
     """
-    with build(problem, lean=setup is not None and setup.is_lean() and not prepare) as (
-        model,
-        layout,
-    ):
-        depth_limit = (
-            configure(model, lambda: layout, setup, chooser) if setup and chooser else None
+    is_lean = setup is not None and setup.is_lean()
+    parameters = setup.scip.parameters if setup else {}
+    with build(problem, is_lean and not prepare, parameters) as (model, layout):
+        plugins = (
+            configure(model, lambda: layout, setup, chooser, keeper) if setup and chooser else []
         )
         _restrict(model, limits, seed)
+        root = FirstRoot(None if is_lean else model)
         if prepare:
             prepare(model)
         optimize(model)
-        measures = _measures(model)
-        nodes, status = model.getNTotalNodes(), status_of(model)
-        iterations = lp_iterations(model)
-        has_value = model.getNSols() > 0 and status not in ("unbounded", "inforunbd")
-        objective = model.getPrimalbound() if has_value else None
-        verified = not (has_value and isinstance(problem, ModelText)) or is_verified(model)
-        if depth_limit and depth_limit.reached and status in ("optimal", "infeasible"):
-            status = "depth_limit"
-    if status == "inforunbd":
-        status = _infeasible_or_unbounded(problem, limits)
-    return Outcome(nodes, iterations, status, objective, verified, *measures)
+        outcome = measure(model, root, verify=isinstance(problem, ModelText))
+    is_cut_short = any(isinstance(plugin, DepthLimit) and plugin.reached for plugin in plugins)
+    if is_cut_short and outcome.status in ("optimal", "infeasible"):
+        return outcome._replace(status="depth_limit")
+    if outcome.status == "inforunbd":
+        return outcome._replace(status=_infeasible_or_unbounded(problem, limits))
+    return outcome
 
 
-def _measures(model: Model) -> tuple[float | None, float | None, float | None, int]:
-    """The bound, the gap, the root's bound and the cuts. What is infinite is None."""
-    values = (model.getDualbound(), model.getGap(), root_bound(model))
-    finite = [None if model.isInfinity(abs(value)) else value for value in values]
-    return finite[0], finite[1], finite[2], model.getNCutsApplied() if has_tree(model) else 0
+def measure(model: Model, root: FirstRoot, verify: bool) -> Outcome:
+    """The outcome of a model that has been solved. What is infinite is None."""
+    status = status_of(model)
+    has_value = model.getNSols() > 0 and status not in ("unbounded", "inforunbd")
+    values = (model.getDualbound(), model.getGap(), root.bound(model))
+    bound, gap, root_bound = (None if model.isInfinity(abs(value)) else value for value in values)
+    return Outcome(
+        model.getNTotalNodes(),
+        lp_iterations(model),
+        status,
+        model.getPrimalbound() if has_value else None,
+        not (has_value and verify) or is_verified(model),
+        bound,
+        gap,
+        root_bound,
+        cuts_applied(model),
+    )
 
 
 def _restrict(model: Model, limits: Limits, seed: int) -> None:

@@ -35,8 +35,11 @@ class Splits:
         return self.fractional_variables()
 
     def fractional_variables(self) -> list[Split]:
-        variables, values, *_ = self.model.getLPBranchCands()
-        pairs = sorted(zip(variables, values, strict=True), key=lambda pair: pair[0].getIndex())
+        """The fractional variables of the highest branching priority, as for SCIP's own rules."""
+        variables, values, _, _, top, _ = self.model.getLPBranchCands()
+        pairs = sorted(
+            zip(variables[:top], values, strict=False), key=lambda pair: pair[0].getIndex()
+        )
         return [_around([variable], [1], value) for variable, value in pairs]
 
     @cached_property
@@ -61,7 +64,8 @@ class UnfixedVariables(Splits):
     def candidates(self) -> list[Split]:
         splits = self.fractional_variables()
         fractional = {split.variables[0].getIndex() for split in splits}
-        for variable in sorted(self.model.getPseudoBranchCands()[0], key=Variable.getIndex):
+        unfixed, _, top = self.model.getPseudoBranchCands()
+        for variable in sorted(unfixed[:top], key=Variable.getIndex):
             if variable.getIndex() not in fractional and variable.vtype() != "CONTINUOUS":
                 value = round(variable.getLPSol())
                 floor = value - 1 if value >= variable.getUbLocal() else value

@@ -23,9 +23,8 @@ from branchtune._models.user_code import Built
 from branchtune._scip.library import captured_output
 from branchtune._scip.model import build, read_into
 from branchtune._scip.parameters import Value, changed, defaults, own_plugins
+from branchtune._scip.run import constraint_kinds
 
-_LINEAR = {"linear", "setppc", "logicor", "knapsack", "varbound"}
-_SUPPORTED = {*_LINEAR, "SOS1", "SOS2", "indicator", "bounddisjunction"}
 _ZERO = 1e-9
 """The size below which SCIP drops a coefficient."""
 
@@ -99,11 +98,9 @@ def _open_with_scip(source: ModelText, with_digest: bool) -> tuple[Model, Checke
     if source.format == "cip" and model.getNConss() < _cip_constraints(source):
         raise BranchtuneError(f"{source.name}: SCIP cannot read all of its constraints")
     digest = model_digest(model) if with_digest else ""
-    return model, Checked(_size(model), digest, True, is_linear(model), [])
-
-
-def is_linear(model: Model) -> bool:
-    return {constraint.getConshdlrName() for constraint in model.getConss()} <= _SUPPORTED
+    return model, Checked(
+        _size(model), digest, True, "nonlinear" not in constraint_kinds(model), []
+    )
 
 
 def _cip_constraints(source: ModelText) -> int:

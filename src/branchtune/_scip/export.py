@@ -7,16 +7,22 @@ from typing import Any
 from pyscipopt import SCIP_STAGE, Model
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._scip.check import is_linear
-from branchtune._scip.library import branching_priority, captured_output, count
+from branchtune._scip.library import (
+    branching_priority,
+    captured_output,
+    count,
+    has_partial_solutions,
+)
 from branchtune._scip.parameters import Value, changed, own_plugins
+from branchtune._scip.run import LINEAR_KINDS, constraint_kinds
 
+_IN_WORDS = {"bounddisjunction": "semi-continuous variables", "nonlinear": "nonlinear terms"}
 _FLAGS = ("Initial", "Separated", "Enforced", "Checked", "Propagated", "Modifiable", "Removable")
 
 
 def export(model: Model, name: str) -> tuple[str, dict[str, Value]]:
     """The model in SCIP's own format, and the parameters that were set on it."""
-    copy, lost = Model(), []
+    copy = Model()
     if own_plugins(model) or count("Eventhdlrs", model) > count("Eventhdlrs", copy):
         raise _refusal(name, "plugins")
     if model.getStage() != SCIP_STAGE.PROBLEM:
@@ -25,12 +31,9 @@ def export(model: Model, name: str) -> tuple[str, dict[str, Value]]:
         model.writeProblem(str(path := Path(folder, "model.cip")), genericnames=True, verbose=False)
         copy.readProblem(str(path))
         text = path.read_text(encoding="utf-8", errors="replace")
-    if any(map(branching_priority, model.getVars())):
-        lost.append("branching priorities")
-    if model.getNSols():
-        lost.append("start solutions")
-    if not model.isInfinity(abs(model.getObjlimit())):
-        lost.append("objective limit")
+    lost = _beside_the_problem(model)
+    if model.isObjIntegral() and not copy.isObjIntegral():
+        lost.append("promise of an integral objective")
     if _constraints(model) != _constraints(copy) or model.getNVars() != copy.getNVars():
         lost.append("lazy, modifiable or otherwise special constraints")
     if lost:
@@ -40,9 +43,21 @@ def export(model: Model, name: str) -> tuple[str, dict[str, Value]]:
 
 def write_mps(model: Model, path: Path, name: str) -> None:
     """Writes an MPS file with plain names, which every solver reads, if MPS can hold the model."""
-    if own_plugins(model) or not is_linear(model):
-        raise BranchtuneError(f"{name}: an MPS file cannot hold its plugins or nonlinear terms")
+    kinds = constraint_kinds(model) - LINEAR_KINDS - {"SOS1", "SOS2", "indicator"}
+    lost = [_IN_WORDS.get(kind, f"{kind} constraints") for kind in sorted(kinds)]
+    if lost := lost + _beside_the_problem(model) + ["plugins"] * bool(own_plugins(model)):
+        raise BranchtuneError(f"{name}: an MPS file from SCIP cannot hold its {' or '.join(lost)}")
     model.writeProblem(str(path), genericnames=True, verbose=False)
+
+
+def _beside_the_problem(model: Model) -> list[str]:
+    """The parts of a model that no file holds."""
+    parts = {
+        "branching priorities": any(map(branching_priority, model.getVars())),
+        "start solutions": model.getNSols() or has_partial_solutions(model),
+        "objective limit": not model.isInfinity(abs(model.getObjlimit())),
+    }
+    return [part for part, is_there in parts.items() if is_there]
 
 
 def _constraints(model: Model) -> list[Any]:

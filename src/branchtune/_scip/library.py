@@ -44,6 +44,22 @@ def count(what: str, model: Model) -> int:
     return int(getattr(_library, f"SCIPgetN{what}")(_pointer(model))) if is_reachable() else 0
 
 
+def cuts_of_all_plugins(model: Model) -> int:
+    """The cuts that separators and constraint handlers have had applied, over all runs."""
+    total = 0
+    for kind in ("sepa", "conshdlr") if is_reachable() else ():
+        name, pointers = f"{kind.title()}s", ctypes.POINTER(ctypes.c_void_p)
+        plugins = ctypes.CFUNCTYPE(pointers, ctypes.c_void_p)((f"SCIPget{name}", _library))
+        for plugin in map(ctypes.c_void_p, plugins(_pointer(model))[: count(name, model)]):
+            if kind == "conshdlr" or not _library.SCIPsepaGetParentsepa(plugin):  # which counts it
+                total += getattr(_library, f"SCIP{kind}GetNCutsApplied")(plugin)
+    return total
+
+
+def has_partial_solutions(model: Model) -> bool:
+    return is_reachable() and bool(_library.SCIPgetPartialSols(_pointer(model)))  # or else NULL
+
+
 def _pointer(model: Model) -> ctypes.c_void_p:
     return ctypes.c_void_p(_address_in(model.to_ptr(False), b"scip"))
 

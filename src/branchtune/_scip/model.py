@@ -3,7 +3,7 @@
 import ctypes
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from branchtune._models import Knapsacks, ModelText, Problem, Program
 from branchtune._models.reading import Constraint, Statement
 from branchtune._models.user_code import Built, Drawn
 from branchtune._scip.library import call, is_reachable, lean_model
+from branchtune._scip.parameters import Value, defaults
 
 
 class Layout(NamedTuple):
@@ -26,7 +27,14 @@ class Layout(NamedTuple):
 
 
 @contextmanager
-def build(problem: Problem, lean: bool = False) -> Iterator[tuple[Model, Layout | None]]:
+def build(
+    problem: Problem, lean: bool = False, parameters: Mapping[str, Value] | None = None
+) -> Iterator[tuple[Model, Layout | None]]:
+    """Yields a problem's model. It sets only those parameters that act while SCIP reads a file."""
+    given = (parameters or {}).items()
+    reading = {k: v for k, v in given if k.startswith("reading/") and v != defaults()[k]}
+    if reading and not (isinstance(problem, ModelText) and problem.statement is None):
+        raise BranchtuneError(f"{min(reading)} has no effect, as SCIP does not read this model")
     if isinstance(problem, Built | Drawn):
         with problem.built() as own:
             yield _users_own(own, problem), None
@@ -37,6 +45,7 @@ def build(problem: Problem, lean: bool = False) -> Iterator[tuple[Model, Layout 
     try:
         layout = None
         if isinstance(problem, ModelText):
+            model.setParams(reading)
             read_into(model, problem)
         elif isinstance(problem, Knapsacks):
             layout = Layout(problem, _add(model, problem.program()))
@@ -77,6 +86,7 @@ def read_into(model: Model, source: ModelText) -> None:
         for name, text in ((path.name, source.text), *source.parts):
             Path(folder, name).write_bytes(text)
         model.readProblem(str(path), "lp" if source.format == "rlp" else source.format)
+    model.setProbName("model")  # and not the temporary path
 
 
 _FLAGS: dict[str, dict[str, Any]] = {

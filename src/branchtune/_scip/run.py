@@ -1,14 +1,17 @@
 """Runs SCIP, and reads what it found."""
 
+import math
 import re
 import sys
 from functools import cache
 from typing import Any
 
 import pyscipopt
-from pyscipopt import Model
+from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, Model
 
-from branchtune._scip.library import count, lp_solver
+from branchtune._scip.library import count, cuts_of_all_plugins, lp_solver
+
+LINEAR_KINDS = {"linear", "setppc", "logicor", "knapsack", "varbound"}
 
 
 class ScipError(RuntimeError):
@@ -60,17 +63,47 @@ def has_tree(model: Model) -> bool:
     return model.getNTotalNodes() > 0 and model.getStage() != pyscipopt.SCIP_STAGE.PRESOLVING
 
 
-def root_bound(model: Model) -> float:
-    """Of the last run's root. SCIP calls it infinite where the root ended the solve."""
-    if has_tree(model) and not model.isInfinity(abs(bound := model.getDualboundRoot())):
-        return float(bound)
-    return float(model.getDualbound())
+class FirstRoot(Eventhdlr):
+    """Keeps the first root's bound, which SCIP forgets at a restart. Without a model it is idle."""
+
+    def __init__(self, model: Model | None) -> None:
+        self._run, self._bound = 0, math.inf
+        if model:
+            model.includeEventhdlr(self, "branchtune_root", "keeps the first root's bound")
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(SCIP_EVENTTYPE.DUALBOUNDIMPROVED, self)  # a restart has no event
+
+    def eventexec(self, event: Any) -> None:
+        model = self.model
+        if model.getStage() == pyscipopt.SCIP_STAGE.SOLVING and model.getNTotalNodes() == 1:
+            self._run, self._bound = model.getNRuns(), model.getDualbound()
+
+    def bound(self, model: Model) -> float:
+        """The bound. SCIP calls it infinite where the root ended the solve."""
+        if 0 < self._run < model.getNRuns():
+            return self._bound
+        if has_tree(model) and not model.isInfinity(abs(bound := model.getDualboundRoot())):
+            return float(bound)
+        return float(model.getDualbound())
+
+
+def cuts_applied(model: Model) -> int:
+    """The cuts that entered the LP. Only the plugins' own counts survive a restart."""
+    last_run = model.getNCutsApplied() if has_tree(model) else 0
+    return max(last_run, cuts_of_all_plugins(model)) if model.getNRuns() > 1 else int(last_run)
+
+
+def constraint_kinds(model: Model) -> set[str]:
+    return {constraint.getConshdlrName() for constraint in model.getConss()}
 
 
 def reseed(model: Model, seed: int, permute: bool) -> None:
-    model.setParam("randomization/randomseedshift", seed)
+    """Adds the seed to the model's own seeds, which the user may have set."""
+    for name in ("randomseedshift", "permutationseed") if permute else ("randomseedshift",):
+        own = int(model.getParam(f"randomization/{name}"))
+        model.setParam(f"randomization/{name}", (own + seed) % 2**31)
     if permute:
-        model.setParam("randomization/permutationseed", seed)
         model.setParam("randomization/permutevars", True)
 
 

@@ -104,6 +104,16 @@ class Chooser:
         marked = tuple(int(name in names) for name in self.names[decision])
         return self.pick(decision, [(0,) * len(marked), marked]) == [1]
 
+    def use_the_same_scores(self) -> None:
+        """Drops the settings that give weight to other scores than the one that is followed."""
+        for decision, names in self.names.items():
+            for name in names:
+                self.uses(decision, [name])
+
+    def carried(self) -> dict[str, Any]:
+        """The attributes that say which settings are left, for a run in another process."""
+        return {name: vars(self)[name] for name in vars(self).keys() & {"points", "low", "high"}}
+
     def reveal(self, decision: str) -> Weights:
         """The weights themselves, for a decision made out of our sight. Only settings with the
         very same weights can share the run."""

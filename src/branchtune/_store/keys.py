@@ -12,7 +12,7 @@ SOLVING_VERSION = 1
 """The version of all trees. Raising it solves everything again, so raise it for any change to a
 rule, a generated family, a preset or a reader. tests/store/test_fingerprints.py notices those."""
 
-CHECKING_VERSION = "2"
+CHECKING_VERSION = "3"
 """The version of the check of models. Raising it checks them again, and solves nothing."""
 
 

@@ -134,3 +134,53 @@ def stored_race(verdict: Any, best: dict[str, Any], whole: dict[str, Any]) -> di
         "exact": [],
         "bounds": None,
     }
+
+
+def inherited_family(resolved: Any) -> str:
+    """The family of an experiment that a release up to 48c7268 began, and else nothing.
+
+    Those seeded a user's family by its file's whole path, and its stored results keep those draws.
+    """
+    if resolved.jobs.number or not resolved.experiment:
+        return str(resolved.inherited)
+    return str(resolved.experiment["instances"]["family"])
+
+
+def correction(plan: Any, task: Any, shard: Any) -> str | None:
+    """Why the solves of a sweep that a release up to 48c7268 stored are wrong, if they are."""
+    if shard.revision > 1:
+        return None
+    of, outcomes = plan.experiment, shard.outcomes
+    if of.is_about_gaps and any(each.cuts is None for each in outcomes):
+        return "what was stored has no bounds"
+    # A restart shows only where the last root ended the solve, after an earlier one.
+    restarted = any(o.nodes > 1 and o.cuts == 0 and o.root_bound == o.bound for o in outcomes)
+    may_restart = task.baseline or of.scip.preset == "default"
+    if may_restart and (of.cost == "root_gap" or (restarted and not of.has_knapsacks)):
+        return "`cuts` and `root_bound` now allow for restarts"
+    swept = {name for sweep in of.sweeps for name in sweep.branching}
+    branching, cuts = swept or {*of.branching.score}, of.cuts
+    is_ours = branching != {"scip"}
+    has_ties = (is_ours and branching != {"lightest_item"}) or cuts.candidates not in (
+        "scip",
+        "none",
+    )
+    reasons = {
+        "repeats now reorder ties": task.repeat and has_ties,
+        "each solve now has your score to itself": of.scores(),
+        "`pseudo_cost` no longer favours what is integral": "pseudo_cost" in branching
+        and of.branching.candidates != "variables",
+        "the cutoff product now works on >= rows": of.departures and cuts.candidates == "scip",
+        "global Chvátal-Gomory cuts now stay": (cuts.candidates, cuts.scope)
+        == ("chvatal_gomory", "global"),
+        "`reading/*` parameters are now obeyed": were_ignored(of.scip.parameters),
+    }
+    reason = next((text for text, applies in reasons.items() if applies), None)
+    if not (reason or task.baseline) and is_ours and plan.has_priorities(task.instance):
+        return "branching priorities are now obeyed"
+    return None if task.baseline else reason
+
+
+def were_ignored(parameters: Iterable[str]) -> list[str]:
+    """The parameters that releases up to 48c7268 set too late, or replaced by their own."""
+    return [name for name in parameters if name.startswith(("reading/", "randomization/"))]

@@ -99,6 +99,9 @@ MAX_VALUES = 100_000
 
 def load_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> Config:
     """Each file's top-level keys replace those before it, and the overrides replace all."""
+    for path in files:  # a later file makes the working directory's own irrelevant
+        if path != Path("config.yaml") or path == files[-1]:
+            require_keys(path)
     merged: dict[str, Any] = {}
     origins: dict[str, str] = {}
     for origin, layer in [*((str(path), read_yaml(path)) for path in files), ("config", overrides)]:
@@ -118,6 +121,11 @@ def _only_for_the_paper(layer: Mapping[str, Any]) -> list[str]:
         return ["give_up_after", "reading", *READINGS["text"]]
     needs_every_solve = layer.get("step") == "exact" or layer.get("cost") in ("gap", "root_gap")
     return ["give_up_after"] if needs_every_solve else []
+
+
+def require_keys(path: Path) -> None:
+    if not read_yaml(path):
+        raise BranchtuneError(f"{path}: is empty; a config needs at least one key")
 
 
 def config_files(own: bool = True) -> list[Path]:

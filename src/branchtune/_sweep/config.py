@@ -23,7 +23,7 @@ from branchtune._models import FAMILIES, Chvatal, Files
 from branchtune._models.family import OwnFamily
 from branchtune._models.user_code import UserFunction
 from branchtune._rules.cuts import READINGS, Reading
-from branchtune._rules.own import own_scores
+from branchtune._rules.scorekeeper import own_scores
 from branchtune._rules.setup import DECISIONS, Branching, Cuts, Nodes, Setup
 from branchtune._rules.solve import Limits
 from branchtune._scip.parameters import HYBRID_WEIGHTS
@@ -216,7 +216,7 @@ class SweepExperiment(Experiment, SweepOptions):
     def setup(self) -> Setup:
         return Setup(**{name: getattr(self, name) for name in Setup.model_fields})
 
-    def functions(self) -> list[UserFunction]:
+    def scores(self) -> list[UserFunction]:
         names = [name for mix in self.setup.setting().values() for name in mix]
         names += [name for sweep in self.sweeps for mix in sweep.mixes.values() for name in mix]
         return [UserFunction.parse(name) for name in own_scores(names)]

@@ -1,19 +1,23 @@
 """What a sweep needs solved, how much of that is on disk, and how the terminal says so."""
 
 import math
-from collections import defaultdict
-from functools import cached_property
-from itertools import groupby
+from collections import Counter, defaultdict
+from functools import cached_property, partial
+from itertools import groupby, product
 from statistics import fmean
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import count, duration
 from branchtune._experiment.plan import Plan, Status, held_out
 from branchtune._models import Files, Name
+from branchtune._models.family import OwnFamily
 from branchtune._rules.cuts import READINGS
-from branchtune._store.keys import code_digest, digest
+from branchtune._scip.library import branching_priority, captured_output
+from branchtune._scip.model import build
+from branchtune._store.keys import code_digest, digest, solving_version
+from branchtune._store.released import correction
 from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.shards import Task, read_shard, tasks_of
+from branchtune._sweep.shards import Shard, Task, read_shard
 from branchtune._sweep.verdict import SweepVerdict
 from branchtune._sweep.wording import curves_answer, is_about_curves, sweep_answer
 
@@ -36,17 +40,48 @@ class SweepPlan(Plan):
     def held_out(self) -> list[Name]:
         return held_out(list(self.identities))
 
+    @cached_property
+    def checked_calls(self) -> Counter[str]:
+        """How often this job has seen each of the user's scores repeat its answer."""
+        return Counter()
+
     @property
     def points(self) -> int:
         return sum(sweep.size for sweep in self.experiment.sweeps_or_fixed)
 
     @cached_property
     def tasks(self) -> list[Task]:
-        return tasks_of(self.experiment, self.identities, self.solver)
+        experiment, limit = self.experiment, self.experiment.baseline_samples
+        solver = [solving_version("sweep"), self.solver, experiment.limits]
+        solver += filter(None, [self.dependencies])
+        sweeps = [(sweep.mixes, sweep.step) for sweep in experiment.sweeps]
+        own = [experiment.setup.model_dump(), sweeps, experiment.reuse]
+        own += filter(None, [experiment.code])
+        recipes = dict.fromkeys([digest(*own, None), digest(*own, experiment.give_up_after)])
+        with_baseline = set(self.identities if limit is None else self.held_out[:limit])
+        later = (int(digest(experiment.seed, n), 16) for n in range(1, experiment.repeats))
+        seeds, tasks = [0, *(1 + number % 10**9 for number in later)], []
+        for (name, identity), (repeat, seed) in product(self.identities.items(), enumerate(seeds)):
+            key = partial(digest, solver, identity, seed)
+            tasks.append(Task(name, repeat, "runs", seed, tuple(map(key, recipes))))
+            if name in with_baseline:
+                tasks.append(Task(name, repeat, "baseline", seed, (key(True),)))
+        return tasks
+
+    def stored(self, task: Task) -> Shard | None:
+        """The task's stored solves, unless they are missing, damaged or no longer right."""
+        shard = read_shard(self.folder, task)
+        return None if shard is None or correction(self, task, shard) else shard
+
+    def has_priorities(self, name: Name) -> bool:
+        if not isinstance(self.family, OwnFamily):
+            return False
+        with captured_output(), build(self.problem(name)) as (model, _):
+            return any(map(branching_priority, model.getVars()))
 
     @cached_property
     def pending(self) -> set[Task]:
-        return {task for task in self.tasks if read_shard(self.folder, task) is None}
+        return {task for task in self.tasks if self.stored(task) is None}
 
     def redone(self) -> set[Name]:
         """The instances of the last run whose stored solves cannot be used."""
@@ -58,7 +93,7 @@ class SweepPlan(Plan):
         ):
             return set()  # it was interrupted
         had = self.earlier.survey.identities or range(config["samples"] or 0)
-        grids = (task for task in self.pending if not task.baseline)
+        grids = (t for t in self.pending if not t.baseline or read_shard(self.folder, t))
         repeats = config.get("repeats", 1)
         return {task.instance for task in grids if task.instance in had and task.repeat < repeats}
 
@@ -109,9 +144,9 @@ def announce(plan: SweepPlan) -> list[str]:
     noun = "model" if plan.survey.identities else "instance"
     lines = [f"{count(len(plan.identities), noun)}. {_work(plan)}"]
     if not plan.is_current() and (redone := plan.redone()):
-        why = "; ".join(plan.changes()) or "what was stored is missing or damaged" + (
-            ", or has no bounds" if plan.experiment.is_about_gaps else ""
-        )
+        found = ((task, read_shard(plan.folder, task)) for task in plan.pending)
+        wrong = sorted({correction(plan, task, shard) or "" for task, shard in found if shard})
+        why = "; ".join([*plan.changes(), *wrong]) or "what was stored is missing or damaged"
         lines.append(f"Solving {count(len(redone), noun)} again, because {why}.")
     return lines
 
@@ -130,10 +165,10 @@ def _work(plan: SweepPlan) -> str:
             or any(s.branching or s.nodes for s in experiment.sweeps)
         )
     )
-    planned = f"{grid:,} grid points (which share solves)" if shares else f"{grid:,} solves"
+    planned = f"{grid:,} grid points (which share solves)" if shares else count(grid, "solve")
     done = len(plan.identities) - len({task.instance for task in plan.pending})
     stored = f"{done:,} solved already. " if done else ""
-    return f"{stored}Planned: {planned}, and {untouched:,} solves with SCIP's defaults."
+    return f"{stored}Planned: {planned}, and {count(untouched, 'solve')} with SCIP's defaults."
 
 
 def answer(tuned: SweepVerdict) -> list[str]:
@@ -158,7 +193,7 @@ class SweepWatcher:
             return None
         waiting, self._left = self._left, []
         for plan, task in waiting:
-            if shard := read_shard(plan.folder, task):
+            if shard := plan.stored(task):
                 self._seconds[plan, task.baseline].append(shard.cpu_seconds + 0.01)
             else:
                 self._left.append((plan, task))

@@ -17,12 +17,15 @@ from pyscipopt.scip import Node, Row
 from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.numbers import count
 from branchtune._experiment.style import GREY, RED, figure
+from branchtune._models.user_code import load_afresh
 from branchtune._rules.solve import solve
 from branchtune._sharing import Chooser, Setting
 from branchtune._sharing.chooser import RESOLUTION
+from branchtune._store.released import correction
 from branchtune._store.results import Results
 from branchtune._sweep.config import SweepExperiment, experiment_of
 from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.shards import read_shard
 from branchtune.scores import Split
 
 MAX_OPEN_NODES = 20
@@ -76,9 +79,16 @@ def replay(
         raise BranchtuneError(
             f"{results.folder}: repeat {repeat}: {unknown('instance', instance, tasks)}"
         )
-    if plan.earlier.reader and plan.earlier.code != experiment.code:
-        raise BranchtuneError(f"{results.folder}: your code has changed; run the sweep again first")
     task, recorder = tasks[str(instance)], _Recorder(_setting(experiment, sweep, mu), log)
+    solved, shard = results.instances.set_index("instance"), read_shard(plan.folder, task)
+    changes = ["your code has changed"] * (
+        bool(plan.earlier.reader) and plan.earlier.code != plan.code
+    )
+    if "sha256" in solved and solved["sha256"].get(task.instance) != plan.identities[task.instance]:
+        changes.append(f"{instance} has changed")
+    for change in filter(None, [*changes, shard and correction(plan, task, shard)]):
+        raise BranchtuneError(f"{results.folder}: {change}; run the sweep again first")
+    load_afresh()  # so that a score has no memory of earlier calls
     problem = plan.problem(task.instance)
     outcome = solve(
         problem, experiment.setup, recorder, experiment.limits, task.seed, recorder.watch
@@ -98,6 +108,9 @@ def _setting(experiment: SweepExperiment, name: str | None, mu: Any) -> Setting:
     if name is not None and name not in sweeps:
         raise BranchtuneError(str(unknown("sweep", name, sweeps)))
     sweep, setting = sweeps[name or next(iter(sweeps))], dict(experiment.setup.setting())
+    known = [score for scores in sweep.mixes.values() for score in scores]
+    for score in mu.keys() - known if isinstance(mu, Mapping) else ():
+        raise BranchtuneError(f"sweep {sweep.name!r}: {unknown('score', score, known)}")
     for decision, scores in sweep.mixes.items():
         if isinstance(mu, Mapping):
             weights = [_exact(mu.get(score, 0)) for score in scores]

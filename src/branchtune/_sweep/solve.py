@@ -3,19 +3,25 @@
 import gc
 import os
 import pickle
+import random
 import time
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO, Generic, TypeVar
+from typing import Any, BinaryIO, Generic, NamedTuple, TypeVar, cast
+
+import numpy as np
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.job import DONE, STARTING
 from branchtune._common.numbers import is_worse
-from branchtune._common.processes import cpu_seconds, end_with
+from branchtune._common.processes import cpu_seconds, end_with, run_in_child
 from branchtune._experiment.plan import Jobs
 from branchtune._models import Problem
 from branchtune._models.family import SCIP_AS_SHIPPED
+from branchtune._models.user_code import load_afresh
+from branchtune._rules.scorekeeper import Scorekeeper
 from branchtune._rules.setup import Setup
 from branchtune._rules.solve import Limits, Outcome, solve
 from branchtune._sharing import Chooser, Piece, sweep_grid, sweep_line
@@ -27,7 +33,6 @@ from branchtune._sweep.shards import (
     Shard,
     Task,
     read_draft,
-    read_shard,
     write_draft,
     write_shard,
 )
@@ -37,12 +42,26 @@ KEEP_EVERY = 60
 """The seconds after which a task's finished solves are stored before the next one begins."""
 
 
+CHECKED_CALLS = 100
+"""A job repeats solves until it has seen each of the user's scores answer so many calls alike."""
+
+
+class _Solved(NamedTuple):
+    outcome: Outcome
+    seconds: float
+    seen: set[str]
+    calls: Counter[str]
+    checksum: int
+    carried: dict[str, Any]
+
+
 class _GivenUp(Exception):
     pass
 
 
 def solve_share(plan: SweepPlan, job: int, jobs: Jobs, path: Path) -> None:
     """Solves one job's tasks, and writes their rows."""
+    plan.watch_the_code()
     own = plan.tasks_of_job(job, jobs.number)
     if jobs.are_local and jobs.number > 1:
         _solve_together(plan, own)
@@ -70,7 +89,7 @@ def _solve_together(plan: SweepPlan, own: list[Task]) -> None:
 
 def _shard(plan: SweepPlan, task: Task) -> Shard:
     """The stored one, or else a new one, which is stored at once."""
-    if shard := read_shard(plan.folder, task):
+    if shard := plan.stored(task):
         return shard
     print(f"{STARTING}{task}", flush=True)
     try:
@@ -103,19 +122,65 @@ class _Runs:
         self._keep()
         if isinstance(chooser, GridChooser) and experiment.can_fork and not may_give_up:
             chooser.fork = self._forks.fork
-        setup, began, run = experiment.setup if chooser else None, time.process_time(), None
+        solved = None
         try:
-            outcome = solve(self.problem, setup, chooser, experiment.limits, self._task.seed)
-            if isinstance(chooser, GridChooser):
-                run = outcome, chooser.points.tolist()
+            solved = self._apart(chooser) if experiment.functions() else self._solve(chooser)
         finally:
-            self._forks.end_copy(run)
-        timed.append((outcome, time.process_time() - began))
-        return outcome
+            self._forks.end_copy(solved)
+        self._plan.require_unchanged()
+        self._add(solved, solved.seconds)
+        return solved.outcome
 
-    def _add_copy(self, run: tuple[Outcome, list[int]]) -> None:
-        self.draft.runs.append(run)
-        self.draft.timed.append((run[0], 0))  # a copy is only a part of a solve, so it has no time
+    def _solve(self, chooser: Chooser | None) -> _Solved:
+        experiment, began = self._experiment, time.process_time()
+        keeper = Scorekeeper(experiment.time_limit)
+        keeper.watches_scip = not self._task.baseline
+        if chooser and "timings" in experiment.optional_tables:
+            chooser.use_the_same_scores()  # so that no setting is timed with another's
+        setup = experiment.setup if chooser else None
+        outcome = solve(
+            self.problem, setup, chooser, experiment.limits, self._task.seed, None, keeper
+        )
+        record = keeper.seen, keeper.calls, keeper.checksum, chooser.carried() if chooser else {}
+        return _Solved(outcome, round(time.process_time() - began, 5), *record)
+
+    def _apart(self, chooser: Chooser | None) -> _Solved:
+        """Solves in a child process, so that the user's code remembers nothing of other solves."""
+
+        def in_child(work: Callable[[], _Solved]) -> _Solved:
+            if not (news := run_in_child(lambda tell: tell(work())).news):
+                raise BranchtuneError("SCIP or your own code crashed")
+            return cast(_Solved, news[0])
+
+        def anew() -> _Solved:
+            load_afresh()
+            random.seed()
+            np.random.seed()
+            return self._solve(chooser and Chooser(chooser.setting))
+
+        for function in self._experiment.functions():
+            function.load()
+        solved, checked = in_child(lambda: self._solve(chooser)), self._plan.checked_calls
+        if any(checked[name] < CHECKED_CALLS for name in solved.calls):
+            again = in_child(anew)
+            checked.update(solved.calls)
+            was_stopped = "time_limit" in (solved.outcome.status, again.outcome.status)
+            if again.checksum != solved.checksum and not was_stopped:
+                raise BranchtuneError(
+                    f"{' or '.join(solved.calls)} gave other scores when the same solve was "
+                    "repeated; a sweep needs scores that are deterministic"
+                )
+        if chooser:
+            vars(chooser).update(solved.carried)
+        return solved
+
+    def _add(self, solved: _Solved, seconds: float) -> None:
+        self.draft.timed.append((solved.outcome, seconds))
+        self.draft.seen = sorted({*self.draft.seen, *solved.seen})
+
+    def _add_copy(self, solved: _Solved) -> None:
+        self.draft.runs.append((solved.outcome, solved.carried["points"].tolist()))
+        self._add(solved, 0)  # a copy is only a part of a solve, so it has no time
         self._keep()
 
     def _keep(self) -> None:
@@ -128,14 +193,15 @@ def solve_task(plan: SweepPlan, task: Task) -> Shard:
     run = _Runs(plan, task)
     draft = run.draft
     pieces: list[list[Piece[Outcome]]] = []
-    outcomes = [run(None)] if task.baseline else _sweep(plan, run, draft, pieces)
-    distinct: dict[Outcome, int] = {}
-    answers = [distinct.setdefault(outcome, len(distinct)) for outcome in outcomes]
-    took = dict(draft.timed)
-    seconds = [round(took.get(outcome, 0), 5) for outcome in distinct]
-    opinion = _second_opinion(run.problem, list(distinct), plan.experiment.limits)
-    solves = len(draft.timed)
-    return Shard(list(distinct), answers, pieces, solves, run.cpu_seconds, seconds, opinion)
+    if task.baseline:
+        run(None)
+    timed = draft.timed if task.baseline else _sweep(plan, run, draft, pieces)
+    distinct: dict[tuple[Outcome, float], int] = {}
+    answers = [distinct.setdefault(each, len(distinct)) for each in timed]
+    outcomes, seconds = map(list, zip(*distinct, strict=True))
+    opinion = _second_opinion(run.problem, outcomes, plan.experiment.limits)
+    spent = len(draft.timed), run.cpu_seconds
+    return Shard(outcomes, answers, pieces, *spent, seconds, opinion, draft.seen)
 
 
 def _second_opinion(problem: Problem, outcomes: list[Outcome], limits: Limits) -> float | None:
@@ -155,10 +221,11 @@ def _sweep(
     run: Callable[[Chooser], Outcome],
     draft: Draft,
     pieces: list[list[Piece[Outcome]]],
-) -> list[Outcome]:
-    """The outcome of each grid point. Adds each exact sweep's pieces to `pieces`."""
+) -> list[tuple[Outcome, float]]:
+    """The outcome and seconds of each grid point. Adds each exact sweep's pieces to `pieces`."""
     experiment, fixed = plan.experiment, plan.experiment.setup.setting()
-    known: dict[int, Outcome] = {}
+    known: dict[int, tuple[Outcome, float]] = {}
+    timed = iter(draft.timed)  # which has the solves in the order in which they were made
     for sweep in experiment.sweeps:
         if sweep.step == "exact":
             [(decision, (first, second))] = sweep.mixes.items()
@@ -166,17 +233,19 @@ def _sweep(
                 draft.pieces.append([])
             line = (fixed, decision, (first, second), experiment.max_pieces)
             pieces.append(sweep_line(run, *line, draft.pieces[len(pieces)])[0])
+            found = [(piece, next(timed)) for piece in draft.pieces[len(pieces) - 1]]
             for point, (owner, setting) in enumerate(experiment.grid):
                 if owner is sweep and experiment.reuse:
                     mu = setting[decision][first]
-                    known[point] = next(piece.result for piece in pieces[-1] if mu in piece)
+                    known[point] = next(each for piece, each in found if mu in piece)
 
     rest = [point for point in range(len(experiment.grid)) if point not in known]
     settings = [experiment.grid[point][1] for point in rest]
     with suppress(_GivenUp):
         sweep_grid(run, settings, experiment.reuse, draft.runs, experiment.give_up_after or 0)
-    known |= {rest[answered]: outcome for outcome, points in draft.runs for answered in points}
-    given_up = Outcome(experiment.node_limit, 0, GIVEN_UP, None)
+    for (_, points), each in zip(draft.runs, timed, strict=True):
+        known |= {rest[answered]: each for answered in points}
+    given_up = Outcome(experiment.node_limit, 0, GIVEN_UP, None), 0
     return [known.get(point, given_up) for point in range(len(experiment.grid))]
 
 

@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from branchtune._experiment.tables import write_manifest
 from branchtune._rules.solve import Outcome
 from branchtune._store.files import atomic
+from branchtune._store.keys import digest
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.shards import Shard, Task
 
@@ -52,21 +53,24 @@ def _columns(plan: SweepPlan) -> dict[str, dict[str, pa.DataType]]:
 def write_solves(plan: SweepPlan, solved: Iterable[tuple[Task, Shard]], path: Path) -> None:
     """Writes the rows of all tables to one file, with the counts of solves in its metadata."""
     columns = {name: kind for table in _columns(plan).values() for name, kind in table.items()}
-    schema = pa.schema({"table": pa.string(), **columns})
+    schema = pa.schema({"table": pa.string(), "identity": pa.string(), **columns})
     rows: list[dict[str, Any]] = []
-    counts, opinions = Counter[str](), []
+    counts, seen, opinions = Counter[str](), Counter[str](), []
     with atomic(path) as draft, pq.ParquetWriter(draft, schema) as writer:
         for task, shard in solved:
-            owner = {"instance": task.instance, "repeat": task.repeat}
+            identity = digest(plan.identities[task.instance])
+            owner = {"instance": task.instance, "repeat": task.repeat, "identity": identity}
             rows += [owner | row for row in _rows(plan, task, shard)]
             if len(rows) >= ROWS_AT_ONCE:
                 writer.write_table(pa.Table.from_pylist(rows, schema))
                 rows = []
             counts.update(_counts(task, shard))
+            if shard.seen is not None and not task.baseline:
+                seen.update(["tasks", *shard.seen])
             if shard.second_opinion is not None:
                 opinions.append([task.instance, shard.second_opinion])
         writer.write_table(pa.Table.from_pylist(rows, schema))
-        writer.add_key_value_metadata({"branchtune": json.dumps([counts, opinions])})
+        writer.add_key_value_metadata({"branchtune": json.dumps([counts, seen, opinions])})
 
 
 def _counts(task: Task, shard: Shard) -> dict[str, Any]:
@@ -104,12 +108,32 @@ def join(plan: SweepPlan, solves: Sequence[Path], table: str, path: Path) -> Non
                 writer.write_batch(batch.filter(is_wanted).select(schema.names))
 
 
-def write_tables(plan: SweepPlan, solves: Sequence[Path], manifest: Path, **tables: Path) -> None:
+def write_tables(
+    plan: SweepPlan,
+    solves: Sequence[Path],
+    manifest: Path,
+    peers: Sequence[Path] = (),
+    **tables: Path,
+) -> None:
+    """Writes the tables and their manifest. `peers` are the solves of the study's other sweeps."""
     for table, path in tables.items():
         join(plan, solves, table, path)
-    counts, opinions = Counter(baseline_solves=0, baseline_cpu_seconds=0), []
+    counts = Counter(baseline_solves=0, baseline_cpu_seconds=0)
+    seen, opinions = Counter[str](), []
     for path in solves:
-        more, found = json.loads(pq.read_metadata(path).metadata[b"branchtune"])
+        more, facts, found = json.loads(pq.read_metadata(path).metadata[b"branchtune"])
         counts.update(more)
+        seen.update(facts)
         opinions += found
-    write_manifest(plan, manifest, {**counts, "second_opinions": opinions})
+    known = {"second_opinions": opinions, "best_known": _best_known(plan, peers)}
+    write_manifest(plan, manifest, {**counts, "scores_seen": dict(sorted(seen.items())), **known})
+
+
+def _best_known(plan: SweepPlan, peers: Sequence[Path]) -> list[list[Any]]:
+    """Each instance with the values of the solutions that other experiments found for it."""
+    names, found = {digest(text): name for name, text in plan.identities.items()}, set()
+    for file in map(pq.ParquetFile, peers):
+        for batch in file.iter_batches(ROWS_AT_ONCE, columns=["identity", "objective", "verified"]):
+            rows = batch.drop_null().to_pylist()
+            found |= {(row["identity"], row["objective"]) for row in rows if row["verified"]}
+    return [[names[identity], value] for identity, value in sorted(found) if identity in names]

@@ -40,6 +40,7 @@ class Geometric(Range):
 class Seeds(TypedDict):
     effect: float
     spread: float
+    copies: int
     repeats: list[dict[str, Any]]
 
 
@@ -81,6 +82,7 @@ class SweepVerdict(Verdict):
     training: Means
     held_out: HeldOut
     instances: Counts
+    idle: list[str]
     disagreements: list[Disagreement]
     curves: list[CurveShape]
     exact: list[BestInterval]

@@ -53,7 +53,7 @@ def sweep_answer(tuned: SweepVerdict) -> list[str]:
     """The recommendation comes first."""
     held_out, reason = tuned["held_out"], tuned["reason"]
     if reason in _NOTHING_MEASURED:
-        return [*_NOTHING_MEASURED[reason], *disagreements(tuned)]
+        return [*_NOTHING_MEASURED[reason], *warnings(tuned)]
     lines = [_headline(tuned)]
     mixes = [
         f"{decision}: " + " + ".join(f"{w:.10g} {name}" for name, w in weights.items() if w)
@@ -72,7 +72,7 @@ def sweep_answer(tuned: SweepVerdict) -> list[str]:
         lines.append(f"Left out: {count(never, 'instance')} that no solve finished.")
     if reason not in ("wrong", "slower"):
         lines.append(_enough(tuned))
-    return [*lines, *seed_lines(tuned), *map(exact_line, tuned["exact"]), *disagreements(tuned)]
+    return [*lines, *seed_lines(tuned), *map(exact_line, tuned["exact"]), *warnings(tuned)]
 
 
 def _headline(tuned: SweepVerdict) -> str:
@@ -133,7 +133,7 @@ def _enough(tuned: SweepVerdict) -> str:
     )
 
 
-def disagreements(tuned: SweepVerdict) -> list[str]:
+def warnings(tuned: SweepVerdict) -> list[str]:
     lines = []
     for found in tuned["disagreements"]:
         said = [f"{value:.10g}" for value in found["others"]]
@@ -143,7 +143,8 @@ def disagreements(tuned: SweepVerdict) -> list[str]:
             f"gave {' or '.join(said)} as the answer in {count(found['solves'], 'solve')}. "
             "Those cost the cap."
         )
-    return at_most(5, lines, "tuned.json names {} more.")
+    idle = [f"Warning: {line}" for line in tuned.get("idle", [])]
+    return idle + at_most(5, lines, "tuned.json names {} more.")
 
 
 def seed_lines(tuned: SweepVerdict) -> list[str]:
@@ -154,7 +155,9 @@ def seed_lines(tuned: SweepVerdict) -> list[str]:
         repeats = seeds["repeats"]
         holding = sum(repeat["holds"] for repeat in repeats)
         verdict = f"holds in {holding} of {len(repeats)} seeds, so it may be luck"
-        if holding == len(repeats):
+        if 2 * (copies := seeds.get("copies", 0)) > tuned["instances"]["solvable"]:
+            verdict = f"is untested, as the repeats were copies on {count(copies, 'instance')}"
+        elif holding == len(repeats):
             verdict = f"holds in each of the {holding} seeds"
         elif any(repeat["low"] is None for repeat in repeats):
             verdict = "needs 5 instances to be tested in each seed"
@@ -192,7 +195,7 @@ def curves_answer(tuned: SweepVerdict) -> list[str]:
         f"{which if solvable < every else count(every, 'instance')}."
     ]
     lines += [f"{curve['sweep']}: {_shape(curve)}" for curve in tuned["curves"]]
-    return [*lines, *seed_lines(tuned), *map(exact_line, tuned["exact"]), *disagreements(tuned)]
+    return [*lines, *seed_lines(tuned), *map(exact_line, tuned["exact"]), *warnings(tuned)]
 
 
 def symbol(curve: CurveShape) -> str:

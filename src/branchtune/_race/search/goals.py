@@ -13,7 +13,7 @@ GAP_SHIFT = 1e-4
 """The amount added to a gap, so that the ratio of two exists, and rounding is no gain."""
 
 _PROVEN = ("optimal", "infeasible", "unbounded", "inforunbd")
-_AS_ASKED = ("gap_limit", "primal_limit", "dual_limit")
+AS_ASKED = ("gap_limit", "primal_limit", "dual_limit")
 
 
 class Goal(NamedTuple):
@@ -37,8 +37,8 @@ class Goal(NamedTuple):
         if self.name == "first-solution":
             return result.objective is not None and result.status not in (CAPPED, TIMED_OUT)
         if self.name == "gap":
-            return result.status in _AS_ASKED and (result.gap or 0) <= self.gap * (1 + 1e-6)
-        return result.status in _AS_ASKED
+            return result.status in AS_ASKED and (result.gap or 0) <= self.gap * (1 + 1e-6)
+        return result.status in AS_ASKED
 
     def measure(self, probes: list[Trial]) -> str:
         """The cost to compare by. It is not seconds where most solves run into the time limit."""

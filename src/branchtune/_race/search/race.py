@@ -60,6 +60,8 @@ LEAST_BUDGET_PER_WORKER = 6.5
 """A worker needs this much to learn from its own solves."""
 _AUTO_LEAST_SECONDS = 30
 """A smaller automatic budget would be spent mostly on starting the jobs."""
+AUTO_PROBES = 3
+"""The number of solves that decide an automatic budget."""
 AUTO_CAP = 300
 """The seconds for each first solve, where neither a budget nor a time limit bounds them."""
 

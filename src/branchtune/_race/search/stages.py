@@ -3,7 +3,15 @@
 from branchtune._race.search.check import check
 from branchtune._race.search.explore import explore
 from branchtune._race.search.history import CAPPED
-from branchtune._race.search.race import AUTO_CAP, DECIDED_BY, SEEDS, BudgetEstimate, Order, Worker
+from branchtune._race.search.race import (
+    AUTO_CAP,
+    AUTO_PROBES,
+    DECIDED_BY,
+    SEEDS,
+    BudgetEstimate,
+    Order,
+    Worker,
+)
 
 
 def run_stage(worker: Worker) -> None:
@@ -15,8 +23,6 @@ def run_stage(worker: Worker) -> None:
 
 MIN_PROBES = 2
 """One solve says nothing of how models differ."""
-AUTO_PROBES = 3
-"""The number of solves that decide an automatic budget."""
 MAX_PROBES = 5
 """Each further solve is lost to the search."""
 SOLVING_SHARE = 0.95

@@ -153,7 +153,8 @@ class CostMatrix:
     def optima(self) -> pd.Series:
         """Each instance's best verified solution."""
         found = []
-        opinions = self.results.manifest.get("second_opinions", [])
+        manifest = self.results.manifest
+        opinions = [*manifest.get("second_opinions", []), *manifest.get("best_known", [])]
         more = [pd.DataFrame(opinions, columns=["instance", "objective"])] if opinions else []
         for table in [*self._tables, *more]:
             table = table[table["verified"]] if "verified" in table else table

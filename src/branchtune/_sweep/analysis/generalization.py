@@ -11,7 +11,7 @@ from branchtune._models import Chvatal
 from branchtune._models.paper import Jeroslow
 from branchtune._rules.branching import GAIN_SCORES
 from branchtune._rules.lp import MAX_TABLEAU_ROWS
-from branchtune._rules.own import own_scores
+from branchtune._rules.scorekeeper import own_scores
 from branchtune._rules.splits import MAX_SUMS, SPLITS
 from branchtune._sweep.analysis import bounds
 from branchtune._sweep.analysis.costs import CostMatrix, Floats, best_of

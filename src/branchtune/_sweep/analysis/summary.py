@@ -131,6 +131,7 @@ def between_seeds(costs: CostMatrix, sweep: Sweep) -> Seeds:
         "effect": float(1 - pooled.min() / pooled.max()),
         "spread": 1 - min(levels) / max(levels),
         "repeats": repeats,
+        "copies": int((np.ptp(terms, axis=1) == 0).all(axis=1).sum()),
     }
 
 

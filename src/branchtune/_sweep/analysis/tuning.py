@@ -1,5 +1,6 @@
 """Chooses a setting on the training instances, judges it on the held-out ones, and stores that."""
 
+from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
+from branchtune._common.numbers import count
 from branchtune._experiment.verdict import Saved
 from branchtune._rules.setup import Setup
 from branchtune._rules.solve import settings_file
@@ -118,6 +120,7 @@ def tune(costs: CostMatrix, summary: pd.DataFrame) -> SweepVerdict:
             "never_finished": int((~counted).sum()),
             "given_up": int(costs.runs["instance"][costs.runs["status"] == GIVEN_UP].nunique()),
         },
+        "idle": _idle(costs),
         "disagreements": _disagreements(costs),
         "curves": [describe(costs, sweep, summary) for sweep in lines],
         "exact": [against_the_grid(costs, s) for s in lines if s.step == "exact"],
@@ -137,6 +140,28 @@ def judge(
     if saving.low is None:
         return "too_few_samples", saving
     return "gain" if saving.above(1e-9) else "no_gain", saving
+
+
+def _idle(costs: CostMatrix) -> list[str]:
+    """A sentence for each thing that was asked for and had no effect."""
+    experiment, seen = costs.experiment, Counter(costs.results.manifest.get("scores_seen", {}))
+    lines, tasks = [], len(costs.names) * experiment.repeats
+    swept = [name for sweep in experiment.sweeps for mix in sweep.mixes.values() for name in mix]
+    for name in dict.fromkeys(
+        [*swept, *map(str, experiment.scores())] if seen["tasks"] == tasks else []
+    ):
+        if not seen[f"asked {name}"]:
+            lines.append(f"{name} was never asked, as no solve came to such a decision.")
+        elif not seen[f"varied {name}"]:
+            lines.append(f"{name} tied at every decision, so its weight did nothing.")
+    if lacking := seen["asked directed_cutoff"] - seen["incumbent"]:
+        lines.append(
+            f"directed_cutoff had no incumbent on {lacking:,} of {tasks:,} instances and repeats, "
+            "so there it was efficacy."
+        )
+    if experiment.cost == "root_gap" and (unsolved := len(costs.names) - costs.optima.count()):
+        lines.append(f"No solution is known for {count(unsolved, 'instance')}, whose gap is 100%.")
+    return lines
 
 
 def _nothing_measured(costs: CostMatrix, counted: Mask) -> str | None:
