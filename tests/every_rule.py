@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from branchtune._rules.branching import BOTH_WAYS
+from branchtune._rules.features import FEATURES
 from branchtune._rules.setup import DECISIONS, SEPARATORS
 from branchtune._rules.splits import SPLITS
 
@@ -23,6 +25,12 @@ RULES = [
         {"branching": {"candidates": kind, "score": score}}
         for kind in SPLITS
         for score in DECISIONS["branching"].scores
+        if score not in BOTH_WAYS
+    ),
+    *(
+        {"branching": {"candidates": kind, "score": dict.fromkeys(names, 1)}}
+        for kind in ("variables", "unfixed_variables")
+        for names in (BOTH_WAYS[: len(FEATURES)], BOTH_WAYS[len(FEATURES) :])
     ),
     *(
         {"nodes": {"score": score, "dive": dive}}

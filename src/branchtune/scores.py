@@ -7,9 +7,12 @@ better. Cuts are PySCIPOpt's own `Row`s.
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pyscipopt import Variable
+import numpy as np
+from pyscipopt import Model, Variable
 
-__all__ = ["OpenNode", "Split"]
+from branchtune._rules.features import FEATURES, feature_table
+
+__all__ = ["FEATURES", "OpenNode", "Split", "features"]
 
 
 class Split(NamedTuple):
@@ -20,6 +23,14 @@ class Split(NamedTuple):
     value: float
     """The value of that sum in the LP solution."""
     floor: int
+
+
+def features(model: Model, splits: Sequence[Split], names: Sequence[str] = FEATURES) -> np.ndarray:
+    """The cheap built-in scores of splits on one variable each: a row a split, a column a name."""
+    if unknown := {name.removeprefix("-") for name in names} - {*FEATURES}:
+        raise ValueError(f"unknown feature {min(unknown)!r}; choose from {', '.join(FEATURES)}")
+    variables, values = [s.variables[0] for s in splits], [s.value for s in splits]
+    return np.asarray(feature_table(model, variables, values, names).T)
 
 
 class OpenNode(NamedTuple):

@@ -160,7 +160,9 @@ def test_the_docs_name_every_key_and_score():
         *FAMILIES.values(),
     ]
     names = {key for section in sections for key in section.model_fields} | set(FAMILIES)
-    names |= {score for decision in DECISIONS.values() for score in decision.scores}
+    names |= {
+        score for decision in DECISIONS.values() for score in decision.scores if score[0] != "-"
+    }
     page = (ROOT / "docs" / "reference" / "config.md").read_text()
     assert {name for name in names if not re.search(rf"`(\w+\.)?{name}`", page)} == set()
 

@@ -197,7 +197,7 @@ def test_the_answer_names_a_score_never_asked_and_a_cutoff_without_incumbent(sel
     keys = swept(sweeps=sweeps, step=1, cuts={"selector": selector}, node_limit=1)
     keys["scip"] = {
         "preset": "bare",
-        "parameters": {"separating/maxroundsroot": 1, "branching/mostinf/priority": 10**6},
+        "parameters": {"separating/maxroundsroot": 1, "separating/rapidlearning/freq": -1},
     }
     assert "no incumbent on 1 of 1" in solved(Path("a"), **keys).tuned["idle"][-1]
     keys["scip"]["parameters"] = {"lp/solvefreq": -1}

@@ -1,16 +1,16 @@
 """The branching rule that takes the best-scoring split, and the one that limits the depth."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from pyscipopt import SCIP_LPSOLSTAT, SCIP_RESULT, Branchrule, Model, Variable, quicksum
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._rules.scorekeeper import Scorekeeper, tie_order
+from branchtune._rules.scorekeeper import Score, Scorekeeper, tie_order
 from branchtune._rules.splits import Splits
 from branchtune._scip.library import branching_priority
 from branchtune._sharing import Chooser
-from branchtune.scores import Split
+from branchtune.scores import FEATURES, Split, features
 
 SPLIT_SCORES: dict[str, Callable[[Splits, Split], float]] = {
     "most_fractional": lambda _, split: abs(split.value - round(split.value)),
@@ -25,6 +25,7 @@ GAIN_SCORES: dict[str, Callable[[float, float], float]] = {
     "product": lambda down, up: max(down, 1e-6) * max(up, 1e-6),
 }
 
+BOTH_WAYS = (*FEATURES, *(f"-{name}" for name in FEATURES))
 PRUNED_GAIN = 2.0
 """Gains are shares of the node's largest finite gain. A child that is pruned counts as this."""
 
@@ -44,7 +45,7 @@ class Brancher(_OnLPsOnly):
 
     def branchinitsol(self) -> None:
         self._kind = self._new_kind()
-        self._of_all = {"pseudo_cost": pseudo_costs, **self._keeper.own(self._chooser, "branching")}
+        self._own = self._keeper.own(self._chooser, "branching")
         self._tie_order = tie_order(self.model)
         if self._kind.adds_constraints and any(map(branching_priority, self.model.getVars(True))):
             raise BranchtuneError(
@@ -63,20 +64,12 @@ class Brancher(_OnLPsOnly):
         return {"result": SCIP_RESULT.BRANCHED}
 
     def _best(self, splits: list[Split]) -> int:
+        names = self._chooser.needed("branching")
         # Strong branching costs iterations and moves the LP solver, so doing it is a decision.
-        gains = (
-            strong_branch(self.model, splits)
-            if self._chooser.uses("branching", GAIN_SCORES)
-            else []
-        )
-        scores = {}
-        for name in self._chooser.needed("branching"):
-            if name in GAIN_SCORES:
-                scores[name] = [GAIN_SCORES[name](*pair) for pair in gains]
-            elif name in SPLIT_SCORES:
-                scores[name] = [SPLIT_SCORES[name](self._kind, split) for split in splits]
-            else:
-                scores[name] = self._of_all[name](self.model, splits)
+        if not GAIN_SCORES.keys().isdisjoint(names):
+            self._chooser.uses("branching", GAIN_SCORES)
+            names = self._chooser.needed("branching")
+        scores = split_scores(self._kind, splits, names, self._own)
         self._keeper.note(scores)
         winners = self._chooser.choose("branching", scores)
         self._chooser.note("branching", self.model, splits, scores, winners)
@@ -92,6 +85,23 @@ class Brancher(_OnLPsOnly):
         for priority, side in enumerate((total <= split.floor, total >= split.floor + 1)):
             child = model.createChild(priority, model.getLocalEstimate())
             model.addConsNode(child, side, check=False, removable=False)
+
+
+def split_scores(
+    kind: Splits, splits: list[Split], names: Sequence[str], own: Mapping[str, Score]
+) -> dict[str, Any]:
+    """Each named score of each split."""
+    model, cheap = kind.model, [name for name in names if name in BOTH_WAYS]
+    scores = dict(zip(cheap, features(model, splits, cheap).T, strict=True)) if cheap else {}
+    gains = [] if GAIN_SCORES.keys().isdisjoint(names) else strong_branch(model, splits)
+    for name in names:
+        if name in GAIN_SCORES:
+            scores[name] = [GAIN_SCORES[name](*pair) for pair in gains]
+        elif name in SPLIT_SCORES:
+            scores[name] = [SPLIT_SCORES[name](kind, split) for split in splits]
+        elif name not in scores:
+            scores[name] = own.get(name, pseudo_costs)(model, splits)
+    return scores
 
 
 def pseudo_costs(model: Model, splits: list[Split]) -> list[float]:

@@ -58,7 +58,7 @@ class Scorekeeper:
         for name, values in scores.items():
             if f"varied {name}" not in self.seen:
                 self.seen.add(f"asked {name}")
-                if len(set(rounded(values))) > 1:
+                if len(set(rounded([min(values), max(values)]))) > 1:
                     self.seen.add(f"varied {name}")
 
     def _ask(

@@ -1,6 +1,6 @@
 """Everything about a solve except the instance and the swept weights."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from fractions import Fraction
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from branchtune._common.errors import unknown
 from branchtune._common.section import Integer, Real, Section
 from branchtune._models.user_code import UserFunction
-from branchtune._rules.branching import GAIN_SCORES, SPLIT_SCORES
+from branchtune._rules.branching import BOTH_WAYS, GAIN_SCORES, SPLIT_SCORES
 from branchtune._rules.cuts import CUT_SCORES, SCIPS_WEIGHTS, Reading, Separator
 from branchtune._rules.nodes import NODE_SCORES
 from branchtune._rules.scorekeeper import own_scores
@@ -108,7 +108,7 @@ class Cuts(Decision):
 
 
 class Branching(Decision):
-    scores = (*SPLIT_SCORES, *GAIN_SCORES, "pseudo_cost")
+    scores = (*SPLIT_SCORES, *GAIN_SCORES, "pseudo_cost", *BOTH_WAYS)
     candidates: str = Field(description="the kind of split")
     max_coefficient: Integer = Field(
         10, ge=1, le=10_000, description="largest coefficient of a disjunction"
@@ -133,7 +133,12 @@ class Branching(Decision):
     def _makes_sense(self) -> "Branching":
         if "scip" in self.score and self.candidates != "variables":
             raise ValueError("the score 'scip' needs `candidates: variables`")
+        self.check_kind(self.score)
         return self
+
+    def check_kind(self, scores: Iterable[str]) -> None:
+        if SPLITS[self.candidates].adds_constraints and (names := {*scores} & {*BOTH_WAYS}):
+            raise ValueError(f"the score {min(names)!r} is for variables, not {self.candidates}")
 
 
 class Nodes(Decision):

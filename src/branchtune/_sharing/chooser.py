@@ -11,6 +11,8 @@ from fractions import Fraction
 from operator import mul, sub
 from typing import Any
 
+import numpy as np
+
 Weights = Mapping[str, Fraction]
 """The weight of each score, by name."""
 Setting = Mapping[str, Weights]
@@ -73,7 +75,15 @@ class Chooser:
 
         `scores` gives each needed score for each candidate.
         """
-        return self.pick(decision, self.vectors(decision, scores), count)
+        if count > 1 or len(self.corners(decision)) > 1 or len(next(iter(scores.values()))) < 8:
+            return self.pick(decision, self.vectors(decision, scores), count)
+        # With one setting left, only the candidates within rounding of the best need exact sums.
+        table = np.array(list(scores.values()))
+        totals = np.array([float(self.setting[decision].get(name, 0)) for name in scores]) @ table
+        slack = float(sum(self.setting[decision].values())) * (1 + np.abs(table).max()) / RESOLUTION
+        near = np.flatnonzero(totals >= totals.max() - 2 * slack)
+        shortlist = dict(zip(scores, table[:, near].tolist(), strict=True))
+        return [int(near[self.pick(decision, self.vectors(decision, shortlist))[0]])]
 
     def vectors(self, decision: str, scores: Mapping[str, Sequence[float]]) -> list[Vector]:
         """Each candidate's scores, rounded. Those that are not needed are 0."""

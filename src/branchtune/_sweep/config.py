@@ -187,6 +187,7 @@ class SweepExperiment(Experiment, SweepOptions):
         if self.give_up_after and self.is_about_gaps:
             raise ValueError("give_up_after leaves gaps unmeasured; set it to `off`")
         swept = [name for sweep in self.sweeps for name in sweep.branching]
+        self.branching.check_kind(swept)
         if not self.has_knapsacks and (rule := self.setup.needs_knapsacks(swept)):
             raise ValueError(f"{rule} needs knapsacks, and {self.instances.family} has none")
         scips_own = self.cuts.is_left_to_scip
