@@ -177,7 +177,7 @@ def test_repeats_reorder_ties_and_a_score_that_always_ties_is_named():
     assert (
         results.runs.query("mu_branching == 1").groupby("instance")["lp_iterations"].nunique() > 1
     ).all()
-    assert results.tuned["idle"] == [
+    assert results.tuned["warnings"] == [
         "s.py:score tied at every decision, so its weight did nothing."
     ]
 
@@ -199,10 +199,10 @@ def test_the_answer_names_a_score_never_asked_and_a_cutoff_without_incumbent(sel
         "preset": "bare",
         "parameters": {"separating/maxroundsroot": 1, "separating/rapidlearning/freq": -1},
     }
-    assert "no incumbent on 1 of 1" in solved(Path("a"), **keys).tuned["idle"][-1]
+    assert "no incumbent on 1 of 1" in solved(Path("a"), **keys).tuned["warnings"][-1]
     keys["scip"]["parameters"] = {"lp/solvefreq": -1}
     assert "efficacy was never asked" in str(solved(Path("b"), **keys))
-    assert not solved(Path("c"), **keys | {"scip": {}, "sweeps": [E_P]}).tuned["idle"]
+    assert not solved(Path("c"), **keys | {"scip": {}, "sweeps": [E_P]}).tuned["warnings"]
 
 
 def test_branching_priorities_are_obeyed_or_refused():

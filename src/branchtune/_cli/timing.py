@@ -9,6 +9,7 @@ from typing import Any
 
 from branchtune._cli.run import Snakemake, add_shared_arguments
 from branchtune._common.processes import end_with
+from branchtune._experiment.config import instances_of
 from branchtune._study.study import require_locks
 
 CALLER = "BRANCHTUNE_CALLER"
@@ -21,14 +22,25 @@ _FOR_SNAKEMAKE = {
 }
 
 
+class _Once(argparse.Action):
+    def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
+        if getattr(options, self.dest) is not None:
+            parser.error(f"{flag} is given twice; put both files' lines into one")
+        setattr(options, self.dest, value)
+
+
 def add_timing_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("folder", metavar="FOLDER", help="a folder of models, one model, or a quoted glob")
+    add("folder", metavar="FOLDER", help="a folder of models, one, a quoted glob, or a family")
     add("--budget", metavar="TIME", help="CPU time for all solves, such as 90s, 10m or 2h, or auto")
     add("--goal", help="to improve: time (default), gap=1%%, first-solution, objective, bound")
     add("--time-limit", help="stop each solve after this long, such as 30 or 5m")
     add("--seed", help="decides SCIP's seeds, and which models are held out (default: 0)")
     add("--build", metavar="FILE.py:FUNCTION", help="your function that builds a model from a file")
+    add("--optima", metavar="FILE", help="a .solu file with known optima")
+    add("--starts", metavar="FOLDER", help="a .sol file for each model, with a start solution")
+    add("--samples", help="how many instances to use (default: all files, or 20 of a family)")
+    add("--settings", metavar="FILE", action=_Once, help="your own SCIP parameters, for all solves")
     add("--name", help="the folder under results/ (default: named after FOLDER)")
     add("--skip-bad", action="store_true", help="go on without files that cannot be read")
     add("--cores", help="how many solves run at once (default: all cores)")
@@ -55,13 +67,17 @@ def snakemake_for(options: argparse.Namespace, *targets: str) -> Snakemake:
 
 
 def experiment_keys(options: argparse.Namespace, name: str) -> dict[str, Any]:
-    instances = {"family": "files", "path": options.folder}
-    instances |= {"skip_bad": True} if options.skip_bad else {}
-    instances |= {"build": options.build} if options.build else {}
-    return {"name": name, "instances": instances}
+    keys = {key: value for key, value in vars(options).items() if value}
+    instances = instances_of(options.folder)
+    instances |= {
+        key: keys[key] for key in ("skip_bad", "build", "optima", "starts") if key in keys
+    }
+    own = {key: keys[key] for key in ("samples", "settings") if key in keys}
+    return {"name": name, "instances": instances, **own}
 
 
 def name_after(folder: str) -> str:
-    path = Path(folder)
-    name = re.sub(r"\W+", "_", path.resolve().name)[:35].strip("_") if path.is_dir() else ""
+    path, family = Path(folder), str(instances_of(folder).get("family", "files"))
+    name = path.resolve().name if path.is_dir() else "" if family == "files" else Path(family).name
+    name = re.sub(r"\W+", "_", name)[:35].strip("_")
     return "models" if name.lower() in ("", "figures", "logs") else name

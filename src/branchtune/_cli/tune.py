@@ -20,6 +20,7 @@ from branchtune._cli.timing import (
     snakemake_for,
 )
 from branchtune._common.errors import BranchtuneError
+from branchtune._experiment.config import instances_of
 from branchtune._experiment.plan import Plan
 from branchtune._scip.parameters import HYBRID_WEIGHTS
 from branchtune._store.files import write_text
@@ -41,17 +42,8 @@ _OF_SWEEPS: dict[str, tuple[Any, str]] = {
 _HEADER = "# Written by `branchtune tune`, which replaces this file only while it is unedited"
 
 
-class _Once(argparse.Action):
-    def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
-        if getattr(options, self.dest) is not None:
-            parser.error(f"{flag} is given twice; put both files' lines into one")
-        setattr(options, self.dest, value)
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_timing_arguments(parser)
-    about = "your own SCIP parameters, which stay fixed"
-    parser.add_argument("--settings", metavar="FILE", action=_Once, help=about)
     sweep = parser.add_argument_group("without --budget").add_argument
     sweep("--scores", nargs="+", metavar="SCORE", help="the cut scores to mix (default: all four)")
     sweep("--preset", help="SCIP as shipped (default), or bare: only branching and cuts")
@@ -97,7 +89,6 @@ def _content(options: argparse.Namespace) -> dict[str, Any]:
         for key in ("scores", "preset", *_OF_SWEEPS):
             if getattr(options, key) is not None:
                 raise BranchtuneError(f"{flag(key)} belongs to the sweep, which --budget replaces")
-        experiment |= {"settings": options.settings} if options.settings else {}
         content, keys = {"budget": budget, "goal": options.goal or "time"}, _OF_BOTH
     for key, default in keys.items():
         content[key] = default if getattr(options, key) is None else getattr(options, key)
@@ -109,7 +100,10 @@ def _keep_other_answers(plan: Plan, new: str) -> None:
     if not (instances := plan.manifest().get("config", {}).get("instances")):
         return
     old = instances.get("path", instances["family"])
-    if Path(old).expanduser().resolve() == Path(new).expanduser().resolve():
+    if (
+        instances_of(new).get("family") == old
+        or Path(old).expanduser().resolve() == Path(new).expanduser().resolve()
+    ):
         return
     if plan.earlier.survey.identities == plan.identities:
         return  # the same models, moved

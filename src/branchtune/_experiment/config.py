@@ -9,6 +9,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
+import yaml
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -159,13 +160,7 @@ class Experiment(Options):
     @field_validator("instances", mode="before")
     @classmethod
     def _of_its_family(cls, given: Any) -> Family:
-        if not isinstance(given, dict) or "family" not in given:
-            raise ValueError(f"needs a `family`: one of {', '.join(FAMILIES)}, or mine.py:make")
-        if ".py:" in str(given["family"]):
-            return OwnFamily.model_validate(given)
-        if str(given["family"]) not in FAMILIES:
-            raise unknown("family", given["family"], FAMILIES)
-        return FAMILIES[given["family"]].model_validate(given)
+        return family_of(given)
 
     @model_validator(mode="after")
     def _has_samples(self) -> "Experiment":
@@ -209,6 +204,31 @@ class Experiment(Options):
     def solving_keys(self) -> dict[str, Any]:
         """The keys that the solves depend on."""
         return self.model_dump(mode="json", exclude=self.after_solving)
+
+
+def family_of(given: Any) -> Family:
+    if not isinstance(given, dict) or "family" not in given:
+        raise ValueError(f"needs a `family`: one of {', '.join(FAMILIES)}, or mine.py:make")
+    if ".py:" in str(given["family"]):
+        return OwnFamily.model_validate(given)
+    if str(given["family"]) not in FAMILIES:
+        raise unknown("family", given["family"], FAMILIES)
+    return FAMILIES[given["family"]].model_validate(given)
+
+
+def instances_of(word: str) -> dict[str, Any]:
+    """The `instances` that a path, a family's name or a mapping in YAML stands for."""
+    if not os.path.lexists(word) and (word in FAMILIES or ".py:" in word or word[:1] == "{"):
+        return keys if isinstance(keys := in_yaml(word), dict) else {"family": word}
+    return {"family": "files", "path": word}
+
+
+def in_yaml(word: str) -> Any:
+    """The mapping that a word such as `{locks: 1}` stands for, or else the word."""
+    try:
+        return yaml.safe_load(word) if word.startswith("{") else word
+    except yaml.YAMLError:
+        raise BranchtuneError(f"{word!r:.80} should be like {{key: value, key: value}}") from None
 
 
 def with_defaults(defaults: dict[str, Any], given: Any) -> Any:

@@ -268,7 +268,9 @@ class Plan(ABC):
     def records(self) -> dict[Name, Record]:
         family, seed = self.family, self.experiment.seed
         if isinstance(family, Files):
-            return {name: {"sha256": sha} for name, sha in self.identities.items()}
+            return {
+                n: {"sha256": sha, **family.record(seed, n)} for n, sha in self.identities.items()
+            }
         return {name: family.record(seed, name) for name in self.identities}
 
     def problem(self, name: Name) -> Problem:
@@ -282,7 +284,7 @@ class Plan(ABC):
         """Finds every mistake that can be found before solving."""
         self._checking_cores = cores
         self.manifest()
-        _ = self.code, self.identities
+        _ = self.code, self.identities, isinstance(self.family, Files) and self.family.lacking()
         if isinstance(family := self.experiment.instances, OwnFamily):
             problem = family.problem(0, family.record(self.experiment.seed, 0))
             if _digest_of(problem) != _digest_of(problem):

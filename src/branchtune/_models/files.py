@@ -3,16 +3,21 @@
 import glob
 import hashlib
 import os
+import re
+from dataclasses import replace
 from functools import cached_property
 from itertools import takewhile
+from operator import not_
 from pathlib import Path
 from typing import Any, ClassVar
 
 from pydantic import Field, field_validator
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._common.numbers import at_most
 from branchtune._models.family import SCIP_AS_SHIPPED, Family, Name, Record
 from branchtune._models.reading import ModelText, is_model, read_text, unpack, why_skipped
+from branchtune._models.solutions import read_optima, read_start, stem
 from branchtune._models.user_code import Built, UserFunction, file_hash
 
 
@@ -20,6 +25,9 @@ class Files(Family):
     path: str = Field(min_length=1, description="a folder, a file or a glob")
     skip_bad: bool = Field(False, description="go on without the files that cannot be read")
     build: str | None = Field(None, description="a function that makes a model of each file")
+
+    optima: str | None = Field(None, description="a .solu file", exclude_if=not_)
+    starts: str | None = Field(None, description="a folder of .sol files", exclude_if=not_)
 
     defaults: ClassVar[dict[str, dict[str, Any]]] = SCIP_AS_SHIPPED
 
@@ -66,6 +74,10 @@ class Files(Family):
             return []  # Snakemake follows those itself
         paths = [path for path in self._found if self._is_model(path)]
         paths += [part for path in paths for part in unpack.parts_of(path)]
+        paths += [
+            *self._starts.values(),
+            *([Path(self.optima).expanduser()] if self.optima else []),
+        ]
         stats = {path: path.stat() for path in paths if path.is_file()}
         small = {path: s for path, s in stats.items() if s.st_size <= unpack.MAX_MODEL_BYTES}
         return [(_printable(p.name), s.st_mtime_ns, file_hash(p)) for p, s in small.items()]
@@ -104,19 +116,45 @@ class Files(Family):
                 digest = hashlib.file_digest(file, "sha256")
             for part in [] if self.build else unpack.parts_of(path):
                 digest.update(part.read_bytes())
+            if start := self._starts.get(stem(name)):
+                digest.update(start.read_bytes())
         except OSError as error:
             raise BranchtuneError(f"{error.filename or path}: {error.strerror}") from None
         digest.update(self.code.encode())
         return digest.hexdigest()
 
+    @cached_property
+    def _optima(self) -> dict[str, Record]:
+        return read_optima(Path(self.optima)) if self.optima else {}
+
+    @cached_property
+    def _starts(self) -> dict[str, Path]:
+        if self.starts and self.build:
+            raise BranchtuneError("starts: a model that your code builds has to add its own")
+        found = sorted(Path(self.starts).expanduser().glob("*")) if self.starts else []
+        return {stem(p): p for p in found if re.search(r"(?i)\.sol(\.gz)?$", p.name)}
+
+    def lacking(self) -> list[str]:
+        """A sentence for the models without a known optimum, and one for those without a start."""
+        lines = []
+        for source, known in ((self.optima, self._optima), (self.starts, self._starts)):
+            names = [str(name) for name in self.models if not {stem(name), name} & known.keys()]
+            if source and len(names) == len(self.models):
+                raise BranchtuneError(f"{source}: has nothing for any model, such as {names[0]}")
+            if source and names:
+                lines.append(f"{source} has nothing for {', '.join(at_most(5, names))}.")
+        return lines
+
     def record(self, seed: int, name: Name) -> Record:
-        return {}
+        nothing = {"known_status": None, "known_objective": None} if self.optima else {}
+        return self._optima.get(stem(name)) or self._optima.get(str(name), nothing)
 
     def problem(self, name: Name, record: Record) -> ModelText | Built:
         if self.builder:
             self.builder.load()  # once, and not in the process of each solve
             return Built(self.models[name], self.builder)
-        return read_text(self.models[name])
+        start = self._starts.get(stem(name))
+        return replace(read_text(self.models[name]), start=start and read_start(start))
 
     def load(self, name: Name, record: Record) -> ModelText | Built:
         model = self.problem(name, {})

@@ -221,6 +221,7 @@ def write_race(
         "goal": experiment.goal,
         "time_limit": plan.time_limit,
         "variables": [min(sizes.values()), max(sizes.values())],
+        "warnings": plan.contradictions(history.trials),
         **found,
     }
     attached = {name: value for name, value in own.items() if name not in SET_BY_US}

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,12 @@ from typing import Any
 from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.plan import Jobs, Plan, Resolved, Start, held_out
 from branchtune._models import Name
+from branchtune._models.files import Files
+from branchtune._models.solutions import contradictions
 from branchtune._race.config import RaceExperiment
 from branchtune._race.journal import Journal, read_history
 from branchtune._race.search.goals import Goal
-from branchtune._race.search.history import History
+from branchtune._race.search.history import History, Trial
 from branchtune._race.search.race import (
     AUTO_CAP,
     AUTO_PROBES,
@@ -48,6 +51,15 @@ class TimedPlan(Plan):
         return super().changes() + [f"this release obeys {ignored}"] * (
             bool(ignored) and not self.earlier.jobs.number
         )
+
+    @property
+    def optima(self) -> dict[Name, float]:
+        known = self.records.items() if isinstance(self.family, Files) else ()
+        return {n: r["known_objective"] for n, r in known if r.get("known_status") == "optimal"}
+
+    def contradictions(self, trials: Iterable[Trial]) -> list[str]:
+        answers = ((t.model, t.result.status, t.result.objective) for t in trials)
+        return contradictions(self.records, answers)
 
     def job_count(self, slots: int, are_local: bool) -> int:
         return self.experiment.workers or min(slots, MAX_WORKERS)
@@ -95,6 +107,7 @@ class RacePlan(TimedPlan):
             read_portfolios(),
             tuple(self.starts[self._key].earlier_winner),
             self.starts[self._key].failed_elsewhere,
+            self.optima,
         )
 
     @cached_property

@@ -85,3 +85,4 @@ class RaceVerdict(Findings, Verdict):
     goal: str
     time_limit: Any
     variables: list[int]
+    warnings: list[str]

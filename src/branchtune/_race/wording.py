@@ -47,6 +47,7 @@ def race_answer(tuned: RaceVerdict) -> list[str]:
         )
     if tuned["baseline_fault"]:
         lines.append(f"Warning: with {baseline}, {tuned['baseline_fault']}.")
+    lines += at_most(5, [f"Warning: {line}" for line in tuned.get("warnings", [])])
     dropped = [f"Dropped [{'; '.join(d['changes'])}]: {d['cause']}." for d in tuned["dropped"]]
     lines += at_most(_MAX_DROPPED, dropped, "Dropped {} more, which tuned.json names.")
     if tuned["build"]:

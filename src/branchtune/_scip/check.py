@@ -21,7 +21,7 @@ from branchtune._models import Knapsacks, Problem, Program
 from branchtune._models.reading import ModelText, Statement, parse
 from branchtune._models.user_code import Built
 from branchtune._scip.library import captured_output
-from branchtune._scip.model import build, read_into
+from branchtune._scip.model import add_start, build, read_into
 from branchtune._scip.parameters import Value, changed, defaults, own_plugins
 from branchtune._scip.run import constraint_kinds
 
@@ -69,6 +69,7 @@ def check_model(source: ModelText | Built) -> Checked:
             own = changed(model), own_plugins(model), model_digest(model)
             return Checked(_size(model), digest, True, False, [], *own)
     model, checked = open_model(source, with_digest=True)
+    add_start(model, source)
     model.free()
     return checked
 

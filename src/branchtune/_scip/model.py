@@ -47,6 +47,7 @@ def build(
         if isinstance(problem, ModelText):
             model.setParams(reading)
             read_into(model, problem)
+            add_start(model, problem)
         elif isinstance(problem, Knapsacks):
             layout = Layout(problem, _add(model, problem.program()))
         else:
@@ -75,6 +76,20 @@ def _add(model: Model, program: Program) -> list[Variable]:
         for column, coefficient in zip(row.columns, row.coefficients, strict=True):
             model.addCoefLinear(constraint, variables[column], coefficient)
     return variables
+
+
+def add_start(model: Model, source: ModelText) -> None:
+    """Gives a model its start solution, which SCIP would drop in silence if it were infeasible."""
+    if source.start is None:
+        return
+    variables, start = {v.name: v for v in model.getVars()}, model.createOrigSol()
+    for name, value in source.start:
+        if name not in variables:
+            raise BranchtuneError(f"{source.name}: lacks the start solution's variable {name!r}")
+        model.setSolVal(start, variables[name], value)
+    if not model.checkSol(start, printreason=False, original=True):
+        raise BranchtuneError(f"{source.name}: its start solution is infeasible")
+    model.addSol(start)
 
 
 def read_into(model: Model, source: ModelText) -> None:

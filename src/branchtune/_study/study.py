@@ -232,6 +232,8 @@ def plan_lines(plan: Plan) -> list[str]:
     survey = plan.survey
     first, *rest = kind_of(plan.experiment).announce(plan)
     lines = [f"{plan.experiment.name}: {first}", *(f"  {line}" for line in rest)]
+    if isinstance(plan.family, Files):
+        lines += [f"  {line}" for line in plan.family.lacking()]
     if others := [name for name, why in survey.skipped.items() if not why]:
         lines.append(f"  Skipped, as they are no models: {', '.join(at_most(8, others))}")
     lines += _listed("Skipped {}: {}", {n: why for n, why in survey.skipped.items() if why})

@@ -82,7 +82,7 @@ class SweepVerdict(Verdict):
     training: Means
     held_out: HeldOut
     instances: Counts
-    idle: list[str]
+    warnings: list[str]
     disagreements: list[Disagreement]
     curves: list[CurveShape]
     exact: list[BestInterval]

@@ -143,8 +143,8 @@ def warnings(tuned: SweepVerdict) -> list[str]:
             f"gave {' or '.join(said)} as the answer in {count(found['solves'], 'solve')}. "
             "Those cost the cap."
         )
-    idle = [f"Warning: {line}" for line in tuned.get("idle", [])]
-    return idle + at_most(5, lines, "tuned.json names {} more.")
+    others = [f"Warning: {line}" for line in tuned.get("warnings", [])]
+    return at_most(9, others) + at_most(5, lines, "tuned.json names {} more.")
 
 
 def seed_lines(tuned: SweepVerdict) -> list[str]:

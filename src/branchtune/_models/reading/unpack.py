@@ -41,6 +41,7 @@ class ModelText:
     """Our reading of the text, where SCIP's own reader would get it wrong."""
     parts: tuple[tuple[str, bytes], ...] = ()
     """The files that it refers to, by name."""
+    start: tuple[tuple[str, float], ...] | None = None
 
     @property
     def is_ours(self) -> bool:

@@ -1,6 +1,9 @@
 """What a user wants of a solve, and what a solve costs by that standard."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
+
+from pyscipopt import Model
 
 from branchtune._race.search.history import CAPPED, TIMED_OUT, History, Point, Result, Trial
 
@@ -52,8 +55,14 @@ class Goal(NamedTuple):
 class GoalCosts:
     """The positive cost of each solve under a goal. Settings are compared by their ratios."""
 
-    def __init__(self, goal: Goal, measure: str, history: History) -> None:
-        self.goal, self.measure, self._history = goal, measure, history
+    def __init__(
+        self,
+        goal: Goal,
+        measure: str,
+        history: History,
+        optima: Mapping[Model, float] | None = None,
+    ) -> None:
+        self.goal, self.measure, self._history, self._optima = goal, measure, history, optima or {}
 
     def is_stopped(self, trial: Trial) -> bool:
         """Whether its true cost is unknown, and higher than `known`."""
@@ -89,6 +98,8 @@ class GoalCosts:
         primals = [end.primal for end in ends if end.primal is not None]
         duals = [end.dual for end in ends if end.dual is not None]
         primal, dual = min(primals, default=None), max(duals, default=None)
+        if trial.model in self._optima:
+            primal = dual = result.sense * self._optima[trial.model]
         scale = max(abs(primal or 0), abs(dual or 0)) or 1
         own, values, other = _end(result).primal, primals, dual
         if self.measure == BOUND_GAP:

@@ -82,6 +82,7 @@ class Race:
     earlier_winner: Changes = ()
     failed_elsewhere: int = 0
     """The looks in which other races have met these held-out models, and confirmed nothing."""
+    optima: Mapping[Model, float] = field(default_factory=dict)
 
     def workers_in(self, stage: str) -> int:
         return workers_in(stage, self.workers)
@@ -115,7 +116,7 @@ class BudgetEstimate:
         if race.budget is None and not searched:
             self.probes = [t for t in self.probes if t.result.status != CAPPED or not t.budget]
         self.wasted = sum(t.result.cpu_seconds for t in every if t.result.status == CAPPED)
-        self.costs = GoalCosts(race.goal, race.goal.measure(self.probes), history)
+        self.costs = GoalCosts(race.goal, race.goal.measure(self.probes), history, race.optima)
         self.by_seconds = self.costs.measure == SECONDS
         self.seconds = [self.seconds_of(trial) for trial in self.probes]
         """The baseline's seconds on each model that it was timed on."""

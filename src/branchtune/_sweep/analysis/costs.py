@@ -130,12 +130,16 @@ class CostMatrix:
     def _gaps(self, table: pd.DataFrame) -> Floats:
         """The gaps in percent of the larger side, or 100 where a side is missing.
 
-        The root's gap is to the best solution that is known for the instance.
+        Both are to a known optimum. Without one, the root's is to the best solution of any solve.
         """
         is_final, dual = self.experiment.cost == "gap", table[_BOUNDS[self.experiment.cost]]
-        primal = (
-            table["objective"] if is_final else table["instance"].map(self.optima).astype(float)
-        )
+        primal = table["objective"] if is_final else table["instance"].map(self.optima)
+        instances = self.results.instances.set_index("instance")
+        if "known_objective" in instances:
+            primal = (
+                table["instance"].map(instances["known_objective"].astype(float)).fillna(primal)
+            )
+        primal = primal.astype(float)
         gaps = 100 * (primal - dual).abs() / np.maximum(primal.abs(), dual.abs()).clip(lower=1e-9)
         is_closed = ~stopped(table) & (is_final | (table["nodes"] <= 1))
         return np.where(is_closed, 0, gaps.fillna(100))

@@ -11,6 +11,7 @@ import pandas as pd
 
 from branchtune._common.numbers import count
 from branchtune._experiment.verdict import Saved
+from branchtune._models.solutions import contradictions
 from branchtune._rules.setup import Setup
 from branchtune._rules.solve import settings_file
 from branchtune._sharing import Setting, Weights
@@ -81,6 +82,11 @@ def tune(costs: CostMatrix, summary: pd.DataFrame) -> SweepVerdict:
             float(average.cost(terms.mean())) if len(terms) and not any(np.isnan(terms)) else None
         )
 
+    records = costs.results.instances.set_index("instance").to_dict("index")
+    solves = pd.concat([costs.runs, baseline])[
+        ["instance", "status", "objective"]
+    ].drop_duplicates()
+    answers = solves.astype(object).where(solves.notna(), None).itertuples(index=False)
     lines = [s for s in experiment.sweeps if s.dimensions == 1 and costs.solvable.any()]
     return {
         "format_version": FORMAT_VERSION,
@@ -120,7 +126,7 @@ def tune(costs: CostMatrix, summary: pd.DataFrame) -> SweepVerdict:
             "never_finished": int((~counted).sum()),
             "given_up": int(costs.runs["instance"][costs.runs["status"] == GIVEN_UP].nunique()),
         },
-        "idle": _idle(costs),
+        "warnings": _without_effect(costs) + contradictions(records, answers),
         "disagreements": _disagreements(costs),
         "curves": [describe(costs, sweep, summary) for sweep in lines],
         "exact": [against_the_grid(costs, s) for s in lines if s.step == "exact"],
@@ -142,7 +148,7 @@ def judge(
     return "gain" if saving.above(1e-9) else "no_gain", saving
 
 
-def _idle(costs: CostMatrix) -> list[str]:
+def _without_effect(costs: CostMatrix) -> list[str]:
     """A sentence for each thing that was asked for and had no effect."""
     experiment, seen = costs.experiment, Counter(costs.results.manifest.get("scores_seen", {}))
     lines, tasks = [], len(costs.names) * experiment.repeats
@@ -159,7 +165,9 @@ def _idle(costs: CostMatrix) -> list[str]:
             f"directed_cutoff had no incumbent on {lacking:,} of {tasks:,} instances and repeats, "
             "so there it was efficacy."
         )
-    if experiment.cost == "root_gap" and (unsolved := len(costs.names) - costs.optima.count()):
+    known = costs.results.instances.reindex(columns=["known_objective"])["known_objective"]
+    unsolved = (known.isna() & costs.names.map(costs.optima).isna()).sum()
+    if experiment.cost == "root_gap" and unsolved:
         lines.append(f"No solution is known for {count(unsolved, 'instance')}, whose gap is 100%.")
     return lines
 
