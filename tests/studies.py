@@ -96,6 +96,7 @@ def analysed(plan):
     write_tables(plan, solves, plan.folder / "manifest.json", **tables)
     outputs = files(plan, summary="summary.parquet", csv="summary.csv", latex="summary.tex")
     outputs |= files(plan, generalization="generalization.parquet", tuned="tuned.json")
+    outputs |= files(plan, instance_best="instance_best.parquet")
     write_analysis(Results(plan.folder), **outputs)
     if (settings := (results := Results(plan.folder)).tuned["settings_file"]) is not None:
         (plan.folder / "tuned.set").write_text(settings)

@@ -30,9 +30,8 @@ def gather(plan: SweepPlan) -> None:
 
 def analyse(folder: Path) -> Results:
     summaries = [folder / f"summary.{suffix}" for suffix in ("parquet", "csv", "tex")]
-    write_analysis(
-        Results(folder), *summaries, folder / "generalization.parquet", folder / "tuned.json"
-    )
+    tables = [folder / f"{name}.parquet" for name in ("generalization", "instance_best")]
+    write_analysis(Results(folder), *summaries, *tables, folder / "tuned.json")
     return Results(folder)
 
 

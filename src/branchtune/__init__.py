@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from branchtune._common.errors import BranchtuneError
+    from branchtune._evaluate import evaluate
     from branchtune._own_model import attach, read_model
     from branchtune._store.results import Results, load_results
     from branchtune._sweep.replay import Replay, replay
-    from branchtune._tune import compare, tune
+    from branchtune._tune import compare, learn, tune
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,6 +22,8 @@ __all__ = [
     "Results",
     "attach",
     "compare",
+    "evaluate",
+    "learn",
     "load_results",
     "read_model",
     "replay",
@@ -37,6 +40,8 @@ _HOMES = {
     "replay": "_sweep.replay",
     "compare": "_tune",
     "tune": "_tune",
+    "learn": "_tune",
+    "evaluate": "_evaluate",
 }
 
 

@@ -1,6 +1,7 @@
-"""`branchtune tune` and `branchtune compare`, from Python."""
+"""The commands `tune`, `compare` and `learn`, from Python."""
 
 import inspect
+import json
 import os
 import signal
 import subprocess
@@ -15,7 +16,8 @@ from pyscipopt import Model
 from branchtune._cli.compare import comparison_name
 from branchtune._cli.timing import CALLER, flag, name_after
 from branchtune._common.errors import BranchtuneError
-from branchtune._scip.export import export
+from branchtune._rules.setup import DECISIONS
+from branchtune._scip.export import export_all
 from branchtune._scip.parameters import Value, as_settings, read_settings
 from branchtune._store.files import write_text
 from branchtune._store.keys import digest
@@ -74,7 +76,7 @@ def tune(
             if isinstance(settings, str | PathLike)
             else settings or {}
         )
-        write_text(settings := _INPUTS / f"{digest(own)}.set", as_settings(own))
+        settings = own
     options |= {"budget": budget, "goal": goal, "time_limit": time_limit, "settings": settings}
     _run("tune", [folder], options | {"build": build, "name": name})
     if options.get("dry_run"):
@@ -82,28 +84,51 @@ def tune(
     return Results(Path("results", name or name_after(folder)).absolute())
 
 
-def compare(
-    models: str | PathLike[str],
-    *settings: str | PathLike[str] | Mapping[str, Value] | Results,
-    **options: Any,
-) -> Results:
-    """Times each setting against the first, as `branchtune compare` does, and with its options.
+def compare(models: Any, *contenders: Any, **options: Any) -> Results:
+    """Times each contender against the first, as `branchtune compare` does, and with its options.
 
-    A setting is `"default"`, a settings file, a dict of parameters, what `tune` returned, or a
-    folder with another formulation of the models. The table is the results' `compared`.
+    A contender is a word of the command, a dict of parameters, a dict of rules such as
+    `{"branching": my_score}`, or what `tune` or `learn` returned. The table is `compared`.
     """
-    words = [os.fspath(models)]
-    for setting in (
-        settings[0] if len(settings) == 1 and isinstance(settings[0], list) else settings
+    words = [_word(models)]
+    for each in (
+        contenders[0] if len(contenders) == 1 and isinstance(contenders[0], list) else contenders
     ):
-        if isinstance(setting, Mapping):
-            write_text(path := _INPUTS / f"{digest(dict(setting))}.set", as_settings(setting))
-            setting = path
-        words.append(
-            os.fspath(setting.folder / "tuned.set" if isinstance(setting, Results) else setting)
-        )
+        if isinstance(each, Mapping) and each and each.keys() <= DECISIONS.keys():
+            each = ",".join(f"{decision}={_word(rule)}" for decision, rule in each.items())
+        elif isinstance(each, Results):
+            is_plain = each.tuned.get("settings_file") is not None and "learnt" not in each.tuned
+            each = each.folder / "tuned.set" if is_plain else each.folder
+        words.append(os.fspath(_as_file(each)))
     _run("compare", words, options)
     return Results(Path("results", options.get("name") or comparison_name(words[0])).absolute())
+
+
+def learn(models: Any, budget: str | float | None = None, **options: Any) -> Results:
+    """Learns the weights of a rule, as `branchtune learn` does, and with its options.
+
+    Example:
+        >>> results = branchtune.learn("models", "15m", settings={"separating/maxrounds": 0})
+        >>> branchtune.attach(model, results)
+    """
+    _run("learn", [word := _word(models)], options | {"budget": budget})
+    return Results(Path("results", options.get("name") or learnt_name(word)).absolute())
+
+
+def _word(given: Any) -> str:
+    """A path, a function or a mapping as the command line takes it."""
+    if isinstance(given, Mapping):
+        keys = {_word(key): _word(v) if callable(v) else v for key, v in given.items()}
+        return json.dumps(keys, default=os.fspath)
+    return _address(given) if callable(given) else str(getattr(given, "folder", given))
+
+
+def _as_file(settings: Any) -> Any:
+    """A settings file in place of a dict of parameters."""
+    if isinstance(settings, Mapping):
+        write_text(path := _INPUTS / f"{digest(dict(settings))}.set", as_settings(settings))
+        return path
+    return settings
 
 
 def _as_files(models: Sequence[Model]) -> tuple[str, dict[str, Value]]:
@@ -112,21 +137,19 @@ def _as_files(models: Sequence[Model]) -> tuple[str, dict[str, Value]]:
         models = [models]
     if not (models := list(models)) or not all(isinstance(model, Model) for model in models):
         raise BranchtuneError("models: should be a folder, or a list of pyscipopt.Model")
-    texts, parameters = zip(*(export(m, f"models[{n}]") for n, m in enumerate(models)), strict=True)
-    if any(own != parameters[0] for own in parameters):
-        raise BranchtuneError("models: their parameters differ; set them alike, or use `build`")
+    texts, parameters = export_all(models)
     folder = _INPUTS / f"models_{digest(texts)[:8]}"
     for number, text in enumerate(texts):
         write_text(folder / f"{number}.cip", text)
-    return str(folder), parameters[0]
+    return str(folder), parameters
 
 
 def _address(build: Callable[[Path], Model]) -> str:
     file = Path(inspect.getfile(build)) if inspect.isfunction(build) else Path()
     if not (file.is_file() and build.__qualname__.isidentifier()):
         raise BranchtuneError(
-            "build: should be a function at the top level of a .py file, as other processes call "
-            "it. In a notebook, start its cell with `%%writefile my_model.py`"
+            "a rule or `build` should be a function at the top level of a .py file, as other "
+            "processes call it. In a notebook, start its cell with `%%writefile my_model.py`"
         )
     return f"{file}:{build.__name__}"
 
@@ -141,11 +164,11 @@ def _run(name: str, words: Sequence[str], options: dict[str, Any]) -> None:
     command = [sys.executable, "-m", "branchtune", name]
     for key, value in options.items():
         if isinstance(value, list | tuple):
-            command += [flag(key), *value]
+            command += [flag(key), *map(_word, value)]
         elif value is True:
             command.append(flag(key))
         elif value is not None and value is not False:
-            command.append(f"{flag(key)}={_address(value) if callable(value) else value}")
+            command.append(f"{flag(key)}={_word(_as_file(value) if key == 'settings' else value)}")
     environment, failure = {**os.environ, CALLER: str(os.getpid())}, ""
     streams: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
     with subprocess.Popen(

@@ -29,6 +29,8 @@ rule judge_settings:
         trials="results/{compared}/trials.parquet",
         manifest="results/{compared}/manifest.json",
         compared="results/{compared}/compared.parquet",
+        csv="results/{compared}/compared.csv",
+        latex="results/{compared}/compared.tex",
         tuned="results/{compared}/tuned.json",
     log:
         "results/logs/{compared}/judge.log",

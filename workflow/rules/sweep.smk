@@ -30,6 +30,7 @@ rule aggregate:
     output:
         runs="results/{experiment}/runs.parquet",
         baseline="results/{experiment}/baseline.parquet",
+        scips_rule="results/{experiment}/scips_rule.parquet",
         manifest="results/{experiment}/manifest.json",
     log:
         "results/logs/{experiment}/aggregate.log",
@@ -76,6 +77,7 @@ rule analyse:
         csv="results/{experiment}/summary.csv",
         latex="results/{experiment}/summary.tex",
         generalization="results/{experiment}/generalization.parquet",
+        instance_best="results/{experiment}/instance_best.parquet",
         tuned="results/{experiment}/tuned.json",
     log:
         "results/logs/{experiment}/analyse.log",

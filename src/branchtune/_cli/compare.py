@@ -1,19 +1,21 @@
-"""Time some settings against the first of them, on a folder of models.
+"""Time some rules or settings against the first of them, on a folder of models or a family.
 
-For example: branchtune compare models default mine.set results/models/tuned.set. It searches
-nothing. In place of a setting, a second folder compares another formulation of the same models.
+For example: branchtune compare models default branching=scip:pscost branching=mine.py:degree
+mine.set. It searches nothing. A second folder compares another formulation of the same models.
 """
 
 import argparse
 import math
+import sys
 from pathlib import Path
-from typing import Any
 
-from branchtune._cli.timing import add_timing_arguments, experiment_keys, name_after, snakemake_for
+from branchtune._cli.timing import (
+    add_timing_arguments,
+    name_after,
+    run_for_page,
+)
 from branchtune._compare.plan import is_formulation
 from branchtune._store.files import read_versioned
-from branchtune._study.config import parse_config
-from branchtune._study.study import Study
 
 
 def _factor(text: str) -> float:
@@ -25,7 +27,8 @@ def _factor(text: str) -> float:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_timing_arguments(parser)
     add = parser.add_argument
-    add("settings", nargs="+", metavar="SETTING", help="default, a settings file, or a folder")
+    about = "default, a settings file, a rule such as branching=scip:pscost, or a folder"
+    add("contenders", nargs="+", metavar="SETTING", help=about)
     add(
         "--require",
         type=_factor,
@@ -36,19 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(options: argparse.Namespace) -> int:
     name = options.name or comparison_name(options.folder)
-    settings = options.settings
+    settings = options.contenders
     if len(settings) == 1 or all(map(is_formulation, settings)):
         settings = ["default", *settings]  # the models themselves are the first formulation
-    content: dict[str, Any] = {key: getattr(options, key) for key in ("goal", "time_limit", "seed")}
-    content = {key: value for key, value in content.items() if value is not None}
-    content["budget"] = options.budget or "auto"
-    content["experiments"] = [{**experiment_keys(options, name), "compare": settings}]
-    config = parse_config(content, dict.fromkeys(content, "options"))
     page = Path("results", name, "report.html")
-    snakemake = snakemake_for(options, str(page))
-    if (status := snakemake.run(Study(config, snakemake.terminal))) or options.dry_run:
+    if (status := run_for_page(options, page, compare=settings)) or options.dry_run:
         return status
-    snakemake.terminal.answer(f"Report: {page}")
     found = read_versioned(page.with_name("tuned.json"))
     last, failure = found["settings"][-1], ""
     if options.require and (last["speedup_low"] or 0) < options.require:
@@ -56,7 +52,7 @@ def main(options: argparse.Namespace) -> int:
     elif options.require is not None and found["other_answers"]:
         failure = f"the answers of {' and '.join(found['other_answers'])} differ from the first's"
     if failure:
-        snakemake.terminal.say(f"error: --require: {failure}")
+        print(f"error: --require: {failure}", file=sys.stderr)
     return int(bool(failure))
 
 

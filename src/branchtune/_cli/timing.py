@@ -10,7 +10,9 @@ from typing import Any
 from branchtune._cli.run import Snakemake, add_shared_arguments
 from branchtune._common.processes import end_with
 from branchtune._experiment.config import instances_of
-from branchtune._study.study import require_locks
+from branchtune._study.config import parse_config
+from branchtune._study.study import Study, require_locks
+from branchtune._sweep.config import experiment_of
 
 CALLER = "BRANCHTUNE_CALLER"
 """The variable that holds the process which called the command from Python."""
@@ -81,3 +83,16 @@ def name_after(folder: str) -> str:
     name = path.resolve().name if path.is_dir() else "" if family == "files" else Path(family).name
     name = re.sub(r"\W+", "_", name)[:35].strip("_")
     return "models" if name.lower() in ("", "figures", "logs") else name
+
+
+def run_for_page(options: argparse.Namespace, page: Path, **keys: Any) -> int:
+    """Runs one experiment that has a report of its own, and returns the exit status."""
+    content: dict[str, Any] = {key: getattr(options, key) for key in ("goal", "time_limit", "seed")}
+    content = {key: value for key, value in content.items() if value is not None}
+    content["budget"] = options.budget or "auto"
+    content["experiments"] = [experiment_of(options, page.parent.name) | keys]
+    config = parse_config(content, dict.fromkeys(content, "options"))
+    snakemake = snakemake_for(options, str(page))
+    if not (status := snakemake.run(Study(config, snakemake.terminal))) and not options.dry_run:
+        snakemake.terminal.answer(f"Report: {page}")
+    return status

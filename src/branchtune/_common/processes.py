@@ -11,7 +11,7 @@ import signal
 import sys
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import islice
@@ -92,7 +92,7 @@ def run_in_child(work: Work) -> Ending:
     return ending
 
 
-def run_in_children(works: Iterable[Work], cores: int) -> Iterator[tuple[int, Ending]]:
+def run_in_children(works: Iterable[Work], cores: int) -> Generator[tuple[int, Ending], None, None]:
     """Runs each work in a process of its own, and yields its position and ending as it ends."""
     waiting, running = enumerate(works), dict[_Child, int]()
     try:

@@ -1,11 +1,12 @@
 """The base class of the config's sections, which families and rules declare for themselves."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
-from branchtune._common.errors import unknown
+from branchtune._common.errors import BranchtuneError, unknown
 
 
 def _no_boolean(value: Any) -> Any:
@@ -45,3 +46,18 @@ class Section(BaseModel):
                 if key not in cls.model_fields:
                     raise unknown("key", key, cls.model_fields)
         return given
+
+
+@contextmanager
+def as_user_error(where: str) -> Iterator[None]:
+    """Turns a failed validation into one short message."""
+    try:
+        yield
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        keys = ".".join(map(str, error["loc"]))
+        raise BranchtuneError(
+            f"{where}: {keys}: {error['msg'].removeprefix('Value error, ')}"
+        ) from None
+    except (ValueError, TypeError) as error:
+        raise BranchtuneError(f"{where}: {error}") from None

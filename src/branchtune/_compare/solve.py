@@ -22,11 +22,11 @@ CAP_FACTOR = 3
 
 
 def solve_turns(plan: ComparisonPlan, worker: int, events: Path) -> None:
-    experiment, models, journal = plan.experiment, list(plan.identities), plan.journal()
-    budget = experiment.budget if isinstance(experiment.budget, float) else math.inf
+    plan.watch_the_code()
+    experiment, models, journal, budget = plan.experiment, plan.models, plan.journal(), plan.budget
     rounds = math.ceil((AUTO_TURNS if budget == math.inf else MAX_TURNS) / len(models))
-    solvers = [Solver(plan.formulations.get(c.folder or "", plan)) for c in experiment.compare]
-    history, contenders = History(journal.news()), list(enumerate(experiment.compare))
+    solvers = [Solver(plan.formulations.get(c.folder or "", plan.timed)) for c in plan.contenders]
+    history, contenders = History(journal.news()), list(enumerate(plan.contenders))
     workers = min(plan.workers, rounds * len(models))
     own = range(worker, rounds * len(models), plan.workers)
     # Turns of round 0 that were cut off are worth more than any later round.
@@ -42,7 +42,8 @@ def solve_turns(plan: ComparisonPlan, worker: int, events: Path) -> None:
         for index, contender in contenders[first:] + contenders[:first]:
             order = Order((str(index),), model, seed, cap, permute=number > 0)
             started = time.time()
-            result = solvers[index].solve(order, contender.parameters)
+            result = solvers[index].solve(order, contender.parameters, contender.setup)
+            plan.require_unchanged()
             where = ("check", worker, 0.0, socket.gethostname(), started)
             journal.record(trial := Trial(*where, model, seed, order.setting, cap, result))
             history.add(trial)
@@ -51,8 +52,8 @@ def solve_turns(plan: ComparisonPlan, worker: int, events: Path) -> None:
 
 def _cap(plan: ComparisonPlan, left: float, workers: int, earlier: list[Trial], seed: int) -> float:
     """The seconds for each solve of a turn, or 0 if the turn is done or does not fit."""
-    settings, limit = len(plan.experiment.compare), plan.time_limit or math.inf
-    share = left / settings / max(workers, len(plan.identities) / CAP_FACTOR)
+    settings, limit = len(plan.contenders), plan.time_limit or math.inf
+    share = left / settings / max(workers, len(plan.models) / CAP_FACTOR)
     cap = min(limit, share) if share < math.inf else plan.time_limit or AUTO_CAP
     done = {trial.setting: trial for trial in earlier if trial.seed == seed}
     if len(done) == settings:

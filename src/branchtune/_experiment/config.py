@@ -1,5 +1,6 @@
 """The keys that every experiment has, and the names, times and steps that they take."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Iterable

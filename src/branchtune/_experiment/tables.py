@@ -4,6 +4,7 @@ import json
 import platform
 import shutil
 from collections import Counter
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
@@ -22,7 +23,32 @@ from branchtune._store.files import FORMAT_VERSION, atomic, write_json
 from branchtune._store.keys import digest, solving_version
 from branchtune._store.released import stored_config
 
+_ESCAPES = {
+    **{sign: rf"\{sign}" for sign in "&%$#_{}"},
+    **{sign: f"{{{sign}}}" for sign in "[*"},  # after `\\` these would be its options
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
 P = TypeVar("P", bound=Plan)
+
+
+def as_latex(rows: Sequence[Sequence[str]], environment: str) -> str:
+    """A table for the package booktabs, whose first row is its head. All text is escaped."""
+    escapes = str.maketrans(_ESCAPES)
+    head, *body = (" & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in rows)
+    opening = rf"\begin{{{environment}}}{{l{'r' * (len(rows[0]) - 1)}}}"
+    rule = [r"\midrule", r"\endhead"] if environment == "longtable" else [r"\midrule"]
+    lines = [opening, r"\toprule", head, *rule, *body, r"\bottomrule", rf"\end{{{environment}}}"]
+    return "\n".join([*lines, ""])
+
+
+def as_text_cell(name: str) -> str:
+    """The name with an apostrophe where a spreadsheet would otherwise run it."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
 
 
 def write_table(path: Path, table: pa.Table) -> None:

@@ -9,7 +9,7 @@ import textwrap
 import threading
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import chdir, contextmanager, suppress
+from contextlib import AbstractContextManager, chdir, contextmanager, nullcontext, suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -240,6 +240,21 @@ def _imported(file: Path, folder: _Folder) -> ModuleType:
     return module
 
 
+class GivenFunction(NamedTuple):
+    """A function that a caller in Python handed over, whose exceptions go back to them."""
+
+    function: Callable[..., Any]
+
+    def __str__(self) -> str:
+        return getattr(self.function, "__name__", type(self.function).__name__)
+
+    def load(self) -> Callable[..., Any]:
+        return self.function
+
+    def running(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+
 class Built(NamedTuple):
     """The model that a builder makes of a file."""
 
@@ -258,7 +273,7 @@ class Built(NamedTuple):
 class Drawn(NamedTuple):
     """The model that a function draws from a seed."""
 
-    builder: UserFunction
+    builder: UserFunction | GivenFunction
     seed: int
     keys: dict[str, Any]
 

@@ -17,6 +17,7 @@ from branchtune._race.search.race import Order, Worker
 from branchtune._race.search.stages import run_stage
 from branchtune._race.space import stop_at
 from branchtune._race.timed import Solve, solve_timed
+from branchtune._rules.setup import Setup
 from branchtune._scip.parameters import Value
 
 
@@ -24,17 +25,19 @@ class Solver:
     """Times solves of a plan's models, and makes one that meets a mishap once more."""
 
     def __init__(self, plan: TimedPlan) -> None:
-        plan.watch_the_code()
         self._plan, self._problem = plan, lru_cache(maxsize=8)(plan.problem)
         self._fixed = plan.experiment.scip.parameters
         self._goal = stop_at(Goal.parse(plan.experiment.goal))
 
-    def solve(self, order: Order, parameters: Mapping[str, Value]) -> Result:
+    def solve(
+        self, order: Order, parameters: Mapping[str, Value], setup: Setup | None = None
+    ) -> Result:
         setting, model, seed, cap, integral_cap, permute = order
         limit = self._plan.time_limit
-        solve = Solve(
-            {**self._fixed, **parameters, **self._goal}, seed, cap, permute, limit, integral_cap
-        )
+        parameters = {**self._fixed, **parameters, **self._goal}
+        solve = Solve(parameters, seed, cap, permute, limit, integral_cap, setup)
+        for function in setup.own_functions() if setup else ():
+            function.load()  # once, and not within the time of each solve
         print(f"{STARTING}instance {model} with {', '.join(setting) or 'no change'}", flush=True)
         try:
             result = self._attempt(model, solve)
@@ -59,6 +62,7 @@ class Solver:
 
 class _ThisMachine:
     def __init__(self, plan: RacePlan) -> None:
+        plan.watch_the_code()
         journal = plan.journal()
         self.name, self.now, self.pause = socket.gethostname(), time.time, time.sleep
         self.record, self.news = journal.record, journal.news

@@ -25,11 +25,15 @@ from branchtune._common.processes import (
 from branchtune._models import Problem
 from branchtune._race.profile import profile_of
 from branchtune._race.search.history import CAPPED, CRASHED, TIMED_OUT, Point, Result, integral
+from branchtune._rules.scorekeeper import Scorekeeper
+from branchtune._rules.setup import Setup
+from branchtune._rules.solve import configure
 from branchtune._scip.model import build
 from branchtune._scip.parameters import TIME_LIMIT, Value
 from branchtune._scip.run import (
     FirstRoot,
     ScipError,
+    has_tree,
     incumbent,
     is_verified,
     lp_iterations,
@@ -37,6 +41,7 @@ from branchtune._scip.run import (
     reseed,
     status_of,
 )
+from branchtune._sharing.chooser import Chooser
 
 
 class Solve(NamedTuple):
@@ -46,6 +51,7 @@ class Solve(NamedTuple):
     permute: bool = False
     time_limit: float | None = None
     integral_cap: float = math.inf
+    setup: Setup | None = None
 
 
 def solve_timed(problem: Problem, solve: Solve) -> Result:
@@ -88,10 +94,13 @@ def _scips_gap(point: Point) -> float | None:
 
 def _solve_and_exit(problem: Problem, solve: Solve, tell: Tell) -> NoReturn:
     began = cpu_seconds()
-    with build(problem, parameters=solve.parameters) as (model, _):
+    with build(problem, parameters=solve.parameters) as (model, layout):
         sense = 1 if model.getObjectiveSense() == "minimize" else -1
         tell({"build_seconds": cpu_seconds() - began, "sense": sense})
         model.setProbName("model")  # SCIP would put any characters into its statistics unescaped
+        if setup := solve.setup:
+            keeper = Scorekeeper(solve.time_limit)
+            configure(model, lambda: layout, setup, Chooser(setup.setting()), keeper)
         model.setParams({TIME_LIMIT: 1e20, **solve.parameters, "misc/catchctrlc": False})
         reseed(model, solve.seed, solve.permute)
         watch, root = Watch(solve.cap, solve.integral_cap, tell), FirstRoot(model)
@@ -125,6 +134,7 @@ def _findings(model: Model, root: FirstRoot) -> dict[str, object]:
         "bound": model.getDualbound() if bounded else None,
         "gap": gap if solved and not model.isInfinity(gap := model.getGap()) else None,
         "root_gap": Point(0, objective, _finite(root.bound(model))).gap,
+        "strong_branches": has_tree(model) and model.getNStrongbranchLPIterations() > 0,
         "verified": solved and is_verified(model),
     }
 

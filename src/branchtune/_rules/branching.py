@@ -30,14 +30,14 @@ PRUNED_GAIN = 2.0
 """Gains are shares of the node's largest finite gain. A child that is pruned counts as this."""
 
 
-class _OnLPsOnly(Branchrule):
+class OnLPsOnly(Branchrule):
     def branchexecps(self, allowaddcons: bool) -> dict[str, Any]:
         return {"result": SCIP_RESULT.DIDNOTRUN}
 
     branchexecext = branchexecps
 
 
-class Brancher(_OnLPsOnly):
+class Brancher(OnLPsOnly):
     def __init__(
         self, new_kind: Callable[[], Splits], chooser: Chooser, keeper: Scorekeeper
     ) -> None:

@@ -216,8 +216,16 @@ class Onlooker(Selector):
 class BestCuts(Selector):
     """Takes a fixed number of the cuts that our separator offers."""
 
-    def __init__(self, *common: Any, separator: Separator, count: int, normalize: bool) -> None:
-        super().__init__(*common)
+    def __init__(
+        self,
+        chooser: Chooser,
+        keeper: Scorekeeper,
+        reading: Reading,
+        separator: Separator,
+        count: int,
+        normalize: bool,
+    ) -> None:
+        super().__init__(chooser, keeper, reading)
         self._separator, self._count, self._normalize = separator, count, normalize
 
     def cutselselect(

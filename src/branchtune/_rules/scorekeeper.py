@@ -5,7 +5,6 @@ import random
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
-from contextlib import nullcontext
 from functools import cache, partial
 from typing import Any
 
@@ -13,7 +12,7 @@ from pyscipopt import Model
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.processes import deadline
-from branchtune._models.user_code import UserFunction
+from branchtune._models.user_code import GivenFunction, UserFunction
 from branchtune._sharing import Chooser
 from branchtune._sharing.chooser import RESOLUTION, rounded
 
@@ -31,12 +30,13 @@ class Scorekeeper:
     """Serves one solve. A time limit may be given only in a child process, which it can end."""
 
     def __init__(
-        self, time_limit: float | None = None, functions: Mapping[str, Score] | None = None
+        self, time_limit: float | None = None, functions: Mapping[str, GivenFunction] | None = None
     ) -> None:
         self._ends_at = time_limit and time.monotonic() + time_limit
         self._functions = functions or {}
         self.watches_scip = False
         """Whether the scores that SCIP's own cut selector gets are noted too."""
+        self.is_timed, self.seconds = False, 0.0
         self.calls, self.checksum = Counter[str](), 0
         self.seen: set[str] = set()
         """Facts such as `asked efficacy`, `varied efficacy` and `incumbent`."""
@@ -46,13 +46,19 @@ class Scorekeeper:
 
         One may dive or keep a memory, so settings share a solve only if they call the same ones.
         """
-        scores: dict[str, Score] = {}
-        for name in own_scores(chooser.names[decision]):
-            if chooser.uses(decision, [name]):
-                source = None if name in self._functions else UserFunction.parse(name)
-                function = source.load() if source else self._functions[name]
-                scores[name] = partial(self._ask, name, source, function)
-        return scores
+        names = own_scores(chooser.names[decision])
+        return self.functions([name for name in names if chooser.uses(decision, [name])])
+
+    def functions(self, names: Iterable[str]) -> dict[str, Score]:
+        sources = {n: self._functions.get(n) or UserFunction.parse(n) for n in own_scores(names)}
+        return {n: partial(self._ask, n, source, source.load()) for n, source in sources.items()}
+
+    def timed(self, callback: Callable[..., Any], *arguments: Any) -> Any:
+        """Runs a plugin's callback, and adds its CPU time to `seconds`."""
+        began = time.process_time()
+        result = callback(*arguments)
+        self.seconds += time.process_time() - began
+        return result
 
     def note(self, scores: Mapping[str, Sequence[float]]) -> None:
         for name, values in scores.items():
@@ -62,13 +68,13 @@ class Scorekeeper:
                     self.seen.add(f"varied {name}")
 
     def _ask(
-        self, name: str, source: UserFunction | None, function: Score, model: Model, given: Any
+        self, name: str, source: Any, function: Score, model: Model, given: Any
     ) -> list[float]:
         left = self._ends_at and max(self._ends_at - time.monotonic(), 0) + GRACE_SECONDS
-        label = str(source or name.partition(":")[2])
+        label = str(source)
         with (
             deadline(left, f"{label} had not returned {GRACE_SECONDS} s after the time limit"),
-            source.running() if source else nullcontext(),
+            source.running(),
         ):
             answer = function(model, list(given))
             is_ordered = isinstance(answer, Iterable) and not isinstance(answer, Mapping | Set)

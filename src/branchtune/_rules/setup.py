@@ -1,22 +1,28 @@
 """Everything about a solve except the instance and the swept weights."""
 
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Collection, Iterable, Mapping
+from copy import deepcopy
 from fractions import Fraction
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from branchtune._common.errors import unknown
+from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.section import Integer, Real, Section
+from branchtune._models.family import SCIP_AS_SHIPPED
 from branchtune._models.user_code import UserFunction
 from branchtune._rules.branching import BOTH_WAYS, GAIN_SCORES, SPLIT_SCORES
-from branchtune._rules.cuts import CUT_SCORES, SCIPS_WEIGHTS, Reading, Separator
+from branchtune._rules.cuts import CUT_SCORES, READINGS, SCIPS_WEIGHTS, Reading, Separator
+from branchtune._rules.features import FEATURES
 from branchtune._rules.nodes import NODE_SCORES
 from branchtune._rules.scorekeeper import own_scores
 from branchtune._rules.separators import ChvatalGomory, ExtendedCovers
 from branchtune._rules.splits import SPLITS
-from branchtune._scip.parameters import Scip
+from branchtune._scip.parameters import Scip, defaults
 from branchtune._sharing import Setting, Weights
+from branchtune._store.files import read_versioned
 
 SEPARATORS: dict[str, type[Separator]] = {
     "extended_cover": ExtendedCovers,
@@ -160,6 +166,10 @@ class Setup(Reading):
         """The weights of each decision where nothing is swept."""
         return {decision: getattr(self, decision).weights() for decision in DECISIONS}
 
+    def own_functions(self) -> list[UserFunction]:
+        names = (name for mix in self.setting().values() for name in mix)
+        return [UserFunction.parse(name) for name in own_scores(names)]
+
     def has_own_rules(self) -> bool:
         scips = "scip" in self.branching.score and "scip" in self.nodes.score
         selects = self.cuts.candidates != "none" and not self.cuts.is_left_to_scip
@@ -173,3 +183,52 @@ class Setup(Reading):
         """The name of a rule here that works on multiple knapsack problems only."""
         used = {self.cuts.candidates, *self.branching.score, *swept}
         return next((rule for rule in ("extended_cover", "lightest_item") if rule in used), None)
+
+
+_PRIORITIES = {
+    "cuts": "cutselection/{}/priority",
+    "branching": "branching/{}/priority",
+    "nodes": "nodeselection/{}/stdpriority",
+}
+
+
+def setup_of(rules: Mapping[str, Any]) -> Setup:
+    """SCIP as shipped, but with a rule for some of its decisions.
+
+    A rule is a score, a mapping of weights, one of SCIP's plugins such as `scip:pscost`, or the
+    folder of a result, whose best rule for that decision is taken.
+    """
+    keys: dict[str, Any] = deepcopy(SCIP_AS_SHIPPED)
+    parameters = keys["scip"]["parameters"] = {}
+    for decision, rule in rules.items():
+        if isinstance(rule, str) and rule.startswith("scip:"):
+            pattern = _PRIORITIES[decision].format(r"(\w+)")
+            known = [found[1] for name in defaults() if (found := re.fullmatch(pattern, name))]
+            if rule[5:] not in known:
+                raise unknown(f"plugin for {decision}", rule[5:], known)
+            parameters[_PRIORITIES[decision].format(rule[5:])] = 10**6
+        elif isinstance(rule, str) and rule not in DECISIONS[decision].scores and is_result(rule):
+            best = best_setting(rule)
+            keys |= {key: best[key] for key in (decision, *READINGS["text"]) if key in best}
+        else:
+            mix = rule if isinstance(rule, Mapping) else {rule: 1}
+            turned = {f"-{name}": -w for name, w in mix.items() if name in FEATURES and w < 0}
+            score = {name: w for name, w in mix.items() if f"-{name}" not in turned} | turned
+            keys[decision] = keys[decision] | {"score": score}
+            if decision == "cuts" and own_scores(score):
+                keys["cuts"]["selector"] = "branchtune"
+            elif decision == "nodes":
+                keys["nodes"]["dive"] = False
+    return Setup.model_validate(keys)
+
+
+def is_result(word: str) -> bool:
+    return Path(word, "tuned.json").expanduser().is_file()
+
+
+def best_setting(folder: str) -> dict[str, Any]:
+    """The setting that was best on an experiment's training instances."""
+    answer = read_versioned(Path(folder, "tuned.json").expanduser())
+    if "best_on_training" not in answer:
+        raise BranchtuneError(f"{folder}: holds a comparison, which has no setting of its own")
+    return dict(answer["best_on_training"]["setting"])

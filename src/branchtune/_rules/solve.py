@@ -1,6 +1,8 @@
 """One solve: gives a model the parameters and plugins of a set-up, and returns its outcome."""
 
 from collections.abc import Callable
+from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 from pyscipopt import SCIP_PARAMSETTING, Model
@@ -41,6 +43,8 @@ from branchtune._scip.run import (
 )
 from branchtune._sharing import Chooser
 
+_CALLBACKS = ("cutselselect", "branchexeclp", "nodeselect", "nodecomp")
+
 
 def configure(
     model: Model,
@@ -68,7 +72,10 @@ def configure(
         plugins.append(limit := DepthLimit(setup.depth_limit))
         model.includeBranchrule(limit, "depthlimit", "fathoms deep nodes", TOP_PRIORITY, -1, 1.0)
     model.setParams(setup.scip.parameters)
-    return [plugin for plugin in plugins if plugin]
+    for plugin, name in product(plugins, _CALLBACKS if keeper.is_timed else ()):
+        if hasattr(plugin, name):
+            setattr(plugin, name, partial(keeper.timed, getattr(plugin, name)))
+    return plugins
 
 
 def _start_greedily(model: Model, layout: Layout) -> None:
@@ -103,14 +110,7 @@ def _configure_cuts(
             return None
         separator = SEPARATORS[cuts.candidates](layout, cuts.waves, cuts.scope == "local")
         include_separator(model, separator)
-        selector = BestCuts(
-            chooser,
-            keeper,
-            setup,
-            separator=separator,
-            count=cuts.per_node,
-            normalize=cuts.normalize,
-        )
+        selector = BestCuts(chooser, keeper, setup, separator, cuts.per_node, cuts.normalize)
     model.includeCutsel(selector, NAME, "takes the best-scoring cuts", TOP_PRIORITY)
     return selector
 

@@ -1,6 +1,8 @@
 """Writes a user's model to text, if text can hold all of it."""
 
+import re
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,15 +22,31 @@ _IN_WORDS = {"bounddisjunction": "semi-continuous variables", "nonlinear": "nonl
 _FLAGS = ("Initial", "Separated", "Enforced", "Checked", "Propagated", "Modifiable", "Removable")
 
 
-def export(model: Model, name: str) -> tuple[str, dict[str, Value]]:
+def export_all(
+    models: Sequence[Model], keep_names: bool = False
+) -> tuple[list[str], dict[str, Value]]:
+    """The models' texts, and the parameters that were set on all of them."""
+    exported = [export(model, f"models[{n}]", keep_names) for n, model in enumerate(models)]
+    if any(parameters != exported[0][1] for _, parameters in exported):
+        raise BranchtuneError("models: their parameters differ; set them alike, or use `build`")
+    return [text for text, _ in exported], exported[0][1]
+
+
+def export(model: Model, name: str, keep_names: bool = False) -> tuple[str, dict[str, Value]]:
     """The model in SCIP's own format, and the parameters that were set on it."""
     copy = Model()
     if own_plugins(model) or count("Eventhdlrs", model) > count("Eventhdlrs", copy):
         raise _refusal(name, "plugins")
     if model.getStage() != SCIP_STAGE.PROBLEM:
         raise BranchtuneError(f"{name}: has been solved; call freeTransform() on it first")
+    names = [variable.name for variable in model.getVars()]
+    are_plain = len({name for name in names if re.fullmatch(r"\w[^<>]*", name)}) == len(names)
     with tempfile.TemporaryDirectory() as folder, captured_output():
-        model.writeProblem(str(path := Path(folder, "model.cip")), genericnames=True, verbose=False)
+        model.writeProblem(
+            str(path := Path(folder, "model.cip")),
+            genericnames=not (keep_names and are_plain),
+            verbose=False,
+        )
         copy.readProblem(str(path))
         text = path.read_text(encoding="utf-8", errors="replace")
     lost = _beside_the_problem(model)

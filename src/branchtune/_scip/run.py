@@ -129,5 +129,7 @@ def optimize(model: Model, interruptible: bool = False) -> None:
         sys.unraisablehook = previous
         if failures:
             raise failures[0] from None
+    if status_of(model) == "userinterrupt" and model.getParam("misc/catchctrlc"):
+        raise KeyboardInterrupt
     if status_of(model) in ("unknown", "" if interruptible else "userinterrupt"):
         raise ScipError(f"SCIP stopped with status {model.getStatus()!r}")

@@ -70,6 +70,17 @@ class Results:
         return self._table("baseline")
 
     @cached_property
+    def scips_rule(self) -> pd.DataFrame | None:
+        """A sweep's solves with SCIP's own rule in the same set-up, or None if it has no such."""
+        table = self._optional("scips_rule")
+        return None if table is None or table.empty else table
+
+    @cached_property
+    def instance_best(self) -> pd.DataFrame:
+        """Each instance's best weights in a sweep, and what they gain on other repeats."""
+        return self._table("instance_best")
+
+    @cached_property
     def pieces(self) -> pd.DataFrame | None:
         """The intervals of weights that share a tree. None unless a sweep is exact."""
         steps = [sweep["step"] for sweep in self.manifest["config"]["sweeps"]]

@@ -25,7 +25,7 @@ RESULTS = Path("results")
 
 _SLOW_TO_CHECK = 50e6
 _OUTPUT = re.compile(
-    r"(runs|baseline|pieces|timings|trials|compared|summary|generalization|tuned)"
+    r"(runs|baseline|scips_rule|instance_best|pieces|timings|trials|compared|summary|generalization|tuned)"
     r"\.(parquet|csv|tex|pdf|png|set|py)"
 )
 _EVENT = re.compile(rf"^(?:{FAILED}|{STARTING}|{DONE}).*(?:\n  (?!done: ).*)*", re.MULTILINE)

@@ -20,9 +20,9 @@ from branchtune._experiment.config import (
     with_defaults,
 )
 from branchtune._models import FAMILIES, Chvatal, Files
-from branchtune._models.family import OwnFamily
+from branchtune._models.family import SCIP_AS_SHIPPED, OwnFamily
 from branchtune._models.user_code import UserFunction
-from branchtune._rules.cuts import READINGS, Reading
+from branchtune._rules.cuts import READINGS, SCIPS_WEIGHTS, Reading
 from branchtune._rules.scorekeeper import own_scores
 from branchtune._rules.setup import DECISIONS, Branching, Cuts, Nodes, Setup
 from branchtune._rules.solve import Limits
@@ -109,6 +109,9 @@ class SweepOptions(Options, Reading):
     max_pieces: Integer = Field(1000, ge=1, description="stops a runaway exact sweep")
     repeats: Integer = Field(1, ge=1, le=1000, description="solves with other SCIP seeds")
     baseline_samples: Integer | None = Field(None, ge=0, description="limits the baseline")
+    scips_rule: bool | None = Field(
+        None, description="also solve with SCIP's rule", exclude_if=lambda given: given is None
+    )
     cost: Literal["nodes", "lp_iterations", "gap", "root_gap"] = Field(
         "nodes", description="what to minimise"
     )
@@ -216,6 +219,18 @@ class SweepExperiment(Experiment, SweepOptions):
     @cached_property
     def setup(self) -> Setup:
         return Setup(**{name: getattr(self, name) for name in Setup.model_fields})
+
+    @cached_property
+    def scips_setup(self) -> Setup | None:
+        """The set-up with the swept decisions left to SCIP, or None if that is untouched SCIP."""
+        keys = self.setup.model_dump()
+        for decision in {decision for sweep in self.sweeps for decision in sweep.mixes}:
+            if decision == "cuts" and self.cuts.candidates != "scip":
+                keys["cuts"]["score"] = SCIPS_WEIGHTS  # its selector cannot take our cuts
+            else:
+                keys[decision] = SCIP_AS_SHIPPED[decision]
+        setup = Setup.model_validate(keys)
+        return None if setup == Setup.model_validate(SCIP_AS_SHIPPED) else setup
 
     def scores(self) -> list[UserFunction]:
         names = [name for mix in self.setup.setting().values() for name in mix]

@@ -61,11 +61,17 @@ class SweepPlan(Plan):
         with_baseline = set(self.identities if limit is None else self.held_out[:limit])
         later = (int(digest(experiment.seed, n), 16) for n in range(1, experiment.repeats))
         seeds, tasks = [0, *(1 + number % 10**9 for number in later)], []
+        scips, asked = experiment.scips_setup, experiment.scips_rule
+        is_usual = not (experiment.has_knapsacks or (scips and self.is_inherited))
+        has_scips = experiment.sweeps and (is_usual if asked is None else asked)
         for (name, identity), (repeat, seed) in product(self.identities.items(), enumerate(seeds)):
             key = partial(digest, solver, identity, seed)
             tasks.append(Task(name, repeat, "runs", seed, tuple(map(key, recipes))))
             if name in with_baseline:
                 tasks.append(Task(name, repeat, "baseline", seed, (key(True),)))
+            if name in with_baseline and has_scips:
+                recipe = [scips.model_dump(), experiment.code] if scips else True
+                tasks.append(Task(name, repeat, "scips_rule", seed, (key(recipe),)))
         return tasks
 
     def stored(self, task: Task) -> Shard | None:
@@ -101,8 +107,9 @@ class SweepPlan(Plan):
     def outputs(self) -> tuple[list[str], list[str]]:
         made = [f"summary.{suffix}" for suffix in ("parquet", "csv", "tex")]
         made += [f"generalization.{suffix}" for suffix in ("parquet", "pdf", "png")]
+        made += ["instance_best.parquet"]
         made += [] if self.experiment.needs_plugins else ["tuned.set"]
-        return ["runs", "baseline", *self.experiment.optional_tables], made
+        return ["runs", "baseline", "scips_rule", *self.experiment.optional_tables], made
 
     def job_count(self, slots: int, are_local: bool) -> int:
         """A job for each core of one machine, where they help each other, or many on a cluster."""
@@ -155,8 +162,8 @@ def _work(plan: SweepPlan) -> str:
     experiment = plan.experiment
     if plan.is_current() or not plan.pending:
         return "All are solved already."
-    untouched = sum(task.baseline for task in plan.pending)
-    grid = (len(plan.pending) - untouched) * plan.points
+    untouched = len({task.keys for task in plan.pending if task.baseline})
+    grid = sum(not task.baseline for task in plan.pending) * plan.points
     shares = (
         experiment.reuse
         and plan.points > 1
@@ -168,7 +175,7 @@ def _work(plan: SweepPlan) -> str:
     planned = f"{grid:,} grid points (which share solves)" if shares else count(grid, "solve")
     done = len(plan.identities) - len({task.instance for task in plan.pending})
     stored = f"{done:,} solved already. " if done else ""
-    return f"{stored}Planned: {planned}, and {count(untouched, 'solve')} with SCIP's defaults."
+    return f"{stored}Planned: {planned}, and {count(untouched, 'solve')} with SCIP's own rules."
 
 
 def answer(tuned: SweepVerdict) -> list[str]:

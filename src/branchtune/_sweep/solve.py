@@ -77,14 +77,15 @@ def _solve_together(plan: SweepPlan, own: list[Task]) -> None:
     """
     import fcntl  # which Windows lacks
 
-    places = {task: place for place, task in enumerate(sorted(plan.tasks))}
+    tasks = sorted(plan.tasks)
+    places = {task.keys: place for place, task in enumerate(tasks)}
     with suppress(OSError), (plan.folder / ".claims").open("w") as claims:
-        for tasks, patience in (([*own, *reversed(places)], fcntl.LOCK_NB), (own, 0)):
-            for task in tasks:
+        for some, patience in (([*own, *reversed(tasks)], fcntl.LOCK_NB), (own, 0)):
+            for task in some:
                 with suppress(BlockingIOError, PermissionError):
-                    fcntl.lockf(claims, fcntl.LOCK_EX | patience, 1, places[task])
+                    fcntl.lockf(claims, fcntl.LOCK_EX | patience, 1, places[task.keys])
                     _shard(plan, task)
-                    fcntl.lockf(claims, fcntl.LOCK_UN, 1, places[task])
+                    fcntl.lockf(claims, fcntl.LOCK_UN, 1, places[task.keys])
 
 
 def _shard(plan: SweepPlan, task: Task) -> Shard:
@@ -137,10 +138,11 @@ class _Runs:
         keeper.watches_scip = not self._task.baseline
         if chooser and "timings" in experiment.optional_tables:
             chooser.use_the_same_scores()  # so that no setting is timed with another's
-        setup = experiment.setup if chooser else None
-        outcome = solve(
-            self.problem, setup, chooser, experiment.limits, self._task.seed, None, keeper
+        setup = {"runs": experiment.setup, "scips_rule": experiment.scips_setup}.get(
+            self._task.table
         )
+        own = chooser or (setup and Chooser(setup.setting()))
+        outcome = solve(self.problem, setup, own, experiment.limits, self._task.seed, None, keeper)
         record = keeper.seen, keeper.calls, keeper.checksum, chooser.carried() if chooser else {}
         return _Solved(outcome, round(time.process_time() - began, 5), *record)
 

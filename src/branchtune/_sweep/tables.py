@@ -45,6 +45,7 @@ def _columns(plan: SweepPlan) -> dict[str, dict[str, pa.DataType]]:
     return {
         "runs": owner | point | weights | _OUTCOME,
         "baseline": owner | _OUTCOME,
+        "scips_rule": owner | _OUTCOME,
         "pieces": owner | {"sweep": pa.string()} | _ENDS | _OUTCOME,
         "timings": owner | point | {"seconds": pa.float64()},
     }
@@ -64,7 +65,8 @@ def write_solves(plan: SweepPlan, solved: Iterable[tuple[Task, Shard]], path: Pa
             if len(rows) >= ROWS_AT_ONCE:
                 writer.write_table(pa.Table.from_pylist(rows, schema))
                 rows = []
-            counts.update(_counts(task, shard))
+            is_new = task.table != "scips_rule" or plan.experiment.scips_setup
+            counts.update(_counts(task, shard) if is_new else {})
             if shard.seen is not None and not task.baseline:
                 seen.update(["tasks", *shard.seen])
             if shard.second_opinion is not None:
@@ -81,7 +83,7 @@ def _counts(task: Task, shard: Shard) -> dict[str, Any]:
 
 
 def _rows(plan: SweepPlan, task: Task, shard: Shard) -> Iterator[dict[str, Any]]:
-    table, points = ("baseline", [{}]) if task.baseline else ("runs", plan.experiment.grid_rows)
+    table, points = task.table, [{}] if task.baseline else plan.experiment.grid_rows
     measures = [*map(_measures, shard.outcomes)]
     for point, answer in zip(points, shard.answers, strict=True):
         yield {"table": table, **point, **measures[answer], "seconds": shard.seconds[answer]}
@@ -104,7 +106,7 @@ def join(plan: SweepPlan, solves: Sequence[Path], table: str, path: Path) -> Non
     with atomic(path) as draft, pq.ParquetWriter(draft, schema) as writer:
         for kind, file in product(_ROWS_OF.get(table, [table]), map(pq.ParquetFile, solves)):
             for batch in file.iter_batches(ROWS_AT_ONCE, columns=["table", *schema.names]):
-                is_wanted = pc.match_like(batch["table"], kind)
+                is_wanted = pc.starts_with(batch["table"], kind)
                 writer.write_batch(batch.filter(is_wanted).select(schema.names))
 
 

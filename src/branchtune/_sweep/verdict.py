@@ -81,6 +81,8 @@ class SweepVerdict(Verdict):
     shift: float
     training: Means
     held_out: HeldOut
+    scips_rule: Saved | None
+    per_instance: Saved | None
     instances: Counts
     warnings: list[str]
     disagreements: list[Disagreement]

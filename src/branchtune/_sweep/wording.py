@@ -72,7 +72,13 @@ def sweep_answer(tuned: SweepVerdict) -> list[str]:
         lines.append(f"Left out: {count(never, 'instance')} that no solve finished.")
     if reason not in ("wrong", "slower"):
         lines.append(_enough(tuned))
-    return [*lines, *seed_lines(tuned), *map(exact_line, tuned["exact"]), *warnings(tuned)]
+    return [
+        *lines,
+        *further_lines(tuned),
+        *seed_lines(tuned),
+        *map(exact_line, tuned["exact"]),
+        *warnings(tuned),
+    ]
 
 
 def _headline(tuned: SweepVerdict) -> str:
@@ -91,10 +97,14 @@ def _headline(tuned: SweepVerdict) -> str:
 
 
 def against_untouched(tuned: SweepVerdict) -> str:
-    held_out, level = tuned["held_out"], f"{100 * tuned['confidence']:g}% interval"
+    return against(tuned, tuned["held_out"], "SCIP's defaults")
+
+
+def against(tuned: SweepVerdict, held_out: Saved, reference: str) -> str:
+    level = f"{100 * tuned['confidence']:g}% interval"
     text = (
         f"On {count(held_out['instances'], 'held-out instance')}: {held_out['tuned']:,.1f} "
-        f"{UNITS[tuned['cost']]} against {held_out['baseline']:,.1f} with SCIP's defaults "
+        f"{UNITS[tuned['cost']]} against {held_out['baseline']:,.1f} with {reference} "
         f"({AVERAGES[tuned['average']]})"
     )
     if held_out["low"] is None:
@@ -147,6 +157,17 @@ def warnings(tuned: SweepVerdict) -> list[str]:
     return at_most(9, others) + at_most(5, lines, "tuned.json names {} more.")
 
 
+def further_lines(tuned: SweepVerdict) -> list[str]:
+    """The best weight against SCIP's own rule, and what a weight for each instance would add."""
+    lines, scips, each = [], tuned.get("scips_rule"), tuned.get("per_instance")
+    if scips and scips["baseline"] != tuned["held_out"]["baseline"]:
+        lines.append(against(tuned, scips, "SCIP's own rule in the same set-up"))
+    if each:
+        found = against(tuned, each, "one weight for all").replace("held-out ", "")
+        lines.append(f"A weight for each instance, chosen on other repeats. {found}")
+    return lines
+
+
 def seed_lines(tuned: SweepVerdict) -> list[str]:
     lines = []
     for curve in tuned["curves"]:
@@ -195,7 +216,13 @@ def curves_answer(tuned: SweepVerdict) -> list[str]:
         f"{which if solvable < every else count(every, 'instance')}."
     ]
     lines += [f"{curve['sweep']}: {_shape(curve)}" for curve in tuned["curves"]]
-    return [*lines, *seed_lines(tuned), *map(exact_line, tuned["exact"]), *warnings(tuned)]
+    return [
+        *lines,
+        *further_lines(tuned),
+        *seed_lines(tuned),
+        *map(exact_line, tuned["exact"]),
+        *warnings(tuned),
+    ]
 
 
 def symbol(curve: CurveShape) -> str:

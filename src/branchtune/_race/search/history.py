@@ -59,6 +59,7 @@ class Result(NamedTuple):
     """The part of `cpu_seconds` that went into reading or building the model."""
     root_gap: float | None = None
     """The gap between the root's bound and the solve's last solution, from 0 to 1."""
+    strong_branches: bool = False
 
 
 class Trial(NamedTuple):

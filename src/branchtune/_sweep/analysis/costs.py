@@ -177,7 +177,7 @@ class CostMatrix:
 
     @property
     def _tables(self) -> list[pd.DataFrame]:
-        tables = (self.runs, self.results.baseline, self.results.pieces)
+        tables = (self.runs, self.results.baseline, self.results.scips_rule, self.results.pieces)
         return [table for table in tables if table is not None and len(table)]
 
     def finishes(self, table: pd.DataFrame | None) -> Mask:
@@ -218,8 +218,12 @@ class CostMatrix:
 
     @cached_property
     def baseline(self) -> Floats:
-        """Untouched SCIP's terms, and NaN for the instances that it did not solve."""
-        table = self.results.baseline
+        return self.terms_in(self.results.baseline)
+
+    def terms_in(self, table: pd.DataFrame | None) -> Floats:
+        """Each instance's term in a table of one setting, or NaN where that did not solve it."""
+        if table is None:
+            return np.full(len(self.names), np.nan)
         return self.by_instance(self.average.term(self.charged(table)), table)
 
     def by_instance(self, values: Any, table: pd.DataFrame) -> Floats:

@@ -1,12 +1,16 @@
 """The numbers that the figures plot, and whether a weight's effect survives another seed."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
+from branchtune._experiment.verdict import Saved
 from branchtune._sweep.analysis.costs import (
     Average,
     CostMatrix,
     Floats,
+    Mask,
     best_of,
     paired_saving,
     stopped,
@@ -98,6 +102,43 @@ def describe(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> CurveSha
             "near_lowest": spans(typical <= (1 + FLAT) * typical.min()),
         },
     }
+
+
+def best_for_each(costs: CostMatrix) -> tuple[pd.DataFrame, Saved | None]:
+    """Each instance's best grid point, and what such a choice saves against one for all.
+
+    Each repeat is measured at the points that the other repeats choose, so that luck is no gain.
+    """
+    experiment, average = costs.experiment, costs.average
+    terms = costs.by_repeat(average.term(costs.charged(costs.runs)))
+    table = pd.DataFrame([experiment.grid_rows[best_of(row)] for row in costs.terms])
+    table.insert(0, "instance", costs.names)
+    own, common = np.full((2, *terms.shape[:2]), np.nan)
+    for repeat in range(experiment.repeats) if experiment.repeats > 1 else ():
+        others = np.delete(terms, repeat, axis=1).mean(axis=1)
+        own[:, repeat] = terms[range(len(terms)), repeat, [*map(best_of, others)]]
+        common[:, repeat] = terms[:, repeat, best_of(others.mean(axis=0))]
+    own, common, scips = (
+        own.mean(axis=1),
+        common.mean(axis=1),
+        costs.terms_in(costs.results.scips_rule),
+    )
+    table["cost"], table["common_cost"], table["scips_cost"] = map(
+        average.cost, (own, common, scips)
+    )
+    table["gain"] = 1 - table["cost"] / table["common_cost"]
+    table["gain_over_scip"] = 1 - table["cost"] / table["scips_cost"]
+    is_measured = costs.solvable & ~np.isnan(own) & bool(experiment.sweeps)
+    return table, saved(costs, own, common, is_measured)
+
+
+def saved(costs: CostMatrix, terms: Floats, reference: Floats, among: Mask) -> Saved | None:
+    if not among.any():
+        return None
+    average, sides = costs.average, (terms[among], reference[among])
+    saving = paired_saving(*sides, average, costs.experiment.confidence)._asdict()
+    tuned, baseline = (float(average.cost(side.mean())) for side in sides)
+    return cast(Saved, {**saving, "tuned": tuned, "baseline": baseline})
 
 
 def seed_columns(costs: CostMatrix, sweep: Sweep) -> dict[str, Floats]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from branchtune._common.numbers import count
+from branchtune._experiment.tables import as_latex, as_text_cell
 from branchtune._experiment.verdict import Saved
 from branchtune._models.solutions import contradictions
 from branchtune._rules.setup import Setup
@@ -32,7 +33,7 @@ from branchtune._sweep.analysis.costs import (
 )
 from branchtune._sweep.analysis.curves import ExactCurves, against_the_grid, simple_point
 from branchtune._sweep.analysis.generalization import guarantees, learning_curve
-from branchtune._sweep.analysis.summary import describe, summarise
+from branchtune._sweep.analysis.summary import best_for_each, describe, saved, summarise
 from branchtune._sweep.config import Sweep, SweepExperiment
 from branchtune._sweep.plan import answer
 from branchtune._sweep.shards import GIVEN_UP
@@ -51,7 +52,7 @@ class Choice(NamedTuple):
     """Its grid point, or the nearest one."""
 
 
-def tune(costs: CostMatrix, summary: pd.DataFrame) -> SweepVerdict:
+def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -> SweepVerdict:
     experiment, average, baseline = costs.experiment, costs.average, costs.results.baseline
     wrong = costs.per_instance(costs.wrong(costs.runs)) > 0
     choice = _choose(costs, ~costs.held_out, np.asarray(wrong[~costs.held_out].any(axis=0)))
@@ -82,6 +83,7 @@ def tune(costs: CostMatrix, summary: pd.DataFrame) -> SweepVerdict:
             float(average.cost(terms.mean())) if len(terms) and not any(np.isnan(terms)) else None
         )
 
+    scips = costs.terms_in(costs.results.scips_rule)
     records = costs.results.instances.set_index("instance").to_dict("index")
     solves = pd.concat([costs.runs, baseline])[
         ["instance", "status", "objective"]
@@ -120,6 +122,8 @@ def tune(costs: CostMatrix, summary: pd.DataFrame) -> SweepVerdict:
             "baseline": cost(costs.baseline[tested]),
             "seconds": seconds,
         },
+        "scips_rule": saved(costs, choice.terms, scips, tested & ~np.isnan(scips)),
+        "per_instance": per_instance,
         "instances": {
             "all": len(counted),
             "solvable": int(costs.solvable.sum()),
@@ -237,19 +241,27 @@ def _lossless(weights: Weights) -> dict[str, float]:
 
 
 def write_analysis(
-    results: Results, summary: Path, csv: Path, latex: Path, generalization: Path, tuned: Path
+    results: Results,
+    summary: Path,
+    csv: Path,
+    latex: Path,
+    generalization: Path,
+    instance_best: Path,
+    tuned: Path,
 ) -> None:
     costs = CostMatrix(results)
     table = summarise(costs)
-    for path, content in {summary: table, generalization: learning_curve(costs)}.items():
+    best, per_instance = best_for_each(costs)
+    tables = {summary: table, generalization: learning_curve(costs), instance_best: best}
+    for path, content in tables.items():
         with atomic(path) as draft:
             content.to_parquet(draft, index=False)
-    write_text(csv, as_csv(table))
-    write_text(latex, as_latex(table, costs.experiment))
-    verdict, settings = tune(costs, table), None
+    write_text(csv, table.assign(sweep=table["sweep"].map(as_text_cell)).to_csv(index=False))
+    write_text(latex, _plotted(table, costs.experiment))
+    verdict, settings = tune(costs, table, per_instance), None
     if not costs.experiment.needs_plugins:
-        best = verdict["setting"]
-        settings = settings_file(Setup.model_validate(best)) if best else ""
+        setting = verdict["setting"]
+        settings = settings_file(Setup.model_validate(setting)) if setting else ""
     write_json(tuned, {**verdict, "settings_file": settings, "answer": answer(verdict)})
 
 
@@ -264,26 +276,7 @@ def write_agreement(experiments: Sequence[Results], path: Path) -> None:
     write_json(path, {"format_version": FORMAT_VERSION, **content})
 
 
-_FORMULA_START = r"^(?=[=+\-@])"
-_ESCAPES = {
-    **{sign: rf"\{sign}" for sign in "&%$#_{}"},
-    **{sign: f"{{{sign}}}" for sign in "[*"},  # after `\\` these would be its options
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-}
-
-
-def as_csv(summary: pd.DataFrame) -> str:
-    """Every column. An apostrophe keeps a spreadsheet from running a sweep's name."""
-    names = summary["sweep"].str.replace(_FORMULA_START, "'", regex=True)
-    return str(summary.assign(sweep=names).to_csv(index=False))
-
-
-def as_latex(summary: pd.DataFrame, experiment: SweepExperiment) -> str:
+def _plotted(summary: pd.DataFrame, experiment: SweepExperiment) -> str:
     """The columns that the figure plots, for the packages booktabs and longtable."""
     columns = {"sweep": ("Sweep", "{}")}
     for column in summary.filter(regex="^weight_"):
@@ -300,10 +293,4 @@ def as_latex(summary: pd.DataFrame, experiment: SweepExperiment) -> str:
         ["" if pd.isna(cell) else form.format(cell) for form, cell in zip(forms, row, strict=True)]
         for row in summary[list(columns)].itertuples(index=False)
     ]
-    escapes = str.maketrans(_ESCAPES)
-    head, *body = (
-        " & ".join(c.translate(escapes) for c in row) + r" \\" for row in [titles, *rows]
-    )
-    opening = rf"\begin{{longtable}}{{l{'r' * (len(columns) - 1)}}}"
-    lines = [opening, r"\toprule", head, r"\midrule", r"\endhead", *body, r"\bottomrule"]
-    return "\n".join([*lines, r"\end{longtable}", ""])
+    return as_latex([titles, *rows], "longtable")
