@@ -9,6 +9,7 @@ include: "workflow/rules/instances.smk"
 include: "workflow/rules/sweep.smk"
 include: "workflow/rules/race.smk"
 include: "workflow/rules/comparison.smk"
+include: "workflow/rules/learning.smk"
 include: "workflow/rules/figures.smk"
 
 

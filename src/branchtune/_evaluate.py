@@ -134,7 +134,7 @@ def _problems(
     if isinstance(given, Model) or (
         isinstance(given, Iterable) and not isinstance(given, str | Mapping)
     ):
-        listed = [given] if isinstance(given, Model) else list(given)
+        listed: list[Any] = [given] if isinstance(given, Model) else list(given)
         if listed and all(isinstance(each, Model) for each in listed):
             texts, shared = export_all(listed, keep_names=True)
             return (

@@ -14,6 +14,7 @@ from typing import Any
 from pyscipopt import Model
 
 from branchtune._cli.compare import comparison_name
+from branchtune._cli.learn import learnt_name
 from branchtune._cli.timing import CALLER, flag, name_after
 from branchtune._common.errors import BranchtuneError
 from branchtune._rules.setup import DECISIONS

@@ -4,11 +4,13 @@ import math
 import random
 import re
 
+import pandas as pd
 import pytest
+from every_rule import MINE
 from programs import experiment, packing_lp
 from races import raced
 from scipy import stats
-from studies import command, write_models
+from studies import command, solved, write_models
 
 import branchtune
 from branchtune._compare.judge import _differ, against_the_first
@@ -158,3 +160,29 @@ def test_a_stage_asks_a_cluster_for_the_time_that_it_can_use(tmp_path):
         solve(0, 60)._replace(stage="probe", result=Result("optimal", 60, 60))
     )
     assert plan.most_seconds("explore", 0, [journal.log.folder / "0.log"]) == 50 * 60
+
+
+def test_rules_are_compared_on_a_family_in_one_set_up_and_end_in_the_table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    swept = solved(
+        tmp_path / "results",
+        **{"instances": write_models(tmp_path / "m", 1), "samples": None, "step": 1},
+        sweeps=[{"name": "s", "branching": ["objective", "-objective"]}],
+    )
+    family = {"family": f"{MINE}:packing", "items": 14}
+    common = {"separating/maxroundsroot": 0, "separating/maxrounds": 0, "presolving/maxrestarts": 0}
+    rules = [None, "scip:pscost", f"{MINE}:most_fractional", {"locks": 1, "objective": -1}, swept]
+    contenders = ["default", *({"branching": rule} for rule in rules[1:-1]), swept]
+    results = branchtune.compare(family, *contenders, settings=common, samples=12, name="c")
+    for rule, nodes in zip(rules, results.compared["nodes"], strict=True):
+        runs = branchtune.evaluate(family, branching=rule, parameters=common, samples=12)
+        assert nodes == pytest.approx(stats.gmean(runs["nodes"] + 100) - 100)
+    assert results.compared["nodes"].nunique() == 5
+    assert "hides work from the count of nodes, here for default." in str(results)
+    assert re.search(
+        r"Setting +Solved +Time \(s\) +Nodes +Wins +Speed-up\n  default +12/12", str(results)
+    )
+    assert list(pd.read_csv(results.folder / "compared.csv")["nodes"]) == pytest.approx(
+        list(results.compared["nodes"])
+    )
+    assert r"most\_fractional & 12/12 &" in (results.folder / "compared.tex").read_text()

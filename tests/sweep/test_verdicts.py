@@ -3,6 +3,7 @@
 import gzip
 import itertools
 
+import numpy as np
 import pytest
 from invented import CAP, invented
 from programs import highs, packing_lp
@@ -138,3 +139,56 @@ def test_copies_count_once_and_bad_files_can_be_left_out(tmp_path):
         "model.txt: looks like",
     ):
         assert words in lines
+
+
+def test_the_best_weight_is_measured_against_scips_rule_in_the_same_set_up(tmp_path):
+    keys = {
+        "instances": write_models(tmp_path / "models", 4),
+        "samples": None,
+        "baseline_samples": None,
+    }
+    keys |= {"cuts": {"candidates": "none"}, "scip": {"preset": "bare"}, "node_limit": 999}
+    sweeps = [{"name": "s", "branching": ["objective", "most_fractional"], "step": 1}]
+    results, plain = (
+        solved(tmp_path, **keys, sweeps=sweeps),
+        solved(tmp_path / "plain", **keys, sweeps=[]),
+    )
+    assert list(results.scips_rule["lp_iterations"]) == list(plain.runs["lp_iterations"])
+    held_out = plain.runs["nodes"][plain.instances["held_out"]].mean()
+    assert results.tuned["scips_rule"]["baseline"] == pytest.approx(held_out)
+    assert "with SCIP's own rule in the same set-up" in str(results)
+
+
+@pytest.mark.parametrize("is_real", [True, False])
+def test_each_instances_gain_is_measured_on_repeats_that_did_not_choose(tmp_path, is_real):
+    draw = np.random.default_rng(0)
+
+    def sizes(instance):
+        own = 100 * (np.arange(11) == instance % 11) * is_real
+        return 200 - own + draw.integers(-40, 40, 11)
+
+    results = invented(tmp_path, sizes, samples=44, repeats=3)
+    found, best = results.tuned["per_instance"], results.instance_best
+    assert (found["low"] > 0.3) == is_real
+    assert found["saving"] == pytest.approx(0.48 * is_real, abs=0.05)
+    assert (best["point"] == best["instance"] % 11).all() == is_real
+
+
+def test_gaps_are_measured_to_a_known_optimum_and_a_contradiction_is_named(tmp_path):
+    files = write_models(tmp_path / "models", 2) | {"optima": str(tmp_path / "a.solu")}
+    (tmp_path / "a.solu").write_text("=best= m0 100\n=opt= m1 100\n")
+    results = solved(
+        tmp_path,
+        instances=files,
+        samples=None,
+        sweeps=[],
+        cost="root_gap",
+        node_limit=999,
+        cuts={"candidates": "none"},
+        scip={"preset": "bare"},
+    )
+    assert results.summary["cost"][0] == pytest.approx(
+        (100 * (1 - 100 / results.runs["root_bound"])).mean()
+    )
+    [warning] = results.tuned["warnings"]
+    assert "for m1.lp, and the .solu file has 100 (optimal)" in warning

@@ -11,6 +11,7 @@ if (SOURCE := Path(str(workflow.current_basedir)).parents[1] / "src").is_dir():
         PYTHONPATH=os.pathsep.join(filter(None, [str(SOURCE), os.getenv("PYTHONPATH")]))
     )
 try:
+    from branchtune._learn.plan import LearningPlan
     from branchtune._models import Files
     from branchtune._race.plan import RacePlan
     from branchtune._race.search import STAGES
@@ -49,6 +50,7 @@ PLANS = STUDY.plans
 SWEPT = [name for name, plan in PLANS.items() if isinstance(plan, SweepPlan)]
 RACES = [name for name, plan in PLANS.items() if isinstance(plan, RacePlan)]
 COMPARED = [name for name in PLANS if name not in SWEPT + RACES]
+LEARNT = [name for name, plan in PLANS.items() if isinstance(plan, LearningPlan)]
 PAPERS = [name for name in SWEPT if figure_number(PLANS[name].experiment)]
 COMPARISONS = {each.name: each.experiments for each in STUDY.config.comparisons}
 OVERLAY = STUDY.overlay
@@ -64,6 +66,7 @@ wildcard_constraints:
     experiment=any_of(SWEPT),
     race=any_of(RACES),
     compared=any_of(COMPARED),
+    learning=any_of(LEARNT),
     comparison=any_of(COMPARISONS),
     stage=any_of(STAGES),
     table="timings|pieces",
@@ -95,7 +98,8 @@ def all_keys(wildcards):
 
 
 def kind(wildcards):
-    return "sweep" if wildcards.name in SWEPT else "race" if wildcards.name in RACES else "compared"
+    kinds = {"sweep": SWEPT, "race": RACES, "learning": LEARNT, "compared": COMPARED}
+    return next(kind for kind, names in kinds.items() if wildcards.name in names)
 
 
 def figure_options(wildcards):
@@ -161,6 +165,15 @@ def stage_before(wildcards):
 def turns(wildcards):
     jobs = jobs_of(name := wildcards.compared).number
     return [f"results/{name}/solves/{job}-of-{jobs}.log" for job in range(jobs)]
+
+
+def searches(wildcards):
+    jobs = jobs_of(name := wildcards.learning).number
+    return [f"results/{name}/solves/search-{job}-of-{jobs}.log" for job in range(jobs)]
+
+
+def learnt_rule(wildcards):
+    return f"results/{wildcards.compared}/learnt.json" if wildcards.compared in LEARNT else []
 
 
 def tables_of(*names):

@@ -1,6 +1,7 @@
 rule time_settings:
     """One worker's share of the models, each solved with every setting."""
     input:
+        learnt_rule,
         instances="results/{compared}/instances.parquet",
         survey="results/{compared}/survey.json",
     output:
@@ -22,6 +23,7 @@ rule time_settings:
 rule judge_settings:
     """Measure each setting against the first."""
     input:
+        learnt_rule,
         instances="results/{compared}/instances.parquet",
         survey="results/{compared}/survey.json",
         solves=turns,

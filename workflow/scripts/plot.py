@@ -11,6 +11,8 @@ with job(snakemake):
         from branchtune._sweep.figures import draw_sweep as draw
     elif snakemake.params.kind == "race":
         from branchtune._race.report import draw_race as draw
+    elif snakemake.params.kind == "learning":
+        from branchtune._learn.report import draw_learning as draw
     else:
         from branchtune._compare.report import draw_profile as draw
     draw(results, [*map(Path, snakemake.output)], FigureOptions(**snakemake.params.figure))

@@ -13,7 +13,7 @@ from branchtune._common.errors import BranchtuneError
 def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(200_000)  # or the collector takes a fifth of the time of imports
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads spin when NumPy is loaded
-    from branchtune._cli import bound, compare, replay, run, tune
+    from branchtune._cli import bound, compare, learn, replay, run, tune
 
     parser = argparse.ArgumentParser(
         "branchtune",
@@ -22,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"branchtune {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", required=True)
-    for module in (tune, compare, run, replay, bound):
+    for module in (tune, compare, learn, run, replay, bound):
         name = module.__name__.rpartition(".")[2]
         summary = str(module.__doc__).splitlines()[0]
         command = commands.add_parser(

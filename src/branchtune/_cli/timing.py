@@ -12,7 +12,6 @@ from branchtune._common.processes import end_with
 from branchtune._experiment.config import instances_of
 from branchtune._study.config import parse_config
 from branchtune._study.study import Study, require_locks
-from branchtune._sweep.config import experiment_of
 
 CALLER = "BRANCHTUNE_CALLER"
 """The variable that holds the process which called the command from Python."""
@@ -74,7 +73,7 @@ def experiment_keys(options: argparse.Namespace, name: str) -> dict[str, Any]:
     instances |= {
         key: keys[key] for key in ("skip_bad", "build", "optima", "starts") if key in keys
     }
-    own = {key: keys[key] for key in ("samples", "settings") if key in keys}
+    own: dict[str, Any] = {key: keys[key] for key in ("samples", "settings") if key in keys}
     return {"name": name, "instances": instances, **own}
 
 
@@ -90,7 +89,7 @@ def run_for_page(options: argparse.Namespace, page: Path, **keys: Any) -> int:
     content: dict[str, Any] = {key: getattr(options, key) for key in ("goal", "time_limit", "seed")}
     content = {key: value for key, value in content.items() if value is not None}
     content["budget"] = options.budget or "auto"
-    content["experiments"] = [experiment_of(options, page.parent.name) | keys]
+    content["experiments"] = [experiment_keys(options, page.parent.name) | keys]
     config = parse_config(content, dict.fromkeys(content, "options"))
     snakemake = snakemake_for(options, str(page))
     if not (status := snakemake.run(Study(config, snakemake.terminal))) and not options.dry_run:

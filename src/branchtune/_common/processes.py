@@ -1,6 +1,7 @@
 """Child processes: running a function in one, ending them with their parent, and their CPU time."""
 
 import ctypes
+import gc
 import io
 import mmap
 import os
@@ -15,7 +16,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import islice
-from typing import Any, BinaryIO, NamedTuple, NoReturn
+from typing import Any, BinaryIO, Generic, NamedTuple, NoReturn, TypeVar
 
 import psutil
 
@@ -69,6 +70,7 @@ IDLE_SECONDS = 120
 """A process that uses no CPU for this long is taken to hang."""
 _POLL_SECONDS = 1.0
 _CRASHES = (signal.SIGSEGV, signal.SIGABRT, signal.SIGFPE, signal.SIGILL)
+T = TypeVar("T")
 Tell = Callable[[Any], None]
 Work = Callable[[Tell], object]
 
@@ -214,3 +216,52 @@ def _work_and_exit(work: Work, sink: BinaryIO) -> NoReturn:
             traceback.print_exc()
     finally:
         finish()
+
+
+class Forks(Generic[T]):
+    """Copies of a running solve, so that settings which part late share the way there.
+
+    One copy runs at a time, so a job still takes one core. One that fails reports nothing. Its
+    settings are then solved again, in the end by the original, which alone raises or writes.
+    """
+
+    def __init__(self, collect: Callable[[T], None]) -> None:
+        self._collect = collect
+        self._to_parent: BinaryIO | None = None
+
+    def fork(self) -> bool:
+        """Returns True in a new copy, and False in the original once it has the copy's results."""
+        parent, (source, sink) = os.getpid(), os.pipe()
+        try:
+            child = os.fork()
+        except OSError:  # no memory or no processes to spare
+            child = None
+        if child == 0:
+            end_with(parent)
+            gc.disable()  # it would touch, and so copy, every page
+            os.close(source)
+            self._to_parent = os.fdopen(sink, "wb")
+            return True
+        os.close(sink)
+        with os.fdopen(source, "rb") as results, suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                self._report(pickle.load(results))
+        if child:
+            os.waitpid(child, 0)
+        return False
+
+    def end_copy(self, result: T | None) -> None:
+        """Ends this process if it is a copy, and hands its result to the original."""
+        if self._to_parent:
+            try:
+                if result is not None:
+                    self._report(result)
+            finally:
+                os._exit(0)
+
+    def _report(self, result: T) -> None:
+        if self._to_parent is None:
+            self._collect(result)
+        else:
+            pickle.dump(result, self._to_parent)
+            self._to_parent.flush()

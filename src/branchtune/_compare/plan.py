@@ -14,7 +14,7 @@ from pydantic import Field, model_validator
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import count, duration
 from branchtune._common.section import as_user_error
-from branchtune._experiment.config import in_yaml
+from branchtune._experiment.config import Budget, Experiment, in_yaml
 from branchtune._experiment.plan import Jobs, Kind, Resolved, Status, last_plan
 from branchtune._models import Files, Name
 from branchtune._models.family import Family
@@ -41,7 +41,7 @@ _RULES = re.compile(rf"(?:^|,)({'|'.join(DECISIONS)})=")
 
 def is_formulation(word: str) -> bool:
     """Whether it names a folder of models, and not a setting or a result."""
-    return word != "default" and os.path.isdir(os.path.expanduser(word)) and not is_result(word)
+    return word != "default" and Path(word).expanduser().is_dir() and not is_result(word)
 
 
 class Contender(OwnParameters):
@@ -84,6 +84,8 @@ def _meaning(word: str) -> dict[str, Any]:
 class ComparedExperiment(RaceExperiment):
     compare: list[Contender] = Field(min_length=2, max_length=20, description="what to time")
 
+    budget: Budget | None = "auto"
+
     @model_validator(mode="after")
     def _rules_fit(self) -> "ComparedExperiment":
         for setup in self.setups if not isinstance(self.instances, Chvatal) else ():
@@ -105,9 +107,15 @@ class ComparedExperiment(RaceExperiment):
 
 class ComparisonPlan(TimedPlan):
     experiment: ComparedExperiment
-    keys = ComparedExperiment
-    outputs = (["trials", "compared"], ["compared.csv", "compared.tex", "report.html"])
+    keys: ClassVar[type[Experiment]] = ComparedExperiment
+    outputs: tuple[list[str], list[str]] = (
+        ["trials", "compared"],
+        ["compared.csv", "compared.tex", "report.html"],
+    )
     determined_by: ClassVar = ("instances", "seed", "scip", "compare", "time_limit", "goal")
+
+    models_to_reach: float = math.inf
+    """The budget is spread over at most so many models, and may then not reach the others."""
 
     @property
     def held_out(self) -> list[Name]:
@@ -140,15 +148,14 @@ class ComparisonPlan(TimedPlan):
     @cached_property
     def formulations(self) -> dict[str, "ComparisonPlan"]:
         """A plan for the models of each other family."""
-        plans, keys = (
-            {},
-            {key: getattr(self.experiment, key) for key in ComparedExperiment.model_fields},
-        )
+        plans = {}
+        keys: dict[str, Any] = {
+            key: getattr(self.experiment, key) for key in ComparedExperiment.model_fields
+        }
         for name, family in self.other_families().items():
             samples = None if isinstance(family, Files) else self.experiment.samples or 20
-            other = ComparedExperiment.model_construct(
-                **keys | {"instances": family, "samples": samples}
-            )
+            keys |= {"instances": family, "samples": samples}
+            other = ComparedExperiment.model_construct(**keys)
             known = self.resolved
             known = known and known.model_copy(update={"survey": known.formulations[name]})
             plans[name] = ComparisonPlan(other, self.folder.parent, known)

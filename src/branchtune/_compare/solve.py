@@ -36,6 +36,10 @@ def solve_turns(plan: ComparisonPlan, worker: int, events: Path) -> None:
         number, position = divmod(turn, len(models))
         model, seed = models[position], (experiment.seed * 1000 + number) % SEEDS
         earlier = [trial for trial in history.trials if trial.model == model]
+        if position >= plan.models_to_reach and not earlier:
+            slowest = max((trial.result.seconds for trial in history.trials), default=0)
+            if budget - history.spent < workers * len(contenders) * slowest:
+                continue
         if not (cap := _cap(plan, budget - history.spent, workers, earlier, seed)):
             continue
         first = turn % len(contenders)  # no setting always meets a cold machine
@@ -53,7 +57,7 @@ def solve_turns(plan: ComparisonPlan, worker: int, events: Path) -> None:
 def _cap(plan: ComparisonPlan, left: float, workers: int, earlier: list[Trial], seed: int) -> float:
     """The seconds for each solve of a turn, or 0 if the turn is done or does not fit."""
     settings, limit = len(plan.contenders), plan.time_limit or math.inf
-    share = left / settings / max(workers, len(plan.models) / CAP_FACTOR)
+    share = left / settings / max(workers, min(len(plan.models), plan.models_to_reach) / CAP_FACTOR)
     cap = min(limit, share) if share < math.inf else plan.time_limit or AUTO_CAP
     done = {trial.setting: trial for trial in earlier if trial.seed == seed}
     if len(done) == settings:

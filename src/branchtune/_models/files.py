@@ -154,7 +154,7 @@ class Files(Family):
             self.builder.load()  # once, and not in the process of each solve
             return Built(self.models[name], self.builder)
         start = self._starts.get(stem(name))
-        return replace(read_text(self.models[name]), start=start and read_start(start))
+        return replace(read_text(self.models[name]), start=read_start(start) if start else None)
 
     def load(self, name: Name, record: Record) -> ModelText | Built:
         model = self.problem(name, {})

@@ -29,6 +29,6 @@ def code_digest() -> str:
     """A hash of the package. Tables and figures follow it, as they take only seconds to redo."""
     code = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*")):
-        if path.suffix in (".py", ".html"):
+        if path.suffix in (".py", ".html", ".txt"):
             code.update(path.read_bytes())
     return code.hexdigest()[:24]

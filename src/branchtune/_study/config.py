@@ -13,6 +13,7 @@ from branchtune._common.text import as_plain_bytes
 from branchtune._compare.plan import COMPARISON
 from branchtune._experiment.config import Experiment, FolderName, refuse_repeats
 from branchtune._experiment.plan import Kind, Plan, Resolved
+from branchtune._learn.plan import LEARNING
 from branchtune._race import wording as race
 from branchtune._race.config import RaceExperiment, RaceOptions
 from branchtune._race.plan import RacePlan
@@ -26,7 +27,9 @@ RACE = Kind(RacePlan, race.announce, race.RaceWatcher, race.conclude)
 
 
 def kind_of(experiment: Experiment | Mapping[str, Any]) -> Kind:
-    if (keys := dict(experiment)).get("budget") is None:
+    if "learn" in (keys := dict(experiment)):
+        return LEARNING
+    if keys.get("budget") is None and "compare" not in keys:
         return SWEEP
     return COMPARISON if "compare" in keys else RACE
 

@@ -1,22 +1,19 @@
 """Solves a sweep's tasks into shards."""
 
-import gc
-import os
-import pickle
 import random
 import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO, Generic, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.job import DONE, STARTING
 from branchtune._common.numbers import is_worse
-from branchtune._common.processes import cpu_seconds, end_with, run_in_child
+from branchtune._common.processes import Forks, cpu_seconds, run_in_child
 from branchtune._experiment.plan import Jobs
 from branchtune._models import Problem
 from branchtune._models.family import SCIP_AS_SHIPPED
@@ -141,7 +138,7 @@ class _Runs:
         setup = {"runs": experiment.setup, "scips_rule": experiment.scips_setup}.get(
             self._task.table
         )
-        own = chooser or (setup and Chooser(setup.setting()))
+        own = chooser or (Chooser(setup.setting()) if setup else None)
         outcome = solve(self.problem, setup, own, experiment.limits, self._task.seed, None, keeper)
         record = keeper.seen, keeper.calls, keeper.checksum, chooser.carried() if chooser else {}
         return _Solved(outcome, round(time.process_time() - began, 5), *record)
@@ -249,55 +246,3 @@ def _sweep(
         known |= {rest[answered]: each for answered in points}
     given_up = Outcome(experiment.node_limit, 0, GIVEN_UP, None), 0
     return [known.get(point, given_up) for point in range(len(experiment.grid))]
-
-
-T = TypeVar("T")
-
-
-class Forks(Generic[T]):
-    """Runs one copy at a time, to its end, so a job still takes one core.
-
-    A copy that fails reports nothing. Its settings are then solved again, in the end by the
-    original, which is the only process that raises an error or writes a file.
-    """
-
-    def __init__(self, collect: Callable[[T], None]) -> None:
-        self._collect = collect
-        self._to_parent: BinaryIO | None = None
-
-    def fork(self) -> bool:
-        """Returns True in a new copy, and False in the original once it has the copy's results."""
-        parent, (source, sink) = os.getpid(), os.pipe()
-        try:
-            child = os.fork()
-        except OSError:  # no memory or no processes to spare
-            child = None
-        if child == 0:
-            end_with(parent)
-            gc.disable()  # it would touch, and so copy, every page
-            os.close(source)
-            self._to_parent = os.fdopen(sink, "wb")
-            return True
-        os.close(sink)
-        with os.fdopen(source, "rb") as results, suppress(EOFError, pickle.UnpicklingError):
-            while True:
-                self._report(pickle.load(results))
-        if child:
-            os.waitpid(child, 0)
-        return False
-
-    def end_copy(self, result: T | None) -> None:
-        """Ends this process if it is a copy, and hands its result to the original."""
-        if self._to_parent:
-            try:
-                if result is not None:
-                    self._report(result)
-            finally:
-                os._exit(0)
-
-    def _report(self, result: T) -> None:
-        if self._to_parent is None:
-            self._collect(result)
-        else:
-            pickle.dump(result, self._to_parent)
-            self._to_parent.flush()

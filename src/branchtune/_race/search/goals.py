@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from pyscipopt import Model
-
-from branchtune._race.search.history import CAPPED, TIMED_OUT, History, Point, Result, Trial
+from branchtune._race.search.history import CAPPED, TIMED_OUT, History, Model, Point, Result, Trial
 
 SECONDS, INTEGRAL = "seconds", "primal_dual_integral"
 OBJECTIVE_GAP, BOUND_GAP = "objective_gap", "bound_gap"

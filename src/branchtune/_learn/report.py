@@ -1,0 +1,70 @@
+"""A learnt rule as a figure, and as a plugin that needs no branchtune."""
+
+import inspect
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from branchtune._experiment.config import FigureOptions
+from branchtune._experiment.page import render
+from branchtune._experiment.style import BLUE, GREY, NUMBERS, RED, figure
+from branchtune._rules import features
+from branchtune._rules.setup import setup_of
+from branchtune._scip.parameters import HYBRID_WEIGHTS
+from branchtune._sharing import Chooser
+from branchtune._store.results import Results
+
+
+def as_plugin(learnt: dict[str, Any]) -> str:
+    """The rule as a Python file, with whole weights, so that it breaks the same ties."""
+    chooser = Chooser(setup_of(learnt["weights"]).setting())
+    weights = {
+        d: dict(zip(chooser.names[d], chooser.vector[d], strict=True)) for d in learnt["weights"]
+    }
+    cuts = chooser.setting["cuts"]
+    hybrid = {parameter: float(cuts.get(name, 0)) for name, parameter in HYBRID_WEIGHTS.items()}
+    source = inspect.getsource(features).split('"""', 2)[2].strip()
+    names = {"formulas": learnt["formulas"], "hybrid": hybrid, "cheap": features.FEATURES}
+    return render("rule.py.txt", weights=weights, features=source, **names) + "\n"
+
+
+def draw_learning(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
+    learnt = results.tuned["learnt"]
+    weights = {
+        n.rpartition(":")[2]: w for own in learnt["weights"].values() for n, w in own.items()
+    }
+    note = (
+        "Cost is LP iterations plus 20 for each node. In (b), a dot is one generation on two "
+        "training instances. (c) has the rule as it stood after each number of them."
+    )
+    with figure(paths, 2.6, f"{results.folder.name}: the learnt rule", note, options) as drawn:
+        bars, progress, curve = drawn.subplots(1, 3)
+        bars.barh(
+            [*weights],
+            [*weights.values()],
+            0.6,
+            color=[BLUE if w > 0 else RED for w in weights.values()],
+        )
+        bars.set(title="(a) Weights", ylim=(len(weights) - 0.4, -0.6))
+        solves, gains = ([step[key] for step in learnt["progress"]] for key in ("solves", "gain"))
+        progress.axhline(1, color=GREY, lw=0.8)
+        progress.plot(solves, gains, "o", color=BLUE, ms=3, alpha=0.4)
+        progress.plot(
+            solves,
+            [np.exp(np.log(gains[max(n - 3, 0) : n + 1]).mean()) for n in range(len(gains))],
+            color=BLUE,
+        )
+        progress.set(title="(b) The search", xlabel="Solves", ylabel="Times cheaper than the start")
+        points = learnt["curve"]
+        curve.plot(
+            [p["instances"] for p in points], [p["cost"] for p in points], "o-", color=BLUE, ms=3
+        )
+        title = f"(c) {points[0]['held_out']} held-out solves" if points else "(c) Not measured"
+        curve.set(
+            title=title, xlabel="Training instances", ylabel="Cost", xlim=(0, None), ylim=(0, None)
+        )
+        curve.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        curve.yaxis.set_major_formatter(NUMBERS)

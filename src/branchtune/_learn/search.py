@@ -1,0 +1,144 @@
+"""Searches for weights with CMA-ES, and races short versions of them. It knows nothing of SCIP.
+
+Every step is a function of exact costs, so all workers take the same ones, and a larger budget
+follows the same path for longer.
+"""
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from cmaes import CMA
+
+Score = tuple[str, str]
+"""A decision, and the name of one of its scores."""
+Rule = tuple[tuple[Score, float], ...]
+
+CAP_FACTOR = 2.0
+"""A solve is stopped, and counts, at this many times the best cost of its heat."""
+HEATS, HEAT_SIZE = 2, 12
+"""A generation has so many heats, each with so many new rules on an instance of its own."""
+STEP = 0.3
+"""The first deviation of the weights, of which the largest is 1."""
+LENGTH_PENALTY = 0.01
+"""What each score has to earn, in the logarithm of the cost."""
+LENGTHS = (3, 4, 5, 6)
+SHARES = {"search": 0.65, "final": 0.9, "curve": 1.0}
+"""The share of the search's budget by which each phase has ended."""
+
+
+class Heat(NamedTuple):
+    """Some rules on one case, which is an instance and a seed. The first rule is a safe one."""
+
+    rules: tuple[Rule, ...]
+    case: int
+    is_held_out: bool = False
+
+
+class Cost(NamedTuple):
+    cost: float
+    seconds: float
+    spreads: Mapping[str, float]
+    """How far each score set the candidates apart, on average."""
+
+
+class Search:
+    def __init__(
+        self,
+        scores: Mapping[Score, bool],
+        solve: Callable[[list[Heat]], list[list[Cost]]],
+        seconds: float,
+        solves: float,
+    ) -> None:
+        """`scores` says of each whether its weight may be negative."""
+        self._scores, self._solve, self._limits = scores, solve, np.array([seconds, solves])
+        self.used, self.cases, self._spreads = np.zeros(2), 0, dict[str, float]()
+
+    def run(self, starts: Sequence[Mapping[Score, float]], seed: int) -> dict[str, Any]:
+        """The best short rule, with the search's progress and its curve on held-out cases."""
+        known = [np.array([start.get(score, 0) for score in self._scores]) for start in starts]
+        points = {self.rule(x): x / np.abs(x).max() for x in known if x.any()}
+        start = [*points][self.logs([[*points]] * HEATS).mean(axis=0).argmin()]
+        optimiser = CMA(points[start], STEP, seed=seed % 2**32, population_size=HEATS * HEAT_SIZE)
+        means, steps, progress = [points[start]], [self.cases], []
+        while self.affords("search", HEATS * (HEAT_SIZE + 2)):
+            drawn = [[optimiser.ask() for _ in range(HEAT_SIZE)] for _ in range(HEATS)]
+            logs = self.logs([self.rule(means[-1]), start, *map(self.rule, xs)] for xs in drawn)
+            gain = float(np.exp((logs[:, 1] - logs[:, 0]).mean()))
+            progress.append({"solves": int(self.used[1]), "gain": gain})
+            # Heats are on different instances, so each rule is measured against its own heat.
+            fitness = (logs[:, 2:] - logs[:, 2:].mean(axis=1, keepdims=True)).ravel()
+            pairs = zip(itertools.chain(*drawn), fitness, strict=True)
+            optimiser.tell(
+                [(x, f + LENGTH_PENALTY * np.abs(x / np.abs(x).max()).sum()) for x, f in pairs]
+            )
+            means.append(optimiser.mean)
+            steps.append(self.cases)
+        last = np.mean(means[-3:] if len(means) > 5 else means[-1:], axis=0)
+        others = [self.rule(x, 5) for x in (means[0], means[len(means) // 2])]
+        best = self.race([*(self.rule(last, length) for length in LENGTHS[::-1]), *others])
+        marks = [n for n in range(len(means) - 1) if n & (n - 1) == 0]  # 0, 1, 2, 4 and so on
+        rules = {steps[n]: self.rule(means[n], 5) for n in marks} | {self.cases: best}
+        return {
+            "rule": best,
+            "cases": self.cases,
+            "progress": progress,
+            "curve": self._curve(rules),
+        }
+
+    def rule(self, point: Any, length: int | None = None) -> Rule:
+        """A point's weights in hundredths of the largest, or only the `length` that matter most."""
+        weights = {
+            s: x if signed else abs(x)
+            for (s, signed), x in zip(self._scores.items(), point, strict=True)
+        }
+        rule: list[tuple[Score, float]] = []
+        for _, scores in itertools.groupby(weights, key=lambda score: score[0]):
+            effects = {
+                s: abs(weights[s]) * (self._spreads.get(s[1], 1) if length else 1) for s in scores
+            }
+            first, *others = sorted(effects, key=lambda score: -effects[score])[:length]
+            kept = [first, *(score for score in others if effects[score] > 1e-6)]
+            largest = max(abs(weights[score]) for score in kept)
+            rule += [(s, round(float(weights[s] / largest), 2) if largest else 1.0) for s in kept]
+        return tuple(sorted((score, weight) for score, weight in rule if weight))
+
+    def race(self, rules: Iterable[Rule]) -> Rule:
+        """The best of some rules. Every second round drops the worst third, down to two."""
+        totals = dict.fromkeys(rules, 0.0)
+        for number in itertools.count(1):
+            if len(totals) == 1 or not self.affords("final", HEATS * len(totals)):
+                break
+            logs = self.logs([[*totals]] * HEATS).mean(axis=0)
+            for rule, log in zip([*totals], logs, strict=True):
+                totals[rule] += log + LENGTH_PENALTY * len(rule)
+            kept = len(totals) if number % 2 else max(2 * len(totals) // 3, 2)
+            totals = dict(sorted(totals.items(), key=lambda pair: pair[1])[:kept])
+        return next(iter(totals))
+
+    def _curve(self, rules: Mapping[int, Rule]) -> list[dict[str, Any]]:
+        """The held-out cost of the rule after each number of cases. It never shapes the answer."""
+        self.cases, logs = 0, []
+        while self.affords("curve", HEATS * len(rules)):
+            logs += [*self.logs([[*rules.values()]] * HEATS, is_held_out=True)]
+        costs = np.exp(np.mean(logs, axis=0)).tolist() if logs else []
+        return [
+            {"cases": n, "cost": c, "held_out": len(logs)}
+            for n, c in zip(rules, costs, strict=False)
+        ]
+
+    def affords(self, phase: str, solves: int) -> bool:
+        expected = self.used * (1 + solves / max(self.used[1], 1))
+        return bool((expected <= SHARES[phase] * self._limits).all())
+
+    def logs(self, heats: Iterable[Sequence[Rule]], is_held_out: bool = False) -> Any:
+        """Solves each heat on a new case, and returns the logarithms of the capped costs."""
+        numbered = enumerate(heats, self.cases)
+        found = self._solve([Heat(tuple(rules), case, is_held_out) for case, rules in numbered])
+        self.cases += len(found)
+        for costs in found:
+            self.used += sum(cost.seconds for cost in costs), len(costs)
+            self._spreads |= costs[0].spreads
+        table = np.array([[cost.cost for cost in costs] for costs in found])
+        return np.log(np.minimum(table, CAP_FACTOR * table.min(axis=1, keepdims=True)))

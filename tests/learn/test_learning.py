@@ -1,0 +1,171 @@
+"""The search on made-up costs, its solves against plain ones, and the whole command."""
+
+import math
+import random
+import runpy
+from pathlib import Path
+
+import pytest
+from every_rule import MINE
+from programs import experiment, lp, packing_lp
+from studies import write_models
+
+import branchtune
+from branchtune._learn.plan import LearningPlan
+from branchtune._learn.report import as_plugin
+from branchtune._learn.search import CAP_FACTOR, Cost, Search
+from branchtune._learn.solve import NODE_COST, learn, solve_heat, weights_of
+
+LEAN = {"separating/maxroundsroot": 0, "separating/maxrounds": 0, "presolving/maxrestarts": 0}
+SCORES = {("branching", name): True for name in "abcdefghij"}
+TRUTH = {"a": 1, "b": -0.7, "c": 0.5}
+
+
+@pytest.fixture(autouse=True)
+def in_its_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def searched(solves, seed=0, held_out_sign=1):
+    """A rule costs more the larger its angle to the truth. The score `j` never varies."""
+    heats = []
+
+    def cost(rule, heat):
+        weights = {name: w for (_, name), w in rule if name != "j"}
+        cosine = sum(TRUTH.get(n, 0) * w for n, w in weights.items()) / math.hypot(
+            *weights.values(), 1e-9
+        )
+        noise = random.Random(f"{rule} {heat.case}").gauss(0, 0.1) + random.Random(heat.case).gauss(
+            0, 1
+        )
+        sign = held_out_sign if heat.is_held_out else 1
+        return Cost(math.exp(noise - sign * cosine), 1, {"j": 0})
+
+    def solve(given):
+        heats.extend(given)
+        return [[cost(rule, heat) for rule in heat.rules] for heat in given]
+
+    search = Search(SCORES, solve, math.inf, solves)
+    return search.run([{("branching", "j"): 1, ("branching", "d"): 1}], seed), heats, search.used[1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_it_finds_the_weights_that_matter_within_its_solves(seed):
+    found, _, used = searched(900, seed)
+    weights = weights_of(found["rule"])["branching"]
+    assert {name: weights[name] for name in TRUTH} == pytest.approx(TRUTH, abs=0.35)
+    assert len(weights) <= 5
+    assert "j" not in weights
+    assert 800 < used <= 900
+    assert found["curve"][-1]["cost"] < 0.6 * found["curve"][0]["cost"]
+
+
+def test_held_out_costs_cannot_reach_the_answer_and_more_solves_go_the_same_way():
+    (found, heats, _), (misled, *_) = searched(300), searched(300, held_out_sign=-1)
+    assert found["rule"] == misled["rule"]
+    assert found["curve"] != misled["curve"]
+    generations = 2 + 2 * len(found["progress"])
+    assert searched(600)[1][:generations] == heats[:generations]
+
+
+def plan_for(folder="results", **keys):
+    keys = {"learn": {}, "samples": None, "scip": {"parameters": LEAN}, **keys}
+    return LearningPlan(experiment(write_models(Path("models"), 6), **keys), Path(folder))
+
+
+def test_copies_of_a_solve_cost_what_plain_solves_do_and_only_losers_are_stopped():
+    Path("m.lp").write_text(text := packing_lp(0, 22, 5))
+    weights = [
+        {"pseudo_cost_up": 1, "objective": 0.5},
+        {"fraction_down": -1},
+        {f"{MINE}:most_fractional": 1},
+        {"objective": -1},
+        {"product": 1},
+    ]
+    rules = [tuple((("branching", name), w) for name, w in own.items()) for own in weights]
+    costs = [each.cost for each in solve_heat(plan_for(), lp(text), 1, rules)]
+    runs = [
+        branchtune.evaluate("m.lp", branching=own, parameters=LEAN, seeds=[1]) for own in weights
+    ]
+    plain = [(run["lp_iterations"] + NODE_COST * run["nodes"]).item() for run in runs]
+    cap = CAP_FACTOR * min(plain)
+    assert [min(cost, cap) for cost in costs] == [min(cost, cap) for cost in plain]
+    assert costs != plain, "some loser was stopped"
+
+
+def test_one_seed_and_number_of_solves_give_one_answer_on_any_number_of_workers():
+    one, many = plan_for(solves=80), plan_for("many", solves=80)
+    many.cores = 6  # of which five never start
+    answers = [learn(plan, 0) for plan in (one, many)]
+    assert answers[0]["progress"]
+    assert answers[0] | {"seconds": 0} == answers[1] | {"seconds": 0}
+    entries = len([*one.search_log().news()])
+    assert learn(plan_for(solves=80), 0) == answers[0]
+    assert len([*one.search_log().news()]) == entries, "a search that is over solves nothing"
+
+
+def test_the_check_never_has_a_model_that_the_search_has():
+    plan = plan_for(check_on={"family": "files", "path": "models"})
+    assert {*plan.models} == {*plan.held_out} != set()
+    assert not {*plan.models} & {*plan.training}
+
+
+@pytest.mark.parametrize(
+    "weights",
+    [
+        {"branching": {"fraction_up": 1, "inferences_down": -0.31, "pseudo_cost_up": 0.5}},
+        {"branching": {f"{MINE}:most_fractional": 0.4, "pseudo_cost": 1, "most_fractional": 0.1}},
+        {"cuts": {"efficacy": 0.2, "parallelism": 1}, "nodes": {"depth": 0.3, "best_estimate": 1}},
+    ],
+    ids=["cheap", "own", "cuts and nodes"],
+)
+def test_the_plugin_needs_no_branchtune_and_builds_the_same_trees(weights):
+    Path("rule.py").write_text(text := as_plugin({"weights": weights, "formulas": {}}))
+    assert "import branchtune" not in text
+    assert "from branchtune" not in text
+    Path("m.lp").write_text(packing_lp(0, 20, 5))
+    (model := branchtune.read_model("m.lp")).hideOutput()
+    runpy.run_path("rule.py")["attach"](model)
+    model.optimize()
+    [run] = branchtune.evaluate("m.lp", **weights).itertuples()
+    assert model.getNTotalNodes() == run.nodes > 5
+    assert model.getNLPIterations() + model.getNStrongbranchLPIterations() == run.lp_iterations
+
+
+@pytest.mark.parametrize(
+    ("lows", "winner"),
+    [
+        ((1.2, 1.5, 1.1), "learnt"),
+        ((1.2, 1.5, 0.9), "pscost"),
+        ((0.9, 1.1, 0.9), "learnt"),
+        ((0.9, 0.9, 1.2), "default"),
+    ],
+)
+def test_it_recommends_only_what_is_confirmed(lows, winner):
+    plan, low = plan_for(), dict(zip([(1, 0), (2, 0), (2, 1)], lows, strict=True))
+    plan.learnt = {"weights": {"branching": {"locks": 1}}, "formulas": {}, "progress": [1]}
+    plan.learnt |= {"instances": 3, "seconds": 1, "solves": 1}
+    found = {"other_answers": [], "cost": "seconds"}
+    verdict = plan.verdict(
+        found, lambda *pair: {"speedup": 2, "speedup_low": low[pair], "speedup_high": 3}
+    )
+    assert verdict["recommendation"] == winner
+    assert (verdict["setting"] is None) == (winner == "default")
+
+
+def test_from_a_family_to_a_rule_that_every_function_takes():
+    family = {"family": f"{MINE}:packing", "items": 12}
+    results = branchtune.learn(
+        family, solves=80, samples=8, settings=LEAN, check_on=family | {"items": 14}, cores=2
+    )
+    assert list(results.compared["setting"]) == ["default", "branching=scip:pscost", "learnt"]
+    assert "The search made" in (results.folder / "report.html").read_text()
+    Path("m.lp").write_text(packing_lp(0))
+    (model := branchtune.read_model("m.lp")).hideOutput()
+    assert branchtune.attach(model, results, force=True)
+    model.optimize()
+    rules = (results.folder, results.tuned["learnt"]["weights"]["branching"])
+    nodes = {
+        branchtune.evaluate("m.lp", branching=r, parameters=LEAN)["nodes"].item() for r in rules
+    }
+    assert nodes == {model.getNTotalNodes()}
