@@ -25,7 +25,7 @@ SIZES = {
     "set_cover": {"elements": 60, "sets": 90},
     "auction": {"items": 20, "bids": 60},
     "facility_location": {"customers": 8, "facilities": 6},
-    "independent_set": {"vertices": 40, "degree": 10},
+    "independent_set": {"vertices": 40, "degree": 10, "graph": "erdos_renyi"},
     "lot_sizing": {"products": 3, "periods": 6},
 }
 BARE = {"scip": {"preset": "bare"}, "node_limit": 60}

@@ -124,9 +124,9 @@ class LotSizing(_Written):
 class IndependentSet(_Written):
     """The most vertices of a random graph that share no edge."""
 
-    vertices: Integer = Field(100, ge=2, le=10_000)
-    degree: Integer = Field(16, ge=2, le=1000, description="of a vertex, on average")
-    graph: Literal["erdos_renyi", "barabasi_albert"] = "erdos_renyi"
+    vertices: Integer = Field(300, ge=2, le=10_000)
+    degree: Integer = Field(8, ge=2, le=1000, description="of a vertex, on average")
+    graph: Literal["erdos_renyi", "barabasi_albert"] = "barabasi_albert"
 
     def lines(self, random: np.random.RandomState) -> Iterator[str]:
         names, degrees = [f"x{v}" for v in range(self.vertices)], np.zeros(self.vertices)

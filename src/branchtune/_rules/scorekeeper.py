@@ -34,8 +34,8 @@ class Scorekeeper:
     ) -> None:
         self._ends_at = time_limit and time.monotonic() + time_limit
         self._functions = functions or {}
-        self.watches_scip = False
-        """Whether the scores that SCIP's own cut selector gets are noted too."""
+        self.is_watching = False
+        """Whether scores are noted, those that SCIP's own cut selector gets included."""
         self.is_timed, self.seconds = False, 0.0
         self.calls, self.checksum = Counter[str](), 0
         self.seen: set[str] = set()
@@ -62,7 +62,7 @@ class Scorekeeper:
 
     def note(self, scores: Mapping[str, Sequence[float]]) -> None:
         for name, values in scores.items():
-            if f"varied {name}" not in self.seen:
+            if f"varied {name}" not in self.seen and self.is_watching:
                 self.seen.add(f"asked {name}")
                 if len(set(rounded([min(values), max(values)]))) > 1:
                     self.seen.add(f"varied {name}")

@@ -98,7 +98,7 @@ def _configure_cuts(
         weights = chooser.reveal("cuts")
         if "scip" not in weights:
             model.setParams({p: float(weights.get(name, 0)) for name, p in HYBRID_WEIGHTS.items()})
-            if keeper.watches_scip:
+            if keeper.is_watching:
                 model.includeCutsel(
                     Onlooker(chooser, keeper, setup), NAME, "looks on", TOP_PRIORITY
                 )

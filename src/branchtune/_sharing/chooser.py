@@ -79,9 +79,11 @@ class Chooser:
             return self.pick(decision, self.vectors(decision, scores), count)
         # With one setting left, only the candidates within rounding of the best need exact sums.
         table = np.array(list(scores.values()))
-        totals = np.array([float(self.setting[decision].get(name, 0)) for name in scores]) @ table
-        slack = float(sum(self.setting[decision].values())) * (1 + np.abs(table).max()) / RESOLUTION
-        near = np.flatnonzero(totals >= totals.max() - 2 * slack)
+        weights = dict(zip(self.names[decision], self.vector[decision], strict=True))
+        totals = np.array([weights[name] for name in scores], float) @ table
+        slack = 2 * sum(weights.values()) * (1 + np.abs(table).max()) / RESOLUTION
+        if len(near := (totals >= totals.max() - slack).nonzero()[0]) == 1:
+            return [int(near[0])]
         shortlist = dict(zip(scores, table[:, near].tolist(), strict=True))
         return [int(near[self.pick(decision, self.vectors(decision, shortlist))[0]])]
 

@@ -132,7 +132,7 @@ class _Runs:
     def _solve(self, chooser: Chooser | None) -> _Solved:
         experiment, began = self._experiment, time.process_time()
         keeper = Scorekeeper(experiment.time_limit)
-        keeper.watches_scip = not self._task.baseline
+        keeper.is_watching = not self._task.baseline
         if chooser and "timings" in experiment.optional_tables:
             chooser.use_the_same_scores()  # so that no setting is timed with another's
         setup = {"runs": experiment.setup, "scips_rule": experiment.scips_setup}.get(
