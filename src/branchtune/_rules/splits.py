@@ -37,10 +37,9 @@ class Splits:
     def fractional_variables(self) -> list[Split]:
         """The fractional variables of the highest branching priority, as for SCIP's own rules."""
         variables, values, _, _, top, _ = self.model.getLPBranchCands()
-        pairs = sorted(
-            zip(variables[:top], values, strict=False), key=lambda pair: pair[0].getIndex()
-        )
-        return [_around([variable], [1], value) for variable, value in pairs]
+        indices = map(Variable.getIndex, variables[:top])
+        ordered = sorted(zip(indices, variables, values, strict=False))
+        return [Split([variable], [1], x, math.floor(x)) for _, variable, x in ordered]
 
     @cached_property
     def knapsack_variables(self) -> list[Variable]:

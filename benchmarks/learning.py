@@ -1,0 +1,133 @@
+"""Learnt branching rules against SCIP's, guessed weights and a random search, on four families.
+
+`search` learns the rules, and may run beside other work. `time` needs an idle machine. Both can be
+stopped, and go on where they were.
+"""
+
+import argparse
+import json
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import branchtune
+from branchtune._learn.plan import LearningPlan
+from branchtune._learn.search import HEAT_SIZE, HEATS, Score, Search
+from branchtune._learn.solve import OVERRIDE, STARTS, learn
+from branchtune._store.files import write_json
+from branchtune._study.config import parse_experiment
+
+COMMON = {
+    "separating/maxrounds": 0,
+    "presolving/maxrestarts": 0,
+    "estimation/restarts/restartpolicy": "n",
+}
+FAMILIES = {
+    "set_cover": ({"elements": 500, "sets": 800}, {"elements": 750, "sets": 1000}),
+    "auction": ({"items": 100, "bids": 400}, {"bids": 800}),
+    "facility_location": ({"customers": 60, "facilities": 40}, {"customers": 120}),
+    "independent_set": ({"vertices": 400}, {"vertices": 600}),
+}
+"""Each family's size, and the keys that make it larger."""
+RUNS = ("first", "second", "random")
+FIRST_NEW_INSTANCE = 1000
+
+
+class RandomSearch(Search):
+    """Draws short rules around the best start, and then races the best eight as ours does."""
+
+    def run(self, starts: Sequence[Mapping[Score, float]], seed: int) -> dict[str, Any]:
+        points = [np.array([start[score] for score in self._scores]) for start in starts]
+        start = points[self.logs([[*map(self.rule, points)]] * HEATS).mean(axis=0).argmin()]
+        rng, safe, found = np.random.default_rng(seed), self.rule(start), {}
+        while self.affords("search", HEAT_SIZE + 1):
+            drawn = rng.normal(start / np.abs(start).max(), 0.4, (HEAT_SIZE, len(start)))
+            [logs] = self.logs([[safe, *(rules := [self.rule(x, 6) for x in drawn])]])
+            found |= dict(zip(rules, logs[1:] - logs.mean(), strict=True))
+        best = self.race([safe, *sorted(found, key=found.__getitem__)[:8]])
+        return {"rule": best, "cases": self.cases, "progress": [], "curve": []}
+
+
+def weights(folder: Path, family: str, run: str) -> dict[str, float]:
+    return json.loads((folder / f"{family}-{run}.json").read_text())["weights"]["branching"]
+
+
+def search(folder: Path, budget: str, family: str, run: str) -> None:
+    """The first run starts from the two plain rules, and the others also from other families'."""
+    if (path := folder / f"{family}-{run}.json").exists():
+        return
+    starts = {k: v for k, v in json.loads(STARTS.read_text()).items() if k not in FAMILIES}
+    others = FAMILIES.keys() - {family} if run != "first" else ()
+    starts |= {other: weights(folder, other, "first") for other in sorted(others)}
+    write_json(own := path.with_suffix(".starts"), starts)
+    os.environ[OVERRIDE] = str(own)
+    keys = {"name": f"{family}-{run}", "learn": {}, "budget": budget, "seed": int(run != "first")}
+    keys |= {"instances": {"family": family, **FAMILIES[family][0]}, "scip": {"parameters": COMMON}}
+    plan = LearningPlan(parse_experiment(keys), folder)
+    write_json(path, learn(plan, 0, kind=RandomSearch if run == "random" else Search))
+
+
+def time_rules(folder: Path, is_larger: bool, family: str, index: int) -> pd.DataFrame:
+    """Every rule on one new instance, one after the other."""
+    if not (path := folder / f"{family}-{is_larger}-{index}.parquet").exists():
+        size, larger = FAMILIES[family]
+        instances = {"family": family, **size, **(larger if is_larger else {})}
+        rules = {"default": None, "pscost": "scip:pscost"}
+        rules["guessed"] = json.loads(STARTS.read_text())["guessed"]
+        rules |= {run: weights(folder, family, run) for run in RUNS}
+        number = FIRST_NEW_INSTANCE + index
+        keys = {"parameters": COMMON, "samples": range(number, number + 1), "time_limit": 60}
+        solves = {
+            name: branchtune.evaluate(instances, branching=r, **keys) for name, r in rules.items()
+        }
+        pd.concat(solves, names=["rule"]).reset_index("rule").assign(family=family).to_parquet(path)
+    return pd.read_parquet(path)
+
+
+def print_table(runs: pd.DataFrame) -> None:
+    logs = np.log(runs.pivot(index=["family", "instance"], columns="rule", values="seconds"))
+    logs["learnt"] = logs[["first", "second"]].mean(axis=1)
+    gains = logs.rsub(logs["default"], axis=0)[["pscost", "guessed", "random", "first", "second"]]
+    table = np.exp(gains.groupby("family").mean())
+    table.loc["geometric mean"] = np.exp(np.log(table).mean())
+    print(table.round(2), np.exp(logs["default"].groupby("family").mean()).round(1), sep="\n")
+    for other in ("default", "pscost", "guessed", "random"):
+        lead = logs[other] - logs["learnt"]
+        low, high = np.exp(stats.ttest_1samp(lead, 0).confidence_interval())
+        print(f"learnt against {other}: {np.exp(lead.mean()):.2f} ({low:.2f} to {high:.2f})")
+    print("Stopped:", runs.query("status != 'optimal'")["rule"].value_counts().to_dict())
+    print(
+        "Share of the time in the rule:",
+        runs.groupby("rule")
+        .apply(lambda t: round(t["rule_seconds"].sum() / t["seconds"].sum(), 3))
+        .to_dict(),
+    )
+
+
+def main(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("step", choices=["search", "time"])
+    parser.add_argument("--folder", type=Path, default=Path("results/learning"))
+    parser.add_argument("--budget", default="15m")
+    parser.add_argument("--samples", type=int, default=20)
+    parser.add_argument("--larger", action="store_true")
+    options = parser.parse_args()
+    with ProcessPoolExecutor() as pool:
+        if options.step == "search":
+            for runs in (RUNS[:1], RUNS[1:]):
+                cases = [(family, run) for run in runs for family in FAMILIES]
+                [
+                    *pool.map(
+                        partial(search, options.folder, options.budget), *zip(*cases, strict=True)
+                    )
+                ]
+            return
+        cases = [(family, index) for index in range(options.samples) for family in FAMILIES]
+        work = partial(time_rules, options.folder, options.larger)
+        print_table(pd.concat(pool.map(work, *zip(*cases, strict=True))))
