@@ -189,9 +189,9 @@ def analysis_of(*names):
 # Resources.
 
 
-def in_turns(wildcards):
-    """Experiments take turns, so that the time left is soon estimated from all of them."""
-    return 1 / (1 + int(wildcards.job))
+def in_order(wildcards):
+    """One experiment after the other, so that the first figure is there soon."""
+    return 1 / (1 + list(PLANS).index(wildcards.experiment))
 
 
 def minutes(wildcards, input, attempt):

@@ -8,6 +8,7 @@ rule plot:
         report("results/figures/{name}.png", "../report/figure.rst", category="Figures"),
     log:
         "results/logs/{name}/plot.log",
+    priority: 2  # drawn before more is solved
     conda:
         "../../envs/analysis.yaml"
     resources:

@@ -7,7 +7,7 @@ rule solve:
         "results/{experiment}/solves/{job}-of-{jobs}.parquet",
     log:
         "results/logs/{experiment}/solve-{job}-of-{jobs}.log",
-    priority: in_turns
+    priority: in_order
     conda:
         "../../envs/solve.yaml"
     resources:
@@ -34,6 +34,7 @@ rule aggregate:
         manifest="results/{experiment}/manifest.json",
     log:
         "results/logs/{experiment}/aggregate.log",
+    priority: 2
     conda:
         "../../envs/solve.yaml"
     resources:
@@ -81,6 +82,7 @@ rule analyse:
         tuned="results/{experiment}/tuned.json",
     log:
         "results/logs/{experiment}/analyse.log",
+    priority: 2
     conda:
         "../../envs/analysis.yaml"
     resources:

@@ -5,7 +5,7 @@ import os
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -109,3 +109,10 @@ def _undamaged(lines: Iterable[bytes]) -> Iterator[Any]:
 
 def _checksum(text: bytes) -> bytes:
     return b"%08x " % zlib.crc32(text)
+
+
+def modified(path: Path) -> float:
+    """The time of a file's last change, or 0 where there is no such file."""
+    with suppress(FileNotFoundError):
+        return path.stat().st_mtime
+    return 0

@@ -1,6 +1,7 @@
 """What a sweep needs solved, how much of that is on disk, and how the terminal says so."""
 
 import math
+import time
 from collections import Counter, defaultdict
 from functools import cached_property, partial
 from itertools import groupby, product
@@ -14,6 +15,7 @@ from branchtune._models.family import OwnFamily
 from branchtune._rules.cuts import READINGS
 from branchtune._scip.library import branching_priority, captured_output
 from branchtune._scip.model import build
+from branchtune._store.files import modified
 from branchtune._store.keys import code_digest, digest, solving_version
 from branchtune._store.released import correction
 from branchtune._sweep.config import SweepExperiment
@@ -192,6 +194,10 @@ def conclude(plan: SweepPlan, tuned: SweepVerdict) -> list[str]:
 class SweepWatcher:
     def __init__(self, plans: list[SweepPlan]) -> None:
         self._left = [(plan, task) for plan in plans for task in sorted(plan.pending)]
+        self._figures = [
+            plan.folder.parent / "figures" / f"{plan.folder.name}.pdf" for plan in plans
+        ]
+        self._start = time.time()
         self._instances = sum(len(plan.identities) for plan in plans) if self._left else 0
         self._seconds: defaultdict[tuple[SweepPlan, bool], list[float]] = defaultdict(list)
 
@@ -215,5 +221,8 @@ class SweepWatcher:
             other = fmean(typical.values())
             work = sum(typical.get((plan, task.baseline), other) for plan, task in self._left)
             minutes = elapsed * work / sum(map(sum, self._seconds.values())) / 60
-            text += f", about {duration(60 * max(round(minutes), 1))} left"
-        return Status(done / self._instances, text)
+            has_seen_all = {plan for plan, _ in self._left} <= {plan for plan, _ in typical}
+            text += ", about" if has_seen_all else ", probably over"
+            text += f" {duration(60 * max(round(minutes), 1))} left"
+        drawn = (path for path in self._figures if modified(path) > self._start)
+        return Status(done / self._instances, text, [f"Ready: {p}" for p in drawn if self._left])
