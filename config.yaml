@@ -1,7 +1,7 @@
 # The experiments of "Improved Sample Complexity Bounds for Branch-and-Cut", Figures 1-4.
 # docs/reference/config.md explains every key.
 seed: 0
-# `published` departs from the paper's formulas in three ways, which give its published curves.
+# `published` departs from the paper's formulas in three ways, which bring Figure 3 close to its own.
 # `text` follows the formulas as written. docs/explanation/methods.md has both.
 reading: published
 # The paper has 1000 samples, and `samples: 1000` here sets all four figures. Without that key an
@@ -38,6 +38,8 @@ experiments:
   - name: figure3_reverse_chvatal_100x10
     instances: {family: reverse_chvatal, items: 100, knapsacks: 10}
     default_samples: 6
+    # A cheaper set-up without strong branching. `quick: false` or `reading: text` turns it off.
+    quick_branching: inference
     cuts: *covers
     branching: {candidates: variables, score: scip}
     nodes: *diving
@@ -47,6 +49,7 @@ experiments:
   - name: figure4_reverse_chvatal_100x15
     instances: {family: reverse_chvatal, items: 100, knapsacks: 15}
     default_samples: 3
+    quick_branching: pscost
     cuts: *covers
     branching: {candidates: variables, score: scip}
     nodes: *diving

@@ -1,22 +1,31 @@
 """The reading that gives the paper's published curves, and the comparison with those."""
 
 import os
+import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 from invented import CAP, invented
 from programs import drawn, experiment, knapsacks, solve
+from pyscipopt import SCIP_EVENTTYPE
 from studies import E_P, ROOT, plan_of, solved
 
 from branchtune import Results
+from branchtune._models.family import Knapsacks
 from branchtune._rules import cuts
 from branchtune._rules.cuts import READINGS
+from branchtune._rules.solve import solve as solve_once
 from branchtune._sharing.chooser import Chooser
-from branchtune._study.config import read_yaml
+from branchtune._study.config import load_config, read_yaml
+from branchtune._study.study import Study
+from branchtune._study.terminal import Terminal
 from branchtune._sweep import solve as sweep
 from branchtune._sweep.analysis.claims import agreement, published_curves
+from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.paper import figure_number
+from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.solve import solve_task
 
 PAPER = read_yaml(ROOT / "config.yaml")["experiments"]
 REVERSE = knapsacks(40, 4, "reverse_chvatal")
@@ -141,7 +150,8 @@ def test_the_text_reading_is_as_far_off_as_was_measured_apart():
     assert found == pytest.approx([0.40, 0.27, -0.43, -0.47], abs=0.006)
 
 
-def test_the_cutoff_product_follows_each_new_incumbent():
+def test_the_cutoff_product_follows_each_new_incumbent(monkeypatch):
+    monkeypatch.setattr(Knapsacks, "greedy", lambda _: [0])  # a poor start, which is soon beaten
     incumbents = set()
 
     class Spy(Chooser):
@@ -152,11 +162,8 @@ def test_the_cutoff_product_follows_each_new_incumbent():
                 assert scores["directed_cutoff"] == pytest.approx(expected, rel=1e-5, abs=1e-3)
                 incumbents.add((index, model.getNBestSolsFound()))
 
-    keys = {
-        "reading": "published",
-        "cuts": {"score": "directed_cutoff", "candidates": "chvatal_gomory"},
-    }
-    of = experiment(knapsacks(14, 2), **keys, node_limit=200)
+    keys = {"reading": "published", "cuts": {"score": "directed_cutoff", "scope": "local"}}
+    of = experiment(knapsacks(20, 3, "reverse_chvatal"), **keys, node_limit=200)
     for index in range(4):
         solve(of, drawn(of, index), Spy(of.setup.setting()))
     assert len(incumbents) > 4, "some solve decided under two incumbents"
@@ -173,3 +180,43 @@ def test_errors_on_both_sides_do_not_cancel_in_the_typical_factor(tmp_path):
     sizes = published * np.resize([4, 1 / 4], len(published))
     keys = {**PAPER[0], "step": 0.25, "samples": 2, "baseline_samples": 0}
     assert agreement(invented(tmp_path, lambda _: sizes, **keys)).factor == pytest.approx(4, 1e-3)
+
+
+def test_the_cheaper_setup_is_the_papers_alone_and_can_be_switched_off(tmp_path):
+    def is_quick(**keys):
+        study = Study(load_config([ROOT / "config.yaml"], keys), Terminal(), tmp_path)
+        return [bool(plan.experiment.scip.parameters) for plan in study.plans.values()]
+
+    assert is_quick() == [False, False, True, True]
+    assert not any(is_quick(quick="false") + is_quick(reading="text"))
+    assert is_quick(experiments=[{"name": "mine", "instances": PAPER[2]["instances"]}]) == [False]
+    # A folder that was solved with the full set-up goes on with it, unless the user says otherwise.
+    shutil.copytree(ROOT / "docs/results" / PAPER[2]["name"], tmp_path / PAPER[2]["name"])
+    assert is_quick() == [False, False, False, True]
+    assert is_quick(quick=True) == [False, False, True, True]
+
+
+@pytest.mark.parametrize("rule", ["inference", "pscost"])
+def test_the_cheaper_setup_never_strong_branches_and_still_shares_exactly(tmp_path, rule):
+    keys = {**PAPER[2], "instances": REVERSE, "quick_branching": rule, "reading": "published"}
+    quick, full = (
+        SweepExperiment.model_validate(keys | {"step": 0.25, "samples": 1, "quick": is_quick})
+        for is_quick in (True, False)
+    )
+    plan = SweepPlan(quick, tmp_path)
+    shard, problem, strong = solve_task(plan, plan.tasks[0]), plan.problem(0), []
+
+    def watch(model):
+        def note(model, _):
+            strong[-1] = model.getNStrongbranchLPIterations()
+
+        strong.append(None)
+        model.attachEventHandlerCallback(note, [SCIP_EVENTTYPE.NODEBRANCHED])
+
+    def alone(of, setting):  # with all of SCIP's plugins, as it is watched
+        return solve_once(problem, of.setup, Chooser(setting), of.limits, prepare=watch)
+
+    assert [shard.outcomes[n] for n in shard.answers] == [alone(quick, s) for _, s in quick.grid]
+    assert set(strong) - {None} == {0}
+    assert alone(full, quick.grid[0][1]).objective == pytest.approx(shard.outcomes[0].objective)
+    assert strong[-1] > 0

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from copy import deepcopy
 from fractions import Fraction
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
 from pydantic import Field, field_validator, model_validator
 
@@ -20,7 +20,7 @@ from branchtune._rules.nodes import NODE_SCORES
 from branchtune._rules.scorekeeper import own_scores
 from branchtune._rules.separators import ChvatalGomory, ExtendedCovers
 from branchtune._rules.splits import SPLITS
-from branchtune._scip.parameters import Scip, defaults
+from branchtune._scip.parameters import CheapBranching, Scip, defaults, quick_parameters
 from branchtune._sharing import Setting, Weights
 from branchtune._store.files import read_versioned
 
@@ -177,7 +177,9 @@ class Setup(Reading):
 
     def is_lean(self) -> bool:
         """Whether it is certain that most of SCIP's own plugins stay idle."""
-        return self.scip == Scip(preset="bare") and self.cuts.candidates != "scip"
+        known = [{}, *map(quick_parameters, get_args(CheapBranching))]
+        is_bare = self.scip.preset == "bare" and self.scip.parameters in known
+        return is_bare and self.cuts.candidates != "scip"
 
     def needs_knapsacks(self, swept: Collection[str] = ()) -> str | None:
         """The name of a rule here that works on multiple knapsack problems only."""

@@ -215,3 +215,12 @@ def as_settings(parameters: Mapping[str, Value]) -> str:
             value = f'"{value}"'
         lines.append(f"{name} = {value}\n")
     return "".join(lines)
+
+
+LP_CHECKS = ("lp/checkstability", "lp/checkprimfeas", "lp/checkdualfeas")
+CheapBranching = Literal["inference", "pscost"]
+
+
+def quick_parameters(branching: str) -> dict[str, Value]:
+    """SCIP's parameters for no strong branching, and no second look at an LP's solution."""
+    return {f"branching/{branching}/priority": 10**6, **dict.fromkeys(LP_CHECKS, False)}

@@ -184,3 +184,13 @@ def correction(plan: Any, task: Any, shard: Any) -> str | None:
 def were_ignored(parameters: Iterable[str]) -> list[str]:
     """The parameters that releases up to 48c7268 set too late, or replaced by their own."""
     return [name for name in parameters if name.startswith(("reading/", "randomization/"))]
+
+
+def keep_full_setup(experiment: Any, earlier: dict[str, Any]) -> Any:
+    """The experiment without its cheaper set-up, where that was only a default and the folder's
+    solves were made without it."""
+    if not getattr(experiment, "quick_branching", None) or experiment.quick is not None:
+        return experiment
+    keys = experiment.keys_of_full_setup()
+    was_full = all(earlier.get(key) == keys.get(key) for key in ("scip", "cut_ties"))
+    return type(experiment).model_validate(keys) if was_full else experiment

@@ -1,6 +1,5 @@
 """A study: every experiment of a config, in one results folder."""
 
-import math
 import os
 import re
 import shutil
@@ -16,10 +15,17 @@ from branchtune._common.job import DONE, FAILED, STARTING
 from branchtune._common.numbers import at_most
 from branchtune._experiment.plan import Plan, last_plan
 from branchtune._models import Files
-from branchtune._store.files import UNFINISHED, read_versioned
+from branchtune._store.files import UNFINISHED, modified, read_versioned
+from branchtune._store.released import keep_full_setup
 from branchtune._study.config import Config, kind_of, make_plan
 from branchtune._study.terminal import Progress, Terminal
-from branchtune._sweep.paper import agreement_text, claim_lines, figure_number, reading_text
+from branchtune._sweep.paper import (
+    agreement_text,
+    claim_lines,
+    figure_number,
+    other_regime,
+    reading_text,
+)
 
 RESULTS = Path("results")
 
@@ -49,7 +55,11 @@ class Study:
 
     def __init__(self, config: Config, terminal: Terminal, results: Path = RESULTS) -> None:
         self.config, self.results = config, results
-        self.plans = {each.name: make_plan(each, results) for each in config.experiments}
+        experiments = (
+            keep_full_setup(each, last_plan(results / each.name).experiment)
+            for each in config.experiments
+        )
+        self.plans = {each.name: make_plan(each, results) for each in experiments}
         self._terminal = terminal
         self._start = time.time()
         self._lock: IO[str] | None = None
@@ -169,13 +179,13 @@ class Study:
             tuned = read_versioned(path) if path.exists() else {}
             # A run for named targets may leave an earlier config's answer behind. A new one counts
             # whatever its fingerprint, which moves when a stray file appears among the models.
-            is_new = path.exists() and path.stat().st_mtime >= self._start
+            is_new = modified(path) >= self._start
             if is_new or tuned.get("fingerprint") == plan.fingerprint:
                 first, *rest = kind_of(plan.experiment).conclude(plan, tuned)
                 self._terminal.answer(f"{name}: {first}", *rest)
         report = self.results / "report.html"
         answers = [plan.folder / "tuned.json" for plan in self.plans.values()]
-        if all(path.exists() and _age(report) <= _age(path) for path in answers):
+        if all(path.exists() and modified(report) >= modified(path) for path in answers):
             if any(figure_number(plan.experiment) for plan in self.plans.values()):
                 self._compare_with_the_paper()
             self._terminal.answer(f"Report: {report}. Tables and figures: {self.results}")
@@ -184,7 +194,7 @@ class Study:
         found = read_versioned(self.results / "agreement.json")
         heading = f"Against the published curves ({self.results / 'figures' / self.overlay}.pdf):"
         lines = [*map(agreement_text, found["figures"]), reading_text(found["departures"])]
-        self._terminal.answer(heading, *lines)
+        self._terminal.answer(heading, *lines, *other_regime(found["figures"]))
         if claims := claim_lines(read_versioned(self.results / "claims.json")):
             self._terminal.answer("The paper's claims, on these samples:", *claims)
 
@@ -219,10 +229,6 @@ def _remove_leftovers(plan: Plan) -> None:
     leftovers += [path for path in plan.folder.glob("solves/*") if not path.stem.endswith(jobs)]
     for path in leftovers:
         path.unlink()
-
-
-def _age(path: Path) -> float:
-    return -path.stat().st_mtime if path.exists() else math.inf
 
 
 _MAX_LISTED = 5

@@ -4,9 +4,16 @@ import itertools
 import math
 import re
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, get_args
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from branchtune._common.section import Integer, Real, Section
 from branchtune._experiment.config import (
@@ -26,7 +33,7 @@ from branchtune._rules.cuts import READINGS, SCIPS_WEIGHTS, Reading
 from branchtune._rules.scorekeeper import own_scores
 from branchtune._rules.setup import DECISIONS, Branching, Cuts, Nodes, Setup
 from branchtune._rules.solve import Limits
-from branchtune._scip.parameters import HYBRID_WEIGHTS
+from branchtune._scip.parameters import HYBRID_WEIGHTS, CheapBranching, Scip, quick_parameters
 from branchtune._sharing import Setting, simplex
 
 if TYPE_CHECKING:
@@ -101,6 +108,7 @@ class SweepOptions(Options, Reading):
     reading: Literal["text", "published"] = Field(
         "text", exclude=True, description="the defaults of the three keys that depart from the text"
     )
+    quick: bool | None = Field(None, exclude=True, description="false: no `quick_branching`")
     step: Step = Field(0.01, description="the grid's step, or `exact`")
     reuse: bool = Field(True, description="false: one solve for every grid point")
     node_limit: Integer = Field(10_000, ge=1, le=10**12, description="stops a solve")
@@ -130,6 +138,9 @@ class SweepExperiment(Experiment, SweepOptions):
     default_samples: Samples | None = Field(
         None, exclude=True, description="instances to use where nothing sets `samples`"
     )
+    quick_branching: CheapBranching | None = Field(
+        None, exclude=True, description="SCIP's rule in the published reading's cheaper set-up"
+    )
 
     after_solving: ClassVar = {"figure", "confidence", "cost", "cost_cap", "average", "shift"}
     refusal: ClassVar = "space: only a race has one; give it a `budget`"
@@ -153,6 +164,12 @@ class SweepExperiment(Experiment, SweepOptions):
                 filled[section] = {**default, **own} if same_kind else own
                 if section == "branching" and own.get("score") == "scip":
                     filled[section] = {"candidates": "variables", **own}
+        is_quick = TypeAdapter(bool | None).validate_python(given.get("quick"))
+        is_quick = given.get("reading") == "published" if is_quick is None else is_quick
+        if is_quick and given.get("quick_branching") in get_args(CheapBranching):
+            scip = Scip.model_validate(filled["scip"]).model_dump()
+            parameters = quick_parameters(given["quick_branching"]) | scip["parameters"]
+            filled["scip"] = scip | {"parameters": parameters}
         cuts = filled.get("cuts")
         if isinstance(cuts, dict) and cuts.get("candidates") == "scip":
             swept = [s.get("cuts") for s in given.get("sweeps") or [] if isinstance(s, dict)]
@@ -231,6 +248,13 @@ class SweepExperiment(Experiment, SweepOptions):
                 keys[decision] = SCIP_AS_SHIPPED[decision]
         setup = Setup.model_validate(keys)
         return None if setup == Setup.model_validate(SCIP_AS_SHIPPED) else setup
+
+    def keys_of_full_setup(self) -> dict[str, Any]:
+        """Its keys, without the parameters that `quick_branching` has added."""
+        keys = self.model_dump(mode="json")
+        for name in quick_parameters(str(self.quick_branching)):
+            keys["scip"]["parameters"].pop(name, None)
+        return keys
 
     def scores(self) -> list[UserFunction]:
         names = [name for mix in self.setup.setting().values() for name in mix]

@@ -1,6 +1,6 @@
 """The paper's own four experiments and claims, and how a run's results read beside them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -56,6 +56,16 @@ def reading_text(departures: Collection[str]) -> str:
         "These runs depart from the paper's written formulas: "
         f"{'; '.join(_DEPARTURES[key] for key in departures)}. --config reading=text follows them."
     )
+
+
+def other_regime(figures: Iterable[dict[str, Any]]) -> list[str]:
+    """A line on the figures that are far from the published ones, if there are any."""
+    far = [
+        str(f["figure"]) for f in figures if f["figure"] < 3 and (f["factor"] or 0) > OTHER_REGIME
+    ]
+    named = f"Figure{'s' * (len(far) > 1)} {' and '.join(far)}"
+    line = f"In {named}, SCIP's trees differ from the paper's; docs/results/paper.md says why."
+    return [line] if far else []
 
 
 def agreement_text(found: dict[str, Any]) -> str:

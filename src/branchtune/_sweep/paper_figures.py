@@ -19,7 +19,7 @@ from branchtune._sweep.analysis.claims import (
     published_curves,
 )
 from branchtune._sweep.config import experiment_of
-from branchtune._sweep.paper import OTHER_REGIME, agreement_text, reading_text
+from branchtune._sweep.paper import OTHER_REGIME, agreement_text, other_regime, reading_text
 
 CAPTIONS = ("(a) μ·E + (1 − μ)·P", "(b) μ·E + (1 − μ)·D", "(c) μ·D + (1 − μ)·P")
 PUBLISHED_GREY = "0.45"
@@ -28,9 +28,8 @@ PUBLISHED_GREY = "0.45"
 def draw_plain(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
     experiment = experiment_of(results)
     title = experiment.instances.title()
-    if (factor := agreement(results).factor) and factor > OTHER_REGIME:
-        title += " (trees differ from the paper's)"
-    with figure(paths, 2.3, title, options=options) as drawn:
+    note = "".join(other_regime([agreement(results)._asdict()]))
+    with figure(paths, 2.3, title, note, options=options) as drawn:
         panels = drawn.subplots(1, len(CAPTIONS))
         for axes, curve, caption in zip(panels, our_curves(results), CAPTIONS, strict=True):
             _steps(axes, curve, BLUE)
@@ -40,12 +39,13 @@ def draw_plain(results: Results, paths: Sequence[Path], options: FigureOptions) 
 
 def draw_overlay(experiments: Sequence[Results], paths: Sequence[Path]) -> None:
     solver = experiments[0].manifest["versions"]["solver"].partition(",")[0]
+    found = [agreement(results)._asdict() for results in experiments]
     note = (
         "Means over the instances that some weight finishes. r is the correlation of the "
         "logarithms over a whole figure, and the factor is the typical ratio of the two curves. "
         f"Where that is over {OTHER_REGIME}, the published curve has the right-hand scale. "
         "Published curves: Balcan, Prasad, Sandholm and Vitercik, on CPLEX. "
-        + reading_text(departures(experiments))
+        + " ".join([*other_regime(found), reading_text(departures(experiments))])
     )
     title = "Our curves over the published ones"
     with figure(paths, 0.8 + 1.6 * len(experiments), title, note) as drawn:

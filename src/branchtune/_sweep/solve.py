@@ -12,7 +12,7 @@ import numpy as np
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.job import DONE, STARTING
-from branchtune._common.numbers import is_worse
+from branchtune._common.numbers import count, is_worse
 from branchtune._common.processes import Forks, cpu_seconds, run_in_child
 from branchtune._experiment.plan import Jobs
 from branchtune._models import Problem
@@ -94,7 +94,7 @@ def _shard(plan: SweepPlan, task: Task) -> Shard:
         write_shard(plan.folder, task, shard := solve_task(plan, task))
     except Exception as error:
         raise BranchtuneError(f"{plan.experiment.name}: {task}: {error}") from error
-    print(f"{DONE}{shard.solves} solves in {shard.cpu_seconds:.1f} s", flush=True)
+    print(f"{DONE}{count(shard.solves, 'solve')} in {shard.cpu_seconds:.1f} s", flush=True)
     return shard
 
 
