@@ -76,7 +76,8 @@ exec("#" + body, names)
     paper = {**read_yaml(ROOT / "config.yaml")["experiments"][0], "step": 1, "node_limit": 50}
     both = {"name": "both", "experiments": ["files", paper["name"]]}
     compared = {**RACE, "name": "compared", "compare": ["default", "default"]}
-    write_config(tmp_path, files, paper, RACE, compared, samples=2, comparisons=[both])
+    learnt = {**RACE, "name": "learnt", "learn": {}}
+    write_config(tmp_path, files, paper, RACE, compared, learnt, samples=2, comparisons=[both])
     snakemake = [sys.executable, "-m", "snakemake"]
     command(tmp_path, "-c2", "all", "results/race/models", program=snakemake)
     assert {path.name for path in tmp_path.glob("ran_*")} == {f"ran_{s}" for s in ENVIRONMENT_OF}
@@ -98,3 +99,20 @@ def test_conda_builds_the_same_trees(tmp_path):
         versions = branchtune.Results(study / "results" / name).manifest["versions"]
         assert f"python={versions['python']}" == pinned
     command(study, "--report", "snakemake.html", program=snakemake)
+
+
+@pytest.mark.install
+@pytest.mark.timeout(1200)
+def test_the_lowest_versions_that_are_allowed_work(tmp_path):
+    uv = [sys.executable, "-m", "uv"]
+    command(tmp_path, "venv", "--python", sys.executable, "venv", program=uv)
+    install = ["pip", "install", "--python", "venv", "--resolution", "lowest-direct", ROOT]
+    command(tmp_path, *install, program=uv)
+    write_config(tmp_path, SMALL, RACE, {**RACE, "name": "learnt", "learn": {}}, samples=4)
+    command(tmp_path, "run", program=[tmp_path / "venv" / "bin" / "branchtune"])
+    versions = branchtune.Results(tmp_path / "results/small").manifest["versions"]
+    assert (
+        f'"pyarrow>={versions["pyarrow"].partition(".")[0]}"'
+        in (ROOT / "pyproject.toml").read_text()
+    )
+    assert (tmp_path / "results/report.html").stat().st_size > 50_000
