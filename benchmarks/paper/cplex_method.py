@@ -21,8 +21,10 @@ _CUT_KINDS = (
 class _BestTwoCovers(UserCutCallback):
     """One decision a node. What does not depend on the LP point is computed once."""
 
-    def prepare(self, problem: Knapsacks, chooser: Chooser, reading: Reading) -> None:
-        self.reading = reading
+    def prepare(
+        self, problem: Knapsacks, chooser: Chooser, reading: Reading, places: np.ndarray
+    ) -> None:
+        self.reading, self.places = reading, places
         self.items = len(problem.weights)
         self.chooser = chooser
         knapsack, self.length, self.most = np.array(problem.extended_covers()).T
@@ -42,7 +44,7 @@ class _BestTwoCovers(UserCutCallback):
         node = self.get_node_ID()
         if node == self.decided_at:
             return
-        point = np.array(self.get_values())
+        point = np.array(self.get_values())[self.places]
         violation = self.activity(point) - self.most
         violated = np.flatnonzero(violation > 1e-4)
         if not violated.size:
@@ -52,26 +54,32 @@ class _BestTwoCovers(UserCutCallback):
         scores = {"efficacy": violation / self.norm, "parallelism": self.parallelism}
         scores["directed_cutoff"] = scores["efficacy"]
         if "directed_cutoff" in self.chooser.needed("cuts") and self.has_incumbent():
-            direction = np.array(self.get_incumbent_values()) - point
+            direction = np.array(self.get_incumbent_values())[self.places] - point
             along = np.maximum(np.abs(self.activity(direction)), 1e-9)
             along = along if self.reading.cutoff_formula == "product" else 1 / along
             scores["directed_cutoff"] = violation * np.linalg.norm(direction) * along
         needed = {name: scores[name][violated].tolist() for name in self.chooser.needed("cuts")}
         for cover in violated[self.chooser.choose("cuts", needed, 2)]:
-            members = list(range(self.first[cover], self.last[cover] + 1))
+            members = self.places[self.first[cover] : self.last[cover] + 1].tolist()
             cut = cplex.SparsePair(members, [1.0] * len(members))
             self.add(cut, "L", float(self.most[cover]))
 
 
-def solve(problem: Knapsacks, chooser: Chooser, node_limit: int, reading: Reading) -> Outcome:
+def solve(
+    problem: Knapsacks, chooser: Chooser, node_limit: int, reading: Reading, shuffled: bool = False
+) -> Outcome:
     program = problem.program()
+    places = np.arange(len(program.objective))  # each variable's column in CPLEX
+    if shuffled:
+        np.random.RandomState(1).shuffle(places)
+    objective = np.array(program.objective, float)[places.argsort()].tolist()
     with cplex.Cplex() as model:
         for silence in (model.set_log_stream, model.set_results_stream, model.set_warning_stream):
             silence(None)
         model.objective.set_sense(model.objective.sense.maximize)
-        model.variables.add(obj=program.objective, types="B" * len(program.objective))
+        model.variables.add(obj=objective, types="B" * len(objective))
         model.linear_constraints.add(
-            lin_expr=[[list(row.columns), list(row.coefficients)] for row in program.rows],
+            lin_expr=[[places[row.columns].tolist(), [*row.coefficients]] for row in program.rows],
             senses="L" * len(program.rows),
             rhs=[row.high for row in program.rows],
         )
@@ -79,7 +87,7 @@ def solve(problem: Knapsacks, chooser: Chooser, node_limit: int, reading: Readin
             getattr(model.parameters.mip.cuts, kind).set(-1)
         model.parameters.threads.set(1)
         model.parameters.mip.limits.nodes.set(node_limit)
-        model.register_callback(_BestTwoCovers).prepare(problem, chooser, reading)
+        model.register_callback(_BestTwoCovers).prepare(problem, chooser, reading, places)
         model.solve()
         solution = model.solution
         finished = (solution.status.MIP_optimal, solution.status.optimal_tolerance)

@@ -8,14 +8,17 @@ from pathlib import Path
 
 import highspy
 import numpy as np
+import pandas as pd
 
 from benchmarks.paper import steps
-from benchmarks.paper.figures import draw_bounds
+from benchmarks.paper.figures import draw_bounds, draw_cplex, print_cplex
 from branchtune import Results, load_results
 from branchtune._models import Knapsacks
 from branchtune._rules.solve import solve
 from branchtune._sharing import Chooser
+from branchtune._sweep.analysis.tuning import write_claims
 from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.paper_figures import draw_overlay
 
 PUBLISHED = Path(__file__).parents[2] / "docs" / "results"
 
@@ -70,10 +73,13 @@ def main(parser: argparse.ArgumentParser) -> None:
             (PUBLISHED / name).mkdir(parents=True, exist_ok=True)
             for file in ("manifest.json", "instances.parquet", "runs.parquet", "baseline.parquet"):
                 shutil.copy(results.folder / file, PUBLISHED / name)
-    for place in (PUBLISHED / "text", PUBLISHED):
-        experiments = [steps.analyse(each) for each in sorted(place.glob("figure*/"))]
-        steps.judge(experiments, place)
-        for typeset in (*place.glob("*/summary.csv"), *place.glob("*/summary.tex")):
-            typeset.unlink()
-    steps.draw(experiments, PUBLISHED)
-    draw_bounds([each.folder for each in experiments], steps.both_formats(PUBLISHED / "bounds"))
+    experiments = [*map(steps.analyse, sorted(PUBLISHED.glob("figure*/")))]
+    for unread in ("summary.csv", "summary.tex", "instance_best.parquet"):
+        for results in experiments:
+            (results.folder / unread).unlink()
+    write_claims(experiments, PUBLISHED / "claims.json")
+    draw_overlay(experiments, [PUBLISHED / "overlay.png"])
+    draw_overlay(experiments[2:], [PUBLISHED / "figures_3_and_4.png"])
+    draw_bounds([results.folder for results in experiments], [PUBLISHED / "bounds.png"])
+    draw_cplex(runs := pd.read_parquet(PUBLISHED / "cplex.parquet"), [PUBLISHED / "cplex.png"])
+    print_cplex(runs)

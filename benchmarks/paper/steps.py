@@ -1,15 +1,11 @@
 """The workflow's later steps, for tables that it did not make itself."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 from branchtune import Results
-from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.plan import Jobs
 from branchtune._experiment.tables import write_instances
-from branchtune._sweep.analysis.tuning import write_agreement, write_analysis, write_claims
-from branchtune._sweep.figures import draw_sweep
-from branchtune._sweep.paper_figures import draw_overlay
+from branchtune._sweep.analysis.tuning import write_analysis
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.solve import solve_share
 from branchtune._sweep.tables import write_tables
@@ -33,14 +29,3 @@ def analyse(folder: Path) -> Results:
     tables = [folder / f"{name}.parquet" for name in ("generalization", "instance_best")]
     write_analysis(Results(folder), *summaries, *tables, folder / "tuned.json")
     return Results(folder)
-
-
-def judge(experiments: Sequence[Results], folder: Path) -> None:
-    write_claims(experiments, folder / "claims.json")
-    write_agreement(experiments, folder / "agreement.json")
-
-
-def draw(experiments: Sequence[Results], folder: Path) -> None:
-    for results in experiments:
-        draw_sweep(results, both_formats(folder / results.folder.name), FigureOptions())
-    draw_overlay(experiments, both_formats(folder / "overlay"))
