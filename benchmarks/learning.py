@@ -36,6 +36,13 @@ FAMILIES = {
     "independent_set": ({"vertices": 400}, {"vertices": 600}),
 }
 """Each family's size, and the keys that make it larger."""
+SMALLER = {
+    "set_cover": {"elements": 400, "sets": 600},
+    "auction": {"items": 70, "bids": 300},
+    "facility_location": {"customers": 35, "facilities": 25},
+    "independent_set": {"vertices": 340},
+}
+"""The sizes to learn on, where a small budget still buys some hundreds of solves."""
 RUNS = ("first", "second", "random")
 FIRST_NEW_INSTANCE = 1000
 
@@ -69,7 +76,7 @@ def search(folder: Path, budget: str, family: str, run: str) -> None:
     write_json(own := path.with_suffix(".starts"), starts)
     os.environ[OVERRIDE] = str(own)
     keys = {"name": f"{family}-{run}", "learn": {}, "budget": budget, "seed": int(run != "first")}
-    keys |= {"instances": {"family": family, **FAMILIES[family][0]}, "scip": {"parameters": COMMON}}
+    keys |= {"instances": {"family": family, **SMALLER[family]}, "scip": {"parameters": COMMON}}
     plan = LearningPlan(parse_experiment(keys), folder)
     write_json(path, learn(plan, 0, kind=RandomSearch if run == "random" else Search))
 
@@ -114,7 +121,7 @@ def print_table(runs: pd.DataFrame) -> None:
 def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("step", choices=["search", "time"])
     parser.add_argument("--folder", type=Path, default=Path("results/learning"))
-    parser.add_argument("--budget", default="15m")
+    parser.add_argument("--budget", default="4m")
     parser.add_argument("--samples", type=int, default=20)
     parser.add_argument("--larger", action="store_true")
     options = parser.parse_args()
@@ -122,11 +129,8 @@ def main(parser: argparse.ArgumentParser) -> None:
         if options.step == "search":
             for runs in (RUNS[:1], RUNS[1:]):
                 cases = [(family, run) for run in runs for family in FAMILIES]
-                [
-                    *pool.map(
-                        partial(search, options.folder, options.budget), *zip(*cases, strict=True)
-                    )
-                ]
+                work = partial(search, options.folder, options.budget)
+                list(pool.map(work, *zip(*cases, strict=True)))
             return
         cases = [(family, index) for index in range(options.samples) for family in FAMILIES]
         work = partial(time_rules, options.folder, options.larger)

@@ -17,6 +17,8 @@ Rule = tuple[tuple[Score, float], ...]
 
 CAP_FACTOR = 2.0
 """A solve is stopped, and counts, at this many times the best cost of its heat."""
+UNFINISHED = 1e15
+"""The cost of a solve that met the time limit."""
 HEATS, HEAT_SIZE = 2, 12
 """A generation has so many heats, each with so many new rules on an instance of its own."""
 STEP = 0.3
@@ -121,7 +123,8 @@ class Search:
         """The held-out cost of the rule after each number of cases. It never shapes the answer."""
         self.cases, logs = 0, []
         while self.affords("curve", HEATS * len(rules)):
-            logs += [*self.logs([[*rules.values()]] * HEATS, is_held_out=True)]
+            rows = self.logs([[*rules.values()]] * HEATS, is_held_out=True)
+            logs += [row for row in rows if row.min() < np.log(UNFINISHED)]  # else it has no cost
         costs = np.exp(np.mean(logs, axis=0)).tolist() if logs else []
         return [
             {"cases": n, "cost": c, "held_out": len(logs)}

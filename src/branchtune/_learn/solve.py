@@ -19,7 +19,7 @@ from branchtune._common.errors import BranchtuneError
 from branchtune._common.job import DONE, STARTING
 from branchtune._common.processes import Forks, Tell, run_in_child
 from branchtune._learn.plan import CHECK_SHARE, LearningPlan
-from branchtune._learn.search import CAP_FACTOR, Cost, Heat, Rule, Search
+from branchtune._learn.search import CAP_FACTOR, UNFINISHED, Cost, Heat, Rule, Search
 from branchtune._models import Problem
 from branchtune._rules.features import FEATURES
 from branchtune._rules.scorekeeper import Scorekeeper
@@ -32,7 +32,6 @@ from branchtune._store.keys import digest
 
 NODE_COST = 20
 """A node's overhead, in LP iterations. The exact cost of a solve counts both."""
-UNFINISHED = 1e15
 PATIENCE_SECONDS = 60
 """How long a worker waits for one that may have been killed, beyond thrice its own longest heat."""
 STARTS = Path(__file__).with_name("starts.json")
