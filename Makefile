@@ -5,7 +5,7 @@ READY := $(VENV)/ready
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
 .PHONY: figures figures-cplex test lint docs test-slow test-install test-tools test-conda test-browser test-slurm \
-	bench bench-tune docs-figures fingerprints lock
+	bench bench-learn bench-tune docs-figures fingerprints lock
 
 figures: $(READY) ## The paper's four figures, in results/
 	$(BIN)/branchtune run $(OPTIONS)
@@ -41,6 +41,10 @@ test-slurm: $(READY)
 
 bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks speed $(OPTIONS)
+
+bench-learn: $(READY)
+	$(BIN)/python -m benchmarks learning search $(OPTIONS)
+	$(BIN)/python -m benchmarks learning time $(OPTIONS)
 
 bench-tune: $(VENV)/with-bench-tune ## FAMILIES is a folder of folders of models
 	$(BIN)/python -m benchmarks tuning $(FAMILIES) $(OPTIONS)

@@ -100,3 +100,10 @@ def test_tuning_twice_in_a_notebook(tmp_path):
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     for cell, budget in zip(notebook.cells[1:], (2, 3), strict=True):
         assert f"of the {budget} s of CPU time" in cell.outputs[-1]["data"]["text/plain"]
+
+
+def test_a_model_that_is_fitted_to_recorded_labels_branches_well(tmp_path):
+    script = blocks("how-to/evaluate.md", "python")[1]
+    output = command(tmp_path, "-c", script, program=[sys.executable])
+    imitation, most_fractional = (float(line.split()[-1]) for line in output.splitlines()[-2:])
+    assert 1 < imitation < most_fractional

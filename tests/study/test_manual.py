@@ -18,6 +18,7 @@ WITH_COMMANDS = [
     page
     for page in PAGES
     if any(kind == "sh" and OURS.search(text) for kind, text in every_block(page))
+    or page.name == "evaluate.md"
 ]
 
 
@@ -61,7 +62,9 @@ def test_a_pages_commands_run(tmp_path, environment, page):
         if named := re.match(r"# (\w+\.\w+)\n", text):
             (tmp_path / named[1]).write_text(text)
         elif language == "python" and text.startswith("import branchtune"):
-            command(tmp_path, "-c", scaled_down(text), program=["python"], env=environment)
+            output += command(
+                tmp_path, "-c", scaled_down(text), program=["python"], env=environment
+            )
         elif language == "sh":
             for line in OURS.findall(text):
                 line = line.partition(" #")[0]
@@ -70,5 +73,6 @@ def test_a_pages_commands_run(tmp_path, environment, page):
     assert output
     assert "Traceback" not in output
     if is_tutorial:
-        assert (tmp_path / "results" / "report.html").stat().st_size > 50_000
-        assert re.search(r"times faster|with_fractional: ", output)
+        [report] = tmp_path.glob("results/**/report.html")
+        assert report.stat().st_size > 50_000
+        assert re.search(r"times faster|with_fractional: |The search made", output)
