@@ -8,8 +8,8 @@ from typing import Any
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import is_worse
-from branchtune._common.text import as_plain_bytes
 from branchtune._models.reading.statement import number
+from branchtune._models.reading.unpack import as_plain_bytes
 
 _STATUSES = {"=opt=": "optimal", "=best=": "feasible", "=inf=": "infeasible"}
 _WITHOUT_NEWS = ("=unkn=", "=unbd=", "=feas=", "=bestdual=", "=best dual=")

@@ -16,7 +16,7 @@ from pyscipopt import SCIP_PARAMSETTING, Model
 from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.numbers import at_most
 from branchtune._common.section import Section, whole
-from branchtune._common.text import as_plain_bytes
+from branchtune._models.reading.unpack import as_plain_bytes
 from branchtune._scip.library import captured_output
 
 Value = bool | int | float | str

@@ -9,11 +9,11 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, mo
 
 from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.section import Section
-from branchtune._common.text import as_plain_bytes
 from branchtune._compare.plan import COMPARISON
 from branchtune._experiment.config import Experiment, FolderName, refuse_repeats
 from branchtune._experiment.plan import Kind, Plan, Resolved
 from branchtune._learn.plan import LEARNING
+from branchtune._models.reading.unpack import as_plain_bytes
 from branchtune._race import wording as race
 from branchtune._race.config import RaceExperiment, RaceOptions
 from branchtune._race.plan import RacePlan

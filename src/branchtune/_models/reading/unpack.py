@@ -1,6 +1,7 @@
 """Turns a model file, however it was packed and encoded, into plain UTF-8 text."""
 
 import bz2
+import codecs
 import gzip
 import lzma
 import re
@@ -13,7 +14,6 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._common.text import as_plain_bytes
 from branchtune._models.reading.intact import intact
 from branchtune._models.reading.statement import Statement
 
@@ -186,3 +186,31 @@ def _opened(path: Path, magic: bytes) -> Iterator[tuple[str, Any, int | None]]:
         return
     with (opener := _packer(magic))(path, "rb") as file:
         yield str(kind), file, path.stat().st_size if opener is open else None
+
+
+# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
+_WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+
+
+def as_plain_bytes(raw: bytes) -> bytes:
+    """The text with no byte-order mark, `\\n` line ends, and one byte for each ASCII character.
+
+    Other characters stay in UTF-8 or in the file's own code page, which cannot be told apart.
+    """
+    for encoding in _WIDE:
+        marked = raw.startswith("\ufeff".encode(encoding))
+        if marked or (b"\0" in raw[:4] and _starts_as_ascii(raw, encoding)):
+            try:
+                raw = raw.decode(encoding).encode()
+            except UnicodeDecodeError:
+                raise ValueError(f"is truncated or damaged {encoding[:6].upper()} text") from None
+            break
+    raw = raw.rstrip(b"\0\x1a")
+    if b"\0" in raw:
+        raise ValueError("holds binary data, not text")
+    raw = raw.replace(codecs.BOM_UTF8, b"").replace("\N{NO-BREAK SPACE}".encode(), b" ")
+    return raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _starts_as_ascii(raw: bytes, encoding: str) -> bool:
+    return "\t" <= raw[:4].decode(encoding, errors="replace")[0] <= "~"
