@@ -16,6 +16,7 @@ BENCHMARKS = {
     "explain": ("paper.explain", "why most panels are flat, and what giving up loses"),
     "scores": ("paper.own_scores", "what a user's own score costs"),
     "learning": ("learning", "learnt branching rules against SCIP's and a random search"),
+    "evaluating": ("evaluating", "`evaluate` against a plain script, and the cheap scores' cost"),
     "scale": ("scale", "large models and many samples"),
     "start-up": ("start_up", "what a small study costs beside its solves"),
 }

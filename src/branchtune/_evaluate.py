@@ -131,29 +131,16 @@ def _problems(
 ) -> tuple[dict[Name, Problem], dict[Name, Record], dict[str, Value]]:
     """The problems by name, their known optima, and the parameters that were set on models."""
     chosen = range(samples) if isinstance(samples, int) else samples
-    if isinstance(given, Model) or (
-        isinstance(given, Iterable) and not isinstance(given, str | Mapping)
-    ):
-        listed: list[Any] = [given] if isinstance(given, Model) else list(given)
-        if listed and all(isinstance(each, Model) for each in listed):
-            texts, shared = export_all(listed, keep_names=True)
-            return (
-                {n: ModelText(f"model {n}", "cip", t.encode()) for n, t in enumerate(texts)},
-                {},
-                shared,
-            )
-        return (
-            {os.fspath(path): _checked(read_text(Path(path).expanduser())) for path in listed},
-            {},
-            {},
+    given = [given] if isinstance(given, Model) else given
+    if isinstance(given, Iterable) and not isinstance(given, str | Mapping):
+        problems, parameters = _listed(
+            [each for n, each in enumerate(given) if chosen is None or n in chosen]
         )
-    keys = (
-        {"family": given}
-        if callable(given)
-        else given
-        if isinstance(given, Mapping)
-        else instances_of(os.fspath(given))
-    )
+        return problems, {}, parameters
+    if isinstance(given, Mapping):
+        keys = given
+    else:
+        keys = {"family": given} if callable(given) else instances_of(os.fspath(given))
     if callable(make := keys.get("family")):
         more = {key: value for key, value in keys.items() if key != "family"}
         return {n: Drawn(GivenFunction(make), n, more) for n in chosen or range(20)}, {}, {}
@@ -165,6 +152,16 @@ def _problems(
         return problems, {name: family.record(0, name) for name in names}, {}
     names = [n for n in family.identities(0, max(chosen or [19]) + 1) if not chosen or n in chosen]
     return {name: family.problem(name, family.record(0, name)) for name in names}, {}, {}
+
+
+def _listed(given: list[Any]) -> tuple[dict[Name, Problem], dict[str, Value]]:
+    """The problems of a list of files or of models, and the parameters that were set on those."""
+    if given and all(isinstance(each, Model) for each in given):
+        texts, parameters = export_all(given, keep_names=True)
+        return {
+            n: ModelText(f"model {n}", "cip", t.encode()) for n, t in enumerate(texts)
+        }, parameters
+    return {os.fspath(path): _checked(read_text(Path(path).expanduser())) for path in given}, {}
 
 
 def _checked(problem: Problem) -> Problem:

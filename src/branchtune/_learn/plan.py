@@ -39,6 +39,8 @@ CHECK_SHARE = 0.3
 """The share of the budget that is left for the comparison on held-out instances."""
 DEFAULT_BUDGET = 900.0
 BASELINES = ["default", "branching=scip:pscost"]
+DEFAULT, PSCOST, LEARNT = range(3)
+"""The rows of the check's table."""
 
 
 class LearningExperiment(ComparedExperiment):
@@ -119,14 +121,9 @@ class LearningPlan(ComparisonPlan):
 
     @property
     def whole_budget(self) -> float:
-        given = self.experiment.budget
-        return (
-            given
-            if isinstance(given, float)
-            else math.inf
-            if self.experiment.solves
-            else DEFAULT_BUDGET
-        )
+        if isinstance(self.experiment.budget, float):
+            return self.experiment.budget
+        return math.inf if self.experiment.solves else DEFAULT_BUDGET
 
     @property
     def budget(self) -> float:
@@ -161,66 +158,61 @@ class LearningPlan(ComparisonPlan):
             raise BranchtuneError("needs two instances or more, to check on one that it never saw")
 
     def most_seconds(self, stage: str, worker: int, journals: list[Path]) -> float:
-        solves = (self.experiment.solves or 0) + 3 * AUTO_TURNS
-        return (
-            self.whole_budget
-            if self.whole_budget < math.inf
-            else solves * (self.experiment.time_limit or AUTO_CAP)
-        )
+        if not self.experiment.solves or self.whole_budget < math.inf:
+            return self.whole_budget
+        return (self.experiment.solves + 3 * AUTO_TURNS) * (self.experiment.time_limit or AUTO_CAP)
 
     def verdict(self, found: Any, paired: Callable[[int, int], Any]) -> dict[str, Any]:
         """Recommends the learnt rule only if it surely beats whichever of SCIP's is confirmed."""
-        rival = int((paired(1, 0)["speedup_low"] or 0) > 1)
-        lead = paired(2, 1)
-        is_best = all((paired(2, row)["speedup_low"] or 0) > 1 for row in {0, rival})
-        winner = 2 if is_best and "learnt" not in found["other_answers"] else rival
+
+        def beats(own: int, other: int) -> bool:
+            return bool((paired(own, other)["speedup_low"] or 0) > 1)
+
+        winner = PSCOST if beats(PSCOST, DEFAULT) else DEFAULT
+        is_right = "learnt" not in found["other_answers"]
+        if is_right and beats(LEARNT, DEFAULT) and beats(LEARNT, winner):
+            winner = LEARNT
         common = {k: v for k, v in self.experiment.scip.parameters.items() if k not in SET_BY_US}
-        settings: list[Any] = [
-            None,
-            *(c.setup.model_dump(mode="json") for c in self.contenders[1:] if c.setup),
-        ]
-        for setting in settings[1:]:
+        settings: list[Any] = [c.setup and c.setup.model_dump(mode="json") for c in self.contenders]
+        for setting in filter(None, settings):
             setting["scip"]["parameters"] = common | setting["scip"]["parameters"]
-        advice = ("Keep SCIP's default rule", "Use SCIP's pseudo-cost rule", "Use the learnt rule")[
-            winner
-        ]
-        why = (
-            ""
-            if winner == 2
-            else ": the held-out instances confirm no gain of the learnt rule over it"
-        )
-        lines = [
-            f"{advice}{why}.",
-            *(f"{d}: {text}" for d, text in self.learnt["formulas"].items()),
-        ]
-        if lead["speedup_low"]:
-            factor, low, high, word = in_words(lead, found["cost"])
-            lines.append(
-                f"The learnt rule is {factor} times {word} than pseudo-costs ({low} to {high})."
-            )
-        instances, spent = (
-            count(self.learnt["instances"], "training instance"),
-            self.learnt["seconds"],
-        )
-        lines.append(
-            f"The search made {self.learnt['solves']:,} solves of {instances} in {duration(spent)}."
-        )
-        if not self.learnt["progress"]:
-            lines.append("That was too few to improve on the starting weights. Raise --budget.")
-        plain = settings[1]["scip"]["parameters"] if winner else common
+        plain = settings[PSCOST]["scip"]["parameters"] if winner == PSCOST else common
+        lead = paired(LEARNT, PSCOST)
         return {
-            "verdict": "gain" if winner else "no_gain",
+            "verdict": "no_gain" if winner == DEFAULT else "gain",
             "recommendation": ("default", "pscost", "learnt")[winner],
             "setting": settings[winner],
-            "settings_file": None if winner == 2 else as_settings(plain),
-            "best_on_training": {"weights": self.learnt["weights"], "setting": settings[2]},
+            "settings_file": None if winner == LEARNT else as_settings(plain),
+            "best_on_training": {"weights": self.learnt["weights"], "setting": settings[LEARNT]},
             "knapsacks": False,
             "learnt": self.learnt,
-            "against_pscost": {
-                key: lead[key] for key in ("speedup", "speedup_low", "speedup_high")
-            },
-            "answer": lines,
+            "against_pscost": {key: lead[key] for key in lead if key.startswith("speedup")},
+            "answer": _answer(winner, self.learnt, lead, found["cost"]),
         }
+
+
+def _answer(winner: int, learnt: dict[str, Any], lead: Any, measure: str) -> list[str]:
+    """The advice, the formulas, and the learnt rule's `lead` over pseudo-costs, in sentences."""
+    unconfirmed = "the held-out instances confirm no gain of the learnt rule over it"
+    advice = {
+        DEFAULT: f"Keep SCIP's default rule: {unconfirmed}.",
+        PSCOST: f"Use SCIP's pseudo-cost rule: {unconfirmed}.",
+        LEARNT: "Use the learnt rule.",
+    }
+    lines = [advice[winner], *(f"{d}: {text}" for d, text in learnt["formulas"].items())]
+    if lead["speedup_low"]:
+        factor, low, high, word = in_words(lead, measure)
+        lines.append(
+            f"The learnt rule is {factor} times {word} than pseudo-costs ({low} to {high})."
+        )
+    solves, instances = (
+        count(learnt["solves"], "solve"),
+        count(learnt["instances"], "training instance"),
+    )
+    lines.append(f"The search made {solves} of {instances} in {duration(learnt['seconds'])}.")
+    if not learnt["progress"]:
+        lines.append("That was too few to improve on the starting weights. Raise --budget.")
+    return lines
 
 
 def announce(plan: LearningPlan) -> list[str]:

@@ -3,9 +3,9 @@
 import inspect
 from collections.abc import Sequence
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
-import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from branchtune._experiment.config import FigureOptions
@@ -38,33 +38,25 @@ def draw_learning(results: Results, paths: Sequence[Path], options: FigureOption
     }
     note = (
         "Cost is LP iterations plus 20 for each node. In (b), a dot is one generation on two "
-        "training instances. (c) has the rule as it stood after each number of them."
+        "training instances, and the line averages four of them. (c) has the rule as it stood "
+        "after each number of instances."
     )
     with figure(paths, 2.6, f"{results.folder.name}: the learnt rule", note, options) as drawn:
         bars, progress, curve = drawn.subplots(1, 3)
-        bars.barh(
-            [*weights],
-            [*weights.values()],
-            0.6,
-            color=[BLUE if w > 0 else RED for w in weights.values()],
-        )
+        colours = [BLUE if weight > 0 else RED for weight in weights.values()]
+        bars.barh([*weights], [*weights.values()], 0.6, color=colours)
         bars.set(title="(a) Weights", ylim=(len(weights) - 0.4, -0.6))
         solves, gains = ([step[key] for step in learnt["progress"]] for key in ("solves", "gain"))
         progress.axhline(1, color=GREY, lw=0.8)
         progress.plot(solves, gains, "o", color=BLUE, ms=3, alpha=0.4)
-        progress.plot(
-            solves,
-            [np.exp(np.log(gains[max(n - 3, 0) : n + 1]).mean()) for n in range(len(gains))],
-            color=BLUE,
-        )
+        running = [geometric_mean(gains[max(n - 3, 0) : n + 1]) for n in range(len(gains))]
+        progress.plot(solves, running, color=BLUE)
         progress.set(title="(b) The search", xlabel="Solves", ylabel="Times cheaper than the start")
         points = learnt["curve"]
-        curve.plot(
-            [p["instances"] for p in points], [p["cost"] for p in points], "o-", color=BLUE, ms=3
-        )
+        sizes, costs = ([point[key] for point in points] for key in ("instances", "cost"))
+        curve.plot(sizes, costs, "o-", color=BLUE, ms=3, clip_on=False)
         title = f"(c) {points[0]['held_out']} held-out solves" if points else "(c) Not measured"
-        curve.set(
-            title=title, xlabel="Training instances", ylabel="Cost", xlim=(0, None), ylim=(0, None)
-        )
+        curve.set(title=title, xlabel="Training instances", ylabel="Cost", xlim=(0, None))
+        curve.set_ylim(0, 1.1 * max(costs, default=1))
         curve.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         curve.yaxis.set_major_formatter(NUMBERS)

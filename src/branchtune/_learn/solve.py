@@ -58,15 +58,11 @@ def learn(
     listed = json.loads(Path(os.environ.get(OVERRIDE) or STARTS).read_bytes()).values()
     # The list knows only the cheap branching scores, so any other starts with some weight.
     starts = [{s: each.get(s[1], 0 if scores[s] else 0.5) for s in scores} for each in listed]
-    starts += (
-        []
-        if all(scores.values()) and any(any(s.values()) for s in starts)
-        else [dict.fromkeys(scores, 1)]
-    )
+    if not (all(scores.values()) and any(any(start.values()) for start in starts)):
+        starts.append(dict.fromkeys(scores, 1))
     limits = (1 - CHECK_SHARE) * plan.whole_budget, experiment.solves or math.inf
-    found = (search := kind(scores, _Solver(plan, worker, logs), *limits)).run(
-        starts, experiment.seed
-    )
+    search = kind(scores, _Solver(plan, worker, logs), *limits)
+    found = search.run(starts, experiment.seed)
     weights, cases = weights_of(found.pop("rule")), found.pop("cases")
     for point in found["curve"]:
         point["instances"] = min(point["cases"], len(plan.training))
@@ -129,15 +125,11 @@ class _Solver:
         names = plan.held_out if heat.is_held_out else plan.training
         seed, position = divmod(heat.case, len(names))
         print(f"{STARTING}instance {names[position]} with {len(positions)} rules", flush=True)
-        costs = solve_heat(
-            plan, plan.problem(names[position]), seed, [heat.rules[p] for p in positions]
-        )
+        rules = [heat.rules[p] for p in positions]
+        costs = solve_heat(plan, plan.problem(names[position]), seed, rules)
         plan.require_unchanged()
-        entry = {
-            "worker": self._worker,
-            "heat": digest(heat),
-            "costs": [*zip(positions, costs, strict=True)],
-        }
+        placed = [*zip(positions, costs, strict=True)]
+        entry = {"worker": self._worker, "heat": digest(heat), "costs": placed}
         self._log.add(self._worker, entry)
         self._hear(entry)
         self._longest = max(self._longest, took := time.monotonic() - began)
@@ -197,14 +189,12 @@ class _InTurn(Chooser):
 
         result = None
         try:
-            outcome = solve(
-                problem, setup, self, limits, seed, prepare, Scorekeeper(limits.seconds)
-            )
-            cost = max(outcome.lp_iterations + NODE_COST * outcome.nodes, 1)
+            keeper = Scorekeeper(limits.seconds)
+            outcome = solve(problem, setup, self, limits, seed, prepare, keeper)
+            work = max(outcome.lp_iterations + NODE_COST * outcome.nodes, 1)
+            cost = UNFINISHED if outcome.status == "time_limit" else work
             spreads = {name: fmean(values) for name, values in self._spreads.items()}
-            result = dict.fromkeys(
-                self._rules, (UNFINISHED if outcome.status == "time_limit" else cost, spreads)
-            )
+            result = dict.fromkeys(self._rules, (cost, spreads))
         finally:
             self._forks.end_copy(result)
         tell(self._found | result)
