@@ -19,7 +19,7 @@ def main(parser: argparse.ArgumentParser) -> None:
     undone = [{}, *({key: value} for key, value in READINGS["text"].items()), {"reading": "text"}]
     rows = []
     for keys in undone:
-        config = parse_config(paper_config(options.samples, seed=options.seed, **keys))
+        config = parse_config(paper_config(options.samples, seed=options.seed, quick=False, **keys))
         steps.gather(plan := SweepPlan(config.experiments[2], options.folder))
         found = agreement(steps.analyse(plan.folder))
         rows.append(f"| {keys or 'all three'} | {found.correlation:.2f} | {found.factor:.2f} |")
