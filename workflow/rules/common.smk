@@ -127,8 +127,10 @@ def jobs_of(name):
     """The jobs that share an experiment's solves. A job on a cluster takes what the run resolved."""
     if not workflow.is_main_process:
         return PLANS[name].earlier.jobs
-    is_local = workflow.execution_settings is None or workflow.local_exec
-    slots = workflow.resource_settings.cores if is_local else workflow.resource_settings.nodes
+    resources = workflow.resource_settings
+    # A dry run hides its executor, but only one for a cluster has places in a queue.
+    is_local = not resources.nodes if workflow.dryrun else workflow.local_exec
+    slots = resources.cores if is_local else resources.nodes
     with TERMINAL.exit_on_user_error():
         return PLANS[name].jobs_on(slots or 1, is_local)
 
