@@ -19,17 +19,19 @@ from branchtune._race.wording import worth as worth_in_words
 
 
 @pytest.mark.parametrize("workers", [1, 2, 5])
-def test_it_finds_a_short_setting_and_measures_it(workers):
-    extras, worths = [], []
+def test_it_finds_the_changes_that_pay_and_measures_them(workers):
+    losses, worths = [], []
     for seed in range(8):
         world = quiet(savings(k3=-0.7, k7=-0.4, k9=0.5), seed=seed)
         found = world.run(race(knobs(12), 20, 100, workers=workers, seed=seed))
         worth = {change["change"]: change["slower_without"] for change in found["changes"]}
-        assert found["held_out"]["speedup"] == pytest.approx(math.exp(1.1), rel=0.15)
+        gain = -world.effect(winner(found), 0)
+        assert found["held_out"]["speedup"] == pytest.approx(math.exp(gain), rel=0.15)
         assert len({trial.worker for trial in world.history.training}) == workers
-        extras.append(len(worth) - 2)
+        losses.append(1.1 - gain)
         worths.append([worth["k3: on"], worth["k7: on"]])
-    assert np.mean(extras) <= 0.5, "a change that costs 3% is within the noise, but mostly goes"
+    assert max(losses) < math.log(1.1), "no answer is a tenth slower than the best setting"
+    assert np.mean(losses) < 0.03, "a change that costs 3% is within the noise, but few stay"
     assert np.median(worths, axis=0) == pytest.approx(np.exp([0.7, 0.4]), rel=0.15)
 
 

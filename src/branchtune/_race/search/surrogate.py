@@ -93,7 +93,8 @@ class Surrogate:
             apart @ self._spreads**2 + 2 * (_shared(0) - _shared(apart @ self._spreads))
         )
         learnt = (solve_triangular(self._root, cross.T, lower=True) ** 2).sum(axis=0)
-        return mean, np.sqrt(np.maximum(before - learnt, 0))
+        # Rounded, so that settings which tie are tried in the same order on every processor.
+        return mean.round(6), np.sqrt(np.maximum(before - learnt, 0)).round(6)
 
     def cost(self, setting: Changes, model: Model) -> float:
         """The median that is expected on a model that has been solved, on a typical machine."""
