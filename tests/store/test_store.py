@@ -116,7 +116,7 @@ def test_models_count_by_their_content(tmp_path):
 def test_any_damage_to_a_shard_is_noticed(tmp_path):
     solved(tmp_path, samples=2)
     plan = plan_of(tmp_path, samples=2)
-    path, other = (shards.shard_path(plan.folder, task.key) for task in plan.tasks[:2])
+    path, other = (shards.shard_path(plan.folder, task.keys[0]) for task in plan.tasks[:2])
     whole = path.read_bytes()
     flipped = whole[:40] + bytes([whole[40] ^ 1]) + whole[41:]
     for damaged in (b"", whole[:-1], whole[:30], flipped, b"text", other.read_bytes()):

@@ -126,8 +126,9 @@ def test_the_default_is_the_papers_experiment():
     config = load_config([ROOT / "config.yaml"], {"samples": "1000"})
     assert sum(len(each.grid) * each.samples for each in config.experiments) == 1_212_000
     for each in config.experiments:
+        keys = {"reading": "published", "quick_branching": each.quick_branching}
         plain = SweepExperiment.model_validate(
-            {"name": "a", "instances": each.instances.model_dump(), "reading": "published"}
+            {"name": "a", "instances": each.instances.model_dump(), **keys}
         )
         assert plain.setup == each.setup
         assert SweepExperiment.model_validate_json(each.model_dump_json()).grid == each.grid

@@ -94,7 +94,7 @@ def test_tune_from_a_folder_to_an_answer(tmp_path):
         "bare",
     )
     assert (tmp_path / "config.yaml").read_text() == "# mine\n"
-    assert re.search(r"24 solves, and 6 solves with SCIP's.*notes.txt.*too few", output, re.S)
+    assert re.search(r"24 solves, and 12 solves with SCIP's.*notes.txt.*too few", output, re.S)
     assert re.search(r"counts nodes, not seconds.*--budget.*In CPU seconds", output, re.S)
     assert len(output.splitlines()) < 30
     results = branchtune.load_results(tmp_path / "results")["my_models_1"]
@@ -220,14 +220,14 @@ def test_another_scip_in_the_jobs_is_named_before_any_solve(tmp_path):
     assert not shards(tmp_path)
 
 
-def test_experiments_take_turns(tmp_path):
+def test_experiments_are_solved_in_order_so_that_the_first_figure_comes_soon(tmp_path):
     write_config(tmp_path, SMALL, {**SMALL, "name": "other"}, samples=4)
     output = command(tmp_path, "run", "--cores", 2, "--show-snakemake", "--until", "solve")
-    assert re.findall(r"wildcards: experiment=\w+, job=(\d)", output)[:2] == [*"00"]
+    assert re.findall(r"wildcards: experiment=(\w+), job=", output)[:2] == ["small", "small"]
 
 
 def test_solving_imports_no_plotting_library():
-    script = "import sys, branchtune._study.job, branchtune._sweep.solve; print(*sys.modules)"
+    script = "import sys, branchtune._common.job, branchtune._sweep.solve; print(*sys.modules)"
     modules = set(command(ROOT, "-c", script, program=[sys.executable]).split())
     assert "pyscipopt" in modules
     assert not modules & {"matplotlib", "pandas", "scipy", "seaborn"}

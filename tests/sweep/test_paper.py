@@ -12,6 +12,7 @@ from pyscipopt import SCIP_EVENTTYPE
 from studies import E_P, ROOT, plan_of, solved
 
 from branchtune import Results
+from branchtune._common import processes
 from branchtune._models.family import Knapsacks
 from branchtune._rules import cuts
 from branchtune._rules.cuts import READINGS
@@ -91,7 +92,7 @@ def test_each_departure_has_stored_solves_of_its_own(tmp_path):
 def forked(monkeypatch):
     """The copies that the original has made."""
     made, fork = [], os.fork
-    monkeypatch.setattr(sweep.os, "fork", lambda: made.append(1) or fork())
+    monkeypatch.setattr(os, "fork", lambda: made.append(1) or fork())
     return made
 
 
@@ -120,9 +121,9 @@ def test_a_copy_that_fails_loses_nothing(tmp_path, monkeypatch, mishap):
         raise BlockingIOError
 
     if mishap == "dies":
-        monkeypatch.setattr(sweep, "end_with", lambda _: os._exit(9))
+        monkeypatch.setattr(processes, "end_with", lambda _: os._exit(9))
     else:
-        monkeypatch.setattr(sweep.os, "fork", refuse)
+        monkeypatch.setattr(os, "fork", refuse)
     pd.testing.assert_frame_equal(solved(tmp_path, **SHARED).runs, expected.runs)
 
 
