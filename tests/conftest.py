@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # As in a job. On a busy machine, BLAS threads that wait for each other slow a simulation tenfold.
@@ -13,3 +14,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def forget_earlier_jobs(monkeypatch):
+    """A real job has its own process, so it never stops watching what the user's code loads."""
+    monkeypatch.setattr("branchtune._models.user_code._Folder.on_load", [])
