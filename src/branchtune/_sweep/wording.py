@@ -116,7 +116,7 @@ def against(tuned: SweepVerdict, held_out: Saved, reference: str) -> str:
         return f"{text}. A few instances make up most of that, so the ratio is unknown."
     savings = held_out["saving"], held_out["high"], held_out["low"]
     ratio, low, high = (f"{1 - share:,.2f}" for share in savings)
-    return f"{text}, {ratio} times as many ({level}: {low} to {high})."
+    return f"{text}, a ratio of {ratio} ({level}: {low} to {high})."
 
 
 def _is_too_wide(held_out: Saved) -> bool:
