@@ -10,6 +10,7 @@ from programs import highs, packing_lp
 from studies import plan_of, solved, write_models
 
 from branchtune import BranchtuneError
+from branchtune._models.solutions import read_optima, read_start
 from branchtune._rules.solve import Outcome, solve
 from branchtune._study.study import plan_lines
 from branchtune._sweep.plan import answer
@@ -172,6 +173,13 @@ def test_each_instances_gain_is_measured_on_repeats_that_did_not_choose(tmp_path
     assert (found["low"] > 0.3) == is_real
     assert found["saving"] == pytest.approx(0.48 * is_real, abs=0.05)
     assert (best["point"] == best["instance"] % 11).all() == is_real
+
+
+@pytest.mark.parametrize("read", [read_optima, read_start])
+def test_an_empty_file_of_solutions_is_refused(tmp_path, read):
+    (path := tmp_path / "lost").write_text("\n")
+    with pytest.raises(BranchtuneError, match="lost: the file is empty"):
+        read(path)
 
 
 def test_gaps_are_measured_to_a_known_optimum_and_a_contradiction_is_named(tmp_path):

@@ -126,8 +126,8 @@ class Family(Section):
         return self.model_dump_json()
 
     def identities(self, seed: int, samples: int | None) -> dict[Name, str]:
-        """For each instance, a text that changes whenever the instance does. The order has nothing
-        to do with difficulty, so that every second instance is a fair held-out set."""
+        """Maps each instance to a text that changes whenever the instance does. The order has
+        nothing to do with difficulty, so that every second instance is a fair held-out set."""
         family = self.distribution + self.code
         return {index: f"{family} {seed} {index}" for index in range(samples or 0)}
 

@@ -28,6 +28,8 @@ def _lines(path: Path) -> Iterator[tuple[str, list[str]]]:
         text = as_plain_bytes(gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw)
     except (OSError, EOFError, ValueError) as error:
         raise BranchtuneError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+    if not text.strip():
+        raise BranchtuneError(f"{path}: the file is empty")
     for place, line in enumerate(text.decode(errors="replace").split("\n"), 1):
         if (words := line.split()) and words[0][0] != "#" and not _HEADER.match(line.strip()):
             yield f"{path}: line {place}", words
