@@ -19,7 +19,7 @@ from scipy import stats
 
 import branchtune
 from branchtune._learn.plan import LearningPlan
-from branchtune._learn.search import HEAT_SIZE, HEATS, Score, Search
+from branchtune._learn.search import HEAT_SIZE, STEP, Score, Search
 from branchtune._learn.solve import OVERRIDE, STARTS, learn
 from branchtune._store.files import write_json
 from branchtune._study.config import parse_experiment
@@ -51,11 +51,9 @@ class RandomSearch(Search):
     """Draws short rules around the best start, and then races the best eight as ours does."""
 
     def run(self, starts: Sequence[Mapping[Score, float]], seed: int) -> dict[str, Any]:
-        points = [np.array([start[score] for score in self._scores]) for start in starts]
-        start = points[self.logs([[*map(self.rule, points)]] * HEATS).mean(axis=0).argmin()]
-        rng, safe, found = np.random.default_rng(seed), self.rule(start), {}
+        (start, safe), rng, found = self.best_start(starts), np.random.default_rng(seed), {}
         while self.affords("search", HEAT_SIZE + 1):
-            drawn = rng.normal(start / np.abs(start).max(), 0.4, (HEAT_SIZE, len(start)))
+            drawn = rng.normal(start, STEP, (HEAT_SIZE, len(start)))
             [logs] = self.logs([[safe, *(rules := [self.rule(x, 6) for x in drawn])]])
             found |= dict(zip(rules, logs[1:] - logs.mean(), strict=True))
         best = self.race([safe, *sorted(found, key=found.__getitem__)[:8]])
@@ -121,7 +119,7 @@ def print_table(runs: pd.DataFrame) -> None:
 def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("step", choices=["search", "time"])
     parser.add_argument("--folder", type=Path, default=Path("results/learning"))
-    parser.add_argument("--budget", default="4m")
+    parser.add_argument("--budget", default="8m")
     parser.add_argument("--samples", type=int, default=20)
     parser.add_argument("--larger", action="store_true")
     options = parser.parse_args()

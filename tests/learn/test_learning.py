@@ -4,6 +4,7 @@ import math
 import random
 import runpy
 from pathlib import Path
+from statistics import median
 
 import pytest
 from every_rule import MINE
@@ -57,7 +58,22 @@ def test_it_finds_the_weights_that_matter_within_its_solves(seed):
     assert len(weights) <= 5
     assert "j" not in weights
     assert 800 < used <= 900
-    assert found["curve"][-1]["cost"] < 0.6 * found["curve"][0]["cost"]
+    costs = [point["cost"] for point in found["curve"]]
+    assert costs[-1] < 0.6 * costs[0]
+    assert costs[-1] < 0.8 * costs[1], "an early point has the rule as it was then"
+
+
+def test_a_score_with_a_small_spread_is_given_larger_steps():
+    heats, spreads = [], dict.fromkeys("abcdefghij", 0.1) | {"b": 0.04, "c": 0.4}
+
+    def solve(given):
+        heats.extend(given)
+        return [[Cost(1, 1, spreads) for _ in heat.rules] for heat in given]
+
+    Search(SCORES, solve, math.inf, 100).run([{("branching", "a"): 1}], 0)
+    drawn = [dict(rule) for heat in heats[2:6] for rule in heat.rules[2:]]
+    b, c = (median(abs(rule.get(("branching", name), 0)) for rule in drawn) for name in "bc")
+    assert b > 5 * c
 
 
 def test_held_out_costs_cannot_reach_the_answer_and_more_solves_go_the_same_way():

@@ -21,8 +21,11 @@ UNFINISHED = 1e15
 """The cost of a solve that met the time limit."""
 HEATS, HEAT_SIZE = 2, 12
 """A generation has so many heats, each with so many new rules on an instance of its own."""
-STEP = 0.3
-"""The first deviation of the weights, of which the largest is 1."""
+STEP = 0.2
+"""The first deviation of the effects, of which the largest is 1. A score's effect is its weight
+times its spread among the candidates, so that a step means as much for one score as for another."""
+SMALLEST_SPREAD = 0.3
+"""The least that a spread counts for, as a share of the median one."""
 LENGTH_PENALTY = 0.01
 """What each score has to earn, in the logarithm of the cost."""
 LENGTHS = (3, 4, 5, 6)
@@ -56,14 +59,13 @@ class Search:
         """`scores` says of each whether its weight may be negative."""
         self._scores, self._solve, self._limits = scores, solve, np.array([seconds, solves])
         self.used, self.cases, self._spreads = np.zeros(2), 0, dict[str, float]()
+        self._scales = np.ones(len(scores))
 
     def run(self, starts: Sequence[Mapping[Score, float]], seed: int) -> dict[str, Any]:
         """The best short rule, with the search's progress and its curve on held-out cases."""
-        known = [np.array([start.get(score, 0) for score in self._scores]) for start in starts]
-        points = {self.rule(x): x / np.abs(x).max() for x in known if x.any()}
-        start = [*points][self.logs([[*points]] * HEATS).mean(axis=0).argmin()]
-        optimiser = CMA(points[start], STEP, seed=seed % 2**32, population_size=HEATS * HEAT_SIZE)
-        means, steps, progress = [points[start]], [self.cases], []
+        point, start = self.best_start(starts)
+        optimiser = CMA(point, STEP, seed=seed % 2**32, population_size=HEATS * HEAT_SIZE)
+        means, steps, progress = [point], [self.cases], []
         while self.affords("search", HEATS * (HEAT_SIZE + 2)):
             drawn = [[optimiser.ask() for _ in range(HEAT_SIZE)] for _ in range(HEATS)]
             logs = self.logs([self.rule(means[-1]), start, *map(self.rule, xs)] for xs in drawn)
@@ -75,13 +77,14 @@ class Search:
             optimiser.tell(
                 [(x, f + LENGTH_PENALTY * np.abs(x / np.abs(x).max()).sum()) for x, f in pairs]
             )
-            means.append(optimiser.mean)
+            means.append(optimiser.mean.copy())  # which it goes on to change in place
             steps.append(self.cases)
-        last = np.mean(means[-3:] if len(means) > 5 else means[-1:], axis=0)
-        others = [self.rule(x, 5) for x in (means[0], means[len(means) // 2])]
-        best = self.race([*(self.rule(last, length) for length in LENGTHS[::-1]), *others])
+        # Noise makes the mean wander, so a rule is the average of the later half of its path.
+        settled = [np.mean(means[(n + 1) // 2 : n + 1], axis=0) for n in range(len(means))]
+        others = [self.rule(x, 5) for x in (point, means[-1])]
+        best = self.race([*(self.rule(settled[-1], length) for length in LENGTHS[::-1]), *others])
         marks = [n for n in range(len(means) - 1) if n & (n - 1) == 0]  # 0, 1, 2, 4 and so on
-        rules = {steps[n]: self.rule(means[n], 5) for n in marks} | {self.cases: best}
+        rules = {steps[n]: self.rule(settled[n], 5) for n in marks} | {self.cases: best}
         return {
             "rule": best,
             "cases": self.cases,
@@ -89,11 +92,24 @@ class Search:
             "curve": self._curve(rules),
         }
 
+    def best_start(self, starts: Sequence[Mapping[Score, float]]) -> tuple[Any, Rule]:
+        """The effects and the rule of the best start. Its heats also measure the spreads."""
+        known = [np.array([start.get(score, 0) for score in self._scores]) for start in starts]
+        weights = {self.rule(x): x / np.abs(x).max() for x in known if x.any()}
+        first = next(iter(weights.values()))
+        with_every_score = self.rule(np.where(first, first, 0.01))
+        logs = self.logs([[with_every_score, *weights]] * HEATS)[:, 1:]
+        spreads = np.array([self._spreads.get(name, 0) for _, name in self._scores])
+        typical = np.median(spreads[spreads > 0]) if spreads.any() else 1
+        self._scales = np.where(spreads, spreads, typical).clip(SMALLEST_SPREAD * typical)
+        effects = weights[start := [*weights][logs.mean(axis=0).argmin()]] * self._scales
+        return effects / np.abs(effects).max(), start
+
     def rule(self, point: Any, length: int | None = None) -> Rule:
         """A point's weights in hundredths of the largest, or only the `length` that matter most."""
         weights = {
             s: x if signed else abs(x)
-            for (s, signed), x in zip(self._scores.items(), point, strict=True)
+            for (s, signed), x in zip(self._scores.items(), point / self._scales, strict=True)
         }
         rule: list[tuple[Score, float]] = []
         for _, scores in itertools.groupby(weights, key=lambda score: score[0]):
