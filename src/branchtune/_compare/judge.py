@@ -234,4 +234,4 @@ def _answer(found: ComparisonVerdict) -> list[str]:
     lines += [f"Warning: {line}" for line in found["warnings"][:SHOWN_WARNINGS]]
     if more := found["warnings"][SHOWN_WARNINGS:]:
         lines.append(f"The report has {count(len(more), 'more warning')}.")
-    return [*lines, f"It took {duration(found['spent'])} of CPU time."]
+    return [*lines, f"The comparison took {duration(found['spent'])} of CPU time."]

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from matplotlib.ticker import LogLocator
 
 from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.page import render
@@ -34,6 +35,9 @@ def draw_profile(results: Results, paths: Sequence[Path], options: FigureOptions
         models.plot(ends, ends, color=GREY, lw=0.8)
         logarithmic(profile, "x")
         logarithmic(models, "x", "y")
+        for axis in (profile.xaxis, models.xaxis, models.yaxis):
+            low, high = axis.get_view_interval()
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
         profile.set(title="(a) Performance profile", xlabel="Within this factor of the best")
         profile.set(ylabel="Share of the models", ylim=(0, 1.03))
         drawn.legend(frameon=False, loc="outside lower center", ncols=3)

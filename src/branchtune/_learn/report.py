@@ -53,10 +53,10 @@ def draw_learning(results: Results, paths: Sequence[Path], options: FigureOption
         progress.plot(solves, running, color=BLUE)
         progress.set(title="(b) The search", xlabel="Solves", ylabel="Times cheaper than the start")
         points = learnt["curve"]
-        sizes, costs = ([point[key] for point in points] for key in ("instances", "cost"))
-        curve.plot(sizes, costs, "o-", color=BLUE, ms=3, clip_on=False)
+        costs = {point["instances"]: point["cost"] for point in points}  # the last of each size
+        curve.plot([*costs], [*costs.values()], "o-", color=BLUE, ms=3, clip_on=False)
         title = f"(c) {points[0]['held_out']} held-out solves" if points else "(c) Not measured"
         curve.set(title=title, xlabel="Training instances", ylabel="Cost", xlim=(0, None))
-        curve.set_ylim(0, 1.1 * max(costs, default=1))
+        curve.set_ylim(0, 1.1 * max(costs.values(), default=1))
         curve.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         curve.yaxis.set_major_formatter(NUMBERS)
