@@ -1,7 +1,8 @@
 """Learnt branching rules against SCIP's, guessed weights and a random search, on four families.
 
-`search` learns the rules, and may run beside other work. `time` needs an idle machine. Both can be
-stopped, and go on where they were.
+`search` learns the rules, and may run beside other work. `time` needs an idle machine. So does
+`cold`, which starts both searches from equal weights, as for scores that no list knows.
+All can be stopped, and go on where they were.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,7 @@ from branchtune._learn.search import HEAT_SIZE, STEP, Score, Search
 from branchtune._learn.solve import OVERRIDE, STARTS, learn
 from branchtune._store.files import write_json
 from branchtune._study.config import parse_experiment
+from branchtune.scores import FEATURES
 
 COMMON = {
     "separating/maxrounds": 0,
@@ -44,6 +47,7 @@ SMALLER = {
 }
 """The sizes to learn on, where a small budget still buys some hundreds of solves."""
 RUNS = ("first", "second", "random")
+COLD_RUNS, QUICKEST = ("cold", "cold-random"), ("auction", "independent_set")
 FIRST_NEW_INSTANCE = 1000
 
 
@@ -69,14 +73,18 @@ def search(folder: Path, budget: str, family: str, run: str) -> None:
     if (path := folder / f"{family}-{run}.json").exists():
         return
     starts = {k: v for k, v in json.loads(STARTS.read_text()).items() if k not in FAMILIES}
-    others = FAMILIES.keys() - {family} if run != "first" else ()
-    starts |= {other: weights(folder, other, "first") for other in sorted(others)}
+    if run in COLD_RUNS:
+        starts = {"equal": dict.fromkeys(FEATURES, 1)}
+    elif run != "first":
+        starts |= {
+            other: weights(folder, other, "first") for other in sorted({*FAMILIES} - {family})
+        }
     write_json(own := path.with_suffix(".starts"), starts)
     os.environ[OVERRIDE] = str(own)
     keys = {"name": f"{family}-{run}", "learn": {}, "budget": budget, "seed": int(run != "first")}
     keys |= {"instances": {"family": family, **SMALLER[family]}, "scip": {"parameters": COMMON}}
     plan = LearningPlan(parse_experiment(keys), folder)
-    write_json(path, learn(plan, 0, kind=RandomSearch if run == "random" else Search))
+    write_json(path, learn(plan, 0, kind=RandomSearch if "random" in run else Search))
 
 
 def time_rules(folder: Path, is_larger: bool, family: str, index: int) -> pd.DataFrame:
@@ -96,6 +104,22 @@ def time_rules(folder: Path, is_larger: bool, family: str, index: int) -> pd.Dat
     return pd.read_parquet(path)
 
 
+def time_cold_rules(folder: Path, samples: int, family: str) -> str:
+    """The lead of our search over the random one, on new instances of the size it learnt on."""
+    instances, new = {"family": family, **SMALLER[family]}, FIRST_NEW_INSTANCE
+    keys = {"parameters": COMMON, "samples": range(new, new + samples)}
+    ours, random = (
+        branchtune.evaluate(instances, branching=weights(folder, family, run), **keys)["seconds"]
+        for run in COLD_RUNS
+    )
+    return f"{family}: ours against random: {with_interval(np.log(random / ours))}"
+
+
+def with_interval(lead: pd.Series) -> str:
+    low, high = np.exp(stats.ttest_1samp(lead, 0).confidence_interval())
+    return f"{np.exp(lead.mean()):.2f} ({low:.2f} to {high:.2f})"
+
+
 def print_table(runs: pd.DataFrame) -> None:
     logs = np.log(runs.pivot(index=["family", "instance"], columns="rule", values="seconds"))
     logs["learnt"] = logs[["first", "second"]].mean(axis=1)
@@ -104,9 +128,7 @@ def print_table(runs: pd.DataFrame) -> None:
     table.loc["geometric mean"] = np.exp(np.log(table).mean())
     print(table.round(2), np.exp(logs["default"].groupby("family").mean()).round(1), sep="\n")
     for other in ("default", "pscost", "guessed", "random"):
-        lead = logs[other] - logs["learnt"]
-        low, high = np.exp(stats.ttest_1samp(lead, 0).confidence_interval())
-        print(f"learnt against {other}: {np.exp(lead.mean()):.2f} ({low:.2f} to {high:.2f})")
+        print(f"learnt against {other}: {with_interval(logs[other] - logs['learnt'])}")
     print("Stopped:", runs.query("status != 'optimal'")["rule"].value_counts().to_dict())
     print(
         "Share of the time in the rule:",
@@ -117,19 +139,23 @@ def print_table(runs: pd.DataFrame) -> None:
 
 
 def main(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("step", choices=["search", "time"])
+    parser.add_argument("step", choices=["search", "time", "cold"])
     parser.add_argument("--folder", type=Path, default=Path("results/learning"))
     parser.add_argument("--budget", default="8m")
     parser.add_argument("--samples", type=int, default=20)
     parser.add_argument("--larger", action="store_true")
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:
+        learn_one = partial(search, options.folder, options.budget)
         if options.step == "search":
             for runs in (RUNS[:1], RUNS[1:]):
                 cases = [(family, run) for run in runs for family in FAMILIES]
-                work = partial(search, options.folder, options.budget)
-                list(pool.map(work, *zip(*cases, strict=True)))
-            return
-        cases = [(family, index) for index in range(options.samples) for family in FAMILIES]
-        work = partial(time_rules, options.folder, options.larger)
-        print_table(pd.concat(pool.map(work, *zip(*cases, strict=True))))
+                list(pool.map(learn_one, *zip(*cases, strict=True)))
+        elif options.step == "cold":
+            list(pool.map(learn_one, *zip(*product(QUICKEST, COLD_RUNS), strict=True)))
+            work = partial(time_cold_rules, options.folder, options.samples)
+            print(*pool.map(work, QUICKEST), sep="\n")
+        else:
+            cases = [(family, index) for index in range(options.samples) for family in FAMILIES]
+            timed = partial(time_rules, options.folder, options.larger)
+            print_table(pd.concat(pool.map(timed, *zip(*cases, strict=True))))
