@@ -76,9 +76,8 @@ def search(folder: Path, budget: str, family: str, run: str) -> None:
     if run in COLD_RUNS:
         starts = {"equal": dict.fromkeys(FEATURES, 1)}
     elif run != "first":
-        starts |= {
-            other: weights(folder, other, "first") for other in sorted({*FAMILIES} - {family})
-        }
+        others = sorted(FAMILIES.keys() - {family})
+        starts |= {other: weights(folder, other, "first") for other in others}
     write_json(own := path.with_suffix(".starts"), starts)
     os.environ[OVERRIDE] = str(own)
     keys = {"name": f"{family}-{run}", "learn": {}, "budget": budget, "seed": int(run != "first")}
