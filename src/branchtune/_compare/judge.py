@@ -227,6 +227,8 @@ def _answer(found: ComparisonVerdict) -> list[str]:
     lines.append(f"The intervals hold together at {100 * found['confidence']:g}%.")
     if found["cost"] == SECONDS and any(row["stopped"] for row in found["settings"]):
         lines.append("In a speed-up, a solve that was stopped counts as twice its limit.")
+        if not found["time_limit"]:
+            lines.append("To let more solves finish, raise --budget.")
     if first["models"] < MIN_HELD_OUT:
         lines.append("With so few models, they hold for these only.")
     if found["unsolved"]:
