@@ -46,8 +46,9 @@ class Results:
     @property
     def parameters(self) -> dict[str, Any]:
         """All SCIP parameters that are recommended, your own included, for `Model.setParams`."""
-        text, path = self.tuned.get("settings_file"), self.folder / "tuned.set"
-        if "settings_file" not in self.tuned and path.exists():
+        verdict = self.tuned if (self.folder / "tuned.json").exists() else {}
+        text, path = verdict.get("settings_file"), self.folder / "tuned.set"
+        if "settings_file" not in verdict and path.exists():
             text = path.read_text(encoding="utf-8")
         if text is None and self.tuned["setting"]:
             raise BranchtuneError(f"{self.folder}: this setting needs plugins; use `attach`")
