@@ -51,12 +51,11 @@ def test_more_samples_and_a_larger_budget_build_on_it(folder, released):
     text = config.read_text().replace("samples: 2", "samples: 3")
     config.write_text(text.replace("budget: 8", "budget: 11"))
     output = command(folder, "run", *TABLES)
-    assert re.search(
-        r"2 solved already.*11 s of CPU time, of which 8[.\d]* s are spent", output, re.S
-    )
+    old, new = (Results(each / "results" / "race").trials for each in (released, folder))
+    said = re.search(r"2 solved already.*11 s of CPU time, of which (\S+) s are", output, re.S)
+    assert float(said[1]) == pytest.approx(old["cpu_seconds"].sum(), abs=0.1)
     assert before.items() < shards(folder).items()
     assert len(shards(folder)) == len(before) + 2  # the new instance, and its baseline
-    old, new = (Results(each / "results" / "race").trials for each in (released, folder))
     # One later solve without a node count would make pandas read that whole column as floats.
     first = pq.read_table(folder / "results/race/trials.parquet").slice(0, len(old)).to_pandas()
     pd.testing.assert_frame_equal(first[old.columns], old)
