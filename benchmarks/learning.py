@@ -1,4 +1,4 @@
-"""Learnt branching rules against SCIP's, guessed weights and a random search, on four families.
+"""Learnt branching rules against SCIP's, guessed weights and CMA-ES, on four families.
 
 `search` learns the rules, and may run beside other work. `time` needs an idle machine. So does
 `cold`, which starts both searches from equal weights, as for scores that no list knows.
@@ -10,18 +10,20 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stdout
 from functools import partial
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from cmaes import CMA
 from scipy import stats
 
 import branchtune
 from branchtune._learn.plan import LearningPlan
-from branchtune._learn.search import HEAT_SIZE, STEP, Score, Search
+from branchtune._learn.search import HEAT_SIZE, HEATS, LENGTH_PENALTY, STEPS, Score, Search
 from branchtune._learn.solve import OVERRIDE, STARTS, learn
 from branchtune._store.files import write_json
 from branchtune._study.config import parse_experiment
@@ -46,21 +48,30 @@ SMALLER = {
     "independent_set": {"vertices": 340},
 }
 """The sizes to learn on, where a small budget still buys some hundreds of solves."""
-RUNS = ("first", "second", "random")
-COLD_RUNS, QUICKEST = ("cold", "cold-random"), ("auction", "independent_set")
+RUNS = ("first", "second", "cma")
+COLD_RUNS, QUICKEST = ("cold", "cold-cma"), ("auction", "independent_set")
 FIRST_NEW_INSTANCE = 1000
 
 
-class RandomSearch(Search):
-    """Draws short rules around the best start, and then races the best eight as ours does."""
+class CmaSearch(Search):
+    """Moves the best start with CMA-ES, and then races short versions of its mean as ours does."""
 
     def run(self, starts: Sequence[Mapping[Score, float]], seed: int) -> dict[str, Any]:
-        (start, safe), rng, found = self.best_start(starts), np.random.default_rng(seed), {}
-        while self.affords("search", HEAT_SIZE + 1):
-            drawn = rng.normal(start, STEP, (HEAT_SIZE, len(start)))
-            [logs] = self.logs([[safe, *(rules := [self.rule(x, 6) for x in drawn])]])
-            found |= dict(zip(rules, logs[1:] - logs.mean(), strict=True))
-        best = self.race([safe, *sorted(found, key=found.__getitem__)[:8]])
+        point, start = self.best_start(starts)
+        optimiser = CMA(point, STEPS[0], seed=seed, population_size=HEATS * HEAT_SIZE)
+        means = [point]
+        while self.affords("search", HEATS * (HEAT_SIZE + 2)):
+            drawn = [[optimiser.ask() for _ in range(HEAT_SIZE)] for _ in range(HEATS)]
+            logs = self.logs([self.rule(means[-1]), start, *map(self.rule, xs)] for xs in drawn)
+            fitness = (logs[:, 2:] - logs[:, 2:].mean(axis=1, keepdims=True)).ravel()
+            pairs = zip(chain(*drawn), fitness, strict=True)
+            optimiser.tell(
+                [(x, f + LENGTH_PENALTY * np.abs(x / np.abs(x).max()).sum()) for x, f in pairs]
+            )
+            means.append(optimiser.mean.copy())  # which it goes on to change in place
+        settled = np.mean(means[len(means) // 2 :], axis=0)  # as noise makes the mean wander
+        others = [self.rule(x, 5) for x in (point, means[-1])]
+        best = self.race([*(self.rule(settled, length) for length in (6, 5, 4, 3)), *others])
         return {"rule": best, "cases": self.cases, "progress": [], "curve": []}
 
 
@@ -69,21 +80,21 @@ def weights(folder: Path, family: str, run: str) -> dict[str, float]:
 
 
 def search(folder: Path, budget: str, family: str, run: str) -> None:
-    """The first run starts from the two plain rules, and the others also from other families'."""
+    """Learns a rule from the shipped starts, less the one that was learnt on this family."""
     if (path := folder / f"{family}-{run}.json").exists():
         return
-    starts = {k: v for k, v in json.loads(STARTS.read_text()).items() if k not in FAMILIES}
+    starts = {k: v for k, v in json.loads(STARTS.read_text()).items() if k != family}
     if run in COLD_RUNS:
         starts = {"equal": dict.fromkeys(FEATURES, 1)}
-    elif run != "first":
-        others = sorted(FAMILIES.keys() - {family})
-        starts |= {other: weights(folder, other, "first") for other in others}
     write_json(own := path.with_suffix(".starts"), starts)
     os.environ[OVERRIDE] = str(own)
     keys = {"name": f"{family}-{run}", "learn": {}, "budget": budget, "seed": int(run != "first")}
     keys |= {"instances": {"family": family, **SMALLER[family]}, "scip": {"parameters": COMMON}}
     plan = LearningPlan(parse_experiment(keys), folder)
-    write_json(path, learn(plan, 0, kind=RandomSearch if "random" in run else Search))
+    with redirect_stdout(None):  # which would get two lines for every heat
+        learnt = learn(plan, 0, kind=CmaSearch if "cma" in run else Search)
+    write_json(path, learnt)
+    print(f"{family}, {run}: {learnt['formulas']['branching']}", flush=True)
 
 
 def time_rules(folder: Path, is_larger: bool, family: str, index: int) -> pd.DataFrame:
@@ -104,14 +115,14 @@ def time_rules(folder: Path, is_larger: bool, family: str, index: int) -> pd.Dat
 
 
 def time_cold_rules(folder: Path, samples: int, family: str) -> str:
-    """The lead of our search over the random one, on new instances of the size it learnt on."""
+    """The lead of our search over CMA-ES, on new instances of the size it learnt on."""
     instances, new = {"family": family, **SMALLER[family]}, FIRST_NEW_INSTANCE
     keys = {"parameters": COMMON, "samples": range(new, new + samples)}
-    ours, random = (
+    ours, rival = (
         branchtune.evaluate(instances, branching=weights(folder, family, run), **keys)["seconds"]
         for run in COLD_RUNS
     )
-    return f"{family}: ours against random: {with_interval(np.log(random / ours))}"
+    return f"{family}: ours against CMA-ES: {with_interval(np.log(rival / ours))}"
 
 
 def with_interval(lead: pd.Series) -> str:
@@ -122,11 +133,11 @@ def with_interval(lead: pd.Series) -> str:
 def print_table(runs: pd.DataFrame) -> None:
     logs = np.log(runs.pivot(index=["family", "instance"], columns="rule", values="seconds"))
     logs["learnt"] = logs[["first", "second"]].mean(axis=1)
-    gains = logs.rsub(logs["default"], axis=0)[["pscost", "guessed", "random", "first", "second"]]
+    gains = logs.rsub(logs["default"], axis=0)[["pscost", "guessed", "cma", "first", "second"]]
     table = np.exp(gains.groupby("family").mean())
     table.loc["geometric mean"] = np.exp(np.log(table).mean())
     print(table.round(2), np.exp(logs["default"].groupby("family").mean()).round(1), sep="\n")
-    for other in ("default", "pscost", "guessed", "random"):
+    for other in ("default", "pscost", "guessed", "cma"):
         print(f"learnt against {other}: {with_interval(logs[other] - logs['learnt'])}")
     print("Stopped:", runs.query("status != 'optimal'")["rule"].value_counts().to_dict())
     print(
@@ -140,16 +151,14 @@ def print_table(runs: pd.DataFrame) -> None:
 def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("step", choices=["search", "time", "cold"])
     parser.add_argument("--folder", type=Path, default=Path("results/learning"))
-    parser.add_argument("--budget", default="8m")
+    parser.add_argument("--budget", default="15m")
     parser.add_argument("--samples", type=int, default=20)
     parser.add_argument("--larger", action="store_true")
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:
         learn_one = partial(search, options.folder, options.budget)
         if options.step == "search":
-            for runs in (RUNS[:1], RUNS[1:]):
-                cases = [(family, run) for run in runs for family in FAMILIES]
-                list(pool.map(learn_one, *zip(*cases, strict=True)))
+            list(pool.map(learn_one, *zip(*product(FAMILIES, RUNS), strict=True)))
         elif options.step == "cold":
             list(pool.map(learn_one, *zip(*product(QUICKEST, COLD_RUNS), strict=True)))
             work = partial(time_cold_rules, options.folder, options.samples)

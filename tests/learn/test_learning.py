@@ -14,7 +14,7 @@ from studies import write_models
 import branchtune
 from branchtune._learn.plan import LearningPlan
 from branchtune._learn.report import as_plugin
-from branchtune._learn.search import CAP_FACTOR, Cost, Search
+from branchtune._learn.search import CAP_FACTOR, LONGEST, Cost, Search
 from branchtune._learn.solve import NODE_COST, learn, solve_heat, weights_of
 
 LEAN = {"separating/maxroundsroot": 0, "separating/maxrounds": 0, "presolving/maxrestarts": 0}
@@ -27,20 +27,21 @@ def in_its_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def agreement(rule):
+    """It grows as the rule's angle to the truth shrinks. The score `j` never varies."""
+    weights = {name: w for (_, name), w in rule if name != "j"}
+    product = sum(TRUTH.get(name, 0) * w for name, w in weights.items())
+    return product / math.hypot(*weights.values(), 1e-9)
+
+
 def searched(solves, seed=0, held_out_sign=1):
-    """A rule costs more the larger its angle to the truth. The score `j` never varies."""
     heats = []
 
     def cost(rule, heat):
-        weights = {name: w for (_, name), w in rule if name != "j"}
-        cosine = sum(TRUTH.get(n, 0) * w for n, w in weights.items()) / math.hypot(
-            *weights.values(), 1e-9
-        )
-        noise = random.Random(f"{rule} {heat.case}").gauss(0, 0.1) + random.Random(heat.case).gauss(
-            0, 1
-        )
+        hardness = random.Random(heat.case).gauss(0, 1)
+        noise = random.Random(f"{rule} {heat.case}").gauss(0, 0.1)
         sign = held_out_sign if heat.is_held_out else 1
-        return Cost(math.exp(noise - sign * cosine), 1, {"j": 0})
+        return Cost(math.exp(hardness + noise - sign * agreement(rule)), 1, {"j": 0})
 
     def solve(given):
         heats.extend(given)
@@ -51,11 +52,14 @@ def searched(solves, seed=0, held_out_sign=1):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_it_finds_the_weights_that_matter_within_its_solves(seed):
-    found, _, used = searched(900, seed)
+def test_it_ends_with_one_of_the_best_rules_that_it_drew_within_its_solves(seed):
+    found, heats, used = searched(900, seed)
     weights = weights_of(found["rule"])["branching"]
-    assert {name: weights[name] for name in TRUTH} == pytest.approx(TRUTH, abs=0.35)
-    assert len(weights) <= 5
+    drawn = {rule for heat in heats for rule in heat.rules}
+    assert len(drawn) > 400
+    assert found["rule"] in sorted(drawn, key=agreement)[-3:]
+    assert weights["a"] > 0 > weights["b"]
+    assert len(weights) <= LONGEST
     assert "j" not in weights
     assert 800 < used <= 900
     costs = [point["cost"] for point in found["curve"]]
@@ -71,8 +75,8 @@ def test_a_score_with_a_small_spread_is_given_larger_steps():
         return [[Cost(1, 1, spreads) for _ in heat.rules] for heat in given]
 
     Search(SCORES, solve, math.inf, 100).run([{("branching", "a"): 1}], 0)
-    drawn = [dict(rule) for heat in heats[2:6] for rule in heat.rules[2:]]
-    b, c = (median(abs(rule.get(("branching", name), 0)) for rule in drawn) for name in "bc")
+    drawn = [pair for heat in heats[2:6] for rule in heat.rules[1:] for pair in rule]
+    b, c = (median(abs(w) for (_, name), w in drawn if name == own) for own in "bc")
     assert b > 5 * c
 
 
@@ -80,8 +84,8 @@ def test_held_out_costs_cannot_reach_the_answer_and_more_solves_go_the_same_way(
     (found, heats, _), (misled, *_) = searched(300), searched(300, held_out_sign=-1)
     assert found["rule"] == misled["rule"]
     assert found["curve"] != misled["curve"]
-    generations = 2 + 2 * len(found["progress"])
-    assert searched(600)[1][:generations] == heats[:generations]
+    before_the_final = 2 + len(found["progress"])
+    assert searched(600)[1][:before_the_final] == heats[:before_the_final]
 
 
 def plan_for(folder="results", **keys):

@@ -37,9 +37,9 @@ def draw_learning(results: Results, paths: Sequence[Path], options: FigureOption
         n.rpartition(":")[2]: w for own in learnt["weights"].values() for n, w in own.items()
     }
     note = (
-        "Cost is LP iterations plus 20 for each node. In (b), a dot is one generation on two "
-        "training instances, and the line averages four of them. (c) has the rule as it stood "
-        "after each number of instances."
+        "Cost is LP iterations plus 20 for each node. In (b), a dot is the best of 12 new rules "
+        "on one training instance, which flatters it, and the line averages four dots. (c) has "
+        "the leading rule after each number of instances."
     )
     with figure(paths, 2.6, f"{results.folder.name}: the learnt rule", note, options) as drawn:
         bars, progress, curve = drawn.subplots(1, 3)

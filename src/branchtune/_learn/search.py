@@ -1,4 +1,4 @@
-"""Searches for weights with CMA-ES, and races short versions of them. It knows nothing of SCIP.
+"""Draws short rules at random around a good start, and races the best. It knows nothing of SCIP.
 
 Every step is a function of exact costs, so all workers take the same ones, and a larger budget
 follows the same path for longer.
@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from cmaes import CMA
 
 Score = tuple[str, str]
 """A decision, and the name of one of its scores."""
@@ -20,15 +19,15 @@ CAP_FACTOR = 2.0
 UNFINISHED = 1e15
 """The cost of a solve that met the time limit."""
 HEATS, HEAT_SIZE = 2, 12
-"""A generation has so many heats, each with so many new rules on an instance of its own."""
-STEP = 0.2
-"""The first deviation of the effects, of which the largest is 1. A score's effect is its weight
-times its spread among the candidates, so that a step means as much for one score as for another."""
+"""A round has so many heats, each with so many new rules on an instance of its own."""
+STEPS = (0.2, 0.2, 0.6)
+"""The deviations of the drawn effects, of which the start's largest is 1. A score's effect is its
+weight times its spread among the candidates, so a step means as much for one as for another."""
 SMALLEST_SPREAD = 0.3
 """The least that a spread counts for, as a share of the median one."""
 LENGTH_PENALTY = 0.01
 """What each score has to earn, in the logarithm of the cost."""
-LENGTHS = (3, 4, 5, 6)
+SHORTEST, LONGEST, FINALISTS = 3, 6, 8
 SHARES = {"search": 0.65, "final": 0.9, "curve": 1.0}
 """The share of the search's budget by which each phase has ended."""
 
@@ -64,33 +63,30 @@ class Search:
     def run(self, starts: Sequence[Mapping[Score, float]], seed: int) -> dict[str, Any]:
         """The best short rule, with the search's progress and its curve on held-out cases."""
         point, start = self.best_start(starts)
-        optimiser = CMA(point, STEP, seed=seed % 2**32, population_size=HEATS * HEAT_SIZE)
-        means, steps, progress = [point], [self.cases], []
-        while self.affords("search", HEATS * (HEAT_SIZE + 2)):
-            drawn = [[optimiser.ask() for _ in range(HEAT_SIZE)] for _ in range(HEATS)]
-            logs = self.logs([self.rule(means[-1]), start, *map(self.rule, xs)] for xs in drawn)
-            gain = float(np.exp((logs[:, 1] - logs[:, 0]).mean()))
-            progress.append({"solves": int(self.used[1]), "gain": gain})
-            # Heats are on different instances, so each rule is measured against its own heat.
-            fitness = (logs[:, 2:] - logs[:, 2:].mean(axis=1, keepdims=True)).ravel()
-            pairs = zip(itertools.chain(*drawn), fitness, strict=True)
-            optimiser.tell(
-                [(x, f + LENGTH_PENALTY * np.abs(x / np.abs(x).max()).sum()) for x, f in pairs]
-            )
-            means.append(optimiser.mean.copy())  # which it goes on to change in place
-            steps.append(self.cases)
-        # Noise makes the mean wander, so a rule is the average of the later half of its path.
-        settled = [np.mean(means[(n + 1) // 2 : n + 1], axis=0) for n in range(len(means))]
-        others = [self.rule(x, 5) for x in (point, means[-1])]
-        best = self.race([*(self.rule(settled[-1], length) for length in LENGTHS[::-1]), *others])
-        marks = [n for n in range(len(means) - 1) if n & (n - 1) == 0]  # 0, 1, 2, 4 and so on
-        rules = {steps[n]: self.rule(settled[n], 5) for n in marks} | {self.cases: best}
+        rng, progress = np.random.default_rng(seed), []
+        tried, leaders = dict[Rule, float](), {self.cases: start}
+        while self.affords("search", HEATS * (HEAT_SIZE + 1)):
+            heats = [[start, *self._draw(point, rng)] for _ in range(HEATS)]
+            for rules, logs in zip(heats, self.logs(heats), strict=True):
+                # Heats are on different instances, so each rule is measured against its own heat.
+                tried |= dict(zip(rules[1:], logs[1:] - logs.mean(), strict=True))
+                gain = float(np.exp(logs[0] - logs[1:].min()))
+                progress.append({"solves": int(self.used[1]), "gain": gain})
+            if self.cases.bit_count() == 1:  # after 4, 8, 16 cases and so on
+                leaders[self.cases] = min(tried, key=tried.__getitem__)
+        best = self.race([start, *sorted(tried, key=tried.__getitem__)[:FINALISTS]])
         return {
             "rule": best,
             "cases": self.cases,
             "progress": progress,
-            "curve": self._curve(rules),
+            "curve": self._curve(leaders | {self.cases: best}),
         }
+
+    def _draw(self, point: Any, rng: np.random.Generator) -> list[Rule]:
+        """A heat's new rules, which go through every length and every step in turn."""
+        lengths = range(min(SHORTEST, len(point) // 2), min(LONGEST, len(point)) + 1)
+        shapes = itertools.islice(itertools.cycle(itertools.product(lengths, STEPS)), HEAT_SIZE)
+        return [self.rule(rng.normal(point, step), length) for length, step in shapes]
 
     def best_start(self, starts: Sequence[Mapping[Score, float]]) -> tuple[Any, Rule]:
         """The effects and the rule of the best start. Its heats also measure the spreads."""
