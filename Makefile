@@ -42,7 +42,7 @@ test-slurm: $(READY)
 bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks speed $(OPTIONS)
 
-bench-learn: $(READY)
+bench-learn: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks learning search $(OPTIONS)
 	$(BIN)/python -m benchmarks learning time $(OPTIONS)
 

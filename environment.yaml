@@ -11,7 +11,6 @@ dependencies:
       - attrs==26.1.0
       - certifi==2026.10.19.post1
       - charset-normalizer==3.5.3
-      - cmaes==0.13.1
       - conda-inject==1.3.2
       - configargparse==1.10.2
       - connection-pool==0.0.3

@@ -6,7 +6,6 @@ dependencies:
   - pip=26.2.1
   - pip:
       - annotated-types==0.8.0
-      - cmaes==0.13.1
       - contourpy==1.3.3
       - cycler==0.12.1
       - fonttools==4.69.1

@@ -10,7 +10,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 PYTHON, PIP = "3.11.17", "26.2.1"
 EXTRAS = ["dev", "docs", "tools", "bench"]
-SOLVE = ["cmaes", "numpy", "psutil", "pyarrow", "pydantic", "pyscipopt", "pyyaml", "scipy"]
+SOLVE = ["numpy", "psutil", "pyarrow", "pydantic", "pyscipopt", "pyyaml", "scipy"]
 ENVIRONMENTS = {
     "solve": SOLVE,
     "analysis": [*SOLVE, "jinja2", "matplotlib", "pandas", "seaborn"],

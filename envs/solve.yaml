@@ -6,7 +6,6 @@ dependencies:
   - pip=26.2.1
   - pip:
       - annotated-types==0.8.0
-      - cmaes==0.13.1
       - numpy==2.4.6
       - psutil==7.2.2
       - pyarrow==26.0.1
