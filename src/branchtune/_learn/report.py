@@ -3,7 +3,6 @@
 import inspect
 from collections.abc import Sequence
 from pathlib import Path
-from statistics import geometric_mean
 from typing import Any
 
 from matplotlib.ticker import MaxNLocator
@@ -38,7 +37,7 @@ def draw_learning(results: Results, paths: Sequence[Path], options: FigureOption
     }
     note = (
         "Cost is LP iterations plus 20 for each node. In (b), a dot is the best of 12 new rules "
-        "on one training instance, which flatters it, and the line averages four dots. (c) has "
+        "on one training instance, so luck flatters it, and it counts for at most 2. (c) has "
         "the leading rule after each number of instances."
     )
     with figure(paths, 2.6, f"{results.folder.name}: the learnt rule", note, options) as drawn:
@@ -48,9 +47,7 @@ def draw_learning(results: Results, paths: Sequence[Path], options: FigureOption
         bars.set(title="(a) Weights", ylim=(len(weights) - 0.4, -0.6))
         solves, gains = ([step[key] for step in learnt["progress"]] for key in ("solves", "gain"))
         progress.axhline(1, color=GREY, lw=0.8)
-        progress.plot(solves, gains, "o", color=BLUE, ms=3, alpha=0.4)
-        running = [geometric_mean(gains[max(n - 3, 0) : n + 1]) for n in range(len(gains))]
-        progress.plot(solves, running, color=BLUE)
+        progress.plot(solves, gains, "o", color=BLUE, ms=3, alpha=0.7)
         progress.set(title="(b) The search", xlabel="Solves", ylabel="Times cheaper than the start")
         points = learnt["curve"]
         costs = {point["instances"]: point["cost"] for point in points}  # the last of each size
