@@ -15,7 +15,7 @@ BENCHMARKS = {
     "departures": ("paper.departures", "what each departure from the paper's text is worth"),
     "explain": ("paper.explain", "why most panels are flat, and what giving up loses"),
     "scores": ("paper.own_scores", "what a user's own score costs"),
-    "learning": ("learning", "learnt branching rules against SCIP's, and our search against CMA-ES"),
+    "learning": ("learning", "learnt branching rules against SCIP's, and against CMA-ES"),
     "evaluating": ("evaluating", "`evaluate` against a plain script, and the cheap scores' cost"),
     "scale": ("scale", "large models and many samples"),
     "start-up": ("start_up", "what a small study costs beside its solves"),
