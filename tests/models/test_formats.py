@@ -177,6 +177,9 @@ def test_a_stochastic_program_is_its_three_files(tmp_path):
     }.items():
         (tmp_path / f"a.{suffix}").write_text(text)
     assert optimum(tmp_path / "a.smps") == pytest.approx(6)
+    for name in ("packed.smps.gz", "packed.smps"):
+        (tmp_path / name).write_bytes(gzip.compress((tmp_path / "a.smps").read_bytes()))
+        assert optimum(tmp_path / name) == pytest.approx(6)
 
 
 @pytest.mark.parametrize("name", [*TEXTS, "m.osil", "m.smps", "notes.gz"])

@@ -79,9 +79,13 @@ def parts_of(path: Path) -> list[Path]:
     """An SMPS file only lists the files of its model, and an .nl file has its names beside it."""
     if path.suffix.lower() == ".nl":
         return [part for kind in (".col", ".row") if (part := path.with_suffix(kind)).is_file()]
-    if path.suffix.lower() != ".smps":
+    if _format(path.name) != "smps":
         return []
-    words = re.findall(r"[\w.+-]++", path.read_bytes().replace(b"\0", b"").decode("latin-1"))
+    try:
+        _, listed = _unpacked(path)
+    except ValueError:
+        return []  # reading it says what is wrong
+    words = re.findall(r"[\w.+-]++", listed.replace(b"\0", b"").decode("latin-1"))
     return [path.with_name(word) for word in words if "." in word.strip(".")]
 
 
