@@ -222,6 +222,8 @@ def test_another_scip_in_the_jobs_is_named_before_any_solve(tmp_path):
 
 def test_experiments_are_solved_in_order_so_that_the_first_figure_comes_soon(tmp_path):
     write_config(tmp_path, SMALL, {**SMALL, "name": "other"}, samples=4)
+    # Otherwise the experiment whose instances happen to be ready first gets the free core.
+    command(tmp_path, "run", "--cores", 2, "--until", "generate")
     output = command(tmp_path, "run", "--cores", 2, "--show-snakemake", "--until", "solve")
     assert re.findall(r"wildcards: experiment=(\w+), job=", output)[:2] == ["small", "small"]
 
