@@ -30,7 +30,10 @@ docs: $(VENV)/with-docs ## The manual, in site/
 test-slow: $(READY)
 	$(BIN)/pytest --numprocesses auto -m slow
 
-test-install test-conda test-browser: test-%: $(READY) ## docs/development.md says what each needs
+test-install: $(READY)
+	$(BIN)/pytest --numprocesses auto -m install
+
+test-conda test-browser: test-%: $(READY) ## docs/development.md says what each needs
 	$(BIN)/pytest -m $*
 
 test-tools: $(VENV)/with-tools
