@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.page import render
 from branchtune._experiment.style import BLUE, GREY, NUMBERS, RED, figure
+from branchtune._learn.search import CAP_FACTOR, HEAT_SIZE
 from branchtune._rules import features
 from branchtune._rules.setup import setup_of
 from branchtune._scip.parameters import HYBRID_WEIGHTS
@@ -36,9 +37,9 @@ def draw_learning(results: Results, paths: Sequence[Path], options: FigureOption
         n.rpartition(":")[2]: w for own in learnt["weights"].values() for n, w in own.items()
     }
     note = (
-        "Cost is LP iterations plus 20 for each node. In (b), a dot is the best of 12 new rules "
-        "on one training instance, so luck flatters it, and it counts for at most 2. (c) has "
-        "the leading rule after each number of instances."
+        "Cost is LP iterations plus 20 for each node. In (b), a dot is the best of "
+        f"{HEAT_SIZE} new rules on one training instance, so luck flatters it, and it counts for "
+        f"at most {CAP_FACTOR:g}. (c) has the leading rule after each number of instances."
     )
     with figure(paths, 2.6, f"{results.folder.name}: the learnt rule", note, options) as drawn:
         bars, progress, curve = drawn.subplots(1, 3)
