@@ -113,6 +113,46 @@ def test_copies_of_a_solve_cost_what_plain_solves_do_and_only_losers_are_stopped
     assert costs != plain, "some loser was stopped"
 
 
+def test_rules_for_cuts_and_nodes_cost_what_plain_solves_do():
+    Path("m.lp").write_text(text := packing_lp(0, 20, 5))
+    weights = [
+        {"cuts": {"efficacy": 1, "parallelism": 0.5}, "nodes": {"best_estimate": 1}},
+        {"cuts": {"parallelism": 1}, "nodes": {"best_estimate": 1}},
+        {"cuts": {"parallelism": 1}, "nodes": {"depth": 1}},
+    ]
+    scores = {"cuts": ["efficacy", "parallelism"], "nodes": ["depth", "best_estimate"]}
+    rules = [tuple(((d, n), w) for d in own for n, w in own[d].items()) for own in weights]
+    plan = plan_for(learn=scores, scip={})
+    costs = [each.cost for each in solve_heat(plan, lp(text), 1, rules)]
+    runs = [branchtune.evaluate("m.lp", **own, seeds=[1]) for own in weights]
+    assert costs == [(run["lp_iterations"] + NODE_COST * run["nodes"]).item() for run in runs]
+    assert len({*costs}) == len(rules), "each decision's weights change the tree"
+
+
+def test_an_interrupted_search_goes_on_and_more_solves_add_to_it(monkeypatch):
+    solved, interruptions = [], [3]
+
+    def made_up(plan, problem, seed, rules):
+        if len(solved) in interruptions:
+            interruptions.clear()
+            raise KeyboardInterrupt
+        solved.append(rules)
+        return [Cost(random.Random(str(rule)).uniform(1, 2), 1, {}) for rule in rules]
+
+    def run(folder, solves):
+        before = len(solved)
+        return learn(plan_for(folder, solves=solves), 0), len(solved) - before
+
+    monkeypatch.setattr("branchtune._learn.solve.solve_heat", made_up)
+    with pytest.raises(KeyboardInterrupt):
+        run("results", 200)
+    answer, heats = run("whole", 200)
+    assert run("results", 200) == (answer, heats - 3)
+    (longer, all_heats), (added_to, new_heats) = run("longer", 400), run("results", 400)
+    assert added_to == longer != answer
+    assert new_heats <= all_heats - len(answer["progress"])
+
+
 def test_one_seed_and_number_of_solves_give_one_answer_on_any_number_of_workers():
     one, many = plan_for(solves=80), plan_for("many", solves=80)
     many.cores = 6  # of which five never start
