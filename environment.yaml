@@ -9,6 +9,7 @@ dependencies:
       - annotated-types==0.8.0
       - argparse-dataclass==2.0.0
       - attrs==26.1.0
+      - backports-zstd==1.9.0
       - certifi==2026.10.19.post1
       - charset-normalizer==3.5.3
       - conda-inject==1.3.2
@@ -19,6 +20,7 @@ dependencies:
       - docutils==0.22.4
       - dpath==2.2.0
       - fastjsonschema==2.22.3
+      - filelock==4.7.0
       - fonttools==4.69.1
       - gitdb==4.0.12
       - gitpython==3.2.1
@@ -26,11 +28,13 @@ dependencies:
       - humanfriendly==10.1
       - idna==3.22
       - immutables==0.21
+      - isal==1.9.1
       - jinja2==3.1.6
       - jsonschema==4.26.0
       - jsonschema-specifications==2025.9.1
       - jupyter-core==5.9.1
       - kiwisolver==1.5.1
+      - lazy-loader==0.6
       - markupsafe==3.0.4
       - matplotlib==3.11.2
       - nbformat==5.11.1
@@ -69,6 +73,7 @@ dependencies:
       - sqlmodel==0.0.37
       - tabulate==0.10.0
       - tenacity==9.2.1
+      - threadpoolctl==3.8.0
       - throttler==1.2.3
       - tqdm==4.70.2
       - traitlets==5.16.1
@@ -77,5 +82,8 @@ dependencies:
       - tzdata==2026.6
       - urllib3==2.8.1
       - wrapt==2.5.2
+      - wurlitzer==3.1.1
+      - xopen==2.1.0
       - yte==1.9.4
+      - zlib-ng==1.1.0
       - --editable .

@@ -6,11 +6,17 @@ dependencies:
   - pip=26.2.1
   - pip:
       - annotated-types==0.8.0
+      - backports-zstd==1.9.0
+      - charset-normalizer==3.5.3
       - contourpy==1.3.3
       - cycler==0.12.1
+      - filelock==4.7.0
       - fonttools==4.69.1
+      - humanfriendly==10.1
+      - isal==1.9.1
       - jinja2==3.1.6
       - kiwisolver==1.5.1
+      - lazy-loader==0.6
       - markupsafe==3.0.4
       - matplotlib==3.11.2
       - numpy==2.4.6
@@ -27,6 +33,10 @@ dependencies:
       - pyyaml==6.0.5
       - scipy==1.17.1
       - seaborn==0.13.2
+      - threadpoolctl==3.8.0
       - typing-extensions==4.16.0
       - typing-inspection==0.4.5
       - tzdata==2026.6
+      - wurlitzer==3.1.1
+      - xopen==2.1.0
+      - zlib-ng==1.1.0

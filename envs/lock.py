@@ -10,7 +10,22 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 PYTHON, PIP = "3.11.17", "26.2.1"
 EXTRAS = ["dev", "docs", "tools", "bench"]
-SOLVE = ["numpy", "psutil", "pyarrow", "pydantic", "pyscipopt", "pyyaml", "scipy"]
+SOLVE = [
+    "charset-normalizer",
+    "filelock",
+    "humanfriendly",
+    "lazy-loader",
+    "numpy",
+    "psutil",
+    "pyarrow",
+    "pydantic",
+    "pyscipopt",
+    "pyyaml",
+    "scipy",
+    "threadpoolctl",
+    "wurlitzer",
+    "xopen",
+]
 ENVIRONMENTS = {
     "solve": SOLVE,
     "analysis": [*SOLVE, "jinja2", "matplotlib", "pandas", "seaborn"],

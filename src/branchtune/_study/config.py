@@ -1,10 +1,9 @@
 """What a config may say, and how it is read, with one short message for each mistake."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
-import yaml
 from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, model_validator
 
 from branchtune._common.errors import BranchtuneError, unknown
@@ -13,11 +12,11 @@ from branchtune._compare.plan import COMPARISON
 from branchtune._experiment.config import Experiment, FolderName, refuse_repeats
 from branchtune._experiment.plan import Kind, Plan, Resolved
 from branchtune._learn.plan import LEARNING
-from branchtune._models.reading.unpack import as_plain_bytes
 from branchtune._race import wording as race
 from branchtune._race.config import RaceExperiment, RaceOptions
 from branchtune._race.plan import RacePlan
 from branchtune._rules.cuts import READINGS
+from branchtune._study.yaml_file import read_yaml
 from branchtune._sweep import plan as sweep
 from branchtune._sweep.config import SweepOptions
 from branchtune._sweep.plan import SweepPlan
@@ -95,10 +94,6 @@ WORKFLOW = _PACKAGE / "_workflow" if (_PACKAGE / "_workflow").is_dir() else _PAC
 """The Snakefile's folder, which is in the wheel or else the checkout."""
 SHIPPED_CONFIG = WORKFLOW / "config.yaml"
 
-MAX_BYTES = 2**20
-MAX_NESTING = 20
-MAX_VALUES = 100_000
-
 
 def load_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> Config:
     """Each file's top-level keys replace those before it, and the overrides replace all."""
@@ -170,68 +165,3 @@ def _key_path(given: Any, where: Sequence[int | str]) -> str:
         name = given.get("name", key) if isinstance(given, dict) else key
         path += f"[{name!s:.60}]" if isinstance(key, int) else f".{key}"
     return path.lstrip(".")
-
-
-class _Loader(yaml.SafeLoader):
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
-        """Refuses a key that appears twice, where YAML parsers let the last one win."""
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    problem = f"the key {key.value!r} appears twice"
-                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
-
-
-# A name such as 2026-01-31 is text.
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
-
-
-def read_yaml(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-        if len(raw) > MAX_BYTES:
-            raise ValueError(f"is larger than the limit of {MAX_BYTES >> 20} MiB")
-        text = _decoded(as_plain_bytes(raw))
-        _check_size(text)
-        content = yaml.load(text, _Loader)
-    except OSError as error:
-        raise BranchtuneError(f"{path}: {error.strerror}") from None
-    except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise BranchtuneError(f"{path}: {line}broken YAML: {error.problem}") from None
-    except (yaml.YAMLError, ValueError) as error:
-        raise BranchtuneError(f"{path}: {str(error).splitlines()[0]}") from None
-    if not isinstance(content, dict | None):
-        raise BranchtuneError(f"{path}: should be a mapping of keys to values")
-    return content or {}
-
-
-def _decoded(raw: bytes) -> str:
-    """A legacy code page is harmless in comments. Anywhere else it would be a guess."""
-    lines = raw.decode(errors="replace").split("\n")
-    for number, line in enumerate(lines, 1):
-        if "\N{REPLACEMENT CHARACTER}" in line.partition("#")[0]:
-            raise ValueError(f"line {number} is not UTF-8; save the file as UTF-8")
-    return "\n".join(lines)
-
-
-def _check_size(text: str) -> None:
-    """Counts the values with aliases expanded, without building any of them."""
-    total, anchored = 0, dict[str | None, int]()
-    opened: list[tuple[str | None, int]] = []
-    for event in yaml.parse(text, yaml.SafeLoader):
-        if isinstance(event, yaml.CollectionStartEvent):
-            opened.append((event.anchor, total))
-            anchored[event.anchor] = MAX_VALUES  # until it ends, an alias to it is endless
-        elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, before = opened.pop()
-            anchored[anchor] = total - before
-        total += anchored.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
-        if len(opened) > MAX_NESTING:
-            raise ValueError(f"is nested deeper than the limit of {MAX_NESTING} levels")
-        if total > MAX_VALUES:
-            raise ValueError(f"holds more than the limit of {MAX_VALUES:,} values")
