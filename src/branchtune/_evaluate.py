@@ -107,7 +107,9 @@ def evaluate(
     cases = [partial(run, *case) for case in product(problems, seeds)]
     solved = [case() for case in cases] if cores == 1 else _in_children(cases, cores)
     runs = pd.DataFrame([row for row, _ in solved])
-    answers = ((row["instance"], row["status"], row["objective"]) for row, _ in solved)
+    answers = (
+        (row["instance"], row["status"], row["objective"], row["bound"]) for row, _ in solved
+    )
     for line in contradictions({row["instance"]: row for row, _ in solved}, answers):
         warnings.warn(line, stacklevel=2)
     runs = runs.drop(columns="maximize")

@@ -60,9 +60,9 @@ def read_start(path: Path) -> tuple[tuple[str, float], ...]:
 
 
 def contradictions(records: Mapping[Any, Mapping[str, Any]], answers: Any) -> list[str]:
-    """A sentence for each (instance, status, objective) that contradicts what is known."""
+    """A sentence for each (instance, status, objective, bound) that contradicts the file."""
     lines = set()
-    for name, status, objective in answers:
+    for name, status, objective, _bound in answers:
         kind, known = records[name].get("known_status"), records[name].get("known_objective")
         if not isinstance(kind, str):
             continue

@@ -58,7 +58,7 @@ class TimedPlan(Plan):
         return {n: r["known_objective"] for n, r in known if r.get("known_status") == "optimal"}
 
     def contradictions(self, trials: Iterable[Trial]) -> list[str]:
-        answers = ((t.model, t.result.status, t.result.objective) for t in trials)
+        answers = ((t.model, t.result.status, t.result.objective, t.result.bound) for t in trials)
         return contradictions(self.records, answers)
 
     def job_count(self, slots: int, are_local: bool) -> int:

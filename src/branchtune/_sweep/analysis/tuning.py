@@ -85,9 +85,8 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
 
     scips = costs.terms_in(costs.results.scips_rule)
     records = costs.results.instances.set_index("instance").to_dict("index")
-    solves = pd.concat([costs.runs, baseline])[
-        ["instance", "status", "objective"]
-    ].drop_duplicates()
+    solves = pd.concat([costs.runs, baseline])
+    solves = solves.reindex(columns=["instance", "status", "objective", "bound"]).drop_duplicates()
     answers = solves.astype(object).where(solves.notna(), None).itertuples(index=False)
     lines = [s for s in experiment.sweeps if s.dimensions == 1 and costs.solvable.any()]
     return {
