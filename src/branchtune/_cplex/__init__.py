@@ -1,0 +1,1 @@
+"""The paper's method on the paper's solver. Only its modules import `cplex`, an optional extra."""
