@@ -17,6 +17,7 @@ BENCHMARKS = {
     "scores": ("paper.own_scores", "what a user's own score costs"),
     "learning": ("learning", "learnt branching rules against SCIP's, and against CMA-ES"),
     "evaluating": ("evaluating", "`evaluate` against a plain script, and the cheap scores' cost"),
+    "graph": ("graph", "one call of `scores.graph` beside a node's LP"),
     "scale": ("scale", "large models and many samples"),
     "start-up": ("start_up", "what a small study costs beside its solves"),
 }

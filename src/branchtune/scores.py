@@ -1,7 +1,8 @@
-"""The candidates that your own scores get.
+"""What your own scores and cuts work with.
 
 A score is a function `score(model, candidates)` that returns a number for each candidate. Larger is
-better. Cuts are PySCIPOpt's own `Row`s.
+better. It gets cuts as PySCIPOpt's own `Row`s. A kind of cut is a function `cuts(model)` that
+returns a `Cut` for each inequality that it offers.
 """
 
 from collections.abc import Sequence
@@ -11,8 +12,21 @@ import numpy as np
 from pyscipopt import Model, Variable
 
 from branchtune._rules.features import FEATURES, feature_table
+from branchtune._rules.graph import ROW_FEATURES, VARIABLE_FEATURES, Graph, graph_of
+from branchtune._rules.lp import LP, Cut
 
-__all__ = ["FEATURES", "OpenNode", "Split", "features"]
+__all__ = [
+    "FEATURES",
+    "LP",
+    "ROW_FEATURES",
+    "VARIABLE_FEATURES",
+    "Cut",
+    "Graph",
+    "OpenNode",
+    "Split",
+    "features",
+    "graph",
+]
 
 
 class Split(NamedTuple):
@@ -31,6 +45,13 @@ def features(model: Model, splits: Sequence[Split], names: Sequence[str] = FEATU
         raise ValueError(f"unknown feature {min(unknown)!r}; choose from {', '.join(FEATURES)}")
     variables, values = [s.variables[0] for s in splits], [s.value for s in splits]
     return np.asarray(feature_table(model, variables, values, names).T)
+
+
+def graph(model: Model, splits: Sequence[Split] = ()) -> Graph:
+    """The current LP's bipartite graph, with the column of each split on one variable."""
+    if not all(isinstance(split, Split) and len(split.variables) == 1 for split in splits):
+        raise ValueError("only splits on one variable have a column; for others call graph(model)")
+    return graph_of(model, [split.variables[0] for split in splits])
 
 
 class OpenNode(NamedTuple):

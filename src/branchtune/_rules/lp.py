@@ -1,36 +1,152 @@
-"""The current LP as arrays. A snapshot is good for one callback only."""
+"""The current LP as arrays, and the cut that a user's function makes of it."""
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from pyscipopt import Model, Variable
 from pyscipopt.scip import Column, Row
 
+from branchtune._scip.arrays import Entries, matrix_entries, require_solved_lp
+
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 
 MAX_TABLEAU_ROWS = 50
 AWAY = 0.01
 """A value this close to an integer gives unreliable cuts and disjunctions."""
+NOISE = 1e-9
 
 
 def is_fractional(value: float, by: float) -> bool:
     return abs(value - round(value)) > by
 
 
+def floats(getter: Callable[[Any], float], items: Sequence[Any]) -> Floats:
+    """What a getter returns for each column, row or variable."""
+    return np.fromiter(map(getter, items), float, len(items))
+
+
+class Cut(NamedTuple):
+    """The inequality `coefficients . variables <= high`."""
+
+    variables: Sequence[Variable] | NDArray[Any]
+    coefficients: Sequence[float] | NDArray[Any]
+    high: float
+    local: bool = False
+    """Whether it holds only at the current node and below it."""
+
+
 class LP:
+    """The LP at the current node, which is good for one callback only.
+
+    It minimises `objective @ x`, with `row_low <= matrix @ x <= row_high` and `low <= x <= high`.
+    Each array is read when it is first used.
+    """
+
     def __init__(self, model: Model) -> None:
+        require_solved_lp(model)
         self.model = model
         self.columns: list[Column] = model.getLPColsData()
         self.rows: list[Row] = model.getLPRowsData()
-        self.variables: list[Variable] = [column.getVar() for column in self.columns]
-        self.values = np.array([column.getPrimsol() for column in self.columns])
-        self.integer = np.array([v.vtype() != "CONTINUOUS" for v in self.variables], bool)
         self._entries: dict[int, tuple[list[int], Floats]] = {}
 
     @cached_property
-    def at_upper(self) -> NDArray[np.bool_]:
-        return np.array([column.getBasisStatus() == "upper" for column in self.columns], bool)
+    def variables(self) -> list[Variable]:
+        """The transformed variable of each column."""
+        return [column.getVar() for column in self.columns]
+
+    @cached_property
+    def values(self) -> Floats:
+        """The LP's solution."""
+        return floats(Column.getPrimsol, self.columns)
+
+    @cached_property
+    def objective(self) -> Floats:
+        return floats(Column.getObjCoeff, self.columns)
+
+    @cached_property
+    def integer(self) -> Flags:
+        return np.array([v.vtype() != "CONTINUOUS" for v in self.variables], bool)
+
+    @cached_property
+    def low(self) -> Floats:
+        return self._with_infinities(floats(Column.getLb, self.columns))
+
+    @cached_property
+    def high(self) -> Floats:
+        return self._with_infinities(floats(Column.getUb, self.columns))
+
+    @cached_property
+    def global_low(self) -> Floats:
+        return self._with_infinities(floats(Variable.getLbGlobal, self.variables))
+
+    @cached_property
+    def global_high(self) -> Floats:
+        return self._with_infinities(floats(Variable.getUbGlobal, self.variables))
+
+    @cached_property
+    def status(self) -> NDArray[np.str_]:
+        """Each column's place in the basis: `lower`, `basic`, `upper`, or `zero` if it is free."""
+        return np.array(list(map(Column.getBasisStatus, self.columns)), "U5")
+
+    @cached_property
+    def at_upper(self) -> Flags:
+        return np.asarray(self.status == "upper")
+
+    @cached_property
+    def nonzeros(self) -> Entries:
+        """The `rows`, `columns` and `values` of the matrix's entries."""
+        return matrix_entries(self.model)
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """The rows' coefficients as a dense array."""
+        matrix = np.zeros((len(self.rows), len(self.columns)))
+        matrix[self.nonzeros.rows, self.nonzeros.columns] = self.nonzeros.values
+        return matrix
+
+    @cached_property
+    def row_low(self) -> Floats:
+        return self._with_infinities(floats(Row.getLhs, self.rows)) - self._constants
+
+    @cached_property
+    def row_high(self) -> Floats:
+        return self._with_infinities(floats(Row.getRhs, self.rows)) - self._constants
+
+    @cached_property
+    def row_values(self) -> Floats:
+        """Each row's activity in the LP's solution."""
+        return floats(self.model.getRowLPActivity, self.rows) - self._constants
+
+    @cached_property
+    def row_status(self) -> NDArray[np.str_]:
+        return np.array(list(map(Row.getBasisStatus, self.rows)), "U5")
+
+    @cached_property
+    def row_integer(self) -> Flags:
+        """Whether a row's activity is a whole number in every solution."""
+        return floats(Row.isIntegral, self.rows).astype(bool)
+
+    @cached_property
+    def row_local(self) -> Flags:
+        """Whether a row holds only in a part of the tree."""
+        return floats(Row.isLocal, self.rows).astype(bool)
+
+    @cached_property
+    def _constants(self) -> Floats:
+        return floats(Row.getConstant, self.rows)
+
+    def _with_infinities(self, values: Floats) -> Floats:
+        is_infinite = np.abs(values) >= self.model.infinity()
+        return np.where(is_infinite, np.copysign(np.inf, values), values)
+
+    def combination(self, multipliers: Floats) -> Floats:
+        """`multipliers @ matrix`, without the dense matrix."""
+        rows, columns, values = self.nonzeros
+        return np.bincount(columns, multipliers[rows] * values, len(self.columns)).astype(float)
 
     def entries(self, position: int) -> tuple[list[int], Floats]:
         """A row's columns, by their positions, and its coefficients."""
@@ -40,7 +156,7 @@ class LP:
             self._entries[position] = columns, np.array(row.getVals())
         return self._entries[position]
 
-    def fractional_basics(self) -> list[tuple[int, int]]:
+    def fractional_basics(self, most: int = MAX_TABLEAU_ROWS) -> list[tuple[int, int]]:
         """The tableau rows and columns of the most fractional basic integers, by column."""
         if not (self.model.isLPSolBasic() and self.model.allColsInLP()):
             return []
@@ -51,4 +167,81 @@ class LP:
             if column >= 0 and self.integer[column] and distance[column] > AWAY
         ]
         basics.sort(key=lambda basic: (-distance[basic[1]], basic[1]))
-        return sorted(basics[:MAX_TABLEAU_ROWS], key=lambda basic: basic[1])
+        return sorted(basics[:most], key=lambda basic: basic[1])
+
+    def tableau(self, most: int = MAX_TABLEAU_ROWS) -> "Tableau":
+        """The tableau's rows for the `most` basic integer variables that are most fractional."""
+        return Tableau(self, self.fractional_basics(most))
+
+
+class Tableau:
+    """Rows of the simplex tableau in the textbook's form: `entries @ t == values`, with `t >= 0`.
+
+    `t` has the distance of each column from one of its bounds, and then that of each row from one
+    of its sides. It is 0 in the LP's solution for all that are not basic.
+    """
+
+    def __init__(self, lp: LP, basics: list[tuple[int, int]]) -> None:
+        self._lp = lp
+        low, high = np.append(lp.low, lp.row_low), np.append(lp.high, lp.row_high)
+        from_high = (np.append(lp.status, lp.row_status) == "upper") | np.isinf(low)
+        bounds = np.where(from_high, high, low)
+        self._is_free = np.isinf(bounds)
+        self._bounds = np.where(self._is_free, 0.0, bounds)
+        self._signs = np.where(from_high & ~self._is_free, -1.0, 1.0)
+        width = len(lp.columns)
+        global_bounds = np.where(from_high[:width], lp.global_high, lp.global_low)
+        self._is_local = np.append(bounds[:width] != global_bounds, lp.row_local)
+
+        self.basics = np.array([column for _, column in basics], int)
+        """The column that is basic in each row."""
+        is_whole = np.abs(self._bounds - self._bounds.round()) < NOISE
+        self.integer: Flags = np.append(lp.integer, lp.row_integer) & is_whole
+        """Whether each distance is a whole number in every solution."""
+        equations = np.zeros((len(basics), len(bounds)))
+        for equation, (row, _) in zip(equations, basics, strict=True):
+            equation[:] = self._equation(row)
+        self.entries: Floats = equations * self._signs
+        self.values: Floats = -(equations @ self._bounds)
+
+    def _equation(self, row: int) -> Floats:
+        """Factors of the columns and the rows' activities, whose sum is 0 at every point.
+
+        Only the multipliers come from the basis, so that holds however inexact they are.
+        """
+        multipliers = np.array(self._lp.model.getLPBInvRow(row))
+        multipliers[np.abs(multipliers) < 1e-13] = 0.0
+        factors = np.append(self._lp.combination(multipliers), -multipliers)
+        return _without_rounding_errors(factors)
+
+    def cuts(self, weights: Sequence[Floats] | Floats) -> list[Cut]:
+        """The cut `w @ t >= 1` in the LP's variables, for each `w` of the weights.
+
+        A cut is local if it uses a local bound or row. One with weight on a variable that has no
+        bound is left out, as that variable has no distance.
+        """
+        lp, width, cuts = self._lp, len(self._lp.columns), []
+        for given in weights:
+            if np.shape(given) != self._bounds.shape:
+                raise ValueError(
+                    f"each cut takes {len(self._bounds)} weights, one for each of the LP's "
+                    f"columns and rows, not an array of the shape {np.shape(given)}"
+                )
+            is_used = np.asarray(given) != 0
+            if self._is_free[is_used].any():
+                continue
+            factors = -self._signs * given
+            coefficients = factors[:width] + lp.combination(factors[width:])
+            coefficients = _without_rounding_errors(coefficients)
+            support = coefficients.nonzero()[0]
+            variables = [lp.variables[column] for column in support.tolist()]
+            high = float(factors @ self._bounds - 1)
+            is_local = bool(self._is_local[is_used].any())
+            cuts.append(Cut(variables, coefficients[support], high, is_local))
+        return cuts
+
+
+def _without_rounding_errors(values: Floats) -> Floats:
+    """Makes whole numbers of those that nearly are, as a fraction of 1e-16 is no fraction."""
+    whole = values.round()
+    return np.where(np.abs(values - whole) < 1e-12, whole, values)

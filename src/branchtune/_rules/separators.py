@@ -12,7 +12,7 @@ from pyscipopt import Variable
 from pyscipopt.scip import Row
 
 from branchtune._rules.cuts import MIN_VIOLATION, NAME, Separator
-from branchtune._rules.lp import AWAY, LP, Floats, is_fractional
+from branchtune._rules.lp import AWAY, LP, NOISE, Floats, is_fractional
 
 
 class ExtendedCovers(Separator):
@@ -75,7 +75,6 @@ class ExtendedCovers(Separator):
         return self._variables[knapsack * self._items : knapsack * self._items + length]
 
 
-NOISE = 1e-9
 MAX_COEFFICIENT = 1e4
 MAX_SIDE = 1e7
 
