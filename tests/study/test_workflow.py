@@ -48,7 +48,7 @@ def test_a_small_study_from_end_to_end(tmp_path):
     assert_same_tables(folder / "results/small", solved(tmp_path, **small, samples=4).folder)
 
     again = command(folder, "run")
-    assert re.search(r"All are solved already.*small: Mean nodes over .*E_P: ", again, re.S)
+    assert re.search(r"All are solved already.*small: Mean nodes over .*E_P  ", again, re.S)
     assert "small: Keep" not in again
     assert "Nothing to be done" in (folder / "results/logs/snakemake.log").read_text()
 
@@ -95,7 +95,7 @@ def test_tune_from_a_folder_to_an_answer(tmp_path):
     )
     assert (tmp_path / "config.yaml").read_text() == "# mine\n"
     assert re.search(r"24 solves, and 12 solves with SCIP's.*notes.txt.*too few", output, re.S)
-    assert re.search(r"counts nodes, not seconds.*--budget.*In CPU seconds", output, re.S)
+    assert re.search(r"counts nodes, not seconds.*--budget.*CPU seconds", output, re.S)
     assert len(output.splitlines()) < 30
     results = branchtune.load_results(tmp_path / "results")["my_models_1"]
     assert (len(results.runs), len(results.baseline)) == (24, 6)

@@ -5,11 +5,12 @@ from invented import CAP, MU, invented
 from scipy import stats
 from studies import solved
 
-from branchtune._sweep import wording as curves
 from branchtune._sweep.analysis.costs import Average, best_of, paired_saving
 from branchtune._sweep.analysis.tuning import judge
 from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.details import details
 from branchtune._sweep.figures import _note, shared_scale
+from branchtune._sweep.shapes import WHY_FLAT
 from branchtune._sweep.wording import sweep_answer as answer
 
 
@@ -64,7 +65,7 @@ def test_the_caption_explains_a_panel_that_is_flat_but_for_its_ends(tmp_path, st
     sizes = [800] * step_at + [700] * (101 - step_at)
     results = invented(tmp_path, lambda _: sizes, sweeps=sweeps, step=0.01, samples=2)
     caption = _note(SweepExperiment.model_validate(results.manifest["config"]), results)
-    assert (curves.WHY_FLAT in caption) == explained
+    assert (WHY_FLAT in caption) == explained
 
 
 def test_the_answer_stays_readable_when_one_instance_dominates(tmp_path):
@@ -74,11 +75,11 @@ def test_the_answer_stays_readable_when_one_instance_dominates(tmp_path):
         untouched=lambda i: 10**6 if i == 3 else 9,
         samples=12,
     )
-    verdict, _, evidence, advice = answer(results.tuned)
+    verdict, _, _, evidence = answer(results.tuned)
     assert verdict.startswith("Keep SCIP's defaults")
-    assert "the ratio is unknown" in evidence
+    assert "unknown, as a few instances" in evidence
     assert "%" not in evidence
-    assert "would take roughly" in advice
+    assert "would take roughly" in details(results.tuned)[-1]
 
 
 def test_a_real_gain_is_recommended(tmp_path):

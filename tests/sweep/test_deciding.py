@@ -6,7 +6,7 @@ from invented import invented
 
 from branchtune._sweep.analysis.claims import TOO_FEW, everywhere, growth, somewhere
 from branchtune._sweep.analysis.costs import Average, paired_saving
-from branchtune._sweep.wording import shape
+from branchtune._sweep.shapes import shape
 
 LEVEL = {"lowest": 100, "highest": 105, "near_lowest": [[0, 0.5]]}
 

@@ -139,7 +139,7 @@ def test_agreement_with_curves_that_are_known(tmp_path, step):
     keys = {**PAPER[0], "step": step, "samples": 2, "baseline_samples": 0}
     sizes = [published / 4, np.full_like(published, CAP)]
     found = agreement(invented(tmp_path / "a", sizes.__getitem__, **keys))
-    assert found[1:] == pytest.approx((1, 1, 1, 1, 4), rel=1e-3)
+    assert found[1:-1] == pytest.approx((1, 1, 1, 1, 4), rel=1e-3)
     opposite = agreement(invented(tmp_path / "b", lambda _: 1.6e9 / published, **keys))
     assert opposite.correlation == pytest.approx(-1, abs=1e-3)
     assert agreement(invented(tmp_path / "c", lambda _: 0 * published + 9, **keys))[4] is None

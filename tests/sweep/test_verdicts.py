@@ -2,6 +2,7 @@
 
 import gzip
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -69,7 +70,7 @@ def test_mostly_stopped_solves_give_no_interval(tmp_path):
 def test_a_smaller_tree_that_takes_longer_is_not_recommended(tmp_path, seconds, verdict):
     tuned, text = said(tmp_path, lambda name: [50 + index(name), 80], seconds=seconds)
     assert tuned["verdict"] == verdict
-    assert f"In CPU seconds: {seconds[0]:.1f} against {seconds[1]:.1f}" in text
+    assert re.search(rf"CPU seconds.*\n.*\) +{seconds[0]:.1f} .*\n.*s +{seconds[1]:.1f} ", text)
     assert ("takes longer" in text) == (tuned["setting"] is None) == (verdict == "no_gain")
 
 
@@ -157,7 +158,7 @@ def test_the_best_weight_is_measured_against_scips_rule_in_the_same_set_up(tmp_p
     assert list(results.scips_rule["lp_iterations"]) == list(plain.runs["lp_iterations"])
     held_out = plain.runs["nodes"][plain.instances["held_out"]].mean()
     assert results.tuned["scips_rule"]["baseline"] == pytest.approx(held_out)
-    assert "with SCIP's own rule in the same set-up" in str(results)
+    assert re.search(rf"SCIP's own rule in the same set-up .* {held_out:,.1f} ", str(results))
 
 
 @pytest.mark.parametrize("is_real", [True, False])

@@ -40,8 +40,8 @@ class Covers:
 
     def activity(self, point: Floats) -> Floats:
         """Each cover's left-hand side, at a point that is in the order of CPLEX's columns."""
-        packed: Floats = point[self.columns].cumsum(axis=1)
-        return packed[self.knapsack, self.length - 1]
+        packed = point[self.columns].cumsum(axis=1)
+        return np.asarray(packed[self.knapsack, self.length - 1])
 
     def members(self, cover: int) -> list[int]:
         return list(self.columns[self.knapsack[cover], : self.length[cover]].tolist())

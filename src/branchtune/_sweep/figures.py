@@ -13,7 +13,6 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 
-from branchtune._common.numbers import count
 from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.style import (
     BLUE,
@@ -31,8 +30,10 @@ from branchtune._sweep.analysis.costs import CostMatrix, stopped
 from branchtune._sweep.config import Sweep, SweepExperiment, experiment_of
 from branchtune._sweep.paper import figure_number
 from branchtune._sweep.paper_figures import draw_plain
+from branchtune._sweep.provenance import Provenance, provenance, shared_draws
+from branchtune._sweep.shapes import WHY_FLAT, finding, shape, spoken, symbol
 from branchtune._sweep.verdict import CurveShape
-from branchtune._sweep.wording import AVERAGES, UNITS, WHY_FLAT, finding, shape, spoken, symbol
+from branchtune._sweep.wording import AVERAGES, UNITS
 
 
 def draw_curve(axes: Axes, rows: pd.DataFrame, curve: CurveShape, with_mean: bool) -> None:
@@ -60,7 +61,7 @@ def draw_curve(axes: Axes, rows: pd.DataFrame, curve: CurveShape, with_mean: boo
 
 
 def legend(experiment: SweepExperiment) -> dict[str, Line2D]:
-    band = f"shifted geometric mean, with {100 * experiment.confidence:g}% band"
+    band = f"shifted geometric mean, with {100 * experiment.confidence:g}% band of its shape"
     keys = {band: Line2D([], [], color=BLUE)}
     if experiment.average == "mean":
         keys["mean"] = Line2D([], [], color=ORANGE, ls="--", lw=1)
@@ -113,25 +114,30 @@ def _draw_curves(
     title: str, experiments: Sequence[Results], paths: Sequence[Path], options: FigureOptions
 ) -> None:
     curves = experiments[0].tuned["curves"]
-    counts = ", ".join(
-        "{solvable:,} of {all:,} in {name}".format(**r.tuned["instances"], name=r.folder.name)
-        for r in experiments
-    )
-    note = f"Instances that some weight finished: {counts}."
-    with figure(paths, 2.8, title, note, options) as drawn:
+    levels = {f"{100 * results.tuned['confidence']:g}%" for results in experiments}
+    lines = [f"A band is the {' or '.join(sorted(levels))} confidence interval of its curve."]
+    lines += _captions(experiments, [provenance(results) for results in experiments])
+    with figure(paths, 2.8, title, "\n".join(lines), options) as drawn:
         panels = drawn.subplots(1, len(curves), sharey=True, squeeze=False)[0]
         for number, (axes, curve) in enumerate(zip(panels, curves, strict=True)):
             for results, colour, dashes in zip(experiments, cycle(COLOURS), cycle(DASHES)):
                 rows = results.summary[results.summary["sweep"] == curve["sweep"]]
                 mu = rows[f"mu_{curve['decision']}"]
-                axes.fill_between(
-                    mu, rows["solvable_low"], rows["solvable_high"], fc=colour, alpha=0.15
-                )
+                low, high = rows["solvable_ci_low"], rows["solvable_ci_high"]
+                axes.fill_between(mu, low, high, fc=colour, alpha=0.15)
                 axes.plot(mu, rows["solvable_cost"], dashes, c=colour, label=results.folder.name)
             axes.set_xlabel(mix_label(curve, number, narrow=len(curves) > 2))
         label = cost_label(experiment_of(experiments[0]))
         panels[0].set(ylabel=label, ylim=(0, None))
         panels[-1].legend(frameon=False)
+
+
+def _captions(experiments: Sequence[Results], sources: Sequence[Provenance]) -> list[str]:
+    """A line for each experiment of a figure, after one on whether they share their draws."""
+    if len(experiments) == 1:
+        return [sources[0].caption()]
+    captions = [f"{source.experiment.name}: {source.caption()}" for source in sources]
+    return [shared_draws(experiments), *captions]
 
 
 def draw_instances(
@@ -146,13 +152,14 @@ def draw_instances(
     by_size &= table["variables"].nunique() > 1
     units = " or ".join(sorted({UNITS[costs.experiment.cost] for costs in all_costs}))
     label = "Tree size" if units == "nodes" else units
-    note = "A mark for each instance. Capped solves count as the cap: " + ", ".join(
-        f"{part['capped'].mean():.0%} of {len(part):,} in {name}"
-        for name, part in table.groupby("experiment", sort=False)
-    )
+    shares = table.groupby("experiment", sort=False)["capped"].mean()
+    stops = ", ".join(f"{share:.0%} in {name}" for name, share in shares.items())
+    note = f"A mark for each instance. Stopped solves: {stops}."
     if any(costs.experiment.sweeps for costs in all_costs):
-        note += ". An experiment with sweeps shows its average over the grid"
-    with figure(paths, 3.0, title, note + ".", options) as drawn:
+        note += " An experiment with sweeps shows its average over the grid."
+    sources = [provenance(results).of_all_instances() for results in experiments]
+    note = "\n".join([note, *_captions(experiments, sources)])
+    with figure(paths, 3.0, title, note, options) as drawn:
         axes = drawn.subplots()
         logarithmic(axes, "y")
         common = {"y": "cost", "hue": "experiment", "palette": "colorblind", "ax": axes}
@@ -186,8 +193,10 @@ ACROSS = 3
 def draw_sweep(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
     """One of the paper's figures is plain, as there. Any other shows its evidence."""
     experiment = experiment_of(results)
-    is_plain = figure_number(experiment) and results.tuned["instances"]["solvable"]
-    (draw_plain if is_plain else draw_with_evidence)(results, paths, options)
+    if figure_number(experiment) and provenance(results).averaged:
+        draw_plain(results, paths, options)
+    else:
+        draw_with_evidence(results, paths, options)
 
 
 def draw_with_evidence(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
@@ -197,8 +206,8 @@ def draw_with_evidence(results: Results, paths: Sequence[Path], options: FigureO
     if not experiment.sweeps:
         draw_instances(title, [results], paths, options)
         return
-    if not results.tuned["instances"]["solvable"]:
-        note = "No setting finished any instance, so there is no curve."
+    if not (source := provenance(results)).averaged:
+        note = f"No setting finished any instance, so there is no curve.\n{source.caption()}"
         with figure(paths, 0.8, title, note, options):
             return
     maps = [sweep for sweep in experiment.sweeps if sweep.dimensions > 1]
@@ -238,22 +247,23 @@ def _draw_lines(
 
 
 def _note(experiment: SweepExperiment, results: Results) -> str:
-    """A line each for what it shows, why panels are flat, and which instances it leaves out."""
-    curves, instances = results.tuned["curves"], results.tuned["instances"]
-    every, solvable, given_up = instances["all"], instances["solvable"], instances["given_up"]
-    lines = [finding(curves, UNITS[experiment.cost]) if curves else "★ marks the lowest cost."]
+    """A line each for what it shows, why panels are flat, and what it was measured on."""
+    curves = results.tuned["curves"]
+    lines = ["★ marks the lowest cost."]
+    if curves:
+        lines = [
+            finding(curves, UNITS[experiment.cost]),
+            "The band compares weights on the same instances, and is no interval of the height.",
+        ]
     flat = [
         letter(number)
         for number, curve in enumerate(curves)
         if "directed_cutoff" in curve["scores"] and curve["geometric"]["is_flat"]
     ]
     has_covers = experiment.cuts.candidates == "extended_cover"
-    is_tied = has_covers and experiment.cutoff_formula == "quotient"
-    if flat and is_tied:
+    if flat and has_covers and experiment.cutoff_formula == "quotient":
         lines.append(f"{' and '.join(flat)} {'are' if len(flat) > 1 else 'is'} flat. {WHY_FLAT}")
-    left_out = f", without {every - solvable:,} that no weight finished" if solvable < every else ""
-    tries = f" ({given_up:,} given up after {experiment.give_up_after} tries)" if given_up else ""
-    return "\n".join([*lines, f"{count(solvable, 'instance')}{left_out}{tries}."])
+    return "\n".join([*lines, provenance(results).caption()])
 
 
 MAX_SLICES = 5
@@ -300,7 +310,8 @@ def draw_generalization(results: Results, paths: Sequence[Path]) -> None:
     bounds, quantile = tuned["bounds"], f"{100 * tuned['confidence']:g}%"
     note = (
         "Held-out less training mean cost, over random splits of the stored results. "
-        f"A bound above the cap is vacuous. {_paper(bounds['paper'])}"
+        f"A bound above the cap is vacuous. {_paper(bounds['paper'])}\n"
+        f"{provenance(results).of_all_instances().caption()}"
     )
     with figure(paths, 2.7, f"Generalization: {tuned['experiment']}", note) as drawn:
         if curve.empty:
@@ -309,7 +320,7 @@ def draw_generalization(results: Results, paths: Sequence[Path]) -> None:
         measured, bounded = drawn.subplots(1, 2)
         samples = curve["samples"]
         measured.axhline(0, color="0.7", lw=0.6)
-        measured.plot(samples, curve["gap"], "o-", color=BLUE, ms=3)
+        measured.plot(samples, curve["gap"].round(9), "o-", color=BLUE, ms=3)
         measured.set(title="(a) Mean gap of the chosen setting", ylabel=UNITS[tuned["cost"]])
         lines = {
             "paper_bound": ("the paper's bound", RED, "s-"),

@@ -58,24 +58,33 @@ def reading_text(departures: Collection[str]) -> str:
     )
 
 
-def other_regime(figures: Iterable[dict[str, Any]]) -> list[str]:
-    """A line on the figures that are far from the published ones, if there are any."""
-    far = [
-        str(f["figure"]) for f in figures if f["figure"] < 3 and (f["factor"] or 0) > OTHER_REGIME
+def is_far(agreement: dict[str, Any]) -> bool:
+    return bool((agreement["factor"] or 0) > OTHER_REGIME)
+
+
+def other_regime(agreements: Iterable[dict[str, Any]]) -> list[str]:
+    """A line on Figures 1 and 2, if SCIP's are far from the published ones."""
+    numbers = [
+        str(agreement["figure"])
+        for agreement in agreements
+        if agreement["figure"] < 3 and is_far(agreement) and agreement["solver"].startswith("SCIP")
     ]
-    named = f"Figure{'s' * (len(far) > 1)} {' and '.join(far)}"
-    line = f"In {named}, SCIP's trees differ from the paper's; docs/results/paper.md says why."
-    return [line] if far else []
+    if not numbers:
+        return []
+    figures = f"Figure {numbers[0]}" if len(numbers) == 1 else f"Figures {' and '.join(numbers)}"
+    return [f"In {figures}, SCIP's trees are not the paper's; --config solver=cplex comes closer."]
 
 
-def agreement_text(found: dict[str, Any]) -> str:
-    correlation, factor, left_out = found["correlation"], found["factor"], found["left_out"]
-    if factor is None:
-        return f"Figure {found['figure']}: no instance was finished"
+def agreement_text(agreement: dict[str, Any]) -> str:
+    name = f"Figure {agreement['figure']} on {agreement['solver']}"
+    if agreement["factor"] is None:
+        return f"{name}: no instance was finished"
+    correlation = agreement["correlation"]
     shape = "flat" if correlation is None else f"r = {correlation:.2f}"
-    unfinished = f", without {left_out:,} unfinished" if left_out else ""
-    instances = count(found["instances"], "instance")
-    return f"Figure {found['figure']}: {shape}, factor {times(factor)} ({instances}{unfinished})"
+    instances = count(agreement["instances"], "instance")
+    if agreement["left_out"]:
+        instances += f", without {agreement['left_out']:,} unfinished"
+    return f"{name}: {shape}, factor {times(agreement['factor'])} ({instances})"
 
 
 CLAIMS = {

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from branchtune._experiment.config import FigureOptions
-from branchtune._experiment.style import BLUE, NUMBERS, figure
+from branchtune._experiment.style import BLUE, NUMBERS, RED, figure
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.claims import (
     Curve,
@@ -19,62 +19,111 @@ from branchtune._sweep.analysis.claims import (
     published_curves,
 )
 from branchtune._sweep.config import experiment_of
-from branchtune._sweep.paper import OTHER_REGIME, agreement_text, other_regime, reading_text
+from branchtune._sweep.paper import (
+    OTHER_REGIME,
+    agreement_text,
+    figure_number,
+    is_far,
+    other_regime,
+    reading_text,
+)
+from branchtune._sweep.provenance import provenance, solver_of
 
 CAPTIONS = ("(a) μ·E + (1 − μ)·P", "(b) μ·E + (1 − μ)·D", "(c) μ·D + (1 − μ)·P")
 PUBLISHED_GREY = "0.45"
 
 
 def draw_plain(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
-    experiment = experiment_of(results)
-    title = experiment.instances.title()
-    note = "".join(other_regime([agreement(results)._asdict()]))
-    with figure(paths, 2.3, title, note, options=options) as drawn:
+    title = experiment_of(results).instances.title()
+    lines = [provenance(results).caption(), *other_regime([agreement(results)._asdict()])]
+    with figure(paths, 2.3, title, "\n".join(lines), options=options) as drawn:
         panels = drawn.subplots(1, len(CAPTIONS))
         for axes, curve, caption in zip(panels, our_curves(results), CAPTIONS, strict=True):
-            _steps(axes, curve, BLUE)
+            draw_steps(axes, curve, _colour(results))
             axes.set_xlabel(f"μ\n{caption}")
-        panels[0].set_ylabel("Average tree size")
+        panels[0].set_ylabel("Mean tree size")
 
 
 def draw_overlay(experiments: Sequence[Results], paths: Sequence[Path]) -> None:
-    solver = experiments[0].manifest["versions"]["solver"].partition(",")[0]
-    found = [agreement(results)._asdict() for results in experiments]
-    note = (
-        "Means over the instances that some weight finishes. r is the correlation of the "
-        "logarithms over a whole figure, and the factor is the typical ratio of the two curves. "
-        f"Where that is over {OTHER_REGIME}, the published curve has the right-hand scale. "
-        "Published curves: Balcan, Prasad, Sandholm and Vitercik, on CPLEX. "
-        + " ".join([*other_regime(found), reading_text(departures(experiments))])
-    )
+    """Draws a row for each figure, with a curve for each solver that has run it."""
+    rows = _by_figure(experiments)
+    keys = {
+        f"ours, on {solver_of(results)}": Line2D([], [], color=_colour(results))
+        for results in experiments
+    }
+    keys["published"] = Line2D([], [], color=PUBLISHED_GREY)
+    heights = [0.2] + [1.45 + 0.15 * len(row) for row in rows]
+    heights[-1] += 0.25  # for the panels' captions
     title = "Our curves over the published ones"
-    with figure(paths, 0.8 + 1.6 * len(experiments), title, note) as drawn:
-        heights = [0.12] + [1] * (len(experiments) - 1) + [1.15]
-        top, *rows = drawn.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
-        keys = [Line2D([], [], color=colour) for colour in (BLUE, PUBLISHED_GREY)]
-        top.legend(keys, [f"ours, on {solver}", "published"], ncols=2, loc="center", frameon=False)
-        for row, results in zip(rows, experiments, strict=True):
-            panels = _draw_row(row, results)
+    with figure(paths, 0.4 + sum(heights), title, _overlay_note(experiments)) as drawn:
+        top, *places = drawn.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+        top.legend(keys.values(), keys, ncols=len(keys), loc="center", frameon=False)
+        for place, row in zip(places, rows, strict=True):
+            panels = _draw_row(place, row)
         for axes, caption in zip(panels, CAPTIONS, strict=True):
             axes.set_xlabel(caption)
 
 
-def _draw_row(row: SubFigure, results: Results) -> Sequence[Axes]:
-    found, panels = agreement(results), list(row.subplots(1, len(CAPTIONS)))
-    row.suptitle(agreement_text(found._asdict()), fontsize="medium")
-    curves = zip(panels, our_curves(results), published_curves(found.figure), strict=True)
-    for axes, ours, published in curves:
-        theirs = axes.twinx() if (found.factor or 0) > OTHER_REGIME else axes
-        _steps(theirs, published, PUBLISHED_GREY)
-        _steps(axes, ours, BLUE)
-        if theirs is not axes:
-            axes.tick_params(axis="y", colors=BLUE)
-            theirs.tick_params(axis="y", colors=PUBLISHED_GREY)
-    panels[0].set_ylabel("Average tree size")
+def _by_figure(experiments: Sequence[Results]) -> list[list[Results]]:
+    """Groups the experiments by figure. Two on the same solver never share a row."""
+    rows: dict[tuple[int, int], list[Results]] = {}
+    earlier: list[tuple[int, str]] = []
+    for results in experiments:
+        number = figure_number(experiment_of(results)) or 0
+        kind = (number, _colour(results))
+        rows.setdefault((number, earlier.count(kind)), []).append(results)
+        earlier.append(kind)
+    return [rows[key] for key in sorted(rows)]
+
+
+def _overlay_note(experiments: Sequence[Results]) -> str:
+    agreements = [agreement(results)._asdict() for results in experiments]
+    sentences = [
+        "r is the correlation of the logarithms over a whole figure, and the factor is the typical "
+        "ratio of the two curves."
+    ]
+    if any(map(is_far, agreements)):
+        sentences.append(f"Where that is over {OTHER_REGIME}, ours has the right-hand scale.")
+    sentences.append(
+        "Published curves: Balcan, Prasad, Sandholm and Vitercik, on CPLEX and 1,000 instances."
+    )
+    limits = (f"On {solver_of(results)}: {provenance(results).limit()}" for results in experiments)
+    sentences += dict.fromkeys(limits)
+    readings = {solver_of(results): "" for results in experiments}
+    for solver in readings:
+        on_it = [results for results in experiments if solver_of(results) == solver]
+        readings[solver] = reading_text(departures(on_it))
+    if len(set(readings.values())) == 1:
+        sentences.append(reading_text(departures(experiments)))
+    else:
+        sentences += [f"On {solver}: {text}" for solver, text in readings.items()]
+    return " ".join(sentences)
+
+
+def _draw_row(place: SubFigure, experiments: Sequence[Results]) -> Sequence[Axes]:
+    agreements = [agreement(results)._asdict() for results in experiments]
+    place.suptitle("\n".join(map(agreement_text, agreements)), fontsize="medium")
+    panels = list(place.subplots(1, len(CAPTIONS)))
+    for axes, published in zip(panels, published_curves(agreements[0]["figure"]), strict=True):
+        draw_steps(axes, published, PUBLISHED_GREY)
+    far = [results for results, its in zip(experiments, agreements, strict=True) if is_far(its)]
+    right_hand = [axes.twinx() for axes in panels] if far else []
+    for results in experiments:
+        scales = right_hand if results in far else panels
+        for axes, curve in zip(scales, our_curves(results), strict=True):
+            draw_steps(axes, curve, _colour(results))
+    if len(far) == 1:
+        for axes in right_hand:
+            axes.tick_params(axis="y", colors=_colour(far[0]))
+    panels[0].set_ylabel("Mean tree size")
     return panels
 
 
-def _steps(axes: Axes, curve: Curve, colour: str) -> None:
+def _colour(results: Results) -> str:
+    return RED if solver_of(results).startswith("CPLEX") else BLUE
+
+
+def draw_steps(axes: Axes, curve: Curve, colour: str) -> None:
     axes.step(curve.mu, curve.nodes, where="post", color=colour)
     axes.set(xlim=(-0.04, 1.04), xticks=[0, 0.5, 1])
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

@@ -10,9 +10,11 @@ from branchtune._experiment.page import image, render
 from branchtune._store.files import read_versioned
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.costs import stopped
+from branchtune._sweep.details import details
 from branchtune._sweep.paper import CLAIMS, claim_table, reading_text, verdict_word
+from branchtune._sweep.provenance import provenance, solver_of
 from branchtune._sweep.verdict import SweepVerdict
-from branchtune._sweep.wording import UNITS, against_untouched, is_about_curves
+from branchtune._sweep.wording import UNITS, comparisons, is_about_curves, ratio
 
 MAX_LISTED = 30
 
@@ -26,7 +28,8 @@ def part(sweeps: Sequence[Results], figures: Mapping[str, Path], claims: Path) -
         table=claim_table(judged),
         titles=CLAIMS,
         word=verdict_word,
-        against_untouched=against_untouched,
+        ratio=ratio,
+        solvers=list(dict.fromkeys(map(solver_of, sweeps))),
     )
 
 
@@ -40,12 +43,16 @@ def _section(results: Results, figure: Path) -> dict[str, Any]:
     runs = results._table("runs", ["instance", "status"])
     capped = stopped(runs)
     by_instance = capped.groupby(runs["instance"]).mean()
+    tuned = cast(SweepVerdict, results.tuned)
     return {
         "name": results.folder.name,
         "results": results,
         "tuned": results.tuned,
         "answer": results.tuned["answer"],
-        "is_about_curves": is_about_curves(cast(SweepVerdict, results.tuned)),
+        "details": details(tuned),
+        "comparisons": comparisons(tuned),
+        "source": provenance(results),
+        "is_about_curves": is_about_curves(tuned),
         "figure": image(figure),
         "unit": UNITS[results.tuned["cost"]],
         "generalization": image(results.folder / "generalization.png"),

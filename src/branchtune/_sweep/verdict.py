@@ -14,6 +14,7 @@ class HeldOut(Saved):
 class Counts(TypedDict):
     all: int
     solvable: int
+    averaged: int
     never_finished: int
     given_up: int
 
@@ -70,6 +71,7 @@ class BestInterval(TypedDict):
 class SweepVerdict(Verdict):
     """The content of a sweep's tuned.json. docs/reference/outputs.md explains the keys."""
 
+    solver: str
     verdict: str
     reason: str | None
     recommendation: str

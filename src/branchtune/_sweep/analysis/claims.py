@@ -18,6 +18,7 @@ from branchtune._sweep.analysis.costs import CostMatrix, Floats, Saving, best_of
 from branchtune._sweep.analysis.generalization import regrets_by_size
 from branchtune._sweep.config import Sweep, experiment_of
 from branchtune._sweep.paper import PANELS, PUBLISHED_CURVES, figure_number
+from branchtune._sweep.provenance import provenance
 
 YES, NO, TOO_FEW = "yes", "no", "too few samples"
 
@@ -77,13 +78,13 @@ MIN_SAMPLES = 40
 
 
 class _Split:
-    """An experiment's solvable instances, as mean training terms and as held-out ones."""
+    """An experiment's averaged instances, as mean training terms and as held-out ones."""
 
     def __init__(self, costs: CostMatrix) -> None:
         self.costs, self.experiment, self.name = costs, costs.experiment, costs.experiment.name
         self.samples = len(costs.held_out)
-        self.training: Floats = costs.terms[costs.solvable & ~costs.held_out].mean(axis=0)
-        self.held_out: Floats = costs.terms[costs.solvable & costs.held_out]
+        self.training: Floats = costs.terms[costs.averaged & ~costs.held_out].mean(axis=0)
+        self.held_out: Floats = costs.terms[costs.averaged & costs.held_out]
 
     def best(self, sweep: Sweep) -> int:
         """The grid point, counted within its sweep."""
@@ -115,7 +116,7 @@ def judge_claims(experiments: Sequence[CostMatrix]) -> dict[str, Any]:
         for costs in experiments
         if costs.experiment.has_knapsacks
         and {sweep.dimensions for sweep in costs.experiment.sweeps} == {1}
-        and (costs.solvable & ~costs.held_out).any()
+        and (costs.averaged & ~costs.held_out).any()
     ]
     if not splits:
         return {}
@@ -204,7 +205,7 @@ def _few_are_enough(splits: list[_Split]) -> dict[str, Any]:
     """Tests how many training instances nearly always give a choice close to the best."""
     rows = []
     for split in splits:
-        terms = split.costs.terms[split.costs.solvable]
+        terms = split.costs.terms[split.costs.averaged]
         regrets = regrets_by_size(split.costs, terms)
         close = [n for n in regrets if all(regrets[more] <= CLOSE for more in regrets if more >= n)]
         enough = min(close) if close and len(terms) >= MIN_SAMPLES else None
@@ -263,12 +264,13 @@ class Agreement(NamedTuple):
     experiment: str
     figure: int
     instances: int
-    """The instances that some weight finishes, over which our means are."""
+    """The instances that our means are over."""
     left_out: int
     correlation: float | None
     """Pearson's r between the logarithms of our means and theirs, unless ours are constant."""
     factor: float | None
     """The exponential of the mean absolute difference of those logarithms."""
+    solver: str
 
 
 def published_curves(figure: int) -> list[Curve]:
@@ -292,7 +294,7 @@ def departures(experiments: Iterable[Results]) -> dict[str, str]:
 def agreement(results: Results) -> Agreement:
     """The agreement at the published weights that our grid has, which are all for step 0.01."""
     experiment = experiment_of(results)
-    figure, counts = figure_number(experiment), results.tuned["instances"]
+    figure, source = figure_number(experiment), provenance(results)
     assert figure
     ours, theirs = [], []
     curves = zip(experiment.sweeps, our_curves(results), published_curves(figure), strict=True)
@@ -301,12 +303,12 @@ def agreement(results: Results) -> Agreement:
         mu = published.mu[np.isclose(steps, steps.round())]
         ours += [*np.log(own.at(mu))]
         theirs += [*np.log(published.at(mu))]
-    solvable = counts["solvable"]
     return Agreement(
         experiment.name,
         figure,
-        solvable,
-        counts["all"] - solvable,
+        source.averaged,
+        source.left_out,
         float(np.corrcoef(ours, theirs)[0, 1]) if np.ptp(ours) > 1e-9 else None,
-        float(np.exp(np.abs(np.subtract(ours, theirs)).mean())) if solvable else None,
+        float(np.exp(np.abs(np.subtract(ours, theirs)).mean())) if source.averaged else None,
+        source.solver,
     )

@@ -15,6 +15,7 @@ from scipy.special import stdtrit
 from branchtune._common.numbers import is_worse
 from branchtune._store.results import Results
 from branchtune._sweep.config import Sweep, experiment_of
+from branchtune._sweep.provenance import averages_all_instances
 
 Floats = NDArray[np.float64]
 
@@ -191,6 +192,13 @@ class CostMatrix:
     def solvable(self) -> Mask:
         """The instances that some setting finishes. The others cost the cap at every setting."""
         return self.finishes(self.runs) | self.finishes(self.results.pieces)
+
+    @cached_property
+    def averaged(self) -> Mask:
+        """The instances that curves and claims are over."""
+        if averages_all_instances(self.results):
+            return np.ones_like(self.solvable)
+        return self.solvable
 
     def by_repeat(self, column: Any) -> Floats:
         """A column of runs.parquet, by instance, repeat and grid point."""

@@ -38,42 +38,41 @@ def curve_columns(
     costs: CostMatrix, curves_of: Callable[[Average], Curves], widths: Floats
 ) -> dict[str, Any]:
     """The columns of summary.parquet. `widths` weighs the points in an instance's own average."""
-    average, confidence, curves = (
-        costs.average,
-        costs.experiment.confidence,
-        curves_of(costs.average),
-    )
+    confidence = costs.experiment.confidence
 
-    def band(curves: Curves, among: Mask) -> tuple[Floats, Floats]:
-        if not among.any():
-            return np.full(len(widths), np.nan), np.full(len(widths), np.nan)
-        # Instances differ far more than settings do, so each is measured against its own average.
+    def columns(name: str, ends: str, average: Average, among: Mask) -> dict[str, Any]:
+        """The average as `name`, and its two intervals in columns that begin with `ends`."""
+        curves, samples = curves_of(average), int(among.sum())
         mean = _mean(curves, among, len(widths))
-        error = _deviation(curves, among, mean, lambda offset: offset @ widths)
-        return mean, half_width(error, int(among.sum()), confidence)
+        # Instances differ far more than settings do. The curve's shape is known better than its
+        # height, by measuring each instance against its own average.
+        of_shape = _deviation(curves, among, mean, lambda offset: offset @ widths)
+        of_height = _deviation(curves, among, mean, lambda _: 0)
+        shape_reach = half_width(of_shape, samples, confidence)
+        height_reach = half_width(of_height, samples, confidence)
+        return {
+            name: average.cost(mean),
+            f"{ends}_ci_low": average.cost(mean - height_reach).clip(min=0),
+            f"{ends}_ci_high": average.cost(mean + height_reach).clip(max=costs.experiment.cap),
+            f"{ends}_low": average.cost(mean - shape_reach),
+            f"{ends}_high": average.cost(mean + shape_reach),
+        }
 
-    everything, solvable = np.ones_like(costs.solvable), costs.solvable
-    mean, half = band(curves, everything)
-    columns = {
-        "cost": average.cost(mean),
-        "cost_low": average.cost(mean - half),
-        "cost_high": average.cost(mean + half),
-        "best": lowest(mean),
-        "samples": len(everything),
-    }
-    mean, half = band(curves, solvable)
+    def near_best(average: Average) -> Mask:
+        curves = curves_of(average)
+        return _near_best(curves, averaged, _mean(curves, averaged, len(widths)), confidence)
+
+    everything, averaged = np.ones_like(costs.averaged), costs.averaged
     geometric = Average(costs.experiment.shift)
-    typical, reach = band(logs := curves_of(geometric), solvable)
-    return columns | {
-        "solvable_cost": average.cost(mean),
-        "solvable_low": average.cost(mean - half),
-        "solvable_high": average.cost(mean + half),
-        "solvable_samples": int(solvable.sum()),
-        "solvable_geometric": geometric.cost(typical),
-        "solvable_near_best": _near_best(curves, solvable, mean, confidence),
-        "solvable_geometric_low": geometric.cost(typical - reach),
-        "solvable_geometric_high": geometric.cost(typical + reach),
-        "solvable_geometric_near_best": _near_best(logs, solvable, typical, confidence),
+    return {
+        **columns("cost", "cost", costs.average, everything),
+        "best": lowest(_mean(curves_of(costs.average), everything, len(widths))),
+        "samples": len(everything),
+        **columns("solvable_cost", "solvable", costs.average, averaged),
+        "solvable_samples": int(averaged.sum()),
+        "solvable_near_best": near_best(costs.average),
+        **columns("solvable_geometric", "solvable_geometric", geometric, averaged),
+        "solvable_geometric_near_best": near_best(geometric),
     }
 
 
@@ -87,7 +86,7 @@ def _deviation(
     """The standard deviation over instances of each point less the instance's `reference`."""
     offsets = (curve - mean for curve in curves(among))
     squares = sum(((offset - reference(offset)) ** 2 for offset in offsets), np.zeros(len(mean)))
-    return np.sqrt(squares / (among.sum() - 1 or np.nan))
+    return np.sqrt(squares / (among.sum() - 1 if among.sum() > 1 else np.nan))
 
 
 def _near_best(curves: Curves, among: Mask, mean: Floats, confidence: float) -> Mask:
@@ -189,9 +188,9 @@ def simple_point(piece: Piece[float]) -> Fraction:
 def against_the_grid(costs: CostMatrix, sweep: Sweep) -> BestInterval:
     """The best interval over the solvable instances, and what the grid would have missed."""
     curves = ExactCurves(costs, sweep)
-    best = curves.best(costs.solvable)
+    best = curves.best(costs.averaged)
     points = curves.grid_points_in_pieces(sweep.divisions)
-    on_grid = costs.terms[costs.solvable, costs.columns(sweep)].mean(axis=0).min()
+    on_grid = costs.terms[costs.averaged, costs.columns(sweep)].mean(axis=0).min()
     cost, grid_cost = (float(costs.average.cost(term)) for term in (best.result, on_grid))
     return {
         "sweep": sweep.name,

@@ -55,7 +55,7 @@ def _on_grid(costs: CostMatrix, sweep: Sweep, grid: pd.DataFrame) -> pd.DataFram
 
 
 def _has_seeds(costs: CostMatrix) -> bool:
-    return costs.experiment.repeats > 1 and bool(costs.solvable.any())
+    return costs.experiment.repeats > 1 and bool(costs.averaged.any())
 
 
 def _exact(costs: CostMatrix, sweep: Sweep) -> pd.DataFrame:
@@ -128,7 +128,7 @@ def best_for_each(costs: CostMatrix) -> tuple[pd.DataFrame, Saved | None]:
     )
     table["gain"] = 1 - table["cost"] / table["common_cost"]
     table["gain_over_scip"] = 1 - table["cost"] / table["scips_cost"]
-    is_measured = costs.solvable & ~np.isnan(own) & bool(experiment.sweeps)
+    is_measured = costs.averaged & ~np.isnan(own) & bool(experiment.sweeps)
     return table, saved(costs, own, common, is_measured)
 
 
@@ -179,4 +179,4 @@ def between_seeds(costs: CostMatrix, sweep: Sweep) -> Seeds:
 def _terms(costs: CostMatrix, sweep: Sweep) -> Floats:
     """The terms by solvable instance, repeat and grid point."""
     terms = costs.by_repeat(costs.average.term(costs.charged(costs.runs)))
-    return terms[costs.solvable][:, :, costs.columns(sweep)]
+    return terms[costs.averaged][:, :, costs.columns(sweep)]

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from branchtune._common.numbers import count
-from branchtune._experiment.tables import as_latex, as_text_cell
 from branchtune._experiment.verdict import Saved
 from branchtune._models.solutions import contradictions
 from branchtune._rules.setup import Setup
@@ -32,13 +31,14 @@ from branchtune._sweep.analysis.costs import (
     stopped,
 )
 from branchtune._sweep.analysis.curves import ExactCurves, against_the_grid, simple_point
+from branchtune._sweep.analysis.export import as_csv, plotted_as_latex
 from branchtune._sweep.analysis.generalization import guarantees, learning_curve
 from branchtune._sweep.analysis.summary import best_for_each, describe, saved, summarise
-from branchtune._sweep.config import Sweep, SweepExperiment
+from branchtune._sweep.config import Sweep
 from branchtune._sweep.plan import answer
+from branchtune._sweep.provenance import provenance, solver_of
 from branchtune._sweep.shards import GIVEN_UP
 from branchtune._sweep.verdict import Disagreement, SweepVerdict
-from branchtune._sweep.wording import AVERAGES, UNITS
 
 CLEARLY_SLOWER = 0.05
 """A setting that surely takes longer, and probably by this share, is never recommended."""
@@ -88,11 +88,12 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
     solves = pd.concat([costs.runs, baseline])
     solves = solves.reindex(columns=["instance", "status", "objective", "bound"]).drop_duplicates()
     answers = solves.astype(object).where(solves.notna(), None).itertuples(index=False)
-    lines = [s for s in experiment.sweeps if s.dimensions == 1 and costs.solvable.any()]
+    lines = [s for s in experiment.sweeps if s.dimensions == 1 and costs.averaged.any()]
     return {
         "format_version": FORMAT_VERSION,
         "experiment": experiment.name,
         "fingerprint": costs.results.manifest["fingerprint"],
+        "solver": solver_of(costs.results),
         "verdict": verdict,
         "reason": reason,
         "recommendation": "tuned" if verdict == "gain" else "default",
@@ -126,6 +127,7 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
         "instances": {
             "all": len(counted),
             "solvable": int(costs.solvable.sum()),
+            "averaged": int(costs.averaged.sum()),
             "never_finished": int((~counted).sum()),
             "given_up": int(costs.runs["instance"][costs.runs["status"] == GIVEN_UP].nunique()),
         },
@@ -251,13 +253,16 @@ def write_analysis(
     costs = CostMatrix(results)
     table = summarise(costs)
     best, per_instance = best_for_each(costs)
+    verdict = tune(costs, table, per_instance)
+    source = provenance(results, verdict["instances"])
+    table = table.assign(solver=source.solver, family=source.family, left_out=source.left_out)
     tables = {summary: table, generalization: learning_curve(costs), instance_best: best}
     for path, content in tables.items():
         with atomic(path) as draft:
             content.to_parquet(draft, index=False)
-    write_text(csv, table.assign(sweep=table["sweep"].map(as_text_cell)).to_csv(index=False))
-    write_text(latex, _plotted(table, costs.experiment))
-    verdict, settings = tune(costs, table, per_instance), None
+    write_text(csv, as_csv(table))
+    write_text(latex, plotted_as_latex(table, source))
+    settings = None
     if not costs.experiment.needs_plugins:
         setting = verdict["setting"]
         settings = settings_file(Setup.model_validate(setting)) if setting else ""
@@ -273,23 +278,3 @@ def write_agreement(experiments: Sequence[Results], path: Path) -> None:
     figures = [agreement(results)._asdict() for results in experiments]
     content = {"departures": departures(experiments), "figures": figures}
     write_json(path, {"format_version": FORMAT_VERSION, **content})
-
-
-def _plotted(summary: pd.DataFrame, experiment: SweepExperiment) -> str:
-    """The columns that the figure plots, for the packages booktabs and longtable."""
-    columns = {"sweep": ("Sweep", "{}")}
-    for column in summary.filter(regex="^weight_"):
-        columns[column] = (column.removeprefix("weight_").rpartition(":")[2], "{:.4g}")
-    cost = f"{AVERAGES[experiment.average].capitalize()} {UNITS[experiment.cost]}"
-    columns |= {
-        "solvable_cost": (cost, "{:.1f}"),
-        "solvable_low": ("Low", "{:.1f}"),
-        "solvable_high": ("High", "{:.1f}"),
-        "solvable_samples": ("Instances", "{}"),
-    }
-    titles, forms = zip(*columns.values(), strict=True)
-    rows = [
-        ["" if pd.isna(cell) else form.format(cell) for form, cell in zip(forms, row, strict=True)]
-        for row in summary[list(columns)].itertuples(index=False)
-    ]
-    return as_latex([titles, *rows], "longtable")

@@ -1,0 +1,79 @@
+"""The shape of a sweep's curve, in words."""
+
+from branchtune._sweep.verdict import CurveShape, Spans
+
+WHY_FLAT = "Most covers tie on directed cutoff, so the other score decides at almost any μ."
+
+_VISIBLE = 1.15
+"""A curve that moves by this factor looks as if it mattered, even where the tests cannot tell."""
+_NEARLY_ALL = 0.9
+"""Weights that span this much of their range single nothing out."""
+_WHOLE_RANGE = [[0, 1]]
+
+
+def symbol(curve: CurveShape) -> str:
+    return "λ" if curve["decision"] == "nodes" else "μ"
+
+
+def spoken(score: str) -> str:
+    """A score's name without underscores, or the file of a user's own."""
+    return score.rpartition(":")[2].replace("_", " ")
+
+
+def shape(curve: CurveShape) -> str:
+    """A curve's shape in words, by the geometric mean, which a few large trees cannot blur."""
+    mu, geometric = symbol(curve), curve["geometric"]
+    near_best, near_lowest = geometric["near_best"], geometric["near_lowest"]
+    if geometric["is_flat"]:
+        if near_best[-1][1] < 0.05:
+            return f"flat, but smallest at {mu} = 0"
+        if near_best[0][0] > 0.95:
+            return f"flat, but smallest at {mu} = 1"
+        return "flat between the ends"
+    if _width(near_best) < _NEARLY_ALL:
+        return f"smallest {_where(near_best, mu)}"
+    moves_visibly = geometric["highest"] > _VISIBLE * geometric["lowest"]
+    if moves_visibly and _width(near_lowest) < _NEARLY_ALL:
+        return f"perhaps smallest {_where(near_lowest, mu)}"
+    if near_best == _WHOLE_RANGE:
+        return f"no {mu} is clearly best"
+    return f"few {mu} are clearly worse"
+
+
+def _width(spans: Spans) -> float:
+    return sum(end - start for start, end in spans)
+
+
+def _where(spans: Spans, mu: str) -> str:
+    low, high = spans[0][0], spans[-1][1]
+    if low == high:
+        return f"at {mu} = {low:.3g}"
+    if (low, high) == (0, 1):
+        return f"at scattered {mu}"
+    if high == 1:
+        extent = f"{mu} ≥ {low:.3g}"
+    elif low == 0:
+        extent = f"{mu} ≤ {high:.3g}"
+    else:
+        extent = f"{low:.3g} ≤ {mu} ≤ {high:.3g}"
+    has_gaps = _width(spans) < 0.8 * (high - low)
+    return f"for some {extent}" if has_gaps else f"for {extent}"
+
+
+def finding(curves: list[CurveShape], unit: str) -> str:
+    """One sentence for a whole figure, about the panel in which the weight matters most."""
+
+    def saving(curve: CurveShape) -> float:
+        return float(1 - curve["geometric"]["lowest"] / curve["geometric"]["highest"])
+
+    clear = [curve for curve in curves if curve["geometric"]["near_best"] != _WHOLE_RANGE]
+    moving = [curve for curve in clear if not curve["geometric"]["is_flat"]]
+    if not moving:
+        ends = ", except right at an end of its range" if clear else ""
+        return f"The weight makes no clear difference to the number of {unit}{ends}."
+    most = max(moving, key=saving)
+    first, second = map(spoken, most["scores"])
+    return (
+        f"Between {first} and {second}, the best {symbol(most)} takes {saving(most):.0%} fewer "
+        f"{unit} than the worst, by the geometric mean."
+    )
