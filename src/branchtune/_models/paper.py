@@ -8,22 +8,26 @@ from pydantic import Field, field_validator
 from branchtune._common.numbers import count
 from branchtune._common.section import Integer, Real
 from branchtune._models.family import Family, Knapsacks, Name, Program, Record, Row
+from branchtune._models.generated import Generated, later_key
 
 
-class Chvatal(Family):
+class Chvatal(Generated):
     """Each item is worth its weight."""
 
     items: Integer = Field(ge=1, le=10_000, description="number of items")
     knapsacks: Integer = Field(ge=1, le=100, description="number of knapsacks")
-    # Left out of dumps at the paper's values, as an instance's random stream depends on the dump.
-    mean: Real = Field(50, ge=1, le=1e6, description="of the weights", exclude_if=lambda v: v == 50)
-    deviation: Real = Field(2, ge=0, le=1e6, description="of them", exclude_if=lambda v: v == 2)
+    mean: Real = later_key(50, "of the weights", ge=1, le=1e6)
+    deviation: Real = later_key(2, "of them", ge=0, le=1e6)
 
     defaults: ClassVar[dict[str, dict[str, Any]]] = {
         **Family.defaults,
         "cuts": {"candidates": "extended_cover"},
         "branching": {"candidates": "unfixed_variables", "score": "lightest_item"},
     }
+
+    def size(self) -> tuple[float, float]:
+        variables = self.items * self.knapsacks
+        return variables, 2 * variables
 
     def record(self, seed: int, name: Name) -> Record:
         drawn = np.floor(self.random(seed, name).normal(self.mean, self.deviation, self.items))
@@ -68,7 +72,7 @@ class Jeroslow(Family):
     """
 
     variables: list[Annotated[Integer, Field(ge=1, le=100_000)]] = Field(
-        min_length=1, description="an odd number, or a list of them"
+        min_length=1, max_length=1000, description="an odd number, or a list of them"
     )
 
     @field_validator("variables", mode="before")

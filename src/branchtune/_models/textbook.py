@@ -1,30 +1,39 @@
-"""Textbook problems, to try rules and races on without any files."""
+"""Textbook problems, to try rules and races on without any files.
+
+An instance's random stream depends on its family's dump. So a key that was added later is left
+out of the dump at its default, where it must also draw the same numbers as before.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
+from itertools import combinations
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, TypeAdapter, model_validator
 
-from branchtune._common.section import Integer
-from branchtune._models.family import SCIP_AS_SHIPPED, Family, Name, Record
+from branchtune._common.section import Integer, Real
+from branchtune._models.family import SCIP_AS_SHIPPED, Name, Record
+from branchtune._models.generated import Generated, later_key
 from branchtune._models.reading import ModelText
 
+Random = np.random.RandomState
 
-class _Written(Family):
+
+class _Written(Generated):
     """A family that writes its instances in LP format."""
 
     defaults: ClassVar[dict[str, dict[str, Any]]] = SCIP_AS_SHIPPED
 
     @abstractmethod
-    def lines(self, random: np.random.RandomState) -> Iterator[str]: ...
+    def lines(self, random: Random) -> Iterator[str]:
+        """Draws an instance, and yields its text but for the `End`."""
 
     def record(self, seed: int, name: Name) -> Record:
         return {"draw": int(self.random(seed, name).randint(2**31))}
 
     def problem(self, name: Name, record: Record) -> ModelText:
-        lines = [*self.lines(np.random.RandomState(record["draw"])), "End\n"]
+        lines = [*self.lines(Random(record["draw"])), "End\n"]
         return ModelText(f"{self.family} {name}", "lp", "\n".join(lines).encode())
 
     def title(self) -> str:
@@ -35,21 +44,31 @@ def _sum(terms: Iterable[tuple[Any, str]]) -> str:
     return "".join(f"\n {coefficient:+.8g} {name}" for coefficient, name in terms)
 
 
+def _binaries(names: Iterable[str]) -> str:
+    return "Binaries\n " + "\n ".join(names)
+
+
 class SetCover(_Written):
-    """The cheapest sets that cover every element. Each set has about 5% of the elements."""
+    """The cheapest sets that cover every element. Each element is in at least two sets."""
 
-    elements: Integer = Field(270, ge=1, le=10_000)
-    sets: Integer = Field(400, ge=2, le=10_000)
+    elements: Integer = Field(270, ge=1, le=10_000, description="the rows")
+    sets: Integer = Field(400, ge=2, le=10_000, description="the columns")
+    density: Real = later_key(0.05, "the share of the matrix that is 1", gt=0, le=1)
+    max_cost: Integer = later_key(100, "of a set; the least is 1", ge=1, le=10**7)
 
-    def lines(self, random: np.random.RandomState) -> Iterator[str]:
+    def size(self) -> tuple[float, float]:
+        return self.sets, self.elements * max(self.sets * self.density, 2)
+
+    def lines(self, random: Random) -> Iterator[str]:
         names = [f"x{index}" for index in range(self.sets)]
-        yield "Minimize" + _sum(zip(random.randint(1, 101, self.sets), names, strict=True))
+        costs = random.randint(1, self.max_cost + 1, self.sets)
+        yield "Minimize" + _sum(zip(costs, names, strict=True))
         yield "Subject To"
         for element in range(self.elements):
-            size = max(random.binomial(self.sets, 0.05), 2)
+            size = max(random.binomial(self.sets, self.density), 2)
             covering = sorted(random.choice(self.sets, size, replace=False))
             yield f" cover{element}:{_sum((1, names[index]) for index in covering)} >= 1"
-        yield "Binaries\n " + "\n ".join(names)
+        yield _binaries(names)
 
 
 class Auction(_Written):
@@ -57,32 +76,63 @@ class Auction(_Written):
 
     items: Integer = Field(70, ge=2, le=10_000)
     bids: Integer = Field(250, ge=1, le=100_000)
+    add_item_probability: Real = later_key(0.7, "that a bundle grows further", ge=0, le=0.999)
+    min_value: Real = later_key(1, "of an item", ge=0, le=1e5)
+    max_value: Real = later_key(100, "of an item", gt=0, le=1e5)
+    value_deviation: Real = later_key(0.3, "of a bidder's value, as a share", ge=0, le=1)
+    additivity: Real = later_key(0.2, "n items gain n ** (1 + additivity)", ge=-1, le=1)
 
-    def lines(self, random: np.random.RandomState) -> Iterator[str]:
-        values = random.uniform(1, 100, self.items)
-        sizes = np.minimum(1 + random.geometric(0.3, self.bids), self.items)
-        bundles = [random.choice(self.items, size, replace=False) for size in sizes]
-        prices = [values[b] @ random.uniform(0.7, 1.3, len(b)) + len(b) ** 1.2 for b in bundles]
-        yield "Maximize" + _sum((round(price, 2), f"x{bid}") for bid, price in enumerate(prices))
+    @model_validator(mode="after")
+    def _values_are_in_order(self) -> "Auction":
+        if self.min_value > self.max_value:
+            raise ValueError("min_value should be at most max_value")
+        return self
+
+    def size(self) -> tuple[float, float]:
+        mean_bundle = 1 + 1 / (1 - self.add_item_probability)
+        return self.bids, self.bids * min(mean_bundle, self.items)
+
+    def lines(self, random: Random) -> Iterator[str]:
+        values = random.uniform(self.min_value, self.max_value, self.items)
+        stop_probability = round(1 - self.add_item_probability, 12)  # 1 - 0.7 is not 0.3
+        sizes = np.minimum(1 + random.geometric(stop_probability, self.bids), self.items)
+        # A copy, as the draw is a view of an array of all items.
+        bundles = [random.choice(self.items, size, replace=False).copy() for size in sizes]
+        prices = [self._price(values[bundle], random) for bundle in bundles]
+        names = [f"x{bid}" for bid in range(self.bids)]
+        bids_on: list[list[str]] = [[] for _ in range(self.items)]
+        for name, bundle in zip(names, bundles, strict=True):
+            for item in bundle:
+                bids_on[item].append(name)
+        yield "Maximize" + _sum(zip(prices, names, strict=True))
         yield "Subject To"
-        for item in range(self.items):
-            if rivals := [(1, f"x{bid}") for bid, bundle in enumerate(bundles) if item in bundle]:
-                yield f" item{item}:{_sum(rivals)} <= 1"
-        yield "Binaries\n " + "\n ".join(f"x{bid}" for bid in range(self.bids))
+        for item, rivals in enumerate(bids_on):
+            if rivals:
+                yield f" item{item}:{_sum((1, name) for name in rivals)} <= 1"
+        yield _binaries(names)
+
+    def _price(self, values: Any, random: Random) -> Any:
+        factors = random.uniform(1 - self.value_deviation, 1 + self.value_deviation, len(values))
+        return round(values @ factors + len(values) ** (1 + self.additivity), 2)
 
 
 class FacilityLocation(_Written):
-    """Which facilities to open in a square, when all together could serve the demand thrice."""
+    """Which facilities to open in a square, to serve all demand within their capacities."""
 
     customers: Integer = Field(30, ge=1, le=1000)
     facilities: Integer = Field(25, ge=1, le=1000)
+    capacity_ratio: Real = later_key(3, "all capacity over all demand", ge=1, le=1000)
 
-    def lines(self, random: np.random.RandomState) -> Iterator[str]:
+    def size(self) -> tuple[float, float]:
+        pairs = self.customers * self.facilities
+        return pairs + self.facilities, 4 * pairs + self.facilities
+
+    def lines(self, random: Random) -> Iterator[str]:
         customers, facilities = range(self.customers), range(self.facilities)
         demand = random.randint(5, 36, self.customers)
         size = random.randint(10, 161, self.facilities)
         rent = random.randint(100, 111, self.facilities) * size**0.5
-        capacity = np.ceil(size * 3 * demand.sum() / size.sum())
+        capacity = np.ceil(size * self.capacity_ratio * demand.sum() / size.sum())
         apart = random.rand(self.customers, 1, 2) - random.rand(self.facilities, 2)
         haul = (10 * demand[:, None] * np.linalg.norm(apart, axis=2)).round(2)
         yield "Minimize" + _sum((round(rent[f]), f"y{f}") for f in facilities)
@@ -93,8 +143,8 @@ class FacilityLocation(_Written):
             yield from (f" link{c}_{f}: x{c}_{f} - y{f} <= 0" for f in facilities)
         for f in facilities:
             served = _sum((demand[c], f"x{c}_{f}") for c in customers)
-            yield f" fit{f}:{served} - {capacity[f]:g} y{f} <= 0"
-        yield "Binaries\n " + "\n ".join(f"y{f}" for f in facilities)
+            yield f" fit{f}:{served} - {capacity[f]:.0f} y{f} <= 0"
+        yield _binaries(f"y{f}" for f in facilities)
 
 
 class LotSizing(_Written):
@@ -103,9 +153,14 @@ class LotSizing(_Written):
     products: Integer = Field(12, ge=1, le=1000)
     periods: Integer = Field(24, ge=1, le=1000)
 
-    def lines(self, random: np.random.RandomState) -> Iterator[str]:
+    def size(self) -> tuple[float, float]:
+        cells = self.products * self.periods
+        return 3 * cells, 6 * cells
+
+    def lines(self, random: Random) -> Iterator[str]:
         demand = random.randint(20, 181, (self.products, self.periods))
-        setup, holding = (random.randint(*ends, self.products) for ends in ((200, 1001), (1, 4)))
+        setup = random.randint(200, 1001, self.products)
+        holding = random.randint(1, 4, self.products)
         capacity = max(round(1.6 * demand.sum() / self.periods), demand.sum(axis=0).max())
         cells = list(np.ndindex(demand.shape))
         yield "Minimize" + _sum((setup[p], f"y{p}_{t}") for p, t in cells)
@@ -118,27 +173,121 @@ class LotSizing(_Written):
         for t in range(self.periods):
             made = _sum((1, f"x{p}_{t}") for p in range(self.products))
             yield f" machine{t}:{made} <= {capacity}"
-        yield "Binaries\n " + "\n ".join(f"y{p}_{t}" for p, t in cells)
+        yield _binaries(f"y{p}_{t}" for p, t in cells)
+
+
+Edge = tuple[int, int]
 
 
 class IndependentSet(_Written):
     """The most vertices of a random graph that share no edge."""
 
     vertices: Integer = Field(300, ge=2, le=10_000)
-    degree: Integer = Field(8, ge=2, le=1000, description="of a vertex, on average")
+    # Before `degree`, so that a mistake in it is reported under its own name.
+    affinity: Integer | None = Field(
+        None, ge=1, le=500, description="the edges of each new vertex", exclude=True
+    )
+    degree: Integer | None = Field(
+        8, ge=2, le=1000, description="of a vertex, on average", exclude_if=lambda v: v is None
+    )
     graph: Literal["erdos_renyi", "barabasi_albert"] = "barabasi_albert"
+    edge_probability: Real | None = later_key(None, "of each pair of vertices", gt=0, le=1)
+    formulation: Literal["edges", "cliques"] = later_key("edges", "what a row stands for")
 
-    def lines(self, random: np.random.RandomState) -> Iterator[str]:
-        names, degrees = [f"x{v}" for v in range(self.vertices)], np.zeros(self.vertices)
+    @model_validator(mode="before")
+    @classmethod
+    def _one_key_gives_the_density(cls, given: Any) -> Any:
+        """An affinity is half a degree, so both spellings give the same instances."""
+        if not isinstance(given, dict):
+            return given
+        graphs = {"affinity": "barabasi_albert", "edge_probability": "erdos_renyi"}
+        keys = [key for key in ("degree", *graphs) if given.get(key) is not None]
+        if len(keys) > 1:
+            raise ValueError(f"{keys[0]} and {keys[1]} both set the number of edges; give one")
+        if not keys:
+            return {key: value for key, value in given.items() if key != "degree"}
+        [key] = keys
+        if key == "degree":
+            return given
+        if given.get("graph", graphs[key]) != graphs[key]:
+            raise ValueError(f"{key} is only for the graph {graphs[key]}")
+        return given | {"graph": graphs[key], "degree": _twice(given.get("affinity"))}
+
+    @property
+    def distribution(self) -> str:
+        """The text that seeds its draws. Both formulations get the same graphs."""
+        return self.model_dump_json(exclude={"formulation"})
+
+    def identities(self, seed: int, samples: int | None) -> dict[Name, str]:
+        identities = super().identities(seed, samples)
+        if self.formulation == "edges":
+            return identities
+        return {name: f"{text} {self.formulation}" for name, text in identities.items()}
+
+    @property
+    def _mean_degree(self) -> float:
+        return self.degree or (self.edge_probability or 0) * (self.vertices - 1)
+
+    def size(self) -> tuple[float, float]:
+        return self.vertices, self.vertices * min(self._mean_degree, self.vertices - 1)
+
+    def lines(self, random: Random) -> Iterator[str]:
+        names = [f"x{vertex}" for vertex in range(self.vertices)]
+        edges = list(self._edges(random))
         yield "Maximize" + _sum((1, name) for name in names)
         yield "Subject To"
+        in_cliques: set[Edge] = set()
+        if self.formulation == "cliques":
+            for number, clique in enumerate(_cliques(self.vertices, edges)):
+                in_cliques.update(combinations(clique, 2))
+                yield f" clique{number}:{_sum((1, names[vertex]) for vertex in clique)} <= 1"
+        for old, new in edges:
+            if (old, new) not in in_cliques:
+                yield f" edge{old}_{new}: x{old} + x{new} <= 1"
+        yield _binaries(names)
+
+    def _edges(self, random: Random) -> Iterator[Edge]:
+        """Joins each vertex to some of those before it."""
+        degrees = np.zeros(self.vertices)
+        probability = self.edge_probability or self._mean_degree / (self.vertices - 1)
+        affinity = int(self._mean_degree) // 2
         for new in range(1, self.vertices):
             if self.graph == "erdos_renyi":
-                others = np.flatnonzero(random.rand(new) < self.degree / (self.vertices - 1))
+                others = np.flatnonzero(random.rand(new) < probability)
             else:
-                odds = degrees[:new].clip(1) / degrees[:new].clip(1).sum()
-                others = random.choice(new, min(new, self.degree // 2), replace=False, p=odds)
+                weights = degrees[:new].clip(1)
+                odds = weights / weights.sum()
+                others = random.choice(new, min(new, affinity), replace=False, p=odds)
             degrees[others] += 1
             degrees[new] = len(others)
-            yield from (f" edge{old}_{new}: x{old} + x{new} <= 1" for old in sorted(others))
-        yield "Binaries\n " + "\n ".join(names)
+            yield from ((old, new) for old in sorted(others.tolist()))
+
+
+def _twice(affinity: Any) -> int | None:
+    try:
+        return 2 * int(TypeAdapter(Integer).validate_python(affinity))
+    except ValueError:
+        return None  # there is none, or its field will say what is wrong with it
+
+
+def _cliques(vertices: int, edges: Iterable[Edge]) -> Iterator[list[int]]:
+    """Disjoint cliques of two or more, each grown greedily from the vertices of highest degree."""
+    neighbours: list[set[int]] = [set() for _ in range(vertices)]
+    for first, second in edges:
+        neighbours[first].add(second)
+        neighbours[second].add(first)
+
+    def by_degree(vertex: int) -> tuple[int, int]:
+        return -len(neighbours[vertex]), vertex
+
+    free = set(range(vertices))
+    for centre in sorted(free, key=by_degree):
+        if centre not in free:
+            continue
+        clique = [centre]
+        for vertex in sorted(neighbours[centre] & free, key=by_degree):
+            if neighbours[vertex].issuperset(clique):
+                clique.append(vertex)
+        free.difference_update(clique)
+        if len(clique) > 1:
+            yield sorted(clique)
