@@ -7,7 +7,6 @@ dependencies:
   - pip:
       - annotated-types==0.8.0
       - backports-zstd==1.9.0
-      - charset-normalizer==3.5.3
       - contourpy==1.3.3
       - cycler==0.12.1
       - filelock==4.7.0

@@ -4,8 +4,9 @@ The public API is what `__all__` lists here, and the modules `scores` and `searc
 starts with an underscore is private and may change.
 """
 
-from importlib import import_module as _import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import lazy_loader as _lazy_loader
 
 if TYPE_CHECKING:
     from branchtune._common.errors import BranchtuneError
@@ -30,23 +31,16 @@ __all__ = [
     "tune",
 ]
 
-_HOMES = {
-    "BranchtuneError": "_common.errors",
-    "Results": "_store.results",
-    "attach": "_own_model",
-    "load_results": "_store.results",
-    "read_model": "_own_model",
-    "Replay": "_sweep.replay",
-    "replay": "_sweep.replay",
-    "compare": "_tune",
-    "tune": "_tune",
-    "learn": "_tune",
-    "evaluate": "_evaluate",
-}
-
-
-def __getattr__(name: str) -> Any:
-    # On demand, so that a solve job never pays for importing pandas.
-    if name not in _HOMES:
-        raise AttributeError(f"module 'branchtune' has no attribute {name!r}")
-    return getattr(_import_module(f"branchtune.{_HOMES[name]}"), name)
+# On demand, so that a solve job never pays for importing pandas.
+__getattr__, __dir__, _ = _lazy_loader.attach(
+    __name__,
+    submodules=["scores", "search"],
+    submod_attrs={
+        "_common.errors": ["BranchtuneError"],
+        "_evaluate": ["evaluate"],
+        "_own_model": ["attach", "read_model"],
+        "_store.results": ["Results", "load_results"],
+        "_sweep.replay": ["Replay", "replay"],
+        "_tune": ["compare", "learn", "tune"],
+    },
+)

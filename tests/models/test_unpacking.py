@@ -5,12 +5,15 @@ import gzip
 import io
 import lzma
 import re
+import tempfile
 import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import highspy
 import pytest
 from programs import agrees, experiment, highs, random_lp, solve
+from xopen import xopen
 
 from branchtune import BranchtuneError, read_model
 from branchtune._models.reading import parse, read_text, unpack
@@ -42,6 +45,13 @@ def zipped(content, *names):
     return packed.getvalue()
 
 
+def in_zstd(content):
+    with tempfile.TemporaryDirectory() as folder:
+        with xopen(path := Path(folder, "a.zst"), "wb", threads=0) as file:
+            file.write(content)
+        return path.read_bytes()
+
+
 SAVED = {
     "bom.{}": lambda text: text.encode("utf-8-sig"),
     "crlf.{}": lambda text: text.replace("\n", "\r\n").encode(),
@@ -53,6 +63,8 @@ SAVED = {
     "packed.{}.gz": lambda text: gzip.compress(text.encode("utf-16")),
     "packed.{}.bz2": lambda text: bz2.compress(text.encode()),
     "packed.{}.xz": lambda text: lzma.compress(text.encode()),
+    "packed.{}.zst": lambda text: in_zstd(text.encode()),
+    "utf32.{}": lambda text: text.encode("utf-32"),
     "packed.{}.zip": lambda text: zipped(text.encode()),
     "unpacked_by_a_browser.{}.gz": lambda text: text.encode(),
     "é {{a}} $HOME [1].{}.GZ": lambda text: gzip.compress(text.encode()),

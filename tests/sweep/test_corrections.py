@@ -329,8 +329,9 @@ def test_exports_have_their_own_names_no_temporary_path_and_nothing_lost():
     names = [re.search("NAME +(.*)", path.read_text())[1] for path in Path("out").iterdir()]
     assert names == ["model"] * 3
     path.write_text("Min\n x\nst\n x >= 2\nBounds\n 5 <= x <= 9\nSemi-Continuous\n x\nEnd\n")
-    with pytest.raises(BranchtuneError, match="cannot hold its semi-continuous"):
-        export_models(plan_of(Path("results"), **keys), Path("out"))
+    export_models(plan_of(Path("results"), **keys), Path("more"))
+    [kept] = Path("more").glob("*c_b.lp.lp")  # SCIP's MPS would lose the semi-continuous bound
+    assert kept.read_text().strip() == path.read_text().strip()
 
 
 @pytest.mark.parametrize("lost", ["start solutions", "promise of an integral objective"])

@@ -11,7 +11,8 @@ from programs import highs, packing_lp
 from studies import plan_of, solved, write_models
 
 from branchtune import BranchtuneError
-from branchtune._models.solutions import read_optima, read_start
+from branchtune._models.solutions import read_optima
+from branchtune._models.starts import read_start
 from branchtune._rules.solve import Outcome, solve
 from branchtune._study.study import plan_lines
 from branchtune._sweep.plan import answer

@@ -3,9 +3,9 @@
 import json
 import platform
 import shutil
-from collections import Counter
 from collections.abc import Sequence
 from importlib.metadata import version
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,12 +15,12 @@ import pyarrow.parquet as pq
 from branchtune import __version__
 from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.plan import LAST_PLAN, Jobs, Plan, Resolved
+from branchtune._models import Files, Name
 from branchtune._scip.check import size_of
-from branchtune._scip.export import write_mps
-from branchtune._scip.model import build
+from branchtune._scip.export import export_problem
 from branchtune._scip.run import scip_version
 from branchtune._store.files import FORMAT_VERSION, atomic, write_json
-from branchtune._store.keys import digest, solving_version
+from branchtune._store.keys import solving_version
 from branchtune._store.released import stored_config
 
 _ESCAPES = {
@@ -86,13 +86,33 @@ def write_instances(plan: Plan, jobs: Jobs, instances: Path, survey: Path) -> No
 
 
 def write_models(plan: Plan, folder: Path) -> None:
-    """Each instance as an MPS file, named after its row of instances.parquet."""
-    stems = {name: str(name).replace("/", "_") for name in plan.records}
-    uses = Counter(stem.casefold() for stem in stems.values())
-    for name, stem in stems.items():
-        stem += f"-{digest(name)[:8]}" if uses[stem.casefold()] > 1 else ""
-        with build(plan.problem(name)) as (model, _), atomic(folder / f"{stem}.mps") as draft:
-            write_mps(model, draft, stem)
+    """Writes each instance as a file that gives its trees, named after its row of the table."""
+    family = plan.family
+    in_order = family.models if isinstance(family, Files) else sorted(plan.records)
+    names = [name for name in in_order if name in plan.records]
+    for name, stem in _file_stems(names).items():
+        exported = export_problem(plan.problem(name), str(name))
+        with atomic(folder / f"{stem}.{exported.exact.format}") as draft:
+            draft.write_bytes(exported.exact.text)
+        if exported.for_other_solvers:
+            with atomic(folder / "for_other_solvers" / f"{stem}.mps") as draft:
+                draft.write_bytes(exported.for_other_solvers)
+
+
+def _file_stems(names: Sequence[Name]) -> dict[Name, str]:
+    """A file name for each instance. They sort as the instances do, and differ on any system."""
+    if all(isinstance(name, int) for name in names):
+        digits = len(str(max(names)))
+        return {name: str(name).zfill(digits) for name in names}
+    stems = [str(name).replace("/", "_") for name in names]
+    with_dot = [f"{stem}." for stem in stems]
+    are_distinct = len({stem.casefold() for stem in stems}) == len(stems)
+    # Where one name starts another, their order would depend on the extensions.
+    are_in_order = all(a < b and not b.startswith(a) for a, b in pairwise(with_dot))
+    if not (are_distinct and are_in_order):
+        digits = len(str(len(stems) - 1))
+        stems = [f"{position:0{digits}}_{stem}" for position, stem in enumerate(stems)]
+    return dict(zip(names, stems, strict=True))
 
 
 def write_manifest(plan: Plan, path: Path, counts: dict[str, Any]) -> None:

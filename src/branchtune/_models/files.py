@@ -3,7 +3,6 @@
 import glob
 import hashlib
 import os
-import re
 from dataclasses import replace
 from functools import cached_property
 from itertools import takewhile
@@ -17,7 +16,8 @@ from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import at_most
 from branchtune._models.family import SCIP_AS_SHIPPED, Family, Name, Record
 from branchtune._models.reading import ModelText, is_model, read_text, unpack, why_skipped
-from branchtune._models.solutions import read_optima, read_start, stem
+from branchtune._models.solutions import Optima, key_for, read_optima
+from branchtune._models.starts import read_start, start_files
 from branchtune._models.user_code import Built, UserFunction, file_hash
 
 
@@ -46,7 +46,7 @@ class Files(Family):
         return path.is_file() and not path.name.startswith(".") and path.suffix != ".py"
 
     @cached_property
-    def _found(self) -> list[Path]:
+    def _paths(self) -> list[Path]:
         # A path that exists is taken literally, as folders may have `[` or `*` in their names.
         path = Path(os.path.expanduser(self.path))
         if path.is_dir():
@@ -72,20 +72,22 @@ class Files(Family):
         """Each file's name, time and hash, which show a change without parsing anything."""
         if self.is_made_by_a_rule:
             return []  # Snakemake follows those itself
-        paths = [path for path in self._found if self._is_model(path)]
+        paths = [path for path in self._paths if self._is_model(path)]
         paths += [part for path in paths for part in unpack.parts_of(path)]
-        paths += [
-            *self._starts.values(),
-            *([Path(self.optima).expanduser()] if self.optima else []),
-        ]
-        stats = {path: path.stat() for path in paths if path.is_file()}
-        small = {path: s for path, s in stats.items() if s.st_size <= unpack.MAX_MODEL_BYTES}
-        return [(_printable(p.name), s.st_mtime_ns, file_hash(p)) for p, s in small.items()]
+        paths += self._starts.values()
+        if self.optima:
+            paths.append(Path(self.optima).expanduser())
+        listing = []
+        for path in filter(Path.is_file, paths):
+            status = path.stat()
+            if status.st_size <= unpack.MAX_MODEL_BYTES:
+                listing.append((_printable(path.name), status.st_mtime_ns, file_hash(path)))
+        return listing
 
     @cached_property
     def models(self) -> dict[Name, Path]:
         """Each model file by its name, or by its path where a glob finds one name twice."""
-        paths = [path for path in self._found if self._is_model(path)]
+        paths = [path for path in self._paths if self._is_model(path)]
         if not paths:
             reasons = [f"\n  {name}: {why}" for name, why in self._others(set()).items() if why]
             cause = f"instances.path: {self.path!r} matches no model file"
@@ -100,7 +102,7 @@ class Files(Family):
         return self._others(set(self.models.values()))
 
     def _others(self, used: set[Path]) -> dict[str, str | None]:
-        return {_printable(p.name): why_skipped(p) for p in self._found if p not in used}
+        return {_printable(p.name): why_skipped(p) for p in self._paths if p not in used}
 
     def drawn(self, seed: int) -> list[Name]:
         """The models in a seeded random order."""
@@ -114,9 +116,10 @@ class Files(Family):
         try:
             with path.open("rb") as file:
                 digest = hashlib.file_digest(file, "sha256")
-            for part in [] if self.build else unpack.parts_of(path):
-                digest.update(part.read_bytes())
-            if start := self._starts.get(stem(name)):
+            if not self.build:
+                for part in unpack.parts_of(path):
+                    digest.update(part.read_bytes())
+            if start := self._start_of(name):
                 digest.update(start.read_bytes())
         except OSError as error:
             raise BranchtuneError(f"{error.filename or path}: {error.strerror}") from None
@@ -124,36 +127,48 @@ class Files(Family):
         return digest.hexdigest()
 
     @cached_property
-    def _optima(self) -> dict[str, Record]:
-        return read_optima(Path(self.optima)) if self.optima else {}
+    def _optima(self) -> Optima:
+        return read_optima(Path(self.optima)) if self.optima else Optima({})
 
     @cached_property
     def _starts(self) -> dict[str, Path]:
         if self.starts and self.build:
             raise BranchtuneError("starts: a model that your code builds has to add its own")
-        found = sorted(Path(self.starts).expanduser().glob("*")) if self.starts else []
-        return {stem(p): p for p in found if re.search(r"(?i)\.sol(\.gz)?$", p.name)}
+        return start_files(Path(self.starts)) if self.starts else {}
+
+    def _start_of(self, name: Name) -> Path | None:
+        key = key_for(name, self._starts)
+        return self._starts[key] if key else None
 
     def lacking(self) -> list[str]:
-        """A sentence for the models without a known optimum, and one for those without a start."""
-        lines = []
-        for source, known in ((self.optima, self._optima), (self.starts, self._starts)):
-            names = [str(name) for name in self.models if not {stem(name), name} & known.keys()]
-            if source and len(names) == len(self.models):
-                raise BranchtuneError(f"{source}: has nothing for any model, such as {names[0]}")
-            if source and names:
-                lines.append(f"{source} has nothing for {', '.join(at_most(5, names))}.")
-        return lines
+        """Sentences on the models that have no known optimum, several of them, or no start."""
+        sentences = []
+        if self.optima:
+            without = [name for name in self.models if not self._optima.says_something_of(name)]
+            sentences += self._has_nothing(self.optima, without)
+            conflicts = [line for name in self.models for line in self._optima.conflicts(name)]
+            sentences += at_most(5, conflicts, "There are {} more such conflicts.")
+        if self.starts:
+            without = [name for name in self.models if not self._start_of(name)]
+            sentences += self._has_nothing(self.starts, without)
+        return sentences
+
+    def _has_nothing(self, source: str, names: list[Name]) -> list[str]:
+        if len(names) == len(self.models):
+            raise BranchtuneError(f"{source}: has nothing for any model, such as {names[0]}")
+        if not names:
+            return []
+        listed = ", ".join(at_most(5, [str(name) for name in names]))
+        return [f"{source} has nothing for {listed}."]
 
     def record(self, seed: int, name: Name) -> Record:
-        nothing = {"known_status": None, "known_objective": None} if self.optima else {}
-        return self._optima.get(stem(name)) or self._optima.get(str(name), nothing)
+        return self._optima.record(name) if self.optima else {}
 
     def problem(self, name: Name, record: Record) -> ModelText | Built:
         if self.builder:
             self.builder.load()  # once, and not in the process of each solve
             return Built(self.models[name], self.builder)
-        start = self._starts.get(stem(name))
+        start = self._start_of(name)
         return replace(read_text(self.models[name]), start=read_start(start) if start else None)
 
     def load(self, name: Name, record: Record) -> ModelText | Built:

@@ -1,80 +1,248 @@
-"""What is known of a model's solutions: MIPLIB's .solu files, and start solutions in .sol files."""
+"""What a .solu file knows of each model's optimum, and the solves that contradict it."""
 
-import gzip
+import math
 import re
-from collections.abc import Iterator, Mapping
-from pathlib import Path
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
+from pathlib import Path, PurePath
+from typing import Any, NamedTuple
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import is_worse
-from branchtune._models.reading.statement import number
-from branchtune._models.reading.unpack import as_plain_bytes
+from branchtune._models.reading.statement import INFINITE, number
+from branchtune._models.reading.text import PACKINGS, text_of
+from branchtune._models.reading.unpack import FORMATS
 
-_STATUSES = {"=opt=": "optimal", "=best=": "feasible", "=inf=": "infeasible"}
-_WITHOUT_NEWS = ("=unkn=", "=unbd=", "=feas=", "=bestdual=", "=best dual=")
-_HEADER = re.compile(r"(?i)=obj=|objective value:|solution status:")
+_MAX_BYTES = 2**26
+_LINE = re.compile(r"=([a-z ]+)=\s*(\S+)\s*(\S*).*", re.IGNORECASE)
+_PACKING = re.compile(rf"\.({'|'.join(PACKINGS)})$", re.IGNORECASE)
+_EXTENSION = re.compile(r"\.[a-z]{2,4}$", re.IGNORECASE)
+_FORMAT = re.compile(rf"\.({'|'.join(FORMATS)})$", re.IGNORECASE)
+
+_STATUSES = {
+    "opt": "optimal",
+    "best": "feasible",
+    "feas": "feasible",
+    "inf": "infeasible",
+    "unbd": "unbounded",
+    "unkn": None,
+    "bestdual": "bound",
+}
+_NO_OPTIMUM = "infeasible or unbounded"
 
 
-def stem(name: object) -> str:
-    """A file's name without its folder, format and packing, by which these files know a model."""
-    return re.sub(r"(?i)(\.[a-z]{2,4})?(\.(gz|bz2|xz|zip))?$", "", Path(str(name)).name, count=1)
+def key_for(model: object, keys: Collection[str]) -> str | None:
+    """The key by which a .solu file or a folder of starts knows a model. The most exact counts.
+
+    For `air03.mps.gz` that is the name itself, `air03.mps`, `air03`, or at last `air03.lp`.
+    """
+    file_name = PurePath(str(model)).name
+    unpacked_name = _PACKING.sub("", file_name)
+    stem = _EXTENSION.sub("", unpacked_name)
+    bare = _FORMAT.sub("", _PACKING.sub("", stem))  # an exported model is named `air03.lp.mps`
+    endings = ["", *(f".{packing}" for packing in PACKINGS)]
+    in_any_format = (f"{bare}.{extension}{ending}" for extension in FORMATS for ending in endings)
+    for key in (str(model), file_name, unpacked_name, stem, bare, *in_any_format):
+        if key in keys:
+            return key
+    return None
 
 
-def _lines(path: Path) -> Iterator[tuple[str, list[str]]]:
-    """Yields the place and the words of each line that is no comment."""
-    try:
-        raw = path.expanduser().read_bytes()
-        text = as_plain_bytes(gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw)
-    except (OSError, EOFError, ValueError) as error:
-        raise BranchtuneError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+class Line(NamedTuple):
+    """A line of a .solu file. Its value is read only if its model is in use."""
+
+    path: Path
+    number: int
+    tag: str
+    text: str
+
+
+class Fact(NamedTuple):
+    status: str
+    value: float | None
+    line: Line
+
+
+def read_optima(path: Path) -> "Optima":
+    text = text_of(path, _MAX_BYTES)
     if not text.strip():
         raise BranchtuneError(f"{path}: the file is empty")
-    for place, line in enumerate(text.decode(errors="replace").split("\n"), 1):
-        if (words := line.split()) and words[0][0] != "#" and not _HEADER.match(line.strip()):
-            yield f"{path}: line {place}", words
-
-
-def _value(place: str, words: list[str], position: int) -> float:
-    try:
-        return number(words[position], finite=True)
-    except (ValueError, IndexError):
-        raise BranchtuneError(f"{place}: expected a number in {' '.join(words)[:60]!r}") from None
-
-
-def read_optima(path: Path) -> dict[str, dict[str, Any]]:
-    """The `known_status` and `known_objective` of each model that a .solu file lists."""
-    known = {}
-    for place, words in _lines(path):
-        if (status := _STATUSES.get(words[0].lower())) and len(words) > 1:
-            value = None if status == "infeasible" else _value(place, words, 2)
-            known[words[1]] = {"known_status": status, "known_objective": value}
-        elif not " ".join(words).lower().startswith(_WITHOUT_NEWS):
-            raise BranchtuneError(f"{place}: expected a line such as `=opt= air03 340160`")
-    return known
-
-
-def read_start(path: Path) -> tuple[tuple[str, float], ...]:
-    """The variables that a .sol file lists, with their values. All others are 0."""
-    return tuple((words[0], _value(place, words, 1)) for place, words in _lines(path))
-
-
-def contradictions(records: Mapping[Any, Mapping[str, Any]], answers: Any) -> list[str]:
-    """A sentence for each (instance, status, objective, bound) that contradicts the file."""
-    lines = set()
-    for name, status, objective, _bound in answers:
-        kind, known = records[name].get("known_status"), records[name].get("known_objective")
-        if not isinstance(kind, str):
+    lines: dict[str, list[Line]] = {}
+    for position, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if not line or line.startswith("#"):
             continue
-        sense, has_value = -1 if records[name]["maximize"] else 1, objective is not None
-        if kind == "infeasible":
-            is_wrong = has_value and status == "optimal"
-        else:
-            falls_short = status == "optimal" and is_worse(objective, known, sense)
-            beats = kind == "optimal" and is_worse(known, objective, sense)
-            is_wrong = falls_short or beats or status == "infeasible"
-        if is_wrong:
-            said = f"{objective:.10g}" if has_value else status
-            listed = kind if kind == "infeasible" else f"{known:.10g} ({kind})"
-            lines.add(f"SCIP reported {said} for {name}, and the .solu file has {listed}.")
-    return sorted(lines)
+        match = _LINE.fullmatch(line)
+        if not match:
+            raise BranchtuneError(
+                f"{path}: line {position}: expected a line such as `=opt= air03 340160`"
+            )
+        tag, name, value = match.groups()
+        tag = tag.lower().replace(" ", "")
+        lines.setdefault(name, []).append(Line(path, position, tag, value))
+    return Optima(lines)
+
+
+class Optima:
+    """The lines of a .solu file, by the name of their model."""
+
+    def __init__(self, lines: Mapping[str, list[Line]]) -> None:
+        self._lines = lines
+
+    def says_something_of(self, model: object) -> bool:
+        return bool(self._facts(model))
+
+    def record(self, model: object) -> dict[str, Any]:
+        """A model's `known_status` and `known_objective`, and `known_bound` if the file has any."""
+        facts = self._facts(model)
+        bounds = [fact.value for fact in facts if fact.status == "bound"]
+        answers = [fact for fact in facts if fact.status != "bound"]
+        record: dict[str, Any] = {"known_status": None, "known_objective": None}
+        if answers:
+            answer = max(answers, key=_rank)
+            record = {"known_status": answer.status, "known_objective": answer.value}
+        if self._has_bounds:
+            record["known_bound"] = bounds[-1] if bounds else None
+        return record
+
+    def conflicts(self, model: object) -> list[str]:
+        """A sentence for each line on a model that disagrees with the line that counts."""
+        answers = [fact for fact in self._facts(model) if fact.status != "bound"]
+        if not answers:
+            return []
+        counting = max(answers, key=_rank)
+        return [
+            f"{fact.line.path} has {_as_words(fact.status, fact.value)} for {model} in line "
+            f"{fact.line.number}, but {_as_words(counting.status, counting.value)} in line "
+            f"{counting.line.number}, which counts."
+            for fact in answers
+            if _disagree(fact, counting)
+        ]
+
+    @cached_property
+    def _has_bounds(self) -> bool:
+        return any(line.tag == "bestdual" for lines in self._lines.values() for line in lines)
+
+    def _facts(self, model: object) -> list[Fact]:
+        key = key_for(model, self._lines)
+        facts = [_fact(line) for line in self._lines[key]] if key else []
+        return [fact for fact in facts if fact]
+
+
+def _fact(line: Line) -> Fact | None:
+    """What a line says, unless it says that nothing is known."""
+    place = f"{line.path}: line {line.number}"
+    if line.tag not in _STATUSES:
+        tags = ", ".join(f"={tag}=" for tag in _STATUSES)
+        raise BranchtuneError(f"{place}: ={line.tag[:20]}= is none of {tags}")
+    status = _STATUSES[line.tag]
+    if status is None:
+        return None
+    if line.tag not in ("opt", "best", "bestdual"):
+        return Fact(status, None, line)
+    try:
+        value = number(line.text)
+    except ValueError:
+        raise BranchtuneError(f"{place}: expected a number, not {line.text[:40]!r}") from None
+    if math.isfinite(value):
+        return Fact(status, value, line)
+    return Fact(_NO_OPTIMUM, None, line) if status == "optimal" else None
+
+
+def _rank(fact: Fact) -> tuple[bool, bool, int]:
+    """A proof outranks a mere solution, and that one without a value. Then the last line wins."""
+    is_proof = fact.status != "feasible"
+    return is_proof, is_proof or fact.value is not None, fact.line.number
+
+
+def _disagree(fact: Fact, counting: Fact) -> bool:
+    if fact.status == counting.status:
+        return bool(
+            is_worse(fact.value, counting.value, 1) or is_worse(fact.value, counting.value, -1)
+        )
+    if fact.status == "feasible":
+        return counting.status == "infeasible"
+    return True
+
+
+def _as_words(status: str, value: float | None) -> str:
+    return status if value is None else f"{value:.10g} ({status})"
+
+
+def contradictions(
+    records: Mapping[Any, Mapping[str, Any]], answers: Iterable[tuple[Any, Any, Any, Any]]
+) -> list[str]:
+    """A sentence for each way in which the solves of an instance contradict the .solu file.
+
+    An answer is a solve's `(instance, status, objective, bound)`.
+    """
+    sentences: dict[tuple[Any, str], str] = {}
+    for name, status, objective, bound in answers:
+        record = records[name]
+        known_status = record.get("known_status")
+        known = _Known(
+            status=known_status if isinstance(known_status, str) else "",
+            objective=_finite(record.get("known_objective")),
+            bound=_finite(record.get("known_bound")),
+        )
+        if not known.status and known.bound is None:
+            continue
+        if status in ("depth_limit", "infeasible", "unbounded", "inforunbd"):
+            bound = None  # it is no bound on the model's optimum
+        sense = -1 if record["maximize"] else 1
+        clash = known.clash(status, _finite(objective), _finite(bound), sense)
+        if clash:
+            sentence = (
+                f"SCIP reported {clash.reported} for {name}, and the .solu file has {clash.listed}."
+            )
+            sentences.setdefault((name, clash.about), sentence)
+    return sorted(sentences.values())
+
+
+def _finite(value: float | None) -> float | None:
+    """The value, or None where it is missing, not a number or infinite to SCIP."""
+    return value if value is not None and abs(value) < INFINITE else None
+
+
+class _Clash(NamedTuple):
+    about: str
+    reported: str
+    listed: str
+
+
+_RULED_OUT = {
+    "optimal": ("infeasible", "unbounded", "inforunbd"),
+    "feasible": ("infeasible",),
+    "infeasible": ("optimal", "unbounded"),
+    "unbounded": ("optimal", "infeasible"),
+    _NO_OPTIMUM: ("optimal",),
+}
+"""The statuses that no solve can have, for each status that a file can give."""
+
+
+class _Known(NamedTuple):
+    status: str
+    objective: float | None
+    bound: float | None
+
+    def clash(
+        self, status: str, objective: float | None, bound: float | None, sense: int
+    ) -> _Clash | None:
+        """The first part of a solve's answer that cannot be true together with this."""
+        listed = _as_words(self.status, self.objective)
+        is_ruled_out = status in _RULED_OUT.get(self.status, ())
+        if objective is not None:
+            falls_short = status == "optimal" and is_worse(objective, self.objective, sense)
+            beats = self.status == "optimal" and is_worse(self.objective, objective, sense)
+            if falls_short or beats or self.status == "infeasible":
+                return _Clash("objective", f"{objective:.10g}", listed)
+            if is_worse(self.bound, objective, sense):
+                return _Clash("objective", f"{objective:.10g}", _as_words("bound", self.bound))
+        if is_ruled_out:
+            return _Clash(status, _NO_OPTIMUM if status == "inforunbd" else status, listed)
+        if status == "unbounded" and self.bound is not None:
+            return _Clash(status, status, _as_words("bound", self.bound))
+        if bound is not None:
+            cuts_off = is_worse(bound, self.objective, sense)
+            if cuts_off or self.status == "unbounded":
+                return _Clash("bound", f"a bound of {bound:.10g}", listed)
+        return None

@@ -7,11 +7,9 @@ SCIP's own reading is kept where it agrees with ours, so that a clean file gives
 import gc
 import hashlib
 import re
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 from pyscipopt import Model
@@ -21,9 +19,12 @@ from branchtune._models import Knapsacks, Problem, Program
 from branchtune._models.reading import ModelText, Statement, parse
 from branchtune._models.user_code import Built
 from branchtune._scip.library import captured_output
-from branchtune._scip.model import add_start, build, read_into
+from branchtune._scip.model import build, read_into
 from branchtune._scip.parameters import Value, changed, defaults, own_plugins
 from branchtune._scip.run import constraint_kinds
+from branchtune._scip.start import add_start
+from branchtune._scip.writing import written_by_scip
+from branchtune._store.files import WriteError
 
 _ZERO = 1e-9
 """The size below which SCIP drops a coefficient."""
@@ -61,20 +62,34 @@ def size_of(problem: Problem) -> Size:
 
 
 def check_model(source: ModelText | Built) -> Checked:
+    """Reads or builds a model once, with its start, and refuses it if anything is wrong."""
     if isinstance(source, Built):
-        digest = hashlib.sha256(source.path.read_bytes()).hexdigest()[:24]
-        with captured_output(), build(source) as (model, _):
-            if not defaults().keys() <= model.getParams().keys():
-                raise BranchtuneError(f"{source.builder}: its model lacks SCIP's default plugins")
-            own = changed(model), own_plugins(model), model_digest(model)
-            return Checked(_size(model), digest, True, False, [], *own)
+        return _check_built(source)
     model, checked = open_model(source, with_digest=True)
-    add_start(model, source)
+    notes = add_start(model, source)
     model.free()
-    return checked
+    return checked._replace(notes=checked.notes + notes)
+
+
+def _check_built(source: Built) -> Checked:
+    digest = hashlib.sha256(source.path.read_bytes()).hexdigest()[:24]
+    with captured_output(), build(source) as (model, _):
+        if not defaults().keys() <= model.getParams().keys():
+            raise BranchtuneError(f"{source.builder}: its model lacks SCIP's default plugins")
+        return Checked(
+            _size(model),
+            digest,
+            as_is=True,
+            linear=False,
+            notes=[],
+            parameters=changed(model),
+            plugins=own_plugins(model),
+            built=model_digest(model),
+        )
 
 
 def open_model(source: ModelText, with_digest: bool = False) -> tuple[Model, Checked]:
+    """The model that a text states, without its start, and what reading it showed."""
     if not source.is_ours:
         return _open_with_scip(source, with_digest)
     with _no_collection():
@@ -82,10 +97,11 @@ def open_model(source: ModelText, with_digest: bool = False) -> tuple[Model, Che
         model, _ = _read(source)
         as_is = model is not None and _agrees(model, statement, source)
         if model is None or not as_is:
-            model, said = _read(replace(source, statement=statement))
+            model, complaint = _read(replace(source, statement=statement))
             if model is None:
-                raise BranchtuneError(f"{source.name}: SCIP cannot take it: {said}")
-        notes, linear = list(statement.notes.values()), not statement.is_quadratic
+                raise BranchtuneError(f"{source.name}: SCIP cannot take it: {complaint}")
+        notes = list(statement.notes.values())
+        linear = not statement.is_quadratic
         digest = statement.digest() if with_digest else ""
         del statement  # before the collector is back
         return model, Checked(_size(model), digest, as_is, linear, notes)
@@ -93,15 +109,14 @@ def open_model(source: ModelText, with_digest: bool = False) -> tuple[Model, Che
 
 def _open_with_scip(source: ModelText, with_digest: bool) -> tuple[Model, Checked]:
     """Reads a format that only SCIP knows, and refuses it if SCIP complains or stops short."""
-    model, said = _read(source)
-    if model is None or said or not model.getNVars():
-        raise BranchtuneError(f"{source.name}: SCIP cannot read it: {said or 'no variables'}")
+    model, complaint = _read(source)
+    if model is None or complaint or not model.getNVars():
+        raise BranchtuneError(f"{source.name}: SCIP cannot read it: {complaint or 'no variables'}")
     if source.format == "cip" and model.getNConss() < _cip_constraints(source):
         raise BranchtuneError(f"{source.name}: SCIP cannot read all of its constraints")
     digest = model_digest(model) if with_digest else ""
-    return model, Checked(
-        _size(model), digest, True, "nonlinear" not in constraint_kinds(model), []
-    )
+    linear = "nonlinear" not in constraint_kinds(model)
+    return model, Checked(_size(model), digest, as_is=True, linear=linear, notes=[])
 
 
 def _cip_constraints(source: ModelText) -> int:
@@ -112,18 +127,27 @@ def _cip_constraints(source: ModelText) -> int:
 
 def _read(source: ModelText) -> tuple[Model | None, str]:
     """The model, unless SCIP failed, and its first complaint."""
-    model: Model | None = Model()
-    assert model is not None
+    model = Model()
+    has_failed = False
     with captured_output() as output:
         try:
             read_into(model, source)
+        except WriteError:
+            raise
         except Exception as error:  # PySCIPOpt raises plain exceptions
             output.write(f"\nERROR: {error}".encode())
-            model = None
+            has_failed = True
         output.seek(0)
-        said = re.search(rb"(?i)(syntax error|error:|warning).*", output.read(2**20))
-    complaint = " ".join(said[0].decode(errors="replace").split()) if said else ""
-    return model, re.sub(rf"\S*/model\.{source.format}:", "line ", complaint)[:200]
+        printed = output.read(2**20).decode(errors="replace")
+    return None if has_failed else model, _first_complaint(printed, source.format)
+
+
+def _first_complaint(printed: str, file_format: str) -> str:
+    match = re.search(r"(?i)(syntax error|error:|warning).*", printed)
+    if not match:
+        return ""
+    complaint = " ".join(match[0].split())
+    return re.sub(rf"\S*/model\.{file_format}:", "line ", complaint)[:200]  # a temporary path
 
 
 def _size(model: Model) -> Size:
@@ -139,28 +163,34 @@ def _agrees(model: Model, statement: Statement, source: ModelText) -> bool:
         built, _ = _read(replace(source, statement=statement))
         no_cuts = all(row.kind != "cut" for row in statement.constraints)  # CIP does not show them
         return no_cuts and built is not None and _as_text(model) == _as_text(built)
-    size, wanted = _size(model), (len(statement.columns), len(statement.constraints))
-    if (size.variables, size.constraints) != wanted or size.maximize != statement.maximize:
+    size = _size(model)
+    if (
+        size.variables != len(statement.columns)
+        or size.constraints != len(statement.constraints)
+        or size.maximize != statement.maximize
+        or model.getObjoffset() != statement.offset
+    ):
         return False
     try:
-        whole = _same_columns(model, statement) and _same_rows(model, statement)
+        return _same_columns(model, statement) and _same_rows(model, statement)
     except UnicodeDecodeError:  # SCIP cut a name short
         return False
-    return whole and model.getObjoffset() == statement.offset
 
 
 def _same_columns(model: Model, statement: Statement) -> bool:
-    infinity, objective = model.infinity(), statement.objective.entries
+    infinity = model.infinity()
+    costs = statement.objective.entries
     for variable in model.getVars():
-        if (name := variable.name) not in statement.columns:
+        name = variable.name
+        if name not in statement.columns:
             return False
         low, high = statement.bounds_of(name)
-        held = variable.getLbOriginal(), variable.getUbOriginal()
-        if (
-            (held != (low, high) and held != (max(low, -infinity), min(high, infinity)))
-            or (variable.vtype() == "CONTINUOUS") != (statement.type_of(name) == "C")
-            or abs(variable.getObj() - objective.get(name, 0.0)) > _ZERO
-        ):
+        bounds = variable.getLbOriginal(), variable.getUbOriginal()
+        if bounds != (low, high) and bounds != (max(low, -infinity), min(high, infinity)):
+            return False
+        if (variable.vtype() == "CONTINUOUS") != (statement.type_of(name) == "C"):
+            return False
+        if abs(variable.getObj() - costs.get(name, 0.0)) > _ZERO:
             return False
     return True
 
@@ -190,9 +220,9 @@ def model_digest(model: Model) -> str:
 
 
 def _as_text(model: Model, generic_names: bool = False) -> list[bytes]:
-    with tempfile.TemporaryDirectory() as folder, captured_output():
-        model.writeProblem(str(path := Path(folder, "model.cip")), genericnames=generic_names)
-        return sorted(path.read_bytes().partition(b"\nOBJECTIVE")[2].splitlines())
+    """The sorted lines of the model in CIP, without its heading."""
+    text = written_by_scip(model, "cip", generic_names)
+    return sorted(text.partition(b"\nOBJECTIVE")[2].splitlines())
 
 
 @contextmanager

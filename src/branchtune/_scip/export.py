@@ -1,25 +1,33 @@
-"""Writes a user's model to text, if text can hold all of it."""
+"""Writes a model to a text that gives the same trees, or refuses it if no text can."""
 
 import re
-import tempfile
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
 
 from pyscipopt import SCIP_STAGE, Model
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._common.numbers import at_most
+from branchtune._models import ModelText, Problem
 from branchtune._scip.library import (
     branching_priority,
     captured_output,
     count,
     has_partial_solutions,
 )
+from branchtune._scip.model import build, read_into
+from branchtune._scip.mps import as_linear, mps_text
 from branchtune._scip.parameters import Value, changed, own_plugins
 from branchtune._scip.run import LINEAR_KINDS, constraint_kinds
+from branchtune._scip.writing import cip_text, written_by_scip
 
-_IN_WORDS = {"bounddisjunction": "semi-continuous variables", "nonlinear": "nonlinear terms"}
+_KINDS_IN_MPS = {*LINEAR_KINDS, "SOS1", "SOS2", "indicator"}
 _FLAGS = ("Initial", "Separated", "Enforced", "Checked", "Propagated", "Modifiable", "Removable")
+_WITHOUT_EFFECT_ON_TREES = ("display/", "timing/", "table/", "write/", "limits/time")
+_USE_BUILD = (
+    "Pass a folder of data files instead, and as `build` the function that makes a model of each"
+)
 
 
 def export_all(
@@ -27,45 +35,108 @@ def export_all(
 ) -> tuple[list[str], dict[str, Value]]:
     """The models' texts, and the parameters that were set on all of them."""
     exported = [export(model, f"models[{n}]", keep_names) for n, model in enumerate(models)]
-    if any(parameters != exported[0][1] for _, parameters in exported):
+    _, shared = exported[0]
+    if any(parameters != shared for _, parameters in exported):
         raise BranchtuneError("models: their parameters differ; set them alike, or use `build`")
-    return [text for text, _ in exported], exported[0][1]
+    return [text for text, _ in exported], shared
 
 
 def export(model: Model, name: str, keep_names: bool = False) -> tuple[str, dict[str, Value]]:
     """The model in SCIP's own format, and the parameters that were set on it."""
-    copy = Model()
-    if own_plugins(model) or count("Eventhdlrs", model) > count("Eventhdlrs", copy):
-        raise _refusal(name, "plugins")
+    if _has_plugins(model):
+        raise BranchtuneError(f"{name}: a file cannot hold its plugins. {_USE_BUILD}")
     if model.getStage() != SCIP_STAGE.PROBLEM:
         raise BranchtuneError(f"{name}: has been solved; call freeTransform() on it first")
-    names = [variable.name for variable in model.getVars()]
-    are_plain = len({name for name in names if re.fullmatch(r"\w[^<>]*", name)}) == len(names)
-    with tempfile.TemporaryDirectory() as folder, captured_output():
-        model.writeProblem(
-            str(path := Path(folder, "model.cip")),
-            genericnames=not (keep_names and are_plain),
-            verbose=False,
-        )
-        copy.readProblem(str(path))
-        text = path.read_text(encoding="utf-8", errors="replace")
-    lost = _beside_the_problem(model)
-    if model.isObjIntegral() and not copy.isObjIntegral():
-        lost.append("promise of an integral objective")
-    if _constraints(model) != _constraints(copy) or model.getNVars() != copy.getNVars():
-        lost.append("lazy, modifiable or otherwise special constraints")
+    text = cip_text(model, generic_names=not (keep_names and _has_names_for_cip(model)))
+    lost = _beside_the_problem(model) + _lost_in(ModelText(name, "cip", text.encode()), model)
     if lost:
-        raise _refusal(name, " or ".join(lost))
+        raise BranchtuneError(f"{name}: a file cannot hold its {' or '.join(lost)}. {_USE_BUILD}")
     return text, changed(model)
 
 
-def write_mps(model: Model, path: Path, name: str) -> None:
-    """Writes an MPS file with plain names, which every solver reads, if MPS can hold the model."""
-    kinds = constraint_kinds(model) - LINEAR_KINDS - {"SOS1", "SOS2", "indicator"}
-    lost = [_IN_WORDS.get(kind, f"{kind} constraints") for kind in sorted(kinds)]
-    if lost := lost + _beside_the_problem(model) + ["plugins"] * bool(own_plugins(model)):
-        raise BranchtuneError(f"{name}: an MPS file from SCIP cannot hold its {' or '.join(lost)}")
-    model.writeProblem(str(path), genericnames=True, verbose=False)
+class Exported(NamedTuple):
+    exact: ModelText
+    """The text that gives the problem's own trees. It is MPS wherever that does."""
+    for_other_solvers: bytes | None = None
+    """The problem in MPS, where that holds the problem but would give other trees."""
+
+
+def export_problem(problem: Problem, name: str) -> Exported:
+    """An instance as a text from which plain `readProblem` builds the same trees."""
+    with build(problem) as (model, _):
+        _require_nothing_beside(model, name)
+        exact = _as_exact_mps(model, name)
+        if exact:
+            return Exported(exact)
+        if isinstance(problem, ModelText) and problem.statement is None and not problem.parts:
+            exact = problem
+        else:
+            text = cip_text(model, generic_names=not _has_names_for_cip(model))
+            exact = ModelText(name, "cip", text.encode())
+            if lost := _lost_in(exact, model):
+                raise BranchtuneError(f"{name}: a file cannot hold its {' or '.join(lost)}")
+        if exact.format == "mps" or not constraint_kinds(model) <= _KINDS_IN_MPS:
+            return Exported(exact)
+        return Exported(exact, written_by_scip(model, "mps", generic_names=True))
+
+
+def _require_nothing_beside(model: Model, name: str) -> None:
+    lost = _beside_the_problem(model)
+    if _has_plugins(model):
+        lost.append("plugins")
+    if lost:
+        raise BranchtuneError(f"{name}: a file cannot hold its {' or '.join(lost)}")
+    parameters = [key for key in changed(model) if not key.startswith(_WITHOUT_EFFECT_ON_TREES)]
+    if parameters:
+        raise BranchtuneError(
+            f"{name}: a file cannot hold the parameters that your code sets, "
+            f"{', '.join(at_most(3, parameters))}; set them under `scip: {{parameters: ...}}`"
+        )
+
+
+def _as_exact_mps(model: Model, name: str) -> ModelText | None:
+    """The model in MPS, if SCIP reads back the same numbers in the same order."""
+    linear = as_linear(model)
+    if linear is None or any(variable.isImpliedIntegral() for variable in model.getVars()):
+        return None
+    column_names = [variable.name for variable in model.getVars()]
+    row_names = [constraint.name for constraint in model.getConss()]
+    source = ModelText(name, "mps", mps_text(linear, column_names, row_names).encode())
+    with _read_back(source) as copy:
+        is_same = as_linear(copy) == linear and not _differences(model, copy)
+    return source if is_same else None
+
+
+@contextmanager
+def _read_back(source: ModelText) -> Iterator[Model]:
+    copy = Model()
+    try:
+        with captured_output():
+            read_into(copy, source)
+        yield copy
+    finally:
+        copy.free()
+
+
+def _lost_in(source: ModelText, model: Model) -> list[str]:
+    """The parts of a model's problem that its text lacks."""
+    with _read_back(source) as copy:
+        return _differences(model, copy)
+
+
+def _differences(model: Model, copy: Model) -> list[str]:
+    lost = []
+    if model.isObjIntegral() and not copy.isObjIntegral():
+        lost.append("promise of an integral objective")
+    if _flags(model) != _flags(copy) or model.getNVars() != copy.getNVars():
+        lost.append("lazy, modifiable or otherwise special constraints")
+    return lost
+
+
+def _flags(model: Model) -> list[list[bool]]:
+    """How SCIP treats each constraint, in no particular order."""
+    constraints = model.getConss()
+    return sorted([getattr(row, f"is{flag}")() for flag in _FLAGS] for row in constraints)
 
 
 def _beside_the_problem(model: Model) -> list[str]:
@@ -78,12 +149,12 @@ def _beside_the_problem(model: Model) -> list[str]:
     return [part for part, is_there in parts.items() if is_there]
 
 
-def _constraints(model: Model) -> list[Any]:
-    return sorted([getattr(each, f"is{flag}")() for flag in _FLAGS] for each in model.getConss())
+def _has_plugins(model: Model) -> bool:
+    return bool(own_plugins(model)) or count("Eventhdlrs", model) > count("Eventhdlrs", Model())
 
 
-def _refusal(name: str, what: str) -> BranchtuneError:
-    return BranchtuneError(
-        f"{name}: a file cannot hold its {what}. Pass a folder of data files instead, and as "
-        "`build` the function that makes a model of each"
-    )
+def _has_names_for_cip(model: Model) -> bool:
+    """Whether CIP can tell the model's variables apart by their names."""
+    names = [variable.name for variable in model.getVars()]
+    are_unique = len(set(names)) == len(names)
+    return are_unique and all(re.fullmatch(r"\w[^<>]*", name) for name in names)

@@ -6,14 +6,14 @@ PySCIPOpt includes all of SCIP's plugins or none, so the few are included throug
 """
 
 import ctypes
-import os
-import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
+import wurlitzer
 from pyscipopt import Model, Variable, scip
+
+from branchtune._store.files import scratch_folder
 
 _library = ctypes.CDLL(scip.__file__)
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
@@ -46,14 +46,20 @@ def count(what: str, model: Model) -> int:
 
 def cuts_of_all_plugins(model: Model) -> int:
     """The cuts that separators and constraint handlers have had applied, over all runs."""
-    total = 0
-    for kind in ("sepa", "conshdlr") if is_reachable() else ():
-        name, pointers = f"{kind.title()}s", ctypes.POINTER(ctypes.c_void_p)
-        plugins = ctypes.CFUNCTYPE(pointers, ctypes.c_void_p)((f"SCIPget{name}", _library))
-        for plugin in map(ctypes.c_void_p, plugins(_pointer(model))[: count(name, model)]):
-            if kind == "conshdlr" or not _library.SCIPsepaGetParentsepa(plugin):  # which counts it
-                total += getattr(_library, f"SCIP{kind}GetNCutsApplied")(plugin)
-    return total
+    if not is_reachable():
+        return 0
+    # A separator with a parent is counted by that parent.
+    separators = [s for s in _plugins("Sepas", model) if not _library.SCIPsepaGetParentsepa(s)]
+    by_separators = sum(map(_library.SCIPsepaGetNCutsApplied, separators))
+    by_handlers = sum(map(_library.SCIPconshdlrGetNCutsApplied, _plugins("Conshdlrs", model)))
+    return int(by_separators + by_handlers)
+
+
+def _plugins(kind: str, model: Model) -> list[ctypes.c_void_p]:
+    """Pointers to the model's plugins of one kind, such as `Sepas`."""
+    signature = ctypes.CFUNCTYPE(ctypes.POINTER(ctypes.c_void_p), ctypes.c_void_p)
+    addresses = signature((f"SCIPget{kind}", _library))(_pointer(model))
+    return [ctypes.c_void_p(address) for address in addresses[: count(kind, model)]]
 
 
 def has_partial_solutions(model: Model) -> bool:
@@ -95,15 +101,10 @@ def lean_model() -> Model:
 @contextmanager
 def captured_output() -> Iterator[IO[bytes]]:
     """Collects what SCIP prints. Its errors go straight to the process's own streams."""
-    sys.stdout.flush()
-    sys.stderr.flush()
-    saved = {stream: os.dup(stream) for stream in (1, 2)}
-    with tempfile.TemporaryFile() as output:
-        try:
-            for stream in saved:
-                os.dup2(output.fileno(), stream)
-            yield output
-        finally:
-            for stream, copy in saved.items():
-                os.dup2(copy, stream)
-                os.close(copy)
+    # A file, as nothing could empty a pipe while SCIP holds the interpreter's lock.
+    with (
+        scratch_folder() as folder,
+        (folder / "output").open("w+b", buffering=0) as output,
+        wurlitzer.pipes(output, wurlitzer.STDOUT),
+    ):
+        yield output

@@ -2,10 +2,8 @@
 
 import ctypes
 import math
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from pyscipopt import SCIP_STAGE, Expr, Model, Variable, quicksum
@@ -17,6 +15,8 @@ from branchtune._models.reading import Constraint, Statement
 from branchtune._models.user_code import Built, Drawn
 from branchtune._scip.library import call, is_reachable, lean_model
 from branchtune._scip.parameters import Value, defaults
+from branchtune._scip.start import add_start
+from branchtune._store.files import scratch_folder
 
 
 class Layout(NamedTuple):
@@ -31,14 +31,17 @@ def build(
     problem: Problem, lean: bool = False, parameters: Mapping[str, Value] | None = None
 ) -> Iterator[tuple[Model, Layout | None]]:
     """Yields a problem's model. It sets only those parameters that act while SCIP reads a file."""
-    given = (parameters or {}).items()
-    reading = {k: v for k, v in given if k.startswith("reading/") and v != defaults()[k]}
+    reading = {
+        name: value
+        for name, value in (parameters or {}).items()
+        if name.startswith("reading/") and value != defaults()[name]
+    }
     if reading and not (isinstance(problem, ModelText) and problem.statement is None):
         raise BranchtuneError(f"{min(reading)} has no effect, as SCIP does not read this model")
     if isinstance(problem, Built | Drawn):
-        with problem.built() as own:
-            yield _users_own(own, problem), None
-            own.free()
+        with problem.built() as returned:
+            yield _as_model(returned, problem), None
+            returned.free()
         return
     model = lean_model() if lean and not isinstance(problem, ModelText) else Model()
     model.hideOutput()
@@ -57,7 +60,8 @@ def build(
         model.free()  # it forms a cycle with its plugins, which would wait for the collector
 
 
-def _users_own(model: object, problem: Built | Drawn) -> Model:
+def _as_model(model: object, problem: Built | Drawn) -> Model:
+    """What the user's function returned, if that is a model that is still to be solved."""
     if not isinstance(model, Model):
         kind = type(model).__name__
         raise BranchtuneError(f"{problem.builder} should return a pyscipopt.Model, not {kind}")
@@ -71,35 +75,21 @@ def _add(model: Model, program: Program) -> list[Variable]:
     variables = [model.addVar(vtype="B", obj=profit) for profit in program.objective]
     model.setMaximize()
     for row in program.rows:
-        low, high = (None if math.isinf(side) else side for side in (row.low, row.high))
-        constraint = model.addCons(ExprCons(Expr(), low, high))  # filled in: it is much faster
+        # An empty row that is then filled in is much faster than an expression.
+        constraint = model.addCons(ExprCons(Expr(), _side(row.low), _side(row.high)))
         for column, coefficient in zip(row.columns, row.coefficients, strict=True):
             model.addCoefLinear(constraint, variables[column], coefficient)
     return variables
-
-
-def add_start(model: Model, source: ModelText) -> None:
-    """Gives a model its start solution, which SCIP would drop in silence if it were infeasible."""
-    if source.start is None:
-        return
-    variables, start = {v.name: v for v in model.getVars()}, model.createOrigSol()
-    for name, value in source.start:
-        if name not in variables:
-            raise BranchtuneError(f"{source.name}: lacks the start solution's variable {name!r}")
-        model.setSolVal(start, variables[name], value)
-    if not model.checkSol(start, printreason=False, original=True):
-        raise BranchtuneError(f"{source.name}: its start solution is infeasible")
-    model.addSol(start)
 
 
 def read_into(model: Model, source: ModelText) -> None:
     if source.statement is not None:
         state(model, source.statement, source.format)
         return
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, f"model.{source.format}")
+    with scratch_folder() as folder:
+        path = folder / f"model.{source.format}"
         for name, text in ((path.name, source.text), *source.parts):
-            Path(folder, name).write_bytes(text)
+            (folder / name).write_bytes(text)
         model.readProblem(str(path), "lp" if source.format == "rlp" else source.format)
     model.setProbName("model")  # and not the temporary path
 
@@ -112,6 +102,25 @@ _FLAGS: dict[str, dict[str, Any]] = {
 
 
 def state(model: Model, statement: Statement, file_format: str) -> None:
+    """Builds our reading of a file in the steps of SCIP's reader, which fix the columns' order."""
+    variables = _add_columns(model, statement)
+    if statement.maximize:
+        model.setMaximize()
+    model.addObjoffset(statement.offset)
+    if statement.objective.products:
+        _add_quadratic_objective(model, variables, statement, file_format)
+    for row in statement.constraints:
+        _add_row(model, variables, row)
+    for name in statement.semicontinuous:
+        low, _ = statement.bounds_of(name)
+        if low > 0:
+            _zero_or_at_least(model, variables[name], low)
+    for sos in statement.sets:
+        add = model.addConsSOS1 if sos.type == 1 else model.addConsSOS2
+        add([variables[name] for name in sos.weights], list(sos.weights.values()), name=sos.name)
+
+
+def _add_columns(model: Model, statement: Statement) -> dict[str, Variable]:
     variables = {
         name: model.addVar(name, kind, obj=statement.objective.entries.get(name, 0.0))
         for name, kind in statement.columns.items()
@@ -128,23 +137,22 @@ def state(model: Model, statement: Statement, file_format: str) -> None:
             model.chgVarUb(variable, None)
         model.chgVarLb(variable, 0 if name in statement.semicontinuous else _side(low))
         model.chgVarUb(variable, _side(high))
-    if statement.maximize:
-        model.setMaximize()
-    model.addObjoffset(statement.offset)
-    if products := statement.objective.products:
-        # SCIP's objective is linear, so a variable stands in for the quadratic part.
-        names = ("qmatrixvar", "qmatrix") if file_format == "mps" else ("quadobjvar", "quadobj")
-        variables[" "] = model.addVar(names[0], lb=None, obj=1)
-        low, high = (0, math.inf) if statement.maximize else (-math.inf, 0)
-        _add_row(model, variables, Constraint(names[1], {" ": -1}, low, high, products=products))
-    for row in statement.constraints:
-        _add_row(model, variables, row)
-    for name in statement.semicontinuous:
-        if (low := statement.bounds_of(name)[0]) > 0:
-            _zero_or_at_least(model, variables[name], low)
-    for sos in statement.sets:
-        add = model.addConsSOS1 if sos.type == 1 else model.addConsSOS2
-        add([variables[name] for name in sos.weights], list(sos.weights.values()), name=sos.name)
+    return variables
+
+
+def _add_quadratic_objective(
+    model: Model, variables: dict[str, Variable], statement: Statement, file_format: str
+) -> None:
+    """SCIP's objective is linear, so a variable stands in for the quadratic part."""
+    if file_format == "mps":
+        variable_name, row_name = "qmatrixvar", "qmatrix"
+    else:
+        variable_name, row_name = "quadobjvar", "quadobj"
+    key = " "  # which no variable of a file has as its name
+    variables[key] = model.addVar(variable_name, lb=None, obj=1)
+    low, high = (0, math.inf) if statement.maximize else (-math.inf, 0)
+    row = Constraint(row_name, {key: -1}, low, high, products=statement.objective.products)
+    _add_row(model, variables, row)
 
 
 def _side(value: float) -> float | None:
@@ -178,9 +186,11 @@ def _zero_or_at_least(model: Model, variable: Variable, low: float) -> None:
     if not is_reachable():
         model.addConsDisjunction([variable <= 0, variable >= low], name=name)
         return
-    made, upper_then_lower = ctypes.c_void_p(), (ctypes.c_int * 2)(1, 0)
-    twice, bounds = (ctypes.c_void_p * 2)(*[variable.ptr()] * 2), (ctypes.c_double * 2)(0, low)
-    parts = (ctypes.byref(made), name.encode(), 2, twice, upper_then_lower, bounds)
-    call("SCIPcreateConsBasicBounddisjunction", model, *parts)
+    made = ctypes.c_void_p()
+    variable_twice = (ctypes.c_void_p * 2)(variable.ptr(), variable.ptr())
+    upper_then_lower = (ctypes.c_int * 2)(1, 0)
+    bounds = (ctypes.c_double * 2)(0, low)
+    arguments = (name.encode(), 2, variable_twice, upper_then_lower, bounds)
+    call("SCIPcreateConsBasicBounddisjunction", model, ctypes.byref(made), *arguments)
     call("SCIPaddCons", model, made)
     call("SCIPreleaseCons", model, ctypes.byref(made))

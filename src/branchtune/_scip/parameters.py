@@ -2,10 +2,9 @@
 
 import re
 import sys
-import tempfile
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from difflib import get_close_matches
+from difflib import SequenceMatcher
 from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, Literal
@@ -16,8 +15,9 @@ from pyscipopt import SCIP_PARAMSETTING, Model
 from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.numbers import at_most
 from branchtune._common.section import Section, whole
-from branchtune._models.reading.unpack import as_plain_bytes
+from branchtune._models.reading.text import text_of
 from branchtune._scip.library import captured_output
+from branchtune._store.files import scratch_folder
 
 Value = bool | int | float | str
 
@@ -98,19 +98,27 @@ def checked(name: str, given: Value, allowed: Collection[str] = ()) -> Value:
         raise unknown("SCIP parameter", name, defaults())
     if name in SET_BY_US and name not in allowed:
         raise ValueError(f"{name} is set by branchtune, through {SET_BY_US[name]}")
-    kind, text = type(defaults()[name]), str(given)
-    text = str(whole(text)) if kind is int else text
-    try:
-        value: Value = {"true": True, "false": False}[text.lower()] if kind is bool else kind(text)
-    except (KeyError, ValueError):
-        wanted = {bool: "true or false", int: "a whole number", float: "a number"}[kind]
-        raise ValueError(f"{name} takes {wanted}, not {given!r}") from None
+    value = _typed(name, given)
     with captured_output():
         try:
             Model().setParam(name, value)
         except (ValueError, TypeError, OverflowError):
             raise ValueError(f"{given!r} is outside the range of {name}") from None
     return value
+
+
+def _typed(name: str, given: Value) -> Value:
+    kind = type(defaults()[name])
+    text = str(given)
+    try:
+        if kind is bool:
+            return {"true": True, "false": False}[text.lower()]
+        if kind is int:
+            return int(whole(text))
+        return float(text) if kind is float else text
+    except (KeyError, ValueError):
+        wanted = {bool: "true or false", int: "a whole number", float: "a number"}[kind]
+        raise ValueError(f"{name} takes {wanted}, not {given!r}") from None
 
 
 class Scip(Section):
@@ -129,73 +137,101 @@ class Scip(Section):
 TIME_LIMIT = "limits/time"
 
 _MAX_BYTES = 2**22
-_MISSPELT = 0.9
-"""A name that is this similar to one of SCIP's differs from it in a letter or two."""
 _ENTRY = re.compile(r'([^\s=]+)\s*=\s*(?:"([^"]*)"|([^\s#]+))(?:\s+fix)?\s*(?:#.*)?')
 
 
 def read_settings(path: Path) -> dict[str, Value]:
-    """A name that this SCIP lacks is skipped with a warning, as SCIP does, since the file may be
-    for another version. One that is plainly a misspelling is refused."""
-    try:
-        with path.expanduser().open("rb") as file:
-            if len(raw := file.read(_MAX_BYTES + 1)) > _MAX_BYTES:
-                raise ValueError("is too large for a settings file")
-        lines = as_plain_bytes(raw).decode(errors="replace").split("\n")
-    except (OSError, ValueError) as error:
-        raise BranchtuneError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
-    entries = [
-        (n, line.strip()) for n, line in enumerate(lines, 1) if line.partition("#")[0].strip()
-    ]
+    """The parameters of a settings file.
+
+    A name that this SCIP lacks is skipped with a warning, as SCIP does, since the file may be for
+    another version or build. One that is plainly a misspelling is refused.
+    """
+    lines = enumerate(text_of(path, _MAX_BYTES).split("\n"), 1)
+    entries = [(number, line.strip()) for number, line in lines if _without_comment(line)]
     # In a file that lists every parameter, only those that differ are the user's own.
     is_dump = len(entries) > len(defaults()) / 2
-    found, foreign = dict[str, Value](), list[str]()
+    parameters: dict[str, Value] = {}
+    skipped = []
     for number, line in entries:
         try:
             if line.lower().startswith("emphasis"):
-                found = _with_emphasis(found, line.partition("#")[0].strip().lower())
-            elif (name := _foreign_name(line, is_dump)) is not None:
-                foreign.append(name)
-            else:
-                found |= _parameters(line, is_dump)
+                parameters = _with_emphasis(parameters, _without_comment(line).lower())
+                continue
+            name, text = _entry(line)
+            if name not in defaults():
+                if not is_dump:
+                    _refuse_misspelling(name)
+                skipped.append(name)
+            elif not (is_dump and _is_default(name, text)):
+                parameters[name] = checked(name, text, allowed=SET_BY_US)
         except ValueError as error:
             raise BranchtuneError(f"{path}: line {number}: {error}") from None
-    if foreign:
-        names = ", ".join(at_most(3, foreign))
+    if skipped:
+        names = ", ".join(at_most(3, skipped))
         print(f"Warning: {path}: skipped what this SCIP does not know: {names}.", file=sys.stderr)
-    return found
+    return parameters
 
 
-def _foreign_name(line: str, is_dump: bool) -> str | None:
-    """The line's parameter, if that belongs to another version of SCIP or to a plugin."""
-    name = entry[1] if (entry := _ENTRY.fullmatch(line)) else ""
-    if "/" not in name or not defaults().keys().isdisjoint({name, name.lower()}):
-        return None
-    is_misspelt = not is_dump and get_close_matches(name.lower(), defaults(), 1, _MISSPELT)
-    return None if is_misspelt else name
+def _without_comment(line: str) -> str:
+    return line.partition("#")[0].strip()
 
 
-def _with_emphasis(found: dict[str, Value], line: str) -> dict[str, Value]:
+def _entry(line: str) -> tuple[str, str]:
+    """A line's parameter, in SCIP's own letter case if it is SCIP's, and the text of its value."""
+    entry = _ENTRY.fullmatch(line)
+    if not entry:
+        raise ValueError(f"expected a line such as limits/gap = 0.01, not {line[:60]!r}")
+    name, quoted, bare = entry.groups()
+    return _by_lower_case().get(name.lower(), name), bare or quoted
+
+
+@cache
+def _by_lower_case() -> dict[str, str]:
+    return {name.lower(): name for name in defaults()}
+
+
+def _refuse_misspelling(name: str) -> None:
+    """Refuses a name that is one of SCIP's but for a slip in one of its words.
+
+    Whole names cannot be compared: those of two plugins may differ only in a few letters.
+    """
+    if "/" not in name:
+        raise unknown("SCIP parameter", name, defaults())
+    words = name.lower().split("/")
+    for lower_case, known in _by_lower_case().items():
+        known_words = lower_case.split("/")
+        pairs = zip(words, known_words, strict=False)
+        differing = [pair for pair in pairs if pair[0] != pair[1]]
+        has_slip = (
+            len(words) == len(known_words) and len(differing) == 1 and _is_slip(*differing[0])
+        )
+        has_wrong_slash = "".join(words) == "".join(known_words)
+        if has_slip or has_wrong_slash:
+            raise ValueError(f"unknown SCIP parameter {name[:80]!r}; did you mean {known!r}?")
+
+
+def _is_slip(word: str, known: str) -> bool:
+    """Whether a word is like `gomroy` for `gomory`, and unlike `zplreader` for `lpreader`."""
+    if word[:1] != known[0] or abs(len(word) - len(known)) > 1:
+        return False
+    if word[-1].isdigit():
+        return False  # a variant of a plugin, such as `rins2`
+    return SequenceMatcher(None, word, known).ratio() >= 0.8
+
+
+def _with_emphasis(parameters: dict[str, Value], line: str) -> dict[str, Value]:
     """The parameters after a line of emphasis, which may also reset earlier ones."""
-    (model := Model()).setParams(found)
-    with tempfile.NamedTemporaryFile("w") as file, captured_output() as output:
-        print(line, file=file, flush=True)
+    model = Model()
+    model.setParams(parameters)
+    with scratch_folder() as folder, captured_output() as output:
+        path = folder / "emphasis.set"
+        path.write_text(f"{line}\n", encoding="utf-8")
         with suppress(Exception):  # PySCIPOpt raises plain ones
-            model.readParams(file.name)
+            model.readParams(str(path))
         output.seek(0)
         if re.search(rb"(?i)\b(error|warning|unknown)\b", output.read()):
             raise ValueError(f"SCIP knows no {line[:60]!r}")
-    return {name: model.getParam(name) for name in found} | changed(model)
-
-
-def _parameters(line: str, skip_defaults: bool) -> dict[str, Value]:
-    if not (entry := _ENTRY.fullmatch(line)):
-        raise ValueError(f"expected a line such as limits/gap = 0.01, not {line[:60]!r}")
-    name, text = entry[1], entry[3] or entry[2]
-    name = name if name in defaults() else name.lower()
-    if skip_defaults and name in defaults() and _is_default(name, text):
-        return {}
-    return {name: checked(name, text, allowed=SET_BY_US)}
+    return {name: model.getParam(name) for name in parameters} | changed(model)
 
 
 def _is_default(name: str, text: str) -> bool:

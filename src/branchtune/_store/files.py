@@ -1,7 +1,9 @@
 """Files that are written whole or not at all, and read only in a format that this release knows."""
 
+import errno
 import json
 import os
+import tempfile
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator
@@ -15,20 +17,73 @@ UNFINISHED = ".unfinished-"
 """Starts the name of a file that is being written, or was when its job was killed."""
 
 
+_NO_ROOM = {
+    errno.ENOSPC: "the disk is full",
+    errno.EDQUOT: "your quota on the disk is full",
+    errno.EFBIG: "the file has reached the largest size allowed",
+}
+
+
+class WriteError(BranchtuneError):
+    """A file cannot be written. That is no fault of the model or the setting at hand."""
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turns a failure to write into a message that names the path and the cause."""
+    try:
+        yield
+    except OSError as error:
+        raise WriteError(f"cannot write {path}: {_cause(error)}") from None
+
+
+def _cause(error: OSError) -> str:
+    if error.errno in _NO_ROOM:
+        return f"{_NO_ROOM[error.errno]} ({os.strerror(error.errno)})"
+    return error.strerror or str(error)
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """Yields a temporary folder. Where its disk is full, the error says so."""
+    advice = "make room, or set TMPDIR to another folder"
+    try:
+        folder = tempfile.TemporaryDirectory()
+    except OSError as error:
+        place = tempfile.tempdir or "any folder, as the disks are full or read-only"
+        raise WriteError(
+            f"cannot write temporary files in {place}: {_cause(error)}; {advice}"
+        ) from None
+    with folder as name:
+        try:
+            yield Path(name)
+        except OSError as error:
+            if error.errno not in _NO_ROOM or not _is_within(error.filename, name):
+                raise
+            raise WriteError(
+                f"cannot write temporary files in {Path(name).parent}: {_cause(error)}; {advice}"
+            ) from None
+
+
+def _is_within(filename: object, folder: str) -> bool:
+    """Whether an error can be about this folder. One from a write names no file."""
+    return filename is None or str(filename).startswith(folder)
+
+
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yields a path to write to, which then takes the place of `path`."""
     draft = path.with_name(f"{UNFINISHED}{uuid.uuid4().hex}{path.suffix}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-        with draft.open("rb") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise BranchtuneError(f"cannot write {path}: {error.strerror or error}") from None
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
+            with draft.open("rb") as file:
+                os.fsync(file.fileno())
+            draft.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # it has been renamed, or could never be made
+            draft.unlink()
 
 
 def write_text(path: Path, text: str) -> None:
@@ -82,14 +137,12 @@ class Log:
 
     def add(self, writer: int, entry: Any) -> None:
         path, text = self.folder / f"{writer}.log", json.dumps(entry).encode()
-        try:
+        with writing(path):
             self.folder.mkdir(parents=True, exist_ok=True)
             with path.open("ab") as file:
                 end_of_cut_line = b"\n" if file.tell() != self._read.get(path, 0) else b""
                 file.write(end_of_cut_line + _checksum(text) + text + b"\n")
                 self._read[path] = file.tell()
-        except OSError as error:
-            raise BranchtuneError(f"cannot write {path}: {error.strerror}") from None
 
     def copy_to(self, path: Path) -> None:
         """Writes all writers' entries so far to one file."""

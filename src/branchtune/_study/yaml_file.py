@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._models.reading.unpack import as_plain_bytes
+from branchtune._models.reading.text import text_of
 
 MAX_BYTES = 2**20
 MAX_NESTING = 20
@@ -32,16 +32,12 @@ _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.valu
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
+    """The mapping that a file holds, which is empty if the file is."""
+    text = text_of(path, MAX_BYTES, legacy=False)
     try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-        if len(raw) > MAX_BYTES:
-            raise ValueError(f"is larger than the limit of {MAX_BYTES >> 20} MiB")
-        text = _decoded(as_plain_bytes(raw))
+        _check_characters(text)
         _check_size(text)
         content = yaml.load(text, _Loader)
-    except OSError as error:
-        raise BranchtuneError(f"{path}: {error.strerror}") from None
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise BranchtuneError(f"{path}: {line}broken YAML: {error.problem}") from None
@@ -52,18 +48,17 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return content or {}
 
 
-def _decoded(raw: bytes) -> str:
-    """A legacy code page is harmless in comments. Anywhere else it would be a guess."""
-    lines = raw.decode(errors="replace").split("\n")
-    for number, line in enumerate(lines, 1):
+def _check_characters(text: str) -> None:
+    """A legacy code page is harmless in comments. In a path or a name it would be a guess."""
+    for number, line in enumerate(text.split("\n"), 1):
         if "\N{REPLACEMENT CHARACTER}" in line.partition("#")[0]:
             raise ValueError(f"line {number} is not UTF-8; save the file as UTF-8")
-    return "\n".join(lines)
 
 
 def _check_size(text: str) -> None:
     """Counts the values with aliases expanded, without building any of them."""
-    total, anchored = 0, dict[str | None, int]()
+    total = 0
+    anchored: dict[str | None, int] = {}
     opened: list[tuple[str | None, int]] = []
     for event in yaml.parse(text, yaml.SafeLoader):
         if isinstance(event, yaml.CollectionStartEvent):
@@ -72,7 +67,10 @@ def _check_size(text: str) -> None:
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, before = opened.pop()
             anchored[anchor] = total - before
-        total += anchored.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if isinstance(event, yaml.AliasEvent):
+            total += anchored.get(event.anchor, 1)
+        else:
+            total += 1
         if len(opened) > MAX_NESTING:
             raise ValueError(f"is nested deeper than the limit of {MAX_NESTING} levels")
         if total > MAX_VALUES:
