@@ -76,9 +76,10 @@ def statement_of(family, **keys):
     [
         ("set_cover", {"density": 0.05, "max_cost": 100}),
         ("auction", {"add_item_probability": 0.7, "min_value": 1, "max_value": 100}),
-        ("auction", {"value_deviation": 0.3, "additivity": 0.2}),
+        ("auction", {"value_deviation": 0.3, "additivity": 0.2, "scheme": "uniform"}),
         ("facility_location", {"capacity_ratio": 3}),
         ("independent_set", {"affinity": 4, "formulation": "edges"}),
+        ("independent_set", {"affinity": 4, "degree": 8}),
     ],
 )
 def test_a_key_at_its_default_changes_no_instance(family, keys):
@@ -101,6 +102,18 @@ def test_an_auctions_bundles_and_prices_follow_its_keys():
     sizes = Counter(bid for row in statement.constraints for bid in row.entries)
     assert np.mean(list(sizes.values())) == pytest.approx(3, rel=0.1)
     assert statement.objective.entries == {bid: 5 * n + n**2 for bid, n in sizes.items()}
+
+
+@pytest.mark.parametrize("most", [0, 3])
+def test_a_bidder_wins_one_of_a_few_bundles_of_equal_size(most):
+    statement = statement_of("auction", scheme="arbitrary", max_substitutes=most)
+    items = [row for row in statement.constraints if row.name.startswith("item")]
+    bidders = [row.entries for row in statement.constraints if row.name.startswith("bidder")]
+    sizes = Counter(bid for row in items for bid in row.entries)
+    assert len(sizes) == 250
+    assert min(statement.objective.entries.values()) > 0
+    assert max(map(len, bidders), default=1) == most + 1
+    assert all(len({sizes[bid] for bid in bidder}) == 1 for bidder in bidders)
 
 
 def test_facilities_have_the_capacity_that_is_asked_for():
@@ -141,6 +154,7 @@ def test_cliques_state_the_same_graph():
         ({"family": "independent_set", "degree": 8, "affinity": 2}, "give one"),
         ({"family": "independent_set", "affinity": 2, "graph": "erdos_renyi"}, "only for"),
         ({"family": "independent_set", "affinity": "many"}, "affinity"),
+        ({"family": "auction", "max_substitutes": 2}, "only for the scheme"),
         ({"family": "auction", "min_value": 200}, "at most max_value"),
     ],
 )

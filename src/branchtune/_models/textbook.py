@@ -7,12 +7,13 @@ out of the dump at its default, where it must also draw the same numbers as befo
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from itertools import combinations
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, TypeAdapter, model_validator
 
 from branchtune._common.section import Integer, Real
+from branchtune._models.bidders import Market, draw_bidder, draw_links
 from branchtune._models.family import SCIP_AS_SHIPPED, Name, Record
 from branchtune._models.generated import Generated, later_key
 from branchtune._models.reading import ModelText
@@ -71,6 +72,16 @@ class SetCover(_Written):
         yield _binaries(names)
 
 
+_SUBSTITUTES = 5
+
+
+class _Bids(NamedTuple):
+    bundles: list[Any]
+    prices: list[Any]
+    bidders: list[range]
+    """The bids of each bidder who has made several, of which at most one may win."""
+
+
 class Auction(_Written):
     """The best bids that share no item. A bundle is worth a little more than its items."""
 
@@ -81,11 +92,20 @@ class Auction(_Written):
     max_value: Real = later_key(100, "of an item", gt=0, le=1e5)
     value_deviation: Real = later_key(0.3, "of a bidder's value, as a share", ge=0, le=1)
     additivity: Real = later_key(0.2, "n items gain n ** (1 + additivity)", ge=-1, le=1)
+    scheme: Literal["uniform", "arbitrary"] = later_key("uniform", "how bundles are drawn")
+    max_substitutes: Integer = later_key(_SUBSTITUTES, "further bids of a bidder", ge=0, le=100)
 
     @model_validator(mode="after")
-    def _values_are_in_order(self) -> "Auction":
+    def _keys_fit(self) -> "Auction":
         if self.min_value > self.max_value:
             raise ValueError("min_value should be at most max_value")
+        if self.scheme == "uniform" and self.max_substitutes != _SUBSTITUTES:
+            raise ValueError("max_substitutes is only for the scheme arbitrary")
+        # That scheme links all pairs of items, and grows a bundle from each item of a bundle.
+        if self.scheme == "arbitrary" and (self.items > 2000 or self.add_item_probability > 0.95):
+            raise ValueError(
+                "the scheme arbitrary takes at most 2,000 items and an add_item_probability of 0.95"
+            )
         return self
 
     def size(self) -> tuple[float, float]:
@@ -94,22 +114,47 @@ class Auction(_Written):
 
     def lines(self, random: Random) -> Iterator[str]:
         values = random.uniform(self.min_value, self.max_value, self.items)
+        draw = self._uniform_bids if self.scheme == "uniform" else self._arbitrary_bids
+        bids = draw(values, random)
+        names = [f"x{bid}" for bid in range(self.bids)]
+        bids_on: list[list[str]] = [[] for _ in range(self.items)]
+        for name, bundle in zip(names, bids.bundles, strict=True):
+            for item in bundle:
+                bids_on[item].append(name)
+        yield "Maximize" + _sum(zip(bids.prices, names, strict=True))
+        yield "Subject To"
+        for item, rivals in enumerate(bids_on):
+            if rivals:
+                yield f" item{item}:{_sum((1, name) for name in rivals)} <= 1"
+        for number, bidder in enumerate(bids.bidders):
+            yield f" bidder{number}:{_sum((1, names[bid]) for bid in bidder)} <= 1"
+        yield _binaries(names)
+
+    def _uniform_bids(self, values: Any, random: Random) -> _Bids:
         stop_probability = round(1 - self.add_item_probability, 12)  # 1 - 0.7 is not 0.3
         sizes = np.minimum(1 + random.geometric(stop_probability, self.bids), self.items)
         # A copy, as the draw is a view of an array of all items.
         bundles = [random.choice(self.items, size, replace=False).copy() for size in sizes]
         prices = [self._price(values[bundle], random) for bundle in bundles]
-        names = [f"x{bid}" for bid in range(self.bids)]
-        bids_on: list[list[str]] = [[] for _ in range(self.items)]
-        for name, bundle in zip(names, bundles, strict=True):
-            for item in bundle:
-                bids_on[item].append(name)
-        yield "Maximize" + _sum(zip(prices, names, strict=True))
-        yield "Subject To"
-        for item, rivals in enumerate(bids_on):
-            if rivals:
-                yield f" item{item}:{_sum((1, name) for name in rivals)} <= 1"
-        yield _binaries(names)
+        return _Bids(bundles, prices, bidders=[])
+
+    def _arbitrary_bids(self, values: Any, random: Random) -> _Bids:
+        market = Market(
+            random,
+            values,
+            links=draw_links(random, self.items),
+            deviation=self.value_deviation * self.max_value,
+            add_item_probability=self.add_item_probability,
+            additivity=self.additivity,
+        )
+        bids = _Bids([], [], [])
+        while (made := len(bids.bundles)) < self.bids:
+            prices = draw_bidder(market, min(self.max_substitutes, self.bids - made - 1))
+            bids.bundles.extend(prices)
+            bids.prices.extend(prices.values())
+            if len(prices) > 2:  # two already share an item
+                bids.bidders.append(range(made, made + len(prices)))
+        return bids
 
     def _price(self, values: Any, random: Random) -> Any:
         factors = random.uniform(1 - self.value_deviation, 1 + self.value_deviation, len(values))
@@ -202,6 +247,8 @@ class IndependentSet(_Written):
             return given
         graphs = {"affinity": "barabasi_albert", "edge_probability": "erdos_renyi"}
         keys = [key for key in ("degree", *graphs) if given.get(key) is not None]
+        if keys == ["degree", "affinity"] and given["degree"] == _twice(given["affinity"]):
+            keys = ["affinity"]
         if len(keys) > 1:
             raise ValueError(f"{keys[0]} and {keys[1]} both set the number of edges; give one")
         if not keys:
