@@ -26,7 +26,7 @@ def mixed(rng, extra=None):
     """Every type and kind of bound, in no order, with numbers that need all their digits."""
     model = Model()
     kinds = [("B", 0, 1), ("I", 0, 7), ("I", -2, 3), ("C", 0, rng.uniform(1, 2)), ("B", 0, 1)]
-    columns = [*(kinds * 5), ("B", 1, 1), ("B", 0, 0), ("I", 2, 2), ("I", 0, None), ("C", 0.5, 0.5)]
+    columns = [*(kinds * 5), ("B", 1, 1), ("B", 0, 0), ("I", 0, 0), ("I", 0, None), ("C", 0, 0)]
     x = [
         model.addVar(f"quantity[{n}]", *columns[k], obj=rng.uniform(1, 9))
         for n, k in enumerate(rng.permutation(len(columns)))
@@ -127,6 +127,18 @@ def test_what_mps_would_change_is_written_as_cip_too(tmp_path, extra):
     assert exported.exact.format == "cip"
     assert b"ENDATA" in exported.for_other_solvers
     original = mixed(np.random.default_rng(1), extra)
+    assert tree(read_plainly(saved(tmp_path, exported.exact))) == tree(original)
+
+
+def test_mps_is_not_used_where_the_order_of_terms_changes_a_sum(tmp_path):
+    def fix_many(model, x):
+        for variable in x[:15]:
+            if variable.getUbOriginal() >= 1 and variable.vtype() != "INTEGER":
+                model.fixVar(variable, 1)
+
+    exported = export_problem(drawn_with(0, fix_many), "m")
+    assert exported.exact.format == "cip"
+    original = mixed(np.random.default_rng(0), fix_many)
     assert tree(read_plainly(saved(tmp_path, exported.exact))) == tree(original)
 
 

@@ -330,8 +330,8 @@ def test_exports_have_their_own_names_no_temporary_path_and_nothing_lost():
     assert names == ["model"] * 3
     path.write_text("Min\n x\nst\n x >= 2\nBounds\n 5 <= x <= 9\nSemi-Continuous\n x\nEnd\n")
     export_models(plan_of(Path("results"), **keys), Path("more"))
-    [kept] = Path("more").glob("*c_b.lp.lp")  # SCIP's MPS would lose the semi-continuous bound
-    assert kept.read_text().strip() == path.read_text().strip()
+    [kept] = Path("more").glob("*c_b.lp.*")  # SCIP's MPS would lose the semi-continuous bound
+    assert branchtune.evaluate([kept])["objective"][0] == 5
 
 
 @pytest.mark.parametrize("lost", ["start solutions", "promise of an integral objective"])

@@ -89,7 +89,8 @@ class Files(Family):
         """Each model file by its name, or by its path where a glob finds one name twice."""
         paths = [path for path in self._paths if self._is_model(path)]
         if not paths:
-            reasons = [f"\n  {name}: {why}" for name, why in self._others(set()).items() if why]
+            others = self._others(used=set())
+            reasons = [f"\n  {name}: {why}" for name, why in others.items() if why]
             cause = f"instances.path: {self.path!r} matches no model file"
             raise BranchtuneError("".join([cause, *reasons[:5]]))
         names = [path.name for path in paths]
@@ -111,7 +112,8 @@ class Files(Family):
     def sha256(self, name: Name) -> str:
         """The hash of a model's file, and of any other files or code that go into the model."""
         path = self.models[name]
-        if not self.build and (not path.is_file() or path.stat().st_size > unpack.MAX_MODEL_BYTES):
+        is_readable = path.is_file() and path.stat().st_size <= unpack.MAX_MODEL_BYTES
+        if not self.build and not is_readable:
             read_text(path)  # which refuses it at once, whereas hashing would take long
         try:
             with path.open("rb") as file:
@@ -169,7 +171,8 @@ class Files(Family):
             self.builder.load()  # once, and not in the process of each solve
             return Built(self.models[name], self.builder)
         start = self._start_of(name)
-        return replace(read_text(self.models[name]), start=read_start(start) if start else None)
+        text = read_text(self.models[name])
+        return replace(text, start=read_start(start)) if start else text
 
     def load(self, name: Name, record: Record) -> ModelText | Built:
         model = self.problem(name, {})

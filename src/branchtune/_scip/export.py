@@ -17,7 +17,7 @@ from branchtune._scip.library import (
     has_partial_solutions,
 )
 from branchtune._scip.model import build, read_into
-from branchtune._scip.mps import as_linear, mps_text
+from branchtune._scip.mps import Linear, as_linear, mps_text
 from branchtune._scip.parameters import Value, changed, own_plugins
 from branchtune._scip.run import LINEAR_KINDS, constraint_kinds
 from branchtune._scip.writing import cip_text, written_by_scip
@@ -73,11 +73,20 @@ def export_problem(problem: Problem, name: str) -> Exported:
         else:
             text = cip_text(model, generic_names=not _has_names_for_cip(model))
             exact = ModelText(name, "cip", text.encode())
-            if lost := _lost_in(exact, model):
+            if lost := _lost_in(exact, model) + _retyped_by_cip(model):
                 raise BranchtuneError(f"{name}: a file cannot hold its {' or '.join(lost)}")
         if exact.format == "mps" or not constraint_kinds(model) <= _KINDS_IN_MPS:
             return Exported(exact)
         return Exported(exact, written_by_scip(model, "mps", generic_names=True))
+
+
+def _retyped_by_cip(model: Model) -> list[str]:
+    """SCIP reads a general integer with the bounds of a binary as one, and so moves it."""
+    for variable in model.getVars():
+        is_narrow = variable.getLbOriginal() >= 0 and variable.getUbOriginal() <= 1
+        if variable.vtype() == "INTEGER" and is_narrow:
+            return [f"general integers between 0 and 1, such as {variable.name}; make them binary"]
+    return []
 
 
 def _require_nothing_beside(model: Model, name: str) -> None:
@@ -103,8 +112,38 @@ def _as_exact_mps(model: Model, name: str) -> ModelText | None:
     row_names = [constraint.name for constraint in model.getConss()]
     source = ModelText(name, "mps", mps_text(linear, column_names, row_names).encode())
     with _read_back(source) as copy:
-        is_same = as_linear(copy) == linear and not _differences(model, copy)
-    return source if is_same else None
+        if as_linear(copy) != linear or _differences(model, copy):
+            return None
+        if not _has_whole_rows(linear) and _first_presolved(copy) != _first_presolved(model):
+            return None
+    return source
+
+
+def _has_whole_rows(linear: Linear) -> bool:
+    """Whether all rows and bounds are whole numbers, whose sums do not depend on their order."""
+    numbers = [bound for column in linear.columns for bound in (column.low, column.high)]
+    for row in linear.rows:
+        numbers += [row.low, row.high, *row.entries.values()]
+    return all(number.is_integer() for number in numbers)
+
+
+def _first_presolved(model: Model) -> list[tuple[float, float, list[float]]]:
+    """The linear rows once presolving has sorted them.
+
+    MPS cannot keep the order of a row's terms. That shows where presolving fixes variables before
+    it sorts, as it then subtracts them from the sides in that order, and rounds differently.
+    """
+    copy = Model(sourceModel=model, origcopy=True)
+    try:
+        copy.hideOutput()
+        copy.setParams({"presolving/maxrounds": 2, "misc/usesymmetry": 0})
+        copy.presolve()
+        if copy.getStatus() == "userinterrupt":
+            raise KeyboardInterrupt
+        rows = [row for row in copy.getConss() if row.isLinear()]
+        return [(copy.getLhs(row), copy.getRhs(row), copy.getConsVals(row) or []) for row in rows]
+    finally:
+        copy.free()
 
 
 @contextmanager
