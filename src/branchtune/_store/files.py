@@ -17,11 +17,8 @@ UNFINISHED = ".unfinished-"
 """Starts the name of a file that is being written, or was when its job was killed."""
 
 
-_NO_ROOM = {
-    errno.ENOSPC: "the disk is full",
-    errno.EDQUOT: "your quota on the disk is full",
-    errno.EFBIG: "the file has reached the largest size allowed",
-}
+_FULL = {errno.ENOSPC: "the disk is full", errno.EDQUOT: "your quota on the disk is full"}
+_NO_ROOM = {*_FULL, errno.EFBIG}
 
 
 class WriteError(BranchtuneError):
@@ -38,8 +35,8 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def _cause(error: OSError) -> str:
-    if error.errno in _NO_ROOM:
-        return f"{_NO_ROOM[error.errno]} ({os.strerror(error.errno)})"
+    if error.errno in _FULL:
+        return f"{_FULL[error.errno]} ({os.strerror(error.errno)})"
     return error.strerror or str(error)
 
 
