@@ -19,7 +19,7 @@ rule all:
         "results/report.html",
         "results/claims.json",
         expand("results/figures/{name}.{format}", name=FIGURES, format=["pdf", "png"]),
-        [f"results/{name}/{file}" for name in PLANS for file in PLANS[name].files],
+        [f"results/{name}/{file}" for name in PLANS for file in PLANS[name].experiment.files],
     localrule: True
 
 
@@ -28,7 +28,8 @@ if not FROM_THE_COMMAND:
 
     onstart:
         with TERMINAL.exit_on_user_error():
-            STUDY.check(workflow.resource_settings.cores)
+            STUDY.use_cores(workflow.resource_settings.cores)
+            STUDY.check()
             STUDY.begin()
 
     onsuccess:

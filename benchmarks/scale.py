@@ -14,7 +14,7 @@ from pyscipopt import Model
 
 from benchmarks.measure import paper_config, run_workflow
 from branchtune import read_model
-from branchtune._experiment.plan import LAST_PLAN, Jobs
+from branchtune._experiment.folder import LAST_PLAN, Jobs
 from branchtune._rules.solve import Outcome
 from branchtune._study.config import parse_config
 from branchtune._sweep.config import SweepExperiment
@@ -76,8 +76,8 @@ def planning(folder: Path, count: int) -> None:
     for cores in (1, None, None):
         if len(walls) < 2:
             shutil.rmtree(plan.folder, ignore_errors=True)
-        plan, start = SweepPlan(experiment, folder / "results"), time.monotonic()
-        plan.check(cores)
+        plan, start = SweepPlan(experiment, folder / "results", cores=cores), time.monotonic()
+        plan.validate()
         plan.resolve(Jobs()).write(plan.folder / LAST_PLAN)
         walls.append(time.monotonic() - start)
     print(f"{count} models on one core, on all, and again:", *(f"{s:.1f} s" for s in walls))

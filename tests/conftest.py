@@ -19,4 +19,5 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def forget_earlier_jobs(monkeypatch):
     """A real job has its own process, so it never stops watching what the user's code loads."""
-    monkeypatch.setattr("branchtune._models.user_code._Folder.on_load", [])
+    monkeypatch.setattr("branchtune._models.user_files.Workspace.listener", None)
+    monkeypatch.setattr("branchtune._models.user_files.Workspace.on_write", None)

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from branchtune._rules.branching import BOTH_WAYS
-from branchtune._rules.features import FEATURES
+from branchtune._rules.features import CHEAP_SCORES
 from branchtune._rules.setup import DECISIONS, SEPARATORS
 from branchtune._rules.splits import SPLITS
 
@@ -30,7 +30,7 @@ RULES = [
     *(
         {"branching": {"candidates": kind, "score": dict.fromkeys(names, 1)}}
         for kind in ("variables", "unfixed_variables")
-        for names in (BOTH_WAYS[: len(FEATURES)], BOTH_WAYS[len(FEATURES) :])
+        for names in (BOTH_WAYS[: len(CHEAP_SCORES)], BOTH_WAYS[len(CHEAP_SCORES) :])
     ),
     *(
         {"nodes": {"score": score, "dive": dive}}

@@ -24,7 +24,9 @@ def invented(folder, curve, untouched=lambda _: 100, status="optimal", seconds=(
     def outcome(size):
         if isinstance(size, Outcome):
             return size
-        return Outcome(int(size), 1, "node_limit" if size == CAP else status, 0)
+        return Outcome(
+            "node_limit" if size == CAP else status, nodes=int(size), lp_iterations=1, objective=0
+        )
 
     with patch("os.fsync"):
         for task in plan.tasks:
@@ -43,6 +45,6 @@ def invented(folder, curve, untouched=lambda _: 100, status="optimal", seconds=(
                     above = Piece(end, one, False, True, outcomes[1])
                     pieces = [[replace(below, includes_high=True), narrow, above]]
                     answers = [0] * 51 + [1] * 50
-            took = [seconds[task.baseline]] * len(outcomes)
-            write_shard(plan.folder, task, Shard(outcomes, answers, pieces, 1, 0, took))
+            timed = [each._replace(seconds=seconds[task.baseline]) for each in outcomes]
+            write_shard(plan.folder, task, Shard(timed, answers, pieces, 1, 0))
         return analysed(plan)

@@ -28,7 +28,7 @@ def drawn(of, index):
 
 
 def solve(of, problem, chooser=None, seed=0):
-    return solve_tree(problem, of.setup, chooser or Chooser(of.setup.setting()), of.limits, seed)
+    return solve_tree(problem, of.setup, seed, of.limits, chooser=chooser).untimed()
 
 
 def lp(text):

@@ -6,10 +6,11 @@ import threading
 
 from branchtune._race.judge import judge_race
 from branchtune._race.search import STAGES
-from branchtune._race.search.history import History, Result
+from branchtune._race.search.history import History
 from branchtune._race.search.race import Race, Worker
 from branchtune._race.search.space import Change, Space
 from branchtune._race.search.stages import run_stage
+from branchtune._rules.outcome import Outcome
 
 
 def knobs(count, **keys):
@@ -54,9 +55,9 @@ class Simulation:
         seconds = math.exp(hardness + noise + self.effect(setting, model))
         self.clock += min(seconds, cap) / 100
         if seconds > cap:
-            return Result("capped", cap, cap)
+            return Outcome("capped", cap, cap)
         found = {"objective": 7.0, "bound": 7.0, "verified": True, **self.answer(setting, model)}
-        return Result("optimal", seconds, seconds)._replace(**found)
+        return Outcome("optimal", seconds, seconds)._replace(**found)
 
     def run(self, race):
         """Returns the keys of tuned.json. Workers take turns, and each chooses its next solve

@@ -12,7 +12,7 @@ import yaml
 from programs import experiment, knapsacks, packing_lp
 
 from branchtune import Results
-from branchtune._experiment.plan import Jobs
+from branchtune._experiment.folder import Jobs
 from branchtune._experiment.tables import write_instances
 from branchtune._study.config import make_plan
 from branchtune._sweep.analysis.tuning import write_analysis
@@ -82,7 +82,10 @@ def generate(plan, jobs=1):
 
 
 def solve_tasks(plan, tasks):
-    with contextlib.redirect_stdout(io.StringIO()), patch.object(plan, "tasks_of_job") as share:
+    with (
+        contextlib.redirect_stdout(io.StringIO()),
+        patch.object(type(plan), "tasks_of_job") as share,
+    ):
         share.return_value = tasks
         solve_share(plan, 0, Jobs(1), rows := plan.folder / "solves" / "0-of-1.parquet")
     return [rows]
@@ -92,7 +95,7 @@ def analysed(plan):
     if not plan.resolved:
         generate(plan)
     solves = solve_tasks(plan, plan.tasks_of_job(0, 1))
-    tables = {name: plan.folder / f"{name}.parquet" for name in plan.outputs[0]}
+    tables = {name: plan.folder / f"{name}.parquet" for name in plan.experiment.outputs[0]}
     write_tables(plan, solves, plan.folder / "manifest.json", **tables)
     outputs = files(plan, summary="summary.parquet", csv="summary.csv", latex="summary.tex")
     outputs |= files(plan, generalization="generalization.parquet", tuned="tuned.json")

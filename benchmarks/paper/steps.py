@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from branchtune import Results
-from branchtune._experiment.plan import Jobs
+from branchtune._experiment.folder import Jobs
 from branchtune._experiment.tables import write_instances
 from branchtune._sweep.analysis.tuning import write_analysis
 from branchtune._sweep.plan import SweepPlan
@@ -20,7 +20,7 @@ def gather(plan: SweepPlan) -> None:
     folder = plan.folder
     write_instances(plan, Jobs(1), folder / "instances.parquet", folder / "survey.json")
     solve_share(plan, 0, Jobs(1), rows := folder / "solves" / "0-of-1.parquet")
-    tables = {name: folder / f"{name}.parquet" for name in plan.outputs[0]}
+    tables = {name: folder / f"{name}.parquet" for name in plan.experiment.outputs[0]}
     write_tables(plan, [rows], folder / "manifest.json", **tables)
 
 

@@ -17,6 +17,7 @@ from pathlib import Path
 from statistics import fmean, stdev
 from typing import Any, NamedTuple
 
+from branchtune._race.timed import Solve, solve_timed
 from scipy.stats import t as student
 
 from benchmarks.measure import ROOT, run_command
@@ -26,8 +27,7 @@ from benchmarks.tuning.record import SPACE
 from branchtune import Results
 from branchtune._models.reading import read_text
 from branchtune._race.plan import OVERRIDE
-from branchtune._race.search.history import CRASHED
-from branchtune._race.timed import Solve, solve_timed
+from branchtune._rules.outcome import CRASHED
 from branchtune._store.files import write_json
 
 TUNERS = ("branchtune", "SMAC3", "random")

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
-from branchtune._race.search.history import Model
+from branchtune._compare.trials import ModelName
 from branchtune._race.search.race import Effect
 from branchtune._race.search.space import Changes
 from branchtune._race.search.surrogate import Floats, Observation, Scales
@@ -26,15 +26,15 @@ class Forest:
         differences = costs[:, 1:] - costs[:, :1]
         return differences.mean(axis=0), differences.std(axis=0)
 
-    def cost(self, setting: Changes, model: Model) -> float:
+    def cost(self, setting: Changes, model: ModelName) -> float:
         return math.exp(self._by_tree([setting], [model]).mean())
 
-    def _by_tree(self, settings: Sequence[Changes], models: Sequence[Model]) -> Floats:
+    def _by_tree(self, settings: Sequence[Changes], models: Sequence[ModelName]) -> Floats:
         x = self._rows(settings, models)
         costs = np.array([tree.predict(x) for tree in self._trees])
         return costs.reshape(len(costs), len(settings), len(models)).mean(axis=2)
 
-    def _rows(self, settings: Sequence[Changes], models: Sequence[Model]) -> Floats:
+    def _rows(self, settings: Sequence[Changes], models: Sequence[ModelName]) -> Floats:
         changes = [[name in setting for name in self._changes] for setting in settings]
         which = [[model == known for known in self._models] for model in models]
         return np.array([own + other for own in changes for other in which], np.float32)

@@ -11,20 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.tuning.record import SPACE, read_record
+from branchtune._compare.trials import Trial
 from branchtune._race.plan import SHIPPED, as_portfolio
 from branchtune._race.search import goals
-from branchtune._race.search.history import (
-    CAPPED,
-    TIMED_OUT,
-    Course,
-    History,
-    Point,
-    Trial,
-    integral,
-)
+from branchtune._race.search.history import Course, History
 from branchtune._race.search.race import Portfolio
 from branchtune._race.search.space import Changes
 from branchtune._race.search.surrogate import Observation, Surrogate
+from branchtune._rules.outcome import CAPPED, TIMED_OUT, Point, integral
 
 MEASURES = {
     **dict.fromkeys(("time", "gap", "first-solution"), goals.SECONDS),

@@ -10,13 +10,13 @@ import sys
 import tempfile
 from pathlib import Path
 
+from branchtune._race.timed import Solve, solve_timed
 from ConfigSpace import Categorical, ConfigurationSpace
 from smac import AlgorithmConfigurationFacade, Callback, RandomFacade, Scenario
 
+from branchtune._compare.goals import Goal
 from branchtune._models.reading import read_text
 from branchtune._race.config import SpaceKeys
-from branchtune._race.search.goals import Goal
-from branchtune._race.timed import Solve, solve_timed
 
 FACADES = {"SMAC3": AlgorithmConfigurationFacade, "random": RandomFacade}
 SPACE = SpaceKeys().space({})

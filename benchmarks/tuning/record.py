@@ -14,12 +14,14 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from branchtune._race.timed import Solve, solve_timed
+
 from benchmarks.tuning import families
+from branchtune._compare.trials import Trial
 from branchtune._models.reading import read_text
 from branchtune._race.config import SpaceKeys
-from branchtune._race.search.history import CAPPED, Point, Result, Trial
 from branchtune._race.search.space import Changes
-from branchtune._race.timed import Solve, solve_timed
+from branchtune._rules.outcome import CAPPED, Outcome, Point
 
 RECORD = Path(__file__).with_name("record.jsonl.gz")
 SPACE = SpaceKeys().space({})
@@ -42,8 +44,8 @@ def read_record(path: Path = RECORD) -> dict[str, list[Trial]]:
 
 
 def _trial(row: dict[str, Any]) -> Trial:
-    found = {key: row[key] for key in Result._fields if key in row}
-    result = Result(**found | {"course": [Point(*point) for point in row["course"]]})
+    found = {key: row[key] for key in Outcome._fields if key in row}
+    result = Outcome(**found | {"course": [Point(*point) for point in row["course"]]})
     case = (row["model"], row["seed"], SPACE.combine(*row["changes"]), row["cap"])
     return Trial("", 0, row["limit"] or 0, "", 0, *case, result)
 

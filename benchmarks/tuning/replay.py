@@ -15,12 +15,13 @@ from benchmarks.tuning.forest import Forest
 from benchmarks.tuning.learn import learn, observed
 from benchmarks.tuning.record import SPACE, read_record
 from benchmarks.tuning.stand_in import StandIn
+from branchtune._compare.trials import Trial
 from branchtune._race.judge import judge_race
 from branchtune._race.plan import as_portfolio
 from branchtune._race.search import STAGES, explore
 from branchtune._race.search import state as outlook
 from branchtune._race.search import state as simplify
-from branchtune._race.search.history import Event, History, Trial
+from branchtune._race.search.history import Event, History
 from branchtune._race.search.race import Portfolio, Race, Worker
 from branchtune._race.search.stages import run_stage
 from branchtune._race.search.surrogate import Surrogate

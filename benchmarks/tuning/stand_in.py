@@ -13,10 +13,12 @@ import numpy as np
 from sklearn.ensemble import ExtraTreesRegressor
 
 from benchmarks.tuning.record import SPACE
-from branchtune._race.search.goals import SECONDS, Goal, GoalCosts
-from branchtune._race.search.history import CAPPED, History, Point, Result, Trial
+from branchtune._compare.goals import SECONDS, Goal, GoalCosts
+from branchtune._compare.trials import Trial
+from branchtune._race.search.history import History
 from branchtune._race.search.race import Order
 from branchtune._race.search.space import Changes
+from branchtune._rules.outcome import CAPPED, Outcome, Point
 
 # Standard deviations in the logarithm of the time.
 _MODELS, _MODEL_AND_SETTING, _SEEDS = 0.7, 0.3, 0.28
@@ -46,7 +48,7 @@ class StandIn:
         self.typical = math.exp(fmean(math.log(t.result.seconds) for t in trials if not t.setting))
         self.lookup = cache(self._lookup)
 
-    def _lookup(self, setting: Changes) -> tuple[float, Result]:
+    def _lookup(self, setting: Changes) -> tuple[float, Outcome]:
         """Its cost over the baseline's as a logarithm, and the recorded solve most like it."""
         row = np.array([_row(setting)], np.float32)
         cost = fmean(tree.predict(row).item() for tree in self._trees) - self._baseline
@@ -56,7 +58,7 @@ class StandIn:
     def seconds(self, run: int, model: int) -> float:
         return self.typical * random.Random(f"{run} {model}").lognormvariate(0, _MODELS)
 
-    def solve(self, run: int, order: Order) -> Result:
+    def solve(self, run: int, order: Order) -> Outcome:
         cost, like = self.lookup(order.setting)
         own = random.Random(f"{run} {order.model} {order.setting[:3]}").gauss(0, _MODEL_AND_SETTING)
         noise = random.Random(f"{order.seed} {order.setting}").gauss(0, _SEEDS)
@@ -64,4 +66,4 @@ class StandIn:
         course = [Point(p.seconds * seconds / like.seconds, 1, 1 - p.gap) for p in like.course]
         spent, course = min(seconds, order.cap), [p for p in course if p.seconds <= order.cap]
         status = "optimal" if seconds <= order.cap else CAPPED
-        return Result(status, spent, spent + 0.03, profile=like.profile, course=course)
+        return Outcome(status, spent, spent + 0.03, profile=like.profile, course=course)

@@ -1,34 +1,35 @@
 """The commands `tune`, `compare` and `learn`, from Python."""
 
-import inspect
-import json
 import os
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pyscipopt import Model
 
-from branchtune._cli.compare import comparison_name
-from branchtune._cli.learn import learnt_name
-from branchtune._cli.timing import CALLER, flag, name_after
+from branchtune._commands.requests import CALLER, Request, comparing, learning, tuning
 from branchtune._common.errors import BranchtuneError
-from branchtune._rules.setup import DECISIONS
+from branchtune._common.section import as_user_error
+from branchtune._models.user_code import UserFunction
+from branchtune._rules.spelling import parameters_of
 from branchtune._scip.export import export_all
-from branchtune._scip.parameters import Value, as_settings, read_settings
+from branchtune._scip.parameters import Value
 from branchtune._store.files import write_text
 from branchtune._store.keys import digest
 from branchtune._store.results import Results
 
 _INPUTS = Path("results", ".inputs")
+MAX_MODELS = 100_000
 
 
 def tune(
-    models: str | PathLike[str] | Sequence[Model],
+    models: str | PathLike[str] | Iterable[Model],
     budget: str | float | None = None,
     *,
     goal: str | None = None,
@@ -66,43 +67,19 @@ def tune(
         >>> print(results)
         >>> model.setParams(results.parameters)
     """
-    own: dict[str, Value] = {}
-    if isinstance(models, str | PathLike):
-        folder = os.fspath(models)
-    else:
-        folder, own = _as_files(models)
-    if own or isinstance(settings, Mapping):
-        own |= (
-            read_settings(Path(settings))
-            if isinstance(settings, str | PathLike)
-            else settings or {}
-        )
-        settings = own
     options |= {"budget": budget, "goal": goal, "time_limit": time_limit, "settings": settings}
-    _run("tune", [folder], options | {"build": build, "name": name})
-    if options.get("dry_run"):
-        return None  # type: ignore[return-value]
-    return Results(Path("results", name or name_after(folder)).absolute())
+    return _run(tuning, models, options | {"build": build, "name": name})
 
 
 def compare(models: Any, *contenders: Any, **options: Any) -> Results:
     """Times each contender against the first, as `branchtune compare` does, and with its options.
 
-    A contender is a word of the command, a dict of parameters, a dict of rules such as
+    A contender is a word of the command, a dict of parameters and rules such as
     `{"branching": my_score}`, or what `tune` or `learn` returned. The table is `compared`.
     """
-    words = [_word(models)]
-    for each in (
-        contenders[0] if len(contenders) == 1 and isinstance(contenders[0], list) else contenders
-    ):
-        if isinstance(each, Mapping) and each and each.keys() <= DECISIONS.keys():
-            each = ",".join(f"{decision}={_word(rule)}" for decision, rule in each.items())
-        elif isinstance(each, Results):
-            is_plain = each.tuned.get("settings_file") is not None and "learnt" not in each.tuned
-            each = each.folder / "tuned.set" if is_plain else each.folder
-        words.append(os.fspath(_as_file(each)))
-    _run("compare", words, options)
-    return Results(Path("results", options.get("name") or comparison_name(words[0])).absolute())
+    is_one_list = len(contenders) == 1 and isinstance(contenders[0], list)
+    listed = [_contender(each) for each in (contenders[0] if is_one_list else contenders)]
+    return _run(comparing, models, options | {"contenders": listed})
 
 
 def learn(models: Any, budget: str | float | None = None, **options: Any) -> Results:
@@ -112,78 +89,100 @@ def learn(models: Any, budget: str | float | None = None, **options: Any) -> Res
         >>> results = branchtune.learn("models", "15m", settings={"separating/maxrounds": 0})
         >>> branchtune.attach(model, results)
     """
-    _run("learn", [word := _word(models)], options | {"budget": budget})
-    return Results(Path("results", options.get("name") or learnt_name(word)).absolute())
+    return _run(learning, models, options | {"budget": budget})
 
 
-def _word(given: Any) -> str:
-    """A path, a function or a mapping as the command line takes it."""
+def _contender(given: Any) -> Any:
+    """A result stands for its settings file where that holds all of it."""
+    if isinstance(given, Results):
+        is_plain = given.tuned.get("settings_file") is not None and "learnt" not in given.tuned
+        return given.folder / "tuned.set" if is_plain else given.folder
+    return given
+
+
+def _plain(given: Any) -> Any:
+    """An argument as a config holds it: with paths as text, and functions as their addresses."""
     if isinstance(given, Mapping):
-        keys = {_word(key): _word(v) if callable(v) else v for key, v in given.items()}
-        return json.dumps(keys, default=os.fspath)
-    return _address(given) if callable(given) else str(getattr(given, "folder", given))
+        return {_plain(key): _plain(value) for key, value in given.items()}
+    if isinstance(given, list | tuple):
+        return [_plain(item) for item in given]
+    if isinstance(given, Results | PathLike):
+        return os.fspath(given.folder if isinstance(given, Results) else given)
+    if callable(given):
+        return _address(given)
+    return given.item() if isinstance(given, np.generic) else given
 
 
-def _as_file(settings: Any) -> Any:
-    """A settings file in place of a dict of parameters."""
-    if isinstance(settings, Mapping):
-        write_text(path := _INPUTS / f"{digest(dict(settings))}.set", as_settings(settings))
-        return path
-    return settings
+def _address(function: Callable[..., Any]) -> str:
+    address = UserFunction.find(function)
+    if address is None:
+        raise BranchtuneError(
+            "a rule or `build` should be a function at the top level of a .py file, as other "
+            "processes call it. In a notebook, start its cell with `%%writefile my_model.py`"
+        )
+    return str(address)
 
 
-def _as_files(models: Sequence[Model]) -> tuple[str, dict[str, Value]]:
+def _as_files(models: Any) -> tuple[str, dict[str, Value]]:
     """A folder that holds the models, and the parameters that they share."""
-    if isinstance(models, Model):
-        models = [models]
-    if not (models := list(models)) or not all(isinstance(model, Model) for model in models):
+    listed = list(islice(models, MAX_MODELS + 1)) if isinstance(models, Iterable) else [models]
+    if not listed or not all(isinstance(model, Model) for model in listed):
         raise BranchtuneError("models: should be a folder, or a list of pyscipopt.Model")
-    texts, parameters = export_all(models)
+    if len(listed) > MAX_MODELS:
+        raise BranchtuneError(f"models: are more than the limit of {MAX_MODELS:,}")
+    texts, parameters = export_all(listed)
     folder = _INPUTS / f"models_{digest(texts)[:8]}"
     for number, text in enumerate(texts):
         write_text(folder / f"{number}.cip", text)
     return str(folder), parameters
 
 
-def _address(build: Callable[[Path], Model]) -> str:
-    file = Path(inspect.getfile(build)) if inspect.isfunction(build) else Path()
-    if not (file.is_file() and build.__qualname__.isidentifier()):
-        raise BranchtuneError(
-            "a rule or `build` should be a function at the top level of a .py file, as other "
-            "processes call it. In a notebook, start its cell with `%%writefile my_model.py`"
-        )
-    return f"{file}:{build.__name__}"
-
-
-def _run(name: str, words: Sequence[str], options: dict[str, Any]) -> None:
-    """Runs a command in its own process, as Snakemake takes over signals and streams."""
+def _run(request_for: Callable[..., Request], models: Any, options: dict[str, Any]) -> Results:
     if os.environ.get(CALLER):
         raise RuntimeError(
-            f"this file is imported to build the models, so put the call to `{name}` under "
+            "this file is imported for its functions, so put the call to branchtune under "
             '`if __name__ == "__main__":`'
         )
-    command = [sys.executable, "-m", "branchtune", name]
-    for key, value in options.items():
-        if isinstance(value, list | tuple):
-            command += [flag(key), *map(_word, value)]
-        elif value is True:
-            command.append(flag(key))
-        elif value is not None and value is not False:
-            command.append(f"{flag(key)}={_word(_as_file(value) if key == 'settings' else value)}")
-    environment, failure = {**os.environ, CALLER: str(os.getpid())}, ""
-    streams: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    if not (isinstance(models, str | PathLike | Mapping) or callable(models)):
+        if isinstance(models, Iterator) and options.get("samples"):
+            models = islice(models, int(options["samples"]))
+        models, parameters = _as_files(models)
+        if parameters:
+            with as_user_error("settings"):
+                options["settings"] = parameters | parameters_of(options.get("settings") or {})
+    request = request_for(_plain(models), **_plain(options))
+    _carry_out_apart(request)
+    if request.launch.dry_run:
+        return None  # type: ignore[return-value]
+    return Results(request.folder.absolute())
+
+
+def _carry_out_apart(request: Request) -> None:
+    """Carries a request out in its own process, as Snakemake takes over signals and streams."""
     with subprocess.Popen(
-        [*command, "--", *words], env=environment, text=True, process_group=0, **streams
+        [sys.executable, "-m", "branchtune._commands", request.saved()],
+        env={**os.environ, CALLER: str(os.getpid())},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        process_group=0,
     ) as process:
         try:
-            for line in process.stderr or []:
-                if failure or line.startswith(("error: ", "usage: ")):
-                    failure += line
-                else:
-                    print(line, end="", file=sys.stderr, flush=True)
+            failure = _relay(process.stderr or [])
         except BaseException:
             os.killpg(process.pid, signal.SIGINT)
             process.communicate()
             raise
     if process.returncode:
-        raise BranchtuneError(failure.partition("error: ")[2].strip() or "the run failed")
+        raise BranchtuneError(failure.removeprefix("error: ").strip() or "the run failed")
+
+
+def _relay(lines: Iterable[str]) -> str:
+    """Prints the progress, and returns all from the first error on."""
+    failure = ""
+    for line in lines:
+        if failure or line.startswith("error: "):
+            failure += line
+        else:
+            print(line, end="", file=sys.stderr, flush=True)
+    return failure

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from pyscipopt import Model, Variable
 
-from branchtune._rules.features import FEATURES, feature_table
+from branchtune._rules.features import CHEAP_SCORES, FEATURES, feature_table
 from branchtune._rules.graph import ROW_FEATURES, VARIABLE_FEATURES, Graph, graph_of
 from branchtune._rules.lp import LP, Cut
 
@@ -41,7 +41,7 @@ class Split(NamedTuple):
 
 def features(model: Model, splits: Sequence[Split], names: Sequence[str] = FEATURES) -> np.ndarray:
     """The cheap built-in scores of splits on one variable each: a row a split, a column a name."""
-    if unknown := {name.removeprefix("-") for name in names} - {*FEATURES}:
+    if unknown := {name.removeprefix("-") for name in names} - {*CHEAP_SCORES}:
         raise ValueError(f"unknown feature {min(unknown)!r}; choose from {', '.join(FEATURES)}")
     variables, values = [s.variables[0] for s in splits], [s.value for s in splits]
     return np.asarray(feature_table(model, variables, values, names).T)

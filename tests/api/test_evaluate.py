@@ -125,7 +125,7 @@ def test_ctrl_c_stops_it(request, keys):
         ({"nodes": "locks"}, "unknown score 'locks'"),
         ({"parameters": {"limits/tme": 1}}, "did you mean 'limits/time'"),
         ({"record": "cuts"}, "SCIP shows no choice of cuts"),
-        ({"seeds": 0}, "at least one"),
+        ({"seeds": 0}, "seeds: should be a whole number from 1"),
     ],
 )
 def test_a_mistake_names_its_cause(keys, cause):

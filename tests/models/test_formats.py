@@ -187,7 +187,7 @@ def test_what_is_no_model_is_named(tmp_path, name):
     (tmp_path / name).write_bytes(gzip.compress(b"Dear all,\nplease find the model attached.\n"))
     instances = {"family": "files", "path": str(tmp_path / name)}
     with pytest.raises(BranchtuneError, match=name):
-        plan_of(tmp_path, instances=instances, samples=None).check()
+        plan_of(tmp_path, instances=instances, samples=None).validate()
 
 
 @pytest.mark.parametrize("kind", ["lp", "mps"])

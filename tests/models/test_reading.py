@@ -190,7 +190,7 @@ def test_quadratic_models_are_refused_only_by_our_own_rules(tmp_path):
     keys = {"instances": {"family": "files", "path": str(path)}, "step": 1}
     assert set(solved(tmp_path, **keys).runs["objective"].round(4)) == {14}
     with pytest.raises(BranchtuneError, match="nonlinear terms are unsupported"):
-        plan_of(tmp_path, branching={"score": "product"}, **keys).check()
+        plan_of(tmp_path, branching={"score": "product"}, **keys).validate()
 
 
 @pytest.mark.parametrize("kind", ["lp", "mps"])

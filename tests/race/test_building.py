@@ -8,13 +8,13 @@ from functools import cache
 from itertools import product
 
 import pytest
+from branchtune._race.timed import Solve, solve_timed
 from programs import experiment, packing_lp
 from races import raced
 from studies import ROOT, command, generate
 
 from branchtune import BranchtuneError
-from branchtune._race.timed import Solve, solve_timed
-from branchtune._race.wording import announce
+from branchtune._race.progress import announce
 from branchtune._study.config import make_plan
 
 
@@ -27,7 +27,7 @@ def example(folder, name, **size):
 
 def plan_for(folder, instances):
     plan = make_plan(experiment(instances, budget=9, samples=None), folder / "results")
-    plan.check()
+    plan.validate()
     return plan
 
 

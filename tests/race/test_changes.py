@@ -12,11 +12,14 @@ from pyscipopt import SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING, Model
 from branchtune import BranchtuneError
 from branchtune._race.config import SpaceKeys
 from branchtune._race.journal import Journal
-from branchtune._race.profile import HEURISTICS, diagnose, diagnosis_lines
-from branchtune._race.search.history import Leader, Point, Result
-from branchtune._race.space import as_code, can_change_the_answer
+from branchtune._race.profile import diagnose, diagnosis_lines
+from branchtune._race.search.history import Leader
+from branchtune._race.space import as_code
+from branchtune._rules.outcome import Outcome, Point
+from branchtune._scip.answers import can_change_the_answer
 from branchtune._scip.model import build
 from branchtune._scip.parameters import changed, read_settings
+from branchtune._scip.profile import HEURISTICS
 
 SPACE = SpaceKeys().space({})
 
@@ -142,7 +145,7 @@ def test_the_diagnosis_names_the_costly_part_and_the_bound_that_lags():
     def solve(solution_at):
         course = [Point(0.1, 20, 5), Point(solution_at, 10, 5), Point(10, 10, 10)]
         profile = {"separating": 0.8, "lp": 0.1, "heuristics": 0.01}
-        return Result(
+        return Outcome(
             "optimal", 10, 10, 2, objective=10, course=course, profile=profile, root_gap=0.5
         )
 

@@ -10,17 +10,19 @@ import pytest
 from scipy import stats
 from simulation import Simulation, View, knobs, quiet, race, savings, winner
 
+from branchtune._compare.paired import error_rate, interval
+from branchtune._compare.trials import Trial
 from branchtune._race.judge import judge_race
 from branchtune._race.search.check import check
-from branchtune._race.search.history import Finalist, History, Result, Trial
+from branchtune._race.search.history import Finalist, History
 from branchtune._race.search.looks import looks
-from branchtune._race.search.paired import error_rate, interval
 from branchtune._race.search.race import BudgetEstimate, Worker
+from branchtune._rules.outcome import Outcome
 
 
 def checked(world, models, budgets, pairs=3, **keys):
     """The looks of a check that is handed k0 anew with each budget, however it has fared."""
-    world.events.append(Trial("probe", 0, 1, "", 0, 0, 0, (), 9, Result("optimal", 1, 1)))
+    world.events.append(Trial("probe", 0, 1, "", 0, 0, 0, (), 9, Outcome("optimal", 1, 1)))
     for budget in budgets:
         world.events.append(Finalist(0, budget, ("k0: on",), pairs, 3, **keys))
         check(

@@ -13,17 +13,19 @@ from scipy import stats
 from studies import command, solved, write_models
 
 import branchtune
+from branchtune._compare.goals import SECONDS, Goal, GoalCosts
 from branchtune._compare.judge import _differ, against_the_first
+from branchtune._compare.trials import Trial
 from branchtune._race.journal import Journal
-from branchtune._race.search.goals import SECONDS, Goal, GoalCosts
-from branchtune._race.search.history import History, Result, Trial
+from branchtune._race.search.history import History
+from branchtune._rules.outcome import Outcome
 from branchtune._study.config import make_plan
 
 COSTS = GoalCosts(Goal(), SECONDS, History())
 
 
 def solve(model, seconds, cap=math.inf):
-    result = Result("optimal" if seconds < cap else "capped", min(seconds, cap), 0)
+    result = Outcome("optimal" if seconds < cap else "capped", min(seconds, cap), 0)
     return Trial("check", 0, 0, "", 0, model, 0, (), cap, result)
 
 
@@ -143,7 +145,7 @@ def test_a_solve_that_was_cut_off_widens_only_its_own_side(stopped):
     ],
 )
 def test_which_answers_differ_from_the_firsts(own, differs):
-    first = Result("optimal", 1, 1, objective=7, bound=7, gap=0)
+    first = Outcome("optimal", 1, 1, objective=7, bound=7, gap=0)
     assert _differ(first._replace(**own), first, 0) == differs
 
 
@@ -157,7 +159,7 @@ def test_a_stage_asks_a_cluster_for_the_time_that_it_can_use(tmp_path):
     plan = make_plan(experiment(budget="auto", time_limit="1h"), tmp_path)
     assert plan.most_seconds("probe", 0, []) == 3 * 3600
     (journal := Journal(tmp_path)).record(
-        solve(0, 60)._replace(stage="probe", result=Result("optimal", 60, 60))
+        solve(0, 60)._replace(stage="probe", result=Outcome("optimal", 60, 60))
     )
     assert plan.most_seconds("explore", 0, [journal.log.folder / "0.log"]) == 50 * 60
 

@@ -3,14 +3,16 @@
 import pytest
 from simulation import knobs, quiet, race, winner
 
+from branchtune._compare.goals import Goal, GoalCosts
+from branchtune._compare.trials import Trial
 from branchtune._race.search import goals
-from branchtune._race.search.goals import Goal, GoalCosts
-from branchtune._race.search.history import History, Point, Result, Trial, integral
+from branchtune._race.search.history import History
+from branchtune._rules.outcome import Outcome, Point, integral
 
 
 def trial(status="time_limit", seconds=10.0, cap=10.0, **found):
     return Trial(
-        "explore", 0, 99, "", 0, "m", 0, (), cap, Result(status, seconds, seconds, **found)
+        "explore", 0, 99, "", 0, "m", 0, (), cap, Outcome(status, seconds, seconds, **found)
     )
 
 
@@ -47,7 +49,7 @@ def test_giving_up_is_never_a_quick_finish(goal):
         quitter = trial(status, 0.1, **found)
         assert costs.penalised(quitter) == 20
     assert costs.penalised(trial("infeasible", 0.1)) == 0.1
-    assert not Goal.parse("gap=1%").is_reached(Result("gap_limit", 1, 1, gap=0.05))
+    assert not Goal.parse("gap=1%").is_reached(Outcome("gap_limit", 1, 1, gap=0.05))
 
 
 def unfinished(better, **found):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from branchtune._race.timed import Solve, solve_timed
 from programs import lp, packing_lp
 from races import raced
 from studies import BRANCHTUNE, plan_of
@@ -17,7 +18,6 @@ from studies import BRANCHTUNE, plan_of
 import branchtune
 from branchtune._common import processes as isolate
 from branchtune._race import timed
-from branchtune._race.timed import Solve, solve_timed
 
 RACE = {"budget": 9, "sweeps": [], "samples": None}
 KNAPSACK = """
@@ -174,7 +174,7 @@ def test_an_edit_in_a_namespace_package_is_noticed(tmp_path, code):
 def test_a_random_builder_is_refused_before_any_solve(tmp_path, code):
     instances = code("def build(path): return knapsack(path, lot=random.Random())")
     with pytest.raises(branchtune.BranchtuneError, match="another model each time"):
-        plan_of(tmp_path, **RACE, instances=instances).check()
+        plan_of(tmp_path, **RACE, instances=instances).validate()
 
 
 def test_a_start_solution_counts_in_a_solve_that_finds_no_other(code):

@@ -3,8 +3,10 @@
 from programs import experiment
 from studies import write_models
 
-from branchtune._race.search.history import Claim, Leader, Result, Trial
-from branchtune._race.wording import RaceWatcher
+from branchtune._compare.trials import Trial
+from branchtune._race.progress import RaceWatcher
+from branchtune._race.search.history import Claim, Leader
+from branchtune._rules.outcome import Outcome
 from branchtune._study.config import make_plan
 
 
@@ -13,11 +15,11 @@ def status(folder, budget):
     instances = write_models(folder / "models", 2)
     plan = make_plan(experiment(budget=budget, samples=None, instances=instances), folder)
     plan.cores = 4
-    plan.check()
+    plan.validate()
     journal = plan.journal()
     for model in plan.race.training:
         journal.record(
-            Trial("probe", 0, budget, "", 1, model, 0, (), 99, Result("optimal", 10, 10))
+            Trial("probe", 0, budget, "", 1, model, 0, (), 99, Outcome("optimal", 10, 10))
         )
     journal.record(Leader(0, 20, ("restarts: off",), 2.5))
     journal.record(Claim(0, "explore"))

@@ -7,13 +7,13 @@ import time
 
 import psutil
 import pytest
+from branchtune._race.timed import Solve, Watch, solve_timed
 from programs import highs, lp, packing_lp
 from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE, Model
 
-from branchtune._race.search.goals import Goal
-from branchtune._race.search.history import Point, integral
+from branchtune._compare.goals import Goal
 from branchtune._race.space import stop_at
-from branchtune._race.timed import Solve, Watch, solve_timed
+from branchtune._rules.outcome import Point, integral
 from branchtune._scip.model import build
 from branchtune._scip.run import status_of
 

@@ -14,14 +14,15 @@ from races import raced
 from studies import BRANCHTUNE, ROOT, command, write_models
 
 import branchtune
+from branchtune._compare.trials import SEEDS
 from branchtune._race import solve as race_solve
 from branchtune._race import timed
 from branchtune._race.config import SpaceKeys
 from branchtune._race.journal import Journal
 from branchtune._race.search.history import History, Leader
-from branchtune._race.search.race import SEEDS
-from branchtune._race.space import can_change_the_answer, changes
+from branchtune._race.space import changes
 from branchtune._race.wording import race_answer as answer
+from branchtune._scip.answers import can_change_the_answer
 from branchtune._scip.parameters import changed, checked, defaults, read_settings
 
 

@@ -1,7 +1,7 @@
 """Stored solves are keyed by SOLVING_VERSION, so trees may change only together with it.
 
-A correction that moves only some trees raises a shard's `revision` instead, and names those trees
-in `correction`. After either, or a new solver, `make fingerprints` records the new trees.
+A correction that moves only some trees raises the format version instead, and its migration
+names those trees. After either, or a new solver, `make fingerprints` records the new trees.
 """
 
 import json
@@ -13,11 +13,11 @@ from studies import ROOT
 
 from branchtune._models import FAMILIES
 from branchtune._scip.run import scip_version
+from branchtune._store.files import FORMAT_VERSION
 from branchtune._store.keys import SOLVING_VERSION
-from branchtune._sweep.shards import Shard
 
 RECORD = ROOT / "tests" / "data" / "fingerprints.json"
-VERSION = [SOLVING_VERSION, Shard.revision]
+VERSION = [SOLVING_VERSION, FORMAT_VERSION]
 SIZES = {
     "chvatal": {"items": 35, "knapsacks": 2},
     "reverse_chvatal": {"items": 40, "knapsacks": 4},

@@ -13,7 +13,8 @@ import branchtune
 from branchtune._sharing import Chooser
 from branchtune._sweep import shards, tables
 from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.plan import SweepPlan, announce
+from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.progress import announce
 
 VERSION_1 = ROOT / "tests" / "data" / "results_v1"
 
@@ -74,7 +75,7 @@ def test_only_what_a_change_affects_is_pending(tmp_path, change, grids, baseline
     assert SweepPlan(SweepExperiment.model_validate_json(as_jobs_get_it), tmp_path).is_current()
     plan = plan_of(tmp_path, **{"samples": 2, **change})
     assert sorted(task.baseline for task in plan.pending) == [False] * grids + [True] * baselines
-    assert not plan.is_current()
+    assert not is_current(plan)
 
 
 def test_another_scip_solves_everything_again(tmp_path, monkeypatch):
@@ -91,7 +92,7 @@ def test_an_edit_to_the_code_keeps_the_solves_and_redoes_the_tables(tmp_path):
         path.write_text(path.read_text() + "# Edited.\n")
     script = (
         f"import sys; sys.path.append({str(ROOT / 'tests')!r}); from studies import *;"
-        "plan = plan_of(Path(), samples=2); print(len(plan.pending), plan.is_current())"
+        "plan = plan_of(Path(), samples=2); print(len(plan.pending), is_current(plan))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path) == b"0 False\n"
 

@@ -30,9 +30,9 @@ def test_each_model_is_checked_once_and_a_job_reads_only_its_own(tmp_path, monke
     keys = {"instances": write_models(tmp_path / "models", 5), "samples": None, "step": 1}
     checks = counted(monkeypatch, checker, "check_model", lambda source: source.name)
     plan = plan_of(tmp_path, **keys)
-    plan.check()
+    plan.validate()
     given = generate(plan, 5)
-    plan_of(tmp_path, **keys).check()  # the next run
+    plan_of(tmp_path, **keys).validate()  # the next run
     hashes = counted(monkeypatch, Files, "sha256", lambda _, name: name)
     for number in range(5):
         job = read_plan(SweepPlan, plan.experiment.solving_keys(), **given)

@@ -15,7 +15,7 @@ from pyscipopt import SCIP_EVENTTYPE, Eventhdlr
 from scipy.optimize import linprog
 
 from branchtune._rules import branching
-from branchtune._rules.solve import configure
+from branchtune._rules.plugins import configure
 from branchtune._scip.model import build
 from branchtune._sharing import Chooser
 

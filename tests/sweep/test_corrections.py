@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from branchtune._race.timed import Solve, solve_timed
 from every_rule import MINE
 from invented import invented
 from programs import agrees, experiment, highs, lp, packing_lp, solve
@@ -18,14 +19,14 @@ import branchtune
 from branchtune import BranchtuneError
 from branchtune._experiment.tables import write_models as export_models
 from branchtune._models.textbook import SetCover
-from branchtune._race.timed import Solve, solve_timed
 from branchtune._rules import scorekeeper
 from branchtune._rules import solve as solving
 from branchtune._rules.cuts import selection
 from branchtune._scip.export import export
 from branchtune._sharing import Chooser
 from branchtune._study.config import load_config
-from branchtune._sweep.plan import SweepPlan, announce
+from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.progress import announce
 
 BARE = {"cuts": {"candidates": "none"}, "scip": {"preset": "bare"}, "baseline_samples": 0}
 PACKING = {"family": f"{MINE}:packing", "items": 12}

@@ -12,7 +12,7 @@ from studies import plan_of, solved
 
 from branchtune import BranchtuneError
 from branchtune._rules.cuts import HybridSelector
-from branchtune._sweep.plan import announce
+from branchtune._sweep.progress import announce
 
 
 def with_score(folder, body):
@@ -130,7 +130,7 @@ def test_a_mistake_in_a_family_is_shown_before_any_solve(tmp_path, body, cause):
     head = f"{Path(MINE).read_text()}\nfrom numpy.random import default_rng\n"
     (file := tmp_path / f"{tmp_path.name}.py").write_text(f"{head}def make(rng): return {body}")
     with pytest.raises(BranchtuneError, match=cause):
-        plan_of(tmp_path, instances={"family": f"{file}:make"}).check()
+        plan_of(tmp_path, instances={"family": f"{file}:make"}).validate()
 
 
 def test_new_weights_in_a_file_that_the_code_reads_solve_again(tmp_path):

@@ -15,7 +15,7 @@ from branchtune._models.solutions import read_optima
 from branchtune._models.starts import read_start
 from branchtune._rules.solve import Outcome, solve
 from branchtune._study.study import plan_lines
-from branchtune._sweep.plan import answer
+from branchtune._sweep.progress import answer
 
 
 def said(tmp_path, curve, untouched=lambda _: 100, **keys):
@@ -131,7 +131,7 @@ def test_copies_count_once_and_bad_files_can_be_left_out(tmp_path):
     (tmp_path / "bad.lp").write_text(text.replace("<=", "<= 2,5 +", 1))
     (tmp_path / "model.txt").write_text(text)
     with pytest.raises(BranchtuneError, match=r"(?s)bad\.lp: line 4.*--skip-bad"):
-        plan_of(tmp_path, instances=family, samples=None).check()
+        plan_of(tmp_path, instances=family, samples=None).validate()
     plan = plan_of(tmp_path / "results", instances={**family, "skip_bad": True}, samples=None)
     assert sorted(plan.identities) == ["m0.lp", "m1.lp", "m2.lp", "near.lp"]
     lines = "\n".join(plan_lines(plan))

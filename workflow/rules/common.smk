@@ -17,9 +17,11 @@ try:
     from branchtune._race.search import STAGES
     from branchtune._race.search.race import workers_in
     from branchtune._store.keys import code_digest
-    from branchtune._study.config import config_files, load_config, require_keys
+    from branchtune._store.migration import kind_of_config
+    from branchtune._study.config import config_files, kind_of, load_config, require_keys
     from branchtune._study.study import Study
     from branchtune._study.terminal import Terminal
+    from branchtune._sweep.jobs import most_seconds
     from branchtune._sweep.paper import figure_number
     from branchtune._sweep.plan import SweepPlan
 except ModuleNotFoundError as error:
@@ -98,8 +100,7 @@ def all_keys(wildcards):
 
 
 def kind(wildcards):
-    kinds = {"sweep": SWEPT, "race": RACES, "learning": LEARNT, "compared": COMPARED}
-    return next(kind for kind, names in kinds.items() if wildcards.name in names)
+    return kind_of_config(dict(plan(wildcards).experiment))
 
 
 def figure_options(wildcards):
@@ -132,7 +133,7 @@ def jobs_of(name):
     is_local = not resources.nodes if workflow.dryrun else workflow.local_exec
     slots = resources.cores if is_local else resources.nodes
     with TERMINAL.exit_on_user_error():
-        return PLANS[name].jobs_on(slots or 1, is_local)
+        return kind_of(PLANS[name].experiment).jobs(PLANS[name], slots or 1, is_local)
 
 
 def solves_of(name):
@@ -179,7 +180,7 @@ def learnt_rule(wildcards):
 
 
 def tables_of(*names):
-    return [f"results/{name}/{file}" for name in names for file in PLANS[name].tables]
+    return [f"results/{name}/{file}" for name in names for file in PLANS[name].experiment.tables]
 
 
 def analysis_of(*names):
@@ -196,11 +197,24 @@ def in_order(wildcards):
     return 1 / (1 + list(PLANS).index(wildcards.experiment))
 
 
-def minutes(wildcards, input, attempt):
-    """The most that one worker may spend in its stage, with room for a slow machine."""
-    journals = [Path(path) for path in input if path.endswith(".log")]
-    stage, worker = wildcards.get("stage", "check"), int(wildcards.job)
-    return int(10 + 1.5 * plan(wildcards).most_seconds(stage, worker, journals) / 60) * attempt
+def minutes(seconds, attempt):
+    """The run time to ask for, with room for start-up and for a slow machine."""
+    return int(10 + 1.5 * seconds / 60) * 2 ** (attempt - 1)
+
+
+def sweep_minutes(wildcards, attempt):
+    return minutes(most_seconds(plan(wildcards), int(wildcards.jobs)), attempt)
+
+
+def worker_minutes(stage=None):
+    """The most that one worker may spend in a stage, which is else the one in its wildcards."""
+
+    def runtime(wildcards, input, attempt):
+        journals = [Path(path) for path in input if path.endswith(".log")]
+        worker = stage or wildcards.stage, int(wildcards.job), int(wildcards.jobs)
+        return minutes(plan(wildcards).most_seconds(*worker, journals), attempt)
+
+    return runtime
 
 
 def doubling(first):

@@ -12,7 +12,7 @@ rule time_settings:
         "../../envs/solve.yaml"
     resources:
         mem_mb=doubling(2000),
-        runtime=minutes,
+        runtime=worker_minutes("check"),
     params:
         experiment=solving_keys,
         key=solving_key,
@@ -43,6 +43,7 @@ rule judge_settings:
         runtime=doubling(20),
     params:
         experiment=all_keys,
+        kind=kind,
         code=code_digest(),
     script:
         "../scripts/judge_settings.py"

@@ -11,7 +11,7 @@ rule learn:
         "../../envs/solve.yaml"
     resources:
         mem_mb=doubling(2000),
-        runtime=minutes,
+        runtime=worker_minutes("search"),
     params:
         experiment=solving_keys,
         key=solving_key,

@@ -12,7 +12,7 @@ rule race:
         "../../envs/solve.yaml"
     resources:
         mem_mb=doubling(2000),
-        runtime=minutes,
+        runtime=worker_minutes(),
     params:
         experiment=solving_keys,
         key=solving_key,

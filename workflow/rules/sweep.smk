@@ -12,7 +12,7 @@ rule solve:
         "../../envs/solve.yaml"
     resources:
         mem_mb=doubling(2000),
-        runtime=doubling(120),
+        runtime=sweep_minutes,
     params:
         experiment=solving_keys,
         key=solving_key,

@@ -3,11 +3,10 @@
 import argparse
 import gc
 import os
-import sys
 from collections.abc import Sequence
 
 from branchtune import __version__
-from branchtune._common.errors import BranchtuneError
+from branchtune._common.errors import exit_status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -34,11 +33,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if others and options.command != "run":
         parser.error(f"unrecognized arguments: {' '.join(others)}")
     options.others = others
-    try:
-        return int(options.main(options))
-    except (BranchtuneError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        return 130
+    return exit_status(lambda: options.main(options))

@@ -5,10 +5,10 @@ instances, and then compares the rule with SCIP's default and pseudo-cost rules 
 """
 
 import argparse
-from pathlib import Path
 
-from branchtune._cli.timing import add_timing_arguments, name_after, run_for_page
-from branchtune._experiment.config import instances_of
+from branchtune._cli.timing import add_timing_arguments, keys_of
+from branchtune._commands.carry_out import carry_out
+from branchtune._commands.requests import learning
 from branchtune._rules.setup import DECISIONS
 
 
@@ -23,14 +23,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
-    scores = {decision: names for decision in DECISIONS if (names := getattr(options, decision))}
-    keys = {
-        "solves": options.solves,
-        "check_on": options.check_on and instances_of(options.check_on),
-    }
-    page = Path("results", options.name or learnt_name(options.folder), "report.html")
-    return run_for_page(options, page, learn=scores, **keys)
-
-
-def learnt_name(folder: str) -> str:
-    return f"{name_after(folder)}_learnt"
+    return carry_out(learning(options.folder, **keys_of(options)))

@@ -1,20 +1,11 @@
-"""What `tune` and `compare` share: their models, their budget, and where they run."""
+"""The options that `tune`, `compare` and `learn` share."""
 
 import argparse
-import os
-import re
-import signal
-from pathlib import Path
 from typing import Any
 
-from branchtune._cli.run import Snakemake, add_shared_arguments
-from branchtune._common.processes import end_with
-from branchtune._experiment.config import instances_of
-from branchtune._study.config import parse_config
-from branchtune._study.study import Study, require_locks
+from branchtune._cli.run import add_shared_arguments
+from branchtune._commands.requests import flag
 
-CALLER = "BRANCHTUNE_CALLER"
-"""The variable that holds the process which called the command from Python."""
 _FOR_SNAKEMAKE = {
     "default_resources": "for every job, such as slurm_account=mine slurm_partition=short",
     "set_resources": "for one rule, such as race:mem_mb=16000",
@@ -42,6 +33,13 @@ def add_timing_arguments(parser: argparse.ArgumentParser) -> None:
     add("--starts", metavar="FOLDER", help="a .sol file for each model, with a start solution")
     add("--samples", help="how many instances to use (default: all files, or 20 of a family)")
     add("--settings", metavar="FILE", action=_Once, help="your own SCIP parameters, for all solves")
+    add(
+        "--depends-on",
+        nargs="+",
+        action="extend",
+        metavar="FILE",
+        help="files that your code reads in C",
+    )
     add("--name", help="the folder under results/ (default: named after FOLDER)")
     add("--skip-bad", action="store_true", help="go on without files that cannot be read")
     add("--cores", help="how many solves run at once (default: all cores)")
@@ -49,49 +47,10 @@ def add_timing_arguments(parser: argparse.ArgumentParser) -> None:
     add_shared_arguments(parser)
     cluster = parser.add_argument_group("on a cluster").add_argument
     for key, meaning in _FOR_SNAKEMAKE.items():
-        cluster(flag(key), nargs="+" if key.endswith("resources") else 1, help=meaning)
+        cluster(flag(key), nargs="+" if key.endswith("resources") else None, help=meaning)
 
 
-def flag(key: str) -> str:
-    return "--" + key.replace("_", "-")
-
-
-def snakemake_for(options: argparse.Namespace, *targets: str) -> Snakemake:
-    require_locks()
-    if caller := os.environ.get(CALLER):
-        end_with(int(caller), by=signal.SIGTERM)
-    arguments = [*targets, "--dry-run"] if options.dry_run else [*targets]
-    arguments += ["--cores", options.cores] if options.cores else []
-    for key in _FOR_SNAKEMAKE:
-        arguments += [flag(key), *values] if (values := getattr(options, key)) else []
-    return Snakemake(arguments, options)
-
-
-def experiment_keys(options: argparse.Namespace, name: str) -> dict[str, Any]:
-    keys = {key: value for key, value in vars(options).items() if value}
-    instances = instances_of(options.folder)
-    instances |= {
-        key: keys[key] for key in ("skip_bad", "build", "optima", "starts") if key in keys
-    }
-    own: dict[str, Any] = {key: keys[key] for key in ("samples", "settings") if key in keys}
-    return {"name": name, "instances": instances, **own}
-
-
-def name_after(folder: str) -> str:
-    path, family = Path(folder), str(instances_of(folder).get("family", "files"))
-    name = path.resolve().name if path.is_dir() else "" if family == "files" else Path(family).name
-    name = re.sub(r"\W+", "_", name)[:35].strip("_")
-    return "models" if name.lower() in ("", "figures", "logs") else name
-
-
-def run_for_page(options: argparse.Namespace, page: Path, **keys: Any) -> int:
-    """Runs one experiment that has a report of its own, and returns the exit status."""
-    content: dict[str, Any] = {key: getattr(options, key) for key in ("goal", "time_limit", "seed")}
-    content = {key: value for key, value in content.items() if value is not None}
-    content["budget"] = options.budget or "auto"
-    content["experiments"] = [experiment_keys(options, page.parent.name) | keys]
-    config = parse_config(content, dict.fromkeys(content, "options"))
-    snakemake = snakemake_for(options, str(page))
-    if not (status := snakemake.run(Study(config, snakemake.terminal))) and not options.dry_run:
-        snakemake.terminal.answer(f"Report: {page}")
-    return status
+def keys_of(options: argparse.Namespace, *left_out: str) -> dict[str, Any]:
+    """The options by name, as the Python functions take them."""
+    internal = ("command", "main", "others", "folder", *left_out)
+    return {key: value for key, value in vars(options).items() if key not in internal}

@@ -1,7 +1,8 @@
 """Mistakes that the user can mend."""
 
 import difflib
-from collections.abc import Collection
+import sys
+from collections.abc import Callable, Collection
 
 
 class BranchtuneError(Exception):
@@ -15,3 +16,15 @@ def unknown(what: str, name: object, known: Collection[str]) -> ValueError:
         return ValueError(f"unknown {what} {text!r}; did you mean {nearest[0]!r}?")
     hint = f"; choose from {', '.join(known)}" if len(known) <= 25 else ""
     return ValueError(f"unknown {what} {text!r}{hint}")
+
+
+def exit_status(command: Callable[[], int]) -> int:
+    """Runs a command, and prints a mistake or an interruption without a traceback."""
+    try:
+        return command()
+    except (BranchtuneError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130

@@ -12,8 +12,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from branchtune._common.clock import cpu_seconds
 from branchtune._common.errors import BranchtuneError
-from branchtune._common.processes import cpu_seconds, end_with
+from branchtune._common.processes import end_with
 
 STARTING, DONE, FAILED = "solving ", "  done: ", "error: "
 """How lines of a job's log start. Where the last one is `STARTING`, the job died there."""

@@ -52,3 +52,12 @@ def is_worse(value: Any, other: Any, sense: Any) -> Any:
     if value is None or other is None:
         return False
     return sense * (value - other) > TOLERANCE * (1 + abs(other))
+
+
+def aligned(table: list[list[str]]) -> list[str]:
+    """A table's lines, with the first column to the left and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return [
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+        for name, *cells in table
+    ]

@@ -56,8 +56,7 @@ def as_user_error(where: str) -> Iterator[None]:
     except ValidationError as errors:
         error = errors.errors()[0]
         keys = ".".join(map(str, error["loc"]))
-        raise BranchtuneError(
-            f"{where}: {keys}: {error['msg'].removeprefix('Value error, ')}"
-        ) from None
+        cause = error["msg"].removeprefix("Value error, ")
+        raise BranchtuneError(": ".join(filter(None, (where, keys, cause)))) from None
     except (ValueError, TypeError) as error:
         raise BranchtuneError(f"{where}: {error}") from None

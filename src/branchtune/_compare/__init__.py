@@ -1,1 +1,1 @@
-"""Comparisons: given settings, timed against the first of them. Nothing is searched."""
+"""Comparisons: set-ups timed in turns on the same models, and paired statistics. No search."""

@@ -1,243 +1,205 @@
-"""What a comparison is run on."""
+"""What timed solves are run on, and what a comparison consists of."""
 
 import math
-import os
-import re
-from collections.abc import Callable, Collection
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from operator import not_
 from pathlib import Path
-from typing import Any, ClassVar
-
-from pydantic import Field, model_validator
+from typing import Any
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._common.numbers import count, duration
-from branchtune._common.section import as_user_error
-from branchtune._experiment.config import Budget, Experiment, in_yaml
-from branchtune._experiment.plan import Jobs, Kind, Resolved, Status, last_plan
+from branchtune._common.numbers import count
+from branchtune._compare.config import ComparedExperiment, TimedExperiment
+from branchtune._compare.contender import Contender
+from branchtune._compare.journal import Journal
+from branchtune._compare.training import aliases
+from branchtune._compare.trials import AUTO_CAP, Trial
+from branchtune._experiment.folder import Jobs, Resolved, last_plan, manifest_in
+from branchtune._experiment.plan import Plan
 from branchtune._models import Files, Name
-from branchtune._models.family import Family
-from branchtune._models.paper import Chvatal
-from branchtune._models.user_code import UserFunction
-from branchtune._race.config import OwnParameters, RaceExperiment
-from branchtune._race.journal import Journal
-from branchtune._race.plan import TimedPlan
-from branchtune._race.search.history import History
-from branchtune._race.search.race import AUTO_CAP, most_seconds
-from branchtune._rules.branching import GAIN_SCORES
-from branchtune._rules.setup import DECISIONS, Setup, best_setting, is_result, setup_of
-from branchtune._scip.parameters import SET_BY_US, read_settings
-from branchtune._store.files import read_versioned
-from branchtune._store.keys import code_digest, digest
-from branchtune._store.released import were_ignored
+from branchtune._models.solutions import contradictions
+from branchtune._rules.outcome import CRASHED
+from branchtune._scip.parameters import TIME_LIMIT
+from branchtune._store.keys import code_digest, digest, solving_version
+from branchtune._store.migration import kind_of_config
 
+MAX_WORKERS = 16
+"""The default limit on workers, as those of a search cannot learn from each other's solves."""
 AUTO_TURNS = 12
 """The number of turns that whole rounds have to reach where there is no budget."""
+SHARE_SLACK = 1.5
+"""A worker ends after this many times its share of the time, as the others may be in a queue."""
 
 
-_RULES = re.compile(rf"(?:^|,)({'|'.join(DECISIONS)})=")
+class TimedPlan(Plan):
+    """The plan of an experiment whose solves are timed."""
 
-
-def is_formulation(word: str) -> bool:
-    """Whether it names a folder of models, and not a setting or a result."""
-    return word != "default" and Path(word).expanduser().is_dir() and not is_result(word)
-
-
-class Contender(OwnParameters):
-    """One of the compared: `default`, a settings file, rules, a result, or another formulation."""
-
-    name: str
-    folder: str | None = None
-    setup: Setup | None = Field(None, exclude_if=not_)
-    allowed: ClassVar[Collection[str]] = SET_BY_US
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_a_word(cls, given: Any) -> Any:
-        keys = dict(given) if isinstance(given, dict) else _meaning(str(given))
-        if rules := {decision: keys.pop(decision) for decision in DECISIONS if decision in keys}:
-            keys.setdefault("name", ",".join(f"{key}={rule}" for key, rule in rules.items()))
-            with as_user_error(keys["name"]):
-                keys["setup"] = setup_of(rules)
-        return {"preset": "default", **keys}
-
-    @property
-    def strong_branches(self) -> bool:
-        return bool(self.setup and GAIN_SCORES.keys() & self.setup.branching.score)
-
-
-def _meaning(word: str) -> dict[str, Any]:
-    """A contender's keys. Of a sweep's or a learner's result it takes the rules alone."""
-    if is_formulation(word):
-        return {"name": word, "folder": word}
-    if word != "default" and is_result(word):
-        is_race = "changes" in read_versioned(Path(word, "tuned.json").expanduser())
-        own = {"parameters": best_setting(word)["scip"]["parameters"]}
-        return {"name": word, **(own if is_race else dict.fromkeys(DECISIONS, word))}
-    if _RULES.match(word) and not os.path.lexists(word):
-        _, *parts = _RULES.split(word)
-        return {"name": word, **dict(zip(parts[::2], map(in_yaml, parts[1::2]), strict=True))}
-    return {"name": word, "parameters": {} if word == "default" else read_settings(Path(word))}
-
-
-class ComparedExperiment(RaceExperiment):
-    compare: list[Contender] = Field(min_length=2, max_length=20, description="what to time")
-
-    budget: Budget | None = "auto"
-
-    @model_validator(mode="after")
-    def _rules_fit(self) -> "ComparedExperiment":
-        for setup in self.setups if not isinstance(self.instances, Chvatal) else ():
-            if rule := setup.needs_knapsacks():
-                raise ValueError(f"{rule} needs knapsacks, and {self.instances.family} has none")
-        return self
-
-    @property
-    def setups(self) -> list[Setup]:
-        return [contender.setup for contender in self.compare if contender.setup]
-
-    @property
-    def has_own_rules(self) -> bool:
-        return any(setup.has_own_rules() for setup in self.setups)
-
-    def scores(self) -> list[UserFunction]:
-        return [function for setup in self.setups for function in setup.own_functions()]
-
-
-class ComparisonPlan(TimedPlan):
-    experiment: ComparedExperiment
-    keys: ClassVar[type[Experiment]] = ComparedExperiment
-    outputs: tuple[list[str], list[str]] = (
-        ["trials", "compared"],
-        ["compared.csv", "compared.tex", "report.html"],
-    )
-    determined_by: ClassVar = ("instances", "seed", "scip", "compare", "time_limit", "goal")
-
-    models_to_reach: float = math.inf
-    """The budget is spread over at most so many models, and may then not reach the others."""
+    experiment: TimedExperiment
 
     @property
     def held_out(self) -> list[Name]:
         return list(self.identities)
 
     @property
-    def contenders(self) -> list[Contender]:
-        return self.experiment.compare
+    def time_limit(self) -> float | None:
+        """The experiment's, or else the largest that the user's code sets on a model."""
+        limits = (model.parameters.get(TIME_LIMIT, 0) for model in self.survey.checked.values())
+        return self.experiment.time_limit or max(map(float, limits), default=0) or None
 
     @property
-    def timed(self) -> "ComparisonPlan":
-        """The plan whose models are timed."""
-        return self
-
-    @property
-    def models(self) -> list[Name]:
-        return self.held_out
-
-    @property
-    def budget(self) -> float:
-        return self.experiment.budget if isinstance(self.experiment.budget, float) else math.inf
-
-    def other_families(self) -> dict[str, Family]:
-        build = getattr(self.family, "build", None)
-        folders = filter(None, (contender.folder for contender in self.experiment.compare))
+    def optima(self) -> dict[Name, float]:
         return {
-            path: Files(family="files", path=path, skip_bad=False, build=build) for path in folders
+            name: record["known_objective"]
+            for name, record in self.records.items()
+            if record.get("known_status") == "optimal"
         }
+
+    def contradictions(self, trials: Iterable[Trial]) -> list[str]:
+        """A sentence for each solve that contradicts a known optimum."""
+        results = [(t.model, t.result) for t in trials if t.result.status != CRASHED]
+        records = {name: {**self.records[name], "maximize": r.sense < 0} for name, r in results}
+        answers = ((name, r.status, r.objective, r.bound) for name, r in results)
+        return contradictions(records, answers)
+
+    @property
+    def workers(self) -> int:
+        return (
+            self.resolved.jobs.number if self.resolved else job_count(self, self.cores or 1, True)
+        )
 
     @cached_property
-    def formulations(self) -> dict[str, "ComparisonPlan"]:
+    def others(self) -> dict[str, "TimedPlan"]:
         """A plan for the models of each other family."""
-        plans = {}
-        keys: dict[str, Any] = {
-            key: getattr(self.experiment, key) for key in ComparedExperiment.model_fields
-        }
-        for name, family in self.other_families().items():
+        plans: dict[str, TimedPlan] = {}
+        for name, family in self.experiment.other_families().items():
             samples = None if isinstance(family, Files) else self.experiment.samples or 20
-            keys |= {"instances": family, "samples": samples}
-            other = ComparedExperiment.model_construct(**keys)
-            known = self.resolved
-            known = known and known.model_copy(update={"survey": known.formulations[name]})
-            plans[name] = ComparisonPlan(other, self.folder.parent, known)
+            keys: dict[str, Any] = dict(self.experiment) | {"instances": family, "samples": samples}
+            experiment = type(self.experiment).model_construct(**keys)
+            resolved = self.resolved
+            if resolved:
+                resolved = resolved.model_copy(update={"survey": resolved.formulations[name]})
+            plans[name] = TimedPlan(experiment, self.results, resolved, self.cores)
         return plans
 
-    @cached_property
-    def solving_key(self) -> str:
-        if self.resolved:
-            return self.resolved.solving_key
-        others = [plan.experiment.instances for plan in self.formulations.values()]
-        listings = [files.listing() for files in others if isinstance(files, Files)]
-        return digest(super().solving_key, listings, [each.code for each in others])
+    def resolve(self, jobs: Jobs) -> Resolved:
+        surveys = {name: plan.survey for name, plan in self.others.items()}
+        return super().resolve(jobs).model_copy(update={"formulations": surveys})
 
-    @cached_property
-    def _key(self) -> str:
-        experiment, plans = self.experiment, (self, *self.formulations.values())
-        keys = experiment.model_dump(include={"scip", "compare", "seed", "time_limit", "goal"})
-        common = experiment.scip.parameters
-        if any(
-            were_ignored(c.parameters | common) or common.keys() & c.parameters
-            for c in experiment.compare
-        ):
-            keys["obeyed"] = True
-        keys |= {"code": experiment.code} if experiment.scores() else {}
-        models = [list(plan.identities.items()) for plan in plans]
-        return digest(self.solver, models, keys, self.dependencies)
+    def key_of(self, *keys: Any) -> str:
+        """A hash of its models, its code and its common keys, with some more."""
+        common = self.experiment.model_dump(include={"scip", "seed", "time_limit", "goal"})
+        models = [list(plan.identities.items()) for plan in (self, *self.others.values())]
+        return digest(solving_version("race"), self.solver, models, common, self.code.digest, keys)
+
+    @property
+    def fingerprint(self) -> str:
+        return digest(self.key_of(), self.experiment.as_config(), code_digest())
+
+
+def job_count(plan: TimedPlan, slots: int, are_local: bool) -> int:
+    return plan.experiment.workers or min(slots, MAX_WORKERS)
+
+
+def require_the_same_kind(plan: TimedPlan) -> None:
+    """Refuses to replace the result of another kind of experiment."""
+    config = plan.experiment.as_config()
+    if kind_of_config(manifest_in(plan.folder).get("config", config)) != kind_of_config(config):
+        raise BranchtuneError(f"{plan.folder} holds another result; choose another --name")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Some contenders, to be timed against the first on some of a plan's models."""
+
+    plan: TimedPlan
+    contenders: list[Contender]
+    models: list[Name]
+    budget: float
+    """The CPU seconds for all solves, which may be infinite."""
+    journal_folder: Path
+    formulations: Mapping[str, TimedPlan]
+    remarks: list[str]
 
     def journal(self) -> Journal:
-        return Journal(self.folder / "journals" / self._key)
+        return Journal(self.journal_folder)
 
-    def progress(self) -> tuple[float, int]:
-        """The CPU seconds and the solves so far."""
-        history = History(self.journal().news())
-        return history.spent, len(history.trials)
+    def plan_of(self, contender: Contender) -> TimedPlan:
+        return self.formulations[contender.folder] if contender.folder else self.plan
 
-    def verdict(self, found: Any, paired: Callable[[int, int], Any]) -> dict[str, Any]:
-        """The keys of tuned.json beside the table. `paired` measures one row against another."""
-        return {"verdict": "compared", "setting": None}
+
+class ComparisonPlan(TimedPlan):
+    experiment: ComparedExperiment
+    keys = ComparedExperiment
 
     @cached_property
-    def fingerprint(self) -> str:
-        return digest(self._key, self.experiment.as_config(), code_digest())
+    def trained_on(self) -> dict[str, list[Name]]:
+        """The models here that each contender was trained on, if there are any."""
+        models = {name: aliases(record, self.survey) for name, record in self.records.items()}
+        seen = {
+            contender.name: [n for n in models if not models[n].isdisjoint(contender.trained_on)]
+            for contender in self.experiment.compare
+        }
+        return {name: trained for name, trained in seen.items() if trained}
 
-    def check(self, cores: int | None = None) -> None:
-        super().check(cores)
-        keys = self.manifest().get("config", self.experiment.as_config())
-        if "compare" not in keys or ("learn" in keys) != hasattr(self.experiment, "learn"):
-            raise BranchtuneError(f"{self.folder} holds another result; choose another --name")
-        for folder, plan in self.formulations.items():
-            if folder != "check_on" and (
-                missing := self.identities.keys() - plan.identities.keys()
-            ):
+    @cached_property
+    def unseen(self) -> list[Name]:
+        """The models that no contender was trained on."""
+        seen = {name for trained in self.trained_on.values() for name in trained}
+        return [name for name in self.identities if name not in seen]
+
+    @property
+    def held_out(self) -> list[Name]:
+        return self.unseen
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        experiment = self.experiment
+        setups = [
+            contender.model_dump(include={"setup", "folder"}) for contender in experiment.compare
+        ]
+        return Comparison(
+            plan=self,
+            contenders=experiment.compare,
+            models=self.unseen or list(self.identities),
+            budget=experiment.budget if isinstance(experiment.budget, float) else math.inf,
+            journal_folder=self.folder / "journals" / self.key_of(setups),
+            formulations=self.others,
+            remarks=[*self._on_training(), *experiment.remarks()],
+        )
+
+    def _on_training(self) -> list[str]:
+        if not self.trained_on:
+            return []
+        contenders = " or ".join(self.trained_on)
+        seen = count(len(self.identities) - len(self.unseen), "model")
+        if self.unseen:
+            return [f"Left out {seen} that {contenders} was trained on."]
+        return [f"{contenders} was trained on all {seen}, so this says nothing of new ones."]
+
+    def validate(self) -> None:
+        super().validate()
+        require_the_same_kind(self)
+        for folder, plan in self.others.items():
+            if missing := self.identities.keys() - plan.identities.keys():
                 raise BranchtuneError(f"{folder}: has no model named {min(map(str, missing))}")
 
-    def most_seconds(self, stage: str, worker: int, journals: list[Path]) -> float:
-        """The CPU time that a worker can use, which is used only together with all before it."""
-        experiment, limit = self.experiment, self.experiment.time_limit or AUTO_CAP
+    def most_seconds(self, stage: str, worker: int, workers: int, journals: list[Path]) -> float:
+        """The CPU time that a worker can use, worked out without reading a model."""
+        experiment = self.experiment
+        turn = len(experiment.compare) * (experiment.time_limit or AUTO_CAP)
         if isinstance(experiment.budget, float):
-            return most_seconds(experiment.budget, limit, workers=1 + worker)
+            return share_of(experiment.budget, workers, _longest_turn(experiment, turn))
         models = len(last_plan(self.folder).survey.identities) or experiment.samples or 0
-        return math.ceil((models + AUTO_TURNS) / (1 + worker)) * len(experiment.compare) * limit
-
-    def resolve(self, jobs: Jobs) -> Resolved:
-        others = {folder: plan.survey for folder, plan in self.formulations.items()}
-        return super().resolve(jobs).model_copy(update={"formulations": others})
+        if isinstance(experiment.instances, Files):
+            models = max(models, experiment.samples or len(experiment.instances.listing()))
+        return share_of((models + AUTO_TURNS) * turn, workers, turn)
 
 
-def announce(plan: ComparisonPlan) -> list[str]:
-    budget, settings = plan.experiment.budget, len(plan.experiment.compare)
-    within = f", in up to {duration(budget)} of CPU time" if isinstance(budget, float) else ""
-    return [f"{count(len(plan.identities), 'model')}. Timing {settings} settings on each{within}."]
+def _longest_turn(experiment: ComparedExperiment, turn_at_the_limit: float) -> float:
+    return turn_at_the_limit if experiment.time_limit else math.inf
 
 
-class ComparisonWatcher:
-    def __init__(self, plans: list[ComparisonPlan]) -> None:
-        self._plans = plans
-
-    def status(self, elapsed: float) -> Status:
-        spent, solves = map(sum, zip(*(plan.progress() for plan in self._plans), strict=True))
-        budget = sum(b for plan in self._plans if isinstance(b := plan.experiment.budget, float))
-        share = min(spent / budget, 1) if budget else 0
-        return Status(share, f"{count(solves, 'solve')} in {duration(round(spent))}")
-
-
-COMPARISON = Kind(ComparisonPlan, announce, ComparisonWatcher, lambda _, t: t["answer"])
+def share_of(seconds: float, workers: int, last_piece: float) -> float:
+    """The most of some CPU time that one worker uses, whose last piece of work may take so long."""
+    share = SHARE_SLACK * seconds / workers
+    return min(share + min(last_piece, max(share, seconds / 4)), seconds)

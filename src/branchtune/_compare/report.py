@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 from matplotlib.ticker import LogLocator
 
+from branchtune._compare.wording import findings, in_units, measured
 from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.page import render
 from branchtune._experiment.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure, logarithmic
-from branchtune._race.wording import in_units, measured
 from branchtune._store.results import Results
 
 
@@ -47,4 +47,6 @@ def draw_profile(results: Results, paths: Sequence[Path], options: FigureOptions
 
 
 def part(results: Results, picture: Path) -> str:
-    return render("comparison.html", found=results.tuned, picture=picture, in_units=in_units)
+    verdict: Any = results.tuned
+    words = {"in_units": in_units, "findings": findings(verdict)}
+    return render("comparison.html", found=verdict, picture=picture, **words)

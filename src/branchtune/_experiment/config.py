@@ -6,11 +6,12 @@ import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
-from hashlib import sha256
+from hashlib import file_digest
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
 import yaml
+from humanfriendly import InvalidTimespan, parse_timespan
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -26,23 +27,24 @@ from branchtune._models import FAMILIES, Family, Files
 from branchtune._models.family import OwnFamily
 from branchtune._models.user_code import UserFunction
 from branchtune._scip.parameters import Scip
-from branchtune._store.released import IDLE_OPTIONS, IDLE_SECTIONS, is_idle
 
 MAX_GRID_POINTS = 100_000
 
 _GOALS = ("time", "gap=1%", "first-solution", "objective", "bound")
-_UNITS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
-_AMOUNT = re.compile(r"((?<!\d)(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d+)?) ?(sec|min|[smhd]|$) ?")
 
 
 def as_seconds(given: Any) -> float:
+    """A number of seconds, or a time such as `90s` or `1h30m`."""
     text = str(given).strip().lower()
-    if not text or _AMOUNT.sub("", text):
-        raise ValueError(f"should be a time such as 90s, 10m or 2h, not {given!r:.60}")
-    seconds = sum(float(amount) * _UNITS[unit] for amount, unit in _AMOUNT.findall(text))
+    try:
+        is_number = not re.search(r"[a-df-z]", text)
+        parts = re.split(r"(?<=[a-z]) ?(?=\d)", text)
+        seconds = float(text) if is_number else sum(map(parse_timespan, parts))
+    except (InvalidTimespan, ValueError):
+        raise ValueError(f"should be a time such as 90s, 10m or 2h, not {given!r:.60}") from None
     if not 0 < seconds <= 1e9:
-        raise ValueError(f"should be above 0 and at most 1e9 seconds, not {given!r:.60}")
-    return seconds
+        raise ValueError(f"should be a time above 0 and at most 1e9 seconds, not {given!r:.60}")
+    return float(seconds)
 
 
 def _step(given: Any) -> Any:
@@ -140,23 +142,30 @@ class Experiment(Options):
     instances: SerializeAsAny[Family]
     scip: Scip
     depends_on: list[str] = Field(
-        [], description="files that the user's code reads", exclude_if=lambda files: not files
+        [],
+        description="files that the user's code reads unseen",
+        exclude_if=lambda files: not files,
     )
 
     after_solving: ClassVar[set[str]] = {"figure"}
     """The keys that no solve depends on."""
-    refusal: ClassVar[str]
-    """The error for a section that only another kind of experiment has."""
+    determined_by: ClassVar[tuple[str, ...]]
+    """The keys whose change is named as a reason to solve again."""
+    noun: ClassVar[str]
+    """What this kind of experiment is called in a sentence."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _drop_idle_keys(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
-        others = (given.keys() - cls.model_fields.keys()) & (IDLE_OPTIONS | IDLE_SECTIONS).keys()
-        if not all(is_idle(key, given[key]) for key in others):
-            raise ValueError(cls.refusal)
-        return {key: value for key, value in given.items() if key not in others}
+    @property
+    def outputs(self) -> tuple[list[str], list[str]]:
+        """The tables that its solves are gathered into, and the files that are made of those."""
+        raise NotImplementedError
+
+    @property
+    def tables(self) -> list[str]:
+        return ["manifest.json", *(f"{name}.parquet" for name in ("instances", *self.outputs[0]))]
+
+    @property
+    def files(self) -> list[str]:
+        return [*self.tables, "survey.json", "tuned.json", *self.outputs[1]]
 
     @field_validator("instances", mode="before")
     @classmethod
@@ -178,19 +187,30 @@ class Experiment(Options):
         """The user's own scores, which a solve calls to decide."""
         return []
 
+    def other_families(self) -> dict[str, Family]:
+        """The families that it solves beside its `instances`, by name."""
+        return {}
+
     def functions(self) -> list[UserFunction]:
         """All of the user's functions that a solve runs."""
-        return [*filter(None, [self.instances.builder]), *self.scores()]
+        families = [self.instances, *self.other_families().values()]
+        return [*(family.builder for family in families if family.builder), *self.scores()]
+
+    def remarks(self) -> list[str]:
+        """What a user has to know of its set-ups before anything is solved."""
+        return []
+
+    def require_its_files(self) -> None:
+        """Raises if the user's code, or a file in `depends_on`, cannot be read."""
+        for function in self.functions():
+            function.digest()
+        for file in self.depends_on:
+            _dependency_hash(file)
 
     @cached_property
     def dependencies(self) -> str:
         """A hash of the files in `depends_on`, if there are any."""
-        try:
-            return "".join(
-                sha256(Path(file).expanduser().read_bytes()).hexdigest() for file in self.depends_on
-            )
-        except OSError as error:
-            raise BranchtuneError(f"depends_on: {error.filename}: {error.strerror}") from None
+        return "".join(map(_dependency_hash, self.depends_on))
 
     @cached_property
     def code(self) -> str:
@@ -207,6 +227,14 @@ class Experiment(Options):
         return self.model_dump(mode="json", exclude=self.after_solving)
 
 
+def _dependency_hash(file: str) -> str:
+    try:
+        with Path(file).expanduser().open("rb") as content:
+            return file_digest(content, "sha256").hexdigest()
+    except OSError as error:
+        raise BranchtuneError(f"depends_on: {error.filename}: {error.strerror}") from None
+
+
 def family_of(given: Any) -> Family:
     if not isinstance(given, dict) or "family" not in given:
         raise ValueError(f"needs a `family`: one of {', '.join(FAMILIES)}, or mine.py:make")
@@ -220,7 +248,8 @@ def family_of(given: Any) -> Family:
 def instances_of(word: str) -> dict[str, Any]:
     """The `instances` that a path, a family's name or a mapping in YAML stands for."""
     if not os.path.lexists(word) and (word in FAMILIES or ".py:" in word or word[:1] == "{"):
-        return keys if isinstance(keys := in_yaml(word), dict) else {"family": word}
+        keys = in_yaml(word)
+        return keys if isinstance(keys, dict) else {"family": word}
     return {"family": "files", "path": word}
 
 

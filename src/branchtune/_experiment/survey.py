@@ -14,7 +14,7 @@ from branchtune._common.numbers import at_most
 from branchtune._common.processes import all_cores, run_in_children
 from branchtune._models import Files, Name
 from branchtune._scip.check import Checked, check_model
-from branchtune._store.files import Log
+from branchtune._store.files import Log, WriteError
 
 Outcome = tuple[str, Checked] | str
 """A model's SHA-256 and what reading it showed, or why it cannot be read."""
@@ -43,10 +43,13 @@ class Checker:
             try:
                 sha = files.sha256(name)
                 return sha, self._known.get(sha) or check_model(files.problem(name, {}))
+            except WriteError:
+                raise
             except BranchtuneError as error:
                 return f"{files.models[name]}: {error}" if files.build else str(error)
 
-        _ = files.code
+        if files.builder:
+            files.builder.digest()  # a missing file is one mistake, and not one for each model
         paths = [files.models[name] for name in names]
         plain = not files.build and all(path.suffix in (".mps", ".lp") for path in paths)
         if plain and sum(path.stat().st_size for path in paths if path.exists()) < _SMALL:
@@ -78,6 +81,8 @@ def _in_processes(
     """Examines each model in a process of its own, so that a crash names the right file."""
     works = (partial(lambda name, tell: tell(examine(name)), name) for name in names)
     for position, ending in run_in_children(works, cores):
+        if ending.mishap and ending.mishap.startswith("cannot write"):
+            raise WriteError(ending.mishap)
         yield names[position], None if ending.crashed or ending.mishap else ending.news[0]
 
 

@@ -14,14 +14,15 @@ import pyarrow.parquet as pq
 
 from branchtune import __version__
 from branchtune._common.errors import BranchtuneError
-from branchtune._experiment.plan import LAST_PLAN, Jobs, Plan, Resolved
+from branchtune._experiment.folder import LAST_PLAN, Jobs, Resolved
+from branchtune._experiment.plan import Plan, unfinished_check
 from branchtune._models import Files, Name
+from branchtune._rules.outcome import MEASURES
 from branchtune._scip.check import size_of
 from branchtune._scip.export import export_problem
 from branchtune._scip.run import scip_version
 from branchtune._store.files import FORMAT_VERSION, atomic, write_json
 from branchtune._store.keys import solving_version
-from branchtune._store.released import stored_config
 
 _ESCAPES = {
     **{sign: rf"\{sign}" for sign in "&%$#_{}"},
@@ -71,7 +72,7 @@ def read_rows(path: Path) -> list[dict[str, Any]]:
 
 def write_instances(plan: Plan, jobs: Jobs, instances: Path, survey: Path) -> None:
     """Resolves the experiment, and writes that and its instances for the later rules."""
-    plan.check()
+    plan.validate()
     rows, held = [], set(plan.held_out)
     for name, record in sorted(plan.records.items()):
         checked = plan.survey.checked.get(plan.identities[name])
@@ -82,7 +83,7 @@ def write_instances(plan: Plan, jobs: Jobs, instances: Path, survey: Path) -> No
     write_table(instances, pa.Table.from_pylist(rows))
     for path in (plan.folder / LAST_PLAN, survey):
         plan.resolve(jobs).write(path)
-    shutil.rmtree(plan.unfinished_check, ignore_errors=True)
+    shutil.rmtree(unfinished_check(plan), ignore_errors=True)
 
 
 def write_models(plan: Plan, folder: Path) -> None:
@@ -126,7 +127,8 @@ def write_manifest(plan: Plan, path: Path, counts: dict[str, Any]) -> None:
         "unreadable_files": survey.unreadable,
         "copies": survey.copies,
         "reading_notes": survey.notes,
-        "config": stored_config(plan.experiment.as_config()),
+        "config": plan.experiment.as_config(),
+        "code": plan.code.for_attach(),
         "versions": {
             "branchtune": __version__,
             "solver": plan.solver,
@@ -142,11 +144,14 @@ def write_manifest(plan: Plan, path: Path, counts: dict[str, Any]) -> None:
 
 def read_plan(kind: type[P], keys: dict[str, Any], instances: str, survey: str) -> P:
     """The plan of an experiment that `generate` has resolved, so that no job checks it again."""
-    resolved = Resolved(**json.loads(Path(survey).read_bytes()))
+    stored = json.loads(Path(survey).read_bytes())
+    if stored.get("format_version") != FORMAT_VERSION:
+        raise BranchtuneError(f"{survey}: is of another release; delete it and run again")
+    resolved = Resolved(**stored)
     require_solver(resolved.solver)
-    plan = kind(kind.keys.model_validate(keys), Path(instances).parents[1], resolved)
-    plan.records = {row["instance"]: row for row in read_rows(Path(instances))}
-    return plan
+    records = {row["instance"]: row for row in read_rows(Path(instances))}
+    results = Path(instances).parents[1]
+    return kind(kind.keys.model_validate(keys), results, resolved, stored_records=records)
 
 
 def plan_of(kind: type[P], snakemake: Any) -> P:
@@ -160,3 +165,8 @@ def require_solver(planned: str) -> None:
             f"the run was planned with {planned}, but this job's environment has "
             f"{scip_version()}; start Snakemake from environment.yaml, or leave out --sdm conda"
         )
+
+
+def measure_columns() -> dict[str, pa.DataType]:
+    """The columns that every table of solves has, with their types."""
+    return {name: pa.type_for_alias(kind) for name, kind in MEASURES.items()}

@@ -1,34 +1,14 @@
-"""A learnt rule as a figure, and as a plugin that needs no branchtune."""
+"""The figure of a learnt rule."""
 
-import inspect
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from matplotlib.ticker import MaxNLocator
 
 from branchtune._experiment.config import FigureOptions
-from branchtune._experiment.page import render
 from branchtune._experiment.style import BLUE, GREY, NUMBERS, RED, figure
 from branchtune._learn.search import CAP_FACTOR, HEAT_SIZE
-from branchtune._rules import features
-from branchtune._rules.setup import setup_of
-from branchtune._scip.parameters import HYBRID_WEIGHTS
-from branchtune._sharing import Chooser
 from branchtune._store.results import Results
-
-
-def as_plugin(learnt: dict[str, Any]) -> str:
-    """The rule as a Python file, with whole weights, so that it breaks the same ties."""
-    chooser = Chooser(setup_of(learnt["weights"]).setting())
-    weights = {
-        d: dict(zip(chooser.names[d], chooser.vector[d], strict=True)) for d in learnt["weights"]
-    }
-    cuts = chooser.setting["cuts"]
-    hybrid = {parameter: float(cuts.get(name, 0)) for name, parameter in HYBRID_WEIGHTS.items()}
-    source = inspect.getsource(features).split('"""', 2)[2].strip()
-    names = {"formulas": learnt["formulas"], "hybrid": hybrid, "cheap": features.FEATURES}
-    return render("rule.py.txt", weights=weights, features=source, **names) + "\n"
 
 
 def draw_learning(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:

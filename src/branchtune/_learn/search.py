@@ -17,7 +17,7 @@ Rule = tuple[tuple[Score, float], ...]
 CAP_FACTOR = 2.0
 """A solve is stopped, and counts, at this many times the best cost of its heat."""
 UNFINISHED = 1e15
-"""The cost of a solve that met the time limit."""
+"""The cost of a solve that did not reach its goal."""
 HEATS, HEAT_SIZE = 2, 12
 """A round has so many heats, each with so many new rules on an instance of its own."""
 STEPS = (0.2, 0.2, 0.6)

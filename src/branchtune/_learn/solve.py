@@ -3,11 +3,9 @@
 import json
 import math
 import os
-import time
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from fractions import Fraction
-from functools import partial
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -17,23 +15,26 @@ from pyscipopt import SCIP_EVENTTYPE, Model
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.job import DONE, STARTING
-from branchtune._common.processes import Forks, Tell, run_in_child
-from branchtune._learn.plan import CHECK_SHARE, LearningPlan
-from branchtune._learn.search import CAP_FACTOR, UNFINISHED, Cost, Heat, Rule, Search
+from branchtune._common.processes import Tell, run_in_child
+from branchtune._compare.goals import Goal
+from branchtune._compare.plan import SHARE_SLACK
+from branchtune._compare.solver import towards_the_goal
+from branchtune._compare.trials import AUTO_CAP
+from branchtune._experiment.plan import watch_the_code
+from branchtune._learn.config import setup_of
+from branchtune._learn.plan import LearningPlan
+from branchtune._learn.search import CAP_FACTOR, UNFINISHED, Cost, Heat, Rule, Score, Search
 from branchtune._models import Problem
-from branchtune._rules.features import FEATURES
-from branchtune._rules.scorekeeper import Scorekeeper
-from branchtune._rules.setup import Setup, setup_of
+from branchtune._rules.features import CHEAP_SCORES
+from branchtune._rules.scorekeeper import Observer, Scorekeeper, Scores
 from branchtune._rules.solve import Limits, solve
 from branchtune._scip.run import lp_iterations
-from branchtune._sharing import Chooser, Setting
+from branchtune._store.claims import claims_in
 from branchtune._store.files import read_copies
 from branchtune._store.keys import digest
 
 NODE_COST = 20
 """A node's overhead, in LP iterations. The exact cost of a solve counts both."""
-PATIENCE_SECONDS = 60
-"""How long a worker waits for one that may have been killed, beyond thrice its own longest heat."""
 STARTS = Path(__file__).with_name("starts.json")
 OVERRIDE = "BRANCHTUNE_STARTS"
 """Names another file. A benchmark uses it to learn a family from what was learnt without it."""
@@ -46,155 +47,168 @@ def weights_of(rule: Rule) -> dict[str, dict[str, float]]:
     return dict(weights)
 
 
-def learn(
-    plan: LearningPlan, worker: int, logs: Iterable[Path] = (), kind: type[Search] = Search
-) -> dict[str, Any]:
-    """Runs the search to its end, with the costs in `logs`, and returns learnt.json's keys."""
-    plan.watch_the_code()
+def search_share(plan: LearningPlan, worker: int, log: Path) -> None:
+    """Searches until the end, or until this worker has had its share, and copies the log."""
+    with suppress(_HadItsShare):
+        learn(plan, HeatSolver(plan, worker, share=SHARE_SLACK / plan.workers))
+    plan.search_log().copy_to(log)
+
+
+def learn(plan: LearningPlan, solver: "HeatSolver", kind: type[Search] = Search) -> dict[str, Any]:
+    """Runs the search to its end, and returns learnt.json's keys."""
     experiment = plan.experiment
-    scores = {
-        (d, name): name in FEATURES for d, names in experiment.learn.items() for name in names
+    is_signed = {
+        (decision, name): name in CHEAP_SCORES
+        for decision, names in experiment.learn.items()
+        for name in names
     }
-    listed = json.loads(Path(os.environ.get(OVERRIDE) or STARTS).read_bytes()).values()
-    # The list knows only the cheap branching scores, so any other starts with some weight.
-    starts = [{s: each.get(s[1], 0 if scores[s] else 0.5) for s in scores} for each in listed]
-    if not (all(scores.values()) and any(any(start.values()) for start in starts)):
-        starts.append(dict.fromkeys(scores, 1))
-    limits = (1 - CHECK_SHARE) * plan.whole_budget, experiment.solves or math.inf
-    search = kind(scores, _Solver(plan, worker, logs), *limits)
-    found = search.run(starts, experiment.seed)
+    search = kind(is_signed, solver, plan.search_budget, experiment.solves or math.inf)
+    found = search.run(_starts(is_signed), experiment.seed)
     weights, cases = weights_of(found.pop("rule")), found.pop("cases")
     for point in found["curve"]:
         point["instances"] = min(point["cases"], len(plan.training))
-    formulas = {
-        decision: " + ".join(f"{w:g} {name}" for name, w in own.items()).replace("+ -", "- ")
-        for decision, own in weights.items()
-    }
-    spent = {"seconds": float(search.used[0]), "solves": int(search.used[1])}
+    seconds, solves = search.used
     return {
         "weights": weights,
-        "formulas": formulas,
-        **spent,
+        "formulas": {decision: _formula(mix) for decision, mix in weights.items()},
+        "seconds": float(seconds),
+        "solves": int(solves),
         "instances": min(cases, len(plan.training)),
         **found,
     }
 
 
-class _Solver:
-    """Gives the costs of heats from the workers' log, and adds those that it lacks."""
+def _starts(is_signed: dict[Score, bool]) -> list[dict[Score, float]]:
+    """The listed weights. They know only the cheap branching scores, so any other gets some."""
+    listed = json.loads(Path(os.environ.get(OVERRIDE) or STARTS).read_bytes()).values()
+    unlisted = {score: 0 if is_cheap else 0.5 for score, is_cheap in is_signed.items()}
+    starts = [{s: weights.get(s[1], unlisted[s]) for s in is_signed} for weights in listed]
+    if not (all(is_signed.values()) and any(any(start.values()) for start in starts)):
+        starts.append(dict.fromkeys(is_signed, 1))
+    return starts
 
-    def __init__(self, plan: LearningPlan, worker: int, logs: Iterable[Path]) -> None:
+
+def _formula(weights: dict[str, float]) -> str:
+    return " + ".join(f"{weight:g} {name}" for name, weight in weights.items()).replace("+ -", "- ")
+
+
+class _HadItsShare(Exception):
+    pass
+
+
+class HeatSolver:
+    """Gives the costs of heats from the workers' log, and adds those that it lacks.
+
+    It gives up once it has used its `share` of the search, as others may be waiting in a queue.
+    """
+
+    def __init__(
+        self, plan: LearningPlan, worker: int, logs: Iterable[Path] = (), share: float = math.inf
+    ) -> None:
         self._plan, self._worker, self._log = plan, worker, plan.search_log()
+        self._watch, self._claims = watch_the_code(plan), claims_in(plan.folder, worker)
+        self._seconds_left = share * plan.search_budget
+        self._solves_left = share * (plan.experiment.solves or math.inf)
         self._costs = defaultdict[str, dict[int, Cost]](dict)
-        self._claims: dict[int, str] = {}
-        self._longest = 0.0
         for entry in read_copies(logs):
             self._hear(entry)
 
     def __call__(self, heats: list[Heat]) -> list[list[Cost]]:
-        parts = max(self._plan.workers // len(heats), 1)
-        # Each part starts with the safe rule, which caps the others.
-        units = {
-            f"{digest(heat)} {part}": (heat, [0, *range(1 + part, len(heat.rules), parts)])
-            for heat in heats
-            for part in range(min(parts, max(len(heat.rules) - 1, 1)))
-        }
-        patience = time.monotonic() + PATIENCE_SECONDS + 3 * self._longest
-        while True:
-            for entry in self._log.news():
-                self._hear(entry)
-            missing = [u for u, (h, own) in units.items() if {*own} - self._costs[digest(h)].keys()]
-            others = {u for w, u in self._claims.items() if self._worker != w < self._plan.workers}
-            free = [unit for unit in missing if unit not in others or time.monotonic() > patience]
-            if free:
-                unit = free[self._worker % len(free)]
-                self._solve(unit, *units[unit])
-            elif missing:
-                time.sleep(0.05)
-            else:
-                return [[cost for _, cost in sorted(self._costs[digest(h)].items())] for h in heats]
+        named = {digest(heat): heat for heat in heats}
+        while missing := self._missing(named):
+            if min(self._seconds_left, self._solves_left) < 0:
+                raise _HadItsShare
+            free = [unit for unit in missing if not self._claims.is_taken(str(unit))]
+            if not free:
+                self._claims.wait()
+                continue
+            name, position = unit = free[self._worker % len(free)]
+            seconds = self._plan.search_limit or AUTO_CAP
+            if self._claims.take(str(unit), seconds) and unit in self._missing(named):
+                self._solve(name, named[name], position)
+            self._claims.release()
+        return [[cost for _, cost in sorted(self._costs[digest(h)].items())] for h in heats]
+
+    def _missing(self, heats: dict[str, Heat]) -> list[tuple[str, int]]:
+        """The solves that can be made now. A heat's safe rule goes first, and caps the rest."""
+        self._claims.look()
+        for entry in self._log.news():
+            self._hear(entry)
+        return [(name, n) for name, heat in heats.items() for n in self._unsolved(name, heat)]
+
+    def _unsolved(self, name: str, heat: Heat) -> Iterator[int]:
+        solved = self._costs[name]
+        positions = range(len(heat.rules)) if 0 in solved else [0]
+        return (position for position in positions if position not in solved)
 
     def _hear(self, entry: dict[str, Any]) -> None:
-        self._claims[entry["worker"]] = entry.get("claim", "")
-        for position, cost in entry.get("costs", []):
-            self._costs[entry["heat"]].setdefault(position, Cost(*cost))
+        cost = Cost(entry["cost"], entry["seconds"], entry["spreads"])
+        self._costs[entry["heat"]].setdefault(entry["position"], cost)
 
-    def _solve(self, unit: str, heat: Heat, positions: list[int]) -> None:
-        plan, began = self._plan, time.monotonic()
-        self._log.add(self._worker, {"worker": self._worker, "claim": unit})
-        names = plan.held_out if heat.is_held_out else plan.training
-        seed, position = divmod(heat.case, len(names))
-        print(f"{STARTING}instance {names[position]} with {len(positions)} rules", flush=True)
-        rules = [heat.rules[p] for p in positions]
-        costs = solve_heat(plan, plan.problem(names[position]), seed, rules)
-        plan.require_unchanged()
-        placed = [*zip(positions, costs, strict=True)]
-        entry = {"worker": self._worker, "heat": digest(heat), "costs": placed}
+    def _solve(self, name: str, heat: Heat, position: int) -> None:
+        plan = self._plan
+        instances = plan.held_out if heat.is_held_out else plan.training
+        seed, place = divmod(heat.case, len(instances))
+        best = min((cost.cost for cost in self._costs[name].values()), default=math.inf)
+        print(f"{STARTING}instance {instances[place]} with rule {position}", flush=True)
+        cost = cost_of(plan, plan.problem(instances[place]), seed, heat.rules[position], best)
+        self._watch.require_unchanged()
+        entry = {"heat": name, "position": position, **cost._asdict()}
         self._log.add(self._worker, entry)
         self._hear(entry)
-        self._longest = max(self._longest, took := time.monotonic() - began)
-        print(f"{DONE}in {took:.1f} s", flush=True)
+        self._seconds_left -= cost.seconds
+        self._solves_left -= 1
+        print(f"{DONE}in {cost.seconds:.1f} s", flush=True)
 
 
-def solve_heat(plan: LearningPlan, problem: Problem, seed: int, rules: list[Rule]) -> list[Cost]:
-    """Each rule's cost, which is exact unless it is above `CAP_FACTOR` times the best."""
-    own, found, seconds = plan.experiment.scip, dict[Rule, Any](), 0.0
-    setups = {rule: setup_of(weights_of(rule)).model_copy(update={"scip": own}) for rule in rules}
-    # Only a solve that would use up much of the budget meets a limit that is not exact.
-    limit = plan.time_limit or (None if plan.experiment.solves else plan.whole_budget / 20)
+def cost_of(plan: LearningPlan, problem: Problem, seed: int, rule: Rule, best: float) -> Cost:
+    """A rule's cost, which is exact unless it is above `CAP_FACTOR` times the `best` so far."""
+    setup = towards_the_goal(plan, setup_of(weights_of(rule)))
+    goal = Goal.parse(plan.experiment.goal)
+
+    def solve_and_tell(tell: Tell) -> None:
+        referee = _Referee(best)
+        keeper = Scorekeeper(referee, is_alone=True)
+        outcome = solve(problem, setup, seed, Limits(seconds=plan.search_limit), keeper=keeper)
+        work = max(_work(outcome.lp_iterations or 0, outcome.nodes or 0), 1)
+        has_cost = goal.is_reached(outcome) or referee.has_stopped_it
+        tell((work if has_cost else UNFINISHED, referee.spreads()))
+
     for function in plan.experiment.functions():
         function.load()
-    while waiting := [rule for rule in setups if rule not in found]:
-        shared = waiting if plan.experiment.learn.keys() == {"branching"} else waiting[:1]
-        turns = _InTurn({rule: setups[rule].setting() for rule in shared}, found)
-        ending = run_in_child(
-            partial(turns.solve, problem, setups[shared[0]], Limits(-1, limit), seed)
-        )
-        if ending.crashed:
-            raise BranchtuneError(f"SCIP or your own code crashed with {weights_of(shared[-1])}")
-        found, seconds = ending.news[0], seconds + ending.cpu_seconds
-    return [Cost(found[rule][0], seconds / len(rules), found[rule][1]) for rule in rules]
+    ending = run_in_child(solve_and_tell)
+    if ending.crashed:
+        raise BranchtuneError(f"SCIP or your own code crashed with {weights_of(rule)}")
+    [(cost, spreads)] = ending.news
+    return Cost(cost, ending.cpu_seconds, spreads)
 
 
-class _InTurn(Chooser):
-    """Solves the way to the first branching once, and goes on from there with each rule in turn."""
+def _work(iterations: int, nodes: int) -> int:
+    return iterations + NODE_COST * nodes
 
-    def __init__(self, settings: Mapping[Rule, Setting], found: dict[Rule, Any]) -> None:
-        first, *_ = settings.values()
-        every = {name: Fraction(1) for each in settings.values() for name in each["branching"]}
-        super().__init__({**first, "branching": every} if len(settings) > 1 else first)
-        self._waiting, self._rules, self._found = [*settings.items()], [*settings], found
-        self._forks, self._spreads = Forks(found.update), defaultdict[str, list[float]](list)
 
-    def needed(self, decision: str) -> list[str]:
-        while decision == "branching" and self._waiting:
-            rule, setting = self._waiting.pop(0)
-            if not self._waiting or self._forks.fork():
-                self._waiting, self._rules = [], [rule]
-                super().__init__(setting)
-        return super().needed(decision)
+class _Referee(Observer):
+    """Stops a solve that has lost. In a heat's first, it notes the spread of each score."""
 
-    def note(self, decision: str, *details: Any) -> None:
-        for name, values in details[2].items() if decision != "nodes" and not self._found else ():
+    def __init__(self, best: float) -> None:
+        self._best = best
+        self._spreads = defaultdict[str, list[float]](list)
+        self.has_stopped_it = False
+
+    def watch(self, model: Model, keeper: Scorekeeper) -> None:
+        model.attachEventHandlerCallback(self._stop_a_loser, [SCIP_EVENTTYPE.NODEBRANCHED])
+
+    def _stop_a_loser(self, model: Model, event: Any) -> None:
+        if _work(lp_iterations(model), model.getNTotalNodes()) > CAP_FACTOR * self._best:
+            model.setParam("limits/totalnodes", 0)
+            self.has_stopped_it = True
+
+    def wants(self, decision: str) -> bool:
+        return decision != "nodes" and self._best == math.inf
+
+    def chosen(self, scores: Scores, winners: Sequence[int]) -> None:
+        for name, values in scores.items():
             self._spreads[name.removeprefix("-")].append(float(np.std(values)))
 
-    def solve(self, problem: Problem, setup: Setup, limits: Limits, seed: int, tell: Tell) -> None:
-        def stop_a_loser(model: Model, _: Any) -> None:
-            best = min((cost for cost, _ in self._found.values()), default=math.inf)
-            if lp_iterations(model) + NODE_COST * model.getNTotalNodes() > CAP_FACTOR * best:
-                model.setParam("limits/totalnodes", 0)
-
-        def prepare(model: Model) -> None:
-            model.attachEventHandlerCallback(stop_a_loser, [SCIP_EVENTTYPE.NODEBRANCHED])
-
-        result = None
-        try:
-            keeper = Scorekeeper(limits.seconds)
-            outcome = solve(problem, setup, self, limits, seed, prepare, keeper)
-            work = max(outcome.lp_iterations + NODE_COST * outcome.nodes, 1)
-            cost = UNFINISHED if outcome.status == "time_limit" else work
-            spreads = {name: fmean(values) for name, values in self._spreads.items()}
-            result = dict.fromkeys(self._rules, (cost, spreads))
-        finally:
-            self._forks.end_copy(result)
-        tell(self._found | result)
+    def spreads(self) -> dict[str, float]:
+        return {name: fmean(values) for name, values in self._spreads.items()}

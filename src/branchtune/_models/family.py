@@ -1,5 +1,6 @@
 """What a solve starts from, and what a family of such problems provides."""
 
+import json
 import math
 import zlib
 from abc import abstractmethod
@@ -158,16 +159,27 @@ class OwnFamily(Family):
     model_config = ConfigDict(extra="allow")
     defaults: ClassVar[dict[str, dict[str, Any]]] = SCIP_AS_SHIPPED
 
-    _is_seeded_by_path: bool = False
+    _drawn_as: str = ""
+
+    @classmethod
+    def named(cls, function: UserFunction, keys: dict[str, Any]) -> "OwnFamily | None":
+        """The family of a function's address, unless no config could hold its keys."""
+        try:
+            json.dumps(keys)
+        except TypeError:
+            return None
+        return cls.model_validate({"family": str(function), **keys})
 
     @property
     def distribution(self) -> str:
         """The text that seeds its draws, which has its file's name but not its folder."""
-        name = self.family if self._is_seeded_by_path else Path(self.family).name
+        name = self._drawn_as or Path(self.family).name
         return self.model_copy(update={"family": name}).model_dump_json()
 
-    def seeded_by_path(self) -> "OwnFamily":
-        (copy := self.model_copy())._is_seeded_by_path = True
+    def drawn_as(self, name: str) -> "OwnFamily":
+        """The family with the draws that belong to another name."""
+        copy = self.model_copy()
+        copy._drawn_as = name
         return copy
 
     @field_validator("family")

@@ -18,7 +18,8 @@ from branchtune._models.family import SCIP_AS_SHIPPED, Family, Name, Record
 from branchtune._models.reading import ModelText, is_model, read_text, unpack, why_skipped
 from branchtune._models.solutions import Optima, key_for, read_optima
 from branchtune._models.starts import read_start, start_files
-from branchtune._models.user_code import Built, UserFunction, file_hash
+from branchtune._models.user_code import Built, UserFunction
+from branchtune._models.user_files import file_hash
 
 
 class Files(Family):

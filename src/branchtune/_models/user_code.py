@@ -1,10 +1,10 @@
-"""A function in a user's own file: one that makes their models, or a score."""
+"""A function in a user's own file: one that makes their models, or a rule."""
 
 import hashlib
 import importlib.util
+import inspect
 import os
 import sys
-import sysconfig
 import textwrap
 import threading
 import traceback
@@ -12,120 +12,19 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, chdir, contextmanager, nullcontext, suppress
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from modulefinder import ModuleFinder
 from pathlib import Path
 from types import ModuleType
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from branchtune._common.errors import BranchtuneError
-
-_OURS = (
-    str(Path(__file__).parents[1]),
-    "<frozen",
-    "src/pyscipopt",
-    contextmanager.__code__.co_filename,
-)
-
+from branchtune._models.user_files import OUR_FILES, Workspace, load_afresh
 
 _PACKAGE = 5
 """The number by which `modulefinder` knows a package."""
-_LIBRARIES = {"site-packages", "dist-packages", ".snakemake"}
-_CODE = (".py", ".pyc", ".so", ".zip", ".whl")
-
-
-def file_hash(path: str | Path) -> str:
-    """The SHA-256 of a file, or nothing if it cannot be read."""
-    with suppress(OSError), Path(path).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-    return ""
-
-
-def _is_users(file: object) -> bool:
-    """Whether it is the path of code that belongs neither to Python, a library nor branchtune."""
-    if not (isinstance(file, str) and file.endswith(_CODE)):
-        return False
-    is_ours = file.startswith((_OURS[0], sysconfig.get_path("stdlib")))
-    return not is_ours and _LIBRARIES.isdisjoint(Path(file).parts)
-
-
-class _Folder:
-    """The modules that the code in one folder has loaded, as if Python had been started there."""
-
-    every: ClassVar[dict[Path, "_Folder"]] = {}
-    active: ClassVar["_Folder | None"] = None
-    on_load: ClassVar[list[Callable[[str, str], None]]] = []
-
-    def __init__(self, path: Path) -> None:
-        self.search_path, self.working_directory = [str(path)], Path()
-        self.modules: dict[str, ModuleType] = {}
-        self.scripts: dict[Path, ModuleType] = {}
-        self.hashes: dict[str, str] = {}
-        self._counted = 0
-
-    def enter(self) -> None:
-        self._outer_path = [*sys.path]
-        self._hidden = {name: sys.modules[name] for name in self.modules.keys() & sys.modules}
-        sys.path[:0] = self.search_path
-        sys.modules.update(self.modules)
-
-    def leave(self) -> None:
-        if self._counted != len(self.hashes):
-            self._counted = len(self.hashes)
-            files = ((name, vars(module).get("__file__")) for name, module in _modules())
-            loaded = [name for name, file in files if file and os.path.abspath(file) in self.hashes]
-            tops = {name.partition(".")[0] for name in loaded}
-            self.modules = {n: module for n, module in _modules() if n.partition(".")[0] in tops}
-        for name in self.modules:
-            sys.modules.pop(name, None)
-        sys.modules.update(self._hidden)
-        kept = {*self.search_path}
-        self.search_path = [p for p in sys.path if p in kept or p not in self._outer_path]
-        sys.path[:] = self._outer_path
-
-    @classmethod
-    def switch_to(cls, folder: "_Folder | None") -> None:
-        if cls.active and cls.active is not folder:
-            cls.active.leave()
-        if folder and cls.active is not folder:
-            folder.enter()
-        cls.active = folder
-
-
-def _modules() -> list[tuple[str, ModuleType]]:
-    return [pair for pair in [*sys.modules.items()] if isinstance(pair[1], ModuleType)]
-
-
-def _audit(event: str, arguments: tuple[Any, ...]) -> None:
-    """Notes each file of code that Python opens while the user's code runs."""
-    if (folder := _Folder.active) and event in ("open", "import"):
-        file = arguments[event == "import"]
-        if (
-            not _is_users(file)
-            or not Path(file).is_file()
-            or os.path.abspath(file) in folder.hashes
-        ):
-            return
-        if "__pycache__" in Path(file).parts:  # which misses an edit within the same second
-            raise FileNotFoundError(file)
-        folder.hashes[file := os.path.abspath(file)] = ""  # as hashing opens it again
-        folder.hashes[file] = file_hash(file)
-        for note in _Folder.on_load:
-            note(file, folder.hashes[file])
-
-
-@cache
-def _listen() -> None:
-    sys.addaudithook(_audit)
-    sys.dont_write_bytecode = True
-
-
-def load_afresh(*on_load: Callable[[str, str], None]) -> None:
-    """Forgets the user's modules. `on_load` then hears the path and hash of each that is loaded."""
-    _Folder.every.clear()
-    _Folder.on_load = [*on_load] or _Folder.on_load
 
 
 class _Finder(ModuleFinder):
@@ -149,14 +48,29 @@ class _Finder(ModuleFinder):
 class UserFunction:
     file: Path
     function: str
+    directory: str | None = None
+    """The working directory that it was written for, where that is not ours."""
 
     @classmethod
-    def parse(cls, text: str) -> "UserFunction":
+    def parse(cls, text: str, directory: str | None = None) -> "UserFunction":
         """Reads an address such as `my_model.py:build`, in which `:build` may be left out."""
-        file, _, function = (f"{text}:build" if text.endswith(".py") else text).rpartition(":")
+        address = f"{text}:build" if text.endswith(".py") else text
+        file, _, function = address.rpartition(":")
         if not (file.endswith(".py") and function.isidentifier()):
             raise ValueError(f"should be like my_model.py:build, not {text!r:.80}")
-        return cls(Path(file).expanduser(), function)
+        return cls(Path(directory or "", Path(file).expanduser()), function, directory)
+
+    @classmethod
+    def find(cls, function: Callable[..., Any]) -> "UserFunction | None":
+        """The address of a function, if it stands at the top level of a file."""
+        if not (inspect.isfunction(function) and function.__qualname__.isidentifier()):
+            return None
+        file = Path(inspect.getfile(function))
+        if not (file.is_file() and file.suffix == ".py"):
+            return None
+        if file.is_relative_to(Path.cwd()):
+            file = file.relative_to(Path.cwd())
+        return cls(file, function.__name__)
 
     def __str__(self) -> str:
         return f"{self.file}:{self.function}"
@@ -179,58 +93,64 @@ class UserFunction:
     @contextmanager
     def running(self) -> Iterator[None]:
         """Runs the block among its folder's modules, and shows the user's part of a traceback."""
-        outer, folder = _Folder.active, self._folder
+        workspace = self._workspace
         try:
-            _Folder.switch_to(folder)
-            with chdir(folder.working_directory):  # which also undoes the code's own change
+            with workspace.entered(), chdir(workspace.working_directory):
                 yield
+        except BranchtuneError:
+            raise
         except (Exception, SystemExit) as error:
-            if isinstance(error, BranchtuneError):
-                raise
-            frames = traceback.extract_tb(error.__traceback__)
-            theirs = traceback.format_list([f for f in frames if not f.filename.startswith(_OURS)])
-            lines = ["Traceback (most recent call last):\n", *theirs]
-            text = "".join(lines + traceback.format_exception_only(error)).rstrip()
-            raise BranchtuneError(f"{self} failed.\n{textwrap.indent(text, '  ')}") from None
-        finally:
-            _Folder.switch_to(outer)
-
-    @property
-    def _folder(self) -> _Folder:
-        return _Folder.every.get(self._path.parent) or _Folder.every.setdefault(
-            self._path.parent, _Folder(self._path.parent)
-        )
+            raise BranchtuneError(f"{self} failed.\n{_users_traceback(error)}") from None
 
     @cached_property
     def _path(self) -> Path:
         return Path(os.path.abspath(self.file))
 
+    @cached_property
+    def _place(self) -> tuple[Path, Path]:
+        return self._path.parent, Path(os.path.abspath(self.directory) if self.directory else "")
+
+    @property
+    def _workspace(self) -> Workspace:
+        return Workspace.at(*self._place)
+
     def load(self) -> Callable[..., Any]:
-        """The function. Its file is run once, and again only after an edit to what it loaded."""
-        _listen()
-        if any(file_hash(file) != sha for file, sha in [*self._folder.hashes.items()]):
-            del _Folder.every[self._path.parent]
-        if self._path not in (folder := self._folder).scripts:
-            here, threads = Path.cwd(), threading.active_count()
+        """The function. Its file is run once, and again only after an edit to what it read."""
+        self._workspace.forget_if_edited()
+        workspace = self._workspace
+        if self._path not in workspace.scripts:
+            threads = threading.active_count()
             with self.running():
-                folder.scripts[self._path] = _imported(self._path, folder)
-                if Path.cwd() != here:
-                    folder.working_directory = Path.cwd()
+                before = Path.cwd()
+                workspace.scripts[self._path] = _imported(self._path, workspace)
+                if Path.cwd() != before:
+                    workspace.working_directory = Path.cwd()
             if threading.active_count() > threads:  # which a forked process would wait for in vain
                 os.register_at_fork(after_in_child=load_afresh)
-        if not callable(function := getattr(folder.scripts[self._path], self.function, None)):
+        function: Callable[..., Any] | None = getattr(
+            workspace.scripts[self._path], self.function, None
+        )
+        if not callable(function):
             raise BranchtuneError(f"{self.file} has no function {self.function!r}")
-        return function  # type: ignore[no-any-return]
+        return function
 
     def reach(self, path: Path) -> Path:
         """The path as the function can open it, whose module may have changed the directory."""
-        return path if self._folder.working_directory == Path() else path.absolute()
+        return path if self._workspace.working_directory == Path() else path.absolute()
 
 
-def _imported(file: Path, folder: _Folder) -> ModuleType:
+def _users_traceback(error: BaseException) -> str:
+    frames = traceback.extract_tb(error.__traceback__)
+    users_frames = [frame for frame in frames if not frame.filename.startswith(OUR_FILES)]
+    lines = ["Traceback (most recent call last):\n", *traceback.format_list(users_frames)]
+    lines += traceback.format_exception_only(error)
+    return textwrap.indent("".join(lines).rstrip(), "  ")
+
+
+def _imported(file: Path, workspace: Workspace) -> ModuleType:
     """The file as a module, which is the same one that its neighbours get by importing it."""
     known = sys.modules.get(file.stem)
-    if known and str(file) in folder.hashes and vars(known).get("__file__") == str(file):
+    if known and str(file) in workspace.hashes and vars(known).get("__file__") == str(file):
         return known
     spec = importlib.util.spec_from_file_location(file.stem, file)
     assert spec and spec.loader
@@ -267,7 +187,9 @@ class Built(NamedTuple):
         function = self.builder.load()
         path = self.builder.reach(self.path)
         with self.builder.running():
-            yield function(path)
+            with Workspace.building(path):
+                model = function(path)
+            yield model
 
 
 class Drawn(NamedTuple):
@@ -281,4 +203,6 @@ class Drawn(NamedTuple):
     def built(self) -> Iterator[Any]:
         function = self.builder.load()
         with self.builder.running():
-            yield function(np.random.default_rng(self.seed), **deepcopy(self.keys))
+            with Workspace.building():
+                model = function(np.random.default_rng(self.seed), **deepcopy(self.keys))
+            yield model

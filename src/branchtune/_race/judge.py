@@ -5,26 +5,26 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean, geometric_mean, median
 
-import pyarrow as pa
-
-from branchtune._experiment.tables import write_manifest, write_table
+from branchtune._compare.goals import GAP_SHIFT, INTEGRAL, SECONDS
+from branchtune._compare.paired import MIN_SAMPLES, estimate, interval, is_cut_off
+from branchtune._compare.tables import write_trials
+from branchtune._compare.trials import Trial
 from branchtune._race.journal import read_history
-from branchtune._race.plan import RacePlan, TimedPlan
+from branchtune._race.plan import RacePlan
 from branchtune._race.profile import diagnose
 from branchtune._race.search.check import pairs_without
-from branchtune._race.search.goals import GAP_SHIFT, INTEGRAL, SECONDS
-from branchtune._race.search.history import CAPPED, CRASHED, TIMED_OUT, History, Trial
+from branchtune._race.search.history import History
 from branchtune._race.search.looks import Look, looks, paired
-from branchtune._race.search.paired import MIN_SAMPLES, estimate, interval, is_cut_off
 from branchtune._race.search.race import BudgetEstimate, Race
 from branchtune._race.search.space import Changes, without
 from branchtune._race.search.state import SearchState
 from branchtune._race.space import as_code
 from branchtune._race.verdict import Evidence, Findings, RaceVerdict, Worth
 from branchtune._race.wording import race_answer
+from branchtune._rules.outcome import CAPPED, CRASHED, TIMED_OUT
+from branchtune._rules.solve import untouched_scip
 from branchtune._scip.parameters import SET_BY_US, as_settings, defaults
 from branchtune._store.files import FORMAT_VERSION, write_json, write_text
-from branchtune._store.released import stored_race
 
 _LEAST_RAISE = 1.5
 """The least factor on a budget that was too small, so that the next does not fail by a hair."""
@@ -35,7 +35,7 @@ def judge_race(race: Race, history: History) -> Findings:
     state = SearchState(terms, history)
     faults: dict[Changes, str] = {}
     for trial in history.trials:
-        if fault := history.fault(trial, with_check=True):
+        if fault := history.fault(trial):
             faults.setdefault(trial.setting, fault)
     look = _deciding(terms, history, faults)
     verdict, reason = _verdict(terms, history, look, faults)
@@ -200,7 +200,7 @@ def write_race(
     code: Path,
 ) -> None:
     experiment, history = plan.experiment, read_history(events)
-    write_trials(plan, history, trials, manifest)
+    write_trials(plan, history, plan.held_out, trials, manifest)
     found = judge_race(plan.race, history)
     is_gain, own = found["verdict"] == "gain", plan.own_parameters
     best = plan.race.space.parameters(change["change"] for change in found["changes"])
@@ -228,37 +228,10 @@ def write_race(
     lines = [f"{each['code']}  # {each['change']}" for each in found["changes"] if is_gain]
     write_text(code, "\n".join([*_CODE_HEAD, *lines, ""]))
     write_text(settings, verdict["settings_file"])
-    write_json(
-        tuned, stored_race(verdict, best, attached | best) | {"answer": race_answer(verdict)}
-    )
-
-
-_TYPES = {
-    **dict.fromkeys(("stage", "changes", "status", "fault", "machine"), pa.string()),
-    **dict.fromkeys(("seed", "nodes", "lp_iterations", "worker"), pa.int64()),
-    **dict.fromkeys(("seconds", "cpu_seconds", "cap", "objective", "bound"), pa.float64()),
-    **dict.fromkeys(("gap", "primal_dual_integral", "started"), pa.float64()),
-    "held_out": pa.bool_(),
-    "build_seconds": pa.float64(),
-    "course": pa.list_(pa.struct(dict.fromkeys(("seconds", "primal", "dual"), pa.float64()))),
-}
-
-
-def write_trials(plan: TimedPlan, history: History, trials: Path, manifest: Path) -> None:
-    held = set(plan.held_out)
-    rows = [
-        {
-            **trial._asdict(),
-            **trial.result._asdict(),
-            "instance": trial.model,
-            "held_out": trial.model in held,
-            "changes": "; ".join(trial.setting),
-            "primal_dual_integral": trial.result.integral,
-            "course": [point._asdict() for point in trial.result.course],
-            "fault": history.fault(trial, with_check=True),
-        }
-        for trial in sorted(history.trials, key=lambda trial: trial.started)
-    ]
-    schema = pa.schema({"instance": pa.scalar(next(iter(plan.identities))).type, **_TYPES})
-    write_table(trials, pa.Table.from_pylist(rows, schema))
-    write_manifest(plan, manifest, {"solves": len(rows), "solve_cpu_seconds": history.spent})
+    setup = untouched_scip().with_parameters(attached | best).model_dump(mode="json")
+    for_attach = {
+        "setting": setup if is_gain else None,
+        "best_on_training": {"parameters": best, "setting": setup},
+        "common_parameters": attached,
+    }
+    write_json(tuned, {**verdict, **for_attach, "answer": race_answer(verdict)})

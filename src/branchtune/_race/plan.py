@@ -2,25 +2,24 @@
 
 import json
 import os
-from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._experiment.plan import Jobs, Plan, Resolved, Start, held_out
+from branchtune._compare.goals import Goal
+from branchtune._compare.plan import TimedPlan
+from branchtune._compare.trials import AUTO_CAP, MIN_MODELS
+from branchtune._experiment.folder import Jobs, Resolved
+from branchtune._experiment.plan import held_out
 from branchtune._models import Name
-from branchtune._models.files import Files
-from branchtune._models.solutions import contradictions
 from branchtune._race.config import RaceExperiment
-from branchtune._race.journal import Journal, read_history
-from branchtune._race.search.goals import Goal
-from branchtune._race.search.history import History, Trial
+from branchtune._race.journal import RaceJournal, read_history
+from branchtune._race.search.history import History
 from branchtune._race.search.race import (
-    AUTO_CAP,
     AUTO_PROBES,
     DECIDED_BY,
-    MIN_HELD_OUT,
     BudgetEstimate,
     Effect,
     Portfolio,
@@ -28,55 +27,29 @@ from branchtune._race.search.race import (
     most_seconds,
 )
 from branchtune._race.search.space import Space
-from branchtune._scip.parameters import TIME_LIMIT, Value
+from branchtune._scip.parameters import Value
 from branchtune._store.keys import code_digest, digest, solving_version
-from branchtune._store.released import were_ignored
-
-MAX_WORKERS = 16
-"""The default limit on workers, as those that solve at once cannot learn from each other."""
 
 
-class TimedPlan(Plan):
-    """The plan of an experiment whose solves are timed: a race or a comparison."""
+@dataclass
+class Start:
+    """The split of the models that a race settles when it is first planned."""
 
-    experiment: RaceExperiment
-
-    @property
-    def time_limit(self) -> float | None:
-        own = (model.parameters.get(TIME_LIMIT, 0) for model in self.survey.checked.values())
-        return self.experiment.time_limit or max(map(float, own), default=0) or None
-
-    def changes(self) -> list[str]:
-        ignored = ", ".join(were_ignored(self.experiment.scip.parameters))
-        return super().changes() + [f"this release obeys {ignored}"] * (
-            bool(ignored) and not self.earlier.jobs.number
-        )
-
-    @property
-    def optima(self) -> dict[Name, float]:
-        known = self.records.items() if isinstance(self.family, Files) else ()
-        return {n: r["known_objective"] for n, r in known if r.get("known_status") == "optimal"}
-
-    def contradictions(self, trials: Iterable[Trial]) -> list[str]:
-        answers = ((t.model, t.result.status, t.result.objective, t.result.bound) for t in trials)
-        return contradictions(self.records, answers)
-
-    def job_count(self, slots: int, are_local: bool) -> int:
-        return self.experiment.workers or min(slots, MAX_WORKERS)
-
-    @property
-    def workers(self) -> int:
-        return (self.resolved and self.resolved.jobs.number) or self.job_count(self.cores, True)
+    held_out: list[Name]
+    trained: list[str]
+    earlier_winner: list[str]
+    tested: list[str] = field(default_factory=list)
+    failed_elsewhere: int = 0
+    """The looks of other races at the tested models that confirmed nothing."""
 
 
 class RacePlan(TimedPlan):
+    experiment: RaceExperiment
     keys = RaceExperiment
-    determined_by = ("instances", "seed", "scip", "space", "time_limit", "goal")
-    outputs = (["trials"], ["tuned.set", "tuned.py"])
 
     @property
     def held_out(self) -> list[Name]:
-        return self.starts[self._key].held_out
+        return self.starts[self.key].held_out
 
     @cached_property
     def space(self) -> Space:
@@ -105,38 +78,43 @@ class RacePlan(TimedPlan):
             Goal.parse(experiment.goal),
             experiment.confidence,
             read_portfolios(),
-            tuple(self.starts[self._key].earlier_winner),
-            self.starts[self._key].failed_elsewhere,
+            tuple(self.starts[self.key].earlier_winner),
+            self.starts[self.key].failed_elsewhere,
             self.optima,
         )
 
     @cached_property
-    def _key(self) -> str:
+    def key(self) -> str:
         """A hash of all that determines the race, except its budget."""
-        experiment = self.experiment
-        keys = {"scip", "space", "seed", "time_limit"}
-        if experiment.goal != "time":  # stored keys leave the default out
-            keys.add("goal")
-        own = experiment.model_dump(include=keys)
-        own |= {"depends_on": self.dependencies} if self.dependencies else {}
-        own |= {"obeyed": True} if were_ignored(experiment.scip.parameters) else {}
-        return digest(solving_version("race"), self.solver, list(self.identities.items()), own)
+        return digest(*self.key_parts())
 
-    def journal(self, key: str | None = None) -> Journal:
-        return Journal(self.folder / "journals" / (key or self._key))
+    def key_parts(self) -> list[Any]:
+        experiment = self.experiment
+        names = {"scip", "space", "seed", "time_limit"}
+        if experiment.goal != "time":
+            names.add("goal")
+        keys = experiment.model_dump(include=names)
+        if self.code.dependencies:
+            keys["depends_on"] = self.code.dependencies
+        return [solving_version("race"), self.solver, list(self.identities.items()), keys]
+
+    def journal(self, key: str | None = None) -> RaceJournal:
+        return RaceJournal(self.folder / "journals" / (key or self.key))
 
     @cached_property
     def fingerprint(self) -> str:
         config = self.experiment.solving_keys() | {"workers": None}
-        return digest(self._key, config, vars(self.survey), code_digest())
+        return digest(self.key, config, vars(self.survey), code_digest())
 
     @cached_property
     def starts(self) -> dict[str, Start]:
         """The start of every race that this folder has seen, by key, with the latest last."""
-        if self.resolved and self.resolved.races:
-            return self.resolved.races
-        earlier = dict(self.earlier.races)
-        own = earlier.pop(self._key, None) or self._start(earlier)
+        is_resolved = bool(self.resolved and self.resolved.races)
+        stored = self.resolved.races if self.resolved and is_resolved else self.earlier.races
+        earlier = {key: Start(**start) for key, start in stored.items()}
+        if is_resolved:
+            return earlier
+        own = earlier.pop(self.key, None) or self._start(earlier)
         tested = [self._model_aliases(name) for name in own.held_out or self.identities]
         own.tested = [alias for aliases in tested for alias in aliases]
         own.failed_elsewhere = sum(
@@ -144,7 +122,7 @@ class RacePlan(TimedPlan):
             for key, start in earlier.items()
             if _has_met_most(start, tested)
         )
-        return {**earlier, self._key: own}
+        return {**earlier, self.key: own}
 
     def _start(self, earlier: dict[str, Start]) -> Start:
         """A model that an earlier race trained on has shaped its winner, so it cannot test that."""
@@ -154,7 +132,7 @@ class RacePlan(TimedPlan):
         fresh = [
             n for n in dict.fromkeys([*usual, *names]) if trained.isdisjoint(self._model_aliases(n))
         ]
-        held = fresh[: len(usual)] if min(len(fresh), len(usual)) >= MIN_HELD_OUT else []
+        held = fresh[: len(usual)] if min(len(fresh), len(usual)) >= MIN_MODELS else []
         aliases = [
             alias for name in names if name not in held for alias in self._model_aliases(name)
         ]
@@ -163,7 +141,8 @@ class RacePlan(TimedPlan):
 
     def _model_aliases(self, name: Name) -> list[str]:
         """A file stays the same model when it is renamed, and when it is edited."""
-        checked = self.survey.checked.get(identity := self.identities[name])
+        identity = self.identities[name]
+        checked = self.survey.checked.get(identity)
         return [str(name), checked.digest] if checked else [identity]
 
     def _winner(self, key: str) -> list[str]:
@@ -172,12 +151,12 @@ class RacePlan(TimedPlan):
         settings += [history.finalists[budget].setting for budget in sorted(history.finalists)]
         return [*settings[-1]] if settings else []
 
-    def check(self, cores: int | None = None) -> None:
-        super().check(cores)
+    def validate(self) -> None:
+        super().validate()
         if not self.space.changes:
             raise BranchtuneError("space: leaves nothing to try")
 
-    def most_seconds(self, stage: str, worker: int, journals: list[Path]) -> float:
+    def most_seconds(self, stage: str, worker: int, workers: int, journals: list[Path]) -> float:
         """The CPU time that a worker can use in a stage, given the journals of the one before."""
         experiment, limit = self.experiment, self.experiment.time_limit
         budget = None if experiment.budget == "auto" else experiment.budget
@@ -189,7 +168,8 @@ class RacePlan(TimedPlan):
         return BudgetEstimate(race, read_history(journals)).budget
 
     def resolve(self, jobs: Jobs) -> Resolved:
-        return super().resolve(jobs).model_copy(update={"races": self.starts})
+        races = {key: asdict(start) for key, start in self.starts.items()}
+        return super().resolve(jobs).model_copy(update={"races": races})
 
 
 def _has_met_most(start: Start, models: list[list[str]]) -> bool:

@@ -13,13 +13,14 @@ from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
+from branchtune._compare.goals import GAP_SHIFT, INTEGRAL, SECONDS
+from branchtune._compare.wording import in_units, measured
 from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.page import image, render
 from branchtune._experiment.style import BLUE, GREEN, GREY, RED, figure, logarithmic
 from branchtune._race.profile import mostly_unsolved
-from branchtune._race.search.goals import GAP_SHIFT, INTEGRAL, SECONDS
 from branchtune._race.verdict import RaceVerdict, Worth
-from branchtune._race.wording import in_units, measured, race_answer, worth
+from branchtune._race.wording import race_answer, race_details, worth
 from branchtune._store.results import Results
 
 
@@ -27,7 +28,11 @@ def part(races: Sequence[Results], figures: Mapping[str, Path]) -> Markup:
     words = {"measured": measured, "in_units": in_units, "worth": worth}
     page = partial(render, "race.html", mostly_unsolved=mostly_unsolved, **words)
     sections = (
-        page(results=race, lines=race.tuned["answer"], figure=image(figures[race.folder.name]))
+        page(
+            results=race,
+            lines=race_details(cast(RaceVerdict, race.tuned)),
+            figure=image(figures[race.folder.name]),
+        )
         for race in races
     )
     return Markup('<h2 id="races">Tuning</h2>') + Markup().join(sections)

@@ -4,26 +4,12 @@ import re
 from collections.abc import Collection
 from functools import cache
 
-from branchtune._race.profile import HEURISTICS
-from branchtune._race.search.goals import Goal
 from branchtune._race.search.space import Change
 from branchtune._scip.parameters import HYBRID_WEIGHTS, Value, defaults, emphasis
+from branchtune._scip.profile import HEURISTICS
 
 _FIRST = 10**6
 """A priority above those of SCIP's own branching rules and node selectors."""
-
-_CAN_CHANGE_THE_ANSWER = re.compile(
-    r"^(numerics|limits|exact|certificate|reading|timing|randomization|concurrent|parallel"
-    r"|reoptimization|benders|write|visual|expr|nlp|nlpi|solvingphases|pricing/abortfac)\b"
-    r"|tol$|tolerance|feastol|epsilon|^lp/(check\w+|solvefreq|solvedepth|\w*iterlim)$"
-    r"|^misc/(?!usesymmetry|allow\w+dualreds)|^constraints/(countsols|benders\w*)/(?!sepafreq)"
-    r"|assume|/(varbound|consside)relax|checkrelmaxabs|disableenfops|vpadjfacetthresh"
-    r"|^constraints/fixedvar/enabled|^presolving/qpkktref/updatequad|^decomposition/\w*benders"
-)
-
-
-def can_change_the_answer(parameter: str) -> bool:
-    return bool(_CAN_CHANGE_THE_ANSWER.search(parameter))
 
 
 def _off(kind: str, *names: str) -> dict[str, Value]:
@@ -170,15 +156,6 @@ def open_to(change: Change, fixed: Collection[str]) -> Change | None:
     free = {name: value for name, value in change.parameters.items() if name not in fixed}
     moves = any(value != defaults()[name] for name, value in free.items())
     return change._replace(parameters=free) if moves else None
-
-
-def stop_at(goal: Goal) -> dict[str, Value]:
-    """The limit that ends a solve at its goal."""
-    limits: dict[str, dict[str, Value]] = {
-        "gap": {"limits/gap": goal.gap},
-        "first-solution": {"limits/solutions": 1},
-    }
-    return limits.get(goal.name, {})
 
 
 _SWITCHES_OFF = {

@@ -2,6 +2,7 @@
 
 from typing import Any, TypedDict
 
+from branchtune._compare.standings import Speedup
 from branchtune._experiment.verdict import Means, Saved, Verdict
 
 
@@ -13,12 +14,6 @@ class ModelCosts(TypedDict):
     seeds: int
     each_tuned: list[float]
     each_baseline: list[float]
-
-
-class Speedup(TypedDict):
-    speedup: Any
-    speedup_low: Any
-    speedup_high: Any
 
 
 class Evidence(Speedup, Saved):

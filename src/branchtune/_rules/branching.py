@@ -1,16 +1,18 @@
 """The branching rule that takes the best-scoring split, and the one that limits the depth."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from pyscipopt import SCIP_LPSOLSTAT, SCIP_RESULT, Branchrule, Model, Variable, quicksum
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._rules.features import CHEAP_SCORES, feature_table
 from branchtune._rules.scorekeeper import Score, Scorekeeper, tie_order
 from branchtune._rules.splits import Splits
 from branchtune._scip.library import branching_priority
 from branchtune._sharing import Chooser
-from branchtune.scores import FEATURES, Split, features
+from branchtune.scores import Split
 
 SPLIT_SCORES: dict[str, Callable[[Splits, Split], float]] = {
     "most_fractional": lambda _, split: abs(split.value - round(split.value)),
@@ -25,19 +27,12 @@ GAIN_SCORES: dict[str, Callable[[float, float], float]] = {
     "product": lambda down, up: max(down, 1e-6) * max(up, 1e-6),
 }
 
-BOTH_WAYS = (*FEATURES, *(f"-{name}" for name in FEATURES))
+BOTH_WAYS = (*CHEAP_SCORES, *(f"-{name}" for name in CHEAP_SCORES))
 PRUNED_GAIN = 2.0
 """Gains are shares of the node's largest finite gain. A child that is pruned counts as this."""
 
 
-class OnLPsOnly(Branchrule):
-    def branchexecps(self, allowaddcons: bool) -> dict[str, Any]:
-        return {"result": SCIP_RESULT.DIDNOTRUN}
-
-    branchexecext = branchexecps
-
-
-class Brancher(OnLPsOnly):
+class Brancher(Branchrule):
     def __init__(
         self, new_kind: Callable[[], Splits], chooser: Chooser, keeper: Scorekeeper
     ) -> None:
@@ -63,16 +58,30 @@ class Brancher(OnLPsOnly):
         self.branch(splits[self._best(splits) if len(splits) > 1 else 0])
         return {"result": SCIP_RESULT.BRANCHED}
 
+    def branchexecps(self, allowaddcons: bool) -> dict[str, Any]:
+        """SCIP also comes here where no variable of the highest priority is fractional."""
+        if not has_fractional_lp(self.model):
+            return {"result": SCIP_RESULT.DIDNOTRUN}
+        return Brancher.branchexeclp(self, allowaddcons)  # and not the wrapper that times it
+
+    def branchexecext(self, allowaddcons: bool) -> dict[str, Any]:
+        return {"result": SCIP_RESULT.DIDNOTRUN}
+
     def _best(self, splits: list[Split]) -> int:
-        names = self._chooser.needed("branching")
+        chooser, keeper = self._chooser, self._keeper
+        is_observed = keeper.decides("branching")
+        if is_observed:
+            keeper.observer.offered(self.model, "branching", splits)
+        names = chooser.needed("branching")
         # Strong branching costs iterations and moves the LP solver, so doing it is a decision.
         if not GAIN_SCORES.keys().isdisjoint(names):
-            self._chooser.uses("branching", GAIN_SCORES)
-            names = self._chooser.needed("branching")
+            chooser.uses("branching", GAIN_SCORES)
+            names = chooser.needed("branching")
         scores = split_scores(self._kind, splits, names, self._own)
-        self._keeper.note(scores)
-        winners = self._chooser.choose("branching", scores)
-        self._chooser.note("branching", self.model, splits, scores, winners)
+        keeper.note(scores)
+        winners = chooser.choose("branching", scores)
+        if is_observed:
+            keeper.observer.chosen(scores, winners)
         return winners[0]
 
     def branch(self, split: Split) -> None:
@@ -87,55 +96,69 @@ class Brancher(OnLPsOnly):
             model.addConsNode(child, side, check=False, removable=False)
 
 
+def has_fractional_lp(model: Model) -> bool:
+    is_solved = model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL
+    return bool(is_solved and model.getNLPBranchCands() > 0)
+
+
 def split_scores(
-    kind: Splits, splits: list[Split], names: Sequence[str], own: Mapping[str, Score]
+    kind: Splits, splits: list[Split], names: Sequence[str], functions: Mapping[str, Score]
 ) -> dict[str, Any]:
     """Each named score of each split."""
-    model, cheap = kind.model, [name for name in names if name in BOTH_WAYS]
-    scores = dict(zip(cheap, features(model, splits, cheap).T, strict=True)) if cheap else {}
-    gains = [] if GAIN_SCORES.keys().isdisjoint(names) else strong_branch(model, splits)
+    model = kind.model
+    scores: dict[str, Any] = {}
+    if cheap := [name for name in names if name in BOTH_WAYS]:
+        variables = [split.variables[0] for split in splits]
+        table = feature_table(model, variables, [split.value for split in splits], cheap)
+        scores.update(zip(cheap, table, strict=True))
+    if with_gains := [name for name in names if name in GAIN_SCORES]:
+        scores |= gain_scores(strong_branch(model, splits), with_gains)
     for name in names:
-        if name in GAIN_SCORES:
-            scores[name] = [GAIN_SCORES[name](*pair) for pair in gains]
-        elif name in SPLIT_SCORES:
+        if name in SPLIT_SCORES:
             scores[name] = [SPLIT_SCORES[name](kind, split) for split in splits]
-        elif name not in scores:
-            scores[name] = own.get(name, pseudo_costs)(model, splits)
+        elif name == "pseudo_cost":
+            scores[name] = pseudo_costs(model, splits)
+        elif name in functions:
+            scores[name] = functions[name](model, splits)
     return scores
 
 
 def pseudo_costs(model: Model, splits: list[Split]) -> list[float]:
-    """SCIP's pseudo-cost score, summed over a split's fractional variables, over the largest.
+    """SCIP's pseudo-cost score, summed over a split's fractional variables, over the largest."""
 
-    SCIP would score an integral variable as if it moved by a whole unit both ways.
-    """
-    values = ([(v, v.getLPSol()) for v in split.variables] for split in splits)
-    scores = [
-        sum(model.getVarPseudocostScore(v, x) for v, x in own if not model.isFeasIntegral(x))
-        for own in values
-    ]
+    def score(variable: Variable) -> float:
+        value = variable.getLPSol()
+        # SCIP would score an integral variable as if it moved by a whole unit both ways.
+        return 0 if model.isFeasIntegral(value) else model.getVarPseudocostScore(variable, value)
+
+    scores = [sum(map(score, split.variables)) for split in splits]
     largest = max(scores) or 1
-    return [score / largest for score in scores]
+    return [each / largest for each in scores]
 
 
-def strong_branch(model: Model, splits: list[Split]) -> list[tuple[float, float]]:
-    """How much each split raises the bound in its down and its up child."""
+def strong_branch(model: Model, splits: Sequence[Split]) -> list[list[float]]:
+    """How much each split raises the bound in its down and its up child, infinitely if pruned."""
     bound = model.getLPObjVal()
-    pairs = [_child_gains(model, split, bound) for split in splits]
-    largest = max((gain for pair in pairs for gain in pair if gain is not None), default=0) or 1
-
-    def scaled(gain: float | None) -> float:
-        return PRUNED_GAIN if gain is None else gain / largest
-
-    return [(scaled(down), scaled(up)) for down, up in pairs]
+    return [_child_gains(model, split, bound) for split in splits]
 
 
-def _child_gains(model: Model, split: Split, bound: float) -> list[float | None]:
-    """Solves both children's LPs in a dive, which works for any split. None stands for pruned."""
+def gain_scores(gains: list[list[float]], names: Sequence[str]) -> dict[str, list[float]]:
+    """The named scores of each split, from its children's gains."""
+    largest = max((gain for pair in gains for gain in pair if gain < math.inf), default=0) or 1
+
+    def share(gain: float) -> float:
+        return gain / largest if gain < math.inf else PRUNED_GAIN
+
+    shares = [(share(down), share(up)) for down, up in gains]
+    return {name: [GAIN_SCORES[name](*pair) for pair in shares] for name in names}
+
+
+def _child_gains(model: Model, split: Split, bound: float) -> list[float]:
+    """Solves both children's LPs in a dive, which works for any split."""
     row = model.createEmptyRowUnspec(lhs=None, rhs=None)
     for variable, coefficient in zip(split.variables, split.coefficients, strict=True):
         model.addVarToRow(row, variable, coefficient)
-    gains: list[float | None] = []
+    gains: list[float] = []
     model.startDive()
     model.addRowDive(row)
     for low, high in ((-model.infinity(), split.floor), (split.floor + 1, model.infinity())):
@@ -143,7 +166,7 @@ def _child_gains(model: Model, split: Split, bound: float) -> list[float | None]
         model.chgRowLhsDive(row, low)
         failed, pruned = model.solveDiveLP()
         if failed or model.getLPSolstat() != SCIP_LPSOLSTAT.OPTIMAL or pruned:
-            gains.append(None if pruned and not failed else 0.0)
+            gains.append(math.inf if pruned and not failed else 0.0)
         else:
             gain = model.getLPObjVal() - bound
             gains.append(gain if gain > 1e-9 * max(1, abs(bound)) else 0.0)

@@ -10,7 +10,7 @@ from pyscipopt import SCIP_RESULT, Expr, Model, Sepa, Variable
 from pyscipopt.scip import Cutsel, Row
 
 from branchtune._common.section import Section
-from branchtune._rules.scorekeeper import Scorekeeper, tie_order
+from branchtune._rules.scorekeeper import Scorekeeper, Scores, tie_order
 from branchtune._scip.model import Layout
 from branchtune._sharing import Chooser
 from branchtune._sharing.chooser import Vector
@@ -190,16 +190,29 @@ class Selector(Cutsel):
         self._scores = {**scores_under(self._reading), **self._keeper.own(self._chooser, "cuts")}
         self._tie_order = tie_order(self.model)
 
-    def scored(self, rows: list[Row]) -> tuple[list[Row], dict[str, list[float]]]:
-        """The rows in the order in which they win ties, and each needed score of them."""
+    def offer(self, rows: list[Row]) -> list[Row]:
+        """Begins a decision, and returns the rows in the order in which they win ties."""
         rows = rows[::-1] if self._reading.cut_ties == "last" else rows
+        self._is_observed = self._keeper.decides("cuts")
+        if self._is_observed:
+            self._keeper.observer.offered(self.model, "cuts", rows)
+        return rows
+
+    def take(self, rows: list[Row], scores: Scores, winners: list[int]) -> list[Row]:
+        """Ends a decision, and returns the rows that won."""
+        if self._is_observed:
+            self._keeper.observer.chosen(scores, winners)
+        return [rows[winner] for winner in winners]
+
+    def scored(self, rows: list[Row]) -> dict[str, list[float]]:
+        """Each needed score of each row."""
         scores = {
             name: self._scores[name](self.model, rows) for name in self._chooser.needed("cuts")
         }
         self._keeper.note(scores)
         if "directed_cutoff" in scores and self.model.getNSols():
             self._keeper.seen.add("incumbent")
-        return rows, scores
+        return scores
 
 
 class Onlooker(Selector):
@@ -207,7 +220,8 @@ class Onlooker(Selector):
 
     def cutselselect(self, cuts: list[Row], *_: Any) -> dict[str, Any]:
         facts = {f"varied {name}" for name in self._chooser.needed("cuts")}
-        facts |= {"incumbent"} if "varied directed_cutoff" in facts else set()
+        if "varied directed_cutoff" in facts:
+            facts.add("incumbent")
         if cuts and not facts <= self._keeper.seen:
             self.scored(cuts)
         return {"result": SCIP_RESULT.DIDNOTFIND}
@@ -242,12 +256,11 @@ class BestCuts(Selector):
         return selection(passing + winners, passing + ours, maxnselectedcuts)
 
     def _best(self, rows: list[Row]) -> list[Row]:
-        rows, scores = self.scored(rows)
+        rows = self.offer(rows)
+        scores = self.scored(rows)
         if self._normalize:
             scores = {name: _shares_of_largest(values) for name, values in scores.items()}
-        winners = self._chooser.choose("cuts", scores, self._count)
-        self._chooser.note("cuts", self.model, rows, scores, winners)
-        return [rows[winner] for winner in winners]
+        return self.take(rows, scores, self._chooser.choose("cuts", scores, self._count))
 
 
 def selection(selected: list[Row], every: list[Row], most: int) -> dict[str, Any]:
@@ -293,7 +306,9 @@ class HybridSelector(Selector):
     ) -> dict[str, Any]:
         if not cuts:
             return selection([], [], 0)
-        chooser, (rows, scores) = self._chooser, self.scored(cuts)
+        chooser = self._chooser
+        rows = self.offer(cuts)
+        scores = self.scored(rows)
         vectors = chooser.vectors("cuts", scores)
         least = self.model.getParam(f"cutselection/hybrid/minortho{'root' if root else ''}")
         [best] = chooser.pick("cuts", vectors)
@@ -303,9 +318,8 @@ class HybridSelector(Selector):
             if parallelism <= 1 - least or parallelism > GOOD_PARALLELISM:
                 return bool(parallelism <= 1 - least)
             # That too depends on the weights, so it is a decision.
-            return chooser.pick(
-                "cuts", [_times(10, vectors[candidate]), _times(9, vectors[best])]
-            ) == [0]
+            rivals = [_times(10, vectors[candidate]), _times(9, vectors[best])]
+            return chooser.pick("cuts", rivals) == [0]
 
         left, winners = list(range(len(rows))), list[int]()
         for forced in forcedcuts:
@@ -314,8 +328,7 @@ class HybridSelector(Selector):
             [position] = chooser.pick("cuts", [vectors[candidate] for candidate in left])
             winners.append(left.pop(position))
             left = [candidate for candidate in left if passes(candidate, rows[winners[-1]])]
-        chooser.note("cuts", self.model, rows, scores, winners)
-        return selection([rows[winner] for winner in winners], rows, maxnselectedcuts)
+        return selection(self.take(rows, scores, winners), rows, maxnselectedcuts)
 
 
 def _times(factor: int, vector: Vector) -> Vector:

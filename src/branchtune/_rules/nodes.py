@@ -46,14 +46,17 @@ class NodeSelector(Nodesel):
     def __init__(self, chooser: Chooser, keeper: Scorekeeper, dive: bool) -> None:
         self._chooser, self._keeper, self._dive = chooser, keeper, dive
         self._weights = chooser.vector["nodes"]
+        self._names = chooser.names["nodes"]
 
     def nodeinitsol(self) -> None:
-        own, names = self._keeper.own(self._chooser, "nodes"), self._chooser.names["nodes"]
-        self._scores = [self._as_score(name, own.get(name)) for name in names]
+        functions = self._keeper.own(self._chooser, "nodes")
+        self._scores = [self._as_score(name, functions.get(name)) for name in self._names]
         self._first: Vector | None = None
-        self._is_noted = len(names) > 1 or bool(own)
+        self._is_noted = len(self._names) > 1 or bool(functions)
         self._scale: Scale | None = None
         self._keys: dict[int, tuple[int, int, int]] = {}
+        self._shown: dict[int, dict[str, float]] = {}
+        """Each node's scores as they were when the rule saw it, for an observer."""
         self._frontier = Frontier(self._chooser, "nodes")
         self._shared = len(self._chooser.corners("nodes")) > 1
 
@@ -74,7 +77,8 @@ class NodeSelector(Nodesel):
         best = model.getBestNode()
         if self._shared and best is not None and best.getDepth() > 0:
             self._drop_other_picks(best)
-        self._chooser.note("nodes", model, self._keys)
+        if model.getNNodesLeft() > 1 and self._keeper.decides("nodes"):
+            self._show_the_choice()
         return {"selnode": best}
 
     def nodecomp(self, node1: Node, node2: Node) -> int:
@@ -82,28 +86,26 @@ class NodeSelector(Nodesel):
         second = self._keys.get(node2.getNumber()) or self._remember(node2, self._score(node2))
         return -1 if first < second else first > second
 
-    def _as_score(self, name: str, own: Score | None) -> Callable[[Node, Scale], float]:
-        if own is None:
+    def _as_score(self, name: str, function: Score | None) -> Callable[[Node, Scale], float]:
+        if function is None:
             return NODE_SCORES.get(name, lambda *_: 0)
-
-        def score(node: Node, scale: Scale) -> float:
-            bound, estimate = (
-                NODE_SCORES[key](node, scale) for key in ("best_bound", "best_estimate")
-            )
-            return float(own(self.model, [OpenNode(node.getDepth(), -bound, -estimate)])[0])
-
-        return score
+        return lambda node, scale: float(function(self.model, [as_candidate(node, scale)])[0])
 
     def _score(self, node: Node) -> Vector:
         if self._scale is None:
             if node.getDepth() == 0:
                 return (0,) * len(self._scores)
             self._scale = Scale.at_root(self.model, self.model.getLowerboundRoot())
-        scores = tuple([round(score(node, self._scale) * RESOLUTION) for score in self._scores])
+        scale = self._scale
+        scores = tuple([round(score(node, scale) * RESOLUTION) for score in self._scores])
         if self._is_noted:
             self._first = self._first or scores
             pairs = zip(self._first, scores, strict=True)
-            self._keeper.note(dict(zip(self._chooser.names["nodes"], pairs, strict=True)))
+            self._keeper.note(dict(zip(self._names, pairs, strict=True)))
+        if self._keeper.observer.follows_nodes:
+            shown = {name: s / RESOLUTION for name, s in zip(self._names, scores, strict=True)}
+            shown |= {name: score(node, scale) for name, score in NODE_SCORES.items()}
+            self._shown[node.getNumber()] = shown
         return scores
 
     def _remember(self, node: Node, scores: Vector) -> tuple[int, int, int]:
@@ -111,11 +113,47 @@ class NodeSelector(Nodesel):
         key = self._keys[number] = (-dot(self._weights, scores), node.getDepth(), number)
         return key
 
+    def _open_nodes(self) -> list[Node]:
+        return [node for group in self.model.getOpenNodes() for node in group]
+
+    def _show_the_choice(self) -> None:
+        """Shows the observer the open nodes, oldest first."""
+        with self._keeper.clock.paused():
+            nodes = sorted(self._open_nodes(), key=Node.getNumber)
+            numbers = [node.getNumber() for node in nodes]
+            shown = [self._shown[number] for number in numbers]
+            scores = {name: [each[name] for each in shown] for name in shown[0]}
+            candidates = [
+                Waiting(
+                    OpenNode(node.getDepth(), -each["best_bound"], -each["best_estimate"]),
+                    node.getNumber(),
+                    node.getParent().getNumber(),
+                )
+                for node, each in zip(nodes, shown, strict=True)
+            ]
+            winner = numbers.index(min(numbers, key=self._keys.__getitem__))
+        self._keeper.observer.offered(self.model, "nodes", candidates)
+        self._keeper.observer.chosen(scores, [winner])
+
     def _drop_other_picks(self, best: Node) -> None:
         if len(self._frontier) != self.model.getNNodesLeft():
             # A new incumbent prunes nodes without a word to the selector.
-            nodes = [node for group in self.model.getOpenNodes() for node in group]
+            nodes = self._open_nodes()
             self._frontier.retain([(node.getDepth(), node.getNumber()) for node in nodes])
         if self._frontier.best() != (best.getDepth(), best.getNumber()):
             raise RuntimeError("SCIP's best open node is not the best-scoring one")
         self._shared = len(self._chooser.corners("nodes")) > 1
+
+
+class Waiting(NamedTuple):
+    """An open node as an observer gets it."""
+
+    node: OpenNode
+    number: int
+    parent: int
+
+
+def as_candidate(node: Node, scale: Scale) -> OpenNode:
+    bound = NODE_SCORES["best_bound"](node, scale)
+    estimate = NODE_SCORES["best_estimate"](node, scale)
+    return OpenNode(node.getDepth(), -bound, -estimate)

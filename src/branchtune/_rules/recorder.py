@@ -1,112 +1,106 @@
-"""Training data: a row for each candidate of some decisions, which leaves the tree as it is."""
+"""Records decisions, for training data and for a replay, and leaves the tree as it is."""
 
 import random
-import time
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, NamedTuple
 
-from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Model
+import numpy as np
+from numpy.typing import NDArray
+from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Branchrule, Model
 
-from branchtune._common.processes import run_in_child
-from branchtune._rules.branching import OnLPsOnly, split_scores
-from branchtune._rules.cuts import CUT_SCORES
-from branchtune._rules.nodes import NODE_SCORES, Scale
-from branchtune._rules.scorekeeper import Scorekeeper
-from branchtune._rules.setup import DECISIONS, Setup
+from branchtune._rules.cuts import NAME
+from branchtune._rules.features import count_branchings
+from branchtune._rules.scorekeeper import Observer, Scorekeeper, Scores
 from branchtune._rules.splits import Splits
 from branchtune._scip.parameters import TOP_PRIORITY
-from branchtune._sharing import Chooser, Setting
-from branchtune.scores import FEATURES
 
 
-class Recorder(Chooser):
-    """Decides as any chooser does, and keeps the `rows` of one kind of decision, if it has one."""
+class Recorded(NamedTuple):
+    """One decision."""
+
+    decision: str
+    node: int
+    """The node's place in the order of solving."""
+    depth: int
+    notes: Any
+    """What was noted of the candidates before the rule scored them."""
+    scores: dict[str, NDArray[np.float64]]
+    """The rule's scores, of which SCIP shows none."""
+    winners: Sequence[int]
+
+
+Describe = Callable[[Model, str, Sequence[Any]], Any]
+"""Makes the notes on a decision's candidates, which live only until it is made."""
+
+
+class Recorder(Observer):
+    """Keeps a `share` of the decisions of some kinds, drawn from a named random `stream`."""
 
     def __init__(
-        self,
-        setting: Setting,
-        keeper: Scorekeeper,
-        kind: str | None,
-        labels: list[str],
-        share: float,
+        self, kinds: Collection[str], describe: Describe, share: float = 1.0, stream: str = ""
     ) -> None:
-        super().__init__(setting)
-        self.rows: list[dict[str, Any]] = []
-        self.seconds, self._decisions, self._draw = 0.0, 0, random.Random(0).random
-        self._keeper, self._kind, self._labels, self._share = keeper, kind, labels, share
-        self._pending: tuple[int, list[str], dict[str, Any]] | None = None
+        self.recorded: list[Recorded] = []
+        self.keeps_scores = True
+        self.follows_nodes = "nodes" in kinds
+        self._kinds, self._describe, self._share = kinds, describe, share
+        self._random = random.Random(stream)
 
-    @staticmethod
-    def check(setup: Setup, kind: str | None, labels: list[str], share: float) -> None:
-        if kind not in (None, *DECISIONS) or not 0 < share <= 1 or (labels and not kind):
-            raise ValueError("record one of cuts, branching and nodes, with a share from 0 to 1")
-        if {"cuts": setup.cuts.is_left_to_scip, "nodes": "scip" in setup.nodes.score}.get(
-            str(kind)
-        ):
-            raise ValueError(f"SCIP shows no choice of {kind}; give `{kind}` a function to record")
-        if labels and kind == "nodes":
-            raise ValueError("a choice of nodes takes no labels")
-        DECISIONS[kind or "cuts"].check_scores(labels)
+    def watch(self, model: Model, keeper: Scorekeeper) -> None:
+        self._clock = keeper.clock
 
-    def watch(self, model: Model) -> None:
-        """Looks on at branching, whichever rule then does it."""
-        if self._kind == "branching":
-            onlooker: Any = OnLPsOnly()
-            onlooker.branchexeclp = lambda _: self._before_branching(model)
-            model.includeBranchrule(onlooker, "recorder", "looks on", TOP_PRIORITY, -1, 1.0)
-            model.attachEventHandlerCallback(self._branched, [SCIP_EVENTTYPE.NODEBRANCHED])
+    def wants(self, decision: str) -> bool:
+        return decision in self._kinds and self._random.random() < self._share
 
-    def _before_branching(self, model: Model) -> dict[str, Any]:
-        kind, self._pending = Splits(model, None, 1), None
-        if len(splits := kind.fractional_variables()) > 1 and self._draw() < self._share:
-            names = [*FEATURES, "most_fractional", "pseudo_cost", *self._labels]
-            scores = self._apart(lambda own: split_scores(kind, splits, names, own))
-            self._pending = model.getNTotalNodes(), [s.variables[0].name for s in splits], scores
+    def offered(self, model: Model, decision: str, candidates: Sequence[Any]) -> None:
+        with self._clock.paused():
+            depth = max(model.getDepth(), 0)
+            notes = self._describe(model, decision, candidates)
+            self._begun = Recorded(decision, model.getNTotalNodes(), depth, notes, {}, ())
+
+    def chosen(self, scores: Scores, winners: Sequence[int]) -> None:
+        kept = scores if self.keeps_scores else {}
+        arrays = {name: np.array(values, float) for name, values in kept.items()}
+        self.recorded.append(self._begun._replace(scores=arrays, winners=winners))
+
+
+class BranchingRecorder(Recorder):
+    """Also records the branchings that one of SCIP's own rules makes."""
+
+    def watch(self, model: Model, keeper: Scorekeeper) -> None:
+        super().watch(model, keeper)
+        if f"branching/{NAME}/priority" not in model.getParams():
+            count_branchings(model)
+            onlooker = _Onlooker(self)
+            model.includeBranchrule(onlooker, "recorder", "looks on", TOP_PRIORITY - 1, -1, 1.0)
+            model.attachEventHandlerCallback(onlooker.branched, [SCIP_EVENTTYPE.NODEBRANCHED])
+
+
+class _Onlooker(Branchrule):
+    """Sees the candidates before SCIP's rule does, and then which of them was branched on."""
+
+    def __init__(self, observer: Observer) -> None:
+        self._observer = observer
+        self._node, self._offered = 0, list[int]()
+
+    def branchexeclp(self, allowaddcons: bool) -> dict[str, Any]:
+        self._offered = []
+        splits = Splits(self.model, None, 1).fractional_variables()
+        if len(splits) > 1 and self._observer.wants("branching"):
+            self._observer.offered(self.model, "branching", splits)
+            self._node = self.model.getNTotalNodes()
+            self._offered = [split.variables[0].getIndex() for split in splits]
         return {"result": SCIP_RESULT.DIDNOTRUN}
 
-    def _branched(self, model: Model, event: Any) -> None:
-        if self._pending and self._pending[0] == model.getNTotalNodes():
-            _, names, scores = self._pending
-            variables, *_ = model.getChildren()[0].getParentBranchings() or [[]]
-            chosen = {variable.name for variable in variables}
-            self._add(model, names, scores, [name in chosen for name in names])
+    def branchexecps(self, allowaddcons: bool) -> dict[str, Any]:
+        self._offered = []  # SCIP now chooses among other candidates
+        return {"result": SCIP_RESULT.DIDNOTRUN}
 
-    def note(self, decision: str, *details: Any) -> None:
-        if decision != self._kind or decision == "branching" or self._draw() >= self._share:
+    branchexecext = branchexecps
+
+    def branched(self, model: Model, event: Any) -> None:
+        if not self._offered or self._node != model.getNTotalNodes():
             return
-        model, candidates, *more = details
-        if decision == "cuts":
-            names = [*CUT_SCORES, *self._labels]
-            scores = self._apart(
-                lambda own: {n: (CUT_SCORES | own)[n](model, candidates) for n in names}
-            )
-            chosen = [position in more[-1] for position in range(len(candidates))]
-            self._add(model, [row.name for row in candidates], scores, chosen)
-        elif len(nodes := [node for group in model.getOpenNodes() for node in group]) > 1:
-            scale, best = Scale.at_root(model, model.getLowerboundRoot()), model.getBestNode()
-            scores = {name: [score(n, scale) for n in nodes] for name, score in NODE_SCORES.items()}
-            self._add(
-                model, [str(n.getNumber()) for n in nodes], scores, [n == best for n in nodes]
-            )
-
-    def _apart(self, score: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
-        """Computes labels in a copy of the process, as strong branching would move the solver."""
-        began, own = time.process_time(), self._keeper.functions(self._labels)
-        scores = run_in_child(lambda tell: tell(score(own))).news[0] if self._labels else score(own)
-        self.seconds += time.process_time() - began
-        return {name.rpartition(":")[2]: values for name, values in scores.items()}
-
-    def _add(
-        self, model: Model, names: Sequence[str], scores: dict[str, Any], chosen: list[bool]
-    ) -> None:
-        where = {
-            "decision": self._decisions,
-            "node": model.getNTotalNodes(),
-            "depth": model.getDepth(),
-        }
-        self._decisions += 1
-        for name, is_chosen, *values in zip(names, chosen, *scores.values(), strict=True):
-            own = dict(zip(scores, map(float, values), strict=True))
-            self.rows.append(
-                {**where, "candidate": name.removeprefix("t_"), "chosen": is_chosen, **own}
-            )
+        variables, *_ = model.getChildren()[0].getParentBranchings() or [[]]
+        taken = {variable.getIndex() for variable in variables}
+        self._observer.chosen({}, [n for n, index in enumerate(self._offered) if index in taken])
+        self._offered = []

@@ -1,15 +1,18 @@
-"""The scores of one solve: calls to the user's own, and a record of what all of them did."""
+"""The scores of one solve: calls to the user's own, and a record of what the rules did."""
 
+import inspect
 import math
 import random
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any
 
 from pyscipopt import Model
 
+from branchtune._common.clock import Clock, times_blocked
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.processes import deadline
 from branchtune._models.user_code import GivenFunction, UserFunction
@@ -17,29 +20,72 @@ from branchtune._sharing import Chooser
 from branchtune._sharing.chooser import RESOLUTION, rounded
 
 Score = Callable[[Model, Any], Any]
+Scores = Mapping[str, Sequence[float]]
+"""Each score of each candidate, by the score's name."""
+Function = UserFunction | GivenFunction
 GRACE_SECONDS = 10
 """The time that a call gets beyond the solve's time limit, as a first one may load a library."""
 
 
+def is_function(name: str) -> bool:
+    """Whether a name stands for a user's function: one in a file, or one handed over."""
+    return ".py:" in name or name.startswith("<")
+
+
 def own_scores(names: Iterable[str]) -> list[str]:
     """The names that stand for a function of the user's."""
-    return sorted({name for name in names if ".py:" in name})
+    return sorted(set(filter(is_function, names)))
+
+
+class Observer:
+    """Looks on at a solve, and leaves its tree as it is."""
+
+    follows_nodes = False
+    """Whether it may want choices of nodes, whose scores then have to be kept."""
+
+    def watch(self, model: Model, keeper: "Scorekeeper") -> None:
+        """Gets the model, with its set-up, just before the solve."""
+
+    def wants(self, decision: str) -> bool:
+        """Whether to hear of the decision that is about to be made."""
+        return False
+
+    def offered(self, model: Model, decision: str, candidates: Sequence[Any]) -> None:
+        """Hears the candidates before the rule scores them."""
+
+    def chosen(self, scores: Scores, winners: Sequence[int]) -> None:
+        """Hears the rule's scores, and the positions of the candidates that it took."""
 
 
 class Scorekeeper:
-    """Serves one solve. A time limit may be given only in a child process, which it can end."""
+    """Serves one solve. `is_alone` says that the solve has a child process to itself."""
 
-    def __init__(
-        self, time_limit: float | None = None, functions: Mapping[str, GivenFunction] | None = None
-    ) -> None:
-        self._ends_at = time_limit and time.monotonic() + time_limit
-        self._functions = functions or {}
+    def __init__(self, observer: Observer | None = None, is_alone: bool = False) -> None:
+        self.observer = observer or Observer()
+        self.is_observed = observer is not None
+        self.clock = Clock(is_alone)
+        self.time_limit: float | None = None
         self.is_watching = False
         """Whether scores are noted, those that SCIP's own cut selector gets included."""
-        self.is_timed, self.seconds = False, 0.0
-        self.calls, self.checksum = Counter[str](), 0
+        self.rule_seconds: float | None = None
+        """The CPU time of our plugins, which is measured only if this starts as a number."""
+        self.waiting_seconds = 0.0
+        self.has_solved_lps = False
+        """Whether a user's score has solved LPs, as strong branching does."""
+        self.decisions, self.calls = Counter[str](), Counter[str]()
+        self.checksum = 0
         self.seen: set[str] = set()
         """Facts such as `asked efficacy`, `varied efficacy` and `incumbent`."""
+        self._loaded: dict[str, tuple[Function, Callable[..., Any]]] = {}
+
+    def load(self, functions: Mapping[str, Function], arguments: Mapping[str, Any]) -> None:
+        """Loads the user's functions, and gives each the keyword arguments that it names."""
+        for name, source in functions.items():
+            function = source.load()
+            if arguments:
+                taken = inspect.signature(function).parameters.keys() & arguments.keys()
+                function = partial(function, **{key: arguments[key] for key in taken})
+            self._loaded[name] = source, function
 
     def own(self, chooser: Chooser, decision: str) -> dict[str, Score]:
         """The user's scores that have weight.
@@ -47,53 +93,87 @@ class Scorekeeper:
         One may dive or keep a memory, so settings share a solve only if they call the same ones.
         """
         names = own_scores(chooser.names[decision])
-        return self.functions([name for name in names if chooser.uses(decision, [name])])
+        used = [name for name in names if chooser.uses(decision, [name])]
+        return {name: partial(self._ask, decision, name) for name in used}
 
-    def functions(self, names: Iterable[str]) -> dict[str, Score]:
-        sources = {n: self._functions.get(n) or UserFunction.parse(n) for n in own_scores(names)}
-        return {n: partial(self._ask, n, source, source.load()) for n, source in sources.items()}
+    def decides(self, decision: str) -> bool:
+        """Counts a decision, and returns whether the observer wants to hear of it."""
+        self.decisions[decision] += 1
+        return self.observer.wants(decision)
 
     def timed(self, callback: Callable[..., Any], *arguments: Any) -> Any:
-        """Runs a plugin's callback, and adds its CPU time to `seconds`."""
-        began = time.process_time()
+        """Runs a plugin's callback, and adds its CPU time to `rule_seconds`."""
+        began = self.clock.seconds()
         result = callback(*arguments)
-        self.seconds += time.process_time() - began
+        self.rule_seconds = (self.rule_seconds or 0) + max(self.clock.seconds() - began, 0)
         return result
 
-    def note(self, scores: Mapping[str, Sequence[float]]) -> None:
+    def note(self, scores: Scores) -> None:
+        """Notes which scores were asked, and which have told candidates apart."""
+        if not self.is_watching:
+            return
         for name, values in scores.items():
-            if f"varied {name}" not in self.seen and self.is_watching:
-                self.seen.add(f"asked {name}")
-                if len(set(rounded([min(values), max(values)]))) > 1:
-                    self.seen.add(f"varied {name}")
+            if f"varied {name}" in self.seen:
+                continue
+            self.seen.add(f"asked {name}")
+            lowest, highest = rounded([min(values), max(values)])
+            if lowest != highest:
+                self.seen.add(f"varied {name}")
 
-    def _ask(
-        self, name: str, source: Any, function: Score, model: Model, given: Any
-    ) -> list[float]:
-        left = self._ends_at and max(self._ends_at - time.monotonic(), 0) + GRACE_SECONDS
-        label = str(source)
-        with (
-            deadline(left, f"{label} had not returned {GRACE_SECONDS} s after the time limit"),
-            source.running(),
-        ):
-            answer = function(model, list(given))
-            is_ordered = isinstance(answer, Iterable) and not isinstance(answer, Mapping | Set)
-            scores = list(answer) if is_ordered else []
-        try:
-            is_valid = len(scores) == len(given) and all(map(math.isfinite, scores))
-        except (TypeError, OverflowError):
-            is_valid = False
-        if not is_valid:
-            raise BranchtuneError(
-                f"{label} should return one finite number for each of its {len(given)} "
-                f"candidates, in their order, not {scores or answer!r:.60}"
-            )
-        values = list(map(float, scores))
-        if math.isinf((largest := max(map(abs, values))) * RESOLUTION):
-            raise BranchtuneError(f"{label} returned {largest:g}, which is too large for a score")
+    @contextmanager
+    def calling(self, name: str) -> Iterator[Callable[..., Any]]:
+        """Yields a user's function. The block is ended if it hangs, and its waits are counted."""
+        source, function = self._loaded[name]
+        patience = None
+        if self.time_limit and self.clock.is_alone:
+            patience = max(self.time_limit - self.clock.seconds(), 0) + GRACE_SECONDS
+        overdue = f"{source} had not returned {GRACE_SECONDS} s after the time limit"
+        blocked = times_blocked()
+        idle = time.monotonic() - time.thread_time()
+        with deadline(patience, overdue), source.running():
+            yield function
+        if times_blocked() > blocked:  # or else the machine was only busy
+            self.waiting_seconds += max(time.monotonic() - time.thread_time() - idle, 0)
+
+    def _ask(self, decision: str, name: str, model: Model, candidates: Any) -> list[float]:
+        lps = _lps_solved(model) if decision == "branching" else 0
+        with self.calling(name) as function:
+            answer = in_order(function(model, list(candidates)))
+        if decision == "branching" and _lps_solved(model) > lps:
+            self.has_solved_lps = True
+        scores = checked_scores(str(self._loaded[name][0]), answer, len(candidates))
         self.calls[name] += 1
-        self.checksum = hash((self.checksum, rounded(values)))
-        return values
+        self.checksum = hash((self.checksum, rounded(scores)))
+        return scores
+
+
+def _lps_solved(model: Model) -> int:
+    return int(model.getNLPs() + model.getNStrongbranchLPIterations())
+
+
+def in_order(answer: Any) -> Any:
+    """An answer as a list, if it has an order. A generator runs the user's code only now."""
+    is_ordered = isinstance(answer, Iterable) and not isinstance(answer, Mapping | Set)
+    return list(answer) if is_ordered else answer
+
+
+def checked_scores(function: str, answer: Any, candidates: int) -> list[float]:
+    """What a user's function returned, if that is a number for each candidate."""
+    try:
+        is_complete = isinstance(answer, list) and len(answer) == candidates
+        is_valid = is_complete and all(map(math.isfinite, answer))
+    except (TypeError, OverflowError):
+        is_valid = False
+    if not is_valid:
+        raise BranchtuneError(
+            f"{function} should return one finite number for each of its {candidates} "
+            f"candidates, in their order, not {answer!r:.60}"
+        )
+    scores = list(map(float, answer))
+    largest = max(map(abs, scores))
+    if math.isinf(largest * RESOLUTION):
+        raise BranchtuneError(f"{function} returned {largest:g}, which is too large for a score")
+    return scores
 
 
 def tie_order(model: Model) -> Callable[[int], float]:

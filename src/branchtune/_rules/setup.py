@@ -1,75 +1,176 @@
-"""Everything about a solve except the instance and the swept weights."""
+"""A set-up: all of a solve except the instance, the seed, the limits and swept weights."""
 
-import re
-from collections.abc import Collection, Iterable, Mapping
-from copy import deepcopy
+from collections.abc import Callable, Collection, Iterable, Mapping
 from fractions import Fraction
-from pathlib import Path
+from numbers import Real as AnyReal
+from operator import not_
 from typing import Annotated, Any, ClassVar, Literal, get_args
 
 from pydantic import Field, field_validator, model_validator
 
-from branchtune._common.errors import BranchtuneError, unknown
+from branchtune._common.errors import unknown
 from branchtune._common.section import Integer, Real, Section
-from branchtune._models.family import SCIP_AS_SHIPPED
-from branchtune._models.user_code import UserFunction
+from branchtune._models.user_code import GivenFunction, UserFunction
 from branchtune._rules.branching import BOTH_WAYS, GAIN_SCORES, SPLIT_SCORES
-from branchtune._rules.cuts import CUT_SCORES, READINGS, SCIPS_WEIGHTS, Reading, Separator
-from branchtune._rules.features import FEATURES
+from branchtune._rules.cuts import CUT_SCORES, SCIPS_WEIGHTS, Reading, Separator
 from branchtune._rules.nodes import NODE_SCORES
-from branchtune._rules.scorekeeper import own_scores
+from branchtune._rules.scorekeeper import Function, is_function, own_scores
 from branchtune._rules.separators import ChvatalGomory, ExtendedCovers
 from branchtune._rules.splits import SPLITS
-from branchtune._scip.parameters import CheapBranching, Scip, defaults, quick_parameters
+from branchtune._scip.parameters import CheapBranching, Scip, Value, quick_parameters
+from branchtune._scip.priorities import scips_plugins
 from branchtune._sharing import Setting, Weights
-from branchtune._store.files import read_versioned
 
 SEPARATORS: dict[str, type[Separator]] = {
     "extended_cover": ExtendedCovers,
     "chvatal_gomory": ChvatalGomory,
 }
+FULL_STRONG = "full_strong"
+"""Strong branching on every candidate, with no side effect on the solve."""
+
+
+def names_scip(score: object) -> bool:
+    """Whether a score leaves the choice to SCIP, or to one of its plugins."""
+    return score in ("scip", FULL_STRONG) or str(score).startswith("scip:")
 
 
 class Decision(Section):
     """The keys of one of the three decisions. Its `score` holds where no sweep sets weights."""
 
+    decision: ClassVar[str]
     scores: ClassVar[Collection[str]]
+    kinds: ClassVar[Collection[str]] = ()
+    """The kinds of candidate."""
+
     score: dict[str, Annotated[Real, Field(ge=0)]] = Field(
         description="a score's name, or a mapping of names to weights"
     )
+    origin: str | None = Field(None, exclude_if=not_)
+    """The folder of the result that the rule was taken from."""
+    directory: str | None = Field(None, exclude_if=not_)
+    """The working directory of that result's functions, where it is not ours."""
+    given: dict[str, Callable[..., Any]] = Field({}, exclude=True)
+    """The functions that a caller in Python handed over, by names like `<score 7f3a>`."""
 
-    @field_validator("score", mode="before")
     @classmethod
-    def _one_name_is_a_mix(cls, given: Any) -> Any:
-        return {given: 1} if isinstance(given, str) else given
+    def default_keys(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The defaults that depend on the other keys."""
+        return {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        keys = cls.default_keys(given) | given
+        if "score" not in keys:
+            return keys
+        functions = dict(keys.get("given", {}))
+        mix = keys["score"]
+        if isinstance(mix, str) or callable(mix):
+            mix = {name_of(mix, functions): 1}
+        if not isinstance(mix, Mapping):
+            raise ValueError("score: should be a name, or a mapping of names to weights")
+        named = {name_of(score, functions): weight for score, weight in mix.items()}
+        return keys | {"score": _without_signs(named), "given": functions}
 
     @field_validator("score")
     @classmethod
     def _known_scores(cls, mix: dict[str, float]) -> dict[str, float]:
-        if list(mix) != ["scip"]:
+        if len(mix) == 1 and names_scip(*mix):
+            cls._check_plugin(*mix)
+        else:
             cls.check_scores(mix)
         if sum(mix.values()) < 1e-6:
             raise ValueError("needs a positive weight")
         return mix
 
     @classmethod
+    def _check_plugin(cls, score: str) -> None:
+        plugins = scips_plugins(cls.decision)
+        if score == FULL_STRONG and cls.decision != "branching":
+            raise ValueError(f"{FULL_STRONG!r} is a rule for branching")
+        if score.startswith("scip:") and score.removeprefix("scip:") not in plugins:
+            raise unknown(f"plugin for {cls.decision}", score.removeprefix("scip:"), plugins)
+
+    @classmethod
     def check_scores(cls, names: Collection[str]) -> None:
         for name in names:
-            if name == "scip":
-                raise ValueError("'scip' leaves the choice to SCIP, so it cannot be part of a mix")
-            if own_scores([name]):
+            if names_scip(name):
+                raise ValueError(
+                    f"{name!r} leaves the choice to SCIP, so it cannot be part of a mix"
+                )
+            if ".py:" in name:
                 UserFunction.parse(name)
-            elif name not in cls.scores:
+            elif name not in cls.scores and not is_function(name):
                 raise unknown("score", name, [*cls.scores, "scip"])
+
+    @model_validator(mode="after")
+    def _has_its_functions(self) -> "Decision":
+        for name in self.score.keys() - self.given.keys():
+            if name.startswith("<"):
+                raise unknown("score", name, self.scores)
+        return self
+
+    @property
+    def is_scips(self) -> bool:
+        """Whether SCIP or one of its plugins decides, by no weights of ours."""
+        return any(map(names_scip, self.score))
+
+    @property
+    def plugin(self) -> str | None:
+        """The name of SCIP's plugin that has to decide, if one was asked for."""
+        if FULL_STRONG in self.score:
+            return "vanillafullstrong"
+        named = [name for name in self.score if name.startswith("scip:")]
+        return named[0].removeprefix("scip:") if named else None
 
     def weights(self) -> Weights:
         """The mix, in exact fractions that sum to 1."""
+        if self.is_scips:
+            return {"scip": Fraction(1)}
         exact = {name: Fraction(repr(weight)) for name, weight in self.score.items()}
         return {name: weight / sum(exact.values()) for name, weight in exact.items()}
 
+    def functions(self, swept: Iterable[str] = ()) -> dict[str, Function]:
+        """The user's functions that it names, and those among some swept scores."""
+        return {name: self.function(name) for name in own_scores([*self.score, *swept])}
+
+    def function(self, name: str) -> Function:
+        if name in self.given:
+            return GivenFunction(self.given[name])
+        return UserFunction.parse(name, self.directory)
+
+
+def name_of(score: Any, functions: dict[str, Callable[..., Any]]) -> Any:
+    """A score's name. A function is added to `functions`, under one like `<score 7f3a>`."""
+    if not callable(score):
+        return score
+    label = str(GivenFunction(score)).strip("<>")
+    name = f"<{label} {id(score):x}>"  # as two lambdas have one label
+    functions[name] = score
+    return name
+
+
+def _without_signs(mix: dict[Any, Any]) -> dict[Any, Any]:
+    """A mix in which a negative weight of `locks` has become a positive one of `-locks`."""
+    negative = [name for name, weight in mix.items() if isinstance(weight, AnyReal) and weight < 0]
+    unsigned = {name: weight for name, weight in mix.items() if name not in negative}
+    for name in negative:
+        if name not in BOTH_WAYS:
+            raise ValueError(
+                f"score: {name!r} has a negative weight, which only the cheap branching scores take"
+            )
+        opposite = name.removeprefix("-") if name.startswith("-") else f"-{name}"
+        unsigned[opposite] = unsigned.get(opposite, 0) - mix[name]
+    return unsigned
+
 
 class Cuts(Decision):
+    decision = "cuts"
     scores = CUT_SCORES
+    kinds = (*SEPARATORS, "scip", "none")
+
     candidates: str = Field(description="the kind of cut")
     per_node: Integer = Field(2, ge=1, le=1000, description="cuts chosen in each wave")
     waves: Integer = Field(1, ge=1, le=1000, description="rounds of cuts at a node")
@@ -81,31 +182,34 @@ class Cuts(Decision):
 
     @property
     def is_left_to_scip(self) -> bool:
+        """Whether SCIP's own selector chooses among SCIP's own cuts, by our weights or not."""
         return self.candidates == self.selector == "scip"
 
-    @model_validator(mode="before")
     @classmethod
-    def _default_score(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
+    def default_keys(cls, given: Mapping[str, Any]) -> dict[str, Any]:
         if given.get("candidates") != "scip":
-            return {"score": "efficacy", **given}
-        return {
-            "score": SCIPS_WEIGHTS if given.get("selector") == "branchtune" else "scip",
-            **given,
-        }
+            return {"score": "efficacy"}
+        if given.get("selector") == "branchtune":
+            return {"score": SCIPS_WEIGHTS}
+        score = given.get("score")
+        names = score if isinstance(score, Mapping) else [score]
+        if any(callable(name) or is_function(str(name)) for name in names):
+            return {"selector": "branchtune"}  # as SCIP's selector cannot call a function
+        return {"score": "scip"}
 
     @field_validator("candidates")
     @classmethod
     def _known_kind(cls, name: str) -> str:
-        if name not in (kinds := [*SEPARATORS, "scip", "none"]):
-            raise unknown("kind of cut", name, kinds)
+        if name not in cls.kinds:
+            raise unknown("kind of cut", name, cls.kinds)
         return name
 
     @model_validator(mode="after")
     def _makes_sense(self) -> "Cuts":
-        if "scip" in self.score and not self.is_left_to_scip:
-            raise ValueError("the score 'scip' needs `candidates: scip`, and SCIP's own selector")
+        if self.is_scips and not self.is_left_to_scip:
+            raise ValueError(
+                f"the score {min(self.score)!r} needs `candidates: scip`, and SCIP's own selector"
+            )
         if self.candidates not in SEPARATORS and (self.per_node, self.waves) != (2, 1):
             raise ValueError(f"per_node and waves do nothing with `candidates: {self.candidates}`")
         if self.candidates not in SEPARATORS and (self.scope == "local" or self.normalize):
@@ -114,19 +218,19 @@ class Cuts(Decision):
 
 
 class Branching(Decision):
+    decision = "branching"
     scores = (*SPLIT_SCORES, *GAIN_SCORES, "pseudo_cost", *BOTH_WAYS)
+    kinds = SPLITS
+
     candidates: str = Field(description="the kind of split")
     max_coefficient: Integer = Field(
         10, ge=1, le=10_000, description="largest coefficient of a disjunction"
     )
 
-    @model_validator(mode="before")
     @classmethod
-    def _default_score(cls, given: Any) -> Any:
-        if isinstance(given, dict):
-            kind = SPLITS.get(str(given.get("candidates")), SPLITS["variables"])
-            return {"score": kind.default_score, **given}
-        return given
+    def default_keys(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        kind = SPLITS.get(str(given.get("candidates")), SPLITS["variables"])
+        return {"score": kind.default_score}
 
     @field_validator("candidates")
     @classmethod
@@ -137,18 +241,23 @@ class Branching(Decision):
 
     @model_validator(mode="after")
     def _makes_sense(self) -> "Branching":
-        if "scip" in self.score and self.candidates != "variables":
-            raise ValueError("the score 'scip' needs `candidates: variables`")
+        if self.is_scips and self.candidates != "variables":
+            raise ValueError(f"the score {min(self.score)!r} needs `candidates: variables`")
         self.check_kind(self.score)
         return self
 
     def check_kind(self, scores: Iterable[str]) -> None:
-        if SPLITS[self.candidates].adds_constraints and (names := {*scores} & {*BOTH_WAYS}):
-            raise ValueError(f"the score {min(names)!r} is for variables, not {self.candidates}")
+        for_variables = set(scores) & set(BOTH_WAYS)
+        if for_variables and SPLITS[self.candidates].adds_constraints:
+            raise ValueError(
+                f"the score {min(for_variables)!r} is for variables, not {self.candidates}"
+            )
 
 
 class Nodes(Decision):
+    decision = "nodes"
     scores = NODE_SCORES
+
     dive: bool = Field(True, description="go on with the up child while a node has children")
 
 
@@ -160,77 +269,49 @@ class Setup(Reading):
     branching: Branching
     nodes: Nodes
     scip: Scip
-    depth_limit: int | None = None
+    depth_limit: Annotated[Integer, Field(ge=0)] | None = None
+    arguments: dict[str, int | float] = Field({}, exclude_if=not_)
+    """Keyword arguments for those of the user's functions that name them."""
+
+    @property
+    def rules(self) -> dict[str, Decision]:
+        return {"cuts": self.cuts, "branching": self.branching, "nodes": self.nodes}
 
     def setting(self) -> Setting:
         """The weights of each decision where nothing is swept."""
-        return {decision: getattr(self, decision).weights() for decision in DECISIONS}
+        return {decision: rule.weights() for decision, rule in self.rules.items()}
+
+    def functions(self, swept: Mapping[str, Iterable[str]] | None = None) -> dict[str, Function]:
+        """The user's functions by name, with those among each decision's swept scores."""
+        functions: dict[str, Function] = {}
+        for decision, rule in self.rules.items():
+            functions |= rule.functions((swept or {}).get(decision, ()))
+        return functions
 
     def own_functions(self) -> list[UserFunction]:
-        names = (name for mix in self.setting().values() for name in mix)
-        return [UserFunction.parse(name) for name in own_scores(names)]
+        """The functions that it takes from the user's files."""
+        functions = [function for _, function in sorted(self.functions().items())]
+        return [function for function in functions if isinstance(function, UserFunction)]
+
+    def with_parameters(self, parameters: Mapping[str, Value]) -> "Setup":
+        """The set-up with some more of SCIP's parameters, which have been checked already."""
+        scip = self.scip.model_copy(update={"parameters": {**self.scip.parameters, **parameters}})
+        return self.model_copy(update={"scip": scip})
 
     def has_own_rules(self) -> bool:
-        scips = "scip" in self.branching.score and "scip" in self.nodes.score
-        selects = self.cuts.candidates != "none" and not self.cuts.is_left_to_scip
-        return selects or not scips or self.depth_limit is not None
+        """Whether it needs a plugin of ours, and not only SCIP's parameters."""
+        selects_cuts = self.cuts.candidates != "none" and not self.cuts.is_left_to_scip
+        is_scips = self.branching.is_scips and self.nodes.is_scips
+        return selects_cuts or not is_scips or self.depth_limit is not None
 
     def is_lean(self) -> bool:
         """Whether it is certain that most of SCIP's own plugins stay idle."""
         known = [{}, *map(quick_parameters, get_args(CheapBranching))]
         is_bare = self.scip.preset == "bare" and self.scip.parameters in known
-        return is_bare and self.cuts.candidates != "scip"
+        names_a_plugin = any(rule.plugin for rule in self.rules.values())
+        return is_bare and self.cuts.candidates != "scip" and not names_a_plugin
 
     def needs_knapsacks(self, swept: Collection[str] = ()) -> str | None:
         """The name of a rule here that works on multiple knapsack problems only."""
         used = {self.cuts.candidates, *self.branching.score, *swept}
         return next((rule for rule in ("extended_cover", "lightest_item") if rule in used), None)
-
-
-_PRIORITIES = {
-    "cuts": "cutselection/{}/priority",
-    "branching": "branching/{}/priority",
-    "nodes": "nodeselection/{}/stdpriority",
-}
-
-
-def setup_of(rules: Mapping[str, Any]) -> Setup:
-    """SCIP as shipped, but with a rule for some of its decisions.
-
-    A rule is a score, a mapping of weights, one of SCIP's plugins such as `scip:pscost`, or the
-    folder of a result, whose best rule for that decision is taken.
-    """
-    keys: dict[str, Any] = deepcopy(SCIP_AS_SHIPPED)
-    parameters = keys["scip"]["parameters"] = {}
-    for decision, rule in rules.items():
-        if isinstance(rule, str) and rule.startswith("scip:"):
-            pattern = _PRIORITIES[decision].format(r"(\w+)")
-            known = [found[1] for name in defaults() if (found := re.fullmatch(pattern, name))]
-            if rule[5:] not in known:
-                raise unknown(f"plugin for {decision}", rule[5:], known)
-            parameters[_PRIORITIES[decision].format(rule[5:])] = 10**6
-        elif isinstance(rule, str) and rule not in DECISIONS[decision].scores and is_result(rule):
-            best = best_setting(rule)
-            keys |= {key: best[key] for key in (decision, *READINGS["text"]) if key in best}
-        else:
-            mix = rule if isinstance(rule, Mapping) else {rule: 1}
-            turned = {f"-{name}": -w for name, w in mix.items() if name in FEATURES and w < 0}
-            score = {name: w for name, w in mix.items() if f"-{name}" not in turned} | turned
-            keys[decision] = keys[decision] | {"score": score}
-            if decision == "cuts" and own_scores(score):
-                keys["cuts"]["selector"] = "branchtune"
-            elif decision == "nodes":
-                keys["nodes"]["dive"] = False
-    return Setup.model_validate(keys)
-
-
-def is_result(word: str) -> bool:
-    return Path(word, "tuned.json").expanduser().is_file()
-
-
-def best_setting(folder: str) -> dict[str, Any]:
-    """The setting that was best on an experiment's training instances."""
-    answer = read_versioned(Path(folder, "tuned.json").expanduser())
-    if "best_on_training" not in answer:
-        raise BranchtuneError(f"{folder}: holds a comparison, which has no setting of its own")
-    return dict(answer["best_on_training"]["setting"])

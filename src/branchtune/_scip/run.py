@@ -9,9 +9,10 @@ from typing import Any
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, Model
 
-from branchtune._scip.library import count, cuts_of_all_plugins, lp_solver
+from branchtune._scip.library import call, count, cuts_of_all_plugins, is_reachable, lp_solver
 
 LINEAR_KINDS = {"linear", "setppc", "logicor", "knapsack", "varbound"}
+INFINITY = 1e20
 
 
 class ScipError(RuntimeError):
@@ -32,6 +33,11 @@ def status_of(model: Model) -> str:
     if status == "unknown" and model.getNSols() and model.getGap() == 0:
         return "optimal"  # now and then, SCIP closes the gap and does not say so
     return re.sub(r"^(?:total)?(\w+)limit$", r"\1_limit", status)
+
+
+def finite(value: float) -> float | None:
+    """A value of SCIP's, or None where that stands for infinity."""
+    return None if abs(value) >= INFINITY else float(value)
 
 
 def incumbent(model: Model) -> float | None:
@@ -64,28 +70,31 @@ def has_tree(model: Model) -> bool:
 
 
 class FirstRoot(Eventhdlr):
-    """Keeps the first root's bound, which SCIP forgets at a restart. Without a model it is idle."""
+    """Keeps the bound at the first root. SCIP forgets it at a restart, and once it is cut off."""
 
-    def __init__(self, model: Model | None) -> None:
-        self._run, self._bound = 0, math.inf
-        if model:
-            model.includeEventhdlr(self, "branchtune_root", "keeps the first root's bound")
+    _EVENTS = SCIP_EVENTTYPE.DUALBOUNDIMPROVED | SCIP_EVENTTYPE.NODEBRANCHED
+
+    def __init__(self, model: Model) -> None:
+        self._bound: float | None = None
+        model.includeEventhdlr(self, "branchtune_root", "keeps the first root's bound")
 
     def eventinit(self) -> None:
-        self.model.catchEvent(SCIP_EVENTTYPE.DUALBOUNDIMPROVED, self)  # a restart has no event
+        self.model.catchEvent(self._EVENTS, self)  # a restart has no event
 
     def eventexec(self, event: Any) -> None:
         model = self.model
-        if model.getStage() == pyscipopt.SCIP_STAGE.SOLVING and model.getNTotalNodes() == 1:
-            self._run, self._bound = model.getNRuns(), model.getDualbound()
+        if model.getStage() != pyscipopt.SCIP_STAGE.SOLVING:
+            return
+        if model.getNTotalNodes() == 1:
+            self._bound = model.getDualbound()
+        elif model.getNTotalNodes() > 1:
+            model.dropEvent(self._EVENTS, self)  # so that no later node needs Python
 
     def bound(self, model: Model) -> float:
-        """The bound. SCIP calls it infinite where the root ended the solve."""
-        if 0 < self._run < model.getNRuns():
+        has_left_the_root = model.getNTotalNodes() > 1 or model.getNRuns() > 1
+        if has_left_the_root and self._bound is not None:
             return self._bound
-        if has_tree(model) and not model.isInfinity(abs(bound := model.getDualboundRoot())):
-            return float(bound)
-        return float(model.getDualbound())
+        return float(model.getDualbound()) if model.getNTotalNodes() <= 1 else math.inf
 
 
 def cuts_applied(model: Model) -> int:
@@ -129,7 +138,11 @@ def optimize(model: Model, interruptible: bool = False) -> None:
         sys.unraisablehook = previous
         if failures:
             raise failures[0] from None
-    if status_of(model) == "userinterrupt" and model.getParam("misc/catchctrlc"):
-        raise KeyboardInterrupt
-    if status_of(model) in ("unknown", "" if interruptible else "userinterrupt"):
-        raise ScipError(f"SCIP stopped with status {model.getStatus()!r}")
+    if status_of(model) == "unknown":
+        raise ScipError("SCIP stopped with status 'unknown'")
+
+
+def interrupt_lp(model: Model) -> None:
+    """Stops a long LP from another thread, which interrupting the solve does not."""
+    if is_reachable():
+        call("SCIPinterruptLP", model, 1)

@@ -93,9 +93,6 @@ class Chooser:
         columns = [rounded(scores.get(name, zeros)) for name in self.names[decision]]
         return list(zip(*columns, strict=True))
 
-    def note(self, decision: str, *details: Any) -> None:
-        """Hears of a decision that was made. Only a replay listens."""
-
     def pick(self, decision: str, rows: Sequence[Vector], count: int = 1) -> list[int]:
         """The positions of the `count` best candidates, each given as a row of rounded scores."""
         weights = self.vector[decision]
@@ -122,9 +119,11 @@ class Chooser:
             for name in names:
                 self.uses(decision, [name])
 
-    def carried(self) -> dict[str, Any]:
-        """The attributes that say which settings are left, for a run in another process."""
-        return {name: vars(self)[name] for name in vars(self).keys() & {"points", "low", "high"}}
+    def carried(self) -> Any:
+        """Which settings are left, for `carry` to take over from a run in another process."""
+
+    def carry(self, carried: Any) -> None:
+        """Keeps only the settings that a copy of this chooser was left with."""
 
     def reveal(self, decision: str) -> Weights:
         """The weights themselves, for a decision made out of our sight. Only settings with the

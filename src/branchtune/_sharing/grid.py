@@ -65,13 +65,7 @@ class GridChooser(Chooser):
 
     def __init__(self, grid: _Grid, points: NDArray[np.intp]) -> None:
         self._grid = grid
-        self.fork: Callable[[], bool] | None = None
-        """Copies the run, and returns True in the copy. With it, the points that part from a run
-        go on from that decision, and do not repeat the way there."""
-        self._follow(points)
-
-    def _follow(self, points: NDArray[np.intp]) -> None:
-        super().__init__(self._grid.settings[points[0]], self._grid.names)
+        super().__init__(grid.settings[points[0]], grid.names)
         self._narrow_to(points)
 
     def _narrow_to(self, points: NDArray[np.intp]) -> None:
@@ -85,14 +79,11 @@ class GridChooser(Chooser):
     def corners(self, decision: str) -> list[Vector]:
         return self._corners[decision]
 
-    def pick(self, decision: str, rows: Sequence[Vector], count: int = 1) -> list[int]:
-        while True:
-            before, winners = self.points, super().pick(decision, rows, count)
-            if self.fork is None or len(self.points) == len(before):
-                return winners
-            # The copy takes the smaller part, so that few copies are alive at a time.
-            smaller, larger = sorted((self.points, np.setdiff1d(before, self.points)), key=len)
-            self._follow(smaller if self.fork() else larger)
+    def carried(self) -> NDArray[np.intp]:
+        return self.points
+
+    def carry(self, carried: NDArray[np.intp]) -> None:
+        self._narrow_to(carried)
 
     def keep(self, decision: str, conditions: Collection[Condition]) -> None:
         if not conditions:
@@ -117,7 +108,7 @@ def sweep_grid(
     """The result of each run that was needed, and for each setting the run that answers it.
 
     Each run is added to `done` with the settings that it answers, and those that are there already
-    are not repeated. A run that forks adds those of its copies itself.
+    are not repeated.
     The first `far_apart` runs follow settings as unlike as there are.
     """
     done = [] if done is None else done

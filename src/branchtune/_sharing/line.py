@@ -49,6 +49,12 @@ class _LineChooser(Chooser):
         ends = dict.fromkeys((self.low[0], self.high[0]))
         return [(mu.numerator, mu.denominator - mu.numerator) for mu in ends]
 
+    def carried(self) -> tuple[_End, _End]:
+        return self.low, self.high
+
+    def carry(self, carried: tuple[_End, _End]) -> None:
+        self.low, self.high = carried
+
     def keep(self, decision: str, conditions: Collection[Condition]) -> None:
         if decision != self._swept:
             return

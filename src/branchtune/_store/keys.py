@@ -6,18 +6,21 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
-from branchtune._store.released import VERSION_1_KEYS
-
 SOLVING_VERSION = 1
 """The version of all trees. Raising it solves everything again, so raise it for any change to a
 rule, a generated family, a preset or a reader. tests/store/test_fingerprints.py notices those."""
-
+_FIRST_VERSION = {
+    "sweep": "baf92d592868f9fe0f94fcf8",
+    "race": "cd64c645efde0d68883bb285",
+    "reading": "9074341513307c0d27ad0e23",
+}
+"""How solving version 1 is spelt in the keys of each kind of work."""
 CHECKING_VERSION = "3"
 """The version of the check of models. Raising it checks them again, and solves nothing."""
 
 
 def solving_version(work: Literal["sweep", "race", "reading"]) -> str:
-    return VERSION_1_KEYS[work] if SOLVING_VERSION == 1 else str(SOLVING_VERSION)
+    return _FIRST_VERSION[work] if SOLVING_VERSION == 1 else str(SOLVING_VERSION)
 
 
 def digest(*parts: Any) -> str:

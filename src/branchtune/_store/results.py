@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._store.files import read_versioned
+from branchtune._store.migration import kind_of_config
 
 _OF_RACES = ("instances", "trials", "compared")
 
@@ -36,6 +37,7 @@ class Results:
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder)
         self.manifest: dict[str, Any] = read_versioned(self.folder / "manifest.json")
+        self._kind = kind_of_config(self.manifest["config"])
         self._inputs: Collection[Path] | None = None
 
     def __repr__(self) -> str:
@@ -84,25 +86,24 @@ class Results:
     @cached_property
     def pieces(self) -> pd.DataFrame | None:
         """The intervals of weights that share a tree. None unless a sweep is exact."""
-        steps = [sweep["step"] for sweep in self.manifest["config"]["sweeps"]]
+        steps = [sweep["step"] for sweep in self.manifest["config"].get("sweeps", [])]
         return self._optional("pieces") if "exact" in steps else None
 
     @cached_property
     def timings(self) -> pd.DataFrame | None:
         """The CPU seconds of each grid point. None unless a user's files were swept."""
-        config = self.manifest["config"]
-        is_timed = config["instances"]["family"] == "files" and not config.get("budget")
-        return self._optional("timings") if is_timed else None
+        has_files = self.manifest["config"]["instances"]["family"] == "files"
+        return self._optional("timings") if has_files and self._kind == "sweep" else None
 
     @cached_property
     def trials(self) -> pd.DataFrame | None:
-        """A row for each timed solve. None unless the experiment is a race."""
-        return self._table("trials") if self.manifest["config"].get("budget") else None
+        """A row for each timed solve. None for a sweep."""
+        return None if self._kind == "sweep" else self._table("trials")
 
     @cached_property
     def compared(self) -> pd.DataFrame | None:
-        """A row for each setting. None unless the experiment is a comparison."""
-        return self._table("compared") if "compare" in self.manifest["config"] else None
+        """A row for each setting. None unless the experiment is a comparison or a learner."""
+        return self._table("compared") if self._kind in ("comparison", "learning") else None
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -129,8 +130,8 @@ class Results:
 
     def _table(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
         path = self._path(f"{name}.parquet")
-        if self.manifest["config"].get("budget") and name not in _OF_RACES:
-            raise BranchtuneError(f"{self.folder}: a race has `trials`, and no `{name}`")
+        if self._kind != "sweep" and name not in _OF_RACES:
+            raise BranchtuneError(f"{self.folder}: a {self._kind} has `trials`, and no `{name}`")
         try:
             with path.open("rb") as file:
                 return pq.ParquetFile(file).read(columns).to_pandas()  # of those that it has

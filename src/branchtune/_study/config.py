@@ -8,37 +8,57 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, mo
 
 from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.section import Section
-from branchtune._compare.plan import COMPARISON
+from branchtune._compare.config import COMMON_RULES, TimedOptions
+from branchtune._compare.progress import COMPARISON
 from branchtune._experiment.config import Experiment, FolderName, refuse_repeats
-from branchtune._experiment.plan import Kind, Plan, Resolved
-from branchtune._learn.plan import LEARNING
-from branchtune._race import wording as race
-from branchtune._race.config import RaceExperiment, RaceOptions
-from branchtune._race.plan import RacePlan
+from branchtune._experiment.folder import Resolved
+from branchtune._experiment.kind import Kind
+from branchtune._experiment.plan import Plan
+from branchtune._learn.progress import LEARNING
+from branchtune._race.progress import RACE
 from branchtune._rules.cuts import READINGS
+from branchtune._store.migration import kind_of_config
 from branchtune._study.yaml_file import read_yaml
-from branchtune._sweep import plan as sweep
-from branchtune._sweep.config import SweepOptions
+from branchtune._sweep import progress as sweep
+from branchtune._sweep.config import SweepExperiment, SweepOptions
+from branchtune._sweep.jobs import job_count
 from branchtune._sweep.plan import SweepPlan
 
-SWEEP = Kind(SweepPlan, sweep.announce, sweep.SweepWatcher, sweep.conclude)
-RACE = Kind(RacePlan, race.announce, race.RaceWatcher, race.conclude)
+SWEEP = Kind(SweepPlan, job_count, sweep.announce, sweep.SweepWatcher, sweep.conclude)
+KINDS = {"sweep": SWEEP, "race": RACE, "comparison": COMPARISON, "learning": LEARNING}
 
 
 def kind_of(experiment: Experiment | Mapping[str, Any]) -> Kind:
-    if "learn" in (keys := dict(experiment)):
-        return LEARNING
-    if keys.get("budget") is None and "compare" not in keys:
-        return SWEEP
-    return COMPARISON if "compare" in keys else RACE
+    return KINDS[kind_of_config(dict(experiment))]
+
+
+def keys_taken_by(kind: Kind) -> set[str]:
+    keys = set(kind.plan.keys.model_fields)
+    if kind is not SWEEP:
+        keys.add("settings")
+    return keys | set(COMMON_RULES) if kind is COMPARISON else keys
 
 
 def parse_experiment(given: Any) -> Any:
-    return kind_of(given).plan.keys.model_validate(given) if isinstance(given, dict) else given
+    """An experiment of the kind that its keys stand for, which has to take all of them."""
+    if not isinstance(given, dict):
+        return given
+    kind = kind_of(given)
+    keys = {key: value for key, value in given.items() if (key, value) != ("budget", None)}
+    for key in keys:
+        takers = [other.plan.keys.noun for other in KINDS.values() if key in keys_taken_by(other)]
+        if takers and key not in keys_taken_by(kind):
+            raise ValueError(f"{kind.plan.keys.noun} takes no `{key}`; {takers[0]} does")
+    return kind.plan.keys.model_validate(keys)
 
 
-def make_plan(experiment: Experiment, results: Path, resolved: Resolved | None = None) -> Plan:
-    return kind_of(experiment).plan(experiment, results, resolved)
+def make_plan(
+    experiment: Experiment,
+    results: Path,
+    resolved: Resolved | None = None,
+    cores: int | None = None,
+) -> Plan:
+    return kind_of(experiment).plan(experiment, results, resolved, cores)
 
 
 class SideBySide(Section):
@@ -46,7 +66,7 @@ class SideBySide(Section):
     experiments: list[str] = Field(min_length=1, description="experiments to draw together")
 
 
-class Config(SweepOptions, RaceOptions):
+class Config(SweepOptions, TimedOptions):
     """Options at the top hold for each experiment that has them, and does not set its own."""
 
     experiments: list[Annotated[SerializeAsAny[Experiment], BeforeValidator(parse_experiment)]] = (
@@ -68,8 +88,12 @@ class Config(SweepOptions, RaceOptions):
         refuse_repeats("figures", [*names, *(comparison.name for comparison in self.comparisons)])
         for comparison in self.comparisons:
             for name in comparison.experiments:
-                if any(e.name == name and isinstance(e, RaceExperiment) for e in self.experiments):
-                    raise ValueError(f"comparison {comparison.name!r}: {name!r} is a race")
+                if any(
+                    e.name == name and not isinstance(e, SweepExperiment) for e in self.experiments
+                ):
+                    raise ValueError(
+                        f"comparison {comparison.name!r}: {name!r} is a race, not a sweep"
+                    )
                 if name not in names:
                     raise unknown(f"experiment in comparison {comparison.name!r}:", name, names)
         return self
@@ -78,7 +102,7 @@ class Config(SweepOptions, RaceOptions):
 def _with_options(experiment: Any, top: dict[str, Any]) -> Any:
     if not isinstance(experiment, dict):
         return experiment
-    keys = {*kind_of(top | experiment).plan.keys.model_fields, "depth_limit"}
+    keys = keys_taken_by(kind_of(top | experiment))
     shared = {key: value for key, value in top.items() if key in keys}
     instances = experiment.get("instances")
     if isinstance(instances, dict) and instances.get("family") == "files":
@@ -139,9 +163,25 @@ def parse_config(given: dict[str, Any], origins: Mapping[str, str] | None = None
             cause = unknown("key", key, Config.model_fields)
             raise BranchtuneError(f"{origins.get(key, 'config')}: {cause}")
     try:
-        return Config.model_validate(given)
+        config = Config.model_validate(given)
     except ValidationError as errors:
-        error = errors.errors()[0]  # later ones mostly follow from it
+        first = errors.errors()[0]  # later ones mostly follow from it
+        raise _mistake(given, origins, first) from None
+    _refuse_idle_options(config, given, origins)
+    return config
+
+
+def _refuse_idle_options(config: Config, given: dict[str, Any], origins: Mapping[str, str]) -> None:
+    """Refuses an option at the top that none of the experiments takes, unless it is the paper's."""
+    taken = {"experiments", "comparisons", "budget"}
+    taken = taken.union(*(keys_taken_by(kind_of(each)) for each in config.experiments))
+    for key in sorted(given.keys() - taken):
+        origin = origins.get(key, "config")
+        if Path(origin).resolve() != SHIPPED_CONFIG.resolve():
+            raise BranchtuneError(f"{origin}: {config.experiments[0].noun} takes no `{key}`")
+
+
+def _mistake(given: dict[str, Any], origins: Mapping[str, str], error: Any) -> BranchtuneError:
     where = error["loc"]
     cause_text = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
     if error["type"] == "missing":
@@ -151,7 +191,7 @@ def parse_config(given: dict[str, Any], origins: Mapping[str, str] | None = None
     elif error["type"] != "value_error":
         cause_text += f", not {error['input']!r:.60}"
     origin = origins.get(str(where[0]) if where else "experiments", "config")
-    raise BranchtuneError(": ".join(filter(None, (origin, _key_path(given, where), cause_text))))
+    return BranchtuneError(": ".join(filter(None, (origin, _key_path(given, where), cause_text))))
 
 
 def _key_path(given: Any, where: Sequence[int | str]) -> str:

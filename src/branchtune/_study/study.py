@@ -5,19 +5,23 @@ import re
 import shutil
 import socket
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
-from typing import IO, Any, Literal
+from typing import Any, Literal
+
+from filelock import FileLock, Timeout
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.job import DONE, FAILED, STARTING
 from branchtune._common.numbers import at_most
-from branchtune._experiment.plan import Plan, last_plan
+from branchtune._experiment.folder import is_damaged, last_plan, manifest_in
+from branchtune._experiment.plan import Plan, is_current
 from branchtune._models import Files
-from branchtune._store.files import UNFINISHED, modified, read_versioned
-from branchtune._store.released import keep_full_setup
+from branchtune._store import claims
+from branchtune._store.files import UNFINISHED, modified, read_versioned, write_text, writing
 from branchtune._study.config import Config, kind_of, make_plan
+from branchtune._study.migration import upgrade, upgraded_copy
 from branchtune._study.terminal import Progress, Terminal
 from branchtune._sweep.paper import (
     agreement_text,
@@ -34,17 +38,16 @@ _OUTPUT = re.compile(
     r"(runs|baseline|scips_rule|instance_best|pieces|timings|trials|compared|summary|generalization|tuned)"
     r"\.(parquet|csv|tex|pdf|png|set|py)"
 )
+_OF_AN_ANSWER = (
+    *("tuned.*", "rule.py", "learnt.json", "manifest.json"),
+    *("instances.parquet", "trials.parquet", "compared.parquet"),
+)
 _EVENT = re.compile(rf"^(?:{FAILED}|{STARTING}|{DONE}).*(?:\n  (?!done: ).*)*", re.MULTILINE)
 
 
-def require_locks() -> ModuleType:
-    try:
-        import fcntl
-    except ImportError:
-        raise BranchtuneError(
-            "Running a study needs Linux or macOS; on Windows, use WSL."
-        ) from None
-    return fcntl
+def require_posix() -> None:
+    if os.name != "posix":
+        raise BranchtuneError("Running a study needs Linux or macOS; on Windows, use WSL.")
 
 
 class Study:
@@ -55,14 +58,10 @@ class Study:
 
     def __init__(self, config: Config, terminal: Terminal, results: Path = RESULTS) -> None:
         self.config, self.results = config, results
-        experiments = (
-            keep_full_setup(each, last_plan(results / each.name).experiment)
-            for each in config.experiments
-        )
-        self.plans = {each.name: make_plan(each, results) for each in experiments}
+        self.plans = {each.name: make_plan(each, results) for each in config.experiments}
         self._terminal = terminal
         self._start = time.time()
-        self._lock: IO[str] | None = None
+        self._lock = FileLock(results / ".lock", blocking=False)
         self._progress: Progress | None = None
 
     @property
@@ -72,8 +71,7 @@ class Study:
         return "overlay of the paper" if "overlay" in taken else "overlay"
 
     def use_cores(self, cores: int) -> None:
-        for plan in self.plans.values():
-            plan.cores = cores
+        self.plans = {name: replace(plan, cores=cores) for name, plan in self.plans.items()}
 
     def keep_only(self, targets: Iterable[str]) -> None:
         """Leaves out the other experiments, if all of Snakemake's targets belong to some."""
@@ -81,7 +79,7 @@ class Study:
         if owners and all(owners):
             self.plans = {n: plan for n, plan in self.plans.items() if any(n in o for o in owners)}
 
-    def check(self, cores: int | None = None) -> None:
+    def check(self) -> None:
         """Finds every mistake that can be found before solving."""
         for name, plan in self.plans.items():
             try:
@@ -91,40 +89,37 @@ class Study:
                     )
                     if size > _SLOW_TO_CHECK:
                         self._terminal.say(f"{name}: checking {size / 1e6:,.0f} MB of models.")
-                plan.check(cores)
+                plan.validate()
             except BranchtuneError as error:
                 raise BranchtuneError(f"experiments[{name}]: {error}") from None
 
     def lock(self) -> None:
         """Holds the results folder until this process ends, however it ends."""
-        fcntl = require_locks()
-        if self._lock:
+        if self._lock.is_locked:
             return
-        self.results.mkdir(parents=True, exist_ok=True)
-        self._lock = (self.results / ".lock").open("a+")
+        holder = self.results / ".holder"
         try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self._lock.truncate(0)
-            print(f"process {os.getpid()} on {socket.gethostname()}", file=self._lock, flush=True)
-        except BlockingIOError:
-            self._lock.seek(0)
-            holder = self._lock.read().strip() or "it has just begun"
+            self._lock.acquire()
+        except Timeout:
+            process = holder.read_text() if holder.exists() else "it has just begun"
             raise BranchtuneError(
-                f"another run is still alive in {Path.cwd()} ({holder}); wait for it or stop it"
+                f"another run is still alive in {Path.cwd()} ({process}); wait for it or stop it"
             ) from None
-        except OSError as error:  # some cluster file systems have no locks
+        except (OSError, NotImplementedError) as error:  # some cluster file systems have no locks
             self._terminal.say(
-                f"Cannot lock {self.results} ({error.strerror}); a second run would go unnoticed."
+                f"Cannot lock {self.results} ({error}); a second run would go unnoticed."
             )
+        else:
+            write_text(holder, f"process {os.getpid()} on {socket.gethostname()}")
 
     def unnoticed_changes(self) -> list[Path]:
         """The outputs that are out of date or damaged. Snakemake's own records do not show damage,
         and they stay behind when `results` moves."""
         stale = []
         for plan in self.plans.values():
-            if plan.earlier.solving_key != plan.solving_key or plan.is_damaged():
+            if plan.earlier.solving_key != plan.solving_key or is_damaged(plan.folder):
                 stale.append(plan.folder / "instances.parquet")
-            elif not plan.is_current():
+            elif not is_current(plan):
                 stale.append(plan.folder / "manifest.json")
         return [path for path in stale if path.exists()]
 
@@ -134,22 +129,28 @@ class Study:
         for pattern in ("", "*/", "*/shards/", "*/solves/"):
             for unfinished in self.results.glob(f"{pattern}{UNFINISHED}*"):
                 unfinished.unlink(missing_ok=True)
-        (self.results / "logs").mkdir(exist_ok=True)
+        with writing(self.results / "logs"):
+            (self.results / "logs").mkdir(exist_ok=True)
         self._terminal.log = self.results / "logs" / "snakemake.log"
-        self.announce()
-        for plan in self.plans.values():
+        upgrades = {name: upgrade(plan) for name, plan in self.plans.items()}
+        for name, (plan, remarks) in upgrades.items():
+            self.plans[name] = plan
+            shutil.rmtree(plan.folder / claims.FOLDER, ignore_errors=True)
+            self._terminal.say(*plan_lines(plan), *(f"  {line}" for line in remarks))
             self._keep_replaced_answer(plan)
         self._progress = Progress(self.plans.values())
         self._progress.follow(self._terminal.err)
 
     def _keep_replaced_answer(self, plan: Plan) -> None:
         """A setting may be in production, and the run that is about to start deletes it."""
-        settings = plan.folder / "tuned.set"
-        if plan.is_current() or not (settings.exists() and settings.stat().st_size):
+        answers = [plan.folder / "tuned.set", plan.folder / "rule.py"]
+        answers = [path for path in answers if path.exists() and path.stat().st_size]
+        if not answers or is_current(plan):
             return
-        made = time.strftime("%Y-%m-%d_%H%M%S", time.localtime(settings.stat().st_mtime))
-        (kept := plan.folder / "replaced" / made).mkdir(parents=True, exist_ok=True)
-        for pattern in ("tuned.*", "manifest.json", "instances.parquet", "trials.parquet"):
+        made = time.strftime("%Y-%m-%d_%H%M%S", time.localtime(modified(answers[0])))
+        kept = plan.folder / "replaced" / made
+        kept.mkdir(parents=True, exist_ok=True)
+        for pattern in _OF_AN_ANSWER:
             for path in plan.folder.glob(pattern):
                 shutil.copy2(path, kept)
         self._terminal.say(f"  The answer that this run replaces is kept in {kept}.")
@@ -170,7 +171,10 @@ class Study:
             self._conclude()
 
     def announce(self) -> None:
-        self._terminal.say(*(line for plan in self.plans.values() for line in plan_lines(plan)))
+        """Says what a run would do, and writes nothing."""
+        for plan in self.plans.values():
+            with upgraded_copy(plan) as (copy, remarks):
+                self._terminal.say(*plan_lines(copy), *(f"  {line}" for line in remarks))
 
     def _conclude(self) -> None:
         self._terminal.say("")
@@ -221,11 +225,11 @@ class Study:
 
 def _remove_leftovers(plan: Plan) -> None:
     """Deletes the outputs of an earlier config that this one does not have. Stored solves stay."""
-    if plan.manifest().get("solving_key") != plan.solving_key:
+    if manifest_in(plan.folder).get("solving_key") != plan.solving_key:
         return
     jobs = f"-of-{last_plan(plan.folder).jobs.number}"
     outputs = [path for path in plan.folder.iterdir() if _OUTPUT.fullmatch(path.name)]
-    leftovers = [path for path in outputs if path.name not in plan.files]
+    leftovers = [path for path in outputs if path.name not in plan.experiment.files]
     leftovers += [path for path in plan.folder.glob("solves/*") if not path.stem.endswith(jobs)]
     for path in leftovers:
         path.unlink()
@@ -238,14 +242,22 @@ def plan_lines(plan: Plan) -> list[str]:
     survey = plan.survey
     first, *rest = kind_of(plan.experiment).announce(plan)
     lines = [f"{plan.experiment.name}: {first}", *(f"  {line}" for line in rest)]
-    if isinstance(plan.family, Files):
-        lines += [f"  {line}" for line in plan.family.lacking()]
+    lines += [f"  {line}" for line in [*plan.experiment.remarks(), *_without_solutions(plan)]]
     if others := [name for name, why in survey.skipped.items() if not why]:
         lines.append(f"  Skipped, as they are no models: {', '.join(at_most(8, others))}")
     lines += _listed("Skipped {}: {}", {n: why for n, why in survey.skipped.items() if why})
     lines += _listed("Left out {1}", survey.unreadable, most=20)
     lines += _listed("{} is a copy of {}, and counts once", survey.copies)
     return lines + _listed("{}: {}", {n: "; ".join(notes) for n, notes in survey.notes.items()})
+
+
+def _without_solutions(plan: Plan) -> Iterator[str]:
+    """Yields a line for the models of each folder that lack a start or a known optimum."""
+    for family in (plan.family, *plan.experiment.other_families().values()):
+        try:
+            yield from family.lacking() if isinstance(family, Files) else ()
+        except BranchtuneError as error:  # which for the first folder has stopped the run
+            yield f"{error}."
 
 
 def _listed(form: str, entries: Mapping[Any, Any], most: int = _MAX_LISTED) -> list[str]:

@@ -13,7 +13,8 @@ from typing import TextIO
 from tqdm import tqdm
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._experiment.plan import Kind, Plan, Status
+from branchtune._experiment.kind import Kind, Status
+from branchtune._experiment.plan import Plan, is_current
 from branchtune._study.config import kind_of
 
 
@@ -89,7 +90,7 @@ class Progress:
     def __init__(self, plans: Iterable[Plan]) -> None:
         by_kind: dict[Kind, list[Plan]] = {}
         for plan in plans:
-            if not plan.is_current():
+            if not is_current(plan):
                 by_kind.setdefault(kind_of(plan.experiment), []).append(plan)
         self._watchers = [kind.watch(own) for kind, own in by_kind.items()]
         self._stop = threading.Event()

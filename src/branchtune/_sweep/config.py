@@ -30,11 +30,12 @@ from branchtune._models import FAMILIES, Chvatal, Files
 from branchtune._models.family import SCIP_AS_SHIPPED, OwnFamily
 from branchtune._models.user_code import UserFunction
 from branchtune._rules.cuts import READINGS, SCIPS_WEIGHTS, Reading
-from branchtune._rules.scorekeeper import own_scores
 from branchtune._rules.setup import DECISIONS, Branching, Cuts, Nodes, Setup
-from branchtune._rules.solve import Limits
+from branchtune._rules.solve import Limits, untouched_scip
+from branchtune._rules.spelling import borrowed_rules, long_forms
 from branchtune._scip.parameters import HYBRID_WEIGHTS, CheapBranching, Scip, quick_parameters
 from branchtune._sharing import Setting, simplex
+from branchtune._store.migration import read_config
 
 if TYPE_CHECKING:
     from branchtune._store.results import Results
@@ -130,6 +131,17 @@ class SweepOptions(Options, Reading):
     shift: Real = Field(100, ge=0, le=1e12, description="of the geometric mean")
 
 
+def _with_quick_branching(scip: Any, given: dict[str, Any]) -> Any:
+    """The section `scip`, with the cheaper set-up's parameters where that applies."""
+    is_quick = TypeAdapter(bool | None).validate_python(given.get("quick"))
+    if is_quick is None:
+        is_quick = given.get("reading") == "published"
+    if not is_quick or given.get("quick_branching") not in get_args(CheapBranching):
+        return scip
+    scip = Scip.model_validate(scip).model_dump()
+    return scip | {"parameters": quick_parameters(given["quick_branching"]) | scip["parameters"]}
+
+
 class SweepExperiment(Experiment, SweepOptions):
     cuts: Cuts
     branching: Branching
@@ -143,7 +155,12 @@ class SweepExperiment(Experiment, SweepOptions):
     )
 
     after_solving: ClassVar = {"figure", "confidence", "cost", "cost_cap", "average", "shift"}
-    refusal: ClassVar = "space: only a race has one; give it a `budget`"
+    determined_by: ClassVar = (
+        *("instances", "seed", "cuts", "branching", "nodes", "scip", "sweeps"),
+        *("node_limit", "time_limit", "depth_limit", "reuse", "give_up_after"),
+        *READINGS["text"],
+    )
+    noun: ClassVar = "a sweep"
 
     @model_validator(mode="before")
     @classmethod
@@ -151,32 +168,19 @@ class SweepExperiment(Experiment, SweepOptions):
         """Adds the reading's and the family's defaults, and hands the step down to the sweeps."""
         if not isinstance(given, dict):
             return given
-        filled = {**READINGS.get(str(given.get("reading")), {}), **given}
+        instances = given.get("instances")
+        named = instances.get("family") if isinstance(instances, dict) else ""
+        family = FAMILIES.get(str(named), OwnFamily).defaults
+        filled = {**family, **READINGS.get(str(given.get("reading")), {})}
+        filled |= long_forms(given, family)
+        filled["scip"] = _with_quick_branching(with_defaults(family["scip"], filled["scip"]), given)
         if given.get("default_samples"):
             filled.setdefault("samples", given["default_samples"])
-        named = given["instances"].get("family") if isinstance(given.get("instances"), dict) else ""
-        family = FAMILIES.get(str(named), OwnFamily)
-        for section, default in family.defaults.items():
-            own = given.get(section, {})
-            if isinstance(own, dict):
-                # The family's score belongs to the family's kind of candidate.
-                same_kind = own.get("candidates") in (None, default.get("candidates"))
-                filled[section] = {**default, **own} if same_kind else own
-                if section == "branching" and own.get("score") == "scip":
-                    filled[section] = {"candidates": "variables", **own}
-        is_quick = TypeAdapter(bool | None).validate_python(given.get("quick"))
-        is_quick = given.get("reading") == "published" if is_quick is None else is_quick
-        if is_quick and given.get("quick_branching") in get_args(CheapBranching):
-            scip = Scip.model_validate(filled["scip"]).model_dump()
-            parameters = quick_parameters(given["quick_branching"]) | scip["parameters"]
-            filled["scip"] = scip | {"parameters": parameters}
-        cuts = filled.get("cuts")
+        cuts = filled["cuts"]
         if isinstance(cuts, dict) and cuts.get("candidates") == "scip":
             swept = [s.get("cuts") for s in given.get("sweeps") or [] if isinstance(s, dict)]
-            if own_scores([str([cuts.get("score"), swept])]):  # which SCIP's selector cannot ask
+            if ".py:" in str(swept):  # which SCIP's selector cannot ask
                 filled["cuts"] = {"selector": "branchtune", **cuts}
-        if "settings" in given:
-            raise ValueError("settings: are the baseline of a race, so they need a budget")
         if isinstance(given.get("sweeps"), list):
             step = given.get("step", cls.model_fields["step"].default)
             filled["sweeps"] = [with_defaults({"step": step}, sweep) for sweep in given["sweeps"]]
@@ -206,7 +210,7 @@ class SweepExperiment(Experiment, SweepOptions):
             raise ValueError("give_up_after leaves weights unsolved, so the step cannot be `exact`")
         if self.give_up_after and self.is_about_gaps:
             raise ValueError("give_up_after leaves gaps unmeasured; set it to `off`")
-        swept = [name for sweep in self.sweeps for name in sweep.branching]
+        swept = self.swept["branching"]
         self.branching.check_kind(swept)
         if not self.has_knapsacks and (rule := self.setup.needs_knapsacks(swept)):
             raise ValueError(f"{rule} needs knapsacks, and {self.instances.family} has none")
@@ -219,12 +223,14 @@ class SweepExperiment(Experiment, SweepOptions):
         for sweep in self.sweeps:
             if sweep.cuts and self.cuts.candidates == "none":
                 raise ValueError(f"sweep {sweep.name!r} mixes cut scores, but cuts are `none`")
+            if sweep.cuts and self.cuts.plugin not in (None, "hybrid"):
+                raise ValueError(f"sweep {sweep.name!r}: scip:{self.cuts.plugin} takes no weights")
             if sweep.cuts and scips_own and sweep.step == "exact":
                 raise ValueError(
                     f"sweep {sweep.name!r}: `step: exact` has to see each decision, and SCIP's "
                     "own cut selector (`candidates: scip`) shows none"
                 )
-        named = {*self.cuts.score, *(name for sweep in self.sweeps for name in sweep.cuts)}
+        named = {*self.cuts.weights(), *self.swept["cuts"]}
         if scips_own and (others := named - {"scip", *HYBRID_WEIGHTS}):
             raise ValueError(f"SCIP's own cut selector has no weight for {min(others)}")
         return self
@@ -235,7 +241,25 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @cached_property
     def setup(self) -> Setup:
-        return Setup(**{name: getattr(self, name) for name in Setup.model_fields})
+        shared = Setup.model_fields.keys() & type(self).model_fields.keys()
+        return Setup(**{name: getattr(self, name) for name in shared})
+
+    @property
+    def swept(self) -> dict[str, list[str]]:
+        """The scores that any sweep mixes, for each decision."""
+        return {d: [name for s in self.sweeps for name in getattr(s, d)] for d in DECISIONS}
+
+    def remarks(self) -> list[str]:
+        return borrowed_rules(self.setup)
+
+    @property
+    def outputs(self) -> tuple[list[str], list[str]]:
+        made = [f"summary.{suffix}" for suffix in ("parquet", "csv", "tex")]
+        made += [f"generalization.{suffix}" for suffix in ("parquet", "pdf", "png")]
+        made.append("instance_best.parquet")
+        if not self.needs_plugins:
+            made.append("tuned.set")
+        return ["runs", "baseline", "scips_rule", *self.optional_tables], made
 
     @cached_property
     def scips_setup(self) -> Setup | None:
@@ -244,22 +268,15 @@ class SweepExperiment(Experiment, SweepOptions):
         for decision in {decision for sweep in self.sweeps for decision in sweep.mixes}:
             if decision == "cuts" and self.cuts.candidates != "scip":
                 keys["cuts"]["score"] = SCIPS_WEIGHTS  # its selector cannot take our cuts
-            else:
+            elif not self.setup.rules[decision].plugin:
                 keys[decision] = SCIP_AS_SHIPPED[decision]
         setup = Setup.model_validate(keys)
-        return None if setup == Setup.model_validate(SCIP_AS_SHIPPED) else setup
-
-    def keys_of_full_setup(self) -> dict[str, Any]:
-        """Its keys, without the parameters that `quick_branching` has added."""
-        keys = self.model_dump(mode="json")
-        for name in quick_parameters(str(self.quick_branching)):
-            keys["scip"]["parameters"].pop(name, None)
-        return keys
+        return None if setup == untouched_scip() else setup
 
     def scores(self) -> list[UserFunction]:
-        names = [name for mix in self.setup.setting().values() for name in mix]
-        names += [name for sweep in self.sweeps for mix in sweep.mixes.values() for name in mix]
-        return [UserFunction.parse(name) for name in own_scores(names)]
+        functions = self.setup.functions(self.swept)
+        in_files = (functions[name] for name in sorted(functions))
+        return [function for function in in_files if isinstance(function, UserFunction)]
 
     @property
     def is_about_gaps(self) -> bool:
@@ -268,14 +285,7 @@ class SweepExperiment(Experiment, SweepOptions):
 
     def solving_keys(self) -> dict[str, Any]:
         """The keys that solves depend on. A gap is one, as stored solves may lack their bounds."""
-        return super().solving_keys() | ({"cost": "gap"} if self.is_about_gaps else {})
-
-    @property
-    def can_fork(self) -> bool:
-        """Whether a solve may go on as a copy with other weights. Not where it is timed, where
-        SCIP's heap of nodes holds its weights, or where users' code may have threads or files."""
-        is_timed = self.time_limit or isinstance(self.instances, Files)
-        return not (is_timed or self.code or any(sweep.nodes for sweep in self.sweeps))
+        return super().solving_keys() | ({"cost": self.cost} if self.is_about_gaps else {})
 
     @property
     def optional_tables(self) -> list[str]:
@@ -326,7 +336,8 @@ class SweepExperiment(Experiment, SweepOptions):
         points = (point for sweep in self.sweeps_or_fixed for point in range(sweep.size))
         rows = []
         for (sweep, setting), point in zip(self.grid, points, strict=True):
-            rows.append(row := dict[str, Any](sweep=sweep.name, point=point))
+            row: dict[str, Any] = {"sweep": sweep.name, "point": point}
+            rows.append(row)
             for decision, names in sweep.mixes.items():
                 row[f"mu_{decision}"] = float(setting[decision][names[0]])
                 row |= {f"weight_{name}": float(setting[decision][name]) for name in names}
@@ -335,4 +346,4 @@ class SweepExperiment(Experiment, SweepOptions):
 
 @cache
 def experiment_of(results: "Results") -> SweepExperiment:
-    return SweepExperiment.model_validate(results.manifest["config"])
+    return SweepExperiment.model_validate(read_config(results.manifest))

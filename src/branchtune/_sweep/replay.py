@@ -12,21 +12,24 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 from pyscipopt import SCIP_EVENTTYPE, Model
-from pyscipopt.scip import Node, Row
 
 from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.numbers import count
 from branchtune._experiment.style import GREY, RED, figure
-from branchtune._models.user_code import load_afresh
+from branchtune._models import Name
+from branchtune._models.user_files import load_afresh
+from branchtune._rules.describe import as_inequality
+from branchtune._rules.outcome import TIMED_OUT
+from branchtune._rules.recorder import Recorded, Recorder
+from branchtune._rules.scorekeeper import Scorekeeper, Scores
+from branchtune._rules.setup import DECISIONS
 from branchtune._rules.solve import solve
 from branchtune._sharing import Chooser, Setting
-from branchtune._sharing.chooser import RESOLUTION
-from branchtune._store.released import correction
+from branchtune._store.migration import kind_of_config
 from branchtune._store.results import Results
 from branchtune._sweep.config import SweepExperiment, experiment_of
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.shards import read_shard
-from branchtune.scores import Split
+from branchtune._sweep.shards import GIVEN_UP, Task
 
 MAX_OPEN_NODES = 20
 """A choice of node lists only so many of the best candidates."""
@@ -70,37 +73,56 @@ def replay(
     `log` prints SCIP's own.
     """
     results = results if isinstance(results, Results) else Results(results)
-    if results.manifest["config"].get("budget"):
+    if kind_of_config(results.manifest["config"]) != "sweep":
         raise BranchtuneError(f"{results.folder}: is a race, and only a sweep can be replayed")
     experiment = experiment_of(results)
     plan = SweepPlan(experiment, results.folder.parent)
     tasks = {str(t.instance): t for t in plan.tasks if t.repeat == repeat and not t.baseline}
     if str(instance) not in tasks:
-        raise BranchtuneError(
-            f"{results.folder}: repeat {repeat}: {unknown('instance', instance, tasks)}"
-        )
-    task, recorder = tasks[str(instance)], _Recorder(_setting(experiment, sweep, mu), log)
-    solved, shard = results.instances.set_index("instance"), read_shard(plan.folder, task)
-    changes = ["your code has changed"] * (
-        bool(plan.earlier.reader) and plan.earlier.code != plan.code
-    )
-    if "sha256" in solved and solved["sha256"].get(task.instance) != plan.identities[task.instance]:
-        changes.append(f"{instance} has changed")
-    for change in filter(None, [*changes, shard and correction(plan, task, shard)]):
+        cause = unknown("instance", instance, tasks)
+        raise BranchtuneError(f"{results.folder}: repeat {repeat}: {cause}")
+    task, setting = tasks[str(instance)], _setting(experiment, sweep, mu)
+    if change := _change_since(plan, results, task.instance):
         raise BranchtuneError(f"{results.folder}: {change}; run the sweep again first")
     load_afresh()  # so that a score has no memory of earlier calls
-    problem = plan.problem(task.instance)
+    recorder = _TreeRecorder(setting, log)
     outcome = solve(
-        problem, experiment.setup, recorder, experiment.limits, task.seed, recorder.watch
+        plan.problem(task.instance),
+        experiment.setup,
+        task.seed,
+        experiment.limits,
+        chooser=Chooser(setting),
+        keeper=Scorekeeper(recorder),
     )
+    if outcome.status != TIMED_OUT and _stored_nodes(results, task, setting) - {outcome.nodes}:
+        raise BranchtuneError(
+            f"{results.folder}: this release builds another tree; run the sweep again first"
+        )
     return Replay(
         f"Instance {instance}" + ("" if mu is None else f" at μ = {mu}"),
         outcome.status,
-        pd.DataFrame(
-            recorder.decisions, columns=["node", "decision", "candidates", "scores", "choice"]
-        ),
+        pd.DataFrame(recorder.rows, columns=["node", "decision", "candidates", "scores", "choice"]),
         pd.DataFrame(recorder.nodes, columns=["node", "parent", "depth"]),
     )
+
+
+def _change_since(plan: SweepPlan, results: Results, instance: Name) -> str | None:
+    """What has changed since the sweep, so that a solve may build another tree."""
+    if plan.earlier.reader and plan.earlier.code != plan.code.digest:
+        return "your code has changed"
+    solved = results.instances.set_index("instance")
+    if "sha256" in solved and solved["sha256"].get(instance) != plan.identities[instance]:
+        return f"{instance} has changed"
+    return None
+
+
+def _stored_nodes(results: Results, task: Task, setting: Setting) -> set[int]:
+    """The size of the tree that the sweep has for these weights, if they are on its grid."""
+    experiment, runs = experiment_of(results), results.runs
+    rows = runs[(runs["instance"] == task.instance) & (runs["repeat"] == task.repeat)]
+    is_here = [weights == setting for _, weights in experiment.grid]
+    rows = rows[is_here] if len(rows) == len(is_here) else rows[:0]
+    return set(rows["nodes"][~rows["status"].isin([TIMED_OUT, GIVEN_UP])])
 
 
 def _setting(experiment: SweepExperiment, name: str | None, mu: Any) -> Setting:
@@ -109,8 +131,8 @@ def _setting(experiment: SweepExperiment, name: str | None, mu: Any) -> Setting:
         raise BranchtuneError(str(unknown("sweep", name, sweeps)))
     sweep, setting = sweeps[name or next(iter(sweeps))], dict(experiment.setup.setting())
     known = [score for scores in sweep.mixes.values() for score in scores]
-    for score in mu.keys() - known if isinstance(mu, Mapping) else ():
-        raise BranchtuneError(f"sweep {sweep.name!r}: {unknown('score', score, known)}")
+    if isinstance(mu, Mapping) and (others := mu.keys() - known):
+        raise BranchtuneError(f"sweep {sweep.name!r}: {unknown('score', min(others), known)}")
     for decision, scores in sweep.mixes.items():
         if isinstance(mu, Mapping):
             weights = [_exact(mu.get(score, 0)) for score in scores]
@@ -129,61 +151,50 @@ def _exact(weight: float) -> Fraction:
     return Fraction(weight).limit_denominator(10**9)
 
 
-class _Recorder(Chooser):
-    """A node is known by its place in the order of solving."""
+class _TreeRecorder(Recorder):
+    """Records every decision and the tree. A node is known by its place in the order of solving."""
 
     def __init__(self, setting: Setting, log: bool) -> None:
-        super().__init__(setting)
-        self._log, self._places = log, dict[int, int]()
-        self.decisions: list[tuple[Any, ...]] = []
+        super().__init__(DECISIONS, self._names)
+        self._setting, self._log = setting, log
+        self.rows: list[tuple[Any, ...]] = []
+        self._places: dict[int, int] = {}
         self.nodes: list[tuple[int, int, int]] = []
 
-    def watch(self, model: Model) -> None:
+    def watch(self, model: Model, keeper: Scorekeeper) -> None:
+        super().watch(model, keeper)
         model.hideOutput(not self._log)
         model.attachEventHandlerCallback(self._focused, [SCIP_EVENTTYPE.NODEFOCUSED])
 
     def _focused(self, model: Model, event: Any) -> None:
         node, place = event.getNode(), len(self.nodes) + 1
         self._places[node.getNumber()] = place
-        self.nodes.append((place, self._parent_of(node), node.getDepth()))
+        parent = self._places[node.getParent().getNumber()] if node.getDepth() else 0
+        self.nodes.append((place, parent, node.getDepth()))
 
-    def _parent_of(self, node: Node) -> int:
-        return self._places[node.getParent().getNumber()] if node.getDepth() else 0
+    def _names(self, model: Model, decision: str, candidates: Sequence[Any]) -> list[str]:
+        if decision != "nodes":
+            return [as_inequality(candidate) for candidate in candidates]
+        return [f"open node {n.number}, below {self._places[n.parent]}" for n in candidates]
 
-    def note(self, decision: str, *details: Any) -> None:
-        describe = self._choice_of_node if decision == "nodes" else self._choice_by_scores
-        names, scores, winners = describe(decision, *details)
-        if len(names) > 1:
-            choice = [names[winner] for winner in winners]
-            self.decisions.append((len(self.nodes), decision, names, scores, choice))
-
-    def _choice_by_scores(
-        self, decision: str, _: Model, candidates: Sequence[Any], scores: Any, winners: list[int]
-    ) -> tuple[list[str], list[float], list[int]]:
-        weights, positions = self.setting[decision], range(len(candidates))
-        totals = [sum(weights[name] * scores[name][n] for name in scores) for n in positions]
-        return [*map(_describe, candidates)], totals, winners
-
-    def _choice_of_node(
-        self, decision: str, model: Model, keys: Any
-    ) -> tuple[list[str], list[float], list[int]]:
-        nodes = [n for group in model.getOpenNodes() for n in group if n.getNumber() in keys]
-        nodes = sorted(nodes, key=lambda node: keys[node.getNumber()])[:MAX_OPEN_NODES]
-        scale = -RESOLUTION * sum(self.vector[decision])
-        names = [f"open node {n.getNumber()}, below {self._parent_of(n)}" for n in nodes]
-        return names, [keys[node.getNumber()][0] / scale for node in nodes], [0]
+    def chosen(self, scores: Scores, winners: Sequence[int]) -> None:
+        """Keeps a row of the table in place of the record, which for nodes would be long."""
+        super().chosen(scores, winners)
+        recorded = self.recorded.pop()
+        if len(recorded.notes) > 1:
+            self.rows.append(_row(recorded, self._setting))
 
 
-def _describe(candidate: Row | Split) -> str:
-    if isinstance(candidate, Split):
-        variables, coefficients, side = candidate.variables, candidate.coefficients, candidate.floor
-    else:
-        variables = [column.getVar() for column in candidate.getCols()]
-        coefficients, side = candidate.getVals(), candidate.getRhs() - candidate.getConstant()
-    pairs = sorted(zip(variables, coefficients, strict=True), key=lambda pair: pair[0].getIndex())
-    terms = [("" if c == 1 else f"{c:g} ") + v.name.removeprefix("t_") for v, c in pairs]
-    terms[2:-1] = [f"[{len(terms) - 3} more]"] if len(terms) > 4 else terms[2:-1]
-    return f"{' + '.join(terms)} <= {side:g}"
+def _row(recorded: Recorded, setting: Setting) -> tuple[Any, ...]:
+    weights, names = setting[recorded.decision], recorded.notes
+    totals: Any = sum(float(weights.get(name, 0)) * each for name, each in recorded.scores.items())
+    shown: Sequence[int] = range(len(names))
+    if recorded.decision == "nodes":
+        by_score = sorted(shown, key=lambda n: (n not in recorded.winners, -totals[n]))
+        shown = by_score[:MAX_OPEN_NODES]
+    choice = [names[winner] for winner in recorded.winners]
+    scores = [float(totals[n]) for n in shown]
+    return recorded.node, recorded.decision, [names[n] for n in shown], scores, choice
 
 
 def draw_trees(trees: Mapping[str, pd.DataFrame], parting: int | None, path: Path) -> None:

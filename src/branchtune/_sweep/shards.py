@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from branchtune._models import Name
-from branchtune._rules.solve import Outcome
+from branchtune._rules.outcome import Outcome
 from branchtune._sharing import Piece
-from branchtune._store.files import atomic
+from branchtune._store.files import FORMAT_VERSION, atomic
 
 
 class Task(NamedTuple):
@@ -35,9 +35,8 @@ class Task(NamedTuple):
 
     def __str__(self) -> str:
         repeat = f", repeat {self.repeat}" if self.repeat else ""
-        return f"instance {self.instance}{repeat}" + (
-            " with SCIP's defaults" if self.baseline else ""
-        )
+        setup = " with SCIP's defaults" if self.baseline else ""
+        return f"instance {self.instance}{repeat}{setup}"
 
 
 GIVEN_UP = "given_up"
@@ -52,21 +51,22 @@ class Shard:
     """The pieces of each exact sweep."""
     solves: int
     cpu_seconds: float
-    seconds: list[float]
-    """The CPU time of each outcome's solve."""
     second_opinion: float | None = None
     """The best solution of plain branch-and-bound, where the outcomes' optima differ."""
     seen: list[str] | None = None
     """What its solves saw of the scores, if that is known."""
-    revision: int = 2
+    unmeasured: dict[str, str] = field(default_factory=dict)
+    """The costs that its outcomes do not have, each with the reason."""
 
 
 @dataclass
 class Draft:
     """The solves of a task that is not finished."""
 
-    timed: list[tuple[Outcome, float]] = field(default_factory=list)
-    runs: list[tuple[Outcome, list[int]]] = field(default_factory=list)
+    outcomes: list[Outcome] = field(default_factory=list)
+    """Every solve so far, in the order in which they were made."""
+    answered: list[list[int]] = field(default_factory=list)
+    """The grid points that each of the solves after the exact sweeps' has answered."""
     pieces: list[list[Piece[Outcome]]] = field(default_factory=list)
     cpu_seconds: float = 0.0
     seen: list[str] = field(default_factory=list)
@@ -92,40 +92,54 @@ def write_draft(folder: Path, key: str, draft: Draft) -> None:
 
 
 def read_shard(folder: Path, task: Task) -> Shard | None:
-    found = (_read(shard_path(folder, key), key) for key in task.keys)
-    if (content := next(filter(None, found), None)) is None:
-        return None
-    outcomes = [Outcome(*each) for each in content["outcomes"]]
-    return Shard(**{"revision": 1, **content, "outcomes": outcomes})
+    for key in task.keys:
+        if content := _read(shard_path(folder, key), key):
+            return Shard(**content)
+    return None
 
 
 def read_draft(folder: Path, task: Task) -> Draft:
-    content = _read(_draft_path(folder, task.keys[-1]), task.keys[-1]) or {}
-    for name in ("timed", "runs"):
-        content[name] = [(Outcome(*outcome), more) for outcome, more in content.get(name, [])]
-    return Draft(**content) if "seen" in content else Draft()
+    key = task.keys[-1]
+    return Draft(**_read(_draft_path(folder, key), key))
 
 
-def _write(path: Path, key: str, content: Shard | Draft) -> None:
-    pieces = [[list(vars(piece).values()) for piece in sweep] for sweep in content.pieces]
-    text = json.dumps({**vars(content), "pieces": pieces, "key": key}, default=str)
+def _write(path: Path, key: str, stored: Shard | Draft) -> None:
+    content = {
+        **vars(stored),
+        "outcomes": [outcome.as_json() for outcome in stored.outcomes],
+        "pieces": [[_piece_as_json(piece) for piece in sweep] for sweep in stored.pieces],
+        "key": [FORMAT_VERSION, key],
+    }
     with atomic(path) as unfinished:
-        unfinished.write_bytes(gzip.compress(text.encode()))
+        unfinished.write_bytes(gzip.compress(json.dumps(content).encode()))
 
 
-def _read(path: Path, key: str) -> dict[str, Any] | None:
-    """A file's content, or None if it is missing or gzip's checksum shows damage."""
+def _read(path: Path, key: str) -> dict[str, Any]:
+    content = unpacked(path)
+    if content.pop("key", None) != [FORMAT_VERSION, key]:
+        return {}
+    return {
+        **content,
+        "outcomes": [Outcome.from_json(outcome) for outcome in content["outcomes"]],
+        "pieces": [[piece_from_json(*piece) for piece in sweep] for sweep in content["pieces"]],
+    }
+
+
+def unpacked(path: Path) -> dict[str, Any]:
+    """A file's content, which is empty if it is missing or gzip's checksum shows damage."""
     try:
-        content = json.loads(gzip.decompress(path.read_bytes()))
+        return dict(json.loads(gzip.decompress(path.read_bytes())))
     except (FileNotFoundError, gzip.BadGzipFile, EOFError, zlib.error, ValueError):
-        return None
-    if content.pop("key") != key:
-        return None
-    pieces = [
-        [
-            Piece(Fraction(low), Fraction(high), with_low, with_high, Outcome(*outcome))
-            for low, high, with_low, with_high, outcome in sweep
-        ]
-        for sweep in content["pieces"]
-    ]
-    return {**content, "pieces": pieces}
+        return {}
+
+
+def _piece_as_json(piece: Piece[Outcome]) -> list[Any]:
+    ends = [str(piece.low), str(piece.high), piece.includes_low, piece.includes_high]
+    return [*ends, piece.result.as_json()]
+
+
+def piece_from_json(
+    low: str, high: str, includes_low: bool, includes_high: bool, outcome: dict[str, Any]
+) -> Piece[Outcome]:
+    result = Outcome.from_json(outcome)
+    return Piece(Fraction(low), Fraction(high), includes_low, includes_high, result)

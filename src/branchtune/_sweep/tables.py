@@ -11,22 +11,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from branchtune._experiment.tables import write_manifest
-from branchtune._rules.solve import Outcome
+from branchtune._experiment.tables import measure_columns, write_manifest
+from branchtune._rules.outcome import measures
+from branchtune._rules.remarks import tally
 from branchtune._store.files import atomic
 from branchtune._store.keys import digest
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.shards import Shard, Task
+from branchtune._sweep.shards import GIVEN_UP, Shard, Task
 
 ROWS_AT_ONCE = 50_000
-_OUTCOME = {
-    **dict.fromkeys(("nodes", "lp_iterations"), pa.int64()),
-    "status": pa.string(),
-    "objective": pa.float64(),
-    **dict.fromkeys(("reproducible", "verified"), pa.bool_()),
-    **dict.fromkeys(("bound", "gap", "root_bound"), pa.float64()),
-    "cuts": pa.int64(),
-}
+_OUTCOME = measure_columns()
 _ENDS = {
     **dict.fromkeys(("low", "high"), pa.float64()),
     **dict.fromkeys(("includes_low", "includes_high"), pa.bool_()),
@@ -47,7 +41,7 @@ def _columns(plan: SweepPlan) -> dict[str, dict[str, pa.DataType]]:
         "baseline": owner | _OUTCOME,
         "scips_rule": owner | _OUTCOME,
         "pieces": owner | {"sweep": pa.string()} | _ENDS | _OUTCOME,
-        "timings": owner | point | {"seconds": pa.float64()},
+        "timings": owner | point | dict.fromkeys(("seconds", "wall_seconds"), pa.float64()),
     }
 
 
@@ -56,7 +50,8 @@ def write_solves(plan: SweepPlan, solved: Iterable[tuple[Task, Shard]], path: Pa
     columns = {name: kind for table in _columns(plan).values() for name, kind in table.items()}
     schema = pa.schema({"table": pa.string(), "identity": pa.string(), **columns})
     rows: list[dict[str, Any]] = []
-    counts, seen, opinions = Counter[str](), Counter[str](), []
+    counts, seen, decisions = Counter[str](), Counter[str](), Counter[str]()
+    opinions = []
     with atomic(path) as draft, pq.ParquetWriter(draft, schema) as writer:
         for task, shard in solved:
             identity = digest(plan.identities[task.instance])
@@ -65,14 +60,17 @@ def write_solves(plan: SweepPlan, solved: Iterable[tuple[Task, Shard]], path: Pa
             if len(rows) >= ROWS_AT_ONCE:
                 writer.write_table(pa.Table.from_pylist(rows, schema))
                 rows = []
-            is_new = task.table != "scips_rule" or plan.experiment.scips_setup
-            counts.update(_counts(task, shard) if is_new else {})
+            if task.table != "scips_rule" or plan.experiment.scips_setup:  # or it is the baseline
+                counts.update(_counts(task, shard))
+            if not task.baseline:
+                decisions.update(tally(each for each in shard.outcomes if each.status != GIVEN_UP))
             if shard.seen is not None and not task.baseline:
                 seen.update(["tasks", *shard.seen])
             if shard.second_opinion is not None:
                 opinions.append([task.instance, shard.second_opinion])
         writer.write_table(pa.Table.from_pylist(rows, schema))
-        writer.add_key_value_metadata({"branchtune": json.dumps([counts, seen, opinions])})
+        totals = json.dumps([counts, seen, decisions, opinions])
+        writer.add_key_value_metadata({"branchtune": totals})
 
 
 def _counts(task: Task, shard: Shard) -> dict[str, Any]:
@@ -84,20 +82,19 @@ def _counts(task: Task, shard: Shard) -> dict[str, Any]:
 
 def _rows(plan: SweepPlan, task: Task, shard: Shard) -> Iterator[dict[str, Any]]:
     table, points = task.table, [{}] if task.baseline else plan.experiment.grid_rows
-    measures = [*map(_measures, shard.outcomes)]
+    rows = [
+        {**measures(outcome), "seconds": outcome.seconds, "wall_seconds": outcome.wall_seconds}
+        for outcome in shard.outcomes
+    ]
     for point, answer in zip(points, shard.answers, strict=True):
-        yield {"table": table, **point, **measures[answer], "seconds": shard.seconds[answer]}
+        yield {"table": table, **point, **rows[answer]}
     exact = [sweep.name for sweep in plan.experiment.sweeps if sweep.step == "exact"]
     for name, pieces in zip(exact, shard.pieces, strict=not task.baseline):
         for piece in pieces:
             ends = {"low": float(piece.low), "high": float(piece.high)}
             fractions = {"low_exact": str(piece.low), "high_exact": str(piece.high)}
             row = {"table": "pieces", "sweep": name, **vars(piece), **ends, **fractions}
-            yield row | _measures(piece.result)
-
-
-def _measures(outcome: Outcome) -> dict[str, Any]:
-    return {**outcome._asdict(), "reproducible": outcome.status != "time_limit"}
+            yield row | measures(piece.result)
 
 
 def join(plan: SweepPlan, solves: Sequence[Path], table: str, path: Path) -> None:
@@ -121,14 +118,19 @@ def write_tables(
     for table, path in tables.items():
         join(plan, solves, table, path)
     counts = Counter(baseline_solves=0, baseline_cpu_seconds=0)
-    seen, opinions = Counter[str](), []
+    seen, decisions, opinions = Counter[str](), Counter[str](), []
     for path in solves:
-        more, facts, found = json.loads(pq.read_metadata(path).metadata[b"branchtune"])
-        counts.update(more)
-        seen.update(facts)
-        opinions += found
-    known = {"second_opinions": opinions, "best_known": _best_known(plan, peers)}
-    write_manifest(plan, manifest, {**counts, "scores_seen": dict(sorted(seen.items())), **known})
+        *totals, second_opinions = json.loads(pq.read_metadata(path).metadata[b"branchtune"])
+        for counter, more in zip((counts, seen, decisions), totals, strict=True):
+            counter.update(more)
+        opinions += second_opinions
+    findings = {
+        "scores_seen": dict(sorted(seen.items())),
+        "decisions": dict(sorted(decisions.items())),
+        "second_opinions": opinions,
+        "best_known": _best_known(plan, peers),
+    }
+    write_manifest(plan, manifest, {**counts, **findings})
 
 
 def _best_known(plan: SweepPlan, peers: Sequence[Path]) -> list[list[Any]]:

@@ -78,6 +78,7 @@ class SweepVerdict(Verdict):
     setting: dict[str, Any] | None
     best_on_training: dict[str, Any]
     knapsacks: bool
+    code: dict[str, Any] | None
     cost: str
     average: str
     shift: float

@@ -6,11 +6,12 @@ A *round* solves one training model with the setting, and then without each of i
 import math
 import random
 
-from branchtune._race.search.goals import GoalCosts
-from branchtune._race.search.history import FailedLooks, Finalist, History, Trial
+from branchtune._compare.goals import GoalCosts
+from branchtune._compare.paired import MIN_SAMPLES, is_cut_off
+from branchtune._compare.trials import SEEDS, Trial
+from branchtune._race.search.history import FailedLooks, Finalist, History
 from branchtune._race.search.looks import failed_looks, look_sizes, looks, pairs_of
-from branchtune._race.search.paired import MIN_SAMPLES, is_cut_off
-from branchtune._race.search.race import SEEDS, BudgetEstimate, Order, Worker
+from branchtune._race.search.race import BudgetEstimate, Order, Worker
 from branchtune._race.search.space import Changes, without
 from branchtune._race.search.state import (
     SearchState,

@@ -5,9 +5,10 @@ import random
 
 import numpy as np
 
-from branchtune._race.search.goals import INTEGRAL
-from branchtune._race.search.history import Leader, Model
-from branchtune._race.search.race import SEEDS, Order, Worker
+from branchtune._compare.goals import INTEGRAL
+from branchtune._compare.trials import SEEDS, ModelName
+from branchtune._race.search.history import Leader
+from branchtune._race.search.race import Order, Worker
 from branchtune._race.search.space import Changes, without
 from branchtune._race.search.state import CHANGE_PENALTY, SearchState, for_the_check, is_too_small
 
@@ -156,7 +157,7 @@ def _order(worker: Worker, state: SearchState, setting: Changes, rng: random.Ran
     )
 
 
-def _new_model(worker: Worker, state: SearchState) -> Model | None:
+def _new_model(worker: Worker, state: SearchState) -> ModelName | None:
     """A training model that is due to join. The leader solves it first, which sets the caps."""
     joining = {claim.model for claim in worker.others} - state.of_model.keys()
     if (
@@ -168,11 +169,11 @@ def _new_model(worker: Worker, state: SearchState) -> Model | None:
     return next(unseen, None)
 
 
-def _least_used(state: SearchState, setting: Changes) -> Model:
+def _least_used(state: SearchState, setting: Changes) -> ModelName:
     """A model that the setting has not met. Hard models come less often than easy ones, but get
     more of the time, so that the search neither crawls nor tunes for the easiest."""
 
-    def use(model: Model) -> tuple[int, float]:
+    def use(model: ModelName) -> tuple[int, float]:
         # Where most solves run to the limit, a model that ends early is the least typical one.
         cost = state.seconds(state.leader, model) if state.terms.by_seconds else 1
         trials = state.of_model[model]

@@ -10,9 +10,8 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from branchtune._race.search.goals import GoalCosts
-from branchtune._race.search.history import Finalist, History, Model, Trial
-from branchtune._race.search.paired import (
+from branchtune._compare.goals import GoalCosts
+from branchtune._compare.paired import (
     Interval,
     Pair,
     Paired,
@@ -20,6 +19,8 @@ from branchtune._race.search.paired import (
     interval,
     is_cut_off,
 )
+from branchtune._compare.trials import ModelName, Trial
+from branchtune._race.search.history import Finalist, History
 from branchtune._race.search.race import BudgetEstimate
 from branchtune._race.search.space import Changes
 
@@ -46,7 +47,7 @@ def look_sizes(finalist: Finalist) -> Iterator[int]:
 def pairs_of(finalist: Finalist, history: History) -> list[Pair]:
     """A finalist's pairs of solves, in the order in which they were planned."""
     since = max((budget for budget in history.finalists if budget < finalist.budget), default=0)
-    cases: defaultdict[tuple[int, Model], dict[Changes, Trial]] = defaultdict(dict)
+    cases: defaultdict[tuple[int, ModelName], dict[Changes, Trial]] = defaultdict(dict)
     for trial in history.trials:
         if trial.stage == "check" and since < trial.budget <= finalist.budget:
             cases[trial.seed, trial.model][trial.setting] = trial

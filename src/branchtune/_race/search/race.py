@@ -5,20 +5,14 @@ import random
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean, median
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from branchtune._race.search.goals import PENALTY, SECONDS, Goal, GoalCosts
-from branchtune._race.search.history import (
-    CAPPED,
-    TIMED_OUT,
-    Claim,
-    Event,
-    History,
-    Model,
-    Result,
-    Trial,
-)
+from branchtune._common.claims import Board, Claims
+from branchtune._compare.goals import PENALTY, SECONDS, Goal, GoalCosts
+from branchtune._compare.trials import AUTO_CAP, ModelName, Trial
+from branchtune._race.search.history import Event, History
 from branchtune._race.search.space import Changes, Space
+from branchtune._rules.outcome import CAPPED, TIMED_OUT, Outcome
 
 
 class Effect(NamedTuple):
@@ -44,8 +38,6 @@ def portfolio_name(costs: GoalCosts) -> str:
     return "unfinished"
 
 
-MIN_HELD_OUT = 5
-"""The fewest models to hold out. Otherwise all train, and the check takes fresh seeds."""
 DECIDED_BY = 1 / 3
 """The share of a budget within which it is found to be too small."""
 
@@ -62,15 +54,13 @@ _AUTO_LEAST_SECONDS = 30
 """A smaller automatic budget would be spent mostly on starting the jobs."""
 AUTO_PROBES = 3
 """The number of solves that decide an automatic budget."""
-AUTO_CAP = 300
-"""The seconds for each first solve, where neither a budget nor a time limit bounds them."""
 
 
 @dataclass(frozen=True)
 class Race:
     space: Space
-    training: Sequence[Model]
-    held_out: Sequence[Model]
+    training: Sequence[ModelName]
+    held_out: Sequence[ModelName]
     budget: float | None
     """The CPU seconds, or None to let the first solves decide."""
     workers: int = 1
@@ -82,7 +72,7 @@ class Race:
     earlier_winner: Changes = ()
     failed_elsewhere: int = 0
     """The looks in which other races have met these held-out models, and confirmed nothing."""
-    optima: Mapping[Model, float] = field(default_factory=dict)
+    optima: Mapping[ModelName, float] = field(default_factory=dict)
 
     def workers_in(self, stage: str) -> int:
         return workers_in(stage, self.workers)
@@ -160,16 +150,9 @@ class BudgetEstimate:
         return max(1, min(self.race.workers, int(solves / LEAST_BUDGET_PER_WORKER)))
 
 
-SEEDS = 10**9
-"""The seeds of the search are below this, and those of the check above."""
-POLL_SECONDS = 0.05
-PATIENCE_FACTOR = 3
-"""Another worker is waited for up to this many times the seconds that it has claimed."""
-
-
 class Order(NamedTuple):
     setting: Changes
-    model: Model
+    model: ModelName
     seed: int
     cap: float
     """The most CPU seconds that the solve may take."""
@@ -177,14 +160,20 @@ class Order(NamedTuple):
     permute: bool = False
 
 
+class Busy(NamedTuple):
+    """What another worker has claimed, so that this one takes something else."""
+
+    model: ModelName
+    seed: int
+    setting: Changes
+    seconds: float
+
+
 class Machine(Protocol):
     name: str
+    board: Board
 
-    def now(self) -> float: ...
-
-    def solve(self, order: Order) -> Result: ...
-
-    def pause(self, seconds: float) -> None: ...
+    def solve(self, order: Order) -> Outcome: ...
 
     def record(self, event: Event) -> None: ...
 
@@ -196,9 +185,11 @@ class Worker:
     def __init__(self, race: Race, stage: str, number: int, machine: Machine) -> None:
         self.race, self.stage, self.number, self.machine = race, stage, number, machine
         self.history = History()
+        self._claims = Claims(machine.board, number)
         self._spent = 0.0
 
     def listen(self) -> BudgetEstimate:
+        self._claims.look()
         for event in self.machine.news():
             self.history.add(event)
         return BudgetEstimate(self.race, self.history)
@@ -208,48 +199,43 @@ class Worker:
         self.history.add(event)
 
     def claim(self, order: Order, seconds: float) -> None:
-        self.record(Claim(self.number, self.stage, order.model, order.seed, order.setting, seconds))
+        self._claims.announce(str(order.seed), seconds, self._details(order))
 
     def claim_alone(self, order: Order, seconds: float) -> bool:
-        """Claims a solve, and returns False if another worker has just chosen the same seed.
-
-        Each writes its claim before it reads the others', so at least one of two steps back.
-        """
-        self.claim(order, seconds)
+        """Claims a solve, and returns False if another worker has just chosen the same seed."""
         known = len(self.history.trials)
+        if not self._claims.take(str(order.seed), seconds, self._details(order)):
+            return False
         self.listen()
-        taken = {c.seed for c in self.others} | {t.seed for t in self.history.trials[known:]}
-        if order.seed in taken:
+        is_solved = any(trial.seed == order.seed for trial in self.history.trials[known:])
+        if is_solved:
             self.release()
-            self.machine.pause(self.number * POLL_SECONDS)  # if both did, one returns first
-        return order.seed not in taken
+        return not is_solved
+
+    def _details(self, order: Order) -> list[Any]:
+        return [self.stage, order.model, order.seed, list(order.setting)]
 
     def release(self) -> None:
-        if self.history.claims.get(self.number, idle := Claim(self.number)) != idle:
-            self.record(idle)
+        self._claims.release()
 
     @property
-    def others(self) -> list[Claim]:
-        """The claims of the other workers."""
-        active = set(range(self.race.workers_in(self.stage))) - {self.number}
-        return [
-            c for c in self.history.claims.values() if c.worker in active and c.stage == self.stage
-        ]
+    def others(self) -> list[Busy]:
+        """What the other workers of this stage are solving."""
+        busy = []
+        for claim in self._claims.others:
+            stage, model, seed, setting = claim.details
+            if stage == self.stage:
+                busy.append(Busy(model, seed, tuple(setting), claim.seconds))
+        return busy
 
     def left(self, of: float) -> float:
         return of - self.history.spent - sum(claim.seconds for claim in self.others)
 
     def wait_for_others(self) -> bool:
         """Waits for another worker's news, which may leave work. Returns False if none comes."""
-        self.release()
-        before = self.others
-        # One that was killed, or is in a queue, never answers.
-        longest = max((claim.seconds for claim in before), default=0)
-        patience = self.machine.now() + PATIENCE_FACTOR * longest
-        while before and self.others == before and self.machine.now() < patience:
-            self.machine.pause(POLL_SECONDS)
-            self.listen()
-        return self.others != before
+        has_news = self._claims.wait()
+        self.listen()
+        return has_news
 
     def has_had_its_share(self, terms: BudgetEstimate) -> bool:
         return self._spent > most_seconds(self.race.budget, self.race.time_limit, terms.workers)
@@ -260,9 +246,20 @@ class Worker:
 
     def solve(self, order: Order, budget: float, stage: str | None = None) -> Trial:
         order = order._replace(cap=min(order.cap, self.race.time_limit or math.inf))
-        started, result = self.machine.now(), self.machine.solve(order)
-        setting, model, seed, cap, *_ = order
-        where = (stage or self.stage, self.number, budget, self.machine.name, started)
-        self.record(trial := Trial(*where, model, seed, setting, cap, result))
+        started = self.machine.board.now()
+        result = self.machine.solve(order)
+        trial = Trial(
+            order.model,
+            order.seed,
+            order.setting,
+            order.cap,
+            result,
+            worker=self.number,
+            machine=self.machine.name,
+            started=started,
+            stage=stage or self.stage,
+            budget=budget,
+        )
+        self.record(trial)
         self._spent += result.cpu_seconds
         return trial

@@ -1,17 +1,10 @@
 """Runs one worker's part in a stage. The first stage, which times the baseline, is here too."""
 
+from branchtune._compare.trials import AUTO_CAP, SEEDS
 from branchtune._race.search.check import check
 from branchtune._race.search.explore import explore
-from branchtune._race.search.history import CAPPED
-from branchtune._race.search.race import (
-    AUTO_CAP,
-    AUTO_PROBES,
-    DECIDED_BY,
-    SEEDS,
-    BudgetEstimate,
-    Order,
-    Worker,
-)
+from branchtune._race.search.race import AUTO_PROBES, DECIDED_BY, BudgetEstimate, Order, Worker
+from branchtune._rules.outcome import CAPPED
 
 
 def run_stage(worker: Worker) -> None:

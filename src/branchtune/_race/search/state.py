@@ -8,9 +8,10 @@ from statistics import fmean
 
 import numpy as np
 
-from branchtune._race.search.history import History, Model, Trial
-from branchtune._race.search.paired import samples_needed
-from branchtune._race.search.race import MIN_HELD_OUT, BudgetEstimate, Portfolio, portfolio_name
+from branchtune._compare.paired import samples_needed
+from branchtune._compare.trials import MIN_MODELS, ModelName, Trial
+from branchtune._race.search.history import History
+from branchtune._race.search.race import BudgetEstimate, Portfolio, portfolio_name
 from branchtune._race.search.space import Changes, without
 from branchtune._race.search.surrogate import Observation, Scales, Surrogate
 
@@ -62,14 +63,14 @@ class SearchState:
         return [*ordered[:part], *middle, *ordered[-2 * part :]]
 
     @cached_property
-    def of_model(self) -> dict[Model, list[Trial]]:
+    def of_model(self) -> dict[ModelName, list[Trial]]:
         grouped = defaultdict(list)
         for trial in self._history.training:
             grouped[trial.model].append(trial)
         return dict(grouped)
 
     @cached_property
-    def usable(self) -> list[Model]:
+    def usable(self) -> list[ModelName]:
         """The models on which some solve was not stopped."""
         is_stopped = self.terms.costs.is_stopped
         return [model for model, own in self.of_model.items() if not all(map(is_stopped, own))]
@@ -80,7 +81,7 @@ class SearchState:
         trials = (t for t in self._history.training if t.setting in ((), self.leader))
         return {part for trial in trials for part in trial.result.profile or ()} or None
 
-    def seconds(self, setting: Changes, model: Model) -> float:
+    def seconds(self, setting: Changes, model: ModelName) -> float:
         """The seconds that a solve is expected to charge to the budget."""
         latest = [trial.result for trial in self.of_model[model][-RECENT_SOLVES:]]
         if not self.terms.by_seconds:
@@ -134,7 +135,7 @@ def first_look_size(state: SearchState) -> int:
     race, gain = state.terms.race, state.log_gain
     spread = math.hypot(math.sqrt(2) * state.surrogate.shape.noise, GAIN_SPREAD * gain)
     needed = samples_needed(KEPT_GAIN_SHARE * gain / spread, race.confidence, len(race.held_out))
-    return max(needed, MIN_HELD_OUT)
+    return max(needed, MIN_MODELS)
 
 
 def for_the_check(state: SearchState) -> float:

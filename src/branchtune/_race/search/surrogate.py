@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
-from branchtune._race.search.history import Model
+from branchtune._compare.trials import ModelName
 from branchtune._race.search.race import Effect
 from branchtune._race.search.space import Changes
 
@@ -38,7 +38,7 @@ _SCALES, _NOISES = (0.15, 0.7, 1.2, 2.0, 3.5), (0.03, 0.1, 0.2, 0.35, 0.6)
 
 class Observation(NamedTuple):
     setting: Changes
-    model: Model
+    model: ModelName
     machine: str
     log_cost: float
     stopped: bool
@@ -64,7 +64,7 @@ class Surrogate:
         self._model_of, machine_of = _numbered(models), _numbered(machines)
         same_model = self._model_of[:, None] == self._model_of
         same_machine = machine_of[:, None] == machine_of
-        self._costs_of: dict[Changes, dict[Model, float]] = {}
+        self._costs_of: dict[Changes, dict[ModelName, float]] = {}
         self._shared = self._kernel(self._x, self._x) * (1 + _OWN * same_model)
         self._levels = _LEVEL**2 + _MODEL**2 * same_model + _MACHINE**2 * same_machine
         self._levels += np.diag(_STOPPED**2 * np.array(stopped))
@@ -96,7 +96,7 @@ class Surrogate:
         # Rounded, so that settings which tie are tried in the same order on every processor.
         return mean.round(6), np.sqrt(np.maximum(before - learnt, 0)).round(6)
 
-    def cost(self, setting: Changes, model: Model) -> float:
+    def cost(self, setting: Changes, model: ModelName) -> float:
         """The median that is expected on a model that has been solved, on a typical machine."""
         if setting not in self._costs_of:
             x = self._rows([setting])

@@ -12,8 +12,8 @@ import pandas as pd
 from branchtune._common.numbers import count
 from branchtune._experiment.verdict import Saved
 from branchtune._models.solutions import contradictions
+from branchtune._rules.plugins import settings_file
 from branchtune._rules.setup import Setup
-from branchtune._rules.solve import settings_file
 from branchtune._sharing import Setting, Weights
 from branchtune._sharing.chooser import as_integers
 from branchtune._store.files import FORMAT_VERSION, atomic, write_json, write_text
@@ -35,7 +35,7 @@ from branchtune._sweep.analysis.export import as_csv, plotted_as_latex
 from branchtune._sweep.analysis.generalization import guarantees, learning_curve
 from branchtune._sweep.analysis.summary import best_for_each, describe, saved, summarise
 from branchtune._sweep.config import Sweep
-from branchtune._sweep.plan import answer
+from branchtune._sweep.progress import answer
 from branchtune._sweep.provenance import provenance, solver_of
 from branchtune._sweep.shards import GIVEN_UP
 from branchtune._sweep.verdict import Disagreement, SweepVerdict
@@ -107,6 +107,7 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
             "setting": setting,
         },
         "knapsacks": experiment.has_knapsacks,
+        "code": costs.results.manifest.get("code"),
         "cost": experiment.cost,
         "average": experiment.average,
         "shift": experiment.shift,

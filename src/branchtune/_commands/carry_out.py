@@ -1,0 +1,108 @@
+"""Carries out a request: checks it, runs it, and gives its exit status."""
+
+import hashlib
+import sys
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from branchtune._commands.launch import Snakemake
+from branchtune._commands.requests import SWEEP_DEFAULTS, Request
+from branchtune._common.errors import BranchtuneError
+from branchtune._experiment.folder import manifest_in
+from branchtune._experiment.plan import Plan
+from branchtune._models import Files
+from branchtune._store.files import read_versioned, write_text
+from branchtune._study.config import Config, parse_config
+from branchtune._study.study import Study
+from branchtune._sweep.wording import UNITS
+
+_HEADER = "# Written by `branchtune tune`, which replaces this file only while it is unedited"
+
+
+def config_of(request: Request) -> Config:
+    return parse_config(request.config, dict.fromkeys(request.config, "options"))
+
+
+def carry_out(request: Request) -> int:
+    config, launch = config_of(request), request.launch
+    page = request.folder / "report.html"
+    targets = [] if request.command == "tune" else [str(page)]
+    snakemake = Snakemake([*targets, *launch.arguments()], launch.profile, launch.show_snakemake)
+    study = Study(config, snakemake.terminal)
+    snakemake.check(study)
+    [plan] = study.plans.values()
+    if request.command != "compare" and not request.is_named:
+        keep_other_answers(plan)
+    if request.command == "tune":
+        if not launch.dry_run:
+            study.lock()
+        snakemake.terminal.say(*_save_config(request.config, config))
+    status = snakemake.run(study)
+    if status or launch.dry_run or request.command == "tune":
+        return status
+    snakemake.terminal.answer(f"Report: {page}")
+    if request.require is not None and (failure := unmet(request.require, request.folder)):
+        print(f"error: --require: {failure}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def unmet(factor: float, folder: Path) -> str | None:
+    """Why a comparison's last contender is not surely so much better, with the same answers."""
+    verdict = read_versioned(folder / "tuned.json")
+    last = verdict["settings"][-1]
+    if (last["speedup_low"] or 0) < factor:
+        return f"{last['setting']} is not confirmed to be {factor:g} times better"
+    if verdict["other_answers"]:
+        return f"the answers of {' and '.join(verdict['other_answers'])} differ from the first's"
+    return None
+
+
+def keep_other_answers(plan: Plan) -> None:
+    """Refuses to replace the answer for other models, as folders often have one name."""
+    stored = manifest_in(plan.folder).get("config", {}).get("instances")
+    if not stored:
+        return
+    instances = plan.experiment.instances
+    old = stored.get("path", stored["family"])
+    new = instances.path if isinstance(instances, Files) else instances.family
+    is_same_place = Path(old).expanduser().resolve() == Path(new).expanduser().resolve()
+    has_moved = plan.earlier.survey.identities == plan.identities
+    if not (is_same_place or has_moved):
+        raise BranchtuneError(
+            f"{plan.folder} holds the answer for {old!r}; "
+            f"give {new!r} a name of its own with --name"
+        )
+
+
+def _save_config(keys: dict[str, Any], config: Config) -> list[str]:
+    """Saves the config of `tune` for the user to edit, and returns what to say of it."""
+    numbers = [key for key in keys if key in ("time_limit", "seed", *SWEEP_DEFAULTS)]
+    keys = keys | {key: getattr(config, key) for key in numbers}
+    path = _save(yaml.safe_dump(keys, sort_keys=False, allow_unicode=True))
+    again = (
+        "branchtune run" if path.name == "config.yaml" else f"branchtune run --configfile {path}"
+    )
+    lines = [f"Wrote {path}. To run it again: {again}"]
+    if not config.budget:
+        counted = UNITS[config.cost]
+        lines.append(f"This counts {counted}, not seconds. To make SCIP faster, add --budget 10m.")
+    return lines
+
+
+def _stamped(body: str) -> str:
+    return f"{_HEADER} ({hashlib.sha256(body.encode()).hexdigest()[:8]}).\n{body}"
+
+
+def _save(body: str) -> Path:
+    """Writes the config and returns its path, but never over a file that a person edited."""
+    for path in (Path("config.yaml"), Path("tune.yaml")):
+        old = path.read_bytes().decode(errors="replace") if path.exists() else None
+        if old is None or old == _stamped(old.partition("\n")[2]):
+            write_text(path, _stamped(body))
+            return path
+    raise BranchtuneError(
+        "config.yaml and tune.yaml hold your own edits; run one with `branchtune run`, or move it"
+    )

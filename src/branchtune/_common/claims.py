@@ -1,0 +1,80 @@
+"""How workers share out work: each says what it does, and leaves alone what others have said."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+POLL_SECONDS = 0.05
+PATIENCE_FACTOR = 3
+"""Another worker is waited for up to this many times the seconds that it has claimed."""
+
+
+class Claim(NamedTuple):
+    worker: int
+    unit: str
+    """Names the piece of work."""
+    seconds: float
+    """The CPU time that it may take, which the others leave of a budget."""
+    details: Sequence[Any] = ()
+
+
+class Board(Protocol):
+    """Where one worker posts its claim, and reads those of the others."""
+
+    def post(self, claim: Claim | None) -> None: ...
+
+    def read(self) -> list[Claim]: ...
+
+    def now(self) -> float: ...
+
+    def pause(self, seconds: float) -> None: ...
+
+
+class Claims:
+    """One worker's claim, and what it last read of the `others`."""
+
+    def __init__(self, board: Board, worker: int) -> None:
+        self._board, self.worker = board, worker
+        self.others: list[Claim] = []
+
+    def look(self) -> list[Claim]:
+        self.others = self._board.read()
+        return self.others
+
+    def is_taken(self, unit: str) -> bool:
+        return any(claim.unit == unit for claim in self.others)
+
+    @property
+    def reserved_seconds(self) -> float:
+        return sum(claim.seconds for claim in self.others)
+
+    def announce(self, unit: str, seconds: float, details: Sequence[Any] = ()) -> None:
+        """Posts a claim on work that no other worker can choose."""
+        self._board.post(Claim(self.worker, unit, seconds, details))
+
+    def take(self, unit: str, seconds: float, details: Sequence[Any] = ()) -> bool:
+        """Claims some work, and returns False if another worker has it.
+
+        Each posts its claim before it reads the others', so at least one of two steps back. The
+        work may have been finished in the meantime, which the caller has to check.
+        """
+        self.announce(unit, seconds, details)
+        self.look()
+        if not self.is_taken(unit):
+            return True
+        self.release()
+        self._board.pause(min(self.worker, 20) * POLL_SECONDS)  # if both did, one returns first
+        return False
+
+    def release(self) -> None:
+        self._board.post(None)
+
+    def wait(self) -> bool:
+        """Waits until another worker's claim changes, and returns False if none does."""
+        self.release()
+        before = self.others
+        # One that was killed on another machine never answers.
+        longest = max((claim.seconds for claim in before), default=0)
+        patience = self._board.now() + PATIENCE_FACTOR * longest
+        while before and self.look() == before and self._board.now() < patience:
+            self._board.pause(POLL_SECONDS)
+        return self.others != before

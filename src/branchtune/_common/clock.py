@@ -1,0 +1,103 @@
+"""CPU time: of this process, of those that it started, and of one solve."""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import psutil
+
+
+def cpu_seconds() -> float:
+    """The CPU time of this process, and of its children that have ended."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
+
+
+def descendants(of: int | None = None) -> list[psutil.Process]:
+    with suppress(psutil.Error, ChildProcessError):
+        if of is None and sys.platform == "linux":  # the usual answer, at no cost
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        return list(psutil.Process(of).children(recursive=True))
+    return []
+
+
+def descendants_cpu_seconds(of: int | None = None) -> float:
+    """The CPU time of the descendants that still run. Finding them takes a millisecond or so."""
+    total = 0.0
+    for process in descendants(of):
+        with suppress(psutil.Error):
+            total += sum(process.cpu_times()[:4])
+    return total
+
+
+def times_blocked() -> int:
+    """How often this thread has chosen to wait, as opposed to finding the cores busy."""
+    if sys.platform != "linux":
+        return int(psutil.Process().num_ctx_switches().voluntary)
+    import resource  # which Windows lacks
+
+    return resource.getrusage(resource.RUSAGE_THREAD).ru_nvcsw
+
+
+class Clock:
+    """The CPU time and the wall time of one solve.
+
+    A solve that `is_alone` in its process is charged with every thread and every process below it.
+    One that runs in its caller's process is not charged with what the caller has running.
+    """
+
+    def __init__(self, is_alone: bool = False) -> None:
+        self.is_alone = is_alone
+        self._callers_threads: dict[int | None, float] = {}
+        self._correction = 0.0
+        self._zero = self._wall_zero = 0.0
+        self._paused_at: float | None = 0.0
+
+    def start(self) -> None:
+        others = set(threading.enumerate()) - {threading.current_thread()}
+        self._callers_threads = {thread.native_id: 0.0 for thread in others}
+        self._wall_zero = time.monotonic()
+        self._resume_at(0.0)
+
+    def seconds(self) -> float:
+        """The CPU seconds so far. Other processes and threads count as last measured."""
+        paused_at = self._paused_at
+        if paused_at is not None:
+            return paused_at
+        return max(cpu_seconds() + self._correction - self._zero, 0.0)
+
+    def measure(self) -> float:
+        """The CPU seconds so far, after a new look at other processes and threads."""
+        self._correct()
+        return self.seconds()
+
+    def wall_seconds(self) -> float:
+        return time.monotonic() - self._wall_zero
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Leaves the block out of both times."""
+        seconds = self._paused_at = self.measure()
+        wall_seconds = self.wall_seconds()
+        try:
+            yield
+        finally:
+            self._wall_zero = time.monotonic() - wall_seconds
+            self._resume_at(seconds)
+
+    def _resume_at(self, seconds: float) -> None:
+        self._correct()
+        self._zero = cpu_seconds() + self._correction - seconds
+        self._paused_at = None
+
+    def _correct(self) -> None:
+        if self.is_alone:
+            self._correction = descendants_cpu_seconds()
+        elif self._callers_threads:
+            for thread in psutil.Process().threads():
+                if thread.id in self._callers_threads:
+                    self._callers_threads[thread.id] = thread.user_time + thread.system_time
+            self._correction = -sum(self._callers_threads.values())

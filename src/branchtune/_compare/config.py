@@ -1,0 +1,124 @@
+"""The keys of experiments whose solves are timed, and those of a comparison."""
+
+from collections.abc import Collection
+from typing import Any, ClassVar
+
+from pydantic import Field, model_validator
+
+from branchtune._common.section import Integer
+from branchtune._compare.contender import Contender, contender_keys
+from branchtune._compare.goals import Goal
+from branchtune._experiment.config import Budget, Experiment, GoalName, Options, with_defaults
+from branchtune._models import FAMILIES, Chvatal, Family, Files
+from branchtune._models.family import OwnFamily
+from branchtune._models.user_code import UserFunction
+from branchtune._rules.cuts import READINGS
+from branchtune._rules.setup import DECISIONS, Setup
+from branchtune._rules.spelling import borrowed_rules, parameters_of
+from branchtune._scip.parameters import SET_BY_US, TIME_LIMIT, Scip
+from branchtune._scip.run import INFINITY
+
+COMMON_RULES = (*DECISIONS, "reading", *READINGS["text"])
+"""The keys of a set-up that a comparison hands down to its contenders."""
+
+
+class CommonParameters(Scip):
+    allowed: ClassVar[Collection[str]] = SET_BY_US.keys() - {TIME_LIMIT}
+
+
+class TimedOptions(Options):
+    budget: Budget | None = Field(None, description="CPU time for a race, instead of sweeps")
+    goal: GoalName = Field("time", description="what a race improves")
+    workers: Integer | None = Field(None, ge=1, le=250, description="a race's jobs at a time")
+
+
+class TimedExperiment(Experiment, TimedOptions):
+    scip: CommonParameters
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_settings(cls, given: Any) -> Any:
+        """Replaces the key `settings` by what its file says, so that no job needs the file."""
+        filled = {**given, "scip": with_defaults({"preset": "default"}, given.get("scip", {}))}
+        if "settings" not in filled:
+            return filled
+        parameters = parameters_of(filled.pop("settings"))
+        limit = parameters.pop(TIME_LIMIT, INFINITY)
+        if limit != INFINITY and not filled.get("time_limit"):
+            filled["time_limit"] = limit
+        if isinstance(filled["scip"], dict):
+            named = filled["scip"].get("parameters", {})
+            filled["scip"]["parameters"] = with_defaults(parameters, named)
+        return filled
+
+    @model_validator(mode="after")
+    def _goal_has_its_limit(self) -> "TimedExperiment":
+        if Goal.parse(self.goal).takes_the_time_limit and not self.time_limit:
+            raise ValueError(f"the goal {self.goal} needs a time limit, such as --time-limit 60")
+        return self
+
+    def with_common_parameters(self, setup: Setup) -> Setup:
+        """A set-up with the experiment's parameters beneath its own."""
+        return setup.with_parameters(self.scip.parameters | setup.scip.parameters)
+
+    def alike(self, other: Family) -> Family:
+        """Another folder of models, read as `instances` are: with their starts and optima."""
+        if not (isinstance(other, Files) and isinstance(self.instances, Files)):
+            return other
+        shared = self.instances.model_dump(exclude={"path"}, exclude_defaults=True)
+        return Files.model_validate(shared | other.model_dump(exclude_defaults=True))
+
+
+class ComparedExperiment(TimedExperiment):
+    compare: list[Contender] = Field(min_length=2, max_length=20, description="what to time")
+    budget: Budget | None = "auto"
+
+    determined_by: ClassVar = ("instances", "seed", "scip", "compare", "time_limit", "goal")
+    noun: ClassVar = "a comparison"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _parse_contenders(cls, given: Any) -> Any:
+        filled = dict(given)
+        common = {key: filled.pop(key) for key in COMMON_RULES if key in filled}
+        if isinstance(given.get("scip"), dict):
+            common["preset"] = given["scip"].get("preset")
+        instances = given.get("instances")
+        family = FAMILIES.get(
+            str(isinstance(instances, dict) and instances.get("family")), OwnFamily
+        )
+        if isinstance(given["compare"], list):
+            filled["compare"] = [
+                contender_keys(contender, common, family.defaults) for contender in given["compare"]
+            ]
+        return filled
+
+    @model_validator(mode="after")
+    def _rules_fit(self) -> "ComparedExperiment":
+        for contender in self.compare:
+            rule = contender.setup.needs_knapsacks()
+            if rule and (contender.folder or not isinstance(self.instances, Chvatal)):
+                raise ValueError(f"{rule} needs knapsacks, and {self.instances.family} has none")
+        return self
+
+    @property
+    def outputs(self) -> tuple[list[str], list[str]]:
+        return ["trials", "compared"], ["compared.csv", "compared.tex", "report.html"]
+
+    @property
+    def has_own_rules(self) -> bool:
+        return any(contender.setup.has_own_rules() for contender in self.compare)
+
+    def scores(self) -> list[UserFunction]:
+        return [function for each in self.compare for function in each.setup.own_functions()]
+
+    def other_families(self) -> dict[str, Family]:
+        folders = [contender.folder for contender in self.compare if contender.folder]
+        return {
+            folder: self.alike(Files.model_validate({"family": "files", "path": folder}))
+            for folder in folders
+        }
+
+    def remarks(self) -> list[str]:
+        setups = (self.with_common_parameters(contender.setup) for contender in self.compare)
+        return list(dict.fromkeys(line for setup in setups for line in borrowed_rules(setup)))

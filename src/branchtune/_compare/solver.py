@@ -1,0 +1,56 @@
+"""Times solves of a plan's models, each in a process of its own."""
+
+import time
+from functools import lru_cache
+
+from branchtune._common.errors import BranchtuneError
+from branchtune._common.job import DONE, STARTING
+from branchtune._common.processes import MishapError
+from branchtune._compare.goals import Goal
+from branchtune._compare.plan import TimedPlan
+from branchtune._compare.trials import ModelName
+from branchtune._experiment.provenance import CodeWatch
+from branchtune._models.user_code import Built
+from branchtune._rules.outcome import Outcome
+from branchtune._rules.setup import Setup
+from branchtune._rules.solve import Limits, solve_apart
+
+
+def towards_the_goal(plan: TimedPlan, setup: Setup) -> Setup:
+    """A set-up with the experiment's parameters, and the limit that ends a solve at its goal."""
+    setup = plan.experiment.with_common_parameters(setup)
+    return setup.with_parameters(Goal.parse(plan.experiment.goal).parameters)
+
+
+class Solver:
+    def __init__(self, plan: TimedPlan, watch: CodeWatch) -> None:
+        self._plan, self._watch = plan, watch
+        self._problem = lru_cache(maxsize=8)(plan.problem)
+
+    def solve(
+        self, model: ModelName, name: str, setup: Setup, seed: int, caps: Limits, permute: bool
+    ) -> Outcome:
+        """Solves with the set-up of that name, and once more after a mishap."""
+
+        def attempt() -> Outcome:
+            problem = self._problem(model)
+            try:
+                return solve_apart(problem, setup, seed, limits, keep_order=not permute)
+            finally:
+                self._watch.require_unchanged()
+                if isinstance(problem, Built):  # it reads its file in each solve
+                    self._plan.problem(model)  # which raises if that has changed
+
+        setup = towards_the_goal(self._plan, setup)
+        limits = caps._replace(seconds=self._plan.time_limit)
+        print(f"{STARTING}instance {model} with {name}", flush=True)
+        try:
+            result = attempt()
+        except MishapError:
+            time.sleep(1)  # a signal that is meant for the whole job arrives first
+            try:
+                result = attempt()
+            except MishapError as again:
+                raise BranchtuneError(f"a solve of {model} failed twice: {again}") from None
+        print(f"{DONE}{result.status} in {result.seconds:.2f} s", flush=True)
+        return result

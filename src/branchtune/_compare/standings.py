@@ -1,0 +1,141 @@
+"""Each contender against the first, from the turns in which both ran.
+
+A stopped solve has only a lower bound for its cost. So where one side alone was ever stopped, the
+speed-up is only a bound. Where each side was, there is none. A turn that stopped both is left out.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from statistics import fmean
+from typing import Any, TypedDict
+
+from branchtune._compare.goals import SECONDS, GoalCosts
+from branchtune._compare.paired import Pair, Paired
+from branchtune._compare.trials import MIN_MODELS, ModelName, Trial
+from branchtune._compare.turns import Turn
+
+SHIFT, NODE_SHIFT = 1.0, 100
+"""The shifts of the geometric means of seconds and nodes, so that the easiest do not decide."""
+WIN = 1.1
+"""A model is won or lost by at least this factor."""
+
+
+class Speedup(TypedDict):
+    speedup: Any
+    speedup_low: Any
+    speedup_high: Any
+
+
+class Lead(Speedup):
+    speedup_at_least: float | None
+    speedup_at_most: float | None
+    wins: int
+    losses: int
+
+
+class Standing(Lead):
+    """A row of compared.parquet, with its costs by model."""
+
+    setting: str
+    shifted_geometric_mean: Any
+    models: int
+    solves: int
+    finished: int
+    seconds: Any
+    nodes: float | None
+    fair_nodes: float | None
+    stopped: list[str]
+    costs: dict[str, float]
+
+
+NO_LEAD: Lead = {
+    "speedup": None,
+    "speedup_low": None,
+    "speedup_high": None,
+    "speedup_at_least": None,
+    "speedup_at_most": None,
+    "wins": 0,
+    "losses": 0,
+}
+
+
+def standings(
+    costs: GoalCosts, turns: list[Turn], names: list[str], confidence: float
+) -> list[Standing]:
+    """A row for each contender. They share the error rate, so their intervals hold together."""
+    error = (1 - confidence) / (len(names) - 1)
+    unfinished = {t.model for turn in turns for t in turn if not costs.goal.is_reached(t.result)}
+    rows: list[Standing] = []
+    for position, name in enumerate(names):
+        trials = [turn[position] for turn in turns]
+        finished = [trial for trial in trials if trial.model not in unfinished]
+        by_model = _geometric_means((trial.model, costs.penalised(trial)) for trial in trials)
+        shift = SHIFT if costs.measure == SECONDS else 0
+        against = lead(costs, [(turn[position], turn[0]) for turn in turns], error)
+        if position == 0:
+            against = {**NO_LEAD, "speedup": 1.0, "speedup_low": 1.0, "speedup_high": 1.0}
+        rows.append(
+            {
+                "setting": name,
+                **against,
+                "shifted_geometric_mean": _shifted_mean(by_model.items(), shift),
+                "models": len(by_model),
+                "solves": len(trials),
+                "finished": sum(costs.goal.is_reached(trial.result) for trial in trials),
+                "seconds": _shifted_mean(((t.model, busy_seconds(t)) for t in trials), SHIFT),
+                "nodes": _mean_count(finished, "nodes"),
+                "fair_nodes": _mean_count(finished, "fair_nodes"),
+                "stopped": sorted({str(t.model) for t in trials if costs.is_stopped(t)}),
+                "costs": {str(model): cost for model, cost in by_model.items()},
+            }
+        )
+    return rows
+
+
+def busy_seconds(trial: Trial) -> float:
+    return trial.result.seconds + trial.result.waiting_seconds
+
+
+def lead(costs: GoalCosts, pairs: list[Pair], error: float) -> Lead:
+    """A contender against a rival. Each model counts once, or with few of them, each pair does."""
+    telling = [pair for pair in pairs if not all(map(costs.is_stopped, pair))]
+    per_model = len({trial.model for trial, _ in telling}) >= MIN_MODELS
+    paired = Paired(telling, lambda pair: (costs.known(pair[0]), costs.known(pair[1])), per_model)
+    ends = paired.two_sided(error)
+    stopped = {trial.model for trial, _ in telling if costs.is_stopped(trial)}
+    rival_stopped = {rival.model for _, rival in telling if costs.is_stopped(rival)}
+    means = paired.means.items()
+    return {
+        "speedup": None if stopped or rival_stopped else paired.speedup,
+        "speedup_low": ends.low if ends and not stopped else None,
+        "speedup_high": ends.high if ends and not rival_stopped else None,
+        "speedup_at_least": paired.speedup if rival_stopped and not stopped else None,
+        "speedup_at_most": paired.speedup if stopped and not rival_stopped else None,
+        "wins": sum(
+            m not in stopped and (m in rival_stopped or rival > WIN * cost)
+            for m, (cost, rival) in means
+        ),
+        "losses": sum(
+            m not in rival_stopped and (m in stopped or cost > WIN * rival)
+            for m, (cost, rival) in means
+        ),
+    }
+
+
+def _mean_count(trials: list[Trial], field: str) -> float | None:
+    counts = [(trial.model, getattr(trial.result, field)) for trial in trials]
+    return None if any(n is None for _, n in counts) else _shifted_mean(counts, NODE_SHIFT)
+
+
+def _geometric_means(values: Iterable[tuple[ModelName, float]]) -> dict[ModelName, float]:
+    logs = defaultdict(list)
+    for model, value in values:
+        logs[model].append(math.log(value))
+    return {model: math.exp(fmean(logs[model])) for model in sorted(logs)}
+
+
+def _shifted_mean(values: Iterable[tuple[ModelName, float]], shift: float) -> float | None:
+    """The shifted geometric mean, in which each model counts once."""
+    means = _geometric_means((model, value + shift) for model, value in values).values()
+    return math.exp(fmean(map(math.log, means))) - shift if means else None

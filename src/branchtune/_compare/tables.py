@@ -1,0 +1,93 @@
+"""Stores a comparison: its trials, its table, and its verdict."""
+
+import csv
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from branchtune._compare import wording
+from branchtune._compare.judge import ComparisonVerdict, Judge
+from branchtune._compare.plan import TimedPlan
+from branchtune._compare.trials import Trial, Trials
+from branchtune._experiment.tables import (
+    as_latex,
+    as_text_cell,
+    measure_columns,
+    write_manifest,
+    write_table,
+)
+from branchtune._rules.outcome import measures
+from branchtune._store.files import write_json, write_text
+
+_POINT = pa.struct(dict.fromkeys(("seconds", "primal", "dual"), pa.float64()))
+_TRIAL_COLUMNS = {
+    **dict.fromkeys(("stage", "changes", "status", "fault", "machine"), pa.string()),
+    **dict.fromkeys(("seed", "nodes", "lp_iterations", "worker"), pa.int64()),
+    **dict.fromkeys(("seconds", "cpu_seconds", "cap", "objective", "bound"), pa.float64()),
+    **dict.fromkeys(("gap", "primal_dual_integral", "started"), pa.float64()),
+    "held_out": pa.bool_(),
+    "build_seconds": pa.float64(),
+    "course": pa.list_(_POINT),
+    **measure_columns(),
+    **dict.fromkeys(("wall_seconds", "waiting_seconds"), pa.float64()),
+}
+_STANDING_COLUMNS = {
+    "setting": pa.string(),
+    **dict.fromkeys(("speedup", "speedup_low", "speedup_high"), pa.float64()),
+    "shifted_geometric_mean": pa.float64(),
+    **dict.fromkeys(("models", "solves", "finished", "wins", "losses"), pa.int64()),
+    **dict.fromkeys(("seconds", "nodes", "fair_nodes"), pa.float64()),
+    **dict.fromkeys(("speedup_at_least", "speedup_at_most"), pa.float64()),
+}
+
+
+def write_trials(
+    plan: TimedPlan, trials: Trials, held_out: list[Any], table: Path, manifest: Path
+) -> None:
+    def row(trial: Trial) -> dict[str, Any]:
+        return {
+            **trial._asdict(),
+            **trial.result._asdict(),
+            **measures(trial.result),
+            "instance": trial.model,
+            "held_out": trial.model in held_out,
+            "changes": "; ".join(trial.setting),
+            "primal_dual_integral": trial.result.integral,
+            "course": [point._asdict() for point in trial.result.course],
+            "fault": trials.fault(trial),
+        }
+
+    rows = [row(trial) for trial in sorted(trials.trials, key=lambda trial: trial.started)]
+    name = rows[0]["instance"] if rows else next(iter(plan.identities))
+    schema = pa.schema({"instance": pa.scalar(name).type, **_TRIAL_COLUMNS})
+    write_table(table, pa.Table.from_pylist(rows, schema))
+    write_manifest(plan, manifest, {"solves": len(rows), "solve_cpu_seconds": trials.spent})
+
+
+def write_comparison(
+    plan: TimedPlan, judge: Judge, paths: Mapping[str, Path], more: Mapping[str, Any] | None = None
+) -> None:
+    """Writes a comparison's files. `more` has keys for tuned.json, and lines to go first."""
+    verdict = judge.verdict(plan.fingerprint)
+    named = (t._replace(setting=(judge.names[int(t.setting[0])],)) for t in judge.trials.trials)
+    held_out = judge.comparison.plan.held_out
+    write_trials(plan, Trials(named), held_out, paths["trials"], paths["manifest"])
+    _write_standings(verdict, paths)
+    keys = {"verdict": "compared", "setting": None, **(more or {})}
+    keys["table"] = wording.table(verdict)
+    keys["answer"] = [*(more or {}).get("answer", []), *wording.answer(verdict)]
+    write_json(paths["tuned"], {**verdict, **keys})
+
+
+def _write_standings(verdict: ComparisonVerdict, paths: Mapping[str, Path]) -> None:
+    table = pa.Table.from_pylist(verdict["settings"], pa.schema(_STANDING_COLUMNS))
+    write_table(paths["compared"], table)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, table.column_names)
+    writer.writeheader()
+    writer.writerows(row | {"setting": as_text_cell(row["setting"])} for row in table.to_pylist())
+    write_text(paths["csv"], text.getvalue())
+    write_text(paths["latex"], as_latex(wording.table(verdict), "tabular"))

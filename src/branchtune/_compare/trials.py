@@ -1,0 +1,75 @@
+"""Timed solves, and what they say of each other. It knows nothing of SCIP or of files."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from branchtune._common.numbers import is_worse
+from branchtune._rules.outcome import CRASHED, Outcome
+
+ModelName = int | str
+SEEDS = 10**9
+"""Seeds are below this, except those of a race's check."""
+AUTO_CAP = 300
+"""The seconds for a solve, where neither a budget nor a time limit bounds it."""
+MIN_MODELS = 5
+"""The fewest models that stand for others like them. With fewer, each solve is a sample."""
+
+
+class Trial(NamedTuple):
+    """One timed solve."""
+
+    model: ModelName
+    seed: int
+    setting: tuple[str, ...]
+    cap: float
+    result: Outcome
+    worker: int = 0
+    machine: str = ""
+    started: float = 0.0
+    stage: str = "check"
+    budget: float = 0.0
+    """The budget under which it was made, where an experiment's plans depend on that."""
+
+
+class Trials:
+    def __init__(self, trials: Iterable[Trial] = ()) -> None:
+        self.trials: list[Trial] = []
+        self.spent = 0.0
+        self._of_model = defaultdict[ModelName, list[Trial]](list)
+        for trial in trials:
+            self.add_trial(trial)
+
+    def add_trial(self, trial: Trial) -> None:
+        self.trials.append(trial)
+        self.spent += trial.result.cpu_seconds
+        self._of_model[trial.model].append(trial)
+
+    def alike(self, trial: Trial) -> list[Trial]:
+        """The trials that it may be measured against."""
+        return self._of_model[trial.model]
+
+    def fault(self, trial: Trial) -> str | None:
+        """Why a solve cannot be right, given all solves of its model."""
+        return fault_among(trial, self._of_model[trial.model])
+
+
+def fault_among(trial: Trial, others: Iterable[Trial]) -> str | None:
+    """Why a solve cannot be right, if it cannot.
+
+    A verified solution refutes any bound beyond it, and an unverified one is doubted where it beats
+    the bound of the solve with the best verified one.
+    """
+    result = trial.result
+    if result.status == CRASHED:
+        return f"SCIP crashed on {trial.model}"
+    solved = [t.result for t in others if t.result.verified and t.result.objective is not None]
+    if not solved:
+        return None
+    best = min(solved, key=lambda other: other.sense * (other.objective or 0))
+    is_refuted = is_worse(result.proven_bound, best.objective, result.sense)
+    is_doubted = not result.verified and is_worse(best.bound, result.objective, result.sense)
+    if not (is_refuted or is_doubted):
+        return None
+    said = result.status if result.objective is None else f"{result.objective:.10g}"
+    return f"SCIP reported {said} for {trial.model}, not {best.objective:.10g}"

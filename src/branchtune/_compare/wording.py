@@ -1,0 +1,126 @@
+"""Costs and speed-ups in words, and a comparison's answer: a headline, a table and its warnings."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from branchtune._common.numbers import aligned, amount, at_most, count, duration, times
+from branchtune._compare.goals import INTEGRAL, OBJECTIVE_GAP, SECONDS, Goal
+from branchtune._compare.judge import ComparisonVerdict
+from branchtune._compare.standings import Lead, Speedup, Standing
+
+SHOWN_WARNINGS = 8
+
+
+def measured(verdict: Mapping[str, Any]) -> str:
+    """The name of the cost, such as `time to a 1% gap`."""
+    goal, cost = Goal.parse(verdict["goal"]), verdict["cost"]
+    if cost == SECONDS:
+        return f"time{until(goal)}"
+    if cost == INTEGRAL:
+        return "primal-dual integral"
+    side = "solution" if cost == OBJECTIVE_GAP else "bound"
+    return f"{side}'s gap after {duration(verdict['time_limit'])}"
+
+
+def until(goal: Goal) -> str:
+    targets = {"gap": f" to a {100 * goal.gap:g}% gap", "first-solution": " to a first solution"}
+    return targets.get(goal.name, "")
+
+
+def in_units(verdict: Mapping[str, Any], cost: float) -> str:
+    return amount(cost) if verdict["cost"] in (SECONDS, INTEGRAL) else f"{amount(100 * cost)}%"
+
+
+def in_words(found: Speedup, cost: str) -> tuple[str, str, str, str]:
+    """A speed-up, its interval's ends, and a word such as `slower`.
+
+    A loss is turned over, so that it never reads like a win.
+    """
+    speedup, low, high = found["speedup"], found["speedup_low"], found["speedup_high"]
+    better, worse = _words(cost)
+    if speedup >= 1:
+        return times(speedup), times(low), times(high), better
+    return times(1 / speedup), times(1 / high), times(1 / low), worse
+
+
+def _words(cost: str) -> tuple[str, str]:
+    return ("faster", "slower") if cost == SECONDS else ("better", "worse")
+
+
+def finding(lead: Lead, cost: str) -> str:
+    """What is sure of a contender against its rival, such as `2.1 times slower`."""
+    better, worse = _words(cost)
+    at_least, at_most_ = lead["speedup_at_least"], lead["speedup_at_most"]
+    if (lead["speedup_low"] or 0) > 1:
+        return f"at least {times(at_least)} times {better}" if at_least else better
+    if (lead["speedup_high"] or 1) < 1:
+        return f"at least {times(1 / at_most_)} times {worse}" if at_most_ else worse
+    return "no clear difference" if lead["speedup_low"] and lead["speedup_high"] else "no verdict"
+
+
+def table(verdict: ComparisonVerdict) -> list[list[str]]:
+    """The table that papers print, with its head."""
+    is_time = verdict["cost"] == SECONDS
+    cost_name = "Time (s)" if is_time else measured(verdict).capitalize()
+    head = ["Setting", "Solved", cost_name, "Nodes", "Fair nodes", "Wins"]
+    rows = [[*head, "Speed-up" if is_time else "Times better"]]
+    first = verdict["settings"][0]
+    for row in verdict["settings"] if first["models"] else []:
+        has_lead = row is not first and row["setting"] not in verdict["never_ran"]
+        rows.append(
+            [
+                row["setting"],
+                f"{row['finished']}/{row['solves']}",
+                _cost_cell(verdict, row),
+                *("n/a" if n is None else f"{n:,.0f}" for n in (row["nodes"], row["fair_nodes"])),
+                str(row["wins"]) if has_lead else "",
+                "1.00" if row is first else _speedup_cell(row),
+            ]
+        )
+    return rows
+
+
+def _cost_cell(verdict: ComparisonVerdict, row: Standing) -> str:
+    if verdict["cost"] == SECONDS:
+        return f"{'> ' if row['stopped'] else ''}{in_units(verdict, row['seconds'])}"
+    return "n/a" if row["stopped"] else in_units(verdict, row["shifted_geometric_mean"])
+
+
+def _speedup_cell(row: Lead) -> str:
+    def factor(value: float) -> str:
+        return times(value) if value >= 0.1 else amount(value)
+
+    if row["speedup_at_least"]:
+        return f"> {factor(row['speedup_at_least'])}"
+    if row["speedup_at_most"]:
+        return f"< {factor(row['speedup_at_most'])}"
+    if row["speedup"] is None:
+        return "n/a"
+    if row["speedup_low"] is None:
+        return factor(row["speedup"])
+    return (
+        f"{factor(row['speedup'])} ({factor(row['speedup_low'])} to {factor(row['speedup_high'])})"
+    )
+
+
+def findings(verdict: ComparisonVerdict) -> list[str]:
+    """A column that says what is sure of each row of the table."""
+    others = verdict["settings"][1:]
+    return ["Verdict", "", *(finding(row, verdict["cost"]) for row in others)]
+
+
+def answer(verdict: ComparisonVerdict) -> list[str]:
+    first = verdict["settings"][0]
+    warnings = [f"Warning: {line}" for line in verdict["warnings"]]
+    warnings = at_most(SHOWN_WARNINGS, warnings, "The report has {} more.")
+    if not first["models"]:
+        return ["The budget is too small for one model. Raise --budget.", *warnings]
+    level = f"{100 * verdict['confidence']:g}%"
+    headline = (
+        f"Against {first['setting']}, on {count(first['models'], 'model')}, at {level} confidence:"
+    )
+    lines = zip(aligned(table(verdict)), findings(verdict), strict=True)
+    rows = [f"{line}  {said}".rstrip() for line, said in lines]
+    if names := " and ".join(verdict["strong_branching"]):
+        warnings.append(f"Strong branching hides work from the count of nodes, here for {names}.")
+    return [headline, *rows, *warnings]

@@ -1,0 +1,230 @@
+"""Training data: the features and labels of each recorded decision's candidates, as tables."""
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pyscipopt import Model
+
+from branchtune._common.processes import call_in_children
+from branchtune._common.randomness import Generators
+from branchtune._models import Name
+from branchtune._models.user_code import GivenFunction, UserFunction
+from branchtune._rules.branching import GAIN_SCORES, gain_scores, split_scores, strong_branch
+from branchtune._rules.cuts import CUT_SCORES, scores_under
+from branchtune._rules.describe import as_inequality, plain_name
+from branchtune._rules.features import FEATURES
+from branchtune._rules.nodes import NODE_SCORES
+from branchtune._rules.recorder import BranchingRecorder, Recorded, Recorder
+from branchtune._rules.scorekeeper import Function, checked_scores, in_order
+from branchtune._rules.setup import DECISIONS, Setup
+from branchtune._rules.splits import SPLITS, Splits
+
+RAW_GAINS = ("gain_down", "gain_up")
+_WHERE = ["instance", "seed", "decision", "node", "depth"]
+_OF_A_CANDIDATE = [*_WHERE, "candidate", "chosen"]
+
+
+class Notes(NamedTuple):
+    """What is noted of one decision's candidates."""
+
+    names: list[str]
+    table: NDArray[np.float64]
+    """A row for each candidate, and a column for each score."""
+    observation: Any
+
+
+class Tables(NamedTuple):
+    candidates: pd.DataFrame
+    observations: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What the caller of `evaluate` wants recorded."""
+
+    setup: Setup
+    decision: str
+    scores: list[str]
+    """The built-in scores and labels."""
+    labels: dict[str, Function]
+    """The caller's own labels, by their columns."""
+    observe: Callable[..., Any] | None
+    share: float
+
+    @classmethod
+    def parse(
+        cls, setup: Setup, decision: str | None, labels: Any, observe: Any, share: Any
+    ) -> "Recording | None":
+        labels = [labels] if isinstance(labels, str) or callable(labels) else list(labels)
+        if decision is None and not labels and observe is None and share == 1:
+            return None
+        if decision not in DECISIONS:
+            raise ValueError(
+                "record: should be one of cuts, branching and nodes, to record anything"
+            )
+        if not (isinstance(share, Real) and 0 < float(share) <= 1):
+            raise ValueError(f"record_share: should be above 0 and at most 1, not {share!r:.60}")
+        if observe is not None and not callable(observe):
+            raise ValueError(f"observe: should be a function, not {observe!r:.60}")
+        _check_visible(setup, decision)
+        if labels and decision == "nodes":
+            raise ValueError("a choice of nodes takes no labels")
+        built_in = [label for label in labels if isinstance(label, str) and ".py:" not in label]
+        _check_labels(setup, decision, built_in)
+        scores = list(dict.fromkeys([*_always_recorded(setup, decision), *built_in]))
+        functions: dict[str, Function] = {}
+        for label in labels:
+            if label not in built_in:
+                function = GivenFunction(label) if callable(label) else UserFunction.parse(label)
+                functions[_column(function, [*_OF_A_CANDIDATE, *scores, *functions])] = function
+        return cls(setup, decision, scores, functions, observe, float(share))
+
+    @property
+    def runs_users_code(self) -> bool:
+        """Whether it runs any of the user's code."""
+        return bool(self.labels or self.observe)
+
+    def recorder(self, stream: str, generators: Generators) -> Recorder:
+        for label in self.labels.values():
+            label.load()  # once, and not in the copy for each decision
+
+        def describe(model: Model, decision: str, candidates: Sequence[Any]) -> Notes:
+            if not (self.runs_users_code or self._strong_branches):
+                return self._notes(model, candidates)
+            # These may move the solver, so they get a copy of it, with random numbers of its own.
+            place = f"{stream} {len(recorder.recorded)} {model.getNLPs()}"
+            [notes] = call_in_children([partial(in_a_copy, place, model, candidates)], 1)
+            return notes._replace(names=[sys.intern(name) for name in notes.names])
+
+        def in_a_copy(place: str, model: Model, candidates: Sequence[Any]) -> Notes:
+            generators.branch_off(place)
+            return self._notes(model, candidates)
+
+        kind = BranchingRecorder if self.decision == "branching" else Recorder
+        recorder = kind([self.decision], describe, self.share, stream)
+        recorder.keeps_scores = self.decision == "nodes"
+        return recorder
+
+    @property
+    def _strong_branches(self) -> bool:
+        return not {*GAIN_SCORES, *RAW_GAINS}.isdisjoint(self.scores)
+
+    def _notes(self, model: Model, candidates: Sequence[Any]) -> Notes:
+        names = [sys.intern(self._name(candidate)) for candidate in candidates]
+        if self.decision == "nodes":
+            candidates = [waiting.node for waiting in candidates]
+        columns = self._cheap_scores(model, candidates)
+        observation = self.observe(model, list(candidates)) if self.observe else None
+        for column, label in self.labels.items():
+            function = label.load()
+            with label.running():
+                answer = in_order(function(model, list(candidates)))
+            columns[column] = checked_scores(str(label), answer, len(candidates))
+        if self._strong_branches:
+            gains = strong_branch(model, candidates)
+            columns |= dict(zip(RAW_GAINS, zip(*gains, strict=True), strict=True))
+            columns |= gain_scores(gains, list(GAIN_SCORES))
+        table = np.column_stack([columns[name] for name in self._columns])
+        return Notes(names, table.astype(float), observation)
+
+    @property
+    def _columns(self) -> list[str]:
+        return ["depth"] if self.decision == "nodes" else [*self.scores, *self.labels]
+
+    def _cheap_scores(self, model: Model, candidates: Sequence[Any]) -> dict[str, Any]:
+        if self.decision == "nodes":
+            return {"depth": [node.depth for node in candidates]}
+        if self.decision == "cuts":
+            scores = scores_under(self.setup)
+            return {name: scores[name](model, candidates) for name in self.scores}
+        cheap = [name for name in self.scores if name not in (*GAIN_SCORES, *RAW_GAINS)]
+        return split_scores(Splits(model, None, 1), list(candidates), cheap, {})
+
+    def _name(self, candidate: Any) -> str:
+        if self.decision == "nodes":
+            return str(candidate.number)
+        if self.decision == "cuts":
+            return str(candidate.name)
+        is_variable = len(candidate.variables) == 1
+        return plain_name(candidate.variables[0]) if is_variable else as_inequality(candidate)
+
+    def tables(self, recorder: Recorder, instance: Name, seed: int) -> Tables:
+        """The tables of one solve. The recorder is left empty, so that nothing is held twice."""
+        recorded, recorder.recorded = recorder.recorded, []
+        where = pd.DataFrame(
+            [(instance, seed, n, each.node, each.depth) for n, each in enumerate(recorded)],
+            columns=_WHERE,
+        )
+        observations = pd.Series([each.notes.observation for each in recorded], dtype=object)
+        return Tables(self._candidates(recorded, where), where.assign(observation=observations))
+
+    def _candidates(self, recorded: list[Recorded], where: pd.DataFrame) -> pd.DataFrame:
+        sizes = [len(each.notes.names) for each in recorded]
+        starts = np.cumsum([0, *sizes])
+        columns: dict[str, Any] = {key: where[key].array.repeat(sizes) for key in _WHERE}
+        columns["candidate"] = [name for each in recorded for name in each.notes.names]
+        columns["chosen"] = np.zeros(starts[-1], bool)
+        for start, each in zip(starts, recorded, strict=False):
+            columns["chosen"][[start + winner for winner in each.winners]] = True
+        for position, name in enumerate(self._columns):
+            columns[name] = _joined([each.notes.table[:, position] for each in recorded])
+        if self.decision == "nodes":
+            columns["depth"] = columns["depth"].astype(int)
+            for name in NODE_SCORES:
+                column = "depth_score" if name == "depth" else name
+                columns[column] = _joined([each.scores[name] for each in recorded])
+        return pd.DataFrame(columns, copy=False)
+
+    def joined(self, solves: list[Tables]) -> list[pd.DataFrame]:
+        """The tables that the caller gets, over all solves."""
+        filled = [tables for tables in solves if len(tables.candidates)] or solves[:1]
+        joined = [pd.concat([tables.candidates for tables in filled], ignore_index=True)]
+        if self.observe:
+            joined.append(pd.concat([tables.observations for tables in filled], ignore_index=True))
+        return joined
+
+
+def _joined(parts: list[NDArray[np.float64]]) -> NDArray[np.float64]:
+    return np.concatenate(parts) if parts else np.zeros(0)
+
+
+def _always_recorded(setup: Setup, decision: str) -> list[str]:
+    if decision != "branching":
+        return list(CUT_SCORES if decision == "cuts" else NODE_SCORES)
+    are_sums = SPLITS[setup.branching.candidates].adds_constraints
+    return [*(["largest_set"] if are_sums else FEATURES), "most_fractional", "pseudo_cost"]
+
+
+def _check_visible(setup: Setup, decision: str) -> None:
+    if decision == "cuts" and setup.cuts.candidates == "none":
+        raise ValueError("record: with `cuts: none` there is no choice of cuts")
+    is_hidden = {"cuts": setup.cuts.is_left_to_scip, "nodes": setup.nodes.is_scips}
+    if is_hidden.get(decision):
+        raise ValueError(
+            f"SCIP shows no choice of {decision}; give `{decision}` a function to record"
+        )
+
+
+def _check_labels(setup: Setup, decision: str, labels: list[str]) -> None:
+    if decision == "branching":
+        labels = [label for label in labels if label not in RAW_GAINS]
+        setup.branching.check_kind(labels)
+    if "lightest_item" in labels:
+        raise ValueError("labels: lightest_item is the same at every node, so it is no label")
+    DECISIONS[decision].check_scores(labels)
+
+
+def _column(label: Function, taken: list[str]) -> str:
+    """A label's name, with a number where another column has that name already."""
+    name = str(label).rpartition(":")[2]
+    if not name.isidentifier():  # as that of a lambda is not
+        name = f"score{sum(column.startswith('score') for column in taken)}"
+    numbered = (f"{name}_{number}" for number in range(2, len(taken) + 3))
+    return name if name not in taken else next(n for n in numbered if n not in taken)

@@ -1,0 +1,93 @@
+"""The keys of an experiment that learns the weights of a rule."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from pydantic import Field, SerializeAsAny, field_validator, model_validator
+
+from branchtune._common.errors import unknown
+from branchtune._common.section import Integer
+from branchtune._compare.config import TimedExperiment
+from branchtune._compare.goals import Goal
+from branchtune._experiment.config import Budget, Samples, family_of
+from branchtune._models import Family
+from branchtune._models.user_code import UserFunction
+from branchtune._rules.features import FEATURES
+from branchtune._rules.scorekeeper import own_scores
+from branchtune._rules.setup import DECISIONS, Setup
+from branchtune._rules.spelling import parse_setup
+
+MAX_SCORES = 20
+
+
+class LearningExperiment(TimedExperiment):
+    learn: dict[str, list[str]] = Field(description="the scores of each decision to learn")
+    check_on: SerializeAsAny[Family] | None = Field(None, description="other instances to check on")
+    solves: Integer | None = Field(
+        None, ge=20, le=10**9, description="ends the search after so many"
+    )
+    samples: Samples | None = 60
+    budget: Budget | None = "auto"
+
+    determined_by: ClassVar = ("instances", "seed", "scip", "learn", "time_limit", "goal")
+    noun: ClassVar = "a learner"
+
+    @field_validator("learn", mode="before")
+    @classmethod
+    def _cheap_scores_by_default(cls, given: Any) -> Any:
+        return {"branching": list(FEATURES)} if given in (True, None, {}) else given
+
+    @field_validator("check_on", mode="before")
+    @classmethod
+    def _a_family(cls, given: Any) -> Family | None:
+        return family_of(given) if given else None
+
+    @field_validator("learn")
+    @classmethod
+    def _known_scores(cls, given: dict[str, list[str]]) -> dict[str, list[str]]:
+        for decision, names in given.items():
+            if decision not in DECISIONS:
+                raise unknown("decision", decision, DECISIONS)
+            DECISIONS[decision].check_scores(names)
+            distinct = {name.removeprefix("-") for name in names}
+            if len(names) < 2 or len(distinct) < len(names):
+                raise ValueError(f"{decision}: should list two or more different scores")
+        names = list(itertools.chain(*given.values()))
+        if len(names) > MAX_SCORES or "lightest_item" in names:
+            raise ValueError(f"takes up to {MAX_SCORES} scores, and none that needs knapsacks")
+        return given
+
+    @model_validator(mode="after")
+    def _can_be_searched(self) -> "LearningExperiment":
+        if self.scip.preset != "default":
+            raise ValueError("a learner takes no `preset`; switch things off under `settings`")
+        if Goal.parse(self.goal).takes_the_time_limit:
+            raise ValueError(
+                f"goal: the search counts the work that it takes to reach a goal, so it cannot "
+                f"improve the {self.goal} at a time limit; use a gap, such as gap=1%"
+            )
+        return self
+
+    @property
+    def outputs(self) -> tuple[list[str], list[str]]:
+        files = ["compared.csv", "compared.tex", "report.html", "learnt.json", "rule.py"]
+        return ["trials", "compared"], files
+
+    @property
+    def has_own_rules(self) -> bool:
+        return True
+
+    def scores(self) -> list[UserFunction]:
+        return [*map(UserFunction.parse, own_scores(itertools.chain(*self.learn.values())))]
+
+    def other_families(self) -> dict[str, Family]:
+        return {"check_on": self.alike(self.check_on)} if self.check_on else {}
+
+
+def setup_of(weights: Mapping[str, Mapping[str, float]]) -> Setup:
+    """The set-up of some learnt weights. Those for nodes decide every node, with no diving."""
+    rules: dict[str, Any] = {decision: {"score": mix} for decision, mix in weights.items()}
+    if "nodes" in rules:
+        rules["nodes"]["dive"] = False
+    return parse_setup(rules)

@@ -1,0 +1,129 @@
+"""The row that every solve returns. It knows nothing of SCIP, so the searches can use it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+CAPPED, CRASHED, TIMED_OUT = "capped", "crashed", "time_limit"
+
+
+class Point(NamedTuple):
+    """Both bounds at one moment of a solve."""
+
+    seconds: float = 0.0
+    primal: float | None = None
+    dual: float | None = None
+
+    @property
+    def gap(self) -> float:
+        """The gap from 0 to 1, as in the primal-dual integral."""
+        if self.primal is None or self.dual is None or self.primal * self.dual < 0:
+            return 1.0
+        return abs(self.primal - self.dual) / max(abs(self.primal), abs(self.dual), 1e-9)
+
+    @property
+    def scips_gap(self) -> float | None:
+        """The gap as SCIP reports it, or None where that is infinite."""
+        if self.primal is None or self.dual is None or self.primal * self.dual <= 0:
+            return 0.0 if self.gap == 0 else None
+        return abs(self.primal - self.dual) / min(abs(self.primal), abs(self.dual))
+
+
+def integral(course: Sequence[Point], until: float) -> float:
+    """The integral of the gap in percent, as SCIP reports it. The last gap holds to the end."""
+    points = [Point(), *(point for point in course if point.seconds < until), Point(until)]
+    return 100 * sum(a.gap * (b.seconds - a.seconds) for a, b in pairwise(points))
+
+
+class Outcome(NamedTuple):
+    """What one solve found and what it took. What is infinite or was not measured is None."""
+
+    status: str
+    seconds: float = 0.0
+    """The CPU time of the solve."""
+    cpu_seconds: float = 0.0
+    """The CPU time with reading the model, which is what a budget is charged."""
+    nodes: int | None = None
+    lp_iterations: int | None = None
+    objective: float | None = None
+    bound: float | None = None
+    sense: int = 1
+    """The objective's sign, which is 1 to minimise and -1 to maximise."""
+    verified: bool = True
+    """Whether the best solution, if there is one, is feasible in the model as it was read."""
+    gap: float | None = None
+    root_bound: float | None = None
+    cuts: int | None = None
+    """The cuts that entered the LP."""
+    fair_nodes: int | None = None
+    """The nodes, and two more for each cutoff or bound change that branching found on the side."""
+    strong_branches: bool = False
+
+    cut_decisions: int | None = None
+    """The choices that the rule for cuts made. It is None where no such rule was asked for."""
+    branching_decisions: int | None = None
+    node_decisions: int | None = None
+    scip_decisions: int | None = None
+    """The choices that SCIP made in place of a rule that was asked for."""
+
+    wall_seconds: float | None = None
+    waiting_seconds: float = 0.0
+    """The wall time for which the user's functions waited, as for a GPU or a server."""
+    rule_seconds: float | None = None
+    build_seconds: float | None = None
+    integral: float | None = None
+    course: Sequence[Point] = ()
+    profile: Mapping[str, float] | None = None
+    """Each part of SCIP's share of the time."""
+
+    @property
+    def root_gap(self) -> float:
+        """The gap between the root's bound and the last solution, from 0 to 1."""
+        return Point(0, self.objective, self.root_bound).gap
+
+    @property
+    def proven_bound(self) -> float | None:
+        """The bound, which is infinite where the solve found the model infeasible."""
+        return self.sense * math.inf if self.status == "infeasible" else self.bound
+
+    def untimed(self) -> "Outcome":
+        """The part that is the same whenever the solve is repeated."""
+        return self._replace(**{name: self._field_defaults[name] for name in _TIMES})
+
+    def as_json(self) -> dict[str, Any]:
+        """The fields that differ from their defaults."""
+        fields = self._asdict().items()
+        return {name: value for name, value in fields if value != self._field_defaults.get(name)}
+
+    @classmethod
+    def from_json(cls, fields: Mapping[str, Any]) -> "Outcome":
+        course = tuple(Point(*point) for point in fields.get("course", ()))
+        return cls(**fields)._replace(course=course)
+
+
+_TIMES = (
+    *("seconds", "cpu_seconds", "wall_seconds", "waiting_seconds", "rule_seconds"),
+    *("build_seconds", "integral", "course", "profile"),
+)
+COUNTED_IN = {
+    "cuts": "cut_decisions",
+    "branching": "branching_decisions",
+    "nodes": "node_decisions",
+}
+"""The field that counts each kind of decision."""
+MEASURES: dict[str, str] = {
+    **dict.fromkeys(("nodes", "lp_iterations"), "int64"),
+    "status": "string",
+    "objective": "float64",
+    **dict.fromkeys(("reproducible", "verified"), "bool"),
+    **dict.fromkeys(("bound", "gap", "root_bound"), "float64"),
+    **dict.fromkeys(("cuts", "fair_nodes", *COUNTED_IN.values(), "scip_decisions"), "int64"),
+}
+"""The columns that every table of solves has, with their types."""
+
+
+def measures(outcome: Outcome) -> dict[str, Any]:
+    """An outcome's values for those columns."""
+    fields = outcome._asdict() | {"reproducible": outcome.status not in (TIMED_OUT, CAPPED)}
+    return {name: fields[name] for name in MEASURES}

@@ -1,0 +1,56 @@
+"""What every command says where a rule did not decide as it was asked to."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+from branchtune._common.numbers import count, percent
+from branchtune._rules.outcome import COUNTED_IN, Outcome
+
+NOTABLE_WAIT = 0.2
+"""The share of the solves' time from which waiting is reported."""
+_RULE_FOR = {"cuts": "cut", "branching": "branching", "nodes": "node"}
+
+
+def tally(outcomes: Iterable[Outcome]) -> Counter[str]:
+    """The decisions of some solves. Tallies can be added up with `update`."""
+    counts = Counter[str]()
+    for outcome in outcomes:
+        counts["solves"] += 1
+        counts["by SCIP"] += outcome.scip_decisions or 0
+        for decision, field in COUNTED_IN.items():
+            made = getattr(outcome, field)
+            if made is not None:
+                counts[decision] += made
+                counts[f"solves without {decision}"] += made == 0
+    return counts
+
+
+def idle_rules(counts: Mapping[str, int]) -> list[str]:
+    """The decisions whose rule made no choice in any of the solves."""
+    solves = counts.get("solves", 0)
+    return [d for d in COUNTED_IN if solves and counts.get(f"solves without {d}", 0) == solves]
+
+
+def on_decisions(counts: Mapping[str, int]) -> list[str]:
+    """A sentence for each rule that never ran, and one if SCIP decided in a rule's place."""
+    lines = [
+        f"The {_RULE_FOR[decision]} rule was never asked, and made no decision in any solve."
+        for decision in idle_rules(counts)
+    ]
+    if by_scip := counts.get("by SCIP", 0):
+        by_rules = sum(counts.get(decision, 0) for decision in COUNTED_IN)
+        lines.append(
+            f"SCIP made {count(by_scip, 'decision')} in place of the rule that was asked for, "
+            f"which made {by_rules:,}."
+        )
+    return lines
+
+
+def on_waiting(outcomes: Iterable[Outcome]) -> list[str]:
+    """A sentence if the user's functions spent much time waiting, which CPU time leaves out."""
+    outcomes = list(outcomes)
+    waiting = sum(outcome.waiting_seconds for outcome in outcomes)
+    total = waiting + sum(outcome.seconds for outcome in outcomes)
+    if waiting <= max(NOTABLE_WAIT * total, 0.05):
+        return []
+    return [f"The rule waited for {percent(waiting / total)} of the time, without using the CPU."]

@@ -1,0 +1,179 @@
+"""The one parser of set-ups, for a config, `evaluate`, a contender and `attach`.
+
+A rule's long form is a mapping of its keys. A short form is a score, a kind of candidate, one of
+SCIP's plugins, a function, a mapping of weights, or the folder of a result.
+"""
+
+import os
+from collections.abc import Mapping
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from branchtune._common.errors import BranchtuneError
+from branchtune._models.family import SCIP_AS_SHIPPED
+from branchtune._rules.checked import best_setup, code_directory, is_result
+from branchtune._rules.cuts import READINGS
+from branchtune._rules.setup import DECISIONS, Setup, names_scip
+from branchtune._scip.parameters import SET_BY_US, Scip, Value, checked, read_settings
+
+Defaults = Mapping[str, Mapping[str, Any]]
+"""A family's keys for each decision."""
+
+
+def long_forms(keys: Mapping[str, Any], family: Defaults) -> dict[str, Any]:
+    """The keys, with each rule among them in its long form. `family` completes those.
+
+    A short form is among SCIP's own candidates, so it means the same on every family.
+    """
+    filled = dict(keys)
+    for decision in DECISIONS.keys() & keys.keys():
+        rule = keys[decision]
+        if folder := _folder_of(decision, rule):
+            setup = best_setup(folder)
+            filled[decision] = _rule_of(folder, setup, decision)
+            if decision == "cuts":
+                filled = {key: setup[key] for key in READINGS["text"] if key in setup} | filled
+        elif _is_short(decision, rule):
+            filled[decision] = _spelt_out(decision, rule)
+        elif isinstance(rule, Mapping):
+            filled[decision] = _completed(rule, family[decision])
+    return filled
+
+
+def _is_short(decision: str, rule: Any) -> bool:
+    if not isinstance(rule, Mapping):
+        return isinstance(rule, str) or callable(rule)
+    if not rule or rule.keys() & DECISIONS[decision].model_fields.keys():
+        return False
+    are_weights = all(isinstance(w, Real) and not isinstance(w, bool) for w in rule.values())
+    return are_weights or any(name in DECISIONS[decision].scores for name in rule)
+
+
+def _spelt_out(decision: str, rule: Any) -> dict[str, Any]:
+    if isinstance(rule, str) and rule in DECISIONS[decision].kinds:
+        return {"candidates": rule}
+    return {**SCIP_AS_SHIPPED[decision], "score": rule}
+
+
+def _completed(rule: Mapping[str, Any], default: Mapping[str, Any]) -> dict[str, Any]:
+    """A long form with the family's keys. The family's score belongs to its kind of candidate."""
+    if rule.get("candidates") not in (None, default.get("candidates")):
+        return dict(rule)
+    if "candidates" not in rule and names_scip(rule.get("score")):
+        kind = {"extended_cover": "scip", "none": "scip", "unfixed_variables": "variables"}
+        if default.get("candidates") in kind:
+            return {**rule, "candidates": kind[default["candidates"]]}
+    return {**default, **rule}
+
+
+def _folder_of(decision: str, rule: Any) -> str | None:
+    """The folder of the result that a rule stands for, if it stands for one."""
+    folder = getattr(rule, "folder", None) if not callable(rule) else None
+    if folder or isinstance(rule, os.PathLike):
+        return str(folder or rule)
+    kind = DECISIONS[decision]
+    if not isinstance(rule, str) or rule in kind.scores or rule in kind.kinds:
+        return None
+    return rule if is_result(rule) else None
+
+
+def _rule_of(folder: str, setup: Mapping[str, Any], decision: str) -> dict[str, Any]:
+    rule = {**setup[decision], "origin": folder}
+    if ".py:" in str(setup[decision]):
+        rule["directory"] = code_directory(folder, setup[decision].get("directory"))
+    return rule
+
+
+def whole_setup(given: Any) -> dict[str, Any]:
+    """The keys of a result's best set-up, or those of a mapping."""
+    if isinstance(given, Mapping):
+        return dict(given)
+    folder = os.fspath(getattr(given, "folder", given))
+    return located(folder, best_setup(folder))
+
+
+def located(folder: str, setup: Mapping[str, Any]) -> dict[str, Any]:
+    """A set-up of a result, with its functions where they are, if they are as they were checked."""
+    rules = {decision: _rule_of(folder, setup, decision) for decision in DECISIONS}
+    return {**setup, **{d: {**rule, "origin": None} for d, rule in rules.items()}}
+
+
+def parse_setup(keys: Mapping[str, Any], family: Defaults = SCIP_AS_SHIPPED) -> Setup:
+    """The set-up of some keys, with SCIP as shipped for what they leave out.
+
+    Beside a set-up's own keys, it takes `preset`, `parameters` and `reading`, and `setup` for a
+    whole one that the others change. A value of None counts as left out.
+    """
+    given = {key: value for key, value in keys.items() if value is not None}
+    base = whole_setup(given.pop("setup", {}))
+    scip = _scip_section([base, given])
+    merged = {**base, **given}
+    reading = merged.pop("reading", "text")
+    if reading not in READINGS:
+        raise ValueError(f"reading: should be {' or '.join(READINGS)}, not {reading!r:.60}")
+    filled = {**SCIP_AS_SHIPPED, **READINGS[reading], **long_forms(merged, family)}
+    setup = Setup.model_validate(filled | {"scip": scip})
+    if setup.nodes.is_scips and not setup.nodes.dive:
+        raise ValueError("nodes.dive: does nothing where SCIP chooses the nodes")
+    if setup.cuts.is_left_to_scip and setup.departures:
+        raise ValueError(
+            f"{min(setup.departures)}: does nothing where SCIP's selector chooses cuts"
+        )
+    return setup
+
+
+def _scip_section(layers: list[dict[str, Any]]) -> Scip:
+    """Takes the presets and parameters out of some keys, of which later ones override."""
+    preset, parameters = "default", dict[str, Value]()
+    for keys in layers:
+        section = keys.pop("scip", {})
+        if not isinstance(section, Mapping) or section.keys() - Scip.model_fields.keys():
+            raise ValueError("scip: takes only `preset` and `parameters`")
+        preset = keys.pop("preset", section.get("preset", preset))
+        parameters |= parameters_of(section.get("parameters", {}))
+        parameters |= parameters_of(keys.pop("parameters", {}))
+    return Scip.model_validate({"preset": preset}).model_copy(update={"parameters": parameters})
+
+
+def parameters_of(given: Any) -> dict[str, Value]:
+    """SCIP's parameters from a settings file or a mapping, which may hold limits and seeds."""
+    if isinstance(given, str | os.PathLike):
+        return read_settings(Path(given))
+    if not isinstance(given, Mapping):
+        raise ValueError(f"parameters: should be a mapping or a file, not {given!r:.60}")
+    return {name: checked(name, value, SET_BY_US) for name, value in given.items()}
+
+
+def borrowed_rules(setup: Setup) -> list[str]:
+    """A sentence for each result that gave the set-up a rule, but was made under another."""
+    lines = []
+    for folder in dict.fromkeys(rule.origin for rule in setup.rules.values() if rule.origin):
+        try:
+            original = best_setup(folder)
+        except BranchtuneError:  # it has moved since the rule was taken
+            continue
+        if differences := _differences(setup, original):
+            lines.append(
+                f"{folder} gives only its rule here, and was made under another set-up, with other "
+                f"{' and '.join(differences)}. For all of it, use setup={folder}."
+            )
+    return lines
+
+
+def _differences(setup: Setup, original: Mapping[str, Any]) -> list[str]:
+    def plain(rule: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in rule.items() if key not in ("origin", "directory")}
+
+    def steering(parameters: Mapping[str, Value]) -> dict[str, Value]:
+        return {name: value for name, value in parameters.items() if name not in SET_BY_US}
+
+    now = setup.model_dump()
+    differences = [f"`{d}`" for d in DECISIONS if plain(now[d]) != plain(original[d])]
+    if setup.scip.preset != original["scip"]["preset"]:
+        differences.append("`preset`")
+    if steering(setup.scip.parameters) != steering(original["scip"]["parameters"]):
+        differences.append("parameters")
+    if setup.depth_limit != original.get("depth_limit"):
+        differences.append("`depth_limit`")
+    return differences

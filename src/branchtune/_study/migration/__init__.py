@@ -1,0 +1,72 @@
+"""Takes over the solves of format version 1, so that nothing else has to know of that format.
+
+The first run moves them into `version_1/`. Each run then brings back, in today's format, those that
+its plan can use, except those that a correction shows to be wrong.
+"""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from branchtune._compare.plan import ComparisonPlan
+from branchtune._experiment.folder import LAST_PLAN
+from branchtune._experiment.plan import Plan
+from branchtune._learn.plan import LearningPlan
+from branchtune._race.plan import RacePlan
+from branchtune._store.files import FORMAT_VERSION
+from branchtune._study.migration import journals, shards
+from branchtune._sweep.plan import SweepPlan
+
+OLD = "version_1"
+
+
+def upgrade(plan: Plan) -> tuple[Plan, list[str]]:
+    """The plan once its folder is up to date, with a sentence for solves that were not kept."""
+    if not _has_old_solves(plan):
+        return plan, []
+    old = plan.folder / OLD
+    if plan.earlier.format_version < FORMAT_VERSION:
+        _set_aside(plan, old)
+        plan = replace(plan)  # which reads the folder anew
+    reasons: list[str] = []
+    match plan:
+        case SweepPlan():
+            reasons = shards.take_over(plan, old / "shards")
+        case RacePlan():
+            reasons = journals.take_over_race(plan, old / "journals")
+        case ComparisonPlan():
+            reasons = journals.take_over_comparison(plan, old / "journals")
+        case LearningPlan():
+            reasons = journals.take_over_learning(plan, old / "journals")
+    for emptied in (old / "shards", old / "journals", old):
+        with suppress(OSError):
+            emptied.rmdir()
+    remarks = [f"Solving again what an earlier release stored, because {r}." for r in reasons]
+    return replace(plan), remarks
+
+
+@contextmanager
+def upgraded_copy(plan: Plan) -> Iterator[tuple[Plan, list[str]]]:
+    """What `upgrade` would give, without a change to the folder."""
+    if not _has_old_solves(plan):
+        yield plan, []
+        return
+    with tempfile.TemporaryDirectory() as results:
+        shutil.copytree(plan.folder, Path(results, plan.folder.name))
+        yield upgrade(replace(plan, results=Path(results)))
+
+
+def _has_old_solves(plan: Plan) -> bool:
+    return plan.earlier.format_version < FORMAT_VERSION or (plan.folder / OLD).exists()
+
+
+def _set_aside(plan: Plan, old: Path) -> None:
+    old.mkdir(exist_ok=True)
+    for name in ("shards", "journals"):
+        if (plan.folder / name).exists() and not (old / name).exists():
+            (plan.folder / name).rename(old / name)
+    last = journals.with_its_race(plan, old / "journals")
+    last.model_copy(update={"format_version": FORMAT_VERSION}).write(plan.folder / LAST_PLAN)

@@ -1,0 +1,137 @@
+"""Takes over a sweep's shards."""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from branchtune._rules.outcome import TIMED_OUT, Outcome
+from branchtune._sharing import Chooser
+from branchtune._study.migration import faults
+from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.shards import Shard, Task, piece_from_json, unpacked, write_shard
+
+_FIELDS = (
+    *("nodes", "lp_iterations", "status", "objective", "verified"),
+    *("bound", "gap", "root_bound", "cuts"),
+)
+"""An outcome was a list of these, of which early releases had only the first ones."""
+
+
+def take_over(plan: SweepPlan, old: Path) -> list[str]:
+    """Converts the shards of a plan's tasks, and returns why the others were dropped."""
+    files = {task: [old / f"{key}.json.gz" for key in task.keys] for task in plan.tasks}
+    stored = {task: path for task, paths in files.items() for path in paths[::-1] if path.exists()}
+    if not stored:
+        return []
+    unseen_input = faults.of_the_code(
+        plan, [(plan.experiment.setup, _every_score(plan.experiment))]
+    )
+    reasons = set()
+    for task, path in stored.items():
+        content = unpacked(path)
+        if content.get("key") == path.name.removesuffix(".json.gz"):
+            runs_code = not task.baseline or plan.family.builder
+            if reason := (runs_code and unseen_input) or _fault(plan, task, content):
+                reasons.add(reason)
+            else:
+                write_shard(plan.folder, task, _shard(plan, task, content))
+        path.unlink(missing_ok=True)
+    return sorted(reasons)
+
+
+def _every_score(experiment: SweepExperiment) -> Chooser:
+    setting = dict(experiment.setup.setting())
+    for decision, names in experiment.swept.items():
+        if names:
+            fixed = [name for name in setting[decision] if name != "scip"]
+            setting[decision] = dict.fromkeys([*names, *fixed], Fraction(1))
+    return Chooser(setting)
+
+
+def _shard(plan: SweepPlan, task: Task, content: dict[str, Any]) -> Shard:
+    rows = [dict(zip(_FIELDS, values, strict=False)) for values in content["outcomes"]]
+    unmeasured = {}
+    if any(row.get("cuts") is None for row in rows if row["status"] != "given_up"):
+        unmeasured = dict.fromkeys(("gap", "root_gap"), "what was stored has no bounds")
+    elif any(map(_has_the_final_bound, rows)):
+        unmeasured = {"root_gap": "`root_bound` was the final bound in some stored solves"}
+    elif content.get("revision", 1) == 1 and _may_restart(plan, task):
+        unmeasured = {"root_gap": "`cuts` and `root_bound` now allow for restarts"}
+    timed = zip(rows, content["seconds"], strict=True)
+    return Shard(
+        outcomes=[Outcome(**_corrected(row), seconds=seconds) for row, seconds in timed],
+        answers=content["answers"],
+        pieces=[[_piece(*piece) for piece in sweep] for sweep in content["pieces"]],
+        solves=content["solves"],
+        cpu_seconds=content["cpu_seconds"],
+        second_opinion=content.get("second_opinion"),
+        seen=content.get("seen"),
+        unmeasured=unmeasured,
+    )
+
+
+def _piece(low: str, high: str, with_low: bool, with_high: bool, values: list[Any]) -> Any:
+    row = _corrected(dict(zip(_FIELDS, values, strict=False)))
+    return piece_from_json(low, high, with_low, with_high, row)
+
+
+def _has_the_final_bound(row: dict[str, Any]) -> bool:
+    """Whether its root bound may be the final one, which stood in for a root that was cut off."""
+    has_ended = row["status"] not in ("node_limit", TIMED_OUT, "given_up")
+    return has_ended and row["nodes"] > 1 and "bound" in row and row["root_bound"] == row["bound"]
+
+
+def _corrected(row: dict[str, Any]) -> dict[str, Any]:
+    return row | {"root_bound": None} if _has_the_final_bound(row) else row
+
+
+def _may_restart(plan: SweepPlan, task: Task) -> bool:
+    return task.baseline or plan.experiment.scip.preset == "default"
+
+
+def _fault(plan: SweepPlan, task: Task, content: dict[str, Any]) -> str | None:
+    """Why a shard's trees or rows are wrong, if they are."""
+    experiment, setup = plan.experiment, plan.setup_of(task)
+    limit = experiment.time_limit or 0
+    rows = [dict(zip(_FIELDS, values, strict=False)) for values in content["outcomes"]]
+    timed = zip(rows, content["seconds"], strict=True)
+    if any(row["status"] == TIMED_OUT and seconds < 0.9 * limit for row, seconds in timed):
+        return "a time limit now counts CPU time"
+    if content.get("revision", 1) == 1 and (reason := _early_fault(plan, task, rows)):
+        return reason
+    swept = {} if task.baseline else experiment.swept
+    scores = set(swept.get("branching") or setup.branching.weights())
+    decisions = [decision for decision, names in swept.items() if names]
+    return faults.of_a_setup(setup, scores, decisions) or faults.of_a_model(
+        plan, task.instance, setup, has_branching_rule=scores != {"scip"}
+    )
+
+
+def _early_fault(plan: SweepPlan, task: Task, rows: list[dict[str, Any]]) -> str | None:
+    """The faults that b3ef768 had mended already."""
+    experiment = plan.experiment
+    # A restart shows only where the last root ended the solve, after an earlier one.
+    has_restarted = any(row.get("cuts") == 0 and _has_the_final_bound(row) for row in rows)
+    if has_restarted and _may_restart(plan, task) and not experiment.has_knapsacks:
+        return "`cuts` and `root_bound` now allow for restarts"
+    if task.baseline:
+        return None
+    cuts = experiment.cuts
+    branching = set(experiment.swept["branching"] or experiment.branching.score)
+    offers_cuts = cuts.candidates not in ("scip", "none")
+    has_ties = offers_cuts or branching not in ({"scip"}, {"lightest_item"})
+    sums_pseudo_costs = (
+        "pseudo_cost" in branching and experiment.branching.candidates != "variables"
+    )
+    has_global_gomory = (cuts.candidates, cuts.scope) == ("chvatal_gomory", "global")
+    reasons = {
+        "repeats now reorder ties": task.repeat and has_ties,
+        "each solve now has your score to itself": experiment.scores(),
+        "`pseudo_cost` no longer favours what is integral": sums_pseudo_costs,
+        "the cutoff product now works on >= rows": experiment.departures
+        and cuts.candidates == "scip",
+        "global Chvátal-Gomory cuts now stay": has_global_gomory,
+        "`reading/*` parameters are now obeyed": faults.were_ignored(experiment.scip.parameters),
+    }
+    return next((reason for reason, applies in reasons.items() if applies), None)

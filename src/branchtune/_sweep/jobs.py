@@ -1,0 +1,47 @@
+"""How many jobs a sweep's solves are shared among, and how long each may take."""
+
+import math
+
+from branchtune._models import Files
+from branchtune._sweep.plan import SweepPlan
+
+MAX_JOBS = 250
+JOBS_FOR_UNSEEN_MODELS = 16
+"""The most jobs where an earlier rule makes the models, so that their number is not known."""
+USUAL_SECONDS = 4400
+"""What a job asks for where no time limit bounds its solves."""
+_DAY = 86_400
+
+
+def job_count(plan: SweepPlan, slots: int, are_local: bool) -> int:
+    """A job for each core of one machine, where they help each other, or many on a cluster."""
+    jobs = _units(plan)
+    # A small instance takes seconds, so start-up and balance weigh alike. A user's model, or
+    # a grid without reuse, may take hours.
+    if are_local:
+        jobs = min(jobs, slots)
+    elif plan.experiment.reuse and not isinstance(plan.experiment.instances, Files):
+        jobs = min(jobs, math.ceil(math.sqrt(jobs)) + 1)
+    return min(max(jobs, 1), MAX_JOBS)
+
+
+def most_seconds(plan: SweepPlan, jobs: int) -> float:
+    """The CPU time that one job should ask for.
+
+    Few solves run to their limit and a job goes on where it was stopped, so the worst case counts
+    only up to a day or ten solves, beyond which queues refuse a job.
+    """
+    limit = plan.experiment.time_limit
+    if limit is None:
+        return USUAL_SECONDS
+    solves = math.ceil(_units(plan) / jobs) * (plan.points + 2)  # with the two baselines
+    return min(solves * limit, max(_DAY, 10 * limit))
+
+
+def _units(plan: SweepPlan) -> int:
+    """The instances times their repeats, counted without reading a model."""
+    experiment, family = plan.experiment, plan.experiment.instances
+    if not isinstance(family, Files):
+        return len(plan.identities) * experiment.repeats
+    files = JOBS_FOR_UNSEEN_MODELS if family.is_made_by_a_rule else len(family.listing())
+    return min(experiment.samples or files, files) * experiment.repeats

@@ -1,0 +1,117 @@
+"""What the terminal says of a sweep: before it, while it runs, and after it."""
+
+import time
+from collections import defaultdict
+from statistics import fmean
+
+from branchtune._common.numbers import count, duration
+from branchtune._experiment.changes import changes
+from branchtune._experiment.folder import manifest_in, where_the_answer_is
+from branchtune._experiment.kind import Status
+from branchtune._experiment.plan import is_current
+from branchtune._models import Name
+from branchtune._store.files import modified
+from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.shards import read_shard
+from branchtune._sweep.verdict import SweepVerdict
+from branchtune._sweep.wording import curves_answer, is_about_curves, sweep_answer
+
+
+def announce(plan: SweepPlan) -> list[str]:
+    noun = "model" if plan.survey.identities else "instance"
+    lines = [f"{count(len(plan.identities), noun)}. {_work(plan)}"]
+    if not is_current(plan) and (redone := _redone(plan)):
+        lines.append(f"Solving {count(len(redone), noun)} again, because {_reasons(plan)}.")
+    return lines
+
+
+def _redone(plan: SweepPlan) -> set[Name]:
+    """The instances of the last run whose stored solves cannot be used."""
+    config = plan.earlier.experiment
+    if not config or not any(plan.folder.glob("shards/*")):
+        return set()
+    finished = manifest_in(plan.folder).get("config", {})
+    was_interrupted = any(finished.get(key) != config[key] for key in config.keys() - {"cost"})
+    if was_interrupted and not changes(plan):
+        return set()
+    instances = plan.earlier.survey.identities or range(config["samples"] or 0)
+    return {
+        task.instance
+        for task in plan.pending
+        if task.instance in instances and task.repeat < config.get("repeats", 1)
+        if not task.baseline or read_shard(plan.folder, task)
+    }
+
+
+def _reasons(plan: SweepPlan) -> str:
+    shards = filter(None, (read_shard(plan.folder, task) for task in plan.pending))
+    unusable = sorted({shard.unmeasured[plan.experiment.cost] for shard in shards})
+    return "; ".join([*changes(plan), *unusable]) or "what was stored is missing or damaged"
+
+
+def _work(plan: SweepPlan) -> str:
+    experiment = plan.experiment
+    if is_current(plan) or not plan.pending:
+        return "All are solved already."
+    untouched = len({task.keys for task in plan.pending if task.baseline})
+    grid = sum(not task.baseline for task in plan.pending) * plan.points
+    shares = (
+        experiment.reuse
+        and plan.points > 1
+        and (
+            not experiment.cuts.is_left_to_scip
+            or any(s.branching or s.nodes for s in experiment.sweeps)
+        )
+    )
+    planned = f"{grid:,} grid points (which share solves)" if shares else count(grid, "solve")
+    done = len(plan.identities) - len({task.instance for task in plan.pending})
+    stored = f"{done:,} solved already. " if done else ""
+    return f"{stored}Planned: {planned}, and {count(untouched, 'solve')} with SCIP's own rules."
+
+
+def answer(tuned: SweepVerdict) -> list[str]:
+    return curves_answer(tuned) if is_about_curves(tuned) else sweep_answer(tuned)
+
+
+def conclude(plan: SweepPlan, tuned: SweepVerdict) -> list[str]:
+    first, *rest = answer(tuned)
+    if is_about_curves(tuned):
+        return [f"{first} See {plan.folder.parent / 'figures' / plan.folder.name}.pdf", *rest]
+    return [first, *rest, where_the_answer_is(plan.folder, tuned["verdict"] == "gain")]
+
+
+class SweepWatcher:
+    def __init__(self, plans: list[SweepPlan]) -> None:
+        self._left = [(plan, task) for plan in plans for task in sorted(plan.pending)]
+        self._figures = [
+            plan.folder.parent / "figures" / f"{plan.folder.name}.pdf" for plan in plans
+        ]
+        self._start = time.time()
+        self._instances = sum(len(plan.identities) for plan in plans) if self._left else 0
+        self._seconds: defaultdict[tuple[SweepPlan, bool], list[float]] = defaultdict(list)
+
+    def status(self, elapsed: float) -> Status | None:
+        if not self._instances:
+            return None
+        waiting, self._left = self._left, []
+        for plan, task in waiting:
+            if shard := plan.stored(task):
+                self._seconds[plan, task.baseline].append(shard.cpu_seconds + 0.01)
+            else:
+                self._left.append((plan, task))
+        unsolved = sorted({(plan.experiment.name, str(task.instance)) for plan, task in self._left})
+        done = self._instances - len(unsolved)
+        text = f"{done:,} of {self._instances:,} instances solved"
+        if 0 < len(unsolved) <= 2:  # the others say nothing about how long these take
+            text += ", waiting for " + " and ".join(f"{i} of {name}" for name, i in unsolved)
+        elif self._seconds and self._left:
+            # A task takes as long as the finished ones of its kind, or else as the average kind.
+            typical = {kind: fmean(seconds) for kind, seconds in self._seconds.items()}
+            other = fmean(typical.values())
+            work = sum(typical.get((plan, task.baseline), other) for plan, task in self._left)
+            minutes = elapsed * work / sum(map(sum, self._seconds.values())) / 60
+            has_seen_all = {plan for plan, _ in self._left} <= {plan for plan, _ in typical}
+            text += ", about" if has_seen_all else ", probably over"
+            text += f" {duration(60 * max(round(minutes), 1))} left"
+        drawn = (path for path in self._figures if modified(path) > self._start)
+        return Status(done / self._instances, text, [f"Ready: {p}" for p in drawn if self._left])
