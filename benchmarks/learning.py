@@ -24,7 +24,7 @@ from scipy import stats
 import branchtune
 from branchtune._learn.plan import LearningPlan
 from branchtune._learn.search import HEAT_SIZE, HEATS, LENGTH_PENALTY, STEPS, Score, Search
-from branchtune._learn.solve import OVERRIDE, STARTS, learn
+from branchtune._learn.solve import OVERRIDE, STARTS, HeatSolver, learn
 from branchtune._store.files import write_json
 from branchtune._study.config import parse_experiment
 from branchtune.scores import FEATURES
@@ -91,8 +91,8 @@ def search(folder: Path, budget: str, family: str, run: str) -> None:
     keys = {"name": f"{family}-{run}", "learn": {}, "budget": budget, "seed": int(run != "first")}
     keys |= {"instances": {"family": family, **SMALLER[family]}, "scip": {"parameters": COMMON}}
     plan = LearningPlan(parse_experiment(keys), folder)
-    with redirect_stdout(None):  # which would get two lines for every heat
-        learnt = learn(plan, 0, kind=CmaSearch if "cma" in run else Search)
+    with redirect_stdout(None):  # which would get two lines for every solve
+        learnt = learn(plan, HeatSolver(plan, 0), kind=CmaSearch if "cma" in run else Search)
     write_json(path, learnt)
     print(f"{family}, {run}: {learnt['formulas']['branching']}", flush=True)
 

@@ -88,11 +88,12 @@ def invent_shards(plan: SweepPlan) -> None:
     with patch("os.fsync"):
         for task in plan.tasks:
             sizes = [draw.randint(1, 9999) for _ in range(15)]
-            outcomes = [Outcome(size, 2 * size, "optimal", 800.0) for size in sizes]
+            outcomes = [
+                Outcome("optimal", 0.1, nodes=size, lp_iterations=2 * size, objective=800.0)
+                for size in sizes
+            ]
             answers = sorted(draw.choices(range(len(outcomes)), k=plan.points))
-            write_shard(
-                plan.folder, task, Shard(outcomes, answers, [], len(outcomes), 1.0, [0.1] * 15)
-            )
+            write_shard(plan.folder, task, Shard(outcomes, answers, [], len(outcomes), 1.0))
 
 
 def many_samples() -> None:

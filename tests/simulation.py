@@ -36,7 +36,7 @@ class Simulation:
     def __init__(self, effect, seed=0, between_seeds=0.5, between_models=1.0, answer=None):
         self.effect, self.seed, self.answer = effect, seed, answer or (lambda *_: {})
         self.spreads = between_seeds, between_models
-        self.events, self.orders = [], []
+        self.events, self.orders, self.claims = [], [], {}
         self.name, self.clock, self.kill_after = "here", 0.0, math.inf
 
     def now(self):
@@ -63,6 +63,7 @@ class Simulation:
         """Returns the keys of tuned.json. Workers take turns, and each chooses its next solve
         before it hears what the others chose at the same moment."""
         for stage in STAGES:
+            self.claims = {}  # as those of a run end with its processes
             views = [View(self) for _ in range(race.workers_in(stage))]
             workers = [Worker(race, stage, number, view) for number, view in enumerate(views)]
             if len(workers) == 1:
@@ -81,8 +82,14 @@ class View:
 
     def __init__(self, world):
         self.name, self.now, self.solve = world.name, world.now, world.solve
-        self.pause = world.pause
+        self.pause, self.board, self._claims = world.pause, self, world.claims
         self._events, self._heard, self._own = world.events, 0, set()
+
+    def post(self, claim):
+        self._claims[self] = claim
+
+    def read(self):
+        return [claim for view, claim in self._claims.items() if claim and view is not self]
 
     def record(self, event):
         self._own.add(len(self._events))
@@ -108,8 +115,8 @@ def _in_turns(workers):
 
         machine = worker.machine
         machine.solve, machine.pause = map(after_the_others, (machine.solve, machine.pause))
-        claim = after_the_others(lambda arguments: Worker.claim(worker, *arguments))
-        worker.claim = lambda *arguments: claim(arguments)
+        post, post_later = machine.post, after_the_others(machine.post)
+        machine.post = lambda claim: post_later(claim) if claim else post(None)
         with turn:
             turn.wait_for(lambda: queue[0] is worker)
             try:

@@ -17,13 +17,12 @@ from pathlib import Path
 from statistics import fmean, stdev
 from typing import Any, NamedTuple
 
-from branchtune._race.timed import Solve, solve_timed
 from scipy.stats import t as student
 
 from benchmarks.measure import ROOT, run_command
 from benchmarks.tuning import families
 from benchmarks.tuning.learn import write_portfolios
-from benchmarks.tuning.record import SPACE
+from benchmarks.tuning.record import timed
 from branchtune import Results
 from branchtune._models.reading import read_text
 from branchtune._race.plan import OVERRIDE
@@ -57,7 +56,7 @@ def kept(path: Path, measure: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def seconds(model: Path, changes: list[str], seed: int = 0) -> float:
-    result = solve_timed(read_text(model), Solve(SPACE.parameters(changes), seed, LONGEST))
+    result = timed(read_text(model), changes, seed, LONGEST)
     return LONGEST if result.status == CRASHED else result.seconds
 
 

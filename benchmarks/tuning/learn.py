@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.tuning.record import SPACE, read_record
+from branchtune._compare import goals
 from branchtune._compare.trials import Trial
 from branchtune._race.plan import SHIPPED, as_portfolio
-from branchtune._race.search import goals
 from branchtune._race.search.history import Course, History
 from branchtune._race.search.race import Portfolio
 from branchtune._race.search.space import Changes

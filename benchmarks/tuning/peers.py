@@ -10,10 +10,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from branchtune._race.timed import Solve, solve_timed
 from ConfigSpace import Categorical, ConfigurationSpace
 from smac import AlgorithmConfigurationFacade, Callback, RandomFacade, Scenario
 
+from benchmarks.tuning.record import timed
 from branchtune._compare.goals import Goal
 from branchtune._models.reading import read_text
 from branchtune._race.config import SpaceKeys
@@ -31,8 +31,7 @@ def tune(name: str, folder: Path, budget: float, run: int) -> tuple[str, ...]:
 
     def cost(config: dict[str, str], instance: str, seed: int, cutoff: float) -> float:
         cap = max(min(cutoff, budget / 8), 0.01)  # a race has the same limit on one solve
-        solve = Solve(SPACE.parameters(changes(config)), seed % 10**9, cap)
-        result = solve_timed(models[instance], solve)
+        result = timed(models[instance], changes(config), seed % 10**9, cap)
         return result.seconds if Goal().is_reached(result) else 2 * cap
 
     class UntilSpent(Callback):

@@ -10,18 +10,18 @@ import json
 import math
 import random
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from branchtune._race.timed import Solve, solve_timed
-
 from benchmarks.tuning import families
 from branchtune._compare.trials import Trial
-from branchtune._models.reading import read_text
+from branchtune._models.reading import ModelText, read_text
 from branchtune._race.config import SpaceKeys
 from branchtune._race.search.space import Changes
 from branchtune._rules.outcome import CAPPED, Outcome, Point
+from branchtune._rules.solve import Limits, solve_apart, untouched_scip
 
 RECORD = Path(__file__).with_name("record.jsonl.gz")
 SPACE = SpaceKeys().space({})
@@ -32,6 +32,12 @@ LISTED = [
 ]
 
 _MODELS, _LONGEST, _REPEATS = 3, 25, 2
+
+
+def timed(model: ModelText, setting: Iterable[str], seed: int, cap: float) -> Outcome:
+    """One solve with some changes, as a race makes it."""
+    setup = untouched_scip().with_parameters(SPACE.parameters(setting))
+    return solve_apart(model, setup, seed, Limits(cap=cap), keep_order=True)
 
 
 def read_record(path: Path = RECORD) -> dict[str, list[Trial]]:
@@ -47,7 +53,7 @@ def _trial(row: dict[str, Any]) -> Trial:
     found = {key: row[key] for key in Outcome._fields if key in row}
     result = Outcome(**found | {"course": [Point(*point) for point in row["course"]]})
     case = (row["model"], row["seed"], SPACE.combine(*row["changes"]), row["cap"])
-    return Trial("", 0, row["limit"] or 0, "", 0, *case, result)
+    return Trial(*case, result, stage="", budget=row["limit"] or 0)
 
 
 def _next_setting(own: list[Trial], lot: random.Random) -> Changes:
@@ -78,9 +84,14 @@ def _row(family: str, models: list[Path], limit: float | None, own: list[Trial])
         setting, baseline = _next_setting(own, lot), earlier[0].seconds
         fastest = min((r.seconds for r in earlier if r.status != CAPPED), default=baseline)
         cap = limit or min(1.25 * baseline, max(4 * fastest, 0.15 * baseline))
-    solve = Solve(SPACE.parameters(setting), lot.randrange(10**6), cap)
+    seed = lot.randrange(10**6)
     case = {"family": family, "model": path.name, "limit": limit, "changes": setting}
-    return {**case, "seed": solve.seed, "cap": cap, **solve_timed(read_text(path), solve)._asdict()}
+    return {
+        **case,
+        "seed": seed,
+        "cap": cap,
+        **timed(read_text(path), setting, seed, cap)._asdict(),
+    }
 
 
 def main(parser: argparse.ArgumentParser) -> None:

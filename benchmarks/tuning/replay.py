@@ -54,7 +54,13 @@ class _Machine:
 
     def __init__(self, stand_in: StandIn, run: int) -> None:
         self.solve, self.events = partial(stand_in.solve, run), list[Event]()
-        self.record = self.events.append
+        self.record, self.board = self.events.append, self
+
+    def post(self, claim: object) -> None:
+        """One worker has nobody to tell."""
+
+    def read(self) -> list[object]:
+        return []
 
     def now(self) -> float:
         return len(self.events)

@@ -5,6 +5,7 @@ import random
 import runpy
 from pathlib import Path
 from statistics import median
+from types import SimpleNamespace
 
 import pytest
 from every_rule import MINE
@@ -12,10 +13,11 @@ from programs import experiment, lp, packing_lp
 from studies import write_models
 
 import branchtune
-from branchtune._learn.plan import LearningPlan
-from branchtune._learn.report import as_plugin
+from branchtune._learn.export import as_plugin
+from branchtune._learn.judge import _winner
+from branchtune._learn.plan import LEARNT, LearningPlan
 from branchtune._learn.search import CAP_FACTOR, LONGEST, Cost, Search
-from branchtune._learn.solve import NODE_COST, learn, solve_heat, weights_of
+from branchtune._learn.solve import NODE_COST, HeatSolver, cost_of, learn, search_share, weights_of
 
 LEAN = {"separating/maxroundsroot": 0, "separating/maxrounds": 0, "presolving/maxrestarts": 0}
 SCORES = {("branching", name): True for name in "abcdefghij"}
@@ -88,12 +90,29 @@ def test_held_out_costs_cannot_reach_the_answer_and_more_solves_go_the_same_way(
     assert searched(600)[1][:before_the_final] == heats[:before_the_final]
 
 
+def solve_heat(plan, problem, seed, rules):
+    costs = []
+    for rule in rules:
+        best = min((each.cost for each in costs), default=math.inf)
+        costs.append(cost_of(plan, problem, seed, rule, best))
+    return costs
+
+
+def without_dives(weights):
+    nodes = {"nodes": {"score": weights["nodes"], "dive": False}} if "nodes" in weights else {}
+    return weights | nodes
+
+
+def learnt(plan):
+    return learn(plan, HeatSolver(plan, 0))
+
+
 def plan_for(folder="results", **keys):
     keys = {"learn": {}, "samples": None, "scip": {"parameters": LEAN}, **keys}
     return LearningPlan(experiment(write_models(Path("models"), 6), **keys), Path(folder))
 
 
-def test_copies_of_a_solve_cost_what_plain_solves_do_and_only_losers_are_stopped():
+def test_rules_cost_what_plain_solves_do_and_only_losers_are_stopped():
     Path("m.lp").write_text(text := packing_lp(0, 22, 5))
     weights = [
         {"pseudo_cost_up": 1, "objective": 0.5},
@@ -124,7 +143,7 @@ def test_rules_for_cuts_and_nodes_cost_what_plain_solves_do():
     rules = [tuple(((d, n), w) for d in own for n, w in own[d].items()) for own in weights]
     plan = plan_for(learn=scores, scip={})
     costs = [each.cost for each in solve_heat(plan, lp(text), 1, rules)]
-    runs = [branchtune.evaluate("m.lp", **own, seeds=[1]) for own in weights]
+    runs = [branchtune.evaluate("m.lp", **without_dives(own), seeds=[1]) for own in weights]
     assert costs == [(run["lp_iterations"] + NODE_COST * run["nodes"]).item() for run in runs]
     assert len({*costs}) == len(rules), "each decision's weights change the tree"
 
@@ -132,42 +151,44 @@ def test_rules_for_cuts_and_nodes_cost_what_plain_solves_do():
 def test_an_interrupted_search_goes_on_and_more_solves_add_to_it(monkeypatch):
     solved, interruptions = [], [3]
 
-    def made_up(plan, problem, seed, rules):
+    def made_up(plan, problem, seed, rule, best):
         if len(solved) in interruptions:
             interruptions.clear()
             raise KeyboardInterrupt
-        solved.append(rules)
-        return [Cost(random.Random(str(rule)).uniform(1, 2), 1, {}) for rule in rules]
+        solved.append(rule)
+        return Cost(random.Random(str(rule)).uniform(1, 2), 1, {})
 
     def run(folder, solves):
         before = len(solved)
-        return learn(plan_for(folder, solves=solves), 0), len(solved) - before
+        return learnt(plan_for(folder, solves=solves)), len(solved) - before
 
-    monkeypatch.setattr("branchtune._learn.solve.solve_heat", made_up)
+    monkeypatch.setattr("branchtune._learn.solve.cost_of", made_up)
     with pytest.raises(KeyboardInterrupt):
         run("results", 200)
-    answer, heats = run("whole", 200)
-    assert run("results", 200) == (answer, heats - 3)
-    (longer, all_heats), (added_to, new_heats) = run("longer", 400), run("results", 400)
+    answer, solves = run("whole", 200)
+    assert run("results", 200) == (answer, solves - 3)
+    (longer, all_solves), (added_to, new_solves) = run("longer", 400), run("results", 400)
     assert added_to == longer != answer
-    assert new_heats <= all_heats - len(answer["progress"])
+    assert new_solves <= all_solves - len(answer["progress"])
 
 
 def test_one_seed_and_number_of_solves_give_one_answer_on_any_number_of_workers():
-    one, many = plan_for(solves=80), plan_for("many", solves=80)
-    many.cores = 6  # of which five never start
-    answers = [learn(plan, 0) for plan in (one, many)]
+    one, many = plan_for(solves=80), plan_for("many", solves=80, workers=6)
+    for worker in (3, 5):  # which leave the rest once they have had their share
+        search_share(many, worker, Path(f"{worker}.log"))
+    assert len([*many.search_log().news()]) == 2 * (80 // 4 + 1)
+    answers = [learnt(plan) for plan in (one, many)]
     assert answers[0]["progress"]
     assert answers[0] | {"seconds": 0} == answers[1] | {"seconds": 0}
     entries = len([*one.search_log().news()])
-    assert learn(plan_for(solves=80), 0) == answers[0]
+    assert learnt(plan_for(solves=80)) == answers[0]
     assert len([*one.search_log().news()]) == entries, "a search that is over solves nothing"
 
 
 def test_the_check_never_has_a_model_that_the_search_has():
     plan = plan_for(check_on={"family": "files", "path": "models"})
-    assert {*plan.models} == {*plan.held_out} != set()
-    assert not {*plan.models} & {*plan.training}
+    assert {*plan.checked_on} == {*plan.held_out} != set()
+    assert not {*plan.checked_on} & {*plan.training}
 
 
 @pytest.mark.parametrize(
@@ -180,14 +201,14 @@ def test_the_check_never_has_a_model_that_the_search_has():
     ids=["cheap", "own", "cuts and nodes"],
 )
 def test_the_plugin_needs_no_branchtune_and_builds_the_same_trees(weights):
-    Path("rule.py").write_text(text := as_plugin({"weights": weights, "formulas": {}}))
+    Path("rule.py").write_text(text := as_plugin(weights, {}, {}, Path()))
     assert "import branchtune" not in text
     assert "from branchtune" not in text
     Path("m.lp").write_text(packing_lp(0, 20, 5))
     (model := branchtune.read_model("m.lp")).hideOutput()
     runpy.run_path("rule.py")["attach"](model)
     model.optimize()
-    [run] = branchtune.evaluate("m.lp", **weights).itertuples()
+    [run] = branchtune.evaluate("m.lp", **without_dives(weights)).itertuples()
     assert model.getNTotalNodes() == run.nodes > 5
     assert model.getNLPIterations() + model.getNStrongbranchLPIterations() == run.lp_iterations
 
@@ -202,15 +223,12 @@ def test_the_plugin_needs_no_branchtune_and_builds_the_same_trees(weights):
     ],
 )
 def test_it_recommends_only_what_is_confirmed(lows, winner):
-    plan, low = plan_for(), dict(zip([(1, 0), (2, 0), (2, 1)], lows, strict=True))
-    plan.learnt = {"weights": {"branching": {"locks": 1}}, "formulas": {}, "progress": [1]}
-    plan.learnt |= {"instances": 3, "seconds": 1, "solves": 1}
-    found = {"other_answers": [], "cost": "seconds"}
-    verdict = plan.verdict(
-        found, lambda *pair: {"speedup": 2, "speedup_low": low[pair], "speedup_high": 3}
-    )
-    assert verdict["recommendation"] == winner
-    assert (verdict["setting"] is None) == (winner == "default")
+    low = dict(zip([(1, 0), (2, 0), (2, 1)], lows, strict=True))
+    judge = SimpleNamespace(lead=lambda *pair: {"speedup_low": low[pair]})
+    judge.answers_differ = lambda _: False
+    assert ("default", "pscost", "learnt")[_winner(judge)] == winner
+    judge.answers_differ = lambda _: True
+    assert _winner(judge) != LEARNT
 
 
 def test_from_a_family_to_a_rule_that_every_function_takes():

@@ -8,13 +8,13 @@ from functools import cache
 from itertools import product
 
 import pytest
-from branchtune._race.timed import Solve, solve_timed
-from programs import experiment, packing_lp
+from programs import experiment, packing_lp, timed
 from races import raced
 from studies import ROOT, command, generate
 
 from branchtune import BranchtuneError
 from branchtune._race.progress import announce
+from branchtune._rules.solve import solve_apart, untouched_scip
 from branchtune._study.config import make_plan
 
 
@@ -67,7 +67,9 @@ def test_an_example_has_the_true_optimum_under_every_change(tmp_path, name, size
     optima = {model: truth(tmp_path / "data" / model) for model in plan.identities}
     models = list(optima) * 30
     for model, change in zip(models, plan.space.changes.values(), strict=False):
-        result = solve_timed(plan.problem(model), Solve(change.parameters, 1, 60, permute=True))
+        result = solve_apart(
+            plan.problem(model), untouched_scip().with_parameters(change.parameters), 1
+        )
         assert (result.objective, result.verified) == (pytest.approx(optima[model]), True), change
     assert not {"presolving: aggressive", "separating: aggressive"} & plan.space.changes.keys()
     tuned = {name for change in plan.space.changes.values() for name in change.parameters}
@@ -121,7 +123,7 @@ def test_no_change_silences_a_users_plugin(tmp_path):
     assert {"separating: off", "heuristics: off"} <= plan.space.changes.keys()
     for change in plan.space.changes.values():
         (tmp_path / "calls").write_text("")
-        solve_timed(plan.problem("0.dat"), Solve(change.parameters, 0, 60))
+        timed(plan.problem("0.dat"), change.parameters)
         called = set((tmp_path / "calls").read_text().split())
         assert called == {"cuts", "heuristic", "branching", "propagator"}, change.name
 
@@ -141,9 +143,7 @@ def test_callbacks_count_and_building_is_apart(tmp_path):
     burn += "def burn(s):\n end = now() + s\n while now() < end: pass\n"
     code = burn + PLUGINS.replace("    model = Model()", "    model = Model(); burn(0.3)")
     code = code.replace('return note("branching")', 'burn(0.2); return note("branching")')
-    result = solve_timed(
-        plan_for(tmp_path, with_code(tmp_path, code)).problem("0.dat"), Solve({}, 0, 60)
-    )
+    result = timed(plan_for(tmp_path, with_code(tmp_path, code)).problem("0.dat"))
     assert result.seconds >= 0.2 * (tmp_path / "calls").read_text().count("branching") > 0
     assert 0.3 <= result.build_seconds <= result.cpu_seconds - result.seconds
 

@@ -146,7 +146,7 @@ def test_the_diagnosis_names_the_costly_part_and_the_bound_that_lags():
         course = [Point(0.1, 20, 5), Point(solution_at, 10, 5), Point(10, 10, 10)]
         profile = {"separating": 0.8, "lp": 0.1, "heuristics": 0.01}
         return Outcome(
-            "optimal", 10, 10, 2, objective=10, course=course, profile=profile, root_gap=0.5
+            "optimal", 10, 10, 2, objective=10, course=course, profile=profile, root_bound=5
         )
 
     early, late = (diagnosis_lines(diagnose([solve(at)]), None) for at in (1, 9))

@@ -22,7 +22,7 @@ from branchtune._rules.outcome import Outcome
 
 def checked(world, models, budgets, pairs=3, **keys):
     """The looks of a check that is handed k0 anew with each budget, however it has fared."""
-    world.events.append(Trial("probe", 0, 1, "", 0, 0, 0, (), 9, Outcome("optimal", 1, 1)))
+    world.events.append(Trial(0, 0, (), 9, Outcome("optimal", 1, 1), stage="probe", budget=1))
     for budget in budgets:
         world.events.append(Finalist(0, budget, ("k0: on",), pairs, 3, **keys))
         check(
@@ -145,8 +145,9 @@ def test_false_claims_stay_rare_over_races_that_meet_the_same_models():
             if checked(world, 10, [14], pairs=5, failed_elsewhere=failed)[-1].is_gain:
                 claims += 1
                 break
-            failed += History(world.events).failed_looks
-    assert failed >= 5 or claims
+            looks_taken = History(world.events).failed_looks
+            assert looks_taken >= 1, "a race that confirms nothing has used up a look"
+            failed += looks_taken
     assert claims <= 0.05 * 200
 
 

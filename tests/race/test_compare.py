@@ -14,9 +14,11 @@ from studies import command, solved, write_models
 
 import branchtune
 from branchtune._compare.goals import SECONDS, Goal, GoalCosts
-from branchtune._compare.judge import _differ, against_the_first
+from branchtune._compare.journal import Journal
+from branchtune._compare.judge import _differ
+from branchtune._compare.standings import standings
 from branchtune._compare.trials import Trial
-from branchtune._race.journal import Journal
+from branchtune._compare.wording import finding
 from branchtune._race.search.history import History
 from branchtune._rules.outcome import Outcome
 from branchtune._study.config import make_plan
@@ -26,7 +28,11 @@ COSTS = GoalCosts(Goal(), SECONDS, History())
 
 def solve(model, seconds, cap=math.inf):
     result = Outcome("optimal" if seconds < cap else "capped", min(seconds, cap), 0)
-    return Trial("check", 0, 0, "", 0, model, 0, (), cap, result)
+    return Trial(model, 0, (), cap, result)
+
+
+def against_the_first(turns):
+    return standings(COSTS, turns, list("abc"[: len(turns[0])]), 0.95)
 
 
 def test_the_interval_is_students_on_each_models_mean():
@@ -35,7 +41,7 @@ def test_the_interval_is_students_on_each_models_mean():
     turns = [[solve(n % 6, s) for s in (first, own, 1)] for n, (own, first) in enumerate(seconds)]
     logs = [math.log(first / own) for own, first in seconds]
     expected = stats.ttest_1samp([(logs[n] + logs[n + 6]) / 2 for n in range(6)], 0)
-    _, found, _ = against_the_first(COSTS, turns, 3, 0.95)
+    _, found, _ = against_the_first(turns)
     ends = [math.log(found[f"speedup_{end}"]) for end in ("low", "high")]
     assert ends == pytest.approx(expected.confidence_interval(0.975))
     assert (found["models"], found["wins"], found["losses"]) == (6, 6, 0)
@@ -53,8 +59,8 @@ def test_equal_settings_are_rarely_called_different(models, cap):
             ]
             for n in range(10)
         ]
-        _, *rows = against_the_first(COSTS, turns, 3, 0.95)
-        different += any(not row["speedup_low"] <= 1 <= row["speedup_high"] for row in rows)
+        _, *rows = against_the_first(turns)
+        different += any(re.search("faster|slower", finding(row, SECONDS)) for row in rows)
     assert different <= 50 + 2 * math.sqrt(50)
 
 
@@ -65,15 +71,13 @@ def test_the_command_compares_settings_and_formulations_and_touches_nothing_else
     (tmp_path / "quits.set").write_text("limits/solutions = 1\npresolving/maxrounds = 0\n")
     arguments = ["compare", "models", "default", "quits.set", "other", "--budget", "3s"]
     output = command(tmp_path, *arguments, "--require", 50, succeeds=False)
-    assert re.search(
-        r"quits.set: .* times slower.*for m2.lp, not.*not confirmed to be 50", output, re.S
-    )
+    assert re.search(r"quits.set +0/.*for m2.lp, not.*not confirmed to be 50", output, re.S)
     assert "quits.set differs in limits/solutions, which can change the answer." in output
     results = branchtune.Results(tmp_path / "results/models_compared")
     table, trials = results.compared, results.trials
     assert list(table["setting"]) == ["default", "quits.set", "other"]
     assert list(table["finished"] > 0) == [True, False, True]
-    assert (table["speedup_low"] <= table["speedup"]).all()
+    assert list(table["speedup_low"] <= table["speedup"]) == [True, False, True]
     assert set(trials.groupby(["instance", "seed"]).size()) == {3}
     assert trials["cpu_seconds"].sum() <= 3.3
     assert {path.name for path in tmp_path.glob("results/[!.]*")} == {
@@ -98,8 +102,8 @@ def test_every_setting_whose_optima_differ_is_named_or_counted(tmp_path):
             path.write_text(path.read_text().replace(" <= ", " <= 0."))
     output = command(tmp_path, "compare", "models", "second", "third", "--budget", "2s")
     assert "Against default, on 4 models" in output
-    assert output.count("Warning: With") == 5
-    assert "The report has 3 more warnings." in output
+    assert output.count("Warning: With") == 8
+    assert "The report has 1 more." in output
     page = (tmp_path / "results/models_compared/report.html").read_text()
     assert len(set(re.findall(r"With (second|third), SCIP reported \S+ for (m\d)", page))) == 8
 
@@ -122,15 +126,28 @@ def test_from_python_and_beside_a_tuning_that_is_replaced(tmp_path, monkeypatch,
     assert branchtune.Results(tmp_path / kept).tuned["verdict"] == "gain"
 
 
-@pytest.mark.parametrize("stopped", ["the first", "the other"])
-def test_a_solve_that_was_cut_off_widens_only_its_own_side(stopped):
-    turns = [[solve(n, 1), solve(n, 1 + n / 1000)] for n in range(11)]
-    pair = [solve(11, 9, cap=0.5), solve(11, 1)]  # with its penalty, it costs the same
-    _, found = against_the_first(
-        COSTS, [*turns, pair[:: 1 if stopped == "the first" else -1]], 2, 0.95
-    )
-    is_wide = [found["speedup_low"] < 0.7, found["speedup_high"] > 1.4]
-    assert is_wide == ([False, True] if stopped == "the first" else [True, False])
+@pytest.mark.parametrize(
+    ("stopped", "said"),
+    [
+        ([0], "at least 3.8 times faster"),
+        ([1], "no verdict"),
+        ([0, 1], "no verdict"),
+    ],
+)
+def test_stopped_solves_make_only_a_bound_and_on_both_sides_not_even_that(stopped, said):
+    turns = [[solve(n, 4), solve(n, 1 + n / 100)] for n in range(12)]
+    for side in stopped:
+        turns[side][side] = solve(side, 9, cap=4)
+    _, row = against_the_first(turns)
+    assert finding(row, SECONDS) == said
+    assert row["speedup"] is None
+    bounds = [row["speedup_at_least"], row["speedup_at_most"]]
+    assert [bound is not None for bound in bounds] == [stopped == [0], stopped == [1]]
+
+
+def test_turns_that_stopped_both_give_no_speed_up():
+    _, row = against_the_first([[solve(n, 9, cap=1), solve(n, 9, cap=1)] for n in range(6)])
+    assert (row["speedup"], row["speedup_low"], row["wins"]) == (None, None, 0)
 
 
 @pytest.mark.parametrize(
@@ -141,7 +158,7 @@ def test_a_solve_that_was_cut_off_widens_only_its_own_side(stopped):
         ({"status": "gap_limit", "bound": 5, "gap": 0.4}, True),
         ({"objective": 8, "bound": 8}, True),
         ({"objective": 6, "bound": 6}, True),
-        ({"status": "infeasible", "objective": None, "bound": 1e20}, True),
+        ({"status": "infeasible", "objective": None, "bound": None}, True),
     ],
 )
 def test_which_answers_differ_from_the_firsts(own, differs):
@@ -157,11 +174,11 @@ def test_a_requirement_that_is_no_number_is_refused_at_once(tmp_path):
 
 def test_a_stage_asks_a_cluster_for_the_time_that_it_can_use(tmp_path):
     plan = make_plan(experiment(budget="auto", time_limit="1h"), tmp_path)
-    assert plan.most_seconds("probe", 0, []) == 3 * 3600
+    assert plan.most_seconds("probe", 0, 1, []) == 3 * 3600
     (journal := Journal(tmp_path)).record(
         solve(0, 60)._replace(stage="probe", result=Outcome("optimal", 60, 60))
     )
-    assert plan.most_seconds("explore", 0, [journal.log.folder / "0.log"]) == 50 * 60
+    assert plan.most_seconds("explore", 0, 1, [journal.log.folder / "0.log"]) == 50 * 60
 
 
 def test_rules_are_compared_on_a_family_in_one_set_up_and_end_in_the_table(tmp_path, monkeypatch):
@@ -182,7 +199,8 @@ def test_rules_are_compared_on_a_family_in_one_set_up_and_end_in_the_table(tmp_p
     assert results.compared["nodes"].nunique() == 5
     assert "hides work from the count of nodes, here for default." in str(results)
     assert re.search(
-        r"Setting +Solved +Time \(s\) +Nodes +Wins +Speed-up\n  default +12/12", str(results)
+        r"Solved +Time \(s\) +Nodes +Fair nodes +Wins +Speed-up +Verdict\n  default +12/12",
+        str(results),
     )
     assert list(pd.read_csv(results.folder / "compared.csv")["nodes"]) == pytest.approx(
         list(results.compared["nodes"])

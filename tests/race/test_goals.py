@@ -3,17 +3,15 @@
 import pytest
 from simulation import knobs, quiet, race, winner
 
+from branchtune._compare import goals
 from branchtune._compare.goals import Goal, GoalCosts
 from branchtune._compare.trials import Trial
-from branchtune._race.search import goals
 from branchtune._race.search.history import History
 from branchtune._rules.outcome import Outcome, Point, integral
 
 
 def trial(status="time_limit", seconds=10.0, cap=10.0, **found):
-    return Trial(
-        "explore", 0, 99, "", 0, "m", 0, (), cap, Outcome(status, seconds, seconds, **found)
-    )
+    return Trial("m", 0, (), cap, Outcome(status, seconds, seconds, **found), stage="explore")
 
 
 def gaps(measure, *ends, sense=1):

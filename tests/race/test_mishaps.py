@@ -10,16 +10,19 @@ from pathlib import Path
 
 import psutil
 import pytest
-from branchtune._race.timed import Solve, solve_timed
-from programs import lp, packing_lp
+from programs import experiment, lp, packing_lp, timed
 from races import raced
-from studies import BRANCHTUNE, plan_of
+from studies import BRANCHTUNE
 
 import branchtune
 from branchtune._common import processes as isolate
-from branchtune._race import timed
+from branchtune._study.config import make_plan
 
-RACE = {"budget": 9, "sweeps": [], "samples": None}
+
+def race_plan(folder, instances):
+    return make_plan(experiment(instances, budget=9, samples=None), folder)
+
+
 KNAPSACK = """
 import os, random, signal, subprocess, sys, time
 from pathlib import Path
@@ -51,8 +54,8 @@ def code(tmp_path, monkeypatch):
 
 
 def one_solve(instances, cap=30):
-    plan = plan_of(Path("results"), **RACE, instances=instances)
-    return solve_timed(plan.problem("1.txt"), Solve({}, 0, cap, time_limit=cap))
+    plan = race_plan(Path("results"), instances)
+    return timed(plan.problem("1.txt"), {}, cap, seconds=cap)
 
 
 @pytest.mark.parametrize(
@@ -95,9 +98,9 @@ def test_a_data_file_that_is_edited_mid_run_stops_the_race(tmp_path, code):
 
 
 def test_a_fault_of_our_own_is_no_crash_of_scips(monkeypatch):
-    monkeypatch.setattr(timed, "profile_of", lambda _: 1 / 0)
+    monkeypatch.setattr("branchtune._rules.solve.profile_of", lambda _: 1 / 0)
     with pytest.raises(isolate.MishapError, match="ZeroDivisionError"):
-        solve_timed(lp(packing_lp(0, 5, 1)), Solve({}, 0, 60))
+        timed(lp(packing_lp(0, 5, 1)))
 
 
 def test_a_solve_that_hangs_is_noticed(code, monkeypatch):
@@ -167,14 +170,14 @@ def test_an_edit_in_a_namespace_package_is_noticed(tmp_path, code):
     instances, digests = code("from parts.inner.sizes import N\nbuild = knapsack"), set()
     for size in (1, 2):
         (tmp_path / "parts/inner/sizes.py").write_text(f"N = {size}")
-        digests.add(plan_of(tmp_path, **RACE, instances=instances).experiment.code)
+        digests.add(race_plan(tmp_path, instances).experiment.code)
     assert len(digests) == 2
 
 
 def test_a_random_builder_is_refused_before_any_solve(tmp_path, code):
     instances = code("def build(path): return knapsack(path, lot=random.Random())")
     with pytest.raises(branchtune.BranchtuneError, match="another model each time"):
-        plan_of(tmp_path, **RACE, instances=instances).validate()
+        race_plan(tmp_path, instances).validate()
 
 
 def test_a_start_solution_counts_in_a_solve_that_finds_no_other(code):
@@ -204,7 +207,7 @@ def test_a_solution_that_does_not_beat_the_objective_limit_is_none(code):
             return model
     """)
     result = one_solve(instances)
-    assert (result.status, result.objective, result.verified) == ("infeasible", None, False)
+    assert (result.status, result.objective) == ("infeasible", None)
     assert {point.primal for point in result.course} == {None}
 
 

@@ -5,24 +5,24 @@ from studies import write_models
 
 from branchtune._compare.trials import Trial
 from branchtune._race.progress import RaceWatcher
-from branchtune._race.search.history import Claim, Leader
+from branchtune._race.search.history import Leader
 from branchtune._rules.outcome import Outcome
+from branchtune._store.claims import claims_in
 from branchtune._study.config import make_plan
 
 
 def status(folder, budget):
     """On four cores, after two solves of 10 s."""
     instances = write_models(folder / "models", 2)
-    plan = make_plan(experiment(budget=budget, samples=None, instances=instances), folder)
-    plan.cores = 4
+    plan = make_plan(experiment(budget=budget, samples=None, instances=instances), folder, cores=4)
     plan.validate()
     journal = plan.journal()
     for model in plan.race.training:
         journal.record(
-            Trial("probe", 0, budget, "", 1, model, 0, (), 99, Outcome("optimal", 10, 10))
+            Trial(model, 0, (), 99, Outcome("optimal", 10, 10), 0, "", 1, "probe", budget)
         )
     journal.record(Leader(0, 20, ("restarts: off",), 2.5))
-    journal.record(Claim(0, "explore"))
+    claims_in(plan.folder, 0).announce("1", 1, ["explore", "m0.lp", 1, []])
     return RaceWatcher([plan]).status(0)
 
 

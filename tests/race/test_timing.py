@@ -7,13 +7,13 @@ import time
 
 import psutil
 import pytest
-from branchtune._race.timed import Solve, Watch, solve_timed
-from programs import highs, lp, packing_lp
+from programs import highs, lp, packing_lp, timed
 from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE, Model
 
+from branchtune._common.clock import Clock
 from branchtune._compare.goals import Goal
-from branchtune._race.space import stop_at
 from branchtune._rules.outcome import Point, integral
+from branchtune._rules.stopwatch import Limits, Stopwatch
 from branchtune._scip.model import build
 from branchtune._scip.run import status_of
 
@@ -22,7 +22,7 @@ HARD = lp(packing_lp(0, 150, 25))
 
 def test_the_course_closes_in_on_the_optimum():
     text = packing_lp(1, 25, 5)
-    result, (_, optimum) = solve_timed(lp(text), Solve({}, 0, 60)), highs(text)
+    result, (_, optimum) = timed(lp(text)), highs(text)
     primals = [point.primal for point in result.course if point.primal is not None]
     duals = [point.dual for point in result.course if point.dual is not None]
     assert (primals, duals) == (sorted(primals), sorted(duals, reverse=True))
@@ -31,16 +31,14 @@ def test_the_course_closes_in_on_the_optimum():
 
 
 def test_the_watch_notes_each_move_of_a_bound():
-    class Noting(Watch):
+    class Noting(Stopwatch):
         def eventexec(self, event):
             super().eventexec(event)
-            points.append(self.latest)
+            points.append(self._state[0])
 
-    points, watch = [], Noting(60, float("inf"), lambda _: None)
-    with build(lp(packing_lp(1, 25, 5))) as (model, _):
-        watch.start(model)
+    points, watch = [], Noting(Clock(), Limits(cap=60), None)
+    with build(lp(packing_lp(1, 25, 5))) as (model, _), watch.running(model):
         model.optimize()
-        watch.end()
     assert len({point.primal for point in points}) > 2 < len({point.dual for point in points})
 
 
@@ -57,7 +55,7 @@ def test_a_solve_that_is_held_up_still_gets_its_cpu_time():
 
     before = set(psutil.Process().children())
     threading.Thread(target=hold_up, daemon=True).start()
-    result = solve_timed(HARD, Solve({}, 0, 0.5, time_limit=0.5))
+    result = timed(HARD, {}, 0.5, seconds=0.5)
     assert (result.status, result.seconds) == ("time_limit", 0.5)
     assert result.cpu_seconds >= 0.5
     assert result.integral <= 100 * 0.5
@@ -65,7 +63,7 @@ def test_a_solve_that_is_held_up_still_gets_its_cpu_time():
 
 
 def test_a_solve_stops_when_its_integral_passes_the_cap():
-    result = solve_timed(HARD, Solve({}, 0, 50, time_limit=50, integral_cap=1.5))
+    result = timed(HARD, {}, 50, seconds=50, integral_cap=1.5)
     assert result.status == "capped"
     assert result.seconds < 50
     assert result.integral == integral(result.course, result.seconds) >= 1.4
@@ -84,8 +82,9 @@ def test_a_solve_that_is_stopped_in_a_restart_prints_no_error(monkeypatch, capfd
         model.optimize()
         assert model.getStage() == SCIP_STAGE.PRESOLVING
 
-    monkeypatch.setattr("branchtune._race.timed.optimize", optimize)
-    assert solve_timed(HARD, Solve({}, 0, 50)).lp_iterations > 0
+    monkeypatch.setattr("branchtune._rules.solve.optimize", optimize)
+    monkeypatch.setattr("branchtune._rules.solve.status_of", lambda _: "time_limit")
+    assert timed(HARD, {}, 50).lp_iterations > 0
     assert capfd.readouterr().err == ""
 
 
@@ -110,15 +109,15 @@ def test_a_solve_that_cannot_be_interrupted_is_killed_and_keeps_its_course(monke
         while True:
             time.process_time()
 
-    monkeypatch.setattr("branchtune._race.timed.optimize", deaf)
-    result = solve_timed(lp(packing_lp(1)), Solve({"separating/maxroundsroot": 0}, 0, 0.4))
+    monkeypatch.setattr("branchtune._rules.solve.optimize", deaf)
+    result = timed(lp(packing_lp(1)), {"separating/maxroundsroot": 0}, 0.4)
     assert (result.status, result.seconds, result.nodes) == ("capped", 0.4, None)
     assert Point(0, result.objective, result.bound).gap < 1
 
 
 @pytest.mark.parametrize("goal", ["gap=5%", "first-solution"])
 def test_scip_stops_at_the_goal(goal):
-    result = solve_timed(HARD, Solve(stop_at(Goal.parse(goal)), 0, 60))
+    result = timed(HARD, Goal.parse(goal).parameters)
     assert Goal.parse(goal).is_reached(result)
     assert not Goal().is_reached(result._replace(status="sol_limit"))
     assert result.bound > result.objective
@@ -127,5 +126,5 @@ def test_scip_stops_at_the_goal(goal):
 
 def test_an_infeasible_model_reaches_every_goal():
     problem = lp("Minimize\n x\nSubject To\n 2 x = 1\nGeneral\n x\nEnd\n")
-    result = solve_timed(problem, Solve({}, 0, 60))
+    result = timed(problem)
     assert all(Goal.parse(goal).is_reached(result) for goal in ("time", "gap=1%", "first-solution"))

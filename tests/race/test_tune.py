@@ -8,20 +8,20 @@ import subprocess
 import time
 
 import pytest
-from programs import experiment, highs, lp, packing_lp
+from programs import experiment, highs, lp, packing_lp, timed
 from pyscipopt import Model
 from races import raced
-from studies import BRANCHTUNE, ROOT, command, write_models
+from studies import BRANCHTUNE, command, write_models
 
 import branchtune
+from branchtune._compare import solver
 from branchtune._compare.trials import SEEDS
-from branchtune._race import solve as race_solve
-from branchtune._race import timed
 from branchtune._race.config import SpaceKeys
-from branchtune._race.journal import Journal
+from branchtune._race.journal import RaceJournal as Journal
 from branchtune._race.search.history import History, Leader
 from branchtune._race.space import changes
 from branchtune._race.wording import race_answer as answer
+from branchtune._race.wording import race_details
 from branchtune._scip.answers import can_change_the_answer
 from branchtune._scip.parameters import changed, checked, defaults, read_settings
 
@@ -35,14 +35,10 @@ def test_a_gain_reaches_scip_in_every_way(tmp_path, restarts_are_slow):
         "estimation/restarts/restartpolicy": "n",
     }
     assert tuned["cost"] == "seconds"
-    old = branchtune.Results(ROOT / "tests/data/results_v1/models").tuned
-    assert old.keys() <= tuned.keys()
-    assert all(
-        old[key].keys() <= tuned[key].keys() for key in ("training", "held_out", "best_on_training")
-    )
     lines = answer(tuned)
     assert lines[0] == "5.0 times faster on 5 held-out models (95% interval: 5.0 to 5.0)."
-    assert re.search(r"maxrestarts = 0.*No model got slower.*this size", "\n".join(lines), re.S)
+    assert [line.split("  ")[0] for line in lines[1:]] == ["Change", "restarts: off"]
+    assert re.search(r"this size.*No model got slower", "\n".join(race_details(tuned)), re.S)
     assert not results.trials["changes"].str.contains("pricing").any(), "the user's own is fixed"
     assert set(results.trials.query("held_out")["stage"]) == {"check"}
 
@@ -57,11 +53,11 @@ def test_a_gain_reaches_scip_in_every_way(tmp_path, restarts_are_slow):
 def test_a_rejected_setting_reaches_no_file_and_is_called_a_loss(
     tmp_path, monkeypatch, restarts_are_slow
 ):
-    def slower_in_the_check(problem, order, solve=race_solve.solve_timed):
-        result = solve(problem, order)
-        return result._replace(seconds=0.12 - result.seconds) if order.seed >= SEEDS else result
+    def slower_in_the_check(problem, setup, seed, *rest, solve=solver.solve_apart, **keys):
+        result = solve(problem, setup, seed, *rest, **keys)
+        return result._replace(seconds=0.12 - result.seconds) if seed >= SEEDS else result
 
-    monkeypatch.setattr(race_solve, "solve_timed", slower_in_the_check)
+    monkeypatch.setattr(solver, "solve_apart", slower_in_the_check)
     results = raced(tmp_path, 10, **restarts_are_slow)
     assert "it was 5.0 times slower" in answer(results.tuned)[1]
     assert results.tuned["changes"]
@@ -72,11 +68,11 @@ def test_a_rejected_setting_reaches_no_file_and_is_called_a_loss(
 def test_one_model_is_checked_on_fresh_seeds_and_permutations(
     tmp_path, monkeypatch, restarts_are_slow
 ):
-    def only_permuted(problem, order, solve=race_solve.solve_timed):
-        assert order.permute
-        return solve(problem, order)
+    def only_permuted(*arguments, keep_order, solve=solver.solve_apart):
+        assert not keep_order
+        return solve(*arguments, keep_order=keep_order)
 
-    monkeypatch.setattr(race_solve, "solve_timed", only_permuted)
+    monkeypatch.setattr(solver, "solve_apart", only_permuted)
     results = raced(tmp_path, **restarts_are_slow)
     text = "\n".join(answer(results.tuned))
     assert re.search(r"faster on this model, with \d+ fresh seeds.*this model only", text, re.S)
@@ -90,7 +86,7 @@ def test_a_setting_that_crashes_scip_is_dropped_and_named(tmp_path, monkeypatch,
             os.kill(os.getpid(), signal.SIGSEGV)
         model.optimize()
 
-    monkeypatch.setattr(timed, "optimize", optimize)
+    monkeypatch.setattr("branchtune._rules.solve.optimize", optimize)
     results = raced(tmp_path, **restarts_are_slow)
     assert results.tuned["verdict"] == "gain"
     assert re.search(
@@ -119,7 +115,7 @@ def test_every_change_reaches_scip_and_leaves_the_answer():
     for change in changes():
         assert not any(map(can_change_the_answer, change.parameters)), change.name
         assert any(checked(n, v) != defaults()[n] for n, v in change.parameters.items())
-        result = timed.solve_timed(lp(text), timed.Solve(change.parameters, 0, 60))
+        result = timed(lp(text), change.parameters)
         assert (result.objective, result.verified) == (pytest.approx(optimum), True), change.name
 
 
@@ -127,7 +123,7 @@ def test_a_part_that_the_profile_lacks_cannot_change_the_solve():
     problem, base = lp(packing_lp(0)), {"separating/maxroundsroot": 0, "separating/maxrounds": 0}
 
     def solved(parameters):
-        result = timed.solve_timed(problem, timed.Solve(parameters | base, 0, 60))
+        result = timed(problem, parameters | base)
         return result.profile, (result.nodes, result.lp_iterations)
 
     profile, tree = solved({})

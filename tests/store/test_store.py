@@ -10,6 +10,7 @@ from pyscipopt import Model
 from studies import E_P, ROOT, SMALL, plan_of, solved, write_models
 
 import branchtune
+from branchtune._experiment.plan import is_current
 from branchtune._sharing import Chooser
 from branchtune._sweep import shards, tables
 from branchtune._sweep.config import SweepExperiment
@@ -92,6 +93,7 @@ def test_an_edit_to_the_code_keeps_the_solves_and_redoes_the_tables(tmp_path):
         path.write_text(path.read_text() + "# Edited.\n")
     script = (
         f"import sys; sys.path.append({str(ROOT / 'tests')!r}); from studies import *;"
+        "from branchtune._experiment.plan import is_current;"
         "plan = plan_of(Path(), samples=2); print(len(plan.pending), is_current(plan))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path) == b"0 False\n"

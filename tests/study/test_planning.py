@@ -8,19 +8,19 @@ from programs import knapsacks
 from studies import E_P, analysed, generate, plan_of, solve_tasks, solved, write_models
 
 from branchtune._experiment import survey as checker
+from branchtune._experiment.plan import is_current
 from branchtune._experiment.tables import read_plan
 from branchtune._models import Files
 from branchtune._sweep import solve as sweep
-from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
 
 
 def counted(monkeypatch, owner, name, key):
     calls, function = Counter(), getattr(owner, name)
 
-    def spy(*arguments):
-        calls[key(*arguments)] += 1
-        return function(*arguments)
+    def spy(*arguments, **keys):
+        calls[key(*arguments, **keys)] += 1
+        return function(*arguments, **keys)
 
     monkeypatch.setattr(owner, name, spy)
     return calls
@@ -42,20 +42,19 @@ def test_each_model_is_checked_once_and_a_job_reads_only_its_own(tmp_path, monke
     analysed(read_plan(SweepPlan, plan.experiment.as_config(), **given))
     assert not hashes
     assert list(checks.values()) == [1] * 5
-    assert plan_of(tmp_path, **keys).is_current()
+    assert is_current(plan_of(tmp_path, **keys))
 
 
 @pytest.mark.parametrize("keys", [{"reuse": False}, {}, {"step": "exact"}], ids=str)
 def test_a_grid_that_is_killed_every_other_solve_finishes(tmp_path, monkeypatch, keys):
     keys = {"samples": 1, "sweeps": [E_P, {**E_P, "name": "again", "step": 0.5}], **keys}
-    monkeypatch.setattr(SweepExperiment, "can_fork", False)  # so that each solve is counted here
     expected = solved(tmp_path / "undisturbed", **keys)
     plan, made, solve = plan_of(tmp_path, **keys), [], sweep.solve
 
-    def two_then_killed(*arguments):
+    def two_then_killed(*arguments, **keys):
         if len(made) == 2 * attempts:
             raise KeyboardInterrupt
-        made.append(outcome := solve(*arguments))
+        made.append(outcome := solve(*arguments, **keys))
         return outcome
 
     monkeypatch.setattr(sweep, "KEEP_EVERY", 0)
@@ -76,7 +75,9 @@ def test_giving_up_touches_only_instances_whose_first_trees_are_all_capped(tmp_p
     keys = {"instances": knapsacks(35, 3), "samples": 6, "node_limit": 300, "baseline_samples": 0}
     keys["sweeps"] = [E_P, {"name": "E_D", "cuts": ["efficacy", "directed_cutoff"]}]
     exact = solved(tmp_path / "exact", **keys)
-    followed = counted(monkeypatch, sweep, "solve", lambda *given: str(given[2].setting["cuts"]))
+    followed = counted(
+        monkeypatch, sweep, "solve", lambda *_, chooser, keeper: str(chooser.setting["cuts"])
+    )
     quick = solved(tmp_path, give_up_after=3, **keys)
     kept = quick.runs["status"] != "given_up"
     pd.testing.assert_frame_equal(

@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from branchtune._race.timed import Solve, solve_timed
 from every_rule import MINE
 from invented import invented
-from programs import agrees, experiment, highs, lp, packing_lp, solve
+from programs import agrees, experiment, highs, lp, packing_lp, solve, timed
 from pyscipopt import Model
 from studies import E_P, ROOT, command, generate, plan_of, solved, write_config, write_models
 
@@ -22,9 +21,11 @@ from branchtune._models.textbook import SetCover
 from branchtune._rules import scorekeeper
 from branchtune._rules import solve as solving
 from branchtune._rules.cuts import selection
+from branchtune._rules.recorder import Recorder
+from branchtune._rules.spelling import parse_setup
 from branchtune._scip.export import export
-from branchtune._sharing import Chooser
 from branchtune._study.config import load_config
+from branchtune._study.migration import upgrade
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.progress import announce
 
@@ -166,6 +167,7 @@ def test_settings_with_one_tree_keep_their_own_seconds(monkeypatch):
         return clock.ticks
 
     clock.ticks = 0
+    monkeypatch.setattr("os.times", lambda: os.times_result([0] * 5))
     monkeypatch.setattr("time.process_time", clock)
     results = solved(Path("results"), **swept("s", instances=write_models(Path("models"), 1)))
     assert results.runs["lp_iterations"].nunique() == 1
@@ -232,7 +234,7 @@ def test_parameters_for_reading_and_seeds_give_the_tree_of_plain_scip(own):
     model.readProblem("m.lp")
     model.optimize()
     plain = model.getNLPIterations() + model.getNStrongbranchLPIterations()
-    ours, default = (solve_timed(problem, Solve(given, 0, 60)).lp_iterations for given in (own, {}))
+    ours, default = (timed(problem, given).lp_iterations for given in (own, {}))
     assert ours == plain != default
 
 
@@ -259,14 +261,10 @@ def test_a_depth_limit_is_refused_where_constraints_branch_by_themselves():
 
 
 def test_cuts_and_the_root_bound_survive_a_restart():
-    def first_run(model):
-        model.setParam("limits/restarts", 0)
-
+    setups = [parse_setup({"parameters": {"limits/restarts": most}}) for most in (0, -1)]
     restarted = 0
     for problem in (lp(packing_lp(seed, 20, 2)) for seed in range(8)):
-        first, whole = (
-            solving.solve(problem, None, None, solving.Limits(999), 0, p) for p in (first_run, None)
-        )
+        first, whole = (solving.solve(problem, setup) for setup in setups)
         if first.status == "restart_limit" and first.nodes == 1:
             restarted += 1
             assert whole.cuts >= first.cuts > 0
@@ -275,16 +273,12 @@ def test_cuts_and_the_root_bound_survive_a_restart():
 
 
 def decisions(of, problem):
-    class Spy(Chooser):
-        def note(self, decision, model, *details):
-            if decision != "nodes":
-                candidates, scores, winners = details
-                seen.append((getattr(candidates[winners[0]], "value", None), scores))
+    def values(model, decision, candidates):
+        return [getattr(candidate, "value", None) for candidate in candidates]
 
-    seen = []
-    solve(of, problem, Spy(of.setup.setting()))
-    assert seen
-    return seen
+    solve(of, problem, observer=(recorder := Recorder(["cuts", "branching"], values)))
+    assert recorder.recorded
+    return [(each.notes[each.winners[0]], each.scores) for each in recorder.recorded]
 
 
 def test_pseudo_costs_never_favour_an_integral_variable():
@@ -399,5 +393,6 @@ def test_awkward_folders_and_a_serif_font(recwarn):
 def test_only_stored_solves_that_a_correction_affects_are_made_again(change, reason):
     shutil.copytree(ROOT / "tests/data/release_48c7268", ".", dirs_exist_ok=True)
     plan = SweepPlan(load_config([Path("config.yaml")], change).experiments[0], Path("results"))
+    plan, _ = upgrade(plan)
     assert {task.baseline for task in plan.pending} == ({True} if reason else set())
     assert reason is None or reason in announce(plan)[1]

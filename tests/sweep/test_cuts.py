@@ -178,7 +178,7 @@ def test_scips_selector_gets_the_weights(monkeypatch):
     given_to_scip = {}
     monkeypatch.setattr(
         "branchtune._rules.solve.optimize",
-        lambda model: (given_to_scip.update(model.getParams()), Model.optimize(model)),
+        lambda model, **_: (given_to_scip.update(model.getParams()), Model.optimize(model)),
     )
     solve(
         experiment(cuts={"score": {"parallelism": 3, "directed_cutoff": 1}}), lp(packing_lp(0, 8))

@@ -1,32 +1,27 @@
 """The reading that gives the paper's published curves, and the comparison with those."""
 
-import os
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
 from invented import CAP, invented
 from programs import drawn, experiment, knapsacks, solve
-from pyscipopt import SCIP_EVENTTYPE
 from studies import E_P, ROOT, plan_of, solved
 
 from branchtune import Results
-from branchtune._common import processes
+from branchtune._experiment.changes import changes
 from branchtune._models.family import Knapsacks
 from branchtune._rules import cuts
 from branchtune._rules.cuts import READINGS
-from branchtune._rules.solve import solve as solve_once
+from branchtune._rules.scorekeeper import Observer
 from branchtune._sharing.chooser import Chooser
 from branchtune._study.config import load_config, read_yaml
 from branchtune._study.study import Study
 from branchtune._study.terminal import Terminal
-from branchtune._sweep import solve as sweep
 from branchtune._sweep.analysis.claims import agreement, published_curves
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.paper import figure_number
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.solve import solve_task
+from branchtune._sweep.solve import Worker
 
 PAPER = read_yaml(ROOT / "config.yaml")["experiments"]
 REVERSE = knapsacks(40, 4, "reverse_chvatal")
@@ -85,15 +80,7 @@ def test_each_departure_has_stored_solves_of_its_own(tmp_path):
     for key, value in READINGS["published"].items():
         plan = plan_of(tmp_path, samples=1, baseline_samples=0, **{key: value})
         assert len(plan.pending) == 1
-        assert plan.changes() == [f"`{key}` was {READINGS['text'][key]} and is {value}"]
-
-
-@pytest.fixture
-def forked(monkeypatch):
-    """The copies that the original has made."""
-    made, fork = [], os.fork
-    monkeypatch.setattr(os, "fork", lambda: made.append(1) or fork())
-    return made
+        assert changes(plan) == [f"`{key}` was {READINGS['text'][key]} and is {value}"]
 
 
 SHARED = {"instances": REVERSE, "samples": 2, "reading": "published", "baseline_samples": 0}
@@ -104,27 +91,11 @@ SHARED = {"instances": REVERSE, "samples": 2, "reading": "published", "baseline_
     [PAPER[0]["sweeps"], [{**E_P, "branching": ["most_fractional", "product"], "step": 0.2}]],
     ids=["the paper's", "with branching"],
 )
-def test_copies_of_a_solve_give_the_table_of_plain_solves(tmp_path, forked, sweeps):
+def test_shared_solves_give_the_table_of_plain_solves(tmp_path, sweeps):
     plain = solved(tmp_path / "plain", **SHARED, sweeps=sweeps, reuse=False)
-    assert not forked
     shared = solved(tmp_path, **SHARED, sweeps=sweeps)
-    assert forked
     pd.testing.assert_frame_equal(shared.runs, plain.runs)
     assert 4 < shared.manifest["solves"] < plain.manifest["solves"]
-
-
-@pytest.mark.parametrize("mishap", ["dies", "cannot start"])
-def test_a_copy_that_fails_loses_nothing(tmp_path, monkeypatch, mishap):
-    expected = solved(tmp_path / "undisturbed", **SHARED)
-
-    def refuse():
-        raise BlockingIOError
-
-    if mishap == "dies":
-        monkeypatch.setattr(processes, "end_with", lambda _: os._exit(9))
-    else:
-        monkeypatch.setattr(os, "fork", refuse)
-    pd.testing.assert_frame_equal(solved(tmp_path, **SHARED).runs, expected.runs)
 
 
 def test_only_the_papers_own_experiments_count_as_its_figures():
@@ -155,25 +126,22 @@ def test_the_cutoff_product_follows_each_new_incumbent(monkeypatch):
     monkeypatch.setattr(Knapsacks, "greedy", lambda _: [0])  # a poor start, which is soon beaten
     incumbents = set()
 
-    class Spy(Chooser):
-        def note(self, decision, model, *details):
-            if decision == "cuts":
-                rows, scores, _ = details
-                expected = [by_formula(model, row)["directed_cutoff"] for row in rows]
-                assert scores["directed_cutoff"] == pytest.approx(expected, rel=1e-5, abs=1e-3)
-                incumbents.add((index, model.getNBestSolsFound()))
+    class Spy(Observer):
+        def wants(self, decision):
+            return decision == "cuts"
+
+        def offered(self, model, decision, rows):
+            self.expected = [by_formula(model, row)["directed_cutoff"] for row in rows]
+            incumbents.add((index, model.getNBestSolsFound()))
+
+        def chosen(self, scores, winners):
+            assert scores["directed_cutoff"] == pytest.approx(self.expected, rel=1e-5, abs=1e-3)
 
     keys = {"reading": "published", "cuts": {"score": "directed_cutoff", "scope": "local"}}
     of = experiment(knapsacks(20, 3, "reverse_chvatal"), **keys, node_limit=200)
     for index in range(4):
-        solve(of, drawn(of, index), Spy(of.setup.setting()))
+        solve(of, drawn(of, index), observer=Spy())
     assert len(incumbents) > 4, "some solve decided under two incumbents"
-
-
-def test_the_original_takes_its_copies_results_and_solves_nothing_twice(tmp_path, monkeypatch):
-    begun, plain = [], sweep.solve
-    monkeypatch.setattr(sweep, "solve", lambda *given: begun.append(1) or plain(*given))
-    assert solved(tmp_path, **SHARED).manifest["solves"] > len(begun) == SHARED["samples"]
 
 
 def test_errors_on_both_sides_do_not_cancel_in_the_typical_factor(tmp_path):
@@ -191,10 +159,6 @@ def test_the_cheaper_setup_is_the_papers_alone_and_can_be_switched_off(tmp_path)
     assert is_quick() == [False, False, True, True]
     assert not any(is_quick(quick="false") + is_quick(reading="text"))
     assert is_quick(experiments=[{"name": "mine", "instances": PAPER[2]["instances"]}]) == [False]
-    # A folder that was solved with the full set-up goes on with it, unless the user says otherwise.
-    shutil.copytree(ROOT / "docs/results" / PAPER[2]["name"], tmp_path / PAPER[2]["name"])
-    assert is_quick() == [False, False, False, True]
-    assert is_quick(quick=True) == [False, False, True, True]
 
 
 @pytest.mark.parametrize("rule", ["inference", "pscost"])
@@ -205,19 +169,14 @@ def test_the_cheaper_setup_never_strong_branches_and_still_shares_exactly(tmp_pa
         for is_quick in (True, False)
     )
     plan = SweepPlan(quick, tmp_path)
-    shard, problem, strong = solve_task(plan, plan.tasks[0]), plan.problem(0), []
+    shard, problem = Worker(plan).shard(plan.tasks[0]), plan.problem(0)
 
-    def watch(model):
-        def note(model, _):
-            strong[-1] = model.getNStrongbranchLPIterations()
+    def alone(of, setting):  # with all of SCIP's plugins, as it is observed
+        return solve(of, problem, Chooser(setting), observer=Observer())
 
-        strong.append(None)
-        model.attachEventHandlerCallback(note, [SCIP_EVENTTYPE.NODEBRANCHED])
-
-    def alone(of, setting):  # with all of SCIP's plugins, as it is watched
-        return solve_once(problem, of.setup, Chooser(setting), of.limits, prepare=watch)
-
-    assert [shard.outcomes[n] for n in shard.answers] == [alone(quick, s) for _, s in quick.grid]
-    assert set(strong) - {None} == {0}
-    assert alone(full, quick.grid[0][1]).objective == pytest.approx(shard.outcomes[0].objective)
-    assert strong[-1] > 0
+    shared = [shard.outcomes[n].untimed() for n in shard.answers]
+    assert shared == [alone(quick, setting) for _, setting in quick.grid]
+    assert not any(outcome.strong_branches for outcome in shared)
+    with_strong_branching = alone(full, quick.grid[0][1])
+    assert with_strong_branching.objective == pytest.approx(shared[0].objective)
+    assert with_strong_branching.strong_branches

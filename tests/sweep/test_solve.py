@@ -38,7 +38,8 @@ def test_a_failing_callback_fails_the_solve(monkeypatch, request, plugin, method
 
 def test_limits_are_named_in_the_status():
     of = experiment(knapsacks(35, 3), node_limit=25)
-    assert solve(of, drawn(of, 4))[:3:2] == (25, "node_limit")
+    outcome = solve(of, drawn(of, 4))
+    assert (outcome.nodes, outcome.status) == (25, "node_limit")
     of = experiment(knapsacks(35, 3), node_limit=10**9, time_limit=0.05)
     assert solve(of, drawn(of, 4)).status == "time_limit"
 
@@ -54,7 +55,8 @@ def test_limits_are_named_in_the_status():
 )
 def test_unbounded_and_infeasible_are_told_apart(preset, rows, status):
     text = f"Maximize\n x + y + 0 z + 0 w\nSubject To\n {rows}\nGeneral\n x z w\nEnd\n"
-    assert solve(experiment(scip={"preset": preset}), lp(text))[2:4] == (status, None)
+    outcome = solve(experiment(scip={"preset": preset}), lp(text))
+    assert (outcome.status, outcome.objective) == (status, None)
 
 
 def test_seeds_change_the_tree_and_not_the_optimum():
@@ -67,7 +69,7 @@ def test_seeds_change_the_tree_and_not_the_optimum():
 def test_scips_strong_branching_counts_among_the_iterations(monkeypatch):
     counted, optimize = [], tree.optimize
 
-    def spy(model):
+    def spy(model, **_):
         optimize(model)
         counted.extend([model.getNLPIterations(), model.getNStrongbranchLPIterations()])
 

@@ -87,9 +87,9 @@ def test_an_unproven_lead_is_not_called_a_saving(tmp_path):
 @pytest.mark.parametrize(
     "wrong",
     [
-        Outcome(2, 1, "optimal", -18),
-        Outcome(2, 1, "infeasible", None),
-        Outcome(2, 1, "optimal", 5, False),
+        Outcome("optimal", nodes=2, lp_iterations=1, objective=-18),
+        Outcome("infeasible", nodes=2, lp_iterations=1),
+        Outcome("optimal", nodes=2, lp_iterations=1, objective=5, verified=False),
     ],
     ids=["short of the optimum", "infeasible", "beyond it, and not feasible"],
 )
@@ -107,11 +107,11 @@ def test_a_wrong_solve_never_wins(tmp_path, wrong, side):
 
 
 def test_where_scip_contradicts_itself_a_plain_solve_has_the_last_word(tmp_path, monkeypatch):
-    def short_of_the_optimum(problem, setup, chooser, *rest):
-        outcome = solve(problem, setup, chooser, *rest)
-        if setup and setup.cuts.candidates == "none":
+    def short_of_the_optimum(problem, setup, *rest, **keys):
+        outcome = solve(problem, setup, *rest, **keys)
+        if setup.cuts.candidates == "none":
             return outcome
-        loss = 1 + float(chooser.setting["cuts"]["efficacy"]) if chooser else 1
+        loss = 1 + float(keys["chooser"].setting["cuts"].get("efficacy", 0))
         return outcome._replace(objective=outcome.objective - loss)
 
     monkeypatch.setattr("branchtune._sweep.solve.solve", short_of_the_optimum)
