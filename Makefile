@@ -10,8 +10,8 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint r
 figures: $(READY) ## The paper's four figures, in results/
 	$(BIN)/branchtune run $(OPTIONS)
 
-figures-cplex: $(VENV)/with-bench ## Figures 1 and 2 on the paper's solver, in results/cplex/
-	$(BIN)/python -m benchmarks cplex $(OPTIONS)
+figures-cplex: $(READY) ## Figures 1 to 3 on the paper's solver, beside those of SCIP
+	$(BIN)/branchtune run --config solver=cplex $(OPTIONS)
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses auto --dist loadgroup

@@ -16,8 +16,8 @@ include: "workflow/rules/figures.smk"
 rule all:
     default_target: True
     input:
-        "results/report.html",
-        "results/claims.json",
+        f"results/report{STUDY.suffix}.html",
+        f"results/claims{STUDY.suffix}.json",
         expand("results/figures/{name}.{format}", name=FIGURES, format=["pdf", "png"]),
         [f"results/{name}/{file}" for name in PLANS for file in PLANS[name].experiment.files],
     localrule: True

@@ -7,9 +7,10 @@ reading: published
 # The paper has 1000 samples, and `samples: 1000` here sets all four figures. Without that key an
 # experiment has 20, or its `default_samples`.
 step: 0.01
-node_limit: 10000
+# `--config solver=cplex` runs them on the paper's solver, without the keys under `on_scip`.
+# `node_limit` is 10000 on SCIP, and 100000 on CPLEX.
 reuse: true
-# Once three trees of an instance have hit the node limit, its other weights are not solved.
+# On SCIP, once three trees of an instance have hit the node limit, its other weights are not solved.
 # `off` solves them all.
 give_up_after: 3
 
@@ -17,41 +18,42 @@ experiments:
   - name: figure1_chvatal_35x2
     instances: {family: chvatal, items: 35, knapsacks: 2}
     cuts: &covers {candidates: extended_cover, per_node: 2}
-    branching: {candidates: unfixed_variables, score: lightest_item}
-    nodes: &diving {score: best_bound, dive: true}
     sweeps: &sweeps # [a, b] means mu * a + (1 - mu) * b
       - {name: E_P, cuts: [efficacy, parallelism]}
       - {name: E_D, cuts: [efficacy, directed_cutoff]}
       - {name: D_P, cuts: [directed_cutoff, parallelism]}
-    # Here one solve by untouched SCIP costs more than an instance's whole sweep,
-    # so it solves held-out instances only, and no more than this many.
-    baseline_samples: &baseline 30
+    on_scip: &lightest_first
+      branching: {candidates: unfixed_variables, score: lightest_item}
+      nodes: &diving {score: best_bound, dive: true}
+      # Here one solve by untouched SCIP costs more than an instance's whole sweep,
+      # so it solves held-out instances only, and no more than this many.
+      baseline_samples: &baseline 30
 
   - name: figure2_chvatal_35x3
     instances: {family: chvatal, items: 35, knapsacks: 3}
     cuts: *covers
-    branching: {candidates: unfixed_variables, score: lightest_item}
-    nodes: *diving
     sweeps: *sweeps
-    baseline_samples: *baseline
+    on_scip: *lightest_first
 
   - name: figure3_reverse_chvatal_100x10
     instances: {family: reverse_chvatal, items: 100, knapsacks: 10}
     default_samples: 6
-    # A cheaper set-up without strong branching. `quick: false` or `reading: text` turns it off.
-    quick_branching: inference
     cuts: *covers
-    branching: {candidates: variables, score: scip}
-    nodes: *diving
     sweeps: *sweeps
-    baseline_samples: *baseline
+    on_scip:
+      branching: {candidates: variables, score: scip}
+      # A cheaper set-up without strong branching. `quick: false` or `reading: text` turns it off.
+      quick_branching: inference
+      nodes: *diving
+      baseline_samples: *baseline
 
   - name: figure4_reverse_chvatal_100x15
     instances: {family: reverse_chvatal, items: 100, knapsacks: 15}
     default_samples: 3
-    quick_branching: pscost
     cuts: *covers
-    branching: {candidates: variables, score: scip}
-    nodes: *diving
     sweeps: *sweeps
-    baseline_samples: *baseline
+    on_scip:
+      branching: {candidates: variables, score: scip}
+      quick_branching: pscost
+      nodes: *diving
+      baseline_samples: *baseline

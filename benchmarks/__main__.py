@@ -11,7 +11,6 @@ BENCHMARKS = {
     "replay": ("tuning.replay", "races on the record, with and without each mechanism"),
     "speed": ("paper.speed", "sweeps against the paper's method on CPLEX"),
     "publish": ("paper.publish", "checks, analyses and draws the paper's published tables"),
-    "cplex": ("paper.cplex_curves", "Figures 1 and 2 on CPLEX"),
     "departures": ("paper.departures", "what each departure from the paper's text is worth"),
     "explain": ("paper.explain", "why most panels are flat, and what giving up loses"),
     "scores": ("paper.own_scores", "what a user's own score costs"),

@@ -9,7 +9,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 PYTHON, PIP = "3.11.17", "26.2.1"
-EXTRAS = ["dev", "docs", "tools", "bench"]
+EXTRAS = ["cplex", "dev", "docs", "tools", "bench"]
 SOLVE = [
     "filelock",
     "humanfriendly",
@@ -27,6 +27,7 @@ SOLVE = [
 ]
 ENVIRONMENTS = {
     "solve": SOLVE,
+    "cplex": [*SOLVE, "cplex"],
     "analysis": [*SOLVE, "jinja2", "matplotlib", "pandas", "seaborn"],
 }
 # No `nodefaults`: conda 26.7 takes it for the name of a channel, and fails.

@@ -1,21 +1,20 @@
-"""The results page's own figures: the two bounds, and Figures 1 and 2 on CPLEX."""
+"""The results page's own figures: the two bounds, and the effect of shuffling the variables."""
 
 import math
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
-from scipy import stats
 
 from branchtune import Results
-from branchtune._experiment.style import BLUE, NUMBERS, figure, logarithmic
+from branchtune._experiment.style import PURPLE, RED, figure, logarithmic
 from branchtune._sweep.analysis import bounds
-from branchtune._sweep.analysis.claims import published_curves
-from branchtune._sweep.paper_figures import CAPTIONS, PUBLISHED_GREY
+from branchtune._sweep.analysis.claims import Curve, published_curves
+from branchtune._sweep.paper import figure_number
+from branchtune._sweep.paper_figures import CAPTIONS, PUBLISHED_GREY, draw_steps
+from branchtune._sweep.provenance import provenance
 
 SWEEPS = ["E_P", "E_D", "D_P"]
-ORDER_COLOURS = {"natural": BLUE, "shuffled": "darkorange"}
 
 
 def draw_bounds(folders: Sequence[Path], paths: Sequence[Path]) -> None:
@@ -45,56 +44,20 @@ def draw_bounds(folders: Sequence[Path], paths: Sequence[Path]) -> None:
         axes.set(xlabel="Integer variables", ylabel="Node cap")
 
 
-def draw_cplex(runs: pd.DataFrame, paths: Sequence[Path]) -> None:
-    note = (
-        f"Means over all {runs['instance'].nunique()} instances on {runs['solver'].iloc[0]}, where "
-        "a stopped solve counts as the limit of 100,000 nodes. The bars are 95% intervals of the "
-        "mean. Published curves: Balcan, Prasad, Sandholm and Vitercik, on 1,000 instances."
-    )
-    with figure(paths, 4.4, "Figures 1 and 2 on CPLEX", note) as drawn:
-        rows = drawn.subplots(2, len(SWEEPS), sharex=True, sharey="row")
-        for (number, own), panels in zip(runs.groupby("figure"), rows, strict=True):
-            for axes, sweep, curve in zip(panels, SWEEPS, published_curves(number), strict=True):
-                axes.step(curve.mu, curve.nodes, color=PUBLISHED_GREY, label="published")
-                for shift, (order, colour) in zip(
-                    (-0.015, 0.015), ORDER_COLOURS.items(), strict=True
-                ):
-                    chosen = own[(own["order"] == order) & (own["sweep"] == sweep)]
-                    nodes = chosen.groupby("mu")["nodes"]
-                    mean, style = nodes.mean(), {"color": colour, "marker": "o", "ms": 3}
-                    axes.errorbar(
-                        mean.index + shift,
-                        mean,
-                        1.96 * nodes.sem(),
-                        label=f"{order} order",
-                        **style,
-                    )
-                axes.yaxis.set_major_formatter(NUMBERS)
-            panels[0].set(ylabel=f"Figure {number}: mean nodes", ylim=(0, None))
-        for axes, caption in zip(rows[-1], CAPTIONS, strict=True):
-            axes.set(xlabel=caption, xticks=[0, 0.5, 1])
-        rows[0, 0].legend(frameon=False, fontsize="small", loc="lower left")
-
-
-def print_cplex(runs: pd.DataFrame) -> None:
-    """Prints the agreement with each figure, and the paired difference that makes its shape."""
-    # From where the published curve is high to where it is low.
-    effects = {1: (("E_D", 0.5), ("E_D", 1.0)), 2: (("E_P", 0.0), ("E_D", 0.5))}
-    print(
-        "| figure | order | mean nodes | at the limit | factor | r | the published effect | ours |"
-    )
-    for (number, order), own in runs.groupby(["figure", "order"]):
-        nodes = own.pivot(index="instance", columns=["sweep", "mu"], values="nodes")
-        curves = dict(zip(SWEEPS, published_curves(number), strict=True))
-        theirs = pd.Series({(s, mu): curves[s].nodes[round(100 * mu)] for s, mu in nodes})
-        logs, (high, low) = np.log([nodes.mean(), theirs]), effects[number]
-        fall = nodes[high] - nodes[low]
-        ends = stats.ttest_1samp(fall, 0).confidence_interval()
-        print(
-            f"| {number} | {order} | {own['nodes'].mean():,.0f} "
-            f"| {(own['status'] != 'optimal').mean():.0%} "
-            f"| {np.exp(np.abs(logs[0] - logs[1]).mean()):.2f} | {np.corrcoef(logs)[0, 1]:.2f} "
-            f"| {theirs[high] - theirs[low]:,.0f} "
-            f"| {fall.mean():,.0f} ({ends.low:,.0f} to {ends.high:,.0f}) |"
-        )
-    print(f"{runs['cpu_seconds'].sum() / 3600:.1f} CPU hours")
+def draw_shuffling(results: Results, paths: Sequence[Path]) -> None:
+    """Each repeat's mean curve. The first has the variables in the order of the paper's model."""
+    source = provenance(results)
+    number = figure_number(source.experiment)
+    title = f"Figure {number} with the variables in another order"
+    with figure(paths, 2.5, title, source.caption()) as drawn:
+        panels = drawn.subplots(1, len(SWEEPS), sharey=True)
+        for axes, sweep, published in zip(panels, SWEEPS, published_curves(number), strict=True):
+            draw_steps(axes, published, PUBLISHED_GREY)
+            for repeat, rows in results.runs[results.runs["sweep"] == sweep].groupby("repeat"):
+                mean = rows.groupby("mu_cuts")["nodes"].mean()
+                draw_steps(axes, Curve(mean.index, mean.to_numpy()), PURPLE if repeat else RED)
+        for axes, caption in zip(panels, CAPTIONS, strict=True):
+            axes.set_xlabel(caption)
+        panels[0].set(ylabel="Mean tree size", ylim=(0, None))
+        names = ["published", "ours, by knapsack and item", "ours, shuffled"]
+        panels[0].legend(panels[0].lines[:3], names, frameon=False, loc="lower left")

@@ -20,9 +20,12 @@ from branchtune._study.config import read_yaml
 
 RACE = {"name": "race", "instances": {"family": "auction", "items": 20, "bids": 40}, "budget": 3}
 RULES = "".join(path.read_text() for path in sorted(ROOT.glob("workflow/rules/*.smk")))
+RULES = RULES.replace("    solving_environment\n", "envs/solve.yaml\n")  # which it is on SCIP
 ENVIRONMENT_OF = {
     script: environment
-    for environment, script in re.findall(r"envs/(\w+)\.yaml.*?scripts/(\w+)\.py", RULES, re.S)
+    for environment, script in re.findall(
+        r"conda:\s+\S*?envs/(\w+)\.yaml.*?scripts/(\w+)\.py", RULES, re.S
+    )
 }
 
 
@@ -35,8 +38,11 @@ def test_the_environments_have_the_locks_pins():
     _, *lock = (ROOT / "requirements.lock").read_text().splitlines()
     assert all(re.fullmatch(r"[\w.-]+==[\w.]+", pin) for pin in lock)
     assert len(ENVIRONMENT_OF) == len(re.findall(r"^rule ", RULES, re.M)) == RULES.count("conda:")
-    for environment in set(ENVIRONMENT_OF.values()):
+    for environment in {*ENVIRONMENT_OF.values(), "cplex"}:
         assert set(pins_of(environment)) <= set(lock)
+    assert {pin.split("==")[0] for pin in set(pins_of("cplex")) ^ set(pins_of("solve"))} == {
+        "cplex"
+    }
     host = yaml.safe_load((ROOT / "environment.yaml").read_text())["dependencies"][-1]["pip"]
     assert {*pins_of("analysis"), "--editable ."} < set(host) <= {*lock, "--editable ."}
     assert any(pin.startswith("snakemake==") for pin in host)

@@ -22,7 +22,7 @@ try:
     from branchtune._study.study import Study
     from branchtune._study.terminal import Terminal
     from branchtune._sweep.jobs import most_seconds
-    from branchtune._sweep.paper import figure_number
+    from branchtune._sweep.paper import figure_number, on_the_other_solver
     from branchtune._sweep.plan import SweepPlan
 except ModuleNotFoundError as error:
     print(
@@ -54,7 +54,11 @@ RACES = [name for name, plan in PLANS.items() if isinstance(plan, RacePlan)]
 COMPARED = [name for name in PLANS if name not in SWEPT + RACES]
 LEARNT = [name for name, plan in PLANS.items() if isinstance(plan, LearningPlan)]
 PAPERS = [name for name in SWEPT if figure_number(PLANS[name].experiment)]
-COMPARISONS = {each.name: each.experiments for each in STUDY.config.comparisons}
+COMPARISONS = {
+    figure.name: names
+    for figure in STUDY.config.comparisons
+    if (names := [name for name in figure.experiments if name in PLANS])
+}
 OVERLAY = STUDY.overlay
 FIGURES = [*PLANS, *COMPARISONS, *([OVERLAY] if PAPERS else [])]
 
@@ -187,6 +191,27 @@ def analysis_of(*names):
     """What figures and reports are made from."""
     summaries = [f"results/{name}/summary.parquet" for name in names if name in SWEPT]
     return [*tables_of(*names), *summaries, *(f"results/{name}/tuned.json" for name in names)]
+
+
+def other_solvers_results():
+    """What the folder has of the paper's figures on the other solver. No rule here remakes it."""
+    papers = [each for each in STUDY.config.experiments if figure_number(each)]
+    names = [name for name in map(on_the_other_solver, papers) if name not in PLANS]
+    files = ("manifest.json", "summary.parquet", "tuned.json")
+    return [
+        f"results/{name}/{file}"
+        for name in names
+        if all((STUDY.results / name / file).exists() for file in files)
+        for file in files
+    ]
+
+
+# Software.
+
+
+def solving_environment(wildcards):
+    is_on_cplex = dict(plan(wildcards).experiment).get("solver") == "cplex"
+    return "../../envs/cplex.yaml" if is_on_cplex else "../../envs/solve.yaml"
 
 
 # Resources.

@@ -76,7 +76,8 @@ rule overlay:
     """Lay the paper's experiments over its published curves, and draw their bands for the report."""
     input:
         matplotlibrc,
-        analysis_of(*PAPERS),
+        ours=analysis_of(*PAPERS),
+        other_solver=other_solvers_results(),
     output:
         pdf=f"results/figures/{OVERLAY}.pdf",
         png=report(f"results/figures/{OVERLAY}.png", "../report/overlay.rst", category="Figures"),
@@ -107,10 +108,10 @@ rule report:
         comparisons=expand("results/figures/{name}.png", name=COMPARISONS),
         overlay=[f"results/figures/{OVERLAY}.png", "results/agreement.json"] if PAPERS else [],
     output:
-        page="results/report.html",
-        claims="results/claims.json",
+        page=f"results/report{STUDY.suffix}.html",
+        claims=f"results/claims{STUDY.suffix}.json",
     log:
-        "results/logs/report.log",
+        f"results/logs/report{STUDY.suffix}.log",
     conda:
         "../../envs/analysis.yaml"
     resources:

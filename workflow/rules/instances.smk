@@ -10,7 +10,7 @@ rule generate:
     priority: 2  # a bad model stops the run before any solve
     localrule: True
     conda:
-        "../../envs/solve.yaml"
+        solving_environment
     resources:
         mem_mb=doubling(2000),
         runtime=doubling(20),
@@ -33,7 +33,7 @@ rule export:
     log:
         "results/logs/{name}/export.log",
     conda:
-        "../../envs/solve.yaml"
+        solving_environment
     resources:
         mem_mb=doubling(2000),
         runtime=doubling(20),

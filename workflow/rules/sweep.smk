@@ -9,7 +9,7 @@ rule solve:
         "results/logs/{experiment}/solve-{job}-of-{jobs}.log",
     priority: in_order
     conda:
-        "../../envs/solve.yaml"
+        solving_environment
     resources:
         mem_mb=doubling(2000),
         runtime=sweep_minutes,
@@ -36,7 +36,7 @@ rule aggregate:
         "results/logs/{experiment}/aggregate.log",
     priority: 2
     conda:
-        "../../envs/solve.yaml"
+        solving_environment
     resources:
         mem_mb=doubling(2000),
         runtime=doubling(20),
@@ -58,7 +58,7 @@ rule aggregate_more:
     log:
         "results/logs/{experiment}/aggregate-{table}.log",
     conda:
-        "../../envs/solve.yaml"
+        solving_environment
     resources:
         mem_mb=doubling(2000),
         runtime=doubling(20),

@@ -8,8 +8,9 @@ with job(snakemake):
     from branchtune._study.config import make_plan, parse_experiment
     from branchtune._study.migration import upgrade
 
-    require_solver(snakemake.params.solver)
+    experiment = parse_experiment(snakemake.params.experiment)
+    require_solver(snakemake.params.solver, experiment)
     results = Path(snakemake.output.instances).parents[1]
-    plan = make_plan(parse_experiment(snakemake.params.experiment), results)
+    plan = make_plan(experiment, results)
     plan, _ = upgrade(plan)  # as a module of another workflow, no handler has done that
     write_instances(plan, Jobs(*snakemake.params.jobs), **paths(snakemake.output))

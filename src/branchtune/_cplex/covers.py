@@ -6,7 +6,9 @@ from cplex.callbacks import UserCutCallback
 from numpy.typing import NDArray
 
 from branchtune._models import Knapsacks
-from branchtune._rules.cuts import MIN_VIOLATION, Reading
+from branchtune._rules.cuts import MIN_VIOLATION
+from branchtune._rules.scorekeeper import Scorekeeper
+from branchtune._rules.setup import Setup
 from branchtune._sharing import Chooser
 
 Floats = NDArray[np.float64]
@@ -76,19 +78,20 @@ class BestCovers(UserCutCallback):  # type: ignore[misc]
         self,
         covers: Covers,
         objective: Floats,
-        chooser: Chooser,
-        reading: Reading,
-        per_node: int,
         tie_order: Indices,
+        setup: Setup,
+        chooser: Chooser,
+        keeper: Scorekeeper,
     ) -> None:
         """`tie_order` lists the covers, and of equal ones the earlier wins."""
         self._covers = covers
         self._chooser = chooser
-        self._reading = reading
-        self._per_node = per_node
-        self._tie_order = tie_order[::-1] if reading.cut_ties == "last" else tie_order
+        self._per_node = setup.cuts.per_node
+        self._cutoff_formula = setup.cutoff_formula
+        self._keeper = keeper
+        self._tie_order = tie_order[::-1] if setup.cut_ties == "last" else tie_order
         cosine = covers.activity(objective) / covers.norm / np.linalg.norm(objective)
-        is_angle = reading.parallelism_formula == "angle"
+        is_angle = setup.parallelism_formula == "angle"
         self._parallelism = np.arccos(cosine.clip(max=1)) if is_angle else cosine
         self._decided_node = -1
         self.decisions = 0
@@ -116,6 +119,7 @@ class BestCovers(UserCutCallback):  # type: ignore[misc]
             name: self._score(name, point, violation)[violated].tolist()
             for name in self._chooser.needed("cuts")
         }
+        self._keeper.note(scores)
         self.decisions += 1
         for cover in violated[self._chooser.choose("cuts", scores, self._per_node)]:
             members = self._covers.members(cover)
@@ -129,7 +133,8 @@ class BestCovers(UserCutCallback):  # type: ignore[misc]
             return np.asarray(self._parallelism)
         if name == "efficacy" or not self.has_incumbent():
             return np.asarray(violation / self._covers.norm)
+        self._keeper.seen.add("incumbent")
         direction = np.array(self.get_incumbent_values()) - point
         step = np.maximum(np.abs(self._covers.activity(direction)), SMALLEST_STEP)
-        factor = step if self._reading.cutoff_formula == "product" else 1 / step
+        factor = step if self._cutoff_formula == "product" else 1 / step
         return np.asarray(violation * np.linalg.norm(direction) * factor)

@@ -1,5 +1,6 @@
 """One solve as in the paper: CPLEX with its own cuts off, and our choice of extended covers."""
 
+import time
 from functools import cache
 
 import cplex
@@ -8,10 +9,12 @@ from cplex.exceptions import CplexSolverError, error_codes
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._cplex.covers import BestCovers, Covers, Indices
-from branchtune._models import Knapsacks
+from branchtune._models import Knapsacks, Problem
 from branchtune._models.family import Program
+from branchtune._rules.outcome import TIMED_OUT, Outcome, Point
+from branchtune._rules.scorekeeper import Scorekeeper
 from branchtune._rules.setup import Setup
-from branchtune._rules.solve import Limits, Outcome
+from branchtune._rules.solve import Limits
 from branchtune._sharing import Chooser
 
 _CUT_KINDS = (
@@ -23,8 +26,8 @@ _STATUSES = {
     "optimal_tolerance": "optimal",
     "node_limit_feasible": "node_limit",
     "node_limit_infeasible": "node_limit",
-    "MIP_time_limit_feasible": "time_limit",
-    "MIP_time_limit_infeasible": "time_limit",
+    "MIP_time_limit_feasible": TIMED_OUT,
+    "MIP_time_limit_infeasible": TIMED_OUT,
 }
 _INTERRUPTED = ("MIP_abort_feasible", "MIP_abort_infeasible")
 
@@ -33,11 +36,21 @@ def version() -> str:
     return f"CPLEX {cplex.__version__}"
 
 
-def solve(problem: Knapsacks, setup: Setup, seed: int, limits: Limits, chooser: Chooser) -> Outcome:
+def solve(
+    problem: Problem,
+    setup: Setup,
+    seed: int,
+    limits: Limits,
+    *,
+    chooser: Chooser,
+    keeper: Scorekeeper | None = None,
+) -> Outcome:
     """Solves with the chooser's cut weights. CPLEX branches and selects nodes by its own rules.
 
     Seed 0 keeps the order of the variables, the rows and tied covers. Any other permutes them.
     """
+    assert isinstance(problem, Knapsacks)
+    began = time.process_time()
     program = problem.program()
     columns = _order(len(program.objective), seed)
     objective = np.empty(len(columns))
@@ -50,9 +63,16 @@ def solve(problem: Knapsacks, setup: Setup, seed: int, limits: Limits, chooser: 
         _add_rows(model, program, columns, seed)
         _set_parameters(model, seed, limits)
         callback = model.register_callback(BestCovers)
-        callback.prepare(covers, objective, chooser, setup, setup.cuts.per_node, tie_order)
+        callback.prepare(covers, objective, tie_order, setup, chooser, keeper or Scorekeeper())
+        built, wall_start = time.process_time(), time.monotonic()
         model.solve()
-        return _outcome(model, callback)
+        ended = time.process_time()
+        return _outcome(model, callback)._replace(
+            seconds=ended - built,
+            cpu_seconds=ended - began,
+            build_seconds=built - began,
+            wall_seconds=time.monotonic() - wall_start,
+        )
 
 
 @cache
@@ -103,7 +123,8 @@ def _set_parameters(model: cplex.Cplex, seed: int, limits: Limits) -> None:
     parameters.mip.tolerances.mipgap.set(0)
     if seed:
         parameters.randomseed.set(seed)
-    parameters.mip.limits.nodes.set(limits.nodes)
+    if limits.nodes is not None:
+        parameters.mip.limits.nodes.set(limits.nodes)
     if limits.seconds is not None:
         parameters.clocktype.set(parameters.clocktype.values.CPU)
         parameters.timelimit.set(limits.seconds)
@@ -116,16 +137,21 @@ def _outcome(model: cplex.Cplex, callback: BestCovers) -> Outcome:
         raise KeyboardInterrupt
     if status not in _STATUSES:
         raise BranchtuneError(f"CPLEX stopped with the status {solution.get_status_string()!r}")
-    has_solution = solution.is_primal_feasible()
+    objective = None
+    if solution.is_primal_feasible():
+        objective = float(round(solution.get_objective_value()))  # as profits are whole numbers
     bound = solution.MIP.get_best_objective()
-    objective = float(round(solution.get_objective_value())) if has_solution else None
+    if abs(bound) >= cplex.infinity:
+        bound = None
     return Outcome(
+        _STATUSES[status],
         # CPLEX counts no node where the root ends the solve, and SCIP counts one.
         nodes=max(solution.progress.get_num_nodes_processed(), 1),
         lp_iterations=solution.progress.get_num_iterations(),
-        status=_STATUSES[status],
         objective=objective,
-        bound=bound if abs(bound) < cplex.infinity else None,
-        gap=max(bound / objective - 1, 0) if objective and abs(bound) < cplex.infinity else None,
+        bound=bound,
+        sense=-1,
+        gap=Point(0, objective, bound).scips_gap,
         cuts=callback.cuts,
+        cut_decisions=callback.decisions,
     )

@@ -27,6 +27,7 @@ from branchtune._models import FAMILIES, Family, Files
 from branchtune._models.family import OwnFamily
 from branchtune._models.user_code import UserFunction
 from branchtune._scip.parameters import Scip
+from branchtune._scip.run import scip_version
 
 MAX_GRID_POINTS = 100_000
 
@@ -195,6 +196,14 @@ class Experiment(Options):
         """All of the user's functions that a solve runs."""
         families = [self.instances, *self.other_families().values()]
         return [*(family.builder for family in families if family.builder), *self.scores()]
+
+    def installed_solver(self) -> str:
+        """The name and version of the solver that would solve it in this process."""
+        return scip_version()
+
+    def obstacle(self) -> str | None:
+        """Why it cannot be solved on this machine, though its keys are right."""
+        return None
 
     def remarks(self) -> list[str]:
         """What a user has to know of its set-ups before anything is solved."""

@@ -18,7 +18,6 @@ from branchtune._models.reading import parse
 from branchtune._scip.check import Checked, model_digest
 from branchtune._scip.library import captured_output
 from branchtune._scip.model import build
-from branchtune._scip.run import scip_version
 from branchtune._store.files import FORMAT_VERSION, Log
 from branchtune._store.keys import CHECKING_VERSION, digest, solving_version
 
@@ -47,7 +46,7 @@ class Plan(ABC):
 
     @property
     def solver(self) -> str:
-        return self.resolved.solver if self.resolved else scip_version()
+        return self.resolved.solver if self.resolved else self.experiment.installed_solver()
 
     @cached_property
     def code(self) -> UserCode:

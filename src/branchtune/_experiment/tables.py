@@ -14,13 +14,13 @@ import pyarrow.parquet as pq
 
 from branchtune import __version__
 from branchtune._common.errors import BranchtuneError
+from branchtune._experiment.config import Experiment
 from branchtune._experiment.folder import LAST_PLAN, Jobs, Resolved
 from branchtune._experiment.plan import Plan, unfinished_check
 from branchtune._models import Files, Name
 from branchtune._rules.outcome import MEASURES
 from branchtune._scip.check import size_of
 from branchtune._scip.export import export_problem
-from branchtune._scip.run import scip_version
 from branchtune._store.files import FORMAT_VERSION, atomic, write_json
 from branchtune._store.keys import solving_version
 
@@ -148,10 +148,11 @@ def read_plan(kind: type[P], keys: dict[str, Any], instances: str, survey: str) 
     if stored.get("format_version") != FORMAT_VERSION:
         raise BranchtuneError(f"{survey}: is of another release; delete it and run again")
     resolved = Resolved(**stored)
-    require_solver(resolved.solver)
+    experiment = kind.keys.model_validate(keys)
+    require_solver(resolved.solver, experiment)
     records = {row["instance"]: row for row in read_rows(Path(instances))}
     results = Path(instances).parents[1]
-    return kind(kind.keys.model_validate(keys), results, resolved, stored_records=records)
+    return kind(experiment, results, resolved, stored_records=records)
 
 
 def plan_of(kind: type[P], snakemake: Any) -> P:
@@ -159,11 +160,12 @@ def plan_of(kind: type[P], snakemake: Any) -> P:
     return read_plan(kind, snakemake.params.experiment, given.instances, given.survey)
 
 
-def require_solver(planned: str) -> None:
-    if planned != scip_version():
+def require_solver(planned: str, experiment: Experiment) -> None:
+    installed = experiment.installed_solver()
+    if planned != installed:
         raise BranchtuneError(
             f"the run was planned with {planned}, but this job's environment has "
-            f"{scip_version()}; start Snakemake from environment.yaml, or leave out --sdm conda"
+            f"{installed}; start Snakemake from environment.yaml, or leave out --sdm conda"
         )
 
 

@@ -1,6 +1,7 @@
 """What a config may say, and how it is read, with one short message for each mistake."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,6 +23,7 @@ from branchtune._study.yaml_file import read_yaml
 from branchtune._sweep import progress as sweep
 from branchtune._sweep.config import SweepExperiment, SweepOptions
 from branchtune._sweep.jobs import job_count
+from branchtune._sweep.on_cplex import named_for_cplex
 from branchtune._sweep.plan import SweepPlan
 
 SWEEP = Kind(SweepPlan, job_count, sweep.announce, sweep.SweepWatcher, sweep.conclude)
@@ -79,12 +81,20 @@ class Config(SweepOptions, TimedOptions):
     def _hand_down_options(cls, given: Any) -> Any:
         if not isinstance(given, dict) or not isinstance(given.get("experiments"), list):
             return given
-        return {**given, "experiments": [_with_options(e, given) for e in given["experiments"]]}
+        filled = {**given, "experiments": [_with_options(e, given) for e in given["experiments"]]}
+        if given.get("solver") == "cplex" and isinstance(given.get("comparisons"), list):
+            filled["comparisons"] = [*map(_on_cplex, given["comparisons"])]
+        return filled
 
     @model_validator(mode="after")
     def _names_fit(self) -> "Config":
         names = [experiment.name for experiment in self.experiments]
         refuse_repeats("experiments", names)
+        for experiment in self.experiments if self.solver == "cplex" else ():
+            if not isinstance(experiment, SweepExperiment):
+                raise ValueError(
+                    f"solver: cplex takes only sweeps, and {experiment.name!r} is {experiment.noun}"
+                )
         refuse_repeats("figures", [*names, *(comparison.name for comparison in self.comparisons)])
         for comparison in self.comparisons:
             for name in comparison.experiments:
@@ -97,6 +107,15 @@ class Config(SweepOptions, TimedOptions):
                 if name not in names:
                     raise unknown(f"experiment in comparison {comparison.name!r}:", name, names)
         return self
+
+
+def _on_cplex(comparison: Any) -> Any:
+    """A figure of several experiments, under the names that their results have on CPLEX."""
+    with suppress(ValidationError):  # which the config's own validation reports
+        figure = SideBySide.model_validate(comparison)
+        experiments = [*map(named_for_cplex, figure.experiments)]
+        return {"name": named_for_cplex(figure.name), "experiments": experiments}
+    return comparison
 
 
 def _with_options(experiment: Any, top: dict[str, Any]) -> Any:
@@ -142,7 +161,7 @@ def _only_for_the_paper(layer: Mapping[str, Any]) -> list[str]:
     if "experiments" in layer:
         return ["give_up_after", "reading", *READINGS["text"]]
     needs_every_solve = layer.get("step") == "exact" or layer.get("cost") in ("gap", "root_gap")
-    return ["give_up_after"] if needs_every_solve else []
+    return ["give_up_after"] if needs_every_solve or layer.get("solver") == "cplex" else []
 
 
 def require_keys(path: Path) -> None:

@@ -23,9 +23,9 @@ from branchtune._store.files import UNFINISHED, modified, read_versioned, write_
 from branchtune._study.config import Config, kind_of, make_plan
 from branchtune._study.migration import upgrade, upgraded_copy
 from branchtune._study.terminal import Progress, Terminal
+from branchtune._sweep.on_cplex import SUFFIX
 from branchtune._sweep.paper import (
     agreement_text,
-    claim_lines,
     figure_number,
     other_regime,
     reading_text,
@@ -58,7 +58,16 @@ class Study:
 
     def __init__(self, config: Config, terminal: Terminal, results: Path = RESULTS) -> None:
         self.config, self.results = config, results
-        self.plans = {each.name: make_plan(each, results) for each in config.experiments}
+        obstacles = {experiment.name: experiment.obstacle() for experiment in config.experiments}
+        self.left_out = {name: obstacle for name, obstacle in obstacles.items() if obstacle}
+        """The experiments that cannot be solved here, each with the reason. The others go on."""
+        self.plans = {
+            experiment.name: make_plan(experiment, results)
+            for experiment in config.experiments
+            if experiment.name not in self.left_out
+        }
+        if not self.plans:
+            raise BranchtuneError("\n".join(self._left_out_lines()))
         self._terminal = terminal
         self._start = time.time()
         self._lock = FileLock(results / ".lock", blocking=False)
@@ -69,6 +78,15 @@ class Study:
         """The name of the figure with the published curves, which yields to the user's own."""
         taken = {*self.plans, *(comparison.name for comparison in self.config.comparisons)}
         return "overlay of the paper" if "overlay" in taken else "overlay"
+
+    @property
+    def suffix(self) -> str:
+        """What the names of the report and the claims end in, so that each solver has its own."""
+        solvers = {dict(experiment).get("solver") for experiment in self.config.experiments}
+        return SUFFIX if solvers == {"cplex"} else ""
+
+    def _left_out_lines(self) -> list[str]:
+        return [f"{name}: {obstacle}" for name, obstacle in self.left_out.items()]
 
     def use_cores(self, cores: int) -> None:
         self.plans = {name: replace(plan, cores=cores) for name, plan in self.plans.items()}
@@ -138,6 +156,7 @@ class Study:
             shutil.rmtree(plan.folder / claims.FOLDER, ignore_errors=True)
             self._terminal.say(*plan_lines(plan), *(f"  {line}" for line in remarks))
             self._keep_replaced_answer(plan)
+        self._say_what_is_left_out()
         self._progress = Progress(self.plans.values())
         self._progress.follow(self._terminal.err)
 
@@ -175,6 +194,11 @@ class Study:
         for plan in self.plans.values():
             with upgraded_copy(plan) as (copy, remarks):
                 self._terminal.say(*plan_lines(copy), *(f"  {line}" for line in remarks))
+        self._say_what_is_left_out()
+
+    def _say_what_is_left_out(self) -> None:
+        for line in self._left_out_lines():
+            self._terminal.say(line)
 
     def _conclude(self) -> None:
         self._terminal.say("")
@@ -187,7 +211,9 @@ class Study:
             if is_new or tuned.get("fingerprint") == plan.fingerprint:
                 first, *rest = kind_of(plan.experiment).conclude(plan, tuned)
                 self._terminal.answer(f"{name}: {first}", *rest)
-        report = self.results / "report.html"
+        for line in self._left_out_lines():
+            self._terminal.answer(line)
+        report = self.results / f"report{self.suffix}.html"
         answers = [plan.folder / "tuned.json" for plan in self.plans.values()]
         if all(path.exists() and modified(report) >= modified(path) for path in answers):
             if any(figure_number(plan.experiment) for plan in self.plans.values()):
@@ -199,8 +225,6 @@ class Study:
         heading = f"Against the published curves ({self.results / 'figures' / self.overlay}.pdf):"
         lines = [*map(agreement_text, found["figures"]), reading_text(found["departures"])]
         self._terminal.answer(heading, *lines, *other_regime(found["figures"]))
-        if claims := claim_lines(read_versioned(self.results / "claims.json")):
-            self._terminal.answer("The paper's claims, on these samples:", *claims)
 
     def _causes_of_failure(self) -> list[str]:
         """The errors in the jobs' logs. A crash leaves a solve that began and never ended."""

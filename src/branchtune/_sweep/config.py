@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, get_args
 from pydantic import (
     BeforeValidator,
     Field,
+    SerializerFunctionWrapHandler,
     TypeAdapter,
     ValidationInfo,
     field_validator,
+    model_serializer,
     model_validator,
 )
 
@@ -36,6 +38,7 @@ from branchtune._rules.spelling import borrowed_rules, long_forms
 from branchtune._scip.parameters import HYBRID_WEIGHTS, CheapBranching, Scip, quick_parameters
 from branchtune._sharing import Setting, simplex
 from branchtune._store.migration import read_config
+from branchtune._sweep import on_cplex
 
 if TYPE_CHECKING:
     from branchtune._store.results import Results
@@ -106,6 +109,9 @@ Limit = Annotated[Annotated[Integer, Field(ge=1)] | None, BeforeValidator(off_is
 
 
 class SweepOptions(Options, Reading):
+    solver: Literal["scip", "cplex"] = Field(
+        "scip", description="`cplex` has the paper's set-up", exclude_if=lambda name: name == "scip"
+    )
     reading: Literal["text", "published"] = Field(
         "text", exclude=True, description="the defaults of the three keys that depart from the text"
     )
@@ -153,6 +159,7 @@ class SweepExperiment(Experiment, SweepOptions):
     quick_branching: CheapBranching | None = Field(
         None, exclude=True, description="SCIP's rule in the published reading's cheaper set-up"
     )
+    on_scip: dict[str, Any] = Field({}, exclude=True, description="keys that hold only on SCIP")
 
     after_solving: ClassVar = {"figure", "confidence", "cost", "cost_cap", "average", "shift"}
     determined_by: ClassVar = (
@@ -168,6 +175,10 @@ class SweepExperiment(Experiment, SweepOptions):
         """Adds the reading's and the family's defaults, and hands the step down to the sweeps."""
         if not isinstance(given, dict):
             return given
+        if given.get("solver") == "cplex":
+            given = on_cplex.with_the_papers_setup(given)
+        elif isinstance(given.get("on_scip"), dict):
+            given = given["on_scip"] | given
         instances = given.get("instances")
         named = instances.get("family") if isinstance(instances, dict) else ""
         family = FAMILIES.get(str(named), OwnFamily).defaults
@@ -202,6 +213,8 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @model_validator(mode="after")
     def _makes_sense(self) -> "SweepExperiment":
+        if self.solver == "cplex":
+            on_cplex.refuse_other_setups(self)
         if isinstance(self.instances, Files) and self.instances.build:
             raise ValueError("build: only a race takes models built in code; give it a `budget`")
         for name in self.scip.parameters.keys() & HYBRID_WEIGHTS.values():
@@ -234,6 +247,19 @@ class SweepExperiment(Experiment, SweepOptions):
         if scips_own and (others := named - {"scip", *HYBRID_WEIGHTS}):
             raise ValueError(f"SCIP's own cut selector has no weight for {min(others)}")
         return self
+
+    @model_serializer(mode="wrap")
+    def _only_its_solvers_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        unused = on_cplex.SCIPS_KEYS if self.solver == "cplex" else {}
+        return {key: value for key, value in dump(self).items() if key not in unused}
+
+    def installed_solver(self) -> str:
+        if self.solver == "cplex":
+            return on_cplex.installed_version()
+        return super().installed_solver()
+
+    def obstacle(self) -> str | None:
+        return on_cplex.lacking_licence(self) if self.solver == "cplex" else None
 
     @property
     def has_own_rules(self) -> bool:

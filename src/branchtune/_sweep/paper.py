@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from branchtune._common.numbers import count, percent, times
 from branchtune._models import Chvatal
 from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.on_cplex import SUFFIX, named_for_cplex
 
 PUBLISHED_CURVES = Path(__file__).with_name("published.csv")
 
@@ -87,6 +88,13 @@ def agreement_text(agreement: dict[str, Any]) -> str:
     return f"{name}: {shape}, factor {times(agreement['factor'])} ({instances})"
 
 
+def on_the_other_solver(experiment: SweepExperiment) -> str:
+    """The name that the experiment's results have on the other solver."""
+    if experiment.solver == "cplex":
+        return experiment.name.removesuffix(SUFFIX)
+    return named_for_cplex(experiment.name)
+
+
 CLAIMS = {
     "tuning_saves_much": "Tuning μ saves much",
     "best_differs_by_distribution": "The best μ for one distribution is bad for another",
@@ -112,10 +120,6 @@ class Claim(NamedTuple):
 
 def verdict_word(verdict: str) -> str:
     return verdict if verdict in ("yes", "no") else "undecided"
-
-
-def claim_lines(claims: dict[str, Any]) -> list[str]:
-    return [f"{claim.title}: {claim.verdict}." for claim in claim_table(claims)]
 
 
 def claim_table(claims: dict[str, Any]) -> list[Claim]:

@@ -120,7 +120,7 @@ def _draw_row(place: SubFigure, experiments: Sequence[Results]) -> Sequence[Axes
 
 
 def _colour(results: Results) -> str:
-    return RED if solver_of(results).startswith("CPLEX") else BLUE
+    return RED if experiment_of(results).solver == "cplex" else BLUE
 
 
 def draw_steps(axes: Axes, curve: Curve, colour: str) -> None:

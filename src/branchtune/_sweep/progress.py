@@ -66,6 +66,8 @@ def _work(plan: SweepPlan) -> str:
     planned = f"{grid:,} grid points (which share solves)" if shares else count(grid, "solve")
     done = len(plan.identities) - len({task.instance for task in plan.pending})
     stored = f"{done:,} solved already. " if done else ""
+    if not untouched:
+        return f"{stored}Planned: {planned}."
     return f"{stored}Planned: {planned}, and {count(untouched, 'solve')} with SCIP's own rules."
 
 

@@ -7,11 +7,10 @@ from typing import NamedTuple
 from branchtune._common.numbers import count
 from branchtune._store.results import Results
 from branchtune._sweep.config import SweepExperiment, experiment_of
+from branchtune._sweep.on_cplex import GUESSED_NODE_LIMIT
 from branchtune._sweep.verdict import Counts
 from branchtune._sweep.wording import UNITS
 
-GUESSED_NODE_LIMIT = 100_000
-"""The node limit on CPLEX. The paper states none."""
 _LONGEST_VALUE = 60
 _RECORDS_OF_A_DRAW = ("sha256", "draw", "weights", "variables")
 """The columns of instances.parquet that tell instances apart, with the most telling first."""
@@ -24,7 +23,7 @@ def solver_of(results: Results) -> str:
 
 def averages_all_instances(results: Results) -> bool:
     """Whether its curves also count the instances that no setting finishes, as the paper's do."""
-    return solver_of(results).startswith("CPLEX")
+    return experiment_of(results).solver == "cplex"
 
 
 class Provenance(NamedTuple):
@@ -68,7 +67,7 @@ class Provenance(NamedTuple):
         if experiment.is_about_gaps:
             return f"A solve stops after {count(experiment.node_limit, 'node')}."
         text = f"A stopped solve counts as {experiment.cap:,} {UNITS[experiment.cost]}"
-        if self.solver.startswith("CPLEX") and experiment.cap == GUESSED_NODE_LIMIT:
+        if experiment.solver == "cplex" and experiment.cap == GUESSED_NODE_LIMIT:
             return f"{text}, our guess at the paper's limit."
         return f"{text}."
 

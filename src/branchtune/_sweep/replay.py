@@ -76,6 +76,8 @@ def replay(
     if kind_of_config(results.manifest["config"]) != "sweep":
         raise BranchtuneError(f"{results.folder}: is a race, and only a sweep can be replayed")
     experiment = experiment_of(results)
+    if experiment.solver == "cplex":
+        raise BranchtuneError(f"{results.folder}: is of `solver: cplex`, and a replay needs SCIP")
     plan = SweepPlan(experiment, results.folder.parent)
     tasks = {str(t.instance): t for t in plan.tasks if t.repeat == repeat and not t.baseline}
     if str(instance) not in tasks:

@@ -12,7 +12,7 @@ from branchtune._store.results import Results
 from branchtune._sweep.analysis.costs import stopped
 from branchtune._sweep.details import details
 from branchtune._sweep.paper import CLAIMS, claim_table, reading_text, verdict_word
-from branchtune._sweep.provenance import provenance, solver_of
+from branchtune._sweep.provenance import provenance
 from branchtune._sweep.verdict import SweepVerdict
 from branchtune._sweep.wording import UNITS, comparisons, is_about_curves, ratio
 
@@ -29,7 +29,6 @@ def part(sweeps: Sequence[Results], figures: Mapping[str, Path], claims: Path) -
         titles=CLAIMS,
         word=verdict_word,
         ratio=ratio,
-        solvers=list(dict.fromkeys(map(solver_of, sweeps))),
     )
 
 

@@ -191,7 +191,8 @@ class TaskSolver:
         if "timings" in self._experiment.optional_tables:
             chooser.use_the_same_scores()  # so that no setting is timed with another's
         seed, limits = self._task.seed, self._experiment.limits
-        outcome = solve(self._problem, self._setup, seed, limits, chooser=chooser, keeper=keeper)
+        solver = solver_for(self._experiment)
+        outcome = solver(self._problem, self._setup, seed, limits, chooser=chooser, keeper=keeper)
         outcome = outcome._replace(course=())
         return _Solved(outcome, keeper.seen, keeper.calls, keeper.checksum, chooser.carried())
 
@@ -229,6 +230,15 @@ class TaskSolver:
         self._draft.cpu_seconds = cpu_seconds() - self._start
         write_draft(self._folder, self._task.keys[-1], self._draft)
         self._kept = time.monotonic()
+
+
+def solver_for(experiment: SweepExperiment) -> Callable[..., Outcome]:
+    """The function that makes one of the experiment's solves."""
+    if experiment.solver == "cplex":
+        from branchtune._cplex.solve import solve as solve_on_cplex  # an optional extra
+
+        return solve_on_cplex
+    return solve
 
 
 def _in_child(work: Callable[[], _Solved]) -> _Solved:

@@ -271,8 +271,10 @@ def write_analysis(
 
 
 def write_claims(experiments: Sequence[Results], path: Path) -> None:
-    claims = judge_claims([CostMatrix(results) for results in experiments])
-    write_json(path, {"format_version": FORMAT_VERSION, **claims})
+    """Judges the claims on the first experiment's solver, as trees of two cannot be compared."""
+    solver = solver_of(experiments[0]) if experiments else None
+    on_it = [CostMatrix(results) for results in experiments if solver_of(results) == solver]
+    write_json(path, {"format_version": FORMAT_VERSION, "solver": solver, **judge_claims(on_it)})
 
 
 def write_agreement(experiments: Sequence[Results], path: Path) -> None:

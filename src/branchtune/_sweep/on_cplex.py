@@ -1,0 +1,101 @@
+"""What a sweep may ask for on CPLEX, which has the paper's set-up and no other."""
+
+from typing import TYPE_CHECKING, Any
+
+from branchtune._common.errors import BranchtuneError
+from branchtune._experiment.config import off_is_none
+from branchtune._models import Chvatal
+from branchtune._models.family import SCIP_AS_SHIPPED
+
+if TYPE_CHECKING:
+    from branchtune._sweep.config import SweepExperiment
+
+SUFFIX = "_cplex"
+"""Ends the names of CPLEX's results, so that they never replace SCIP's."""
+GUESSED_NODE_LIMIT = 100_000
+"""The paper states no limit."""
+FREE_EDITION = 1000
+"""The most variables, and the most rows, that CPLEX takes without a licence."""
+
+SCIPS_KEYS = {
+    "branching": "CPLEX branches by its own rule",
+    "nodes": "CPLEX selects nodes by its own rule",
+    "scip": "these are SCIP's settings",
+    "depth_limit": "it needs a branching rule of ours",
+    "give_up_after": "every instance is solved at every weight",
+    "quick": "that set-up is SCIP's",
+    "quick_branching": "that set-up is SCIP's",
+    "baseline_samples": "there is no comparison with SCIP's defaults",
+    "scips_rule": "there is no comparison with SCIP's rule",
+}
+"""The keys that are refused, each with the reason."""
+_SCORES = ("efficacy", "parallelism", "directed_cutoff")
+
+
+def named_for_cplex(name: Any) -> str:
+    return str(name).removesuffix(SUFFIX) + SUFFIX
+
+
+def with_the_papers_setup(given: dict[str, Any]) -> dict[str, Any]:
+    """An experiment's keys, with the decisions other than cuts left to the solver."""
+    for key, reason in SCIPS_KEYS.items():
+        value = given.get(key)
+        # A depth of 0 is a limit. For the other keys, 0 and `off` ask for nothing.
+        if (value if key == "depth_limit" else off_is_none(value)) is not None:
+            raise ValueError(f"solver: cplex takes no `{key}`, as {reason}")
+    keys = {key: value for key, value in given.items() if key not in SCIPS_KEYS}
+    keys |= {key: SCIP_AS_SHIPPED[key] for key in ("branching", "nodes", "scip")}
+    keys["baseline_samples"] = 0
+    keys.setdefault("node_limit", GUESSED_NODE_LIMIT)
+    if "name" in keys:
+        keys["name"] = named_for_cplex(keys["name"])
+    return keys
+
+
+def refuse_other_setups(experiment: "SweepExperiment") -> None:
+    def refuse(what: str, instead: str) -> None:
+        raise ValueError(f"solver: cplex takes no {what}, only {instead}")
+
+    cuts = experiment.cuts
+    if not experiment.has_knapsacks:
+        refuse(f"family {experiment.instances.family}", "chvatal and reverse_chvatal")
+    if cuts.candidates != "extended_cover":
+        refuse(f"`cuts.candidates: {cuts.candidates}`", "extended_cover")
+    for key in cuts.model_dump(exclude_defaults=True, exclude={"candidates", "score", "per_node"}):
+        refuse(f"`cuts.{key}`", "`score` and `per_node`")
+    for sweep in experiment.sweeps:
+        for key in sweep.model_dump(exclude_defaults=True, exclude={"name", "step", "cuts"}):
+            refuse(f"sweep of `{key}`", "those of `cuts`")
+    for score in [*cuts.score, *experiment.swept["cuts"]]:
+        if score not in _SCORES:
+            refuse(f"score {score}", ", ".join(_SCORES))
+    if experiment.is_about_gaps:
+        refuse(f"`cost: {experiment.cost}`", "nodes and lp_iterations")
+
+
+def installed_version() -> str:
+    try:
+        from branchtune._cplex.solve import version
+    except ModuleNotFoundError as error:
+        raise BranchtuneError(
+            f"solver: cplex needs the package cplex ({error}); `pip install cplex` gets the free "
+            "edition"
+        ) from None
+    return version()
+
+
+def lacking_licence(experiment: "SweepExperiment") -> str | None:
+    """A sentence, if the CPLEX at hand refuses the experiment's instances for their size."""
+    version, family = installed_version(), experiment.instances
+    assert isinstance(family, Chvatal)
+    variables, rows = family.items * family.knapsacks, family.items + family.knapsacks
+    if max(variables, rows) <= FREE_EDITION:
+        return None
+    from branchtune._cplex.solve import is_licensed_for
+
+    if is_licensed_for(variables, rows):
+        return None
+    return (
+        f"needs a CPLEX licence. It has {variables:,} variables and {rows:,} rows, and the free "
+        f"edition of {version} takes {FREE_EDITION:,} of each."
+    )
