@@ -39,7 +39,7 @@ def watch(experiment: SweepExperiment, index: int, seen: list[np.ndarray], seed:
     """Adds the scores of each decision that has more violated covers than it takes."""
     family, watcher = experiment.instances, Watcher(experiment.setup.setting(), seen)
     problem = family.problem(index, family.record(experiment.seed, index))
-    solve(problem, experiment.setup, watcher, Limits(NODES), seed)
+    solve(problem, experiment.setup, seed, Limits(NODES), chooser=watcher)
 
 
 def order_of_variables() -> None:

@@ -10,8 +10,8 @@ from statistics import geometric_mean
 from typing import Any
 
 from benchmarks.measure import ROOT
-from branchtune._rules.solve import Outcome, solve
-from branchtune._sharing import Chooser
+from branchtune._rules.outcome import Outcome
+from branchtune._rules.solve import solve
 from branchtune._study.config import parse_experiment
 from branchtune._sweep.plan import SweepPlan
 
@@ -35,8 +35,8 @@ def solves(samples: int, **keys: Any) -> Iterator[tuple[Outcome, float]]:
     plan, setup = SweepPlan(experiment, Path("unused")), experiment.setup
     for problem in map(plan.problem, plan.identities):
         start = time.process_time()
-        outcome = solve(problem, setup, Chooser(setup.setting()), experiment.limits)
-        yield outcome, time.process_time() - start
+        outcome = solve(problem, setup, limits=experiment.limits)
+        yield outcome.untimed(), time.process_time() - start
 
 
 def main(parser: argparse.ArgumentParser) -> None:

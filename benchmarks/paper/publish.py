@@ -8,19 +8,22 @@ from pathlib import Path
 
 import highspy
 import numpy as np
-import pandas as pd
 
 from benchmarks.paper import steps
-from benchmarks.paper.figures import draw_bounds, draw_cplex, print_cplex
+from benchmarks.paper.figures import draw_bounds, draw_shuffling
+from benchmarks.paper.tables import cplex_table
 from branchtune import Results, load_results
 from branchtune._models import Knapsacks
-from branchtune._rules.solve import solve
 from branchtune._sharing import Chooser
+from branchtune._sweep.analysis.claims import agreement
 from branchtune._sweep.analysis.tuning import write_claims
-from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.config import experiment_of
 from branchtune._sweep.paper_figures import draw_overlay
+from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.solve import solver_for
 
 PUBLISHED = Path(__file__).parents[2] / "docs" / "results"
+COMPARED = ("nodes", "lp_iterations", "status", "objective")
 
 
 def optimum(problem: Knapsacks) -> int:
@@ -44,7 +47,9 @@ def optimum(problem: Knapsacks) -> int:
 
 def mismatches(results: Results, points: int) -> int:
     """Random rows against plain solves, and every instance that was solved against its optimum."""
-    experiment, runs = SweepExperiment.model_validate(results.manifest["config"]), results.runs
+    experiment, runs = experiment_of(results), results.runs
+    solve = solver_for(experiment)
+    seeds = {task.repeat: task.seed for task in SweepPlan(experiment, results.folder.parent).tasks}
     problems = {
         row.instance: Knapsacks(row.weights.tolist(), row.profits.tolist(), row.capacities.tolist())
         for row in results.instances.itertuples()
@@ -52,34 +57,59 @@ def mismatches(results: Results, points: int) -> int:
     rows = 0
     for row in runs.query("status != 'given_up'").sample(points, random_state=0).itertuples():
         _, setting = experiment.grid[row.Index % len(experiment.grid)]
-        plain = solve(problems[row.instance], experiment.setup, Chooser(setting), experiment.limits)
-        rows += plain[:4] != (row.nodes, row.lp_iterations, row.status, row.objective)
+        problem, seed = problems[row.instance], seeds[row.repeat]
+        plain = solve(problem, experiment.setup, seed, experiment.limits, chooser=Chooser(setting))
+        rows += any(getattr(plain, name) != getattr(row, name) for name in COMPARED)
     solved = runs[runs["status"] == "optimal"].groupby("instance")["objective"]
     optima = sum(not np.allclose(found, optimum(problems[n]), rtol=1e-7) for n, found in solved)
     print(f"{experiment.name}: {rows} of {points} rows and {optima} of {len(solved)} optima differ")
     return rows + optima
 
 
+def copy_tables(folder: Path, checks: int) -> None:
+    study = load_results(folder)
+    if sum(mismatches(results, checks // len(study)) for results in study.values()):
+        sys.exit("Nothing was published.")
+    for name, results in study.items():
+        (PUBLISHED / name).mkdir(parents=True, exist_ok=True)
+        for file in ("manifest.json", "instances.parquet", "runs.parquet", "baseline.parquet"):
+            shutil.copy(results.folder / file, PUBLISHED / name)
+
+
+def analysed(pattern: str) -> list[Results]:
+    experiments = [*map(steps.analyse, sorted(PUBLISHED.glob(pattern)))]
+    for results in experiments:
+        for unread in ("summary.csv", "summary.tex", "instance_best.parquet"):
+            (results.folder / unread).unlink()
+    return experiments
+
+
+def closest(experiments: list[Results]) -> list[Results]:
+    """Each figure on the solver whose curves are off by the smallest factor."""
+    best: dict[int, Results] = {}
+    for results in sorted(experiments, key=lambda results: agreement(results).factor):
+        best.setdefault(agreement(results).figure, results)
+    return [best[figure] for figure in sorted(best)]
+
+
 def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "results", type=Path, nargs="?", help="leave it out to analyse and draw only"
     )
-    folder = parser.parse_args().results
-    if folder:
-        study = load_results(folder)
-        if sum(mismatches(results, 200 // len(study)) for results in study.values()):
-            sys.exit("Nothing was published.")
-        for name, results in study.items():
-            (PUBLISHED / name).mkdir(parents=True, exist_ok=True)
-            for file in ("manifest.json", "instances.parquet", "runs.parquet", "baseline.parquet"):
-                shutil.copy(results.folder / file, PUBLISHED / name)
-    experiments = [*map(steps.analyse, sorted(PUBLISHED.glob("figure*/")))]
-    for unread in ("summary.csv", "summary.tex", "instance_best.parquet"):
-        for results in experiments:
-            (results.folder / unread).unlink()
-    write_claims(experiments, PUBLISHED / "claims.json")
-    draw_overlay(experiments, [PUBLISHED / "overlay.png"])
-    draw_overlay(experiments[2:], [PUBLISHED / "figures_3_and_4.png"])
-    draw_bounds([results.folder for results in experiments], [PUBLISHED / "bounds.png"])
-    draw_cplex(runs := pd.read_parquet(PUBLISHED / "cplex.parquet"), [PUBLISHED / "cplex.png"])
-    print_cplex(runs)
+    parser.add_argument("--checks", type=int, default=200, help="grid points to solve again")
+    options = parser.parse_args()
+    if options.results:
+        copy_tables(options.results, options.checks)
+    figures, shuffled = analysed("figure*/"), analysed("shuffled*/")
+    on_scip = [results for results in figures if experiment_of(results).solver == "scip"]
+    on_cplex = [results for results in figures if results not in on_scip]
+    write_claims(on_scip, PUBLISHED / "claims.json")
+    draw_overlay(figures, [PUBLISHED / "overlay.png"])
+    draw_overlay(closest(figures), [PUBLISHED / "closest.png"])
+    draw_bounds([results.folder for results in on_scip], [PUBLISHED / "bounds.png"])
+    for results in shuffled:
+        draw_shuffling(results, [PUBLISHED / "shuffled.png"])
+    print(*cplex_table([*on_cplex, *shuffled]), sep="\n")
+    for results in [*on_cplex, *shuffled]:
+        solves, seconds = results.manifest["solves"], results.manifest["solve_cpu_seconds"]
+        print(f"{results.folder.name}: {solves:,} solves in {seconds:,.0f} CPU seconds")

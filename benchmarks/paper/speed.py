@@ -1,7 +1,9 @@
 """CPU time of branchtune against `reuse: false` and the paper's method, on the same instances."""
 
 import argparse
+import compileall
 import math
+import os
 import random
 import statistics
 import tempfile
@@ -14,18 +16,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
-from benchmarks.measure import outside_the_solves, paper_config, run_workflow
-from benchmarks.paper import cplex_method
+from benchmarks.measure import ROOT, outside_the_solves, paper_config, run_workflow
 from branchtune import load_results
-from branchtune._models import Knapsacks
 from branchtune._rules import cuts, nodes
 from branchtune._rules import solve as tree
-from branchtune._rules.solve import solve
-from branchtune._sharing import Chooser, Setting
+from branchtune._sharing import Chooser
 from branchtune._study.config import parse_config
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.solve import solve_task
+from branchtune._sweep.solve import TaskSolver, Worker, solver_for
 
 CALLBACKS = [
     (cuts.Separator, "sepaexeclp"),
@@ -43,23 +42,16 @@ class Estimate(NamedTuple):
         return f"{self.seconds / ours:,.1f} ± {1.96 * math.sqrt(self.variance) / ours:,.1f}"
 
 
-def plain(experiment: SweepExperiment, problem: Knapsacks, setting: Setting) -> None:
-    solve(problem, experiment.setup, Chooser(setting), experiment.limits)
-
-
-def papers_method(experiment: SweepExperiment, problem: Knapsacks, setting: Setting) -> None:
-    cplex_method.solve(problem, Chooser(setting), experiment.node_limit, experiment)
-
-
-def estimate(method: Callable[..., None], plan: SweepPlan, draws: int) -> Estimate:
+def estimate(experiment: SweepExperiment, draws: int) -> Estimate:
     """The CPU time of one solve for each grid point, from random points of every instance."""
-    experiment, choose = plan.experiment, random.Random(0)
+    plan, solve = SweepPlan(experiment, Path("unused")), solver_for(experiment)
+    choose = random.Random(0)
     seconds = variance = 0.0
     for name in plan.identities:
         problem, times = plan.problem(name), []
         for _, setting in choose.choices(experiment.grid, k=draws):
             start = time.process_time()
-            method(experiment, problem, setting)
+            solve(problem, experiment.setup, 0, experiment.limits, chooser=Chooser(setting))
             times.append((time.process_time() - start) * plan.points)
         seconds += statistics.fmean(times)
         variance += statistics.variance(times) / draws
@@ -85,19 +77,13 @@ def stopwatch(functions: list[tuple[Any, str]]) -> Iterator[list[float]]:
         yield total
 
 
-def profile(plan: SweepPlan) -> str:
-    """Of sweeps that give up, on the first two instances: without forks, and then with them."""
-    quick = SweepPlan(plan.experiment.model_copy(update={"give_up_after": 3}), Path("unused"))
-
-    def seconds() -> float:
-        return sum(solve_task(quick, task).cpu_seconds for task in quick.tasks[:2])
-
-    without_forks = patch.object(SweepExperiment, "can_fork", False)
-    with without_forks, stopwatch([(tree, "optimize")]) as optimizing, stopwatch(CALLBACKS) as ours:
-        whole = seconds()
+def profile(experiment: SweepExperiment) -> str:
+    """Where the time of the first two instances goes, in a sweep that gives up."""
+    plan = SweepPlan(experiment.model_copy(update={"give_up_after": 3}), Path("unused"))
+    with stopwatch([(tree, "optimize")]) as optimizing, stopwatch(CALLBACKS) as ours:
+        whole = sum(TaskSolver(Worker(plan), task).solve().cpu_seconds for task in plan.tasks[:2])
     return (
-        f"{(optimizing[0] - ours[0]) / whole:.0%} in SCIP, {ours[0] / whole:.0%} in our callbacks; "
-        f"forks save {1 - seconds() / whole:.0%}"
+        f"{(optimizing[0] - ours[0]) / whole:.0%} in SCIP, {ours[0] / whole:.0%} in our callbacks"
     )
 
 
@@ -121,35 +107,64 @@ def workflow(config: dict[str, Any]) -> list[float]:
     return [seconds + (usage.cpu - sum(solving)) / len(solving) for seconds in solving]
 
 
+def against_checkout(other: Path, config: dict[str, Any], rounds: int) -> None:
+    """Runs the workflow of this checkout and of another in turns, as a machine's speed drifts."""
+    experiments = []
+    for keys in config["experiments"]:
+        flat = keys["on_scip"] | keys  # which the other may not know
+        del flat["on_scip"]
+        experiments.append(flat)
+    compileall.compile_dir(other / "src", quiet=1)
+    seconds: dict[Path, list[float]] = {ROOT: [], other.absolute(): []}
+    for turn in range(rounds):
+        for checkout in list(seconds)[:: -1 if turn % 2 else 1]:
+            print(f"{checkout}:")
+            with patch.dict(os.environ, PYTHONPATH=str(checkout / "src")):
+                seconds[checkout].append(sum(workflow({**config, "experiments": experiments})))
+    ratios = [ours / theirs for ours, theirs in zip(*seconds.values(), strict=True)]
+    listed = ", ".join(f"{ratio:.3f}" for ratio in ratios)
+    print(f"CPU time over that of {other}: {statistics.geometric_mean(ratios):.3f} ({listed})")
+
+
+def against_plain_solves(config: dict[str, Any], draws: int) -> None:
+    """Prints a table of the workflow against one solve for each grid point, on either solver."""
+    on_scip = parse_config(config).experiments
+    with_equal_limit = {**config, "solver": "cplex", "node_limit": on_scip[0].node_limit}
+    on_cplex = parse_config(with_equal_limit).experiments
+    exact = workflow(config)
+    is_hard = any(experiment.instances.family == "chvatal" for experiment in on_scip)
+    quick = workflow({**config, "give_up_after": 3}) if is_hard else exact
+    licensed = [n for n, experiment in enumerate(on_cplex) if not experiment.obstacle()]
+    with ProcessPoolExecutor(2) as pool:
+        theirs = {n: pool.submit(estimate, on_cplex[n], draws) for n in licensed}
+        slow = list(pool.map(partial(estimate, draws=draws), on_scip))
+    print("\n| | exact, s | giving up, s | no reuse / exact | CPLEX, s | / exact | / giving up |")
+    print("|---" * 7 + "|")
+    rows = {experiment.name: [n] for n, experiment in enumerate(on_scip)}
+    for name, among in (rows | {"together": list(range(len(on_scip)))}).items():
+        ours = [sum(seconds[n] for n in among) for seconds in (exact, quick)]
+        cells = [name, *(f"{s:.0f}" for s in ours), total([slow[n] for n in among]).over(ours[0])]
+        if set(among) <= set(licensed):
+            cplex = total([theirs[n].result() for n in among])
+            cells += [cplex.over(1), *map(cplex.over, ours)]
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
 def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--samples", type=int, default=20)
     parser.add_argument("--draws", type=int, default=3, help="grid points an instance, at least 2")
     parser.add_argument("--profile", action="store_true", help="also where the solving time goes")
     parser.add_argument("--figures", type=int, nargs="+", default=[1, 2, 3], help="CPLEX takes 1-3")
+    parser.add_argument(
+        "--against", type=Path, help="time only the workflow, beside this checkout's"
+    )
+    parser.add_argument("--rounds", type=int, default=2, help="the turns of each checkout")
     options = parser.parse_args()
     config = paper_config(options.samples)
     config["experiments"] = [config["experiments"][figure - 1] for figure in options.figures]
-    exact = workflow(config)
-    is_hard = any(each["instances"]["family"] == "chvatal" for each in config["experiments"])
-    quick = workflow({**config, "give_up_after": 3}) if is_hard else exact
-    plans = [SweepPlan(each, Path("unused")) for each in parse_config(config).experiments]
-    fit = [
-        n
-        for n, family in enumerate(plan.experiment.instances for plan in plans)
-        if family.items * family.knapsacks <= cplex_method.MAX_VARIABLES
-    ]
-    with ProcessPoolExecutor(2) as pool:
-        theirs = {n: pool.submit(estimate, papers_method, plans[n], options.draws) for n in fit}
-        slow = list(pool.map(partial(estimate, plain, draws=options.draws), plans))
-    print("\n| | exact, s | giving up, s | no reuse / exact | CPLEX, s | / exact | / giving up |")
-    print("|---" * 7 + "|")
-    rows = {plan.experiment.name: [n] for n, plan in enumerate(plans)}
-    for name, among in (rows | {"together": list(range(len(plans)))}).items():
-        ours = [sum(seconds[n] for n in among) for seconds in (exact, quick)]
-        cells = [name, *(f"{s:.0f}" for s in ours), total([slow[n] for n in among]).over(ours[0])]
-        if set(among) <= set(fit):
-            cplex = total([theirs[n].result() for n in among])
-            cells += [cplex.over(1), *map(cplex.over, ours)]
-        print(f"| {' | '.join(cells)} |", flush=True)
-    for plan in plans * options.profile:
-        print(f"{plan.experiment.name}: {profile(plan)}")
+    if options.against:
+        against_checkout(options.against, config, options.rounds)
+    else:
+        against_plain_solves(config, options.draws)
+    for experiment in parse_config(config).experiments if options.profile else ():
+        print(f"{experiment.name}: {profile(experiment)}")

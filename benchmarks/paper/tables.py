@@ -38,7 +38,9 @@ def cplex_table(experiments: Sequence[Results]) -> Iterator[str]:
 def _cells(number: int, runs: pd.DataFrame) -> list[str]:
     nodes = runs.pivot(index="instance", columns=["sweep", "mu_cuts"], values="nodes")
     curves = dict(zip(SWEEPS, published_curves(number), strict=True))
-    published = pd.Series({(sweep, mu): curves[sweep].nodes[round(100 * mu)] for sweep, mu in nodes})
+    published = pd.Series(
+        {(sweep, mu): curves[sweep].nodes[round(100 * mu)] for sweep, mu in nodes}
+    )
     ours, theirs = np.log([nodes.mean(), published])
     high, low = EFFECTS[number]
     fall = nodes[high] - nodes[low]

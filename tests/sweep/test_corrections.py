@@ -204,7 +204,7 @@ def test_the_answer_names_a_score_never_asked_and_a_cutoff_without_incumbent(sel
     }
     assert "no incumbent on 1 of 1" in solved(Path("a"), **keys).tuned["warnings"][-1]
     keys["scip"]["parameters"] = {"lp/solvefreq": -1}
-    assert "efficacy was never asked" in str(solved(Path("b"), **keys))
+    assert "The cut rule was never asked" in str(solved(Path("b"), **keys))
     assert not solved(Path("c"), **keys | {"scip": {}, "sweeps": [E_P]}).tuned["warnings"]
 
 

@@ -202,3 +202,21 @@ def test_gaps_are_measured_to_a_known_optimum_and_a_contradiction_is_named(tmp_p
     )
     [warning] = results.tuned["warnings"]
     assert "for m1.lp, and the .solu file has 100 (optimal)" in warning
+
+
+@pytest.mark.parametrize("has_sweeps", [True, False])
+@pytest.mark.parametrize(("decisions", "verdict"), [(0, "no_gain"), (1, "gain")])
+def test_a_rule_that_never_decided_gains_nothing(tmp_path, has_sweeps, decisions, verdict):
+    def sizes(name):
+        solve = Outcome("optimal", nodes=50 + index(name), lp_iterations=1, objective=0)
+        return [solve._replace(cut_decisions=decisions)] * (2 if has_sweeps else 1)
+
+    tuned, text = said(tmp_path, sizes, **({} if has_sweeps else {"sweeps": []}))
+    assert tuned["verdict"] == verdict
+    assert text.count("never asked") == (decisions == 0)
+
+
+def test_the_best_weights_take_the_place_of_scips_plugin(tmp_path):
+    sweeps = [{"name": "s", "branching": ["objective", "most_fractional"]}]
+    tuned, _ = said(tmp_path, lambda _: [50, 80], branching="scip:pscost", sweeps=sweeps)
+    assert tuned["setting"]["branching"]["score"] == {"objective": 0, "most_fractional": 1}

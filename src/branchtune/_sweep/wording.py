@@ -34,6 +34,7 @@ _NOTHING_MEASURED = {
 }
 _REASONS = {
     "mostly_stopped": "too many solves hit a limit for a verdict. Raise the limits.",
+    "never_asked": "the rule made no decision in any solve, so the gain is not its doing.",
     "wrong": "the best setting gave a wrong answer.",
     "slower": "the best setting builds smaller trees, but takes longer.",
 }

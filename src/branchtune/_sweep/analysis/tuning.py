@@ -12,7 +12,10 @@ import pandas as pd
 from branchtune._common.numbers import count
 from branchtune._experiment.verdict import Saved
 from branchtune._models.solutions import contradictions
+from branchtune._rules import remarks
+from branchtune._rules.outcome import COUNTED_IN
 from branchtune._rules.plugins import settings_file
+from branchtune._rules.scorekeeper import own_scores
 from branchtune._rules.setup import Setup
 from branchtune._sharing import Setting, Weights
 from branchtune._sharing.chooser import as_integers
@@ -70,6 +73,8 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
         saving = Saving(saving.instances, saving.saving)
     elif measured < MIN_HELD_OUT <= (costs.held_out & ~np.isnan(costs.baseline)).sum():
         reason = "mostly_stopped"
+    elif verdict == "gain" and _no_rule_decided(costs):
+        verdict, reason = "no_gain", "never_asked"
     elif verdict == "gain" and wrong[:, choice.column].any():
         verdict, reason = "no_gain", "wrong"
     elif verdict == "gain" and seconds and seconds["clearly_slower"]:
@@ -77,6 +82,7 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
     setting = experiment.setup.model_dump(mode="json")
     for decision in choice.sweep.mixes:
         setting[decision]["score"] = _lossless(choice.setting[decision])
+        setting[decision].pop("origin", None)  # as these weights are no longer that result's
 
     def cost(terms: Floats) -> float | None:
         return (
@@ -132,7 +138,13 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
             "never_finished": int((~counted).sum()),
             "given_up": int(costs.runs["instance"][costs.runs["status"] == GIVEN_UP].nunique()),
         },
-        "warnings": _without_effect(costs) + contradictions(records, answers),
+        "warnings": [
+            *experiment.remarks(),
+            *remarks.on_decisions(_decisions(costs)),
+            *_scores_without_effect(costs),
+            *_gaps_without_solutions(costs),
+            *contradictions(records, answers),
+        ],
         "disagreements": _disagreements(costs),
         "curves": [describe(costs, sweep, summary) for sweep in lines],
         "exact": [against_the_grid(costs, s) for s in lines if s.step == "exact"],
@@ -154,14 +166,32 @@ def judge(
     return "gain" if saving.above(1e-9) else "no_gain", saving
 
 
-def _without_effect(costs: CostMatrix) -> list[str]:
-    """A sentence for each thing that was asked for and had no effect."""
+def _decisions(costs: CostMatrix) -> dict[str, int]:
+    """The tally of the grid's decisions, which is empty where the solves did not count them."""
+    return dict(costs.results.manifest.get("decisions", {}))
+
+
+def _no_rule_decided(costs: CostMatrix) -> bool:
+    """Whether all swept rules stayed idle, or without sweeps all that were asked for."""
+    decisions = _decisions(costs)
+    rules = {decision for decision, scores in costs.experiment.swept.items() if scores}
+    rules = rules or decisions.keys() & COUNTED_IN.keys()
+    return bool(rules) and rules <= set(remarks.idle_rules(decisions))
+
+
+def _scores_without_effect(costs: CostMatrix) -> list[str]:
+    """A sentence for each swept score, and each of the user's, that had no effect."""
     experiment, seen = costs.experiment, Counter(costs.results.manifest.get("scores_seen", {}))
-    lines, tasks = [], len(costs.names) * experiment.repeats
-    swept = [name for sweep in experiment.sweeps for mix in sweep.mixes.values() for name in mix]
-    for name in dict.fromkeys(
-        [*swept, *map(str, experiment.scores())] if seen["tasks"] == tasks else []
-    ):
+    tasks = len(costs.names) * experiment.repeats
+    idle = remarks.idle_rules(_decisions(costs))  # which have a sentence already
+    names = [
+        name
+        for decision, rule in experiment.setup.rules.items()
+        if decision not in idle and seen["tasks"] == tasks
+        for name in [*experiment.swept[decision], *own_scores(rule.score)]
+    ]
+    lines = []
+    for name in dict.fromkeys(names):
         if not seen[f"asked {name}"]:
             lines.append(f"{name} was never asked, as no solve came to such a decision.")
         elif not seen[f"varied {name}"]:
@@ -171,11 +201,17 @@ def _without_effect(costs: CostMatrix) -> list[str]:
             f"directed_cutoff had no incumbent on {lacking:,} of {tasks:,} instances and repeats, "
             "so there it was efficacy."
         )
+    return lines
+
+
+def _gaps_without_solutions(costs: CostMatrix) -> list[str]:
+    if costs.experiment.cost != "root_gap":
+        return []
     known = costs.results.instances.reindex(columns=["known_objective"])["known_objective"]
     unsolved = (known.isna() & costs.names.map(costs.optima).isna()).sum()
-    if experiment.cost == "root_gap" and unsolved:
-        lines.append(f"No solution is known for {count(unsolved, 'instance')}, whose gap is 100%.")
-    return lines
+    if not unsolved:
+        return []
+    return [f"No solution is known for {count(unsolved, 'instance')}, whose gap is 100%."]
 
 
 def _nothing_measured(costs: CostMatrix, counted: Mask) -> str | None:
