@@ -1,6 +1,7 @@
 """CPU time: of this process, of those that it started, and of one solve."""
 
 import os
+import signal
 import sys
 import threading
 import time
@@ -82,9 +83,13 @@ class Clock:
         """Leaves the block out of both times."""
         seconds = self._paused_at = self.measure()
         wall_seconds = self.wall_seconds()
+        # The timer that kills a solve at its limit has to stand still too.
+        until_killed = signal.setitimer(signal.ITIMER_PROF, 0)[0] if self.is_alone else 0
         try:
             yield
         finally:
+            if until_killed:
+                signal.setitimer(signal.ITIMER_PROF, until_killed)
             self._wall_zero = time.monotonic() - wall_seconds
             self._resume_at(seconds)
 

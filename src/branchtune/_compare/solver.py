@@ -10,6 +10,7 @@ from branchtune._compare.goals import Goal
 from branchtune._compare.plan import TimedPlan
 from branchtune._compare.trials import ModelName
 from branchtune._experiment.provenance import CodeWatch
+from branchtune._experiment.references import reference_for
 from branchtune._models.user_code import Built
 from branchtune._rules.outcome import Outcome
 from branchtune._rules.setup import Setup
@@ -35,7 +36,9 @@ class Solver:
         def attempt() -> Outcome:
             problem = self._problem(model)
             try:
-                return solve_apart(problem, setup, seed, limits, keep_order=not permute)
+                return solve_apart(
+                    problem, setup, seed, limits, keep_order=not permute, reference=reference
+                )
             finally:
                 self._watch.require_unchanged()
                 if isinstance(problem, Built):  # it reads its file in each solve
@@ -43,6 +46,7 @@ class Solver:
 
         setup = towards_the_goal(self._plan, setup)
         limits = caps._replace(seconds=self._plan.time_limit)
+        reference = reference_for(self._plan, model, setup, limits.seconds)
         print(f"{STARTING}instance {model} with {name}", flush=True)
         try:
             result = attempt()

@@ -16,9 +16,12 @@ from branchtune._common.section import as_user_error
 from branchtune._evaluate.arguments import checked_cores, checked_limits, checked_seeds
 from branchtune._evaluate.instances import Instance, instances_for
 from branchtune._evaluate.training import Recording, Tables
+from branchtune._models import Name
 from branchtune._models.solutions import contradictions
 from branchtune._rules import remarks
+from branchtune._rules.cut_check import Reference
 from branchtune._rules.outcome import COUNTED_IN, Outcome, measures
+from branchtune._rules.reference import find_reference, search_seconds
 from branchtune._rules.scorekeeper import Scorekeeper
 from branchtune._rules.setup import Setup
 from branchtune._rules.solve import Limits, solve
@@ -80,7 +83,8 @@ def evaluate(
 
     may_draw = parsed.functions() or chosen.is_users or (recording and recording.runs_users_code)
     generators = Generators.alive() if may_draw else Generators([])
-    run = _Run(parsed, limits, recording, generators)
+    references = _references(chosen.instances, parsed, limits, cores)
+    run = _Run(parsed, limits, recording, generators, references)
     cases = list(product(chosen.instances, seeds))
     solved = run.solve_all(cases, cores)
 
@@ -109,6 +113,7 @@ class _Run:
     limits: Limits
     recording: Recording | None
     generators: Generators
+    references: Mapping[Name, Reference]
 
     def solve_all(self, cases: list[Case], cores: int) -> list[_Solved]:
         """Solves the cases, with the same random numbers on any number of cores."""
@@ -134,12 +139,30 @@ class _Run:
         keeper.is_watching = bool(self.setup.functions())
         # The parameters that were set on a model hold unless the set-up names them.
         setup = self.setup.with_parameters({**instance.parameters, **self.setup.scip.parameters})
-        outcome = solve(instance.problem(), setup, seed, self.limits, keeper=keeper)
+        problem, reference = instance.problem(), self.references.get(instance.name)
+        outcome = solve(problem, setup, seed, self.limits, keeper=keeper, reference=reference)
         tables = None
         if self.recording and recorder:
             tables = self.recording.tables(recorder, instance.name, seed)
         drawn = self.generators.moved_since(before)
         return _Solved(outcome._replace(course=()), keeper.seen, drawn, tables)
+
+
+def _references(
+    instances: Sequence[Instance], setup: Setup, limits: Limits, cores: int
+) -> dict[Name, Reference]:
+    """What the user's cuts are checked against, by the instance's name."""
+    if not setup.cuts.is_checked:
+        return {}
+    setup.cuts.function(setup.cuts.candidates).load()  # so that a mistake in it shows at once
+    seconds = search_seconds(limits.seconds)
+
+    def find(instance: Instance) -> Reference:
+        return find_reference(str(instance.name), instance.problem(), setup, seconds)
+
+    searches = [partial(find, instance) for instance in instances]
+    references = [call() for call in searches] if cores == 1 else call_in_children(searches, cores)
+    return dict(zip((instance.name for instance in instances), references, strict=True))
 
 
 def _table(cases: list[Case], solved: list[_Solved]) -> pd.DataFrame:

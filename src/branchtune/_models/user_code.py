@@ -102,6 +102,16 @@ class UserFunction:
         except (Exception, SystemExit) as error:
             raise BranchtuneError(f"{self} failed.\n{_users_traceback(error)}") from None
 
+    @contextmanager
+    def staying(self) -> Iterator[bool]:
+        """Keeps its modules in place for a block with many calls, and yields whether it could."""
+        workspace = self._workspace
+        if workspace.working_directory != Path():  # which other code must not run in
+            yield False
+            return
+        with workspace.entered(), chdir(Path()):
+            yield True
+
     @cached_property
     def _path(self) -> Path:
         return Path(os.path.abspath(self.file))
@@ -173,6 +183,9 @@ class GivenFunction(NamedTuple):
 
     def running(self) -> AbstractContextManager[None]:
         return nullcontext()
+
+    def staying(self) -> AbstractContextManager[bool]:
+        return nullcontext(True)
 
 
 class Built(NamedTuple):

@@ -137,16 +137,27 @@ class Separator(Sepa):
         for variable, factor in zip(variables, factors, strict=True):
             self.model.addCoefLinear(constraint, variable, factor)
 
+    def keep_if_global(self, row: Row) -> None:
+        """Keeps a chosen row for the whole tree, if it holds there."""
+        if self.model.getDepth() > 0 and not (self.local or row.isLocal()):
+            variables = [column.getVar() for column in row.getCols()]
+            self.keep_globally(variables, row.getVals(), row.getRhs() - row.getConstant())
+
     def chosen(self, position: int) -> None:
         """Hears that one of the last `candidates` enters the LP."""
 
     def new_row(
-        self, variables: Sequence[Any], coefficients: Sequence[float], high: float, local: bool
+        self,
+        variables: Iterable[Variable],
+        coefficients: Iterable[float],
+        high: float,
+        local: bool,
+        modifiable: bool = False,
     ) -> Row:
         """The row `coefficients . variables <= high`, which lives until `release_rows`."""
         model = self.model
         row: Row = model.createEmptyRowSepa(
-            self, NAME, None, high, local=local or self.local, removable=False
+            self, NAME, None, high, local or self.local, modifiable, removable=False
         )
         self._owned.append(row)
         model.cacheRowExtensions(row)

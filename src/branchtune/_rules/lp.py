@@ -1,6 +1,6 @@
 """The current LP as arrays, and the cut that a user's function makes of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -24,7 +24,7 @@ def is_fractional(value: float, by: float) -> bool:
     return abs(value - round(value)) > by
 
 
-def floats(getter: Callable[[Any], float], items: Sequence[Any]) -> Floats:
+def floats(getter: Callable[[Any], float], items: Collection[Any]) -> Floats:
     """What a getter returns for each column, row or variable."""
     return np.fromiter(map(getter, items), float, len(items))
 

@@ -67,6 +67,9 @@ class Outcome(NamedTuple):
     scip_decisions: int | None = None
     """The choices that SCIP made in place of a rule that was asked for."""
 
+    unchecked_instance: str | None = None
+    """The instance's name, if the user's cuts were to be checked and no optimum was at hand."""
+
     wall_seconds: float | None = None
     waiting_seconds: float = 0.0
     """The wall time for which the user's functions waited, as for a GPU or a server."""

@@ -10,12 +10,20 @@ from pyscipopt import SCIP_PARAMSETTING, Model
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._rules.branching import Brancher, DepthLimit
-from branchtune._rules.cuts import NAME, BestCuts, HybridSelector, Onlooker, include_separator
+from branchtune._rules.cuts import (
+    NAME,
+    BestCuts,
+    HybridSelector,
+    Onlooker,
+    Separator,
+    include_separator,
+)
 from branchtune._rules.features import count_branchings
 from branchtune._rules.nodes import NodeSelector
 from branchtune._rules.scorekeeper import Scorekeeper, own_scores
 from branchtune._rules.setup import FULL_STRONG, SEPARATORS, Setup
 from branchtune._rules.splits import SPLITS
+from branchtune._rules.user_cuts import UserCuts
 from branchtune._scip.model import Layout
 from branchtune._scip.parameters import (
     HYBRID_WEIGHTS,
@@ -32,7 +40,14 @@ from branchtune._sharing import Chooser
 BY_PRIORITIES = "priorities"
 """Stands for a branching rule that runs as the variables' priorities, through SCIP's own rules."""
 DEPTH_LIMIT = "depthlimit"
-_CALLBACKS = ("cutselselect", "branchexeclp", "branchexecps", "nodeselect", "nodecomp")
+_CALLBACKS = (
+    "sepaexeclp",
+    "cutselselect",
+    "branchexeclp",
+    "branchexecps",
+    "nodeselect",
+    "nodecomp",
+)
 
 
 @dataclass
@@ -47,6 +62,7 @@ class Plugins:
     in_charge: dict[str, str] = field(default_factory=dict)
     """The name of the plugin for each decision that has a rule."""
     depth_limit: DepthLimit | None = None
+    users_cuts: UserCuts | None = None
 
     def put_first(self) -> None:
         """Makes the rules outrank whatever the parameters that were set since have raised."""
@@ -67,11 +83,18 @@ class Plugins:
         if cuts.candidates == "scip":
             selector: Any = HybridSelector(*parts)
         else:
-            separator = SEPARATORS[cuts.candidates](self.layout, cuts.waves, cuts.scope == "local")
-            include_separator(model, separator)
+            separator = self._separator()
+            include_separator(model, self._timed(separator))
             selector = BestCuts(*parts, separator, cuts.per_node, cuts.normalize)
         model.includeCutsel(self._timed(selector), NAME, "takes the best cuts", RULE_PRIORITY)
         self.in_charge["cuts"] = NAME
+
+    def _separator(self) -> Separator:
+        cuts = self.setup.cuts
+        if cuts.is_users:
+            self.users_cuts = UserCuts(cuts, self.keeper)
+            return self.users_cuts
+        return SEPARATORS[cuts.candidates](self.layout, cuts.waves, cuts.scope == "local")
 
     def _steer_scips_selector(self) -> None:
         weights = self.chooser.reveal("cuts")

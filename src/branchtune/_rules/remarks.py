@@ -8,6 +8,7 @@ from branchtune._rules.outcome import COUNTED_IN, Outcome
 
 NOTABLE_WAIT = 0.2
 """The share of the solves' time from which waiting is reported."""
+_UNCHECKED = "unchecked on "
 _RULE_FOR = {"cuts": "cut", "branching": "branching", "nodes": "node"}
 
 
@@ -17,6 +18,8 @@ def tally(outcomes: Iterable[Outcome]) -> Counter[str]:
     for outcome in outcomes:
         counts["solves"] += 1
         counts["by SCIP"] += outcome.scip_decisions or 0
+        if outcome.unchecked_instance is not None:
+            counts[f"{_UNCHECKED}{outcome.unchecked_instance}"] += 1
         for decision, field in COUNTED_IN.items():
             made = getattr(outcome, field)
             if made is not None:
@@ -32,7 +35,7 @@ def idle_rules(counts: Mapping[str, int]) -> list[str]:
 
 
 def on_decisions(counts: Mapping[str, int]) -> list[str]:
-    """A sentence for each rule that never ran, and one if SCIP decided in a rule's place."""
+    """A sentence for each rule that never ran, for SCIP's decisions, and for unchecked cuts."""
     lines = [
         f"The {_RULE_FOR[decision]} rule was never asked, and made no decision in any solve."
         for decision in idle_rules(counts)
@@ -42,6 +45,11 @@ def on_decisions(counts: Mapping[str, int]) -> list[str]:
         lines.append(
             f"SCIP made {count(by_scip, 'decision')} in place of the rule that was asked for, "
             f"which made {by_rules:,}."
+        )
+    if unchecked := sum(key.startswith(_UNCHECKED) for key in counts):
+        lines.append(
+            f"Your cuts could not be checked on {count(unchecked, 'instance')}, as no optimal "
+            "solution was within reach. An invalid cut would go unnoticed there."
         )
     return lines
 

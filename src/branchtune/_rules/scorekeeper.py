@@ -5,8 +5,8 @@ import math
 import random
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence, Set
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache, partial
 from typing import Any
 
@@ -23,6 +23,8 @@ Score = Callable[[Model, Any], Any]
 Scores = Mapping[str, Sequence[float]]
 """Each score of each candidate, by the score's name."""
 Function = UserFunction | GivenFunction
+_LEAST_WAIT = 2e-5
+"""The seconds below which a call has not waited, but only the clocks differ."""
 GRACE_SECONDS = 10
 """The time that a call gets beyond the solve's time limit, as a first one may load a library."""
 
@@ -56,6 +58,9 @@ class Observer:
     def chosen(self, scores: Scores, winners: Sequence[int]) -> None:
         """Hears the rule's scores, and the positions of the candidates that it took."""
 
+    def ended(self, model: Model) -> None:
+        """Gets the model after the solve."""
+
 
 class Scorekeeper:
     """Serves one solve. `is_alone` says that the solve has a child process to itself."""
@@ -76,6 +81,7 @@ class Scorekeeper:
         self.checksum = 0
         self.seen: set[str] = set()
         """Facts such as `asked efficacy`, `varied efficacy` and `incumbent`."""
+        self._staying: str | None = None
         self._loaded: dict[str, tuple[Function, Callable[..., Any]]] = {}
 
     def load(self, functions: Mapping[str, Function], arguments: Mapping[str, Any]) -> None:
@@ -124,16 +130,39 @@ class Scorekeeper:
     def calling(self, name: str) -> Iterator[Callable[..., Any]]:
         """Yields a user's function. The block is ended if it hangs, and its waits are counted."""
         source, function = self._loaded[name]
-        patience = None
-        if self.time_limit and self.clock.is_alone:
-            patience = max(self.time_limit - self.clock.seconds(), 0) + GRACE_SECONDS
-        overdue = f"{source} had not returned {GRACE_SECONDS} s after the time limit"
         blocked = times_blocked()
         idle = time.monotonic() - time.thread_time()
-        with deadline(patience, overdue), source.running():
-            yield function
-        if times_blocked() > blocked:  # or else the machine was only busy
-            self.waiting_seconds += max(time.monotonic() - time.thread_time() - idle, 0)
+        with self._deadline_for(source) if self.time_limit else nullcontext():
+            if name != self._staying:
+                with source.running():
+                    yield function
+            else:
+                try:
+                    yield function
+                except (Exception, SystemExit):
+                    with source.running():  # which words the error
+                        raise
+        idle = time.monotonic() - time.thread_time() - idle
+        if idle > _LEAST_WAIT and times_blocked() > blocked:  # or else the machine was only busy
+            self.waiting_seconds += idle
+
+    def _deadline_for(self, source: Function) -> AbstractContextManager[None]:
+        if not (self.time_limit and self.clock.is_alone):
+            return nullcontext()
+        patience = max(self.time_limit - self.clock.seconds(), 0) + GRACE_SECONDS
+        overdue = f"{source} had not returned {GRACE_SECONDS} s after the time limit"
+        return deadline(patience, overdue)
+
+    @contextmanager
+    def staying_with(self, name: str) -> Iterator[None]:
+        """Makes the calls of one function cheap for a block, as that of a whole solve."""
+        source, _ = self._loaded[name]
+        with source.staying() as is_staying:
+            self._staying = name if is_staying else None
+            try:
+                yield
+            finally:
+                self._staying = None
 
     def _ask(self, decision: str, name: str, model: Model, candidates: Any) -> list[float]:
         lps = _lps_solved(model) if decision == "branching" else 0
@@ -142,9 +171,13 @@ class Scorekeeper:
         if decision == "branching" and _lps_solved(model) > lps:
             self.has_solved_lps = True
         scores = checked_scores(str(self._loaded[name][0]), answer, len(candidates))
-        self.calls[name] += 1
-        self.checksum = hash((self.checksum, rounded(scores)))
+        self.count_call(name, rounded(scores))
         return scores
+
+    def count_call(self, name: str, answer: Hashable) -> None:
+        """Notes what a user's function gave, so that a repeated solve can be compared."""
+        self.calls[name] += 1
+        self.checksum = hash((self.checksum, answer))
 
 
 def _lps_solved(model: Model) -> int:

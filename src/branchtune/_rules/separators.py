@@ -106,9 +106,7 @@ class ChvatalGomory(Separator):
         return self._cuts
 
     def chosen(self, position: int) -> None:
-        if self.model.getDepth() > 0 and not (row := self._cuts[position]).isLocal():
-            variables = [column.getVar() for column in row.getCols()]
-            self.keep_globally(variables, row.getVals(), row.getRhs() - row.getConstant())
+        self.keep_if_global(self._cuts[position])
 
 
 class _Rounding:

@@ -171,7 +171,10 @@ class Cuts(Decision):
     scores = CUT_SCORES
     kinds = (*SEPARATORS, "scip", "none")
 
-    candidates: str = Field(description="the kind of cut")
+    candidates: str = Field(description="the kind of cut, or your function as `file.py:function`")
+    check: bool = Field(
+        True, description="check your cuts against an optimal solution", exclude_if=bool
+    )
     per_node: Integer = Field(2, ge=1, le=1000, description="cuts chosen in each wave")
     waves: Integer = Field(1, ge=1, le=1000, description="rounds of cuts at a node")
     scope: Literal["global", "local"] = Field("global", description="where a chosen cut stays")
@@ -179,6 +182,26 @@ class Cuts(Decision):
     selector: Literal["scip", "branchtune"] = Field(
         "scip", description="for SCIP's cuts", exclude_if=lambda name: name == "scip"
     )
+
+    @property
+    def is_users(self) -> bool:
+        """Whether a function of the user's makes the cuts."""
+        return is_function(self.candidates)
+
+    @property
+    def is_checked(self) -> bool:
+        return self.is_users and self.check
+
+    def functions(self, swept: Iterable[str] = ()) -> dict[str, Function]:
+        return super().functions([*swept, self.candidates])
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_the_function(cls, given: Any) -> Any:
+        if not (isinstance(given, dict) and callable(given.get("candidates"))):
+            return given
+        functions = dict(given.get("given", {}))
+        return given | {"candidates": name_of(given["candidates"], functions), "given": functions}
 
     @property
     def is_left_to_scip(self) -> bool:
@@ -200,7 +223,11 @@ class Cuts(Decision):
     @field_validator("candidates")
     @classmethod
     def _known_kind(cls, name: str) -> str:
-        if name not in cls.kinds:
+        if ".py:" in name:
+            UserFunction.parse(name)
+        elif name.endswith(".py"):
+            raise ValueError(f"should name a function too, as in {name}:my_cuts")
+        elif name not in cls.kinds and not is_function(name):
             raise unknown("kind of cut", name, cls.kinds)
         return name
 
@@ -210,9 +237,14 @@ class Cuts(Decision):
             raise ValueError(
                 f"the score {min(self.score)!r} needs `candidates: scip`, and SCIP's own selector"
             )
-        if self.candidates not in SEPARATORS and (self.per_node, self.waves) != (2, 1):
+        if self.candidates.startswith("<") and self.candidates not in self.given:
+            raise unknown("kind of cut", self.candidates, self.kinds)
+        if not (self.check or self.is_users):
+            raise ValueError(f"check does nothing with `candidates: {self.candidates}`")
+        is_offered_by_us = self.is_users or self.candidates in SEPARATORS
+        if not is_offered_by_us and (self.per_node, self.waves) != (2, 1):
             raise ValueError(f"per_node and waves do nothing with `candidates: {self.candidates}`")
-        if self.candidates not in SEPARATORS and (self.scope == "local" or self.normalize):
+        if not is_offered_by_us and (self.scope == "local" or self.normalize):
             raise ValueError(f"scope and normalize do nothing with `candidates: {self.candidates}`")
         return self
 

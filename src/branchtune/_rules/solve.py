@@ -3,6 +3,7 @@
 import math
 import signal
 import threading
+from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
 from typing import Any, NoReturn
@@ -15,6 +16,7 @@ from branchtune._models import Problem
 from branchtune._models.family import SCIP_AS_SHIPPED
 from branchtune._models.user_code import Built, Drawn
 from branchtune._rules.branching import GAIN_SCORES
+from branchtune._rules.cut_check import CutCheck, Reference
 from branchtune._rules.cuts import NAME
 from branchtune._rules.outcome import COUNTED_IN, CRASHED, Outcome, Point
 from branchtune._rules.plugins import BY_PRIORITIES, DEPTH_LIMIT, Plugins, configure
@@ -65,6 +67,7 @@ def solve(
     chooser: Chooser | None = None,
     keeper: Scorekeeper | None = None,
     tell: Tell | None = None,
+    reference: Reference | None = None,
 ) -> Outcome:
     """Solves a problem in this process.
 
@@ -73,6 +76,7 @@ def solve(
         chooser: Has the weights, where they are not the set-up's, and may carry others along.
         keeper: Has the observer, and afterwards knows what the scores did.
         tell: Hears the solve's progress, where this process is only for it and may be killed.
+        reference: What the user's cuts are checked against, from `find_reference`.
     """
     began = cpu_seconds()
     keeper = keeper or Scorekeeper()
@@ -84,6 +88,10 @@ def solve(
         _lift_limits(model, limits)
         is_users = isinstance(problem, Built | Drawn)
         plugins = configure(model, lambda: layout, setup, chooser, keeper, is_users)
+        if reference and plugins.users_cuts:
+            check = CutCheck.of(model, plugins.users_cuts.label, reference)
+            plugins.users_cuts.check = check
+            start = start._replace(unchecked_instance=None if check else reference.instance)
         limits = _take_limits(model, limits)
         reseed(model, seed, permute=seed > 0 and not keep_order)
         if tell:
@@ -104,6 +112,7 @@ def solve_apart(
     limits: Limits = Limits(),  # noqa: B008, as it is frozen
     *,
     keep_order: bool = False,
+    reference: Reference | None = None,
 ) -> Outcome:
     """Solves in a process of its own, so that a limit always ends it, and a crash ends only it.
 
@@ -111,7 +120,8 @@ def solve_apart(
     """
     for function in setup.own_functions():
         function.load()  # once, and not in the process of each solve
-    ending = run_in_child(partial(_solve_and_exit, problem, setup, seed, limits, keep_order))
+    call = partial(solve, problem, setup, seed, limits, keep_order=keep_order, reference=reference)
+    ending = run_in_child(partial(_solve_and_exit, call))
     spent = ending.cpu_seconds
     last = ending.news[-1] if ending.news else None
     if ending.crashed or last in (None, CRASHED):
@@ -125,12 +135,10 @@ def solve_apart(
     return outcome._replace(cpu_seconds=max(spent, outcome.seconds + start.build_seconds))
 
 
-def _solve_and_exit(
-    problem: Problem, setup: Setup, seed: int, limits: Limits, keep_order: bool, tell: Tell
-) -> NoReturn:
+def _solve_and_exit(call: Callable[..., Outcome], tell: Tell) -> NoReturn:
     keeper = Scorekeeper(is_alone=True)
     try:
-        solve(problem, setup, seed, limits, keep_order=keep_order, keeper=keeper, tell=tell)
+        call(keeper=keeper, tell=tell)
     except ScipError:
         tell(CRASHED)
     finish()
@@ -165,7 +173,10 @@ def _run(plugins: Plugins, start: Outcome, limits: Limits, tell: Tell | None) ->
     watch = Stopwatch(keeper.clock, limits, tell)
     is_timed = tell is not None or limits.most_seconds < math.inf
     keeper.clock.start()
-    with watch.running(model) if is_timed else nullcontext():
+    with (
+        plugins.users_cuts.solving() if plugins.users_cuts else nullcontext(),
+        watch.running(model) if is_timed else nullcontext(),
+    ):
         optimize(model, interruptible=is_timed)
         seconds, wall_seconds = keeper.clock.measure(), keeper.clock.wall_seconds()
     if status_of(model) == "userinterrupt" and watch.stopped_at is None:
@@ -182,6 +193,9 @@ def _run(plugins: Plugins, start: Outcome, limits: Limits, tell: Tell | None) ->
         **_findings(plugins),
         **_decisions(plugins),
     )
+    keeper.observer.ended(model)
+    if plugins.users_cuts and plugins.users_cuts.check and outcome.status != "depth_limit":
+        plugins.users_cuts.check.conclude()
     if watch.stopped_at is not None:
         return stopped(outcome, watch.course, limits, watch.stopped_at)
     if seconds > limits.most_seconds:

@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -18,6 +19,7 @@ from branchtune._common.numbers import count, is_worse
 from branchtune._common.processes import run_in_child
 from branchtune._experiment.folder import Jobs
 from branchtune._experiment.plan import watch_the_code
+from branchtune._experiment.references import reference_for
 from branchtune._models import Problem
 from branchtune._models.user_files import load_afresh
 from branchtune._rules.outcome import TIMED_OUT, Outcome
@@ -112,6 +114,8 @@ class TaskSolver:
         self._folder, self._experiment = worker.plan.folder, worker.plan.experiment
         self._setup = worker.plan.setup_of(task)
         self._problem = worker.plan.problem(task.instance)
+        time_limit = self._experiment.limits.seconds
+        self._reference = reference_for(worker.plan, task.instance, self._setup, time_limit)
         self._draft = read_draft(self._folder, task)
         exact = sum(map(len, self._draft.pieces))
         self._grid_runs = list(zip(self._draft.outcomes[exact:], self._draft.answered, strict=True))
@@ -192,6 +196,8 @@ class TaskSolver:
             chooser.use_the_same_scores()  # so that no setting is timed with another's
         seed, limits = self._task.seed, self._experiment.limits
         solver = solver_for(self._experiment)
+        if self._reference:
+            solver = partial(solve, reference=self._reference)
         outcome = solver(self._problem, self._setup, seed, limits, chooser=chooser, keeper=keeper)
         outcome = outcome._replace(course=())
         return _Solved(outcome, keeper.seen, keeper.calls, keeper.checksum, chooser.carried())
@@ -219,8 +225,8 @@ class TaskSolver:
         was_stopped = TIMED_OUT in (solved.outcome.status, again.outcome.status)
         if again.checksum != solved.checksum and not was_stopped:
             raise BranchtuneError(
-                f"{' or '.join(solved.calls)} gave other scores when the same solve was "
-                "repeated; a sweep needs scores that are deterministic"
+                f"{' or '.join(solved.calls)} gave other answers when the same solve was "
+                "repeated; a sweep needs functions that are deterministic"
             )
 
     def _keep(self) -> None:

@@ -1,0 +1,46 @@
+"""The paper's extended covers as a function of your own, for `family: chvatal`.
+
+A knapsack's items come heaviest first. If some consecutive items do not fit together, then as many
+of any items up to the last of them do not fit either.
+"""
+
+import numpy as np
+from pyscipopt import Variable
+
+from branchtune.scores import Cut
+
+
+class Covers:
+    """The covers of a model's knapsacks, which are its first constraints."""
+
+    def __init__(self, model):
+        self.variables = sorted(model.getVars(), key=Variable.getIndex)
+        covers, first = [], 0
+        for knapsack in model.getConss(transformed=False):
+            if first == len(self.variables):
+                break
+            weights = model.getConsVals(knapsack)
+            totals = np.cumsum([0, *weights])
+            ends = np.searchsorted(totals, totals + model.getRhs(knapsack), "right")
+            for start, end in enumerate(ends[ends <= len(weights)].tolist()):
+                covers.append((first, first + end, end - start - 1))
+            self.items = len(weights)
+            first += self.items
+        self.covers = sorted(covers)
+        self.last_items = np.array([end - 1 for _, end, _ in self.covers], int)
+        self.thresholds = np.array([most + 1e-4 for _, _, most in self.covers])
+
+    def violated(self):
+        values = np.fromiter(map(Variable.getLPSol, self.variables), float, len(self.variables))
+        packed = values.reshape(-1, self.items).cumsum(axis=1).take(self.last_items)
+        cuts = []
+        for cover in (packed > self.thresholds).nonzero()[0].tolist():
+            first, end, most = self.covers[cover]
+            cuts.append(Cut(self.variables[first:end], np.ones(end - first), most))
+        return cuts
+
+
+def covers(model):
+    if model.data is None:  # each solve has a new model
+        model.data = Covers(model)
+    return model.data.violated()

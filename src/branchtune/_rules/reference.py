@@ -1,0 +1,43 @@
+"""Finds the optimal solution against which a user's cuts are checked."""
+
+from pyscipopt import Model
+
+from branchtune._common.processes import Tell, run_in_child
+from branchtune._models import Problem
+from branchtune._rules.cut_check import Reference, original_variables
+from branchtune._rules.scorekeeper import Observer, Scorekeeper
+from branchtune._rules.setup import Setup
+from branchtune._rules.solve import Limits, solve, untouched_scip
+
+LEAST_SECONDS, SECONDS_WITHOUT_A_LIMIT = 10, 60
+
+
+def search_seconds(time_limit: float | None) -> float:
+    """The CPU time in which an optimum counts as within reach, given the limit of a solve."""
+    return SECONDS_WITHOUT_A_LIMIT if time_limit is None else max(time_limit, LEAST_SECONDS)
+
+
+class _Reader(Observer):
+    values: list[float] | None = None
+
+    def ended(self, model: Model) -> None:
+        if (best := model.getBestSol()) is not None:
+            self.values = [model.getSolVal(best, v) for v in original_variables(model)]
+
+
+def find_reference(instance: str, problem: Problem, setup: Setup, seconds: float) -> Reference:
+    """Solves with SCIP's defaults, in a child process, so that no later solve is affected."""
+    reading = {n: v for n, v in setup.scip.parameters.items() if n.startswith("reading/")}
+
+    def search(tell: Tell) -> None:
+        reader, defaults = _Reader(), untouched_scip().with_parameters(reading)
+        keeper = Scorekeeper(reader, is_alone=True)
+        try:
+            outcome = solve(problem, defaults, limits=Limits(seconds=seconds), keeper=keeper)
+        except Exception:  # a fault of the model itself shows in the solves that follow
+            return
+        if outcome.status == "optimal":
+            tell(reader.values)
+
+    news = run_in_child(search).news
+    return Reference(instance, news[0] if news else None)
