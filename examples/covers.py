@@ -4,6 +4,8 @@ A knapsack's items come heaviest first. If some consecutive items do not fit tog
 of any items up to the last of them do not fit either.
 """
 
+from itertools import accumulate
+
 import numpy as np
 from pyscipopt import Variable
 
@@ -23,21 +25,17 @@ class Covers:
             totals = np.cumsum([0, *weights])
             ends = np.searchsorted(totals, totals + model.getRhs(knapsack), "right")
             for start, end in enumerate(ends[ends <= len(weights)].tolist()):
-                covers.append((first, first + end, end - start - 1))
-            self.items = len(weights)
-            first += self.items
+                covers.append((first, first + end, end - start - 1.0))
+            first += len(weights)
         self.covers = sorted(covers)
-        self.last_items = np.array([end - 1 for _, end, _ in self.covers], int)
-        self.thresholds = np.array([most + 1e-4 for _, _, most in self.covers])
 
     def violated(self):
-        values = np.fromiter(map(Variable.getLPSol, self.variables), float, len(self.variables))
-        packed = values.reshape(-1, self.items).cumsum(axis=1).take(self.last_items)
-        cuts = []
-        for cover in (packed > self.thresholds).nonzero()[0].tolist():
-            first, end, most = self.covers[cover]
-            cuts.append(Cut(self.variables[first:end], np.ones(end - first), most))
-        return cuts
+        packed = [0, *accumulate(map(Variable.getLPSol, self.variables))]
+        return [
+            Cut(self.variables[first:end], np.ones(end - first), most)
+            for first, end, most in self.covers
+            if packed[end] - packed[first] > most + 1e-4
+        ]
 
 
 def covers(model):

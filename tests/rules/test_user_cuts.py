@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from pages import blocks
 from programs import agrees, drawn, experiment, highs, knapsacks, lp, packing_lp, random_lp, solve
 from pyscipopt import Model, quicksum
 from studies import ROOT, command, solved, write_models
@@ -287,6 +288,11 @@ def test_a_comparison_checks_a_contenders_cuts(tmp_path):
         tmp_path, "compare", "models", "default", contender.replace(":cuts", ":gomory")
     )
     assert "could not be checked" not in output
+
+
+def test_the_manual_shows_the_example_as_it_is():
+    shown = blocks("how-to/own-cuts.md", "python")[0].removeprefix("# mine.py\n")
+    assert (ROOT / "examples/gomory.py").read_text().endswith(shown)
 
 
 def test_attach_builds_the_same_tree(tmp_path):

@@ -8,6 +8,7 @@ bound that shows the loss.
 """
 
 import math
+import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -25,7 +26,7 @@ FEASIBLE = 1e-6
 """The error that a solution may have in a value."""
 REMOVED = 1e-4
 """The least violation that counts, as a share of the cut's largest coefficient."""
-SHOWN_TERMS = 12
+SHOWN_TERMS = 40
 
 Point = Callable[[Iterable[Variable]], Floats]
 """Gives the values of some variables in a solution, with NaN where it has none."""
@@ -133,7 +134,7 @@ class CutCheck:
         if len(terms) > SHOWN_TERMS:
             terms[SHOWN_TERMS:] = [f"+ [{len(terms) - SHOWN_TERMS} more]"]
         activity, depth = np.asarray(cut.coefficients) @ values, self._model.getDepth()
-        text = f"  {' '.join(terms) or 0} <= {cut.high:.6g}\n"
+        text = f"{' '.join(terms) or 0} <= {cut.high:.6g}\n"
         if not math.isnan(activity):
             text += f"Its left side is {activity:.6g} in that solution. "
         text += f"It was made at depth {depth}."
@@ -142,10 +143,11 @@ class CutCheck:
         return text
 
     def _error(self, evidence: str) -> BranchtuneError:
+        details = f"{evidence}\nIf your cuts may do that, set `check: false` under `cuts`."
         return BranchtuneError(
             f"{self._function} returned a cut that removes an optimal solution, of value "
-            f"{self._optimum:.9g}, from instance {self._reference.instance}:\n{evidence}\n"
-            "If your cuts may do that, set `check: false` under `cuts`."
+            f"{self._optimum:.9g}, from instance {self._reference.instance}:\n"
+            f"{textwrap.indent(details, '  ')}"
         )
 
 
