@@ -303,3 +303,16 @@ def test_attach_builds_the_same_tree(tmp_path):
     model.optimize()
     expected = unchecked(GOMORY)
     assert (model.getNTotalNodes(), model.getNCutsApplied()) == (expected.nodes, expected.cuts)
+
+
+def test_a_sweep_says_how_many_instances_it_could_not_check(tmp_path, monkeypatch):
+    monkeypatch.setattr(references, "find_reference", lambda name, *_: Reference(name, None))
+    keys = {"samples": 2, "repeats": 2, "baseline_samples": 0, "step": 1}
+    results = solved(tmp_path, cuts={"candidates": COVERS}, **keys)
+    assert "could not be checked on 2 instances" in " ".join(results.tuned["warnings"])
+
+
+def test_the_how_to_runs_from_python(monkeypatch, capsys):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    exec(blocks("how-to/own-cuts.md", "python")[1].replace("from mine", "from gomory"), {})
+    assert len(capsys.readouterr().out.splitlines()) == 4
