@@ -29,6 +29,7 @@ if not FROM_THE_COMMAND:
     onstart:
         with TERMINAL.exit_on_user_error():
             STUDY.use_cores(workflow.resource_settings.cores)
+            STUDY.keep_only(workflow.dag_settings.targets)
             STUDY.check()
             STUDY.begin()
 

@@ -11,6 +11,7 @@ BENCHMARKS = {
     "replay": ("tuning.replay", "races on the record, with and without each mechanism"),
     "speed": ("paper.speed", "sweeps against the paper's method on CPLEX"),
     "publish": ("paper.publish", "checks, analyses and draws the paper's published tables"),
+    "costs": ("paper.costs", "notes what the paper's experiments cost, for dry runs"),
     "departures": ("paper.departures", "what each departure from the paper's text is worth"),
     "explain": ("paper.explain", "why most panels are flat, and what giving up loses"),
     "scores": ("paper.own_scores", "what a user's own score costs"),

@@ -60,4 +60,4 @@ def draw_shuffling(results: Results, paths: Sequence[Path]) -> None:
             axes.set_xlabel(caption)
         panels[0].set(ylabel="Mean tree size", ylim=(0, None))
         names = ["published", "ours, by knapsack and item", "ours, shuffled"]
-        panels[0].legend(panels[0].lines[:3], names, frameon=False, loc="lower left")
+        panels[1].legend(panels[1].lines[:3], names, frameon=False, loc="upper right")

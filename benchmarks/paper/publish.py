@@ -10,6 +10,7 @@ import highspy
 import numpy as np
 
 from benchmarks.paper import steps
+from benchmarks.paper.costs import note_costs
 from benchmarks.paper.figures import draw_bounds, draw_shuffling
 from benchmarks.paper.tables import cplex_table
 from branchtune import Results, load_results
@@ -103,6 +104,7 @@ def main(parser: argparse.ArgumentParser) -> None:
     figures, shuffled = analysed("figure*/"), analysed("shuffled*/")
     on_scip = [results for results in figures if experiment_of(results).solver == "scip"]
     on_cplex = [results for results in figures if results not in on_scip]
+    note_costs(figures)
     write_claims(on_scip, PUBLISHED / "claims.json")
     draw_overlay(figures, [PUBLISHED / "overlay.png"])
     draw_overlay(closest(figures), [PUBLISHED / "closest.png"])

@@ -63,9 +63,9 @@ def stopwatch(functions: list[tuple[Any, str]]) -> Iterator[list[float]]:
     total, clock = [0.0], time.perf_counter
 
     def timed(function: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any) -> Any:
+        def call(*arguments: Any, **keywords: Any) -> Any:
             start = clock()
-            result = function(*arguments)
+            result = function(*arguments, **keywords)
             total[0] += clock() - start
             return result
 

@@ -145,7 +145,18 @@ def solves_of(name):
     return [f"results/{name}/solves/{job}-of-{jobs}.parquet" for job in range(jobs)]
 
 
+@cache
+def announce_in_a_dry_run(name):
+    """Says what a sweep would cost. A dry run calls no handler, so an input function does it."""
+    files = PLANS[name].experiment.instances
+    is_unknown = isinstance(files, Files) and files.is_made_by_a_rule
+    if workflow.dryrun and not FROM_THE_COMMAND and not is_unknown:
+        with TERMINAL.exit_on_user_error():
+            STUDY.announce_plan(PLANS[name])
+
+
 def solves(wildcards):
+    announce_in_a_dry_run(wildcards.experiment)
     return solves_of(wildcards.experiment)
 
 

@@ -1,7 +1,8 @@
 """Run the study of ./config.yaml, or else the paper's, and write ./results.
 
-Every other option goes to Snakemake, such as --cores 4 or --dry-run. Run it again to go on after
-an interruption.
+`branchtune run NAME` runs only that experiment, and `--dry-run` estimates the CPU time.
+Every other option goes to Snakemake, such as --cores 4. Run it again to go on after an
+interruption.
 """
 
 import argparse

@@ -75,6 +75,7 @@ class Snakemake:
         """Returns the exit status."""
         options, terminal = self.options, self.terminal
         options.config, options.configfile = None, [_hand_over(study)]
+        options.targets = [file for word in options.targets for file in _targets(word, study)]
         if _only_looks(options):
             return int(not self._call())
         self.check(study)
@@ -115,6 +116,15 @@ class Snakemake:
         signal.signal(signal.SIGINT, stop)  # also where it was ignored, as in a background job
         signal.signal(signal.SIGTERM, stop)
         JobScheduler.exit_gracefully = stop  # its own handler of SIGTERM waits for the jobs
+
+
+def _targets(word: str, study: Study) -> list[str]:
+    """An experiment's name stands for its files. A path or a rule's name is left to Snakemake."""
+    if word in study.plans:
+        return study.files_of(word)
+    files = [WORKFLOW / "Snakefile", *WORKFLOW.glob("workflow/rules/*.smk")]
+    is_rule = any(f"rule {word}:" in path.read_text() for path in files)
+    return [word] if is_rule or "/" in word else study.files_of(word)
 
 
 def _hand_over(study: Study) -> Path:

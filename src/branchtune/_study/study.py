@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 from filelock import FileLock, Timeout
 
-from branchtune._common.errors import BranchtuneError
+from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.job import DONE, FAILED, STARTING
 from branchtune._common.numbers import at_most
 from branchtune._experiment.folder import is_damaged, last_plan, manifest_in
@@ -23,7 +23,7 @@ from branchtune._store.files import UNFINISHED, modified, read_versioned, write_
 from branchtune._study.config import Config, kind_of, make_plan
 from branchtune._study.migration import upgrade, upgraded_copy
 from branchtune._study.terminal import Progress, Terminal
-from branchtune._sweep.on_cplex import SUFFIX
+from branchtune._sweep.on_cplex import SUFFIX, named_for_cplex
 from branchtune._sweep.paper import (
     agreement_text,
     figure_number,
@@ -91,11 +91,24 @@ class Study:
     def use_cores(self, cores: int) -> None:
         self.plans = {name: replace(plan, cores=cores) for name, plan in self.plans.items()}
 
+    def files_of(self, name: str) -> list[str]:
+        """Snakemake's targets for one experiment, by the name that it has in the config."""
+        if name not in self.plans and self.suffix:
+            name = named_for_cplex(name)
+        if name in self.left_out:
+            raise BranchtuneError(f"{name}: {self.left_out[name]}")
+        if name not in self.plans:
+            raise BranchtuneError(str(unknown("experiment", name, self.plans)))
+        figures = [self.results / "figures" / f"{name}.{suffix}" for suffix in ("pdf", "png")]
+        tables = [self.results / name / file for file in self.plans[name].experiment.files]
+        return [str(path) for path in [*figures, *tables]]
+
     def keep_only(self, targets: Iterable[str]) -> None:
         """Leaves out the other experiments, if all of Snakemake's targets belong to some."""
         owners = [self.plans.keys() & {Path(t).parent.name, Path(t).stem} for t in targets]
         if owners and all(owners):
             self.plans = {n: plan for n, plan in self.plans.items() if any(n in o for o in owners)}
+            self.left_out = {}
 
     def check(self) -> None:
         """Finds every mistake that can be found before solving."""
@@ -192,9 +205,12 @@ class Study:
     def announce(self) -> None:
         """Says what a run would do, and writes nothing."""
         for plan in self.plans.values():
-            with upgraded_copy(plan) as (copy, remarks):
-                self._terminal.say(*plan_lines(copy), *(f"  {line}" for line in remarks))
+            self.announce_plan(plan)
         self._say_what_is_left_out()
+
+    def announce_plan(self, plan: Plan) -> None:
+        with upgraded_copy(plan) as (copy, remarks):
+            self._terminal.say(*plan_lines(copy), *(f"  {line}" for line in remarks))
 
     def _say_what_is_left_out(self) -> None:
         for line in self._left_out_lines():

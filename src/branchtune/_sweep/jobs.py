@@ -1,26 +1,32 @@
 """How many jobs a sweep's solves are shared among, and how long each may take."""
 
 import math
+from functools import cache
 
 from branchtune._models import Files
+from branchtune._sweep.estimate import Estimate, estimate
 from branchtune._sweep.plan import SweepPlan
 
 MAX_JOBS = 250
 JOBS_FOR_UNSEEN_MODELS = 16
 """The most jobs where an earlier rule makes the models, so that their number is not known."""
 USUAL_SECONDS = 4400
-"""What a job asks for where no time limit bounds its solves."""
+"""What a job asks for where neither an estimate nor a time limit says more."""
+SECONDS_A_JOB = 900
+"""The work for one job on a cluster, beside which its start-up is small."""
 _DAY = 86_400
 
 
 def job_count(plan: SweepPlan, slots: int, are_local: bool) -> int:
     """A job for each core of one machine, where they help each other, or many on a cluster."""
     jobs = _units(plan)
-    # A small instance takes seconds, so start-up and balance weigh alike. A user's model, or
-    # a grid without reuse, may take hours.
     if are_local:
         jobs = min(jobs, slots)
+    elif known := _estimate(plan):
+        jobs = min(jobs, math.ceil(known.seconds(plan.tasks) / SECONDS_A_JOB))
     elif plan.experiment.reuse and not isinstance(plan.experiment.instances, Files):
+        # A small instance takes seconds, so start-up and balance weigh alike. A user's model, or
+        # a grid without reuse, may take hours.
         jobs = min(jobs, math.ceil(math.sqrt(jobs)) + 1)
     return min(max(jobs, 1), MAX_JOBS)
 
@@ -28,14 +34,23 @@ def job_count(plan: SweepPlan, slots: int, are_local: bool) -> int:
 def most_seconds(plan: SweepPlan, jobs: int) -> float:
     """The CPU time that one job should ask for.
 
-    Few solves run to their limit and a job goes on where it was stopped, so the worst case counts
-    only up to a day or ten solves, beyond which queues refuse a job.
+    Without an estimate, the time limit decides. Few solves run to it and a job goes on where it
+    was stopped, so the worst case counts only up to a day or ten solves, as queues refuse more.
     """
     limit = plan.experiment.time_limit
+    if known := _estimate(plan):
+        # Shares differ, as a few hard instances take most of the time.
+        return 2 * known.seconds(plan.tasks) / jobs + max(known.longest, limit or 0)
     if limit is None:
         return USUAL_SECONDS
     solves = math.ceil(_units(plan) / jobs) * (plan.points + 2)  # with the two baselines
     return min(solves * limit, max(_DAY, 10 * limit))
+
+
+@cache
+def _estimate(plan: SweepPlan) -> Estimate | None:
+    """None for files, whose tasks are not known without reading them. They have a job each."""
+    return None if isinstance(plan.experiment.instances, Files) else estimate(plan)
 
 
 def _units(plan: SweepPlan) -> int:

@@ -11,6 +11,7 @@ from branchtune._experiment.kind import Status
 from branchtune._experiment.plan import is_current
 from branchtune._models import Name
 from branchtune._store.files import modified
+from branchtune._sweep.estimate import estimate
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.shards import read_shard
 from branchtune._sweep.verdict import SweepVerdict
@@ -20,9 +21,22 @@ from branchtune._sweep.wording import curves_answer, is_about_curves, sweep_answ
 def announce(plan: SweepPlan) -> list[str]:
     noun = "model" if plan.survey.identities else "instance"
     lines = [f"{count(len(plan.identities), noun)}. {_work(plan)}"]
+    if not is_current(plan) and plan.pending:
+        lines += _expected_time(plan)
     if not is_current(plan) and (redone := _redone(plan)):
         lines.append(f"Solving {count(len(redone), noun)} again, because {_reasons(plan)}.")
     return lines
+
+
+def _expected_time(plan: SweepPlan) -> list[str]:
+    known = estimate(plan)
+    if known is None:
+        return []
+    sources = ["our own measurements"] if known.is_measured else []
+    if known.stored:
+        sources.append(f"{count(known.stored, 'instance')} solved here")
+    seconds = duration(float(f"{known.seconds(plan.pending):.2g}"))
+    return [f"About {seconds} of CPU time, going by {' and '.join(sources)}."]
 
 
 def _redone(plan: SweepPlan) -> set[Name]:

@@ -1,0 +1,35 @@
+"""Notes the CPU time of one instance of each experiment in some results, for dry runs to use."""
+
+import argparse
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+from branchtune import Results, load_results
+from branchtune._sweep.config import experiment_of
+from branchtune._sweep.estimate import MEASUREMENTS, cost_key
+from branchtune._sweep.paper import figure_number
+
+
+def note_costs(experiments: Iterable[Results]) -> None:
+    """Of two measurements of one experiment, the one on more instances stays."""
+    measurements = json.loads(MEASUREMENTS.read_text())
+    for results in experiments:
+        experiment, manifest = experiment_of(results), results.manifest
+        key, instances = cost_key(experiment), manifest["instances"]
+        if not figure_number(experiment) or instances < measurements.get(key, {}).get(
+            "instances", 0
+        ):
+            continue
+        seconds = {"runs": manifest["solve_cpu_seconds"] / (instances * experiment.repeats)}
+        if manifest["baseline_solves"]:
+            seconds["baseline"] = manifest["baseline_cpu_seconds"] / manifest["baseline_solves"]
+        rounded = {table: round(value, 2) for table, value in seconds.items()}
+        measurements[key] = {"experiment": experiment.name, "instances": instances, **rounded}
+    MEASUREMENTS.write_text(json.dumps(measurements, indent=2) + "\n")
+
+
+def main(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folders", type=Path, nargs="+", help="results of the paper's experiments")
+    for folder in parser.parse_args().folders:
+        note_costs(load_results(folder).values())
