@@ -36,7 +36,7 @@ class Estimate(NamedTuple):
 
 def cost_key(experiment: SweepExperiment) -> str:
     """A hash of all that the expected time of one instance depends on."""
-    sweeps = [(sweep.mixes, sweep.step) for sweep in experiment.sweeps]
+    sweeps = [sweep.model_dump(mode="json", exclude={"name"}) for sweep in experiment.sweeps]
     limits = (experiment.node_limit, experiment.time_limit, experiment.give_up_after)
     family, setup = experiment.instances.model_dump(mode="json"), experiment.setup.model_dump()
     return digest(experiment.solver, family, setup, sweeps, limits, experiment.reuse)
