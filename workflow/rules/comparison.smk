@@ -49,12 +49,36 @@ rule judge_settings:
         "../scripts/judge_settings.py"
 
 
+rule plot_for_a_paper:
+    """Draw a comparison's performance profile and its cactus plot, each for one column."""
+    input:
+        matplotlibrc,
+        manifest="results/{compared}/manifest.json",
+        tuned="results/{compared}/tuned.json",
+    output:
+        profile=["results/{compared}/profile.pdf", "results/{compared}/profile.png"],
+        cactus=["results/{compared}/cactus.pdf", "results/{compared}/cactus.png"],
+    log:
+        "results/logs/{compared}/plot_for_a_paper.log",
+    conda:
+        "../../envs/analysis.yaml"
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(10),
+    params:
+        figure=figure_options,
+        code=code_digest(),
+    script:
+        "../scripts/plot_for_a_paper.py"
+
+
 rule report_settings:
     """Put a comparison on a page of its own."""
     input:
         manifest="results/{compared}/manifest.json",
         tuned="results/{compared}/tuned.json",
         figure="results/figures/{compared}.png",
+        cactus="results/{compared}/cactus.png",
     output:
         "results/{compared}/report.html",
     log:

@@ -24,7 +24,7 @@ rule generate:
 
 
 rule export:
-    """Write the instances as MPS files, for another solver. It runs only on request."""
+    """Write the instances as files, for another solver. It runs only on request."""
     input:
         instances="results/{name}/instances.parquet",
         survey="results/{name}/survey.json",

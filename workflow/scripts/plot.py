@@ -14,5 +14,5 @@ with job(snakemake):
     elif snakemake.params.kind == "learning":
         from branchtune._learn.report import draw_learning as draw
     else:
-        from branchtune._compare.report import draw_profile as draw
+        from branchtune._compare.figures import draw_overview as draw
     draw(results, [*map(Path, snakemake.output)], FigureOptions(**snakemake.params.figure))

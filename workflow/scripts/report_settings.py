@@ -7,4 +7,5 @@ with job(snakemake):
     from branchtune._study.report import write_comparison_report
 
     [results] = declared_results(snakemake.input).values()
-    write_comparison_report(Path(snakemake.output[0]), results, Path(snakemake.input.figure))
+    pictures = Path(snakemake.input.figure), Path(snakemake.input.cactus)
+    write_comparison_report(Path(snakemake.output[0]), results, pictures)

@@ -22,6 +22,12 @@ COMMON_RULES = (*DECISIONS, "reading", *READINGS["text"])
 """The keys of a set-up that a comparison hands down to its contenders."""
 
 
+COMPARISON_FILES = (
+    *("compared.csv", "compared.tex", "report.html"),
+    *("profile.pdf", "profile.png", "cactus.pdf", "cactus.png"),
+)
+
+
 class CommonParameters(Scip):
     allowed: ClassVar[Collection[str]] = SET_BY_US.keys() - {TIME_LIMIT}
 
@@ -103,7 +109,7 @@ class ComparedExperiment(TimedExperiment):
 
     @property
     def outputs(self) -> tuple[list[str], list[str]]:
-        return ["trials", "compared"], ["compared.csv", "compared.tex", "report.html"]
+        return ["trials", "compared"], list(COMPARISON_FILES)
 
     @property
     def has_own_rules(self) -> bool:

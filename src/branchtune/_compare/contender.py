@@ -29,6 +29,8 @@ class Contender(Section):
     """Its rules and its own parameters, without those that all contenders share."""
     folder: str | None = None
     """Another formulation of the models."""
+    latex: str | None = Field(None, exclude_if=not_)
+    """Its label in compared.tex, as LaTeX."""
     trained_on: list[str] = Field([], exclude_if=not_)
     """The aliases of the models on which its rules or parameters were chosen."""
 

@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from branchtune._compare import wording
 from branchtune._compare.judge import ComparisonVerdict, Judge
+from branchtune._compare.latex import latex_table
 from branchtune._compare.plan import TimedPlan
 from branchtune._compare.trials import Trial, Trials
 from branchtune._experiment.tables import (
-    as_latex,
     as_text_cell,
     measure_columns,
     write_manifest,
@@ -76,6 +76,8 @@ def write_comparison(
     held_out = judge.comparison.plan.held_out
     write_trials(plan, Trials(named), held_out, paths["trials"], paths["manifest"])
     _write_standings(verdict, paths)
+    labels = [contender.latex for contender in judge.comparison.contenders]
+    write_text(paths["latex"], latex_table(verdict, labels))
     keys = {"verdict": "compared", "setting": None, **(more or {})}
     keys["table"] = wording.table(verdict)
     keys["answer"] = [*(more or {}).get("answer", []), *wording.answer(verdict)]
@@ -90,4 +92,3 @@ def _write_standings(verdict: ComparisonVerdict, paths: Mapping[str, Path]) -> N
     writer.writeheader()
     writer.writerows(row | {"setting": as_text_cell(row["setting"])} for row in table.to_pylist())
     write_text(paths["csv"], text.getvalue())
-    write_text(paths["latex"], as_latex(wording.table(verdict), "tabular"))

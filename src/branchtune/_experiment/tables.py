@@ -37,16 +37,23 @@ _ESCAPES = {
 P = TypeVar("P", bound=Plan)
 
 
+class Latex(str):
+    """Text that is LaTeX already."""
+
+
+def escaped(text: str) -> str:
+    return text if isinstance(text, Latex) else text.translate(str.maketrans(_ESCAPES))
+
+
 def as_latex(rows: Sequence[Sequence[str]], environment: str, caption: str = "") -> str:
-    """A table for the package booktabs, whose first row is its head. All text is escaped.
+    """A table for the package booktabs, whose first row is its head. Plain text is escaped.
 
     Only a longtable can have a caption.
     """
-    escapes = str.maketrans(_ESCAPES)
-    head, *body = (" & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in rows)
+    head, *body = (" & ".join(map(escaped, row)) + r" \\" for row in rows)
     opening = rf"\begin{{{environment}}}{{l{'r' * (len(rows[0]) - 1)}}}"
     if caption:
-        opening += "\n" + rf"\caption{{{caption.translate(escapes)}}} \\"
+        opening += "\n" + rf"\caption{{{escaped(caption)}}} \\"
     rule = [r"\midrule", r"\endhead"] if environment == "longtable" else [r"\midrule"]
     lines = [opening, r"\toprule", head, *rule, *body, r"\bottomrule", rf"\end{{{environment}}}"]
     return "\n".join([*lines, ""])

@@ -8,7 +8,7 @@ from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
 from branchtune._common.errors import unknown
 from branchtune._common.section import Integer
-from branchtune._compare.config import TimedExperiment
+from branchtune._compare.config import COMPARISON_FILES, TimedExperiment
 from branchtune._compare.goals import Goal
 from branchtune._experiment.config import Budget, Samples, family_of
 from branchtune._models import Family
@@ -71,8 +71,7 @@ class LearningExperiment(TimedExperiment):
 
     @property
     def outputs(self) -> tuple[list[str], list[str]]:
-        files = ["compared.csv", "compared.tex", "report.html", "learnt.json", "rule.py"]
-        return ["trials", "compared"], files
+        return ["trials", "compared"], [*COMPARISON_FILES, "learnt.json", "rule.py"]
 
     @property
     def has_own_rules(self) -> bool:

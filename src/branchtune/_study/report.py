@@ -28,7 +28,7 @@ def write_report(
     write_text(path, render("report.html", **names))
 
 
-def write_comparison_report(path: Path, results: Results, figure: Path) -> None:
+def write_comparison_report(path: Path, results: Results, pictures: Sequence[Path]) -> None:
     """A page of its own, so that a comparison replaces no other result."""
-    names = {"parts": [comparison_report.part(results, figure)], "experiments": [results]}
+    names = {"parts": [comparison_report.part(results, *pictures)], "experiments": [results]}
     write_text(path, render("report.html", comparisons=[], **names))
