@@ -82,7 +82,6 @@ dependencies:
       - tzdata==2026.6
       - urllib3==2.8.1
       - wrapt==2.5.2
-      - wurlitzer==3.1.1
       - xopen==2.1.0
       - yte==1.9.4
       - zlib-ng==1.1.0

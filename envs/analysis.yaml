@@ -36,6 +36,5 @@ dependencies:
       - typing-extensions==4.16.0
       - typing-inspection==0.4.5
       - tzdata==2026.6
-      - wurlitzer==3.1.1
       - xopen==2.1.0
       - zlib-ng==1.1.0

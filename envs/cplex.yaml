@@ -24,6 +24,5 @@ dependencies:
       - threadpoolctl==3.8.0
       - typing-extensions==4.16.0
       - typing-inspection==0.4.5
-      - wurlitzer==3.1.1
       - xopen==2.1.0
       - zlib-ng==1.1.0

@@ -22,7 +22,6 @@ SOLVE = [
     "pyyaml",
     "scipy",
     "threadpoolctl",
-    "wurlitzer",
     "xopen",
 ]
 ENVIRONMENTS = {

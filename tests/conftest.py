@@ -21,3 +21,24 @@ def forget_earlier_jobs(monkeypatch):
     """A real job has its own process, so it never stops watching what the user's code loads."""
     monkeypatch.setattr("branchtune._models.user_files.Workspace.listener", None)
     monkeypatch.setattr("branchtune._models.user_files.Workspace.on_write", None)
+
+
+@pytest.fixture
+def in_its_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def restarts_are_slow(monkeypatch):
+    """Made-up seconds for real solves, so that the winner is known."""
+    from branchtune._compare import solver  # only once the threads of BLAS are set
+
+    solve = solver.solve_apart
+
+    def with_seconds(problem, setup, seed, limits, keep_order):
+        seconds = 0.02 if setup.scip.parameters.get("presolving/maxrestarts") == 0 else 0.1
+        result = solve(problem, setup, seed, limits._replace(cap=60), keep_order=keep_order)
+        return result._replace(seconds=seconds, cpu_seconds=0.1, profile=None)
+
+    monkeypatch.setattr(solver, "solve_apart", with_seconds)
+    return {"space": {"only": ["restarts", "pricing: devex"]}}

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from branchtune._sweep.replay import Replay, replay
     from branchtune._tune import compare, learn, tune
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "BranchtuneError",
     "Replay",

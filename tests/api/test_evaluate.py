@@ -206,5 +206,6 @@ def test_known_solutions_are_used_and_contradictions_reported():
         "x0 1,5": "line 1",
     }.items():
         Path("starts/m0.sol").write_text(text)
-        with pytest.raises(BranchtuneError, match=cause), pytest.warns(UserWarning):
+        Path("starts/m1.sol").write_text("x0 0")
+        with pytest.raises(BranchtuneError, match=cause):
             evaluate(files)

@@ -1,6 +1,8 @@
 """The manual's lines for each modelling tool, against the real library. And a notebook."""
 
 import json
+import os
+import re
 import sys
 
 import pytest
@@ -99,11 +101,39 @@ def test_tuning_twice_in_a_notebook(tmp_path):
     notebook = nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, cells)])
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     for cell, budget in zip(notebook.cells[1:], (2, 3), strict=True):
-        assert f"of the {budget} s of CPU time" in cell.outputs[-1]["data"]["text/plain"]
+        *progress, result = cell.outputs
+        assert f"up to {budget} s of CPU time" in "".join(part["text"] for part in progress)
+        assert re.search("Keep SCIP's defaults|times faster", result["data"]["text/plain"])
 
 
-def test_a_model_that_is_fitted_to_recorded_labels_branches_well(tmp_path):
-    script = blocks("how-to/evaluate.md", "python")[1]
+def test_a_model_that_is_fitted_to_recorded_graphs_branches_well(tmp_path):
+    _, rule, script = blocks("how-to/evaluate.md", "python")
+    assert len([line for line in (rule + script).splitlines() if line]) <= 40
+    (tmp_path / "imitate.py").write_text(rule)
     output = command(tmp_path, "-c", script, program=[sys.executable])
-    imitation, most_fractional = (float(line.split()[-1]) for line in output.splitlines()[-2:])
-    assert 1 < imitation < most_fractional
+    assert "Fair nodes" in output
+    table = branchtune.Results(tmp_path / "results" / "auction_compared").compared
+    default, pscost, strong, imitation = table.itertuples()
+    assert strong.fair_nodes < imitation.fair_nodes == imitation.nodes < pscost.nodes
+    assert default.fair_nodes > default.nodes
+
+
+def test_a_library_that_has_started_its_threads_works_on_many_cores(tmp_path):
+    script = """
+import numpy as np, branchtune
+from branchtune.scores import features
+from sklearn.ensemble import HistGradientBoostingRegressor
+table = np.random.default_rng(0).random((500, 13))
+trees = HistGradientBoostingRegressor(max_iter=5).fit(table, table[:, 0])
+def rule(model, splits):
+    return trees.predict(features(model, splits))
+knapsacks = {"family": "reverse_chvatal", "items": 15, "knapsacks": 2}
+for cores in (1, 2):
+    runs = branchtune.evaluate(knapsacks, branching=rule, preset="bare", samples=2, cores=cores)
+    print(runs[["nodes", "branching_decisions"]].sum().tolist())
+"""
+    threads = {**os.environ, "OMP_NUM_THREADS": "2"}
+    output = command(tmp_path, "-c", script, program=[sys.executable], env=threads)
+    one, two = output.splitlines()
+    assert one == two
+    assert json.loads(one)[1] > 0

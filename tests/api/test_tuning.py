@@ -23,7 +23,8 @@ def test_a_list_of_models_and_then_a_mistake_in_one_process(tmp_path, monkeypatc
     results = branchtune.tune(models, "4s", cores=1, **keys)
     assert (results.tuned["time_limit"], results.tuned["goal"]) == (60, "gap=0.01%")
     assert "Racing for up to 4 s" in capsys.readouterr().err
-    assert str(results).endswith("of the 4 s of CPU time.")
+    assert str(results).split() == " ".join(results.tuned["answer"]).split()
+    assert results.tuned["budget"]["seconds"] == 4
     assert {"lp/pricing": "q", "conflict/enable": False}.items() <= results.parameters.items()
     models[1].optimize()
     solved = results.trials.query("instance == '1.cip' and status == 'optimal'")
@@ -31,7 +32,10 @@ def test_a_list_of_models_and_then_a_mistake_in_one_process(tmp_path, monkeypatc
     fresh = Model()
     assert branchtune.attach(fresh, results) == (results.tuned["verdict"] == "gain")
     assert changed(fresh) in ({}, results.parameters)
-    for options, cause in (({"goal": "fast"}, "unknown goal"), ({"corse": 1}, "--corse")):
+    for options, cause in (
+        ({"goal": "fast"}, "unknown goal"),
+        ({"corse": 1}, "unknown option 'corse'"),
+    ):
         with pytest.raises(branchtune.BranchtuneError, match=cause):
             branchtune.tune("m.lp", "4s", **options)
 

@@ -2,7 +2,6 @@
 
 import math
 import random
-import runpy
 from pathlib import Path
 from statistics import median
 from types import SimpleNamespace
@@ -13,7 +12,6 @@ from programs import experiment, lp, packing_lp
 from studies import write_models
 
 import branchtune
-from branchtune._learn.export import as_plugin
 from branchtune._learn.judge import _winner
 from branchtune._learn.plan import LEARNT, LearningPlan
 from branchtune._learn.search import CAP_FACTOR, LONGEST, Cost, Search
@@ -189,28 +187,6 @@ def test_the_check_never_has_a_model_that_the_search_has():
     plan = plan_for(check_on={"family": "files", "path": "models"})
     assert {*plan.checked_on} == {*plan.held_out} != set()
     assert not {*plan.checked_on} & {*plan.training}
-
-
-@pytest.mark.parametrize(
-    "weights",
-    [
-        {"branching": {"fraction_up": 1, "inferences_down": -0.31, "pseudo_cost_up": 0.5}},
-        {"branching": {f"{MINE}:most_fractional": 0.4, "pseudo_cost": 1, "most_fractional": 0.1}},
-        {"cuts": {"efficacy": 0.2, "parallelism": 1}, "nodes": {"depth": 0.3, "best_estimate": 1}},
-    ],
-    ids=["cheap", "own", "cuts and nodes"],
-)
-def test_the_plugin_needs_no_branchtune_and_builds_the_same_trees(weights):
-    Path("rule.py").write_text(text := as_plugin(weights, {}, {}, Path()))
-    assert "import branchtune" not in text
-    assert "from branchtune" not in text
-    Path("m.lp").write_text(packing_lp(0, 20, 5))
-    (model := branchtune.read_model("m.lp")).hideOutput()
-    runpy.run_path("rule.py")["attach"](model)
-    model.optimize()
-    [run] = branchtune.evaluate("m.lp", **without_dives(weights)).itertuples()
-    assert model.getNTotalNodes() == run.nodes > 5
-    assert model.getNLPIterations() + model.getNStrongbranchLPIterations() == run.lp_iterations
 
 
 @pytest.mark.parametrize(

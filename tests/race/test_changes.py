@@ -2,7 +2,6 @@
 
 import json
 import re
-import zlib
 from functools import cache
 
 import pytest
@@ -11,7 +10,6 @@ from pyscipopt import SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING, Model
 
 from branchtune import BranchtuneError
 from branchtune._race.config import SpaceKeys
-from branchtune._race.journal import Journal
 from branchtune._race.profile import diagnose, diagnosis_lines
 from branchtune._race.search.history import Leader
 from branchtune._race.space import as_code
@@ -20,6 +18,8 @@ from branchtune._scip.answers import can_change_the_answer
 from branchtune._scip.model import build
 from branchtune._scip.parameters import changed, read_settings
 from branchtune._scip.profile import HEURISTICS
+from branchtune._store.files import Log
+from branchtune._study.migration.journals import _events
 
 SPACE = SpaceKeys().space({})
 
@@ -94,13 +94,12 @@ def test_parameters_that_alter_an_answer_are_known_as_such():
 
 
 def test_stored_solves_keep_what_their_changes_did(tmp_path):
-    leader = Leader(0, 1, ("tree cuts: more",), 2)
-    text = json.dumps({"event": "Leader", **leader._asdict()}).encode()
-    (tmp_path / "1.log").write_bytes(b"%08x %s\n" % (zlib.crc32(text), text))
-    Journal(tmp_path).record(leader)
-    new, old = (event.setting for event in Journal(tmp_path).news())
+    leader = {"event": "Leader", **Leader(0, 1, ("tree cuts: more",), 2)._asdict()}
+    for entry in (leader, leader | {"names": 2}):
+        Log(tmp_path).add(0, entry)
+    old, new = (event["setting"] for event in _events(tmp_path))
     assert SPACE.parameters(old) == {"separating/gomory/freq": 2, "separating/aggregation/freq": 2}
-    assert new == leader.setting
+    assert new == ["tree cuts: more"]
 
 
 def test_settings_files_may_have_any_emphasis_and_seeds(tmp_path):

@@ -34,12 +34,17 @@ def test_rows_hold_the_plain_solves(tmp_path, monkeypatch):
             mixes["nodes"] = {"depth": row.mu_nodes, "best_bound": 1 - row.mu_nodes}
         plain = experiment(SMALL["instances"], **{d: {"score": mix} for d, mix in mixes.items()})
         expected = solve(of, drawn(of, row.instance), Chooser(plain.setup.setting()))
-        assert (row.nodes, row.lp_iterations, row.status, row.objective, True) == expected[:5]
-        assert (row.bound, row.root_bound, row.cuts) == (
-            expected.bound,
-            expected.root_bound,
-            expected.cuts,
-        )
+        assert expected.verified
+        for column in (
+            "nodes",
+            "lp_iterations",
+            "status",
+            "objective",
+            "bound",
+            "root_bound",
+            "cuts",
+        ):
+            assert getattr(row, column) == getattr(expected, column)
 
 
 def test_reuse_and_exact_give_the_table_of_plain_solves(tmp_path):
@@ -73,7 +78,7 @@ def test_reuse_and_exact_give_the_table_of_plain_solves(tmp_path):
 def test_only_what_a_change_affects_is_pending(tmp_path, change, grids, baselines):
     solved(tmp_path, samples=2)
     as_jobs_get_it = plan_of(tmp_path, samples=2).experiment.model_dump_json()
-    assert SweepPlan(SweepExperiment.model_validate_json(as_jobs_get_it), tmp_path).is_current()
+    assert is_current(SweepPlan(SweepExperiment.model_validate_json(as_jobs_get_it), tmp_path))
     plan = plan_of(tmp_path, **{"samples": 2, **change})
     assert sorted(task.baseline for task in plan.pending) == [False] * grids + [True] * baselines
     assert not is_current(plan)
@@ -81,7 +86,7 @@ def test_only_what_a_change_affects_is_pending(tmp_path, change, grids, baseline
 
 def test_another_scip_solves_everything_again(tmp_path, monkeypatch):
     solved(tmp_path, samples=2)
-    monkeypatch.setattr("branchtune._experiment.plan.scip_version", lambda: "SCIP 99")
+    monkeypatch.setattr("branchtune._experiment.config.scip_version", lambda: "SCIP 99")
     assert len(plan_of(tmp_path, samples=2).pending) == 3
     assert announce(plan_of(tmp_path, samples=2))[1].endswith("and is SCIP 99.")
 
@@ -177,9 +182,9 @@ def test_version_1_results_open_whole():
 
 def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "small").mkdir()
-    (tmp_path / "small" / "manifest.json").write_text(json.dumps({"format_version": 2}))
-    for attempt in (lambda: branchtune.load_results(tmp_path), plan_of(tmp_path).check):
-        with pytest.raises(branchtune.BranchtuneError, match=r"format version 2.*upgrade"):
+    (tmp_path / "small" / "manifest.json").write_text(json.dumps({"format_version": 3}))
+    for attempt in (lambda: branchtune.load_results(tmp_path), plan_of(tmp_path).validate):
+        with pytest.raises(branchtune.BranchtuneError, match=r"format version 3.*upgrade"):
             attempt()
 
 

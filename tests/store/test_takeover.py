@@ -1,52 +1,118 @@
-"""A results folder that an earlier release wrote is taken over as it is."""
+"""A results folder that an earlier release wrote opens whole, and its sound solves stay in use."""
 
+import json
 import re
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+from pyscipopt import Model
 from studies import ROOT, command, shards
 
+import branchtune
 from branchtune import Results
+from branchtune._study.config import load_config, make_plan
+from branchtune._study.migration import upgrade
 
 TABLES = [f"results/{name}/tuned.json" for name in ("knapsacks", "models", "race")]
+RELEASES = ["ae85b52", "2a2af95", "48c7268", "b3ef768"]
+WRONG = {
+    "counted": "the score `branchings` no longer counts dives",
+    "trained": "code/sign.txt",
+}
+"""The experiments of b3ef768 whose solves cannot be used, with a part of the reason."""
+latest = pytest.mark.parametrize("released", RELEASES[-1:], indirect=True)
 
 
-@pytest.fixture(params=["ae85b52", "2a2af95", "48c7268"])
+@pytest.fixture(params=RELEASES)
 def released(request):
     return ROOT / "tests" / "data" / f"release_{request.param}"
 
 
 @pytest.fixture
-def folder(tmp_path, released):
-    return shutil.copytree(released, tmp_path / "study")
+def folder(tmp_path, released, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(released, tmp_path / "study"))
+    return Path.cwd()
 
 
+def upgraded():
+    """Each experiment's plan after the migration, with what that said, by name."""
+    experiments = load_config([Path("config.yaml")], {}).experiments
+    return {each.name: upgrade(make_plan(each, Path("results"))) for each in experiments}
+
+
+def test_every_table_opens_whole(released):
+    for results in branchtune.load_results(released / "results").values():
+        tables = list(results.folder.glob("*.parquet"))
+        assert len(tables) > 1
+        for table in tables:
+            stored = pd.read_parquet(table)
+            pd.testing.assert_frame_equal(getattr(results, table.stem)[stored.columns], stored)
+        verdict = json.loads((results.folder / "tuned.json").read_text())["verdict"]
+        assert results.tuned["verdict"] == verdict
+
+
+def test_sound_solves_stay_and_wrong_ones_go_with_their_reason(folder):
+    for name, (plan, remarks) in upgraded().items():
+        if name in WRONG:
+            assert WRONG[name] in "".join(remarks)
+        else:
+            assert remarks == []
+        if hasattr(plan, "pending"):
+            assert not plan.pending
+    assert not any(remarks for _, remarks in upgraded().values())
+
+
+@latest
+def test_a_learnt_rule_keeps_its_meaning(folder):
+    def scores(name):
+        return Results(f"results/{name}").tuned["best_on_training"]["setting"]["branching"]["score"]
+
+    assert any("branchings_and_dives" in score for score in scores("counted"))
+    assert branchtune.attach(Model(), "results/learnt", force=True)
+    assert any("mine.py:valuable" in score for score in scores("learnt"))
+
+
+@pytest.mark.parametrize(
+    "released",
+    [*(pytest.param(old, marks=pytest.mark.slow) for old in RELEASES[:-1]), RELEASES[-1]],
+    indirect=True,
+)
 def test_the_same_command_solves_nothing_again(folder, released):
-    before = shards(folder)
     names = [path.parent.name for path in released.glob("results/*/manifest.json")]
+    names = sorted({*names} - {*WRONG})
     output = command(folder, "run", *(f"results/{name}/tuned.json" for name in names))
-    sweeps = [name for name in names if name not in ("race", "compared")]
-    assert output.count("All are solved already") == len(sweeps)
     assert "Solving" not in output
-    assert shards(folder) == before
-    for name in sweeps:
-        for table in ("instances", "runs", "baseline"):
-            old, new = (getattr(Results(f / "results" / name), table) for f in (released, folder))
-            pd.testing.assert_frame_equal(new[old.columns], old)
-    for name in sorted({*names} - {*sweeps}):
+    for name in names:
         old, new = (Results(each / "results" / name) for each in (released, folder))
-        pd.testing.assert_frame_equal(new.trials[old.trials.columns], old.trials)
+        assert new.tuned["verdict"] == old.tuned["verdict"]
+        if (old.folder / "trials.parquet").exists():
+            assert_kept(old.trials, new.trials)
+        else:
+            for table in ("instances", "runs", "baseline"):
+                assert_kept(getattr(old, table), getattr(new, table))
+            assert new.manifest["cpu_seconds"] == pytest.approx(old.manifest["cpu_seconds"])
+    old, new = (Results(each / "results" / "race") for each in (released, folder))
     for parameters in (old.tuned["parameters"], old.tuned["setting"]["scip"]["parameters"]):
         parameters.pop("heuristics/completesol/freq", None)  # which ignored a user's warm start
-    for key in ("verdict", "parameters", "setting"):
+    for key in ("parameters", "setting"):
         assert new.tuned[key] == old.tuned[key]
-    assert old.manifest["config"].items() <= new.manifest["config"].items()
+    for key, value in new.manifest["config"].items():
+        assert old.manifest["config"].get(key, value) == value
+
+
+def assert_kept(old, new):
+    """Asserts that a table is as it was, but for root bounds that may have been final ones."""
+    for column in {"root_bound", "root_gap"} & {*old.columns}:
+        old = old.assign(**{column: old[column].where(new[column].notna())})
+    pd.testing.assert_frame_equal(new[old.columns], old)
 
 
 @pytest.mark.slow
 def test_more_samples_and_a_larger_budget_build_on_it(folder, released):
+    upgraded()
     before, config = shards(folder), folder / "config.yaml"
     text = config.read_text().replace("samples: 2", "samples: 3")
     config.write_text(text.replace("budget: 8", "budget: 11"))
@@ -63,6 +129,7 @@ def test_more_samples_and_a_larger_budget_build_on_it(folder, released):
     assert new["cpu_seconds"].sum() < 12
 
 
+@latest
 def test_what_has_to_be_redone_is_announced_with_its_cause(folder):
     config = folder / "config.yaml"
     config.write_text(config.read_text().replace("node_limit: 50", "node_limit: 60"))

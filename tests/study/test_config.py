@@ -71,7 +71,7 @@ MISTAKES = {
     one("scip: {parameters: {separating/maxrounds: -5}}"): "outside the range",
     one("scip: {parameters: {limits/time: 5}}"): "time_limit",
     "budget: 5 minutes-ish": "budget: should be a time such as 90s",
-    one(f"budget: 1m, sweeps: [{{{E_P}}}]"): "takes no sweeps",
+    one(f"budget: 1m, sweeps: [{{{E_P}}}]"): "takes no `sweeps`",
     one("budget: 1m, scip: {preset: bare}"): "tunes SCIP as shipped",
     one("budget: 1m, space: {only: [seperating]}"): "did you mean 'separating'",
     one("budget: 1m, space: {add: {numerics/feastol: [0.1]}}"): "can change the answer",
@@ -79,8 +79,8 @@ MISTAKES = {
     one("budget: 1m, goal: speed"): "goal: unknown goal 'speed'",
     one("budget: 1m, goal: gap=5"): "such as gap=1%",
     one("budget: auto, goal: bound"): "needs a time limit",
-    one("space: {only: [separating]}"): "only a race has one",
-    one("settings: mine.set"): "need a budget",
+    one("space: {only: [separating]}"): "a sweep takes no `space`; a race",
+    one("settings: mine.set"): "a sweep takes no `settings`; a race",
     one(f"give_up_after: 3, step: exact, sweeps: [{{{E_P}}}]"): "cannot be `exact`",
     one("cuts: {normalize: true}", FILES): "do nothing",
     one("scip: {parameters: {cutselection/hybrid/efficacyweight: 2}}"): "through cuts.score",
@@ -161,6 +161,7 @@ def test_the_docs_name_every_key_and_score():
         *FAMILIES.values(),
     ]
     names = {key for section in sections for key in section.model_fields} | set(FAMILIES)
+    names -= {"origin", "directory", "given"}  # which the parser fills in
     names |= {
         score for decision in DECISIONS.values() for score in decision.scores if score[0] != "-"
     }

@@ -75,4 +75,4 @@ def test_a_pages_commands_run(tmp_path, environment, page):
     if is_tutorial:
         [report] = tmp_path.glob("results/**/report.html")
         assert report.stat().st_size > 50_000
-        assert re.search(r"times faster|with_fractional  |The search made", output)
+        assert re.search(r"times faster|with_fractional  |The learnt rule", output)

@@ -61,7 +61,8 @@ def test_a_checkout_runs_its_own_code(folder):
 
 def test_only_the_papers_experiments_are_compared_with_it(finished):
     folder, output = finished
-    assert re.search(r"Figure 1: .*factor.*formulas as written", output, re.S)
+    assert re.search(r"Figure 1: .*factor", output, re.S)
+    assert "formulas as written" in (folder / "results/report.html").read_text()
     claims = (folder / "results/claims.json").read_text()
     assert set(re.findall(r'"experiment": "(\w+)"', claims)) == {PAPER["name"]}
     page = (folder / "results/report.html").read_text()

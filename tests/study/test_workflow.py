@@ -213,7 +213,7 @@ def test_without_fcntl_only_studies_are_refused(tmp_path):
 
 
 def test_another_scip_in_the_jobs_is_named_before_any_solve(tmp_path):
-    patch = "import branchtune._experiment.plan as p; p.scip_version = lambda: 'SCIP 9'"
+    patch = "import branchtune._experiment.config as c; c.scip_version = lambda: 'SCIP 9'"
     program = without("nothing", patch, "from branchtune._cli import main", "sys.exit(main())")
     output = command(write_config(tmp_path, SMALL), "run", program=program, succeeds=False)
     assert "planned with SCIP 9, but this job's environment has SCIP 1" in output

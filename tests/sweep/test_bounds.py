@@ -105,6 +105,29 @@ def test_the_bound_command_by_hand(capsys):
 
 
 @pytest.mark.parametrize(
+    ("options", "actions"),
+    [
+        (["gomory_disjunctions", "--constraints", "7"], 7),
+        (["covers", "--waves", "3"], 10**3),
+        (["disjunctions", "--max-coefficient", "2"], 5**11),
+        (["all_chvatal_gomory_cuts", "--norm", "90"], (2 * 100) ** (1 + 30)),
+    ],
+    ids=lambda given: given[1] if isinstance(given, list) else "",
+)
+def test_each_size_of_the_bound_command_counts_the_actions(capsys, options, actions):
+    (paper, _), _ = dimensions_said(
+        capsys, "--variables", "10", "--depth", "4", "--actions", *options
+    )
+    assert paper == largest(2**10 * actions**5)
+
+
+def test_the_bound_commands_cap_and_confidence(capsys):
+    options = ("--cap", "200", "--confidence", "0.9", "--grid-points", "10")
+    _, said = dimensions_said(capsys, "--variables", "10", *options)
+    assert "10 settings: 922\n" in said  # Hoeffding: 20^2 * ln(100) / 2 = 921.03
+
+
+@pytest.mark.parametrize(
     ("keys", "depth"), [({}, 71), ({"node_limit": 30}, 31), ({"depth_limit": 4}, 5)], ids=str
 )
 def test_an_experiments_depth_and_actions(tmp_path, keys, depth):

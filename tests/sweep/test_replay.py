@@ -48,6 +48,9 @@ def test_two_weights_part_exactly_where_the_sweep_has_a_step(tmp_path):
     output = command(tmp_path, "replay", "small", 0, "--mu", inside[0], 1, "--log")
     assert re.search(r"SCIP Status.*where they part \(cuts at node \d+.*chosen", output, re.S)
     assert len(list(tmp_path.glob("small/replays/*"))) == 3
+    assert "unknown sweep" in command(
+        tmp_path, "replay", "small", 0, "--sweep", "x", succeeds=False
+    )
     assert "unknown instance" in command(tmp_path, "replay", "small", 7, succeeds=False)
 
 

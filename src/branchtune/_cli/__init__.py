@@ -12,6 +12,15 @@ from branchtune._common.errors import exit_status
 def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(200_000)  # or the collector takes a fifth of the time of imports
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads spin when NumPy is loaded
+    command_line = parser()
+    options, others = command_line.parse_known_args(arguments)
+    if others and options.command != "run":
+        command_line.error(f"unrecognized arguments: {' '.join(others)}")
+    options.others = others
+    return exit_status(lambda: options.main(options))
+
+
+def parser() -> argparse.ArgumentParser:
     from branchtune._cli import bound, compare, learn, replay, run, tune
 
     parser = argparse.ArgumentParser(
@@ -29,8 +38,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         module.add_arguments(command)
         command.set_defaults(main=module.main)
-    options, others = parser.parse_known_args(arguments)
-    if others and options.command != "run":
-        parser.error(f"unrecognized arguments: {' '.join(others)}")
-    options.others = others
-    return exit_status(lambda: options.main(options))
+    return parser

@@ -6,7 +6,7 @@ SCIP's plugins, a function, a mapping of weights, or the folder of a result.
 
 import os
 from collections.abc import Mapping
-from numbers import Real
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -46,8 +46,16 @@ def _is_short(decision: str, rule: Any) -> bool:
         return isinstance(rule, str) or callable(rule)
     if not rule or rule.keys() & DECISIONS[decision].model_fields.keys():
         return False
-    are_weights = all(isinstance(w, Real) and not isinstance(w, bool) for w in rule.values())
-    return are_weights or any(name in DECISIONS[decision].scores for name in rule)
+    return any(_is_a_score(decision, name) for name in rule)
+
+
+def _is_a_score(decision: str, name: Any) -> bool:
+    """Whether a name is a score or a function, or is a misspelt score and not a misspelt key."""
+    kind = DECISIONS[decision]
+    if not isinstance(name, str) or ":" in name:
+        return True
+    nearest = get_close_matches(name, [*kind.scores, "scip", *kind.model_fields], n=1)
+    return not nearest or nearest[0] not in kind.model_fields
 
 
 def _spelt_out(decision: str, rule: Any) -> dict[str, Any]:

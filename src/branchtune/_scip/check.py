@@ -80,7 +80,7 @@ def _check_built(source: Built) -> Checked:
             _size(model),
             digest,
             as_is=True,
-            linear=False,
+            linear="nonlinear" not in constraint_kinds(model),
             notes=[],
             parameters=changed(model),
             plugins=own_plugins(model),

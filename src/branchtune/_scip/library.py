@@ -6,11 +6,12 @@ PySCIPOpt includes all of SCIP's plugins or none, so the few are included throug
 """
 
 import ctypes
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
-import wurlitzer
 from pyscipopt import Model, Variable, scip
 
 from branchtune._store.files import scratch_folder
@@ -101,10 +102,16 @@ def lean_model() -> Model:
 @contextmanager
 def captured_output() -> Iterator[IO[bytes]]:
     """Collects what SCIP prints. Its errors go straight to the process's own streams."""
-    # A file, as nothing could empty a pipe while SCIP holds the interpreter's lock.
-    with (
-        scratch_folder() as folder,
-        (folder / "output").open("w+b", buffering=0) as output,
-        wurlitzer.pipes(output, wurlitzer.STDOUT),
-    ):
-        yield output
+    # wurlitzer does this too, but not on Windows, where `read_model` and `attach` have to work.
+    sys.stdout.flush()
+    sys.stderr.flush()
+    saved = {stream: os.dup(stream) for stream in (1, 2)}
+    with scratch_folder() as folder, (folder / "output").open("w+b", buffering=0) as output:
+        try:
+            for stream in saved:
+                os.dup2(output.fileno(), stream)
+            yield output
+        finally:
+            for stream, copy in saved.items():
+                os.dup2(copy, stream)
+                os.close(copy)

@@ -42,7 +42,7 @@ def _expected_time(plan: SweepPlan) -> list[str]:
 def _redone(plan: SweepPlan) -> set[Name]:
     """The instances of the last run whose stored solves cannot be used."""
     config = plan.earlier.experiment
-    if not config or not any(plan.folder.glob("shards/*")):
+    if not config or not any(plan.folder.glob("**/shards/*")):
         return set()
     finished = manifest_in(plan.folder).get("config", {})
     was_interrupted = any(finished.get(key) != config[key] for key in config.keys() - {"cost"})

@@ -1,0 +1,316 @@
+"""Each option of each command changes what it should, or is refused by name.
+
+All commands end in the one solve, so most cells look at what that solve is given. A new option or a
+new command fails the first test until it has its cells.
+"""
+
+import argparse
+import contextlib
+import inspect
+import io
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import pytest
+from programs import packing_lp
+from runs import as_a_job_has_it, knapsack_files, planned
+from studies import solve_tasks
+
+import branchtune
+from branchtune import BranchtuneError
+from branchtune._cli import parser
+from branchtune._commands import requests
+from branchtune._commands.carry_out import unmet
+from branchtune._commands.launch import Snakemake
+from branchtune._compare.turns import solve_turns
+from branchtune._learn.solve import HeatSolver, learn
+from branchtune._race.solve import race_stage
+from branchtune._store.files import write_json
+from branchtune._study.config import KINDS, keys_taken_by, parse_config
+
+pytestmark = pytest.mark.usefixtures("in_its_own_folder")
+
+
+class Asked(BaseException):
+    """Carries what the one solve was given, in place of solving."""
+
+
+class Solve(NamedTuple):
+    problem: Any
+    setup: Any
+    seed: int
+    limits: Any
+    plan: Any = None
+
+
+def first_solve(command, **options):
+    """What a command gives its first solve. `check` is the comparison in which `learn` ends."""
+
+    def ask(problem, setup, seed, limits, **_):
+        raise Asked(Solve(problem, setup, seed, limits))
+
+    plan = as_a_job_has_it(planned(request_of(command, **options)))
+    steps = {
+        "sweep": lambda: solve_tasks(plan, plan.tasks),
+        "race": lambda: race_stage(plan, "probe", 0, Path("log")),
+        "compare": lambda: solve_turns(plan.comparison, 0, Path("log")),
+        "learn": lambda: learn(plan, HeatSolver(plan, 0)),
+        "check": lambda: solve_turns(plan.comparison_for(LOCKS), 0, Path("log")),
+    }
+    with (
+        patch("branchtune._sweep.solve.solve", ask),
+        patch("branchtune._compare.solver.solve_apart", ask),
+        patch("branchtune._learn.solve.solve", ask),
+        patch("branchtune._learn.solve.run_in_child", lambda work: work(None)),
+        contextlib.redirect_stdout(io.StringIO()),
+        pytest.raises(Asked) as asked,
+    ):
+        steps[command]()
+    return asked.value.args[0]._replace(plan=plan)
+
+
+LOCKS = {"branching": {"locks": 1}}
+
+
+def request_of(command, models="models", **options):
+    if command == "compare":
+        return requests.comparing(models, ["default", "branching=locks"], **options)
+    if command in ("learn", "check"):
+        return requests.learning(models, **options)
+    return requests.tuning(models, **({"budget": "1m"} if command == "race" else {}) | options)
+
+
+@pytest.fixture(autouse=True)
+def inputs(in_its_own_folder):
+    for folder in ("models", "bad"):
+        knapsack_files(folder, 4, items=6)
+    knapsack_files("larger", 2, items=9)
+    Path("bad/broken.lp").write_text("Maximize\n x +\n")
+    Path("starts").mkdir()
+    for index in range(4):
+        Path(f"starts/m{index}.sol").write_text("x0 1\n")
+    Path("known.solu").write_text("".join(f"=opt= m{index} 7\n" for index in range(4)))
+    Path("mine.set").write_text("lp/scaling = 0\n")
+    Path("mine.py").write_text("from branchtune import read_model as build\n")
+    Path("weights.bin").write_text("1")
+
+
+def parameters(solve):
+    return solve.setup.scip.parameters
+
+
+def experiment(solve):
+    return solve.plan.experiment
+
+
+TIMED = ("race", "compare", "learn", "check")
+EVERY = ("sweep", *TIMED)
+LEARNER = ("learn", "check")
+EFFECTS = [
+    # The option, its value, the commands, and what has to hold of the first solve.
+    ("budget", "40s", ("race", "compare", "check"), lambda s: s.limits.cap in (5, 1)),
+    ("budget", "40s", ("learn",), lambda s: s.limits.seconds == 2),
+    ("goal", "gap=5%", TIMED, lambda s: parameters(s).get("limits/gap") == 0.05),
+    ("time_limit", "3s", EVERY, lambda s: s.limits.seconds == 3),
+    ("seed", 3, EVERY, lambda s: list(s.plan.identities) != s.plan.family.drawn(0)),
+    ("build", "mine.py", TIMED, lambda s: hasattr(s.problem, "builder")),
+    ("optima", "known.solu", EVERY, lambda s: "known_objective" in s.plan.records["m0.lp"]),
+    ("starts", "starts", EVERY, lambda s: s.problem.start is not None),
+    ("samples", 2, EVERY, lambda s: len(s.plan.identities) == 2),
+    ("settings", "mine.set", TIMED, lambda s: parameters(s).get("lp/scaling") == 0),
+    ("depends_on", "weights.bin", EVERY, lambda s: bool(s.plan.code.dependencies)),
+    ("name", "mine", EVERY, lambda s: s.plan.folder.name == "mine"),
+    ("preset", "bare", ("sweep", "compare"), lambda s: s.setup.scip.preset == "bare"),
+    ("scores", ["efficacy", "parallelism"], ("sweep",), lambda s: s.plan.points == 5),
+    ("step", 0.5, ("sweep",), lambda s: s.plan.points == 10),
+    ("repeats", 2, ("sweep",), lambda s: len({task.seed for task in s.plan.tasks}) == 2),
+    ("node_limit", 7, ("sweep",), lambda s: s.limits.nodes == 7),
+    ("cost", "gap", ("sweep",), lambda s: experiment(s).cost == "gap"),
+    ("average", "mean", ("sweep",), lambda s: experiment(s).average == "mean"),
+    ("cuts", ["efficacy", "parallelism"], ("learn",), lambda s: not s.setup.cuts.is_scips),
+    ("nodes", ["depth", "best_bound"], ("learn",), lambda s: not s.setup.nodes.is_scips),
+    ("branching", ["locks", "cliques"], ("learn",), lambda s: len(s.setup.branching.score) < 3),
+    ("check_on", "larger", ("check",), lambda s: b"x8" in s.problem.text),
+    ("solves", 50, ("learn",), lambda s: s.limits.seconds is None),
+]
+REFUSED = [
+    ("settings", "mine.set", "sweep", "--settings are the baseline of a race"),
+    ("goal", "objective", "learn", "goal"),
+    *(
+        (option, value, "race", f"{requests.flag(option)} belongs to the sweep")
+        for option, value, commands, _ in EFFECTS
+        if "sweep" in commands and "race" not in commands
+    ),
+]
+STARTS_A_RACE = ("budget", "goal", "build")
+FOR_SNAKEMAKE = {
+    "cores": (3, lambda given: given.cores == 3),
+    "dry_run": (True, lambda given: given.dryrun),
+    "profile": ("slurm", lambda given: given.executor == "slurm"),
+    "jobs": (7, lambda given: given.jobs == 7),
+    "default_resources": ("disk_mb=5", lambda given: "disk_mb" in str(given.default_resources)),
+    "set_resources": (["race:mem_mb=5"], lambda given: "race" in given.set_resources),
+    "slurm_status_command": ("squeue", lambda given: given.slurm_status_command == "squeue"),
+}
+TESTED_BELOW = {
+    *((command, "skip_bad") for command in EVERY),
+    *((command, "show_snakemake") for command in EVERY),
+    ("compare", "require"),
+}
+TESTED_ELSEWHERE = {
+    "run": "study/test_workflow.py",
+    "replay": "sweep/test_replay.py",
+    "bound": "sweep/test_bounds.py",
+}
+PHASES = {"tune": ["sweep", "race"], "compare": ["compare"], "learn": ["learn", "check"]}
+ONLY_IN_THE_SEARCH = ("cuts", "branching", "nodes", "solves")
+
+
+def options_of_each_command():
+    [commands] = (a for a in parser()._actions if isinstance(a, argparse._SubParsersAction))
+    return {
+        name: {action.dest: action for action in command._actions if action.option_strings}
+        for name, command in commands.choices.items()
+    }
+
+
+def test_each_pair_of_a_command_and_an_option_has_a_cell():
+    cells = {(command, option) for option, _, commands, _ in EFFECTS for command in commands}
+    cells |= {(command, option) for option, _, command, _ in REFUSED}
+    cells |= {(command, option) for command in EVERY for option in FOR_SNAKEMAKE}
+    cells |= {("sweep", option) for option in STARTS_A_RACE} | TESTED_BELOW
+    cells |= {("check", option) for option in ONLY_IN_THE_SEARCH} | {("learn", "check_on")}
+    missing = []
+    for command, options in options_of_each_command().items():
+        del options["help"]
+        if command in TESTED_ELSEWHERE:
+            tests = Path(__file__).parents[1].glob("*/test_*.py")
+            text = "".join(path.read_text() for path in tests if path != Path(__file__))
+            flags = [action.option_strings[0] for action in options.values()]
+            missing += [(command, flag) for flag in flags if flag not in text]
+        else:
+            pairs = [(phase, option) for phase in PHASES[command] for option in options]
+            missing += [pair for pair in pairs if pair not in cells]
+    assert missing == []
+
+
+@pytest.mark.parametrize("command", EVERY)
+def test_each_option_reaches_the_solve(command):
+    plain = first_solve(command)
+    for option, value, commands, holds in EFFECTS:
+        if command in commands:
+            assert not holds(plain), option
+            assert holds(first_solve(command, **{"name": option, option: value})), option
+
+
+@pytest.mark.parametrize(("option", "value", "command", "cause"), REFUSED)
+def test_an_option_that_a_command_does_not_take_is_refused(option, value, command, cause):
+    with pytest.raises(BranchtuneError, match=cause):
+        planned(request_of(command, **{"time_limit": 1, option: value}))
+
+
+def test_some_options_turn_the_sweep_into_a_race():
+    for option, value, *_ in EFFECTS:
+        if option in STARTS_A_RACE:
+            assert planned(request_of("sweep", **{option: value})).experiment.budget
+
+
+@pytest.mark.parametrize("command", EVERY)
+def test_bad_files_are_skipped_only_on_request(command):
+    with pytest.raises(BranchtuneError, match=r"broken\.lp"):
+        planned(request_of(command, "bad")).validate()
+    assert len(first_solve(command, models="bad", skip_bad=True).plan.identities) == 4
+
+
+@pytest.mark.parametrize("command", ["sweep", "race", "compare", "learn"])
+def test_options_for_snakemake_reach_it(command, monkeypatch):
+    monkeypatch.setattr("sys.argv", [])
+    options = {option: value for option, (value, _) in FOR_SNAKEMAKE.items()}
+    launch = request_of(command, **options, show_snakemake=True).launch
+    snakemake = Snakemake(launch.arguments(), launch.profile, launch.show_snakemake)
+    assert snakemake._is_shown
+    for option, (_, holds) in FOR_SNAKEMAKE.items():
+        assert holds(snakemake.options), option
+
+
+def test_a_requirement_goes_by_the_low_end_and_by_the_answers():
+    def verdict(low, others):
+        last = {"setting": "b", "speedup_low": low}
+        keys = {"format_version": 2, "settings": [last], "other_answers": others}
+        write_json(Path("tuned.json"), keys)
+        return unmet(request_of("compare", require="1.5").require, Path())
+
+    assert verdict(1.6, []) is None
+    assert "not confirmed" in verdict(1.4, [])
+    assert "not confirmed" in verdict(None, [])
+    assert "differ" in verdict(1.6, ["b"])
+
+
+def test_the_python_functions_refuse_an_unknown_option():
+    for call in (branchtune.tune, branchtune.learn, branchtune.compare):
+        with pytest.raises(BranchtuneError, match="unknown option 'sample'; did you mean"):
+            call("models", sample=3)
+
+
+OF_EACH_KIND = {
+    "sweep": {},
+    "race": {"budget": 9},
+    "comparison": {"compare": ["default", "branching=locks"]},
+    "learning": {"learn": {}},
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_key_of_another_kind_of_experiment_is_refused_by_name(kind):
+    every_key = {key for other in KINDS.values() for key in keys_taken_by(other)}
+    foreign = every_key - keys_taken_by(KINDS[kind]) - {"budget", "compare", "learn"}
+    assert len(foreign) > 4
+    base = {"name": "a", "instances": {"family": "auction"}, **OF_EACH_KIND[kind]}
+    for key in foreign:
+        with pytest.raises(BranchtuneError, match=f"takes no `{key}`"):
+            parse_config({"experiments": [base | {key: 1}]})
+    at_the_top = "workers" if kind == "sweep" else "node_limit"
+    with pytest.raises(BranchtuneError, match=f"takes no `{at_the_top}`"):
+        parse_config({at_the_top: 7, "experiments": [base]})
+
+
+def test_a_comparison_hands_its_rules_down_to_its_contenders():
+    keys = {"name": "a", "instances": {"family": "auction"}, "nodes": "depth", "branching": "locks"}
+    keys["compare"] = ["default", "branching=objective,lp/scaling=0"]
+    first, second = parse_config({"experiments": [keys]}).experiments[0].compare
+    assert first.setup.nodes.score == second.setup.nodes.score == {"depth": 1}
+    assert [*first.setup.branching.score, *second.setup.branching.score] == ["locks", "objective"]
+    assert second.setup.scip.parameters == {"lp/scaling": 0}
+
+
+OF_EVALUATE = {
+    "cuts": ("none", lambda s: s.setup.cuts.candidates == "none"),
+    "branching": ("locks", lambda s: not s.setup.branching.is_scips),
+    "nodes": ("depth", lambda s: not s.setup.nodes.is_scips),
+    "preset": ("bare", lambda s: s.setup.scip.preset == "bare"),
+    "parameters": ("mine.set", lambda s: parameters(s) == {"lp/scaling": 0}),
+    "setup": ({"depth_limit": 2}, lambda s: s.setup.depth_limit == 2),
+    "seeds": ([4], lambda s: s.seed == 4),
+    "samples": (range(2, 3), lambda s: s.problem.text.startswith(packing_lp(2, 6, 4).encode())),
+    "time_limit": ("2s", lambda s: s.limits.seconds == 2),
+    "node_limit": (7, lambda s: s.limits.nodes == 7),
+}
+OF_RECORDING = ("cores", "record", "labels", "observe", "record_share")
+"""These leave the solve as it is. api/test_recording.py and api/test_cores.py have their cells."""
+
+
+def test_each_argument_of_evaluate_reaches_the_solve():
+    def asked(**arguments):
+        def ask(problem, setup, seed, limits, **_):
+            raise Asked(Solve(problem, setup, seed, limits))
+
+        with patch("branchtune._evaluate.solve", ask), pytest.raises(Asked) as given:
+            branchtune.evaluate("models", **arguments)
+        return given.value.args[0]
+
+    arguments = inspect.signature(branchtune.evaluate).parameters
+    assert set(arguments) == {"instances", *OF_EVALUATE, *OF_RECORDING}
+    for argument, (value, holds) in OF_EVALUATE.items():
+        assert not holds(asked()), argument
+        assert holds(asked(**{argument: value})), argument
