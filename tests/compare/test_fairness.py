@@ -39,7 +39,7 @@ def probing(model, splits):
 def made_up_seconds(monkeypatch):
     """Each solve takes 0.05 s with SCIP's rule, and 43 times that with any other."""
 
-    def solve(problem, setup, seed, limits, keep_order):
+    def solve(problem, setup, seed, limits, **_):
         seconds = 0.05 if setup.branching.is_scips else 43 * 0.05
         status = "optimal" if seconds <= limits.cap else "capped"
         return Outcome(status, *[min(seconds, limits.cap)] * 2, nodes=9, objective=1, bound=1)
@@ -97,7 +97,9 @@ def test_every_folder_gets_the_starts():
     settings = {"limits/solutions": 1}
     trials = compared("models", "copy", starts="starts", settings=settings).trials
     assert list(trials["objective"]) == [pytest.approx(model.getObjVal())] * 2
-    plan = as_a_job_has_it(planned(learning(knapsack_files(), check_on="copy", starts="starts")))
+    others = knapsack_files("others", first=5)
+    Path("starts/m0.sol").write_text("x0 1\n")
+    plan = as_a_job_has_it(planned(learning(others, check_on="copy", starts="starts")))
     assert plan.checked_plan.problem("m0.lp").start
 
 

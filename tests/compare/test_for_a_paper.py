@@ -21,7 +21,7 @@ NODES = {"scip": 10, "locks": 50, "objective": 30}
 def results(in_its_own_folder, monkeypatch):
     """The default never finishes the first model."""
 
-    def solve(problem, setup, seed, limits, keep_order):
+    def solve(problem, setup, seed, limits, **_):
         [score] = setup.branching.score
         nodes = {"nodes": NODES[score], "fair_nodes": 99 if score == "scip" else NODES[score]}
         if score == "scip" and problem.name.endswith("m0.lp"):

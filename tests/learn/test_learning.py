@@ -14,7 +14,7 @@ from studies import write_models
 import branchtune
 from branchtune._learn.judge import _winner
 from branchtune._learn.plan import LEARNT, LearningPlan
-from branchtune._learn.search import CAP_FACTOR, LONGEST, Cost, Search
+from branchtune._learn.search import CAP_FACTOR, LONGEST, UNFINISHED, Cost, Search
 from branchtune._learn.solve import NODE_COST, HeatSolver, cost_of, learn, search_share, weights_of
 
 LEAN = {"separating/maxroundsroot": 0, "separating/maxrounds": 0, "presolving/maxrestarts": 0}
@@ -144,6 +144,36 @@ def test_rules_for_cuts_and_nodes_cost_what_plain_solves_do():
     runs = [branchtune.evaluate("m.lp", **without_dives(own), seeds=[1]) for own in weights]
     assert costs == [(run["lp_iterations"] + NODE_COST * run["nodes"]).item() for run in runs]
     assert len({*costs}) == len(rules), "each decision's weights change the tree"
+
+
+BURNING = """
+import time
+
+def burning(model, splits):
+    start = time.process_time()
+    while model.getNNodes() == 1 and time.process_time() < start + 0.2:
+        pass
+    return [0] * len(splits)
+"""
+
+
+def test_each_rule_of_a_heat_has_the_time_limit_to_itself():
+    Path("slow.py").write_text(BURNING)
+    problem = lp(packing_lp(0, 12, 3))
+    rules = [((("branching", "slow.py:burning"), 1), (("branching", "objective"), 1))] * 5
+    costs = solve_heat(plan_for(time_limit=0.8), problem, 0, rules)
+    assert sum(each.seconds for each in costs) > 0.8
+    assert costs[-1].cost == costs[0].cost < UNFINISHED
+    assert solve_heat(plan_for(time_limit=0.1), problem, 0, rules[:1])[0].cost == UNFINISHED
+
+
+def test_the_search_stops_each_solve_at_the_goal():
+    Path("m.lp").write_text(text := packing_lp(0, 22, 5))
+    rule = ((("branching", "objective"), 1),)
+    [whole] = solve_heat(plan_for(), lp(text), 0, [rule])
+    [to_the_gap] = solve_heat(plan_for(goal="gap=3%"), lp(text), 0, [rule])
+    run = branchtune.evaluate("m.lp", branching="objective", parameters=LEAN | {"limits/gap": 0.03})
+    assert to_the_gap.cost == (run["lp_iterations"] + NODE_COST * run["nodes"]).item() < whole.cost
 
 
 def test_an_interrupted_search_goes_on_and_more_solves_add_to_it(monkeypatch):

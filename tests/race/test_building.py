@@ -14,6 +14,7 @@ from studies import ROOT, command, generate
 
 from branchtune import BranchtuneError
 from branchtune._race.progress import announce
+from branchtune._race.wording import race_details
 from branchtune._rules.solve import solve_apart, untouched_scip
 from branchtune._study.config import make_plan
 
@@ -131,10 +132,10 @@ def test_no_change_silences_a_users_plugin(tmp_path):
 def test_an_edit_to_a_neighbour_starts_a_new_race(tmp_path):
     generate(before := plan_for(tmp_path, instances := with_code(tmp_path, PLUGINS)))
     (tmp_path / "unrelated.py").write_text("")
-    assert plan_for(tmp_path, instances)._key == before._key
+    assert plan_for(tmp_path, instances).key == before.key
     (tmp_path / f"{tmp_path.name}_next.py").write_text("CALLS = 'elsewhere'")
     after = plan_for(tmp_path, instances)
-    assert after._key != before._key
+    assert after.key != before.key
     assert "a new race, because your code changed" in announce(after)[1]
 
 
@@ -174,4 +175,4 @@ def test_a_builder_that_gives_no_model(tmp_path, code, cause):
 def test_a_race_reports_the_builders_parameters_as_the_users_own(tmp_path):
     results = raced(tmp_path, instances=example(tmp_path, "tours", cities=10, files=2), budget=2)
     assert results.parameters["misc/usesymmetry"] == 0
-    assert "Building a model takes" in str(results)
+    assert "Building a model takes" in "".join(race_details(results.tuned))

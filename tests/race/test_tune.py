@@ -68,9 +68,9 @@ def test_a_rejected_setting_reaches_no_file_and_is_called_a_loss(
 def test_one_model_is_checked_on_fresh_seeds_and_permutations(
     tmp_path, monkeypatch, restarts_are_slow
 ):
-    def only_permuted(*arguments, keep_order, solve=solver.solve_apart):
-        assert not keep_order
-        return solve(*arguments, keep_order=keep_order)
+    def only_permuted(*arguments, solve=solver.solve_apart, **options):
+        assert not options["keep_order"]
+        return solve(*arguments, **options)
 
     monkeypatch.setattr(solver, "solve_apart", only_permuted)
     results = raced(tmp_path, **restarts_are_slow)

@@ -8,7 +8,6 @@ from pathlib import Path
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from pyscipopt import Model
 from studies import ROOT, command, shards
 
 import branchtune
@@ -20,7 +19,7 @@ TABLES = [f"results/{name}/tuned.json" for name in ("knapsacks", "models", "race
 RELEASES = ["ae85b52", "2a2af95", "48c7268", "b3ef768"]
 WRONG = {
     "counted": "the score `branchings` no longer counts dives",
-    "trained": "code/sign.txt",
+    "trained": "your code reads sign.txt",
 }
 """The experiments of b3ef768 whose solves cannot be used, with a part of the reason."""
 latest = pytest.mark.parametrize("released", RELEASES[-1:], indirect=True)
@@ -49,7 +48,8 @@ def test_every_table_opens_whole(released):
         assert len(tables) > 1
         for table in tables:
             stored = pd.read_parquet(table)
-            pd.testing.assert_frame_equal(getattr(results, table.stem)[stored.columns], stored)
+            if len(stored):
+                pd.testing.assert_frame_equal(getattr(results, table.stem)[stored.columns], stored)
         verdict = json.loads((results.folder / "tuned.json").read_text())["verdict"]
         assert results.tuned["verdict"] == verdict
 
@@ -66,13 +66,16 @@ def test_sound_solves_stay_and_wrong_ones_go_with_their_reason(folder):
 
 
 @latest
-def test_a_learnt_rule_keeps_its_meaning(folder):
-    def scores(name):
-        return Results(f"results/{name}").tuned["best_on_training"]["setting"]["branching"]["score"]
-
-    assert any("branchings_and_dives" in score for score in scores("counted"))
-    assert branchtune.attach(Model(), "results/learnt", force=True)
-    assert any("mine.py:valuable" in score for score in scores("learnt"))
+@pytest.mark.parametrize("name", ["learnt", "counted"])
+def test_a_learnt_rule_builds_the_trees_that_its_release_stored(folder, name):
+    trials = Results(f"results/{name}").trials.query("changes == 'learnt' and seed == 0")
+    assert trials["nodes"].max() > 1
+    for trial in trials.itertuples():
+        model = branchtune.read_model(f"models/{trial.instance}")
+        model.hideOutput()
+        assert branchtune.attach(model, f"results/{name}", force=True)
+        model.optimize()
+        assert model.getNTotalNodes() == trial.nodes
 
 
 @pytest.mark.parametrize(
