@@ -96,7 +96,9 @@ def test_the_same_command_solves_nothing_again(folder, released):
         else:
             for table in ("instances", "runs", "baseline"):
                 assert_kept(getattr(old, table), getattr(new, table))
-            assert new.manifest["cpu_seconds"] == pytest.approx(old.manifest["cpu_seconds"])
+            assert new.manifest["solve_cpu_seconds"] == pytest.approx(
+                old.manifest["solve_cpu_seconds"]
+            )
     old, new = (Results(each / "results" / "race") for each in (released, folder))
     for parameters in (old.tuned["parameters"], old.tuned["setting"]["scip"]["parameters"]):
         parameters.pop("heuristics/completesol/freq", None)  # which ignored a user's warm start
