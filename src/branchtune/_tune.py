@@ -1,5 +1,6 @@
 """The commands `tune`, `compare` and `learn`, from Python."""
 
+import inspect
 import os
 import signal
 import subprocess
@@ -15,8 +16,11 @@ from pyscipopt import Model
 
 from branchtune._commands.requests import CALLER, Request, comparing, learning, tuning
 from branchtune._common.errors import BranchtuneError
+from branchtune._common.processes import call_in_children
 from branchtune._common.section import as_user_error
+from branchtune._models.module_state import state_of
 from branchtune._models.user_code import UserFunction
+from branchtune._models.user_files import load_afresh
 from branchtune._rules.spelling import parameters_of
 from branchtune._scip.export import export_all
 from branchtune._scip.parameters import Value
@@ -120,7 +124,29 @@ def _address(function: Callable[..., Any]) -> str:
             "a rule or `build` should be a function at the top level of a .py file, as other "
             "processes call it. In a notebook, start its cell with `%%writefile my_model.py`"
         )
+    _require_the_files_values(function, address)
     return str(address)
+
+
+def _require_the_files_values(function: Callable[..., Any], address: UserFunction) -> None:
+    """Refuses a function whose module this process has changed, as jobs import the file anew."""
+
+    def as_jobs_see_it() -> dict[str, str]:
+        os.environ[CALLER] = str(os.getpid())
+        sys.modules.pop(address.file.stem, None)
+        load_afresh()
+        return state_of(inspect.unwrap(address.load()))
+
+    here = state_of(function)
+    if not here:
+        return
+    [in_the_file] = call_in_children([as_jobs_see_it], 1)
+    if changed := sorted(name for name in here if here[name] != in_the_file.get(name)):
+        raise BranchtuneError(
+            f"{address}: `{changed[0]}` is not what its file sets, and other processes would use "
+            "the file's. Save it, and load it there. If the file's value is the one that you "
+            f"mean, pass {str(address)!r} in place of the function"
+        )
 
 
 def _as_files(models: Any) -> tuple[str, dict[str, Value]]:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from runs import LEAN, knapsack_files
 
-from branchtune import BranchtuneError, evaluate
+from branchtune import BranchtuneError, evaluate, read_model
 from branchtune.scores import FEATURES, features, graph
 
 pytestmark = pytest.mark.usefixtures("in_its_own_folder")
@@ -131,3 +131,24 @@ def test_recording_takes_at_most_three_times_the_memory_of_its_table():
 def test_a_mistake_names_its_cause(keys, cause):
     with pytest.raises(BranchtuneError, match=cause):
         evaluate(knapsack_files(), **keys)
+
+
+def test_raw_gains_are_in_the_models_own_objective():
+    def gains(factor):
+        model = read_model(f"{knapsack_files(count=1)}/m0.lp")
+        model.setObjective(factor * model.getObjective(), "maximize")
+        keys = {"record": "branching", "labels": ["gain_down"], "node_limit": 1}
+        _, rows = evaluate(model, branching="locks", parameters=LEAN, **keys)
+        return list(rows["gain_down"])
+
+    assert gains(10) == pytest.approx([10 * gain for gain in gains(1)])
+    assert 0 < min(gains(1)) < np.inf
+
+
+def test_a_score_may_be_a_column_as_networks_return_it():
+    def column(model, splits):
+        return np.array([[abs(split.variables[0].getObj()) / 100] for split in splits])
+
+    models = knapsack_files(count=1)
+    runs = (evaluate(models, branching=rule, parameters=LEAN) for rule in (column, "objective"))
+    assert len({run["nodes"].item() for run in runs}) == 1

@@ -9,6 +9,7 @@ import pytest
 from every_rule import MINE
 from programs import experiment, packing_lp
 from races import raced
+from runs import compared, knapsack_files
 from scipy import stats
 from studies import command, solved, write_models
 
@@ -71,7 +72,8 @@ def test_the_command_compares_settings_and_formulations_and_touches_nothing_else
     (tmp_path / "quits.set").write_text("limits/solutions = 1\npresolving/maxrounds = 0\n")
     arguments = ["compare", "models", "default", "quits.set", "other", "--budget", "3s"]
     output = command(tmp_path, *arguments, "--require", 50, succeeds=False)
-    assert re.search(r"quits.set +0/.*for m2.lp, not.*not confirmed to be 50", output, re.S)
+    assert re.search(r"quits.set +0/.*not confirmed to be 50", output, re.S)
+    assert "other gives another answer than default on m2.lp." in output
     assert "quits.set differs in limits/solutions, which can change the answer." in output
     results = branchtune.Results(tmp_path / "results/models_compared")
     table, trials = results.compared, results.trials
@@ -93,19 +95,13 @@ def test_the_command_compares_settings_and_formulations_and_touches_nothing_else
     assert len(branchtune.Results(results.folder).trials) == len(trials), "it had come to an end"
 
 
-@pytest.mark.slow
-def test_every_setting_whose_optima_differ_is_named_or_counted(tmp_path):
-    write_models(tmp_path / "models", 4)
-    for folder in ("second", "third"):
-        write_models(tmp_path / folder, 4)
-        for path in (tmp_path / folder).iterdir():
-            path.write_text(path.read_text().replace(" <= ", " <= 0."))
-    output = command(tmp_path, "compare", "models", "second", "third", "--budget", "2s")
-    assert "Against default, on 4 models" in output
-    assert output.count("Warning: With") == 8
-    assert "The report has 1 more." in output
-    page = (tmp_path / "results/models_compared/report.html").read_text()
-    assert len(set(re.findall(r"With (second|third), SCIP reported \S+ for (m\d)", page))) == 8
+def test_every_setting_whose_optima_differ_is_named_or_counted(in_its_own_folder):
+    folders = [knapsack_files(f"other{n}", count=4, items=3) for n in range(9)]
+    results = compared(knapsack_files(count=4, items=8), *folders)
+    assert "Against default, on 4 models" in str(results)
+    assert str(results).count("on m0.lp, m1.lp, m2.lp, and 1 more") == 8
+    assert "The report has 2 more." in str(results)
+    assert results.tuned["other_answers"] == folders
 
 
 @pytest.mark.slow

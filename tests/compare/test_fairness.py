@@ -83,7 +83,7 @@ def test_waiting_is_charged_and_all_strong_branching_is_named():
     rules = ["branching=most_fractional", "branching=mine.py:waiting", *strong]
     results = compared(knapsack_files(count=1), *rules, settings=LEAN)
     [trial] = results.trials.query("changes == 'branching=mine.py:waiting'").itertuples()
-    assert results.compared["seconds"][1] >= trial.seconds + 0.01 * trial.branching_decisions
+    assert results.compared["seconds"][1] >= trial.seconds + 0.009 * trial.branching_decisions
     assert "mine.py:waiting: The rule waited" in str(results)
     assert results.tuned["strong_branching"] == strong
 

@@ -46,17 +46,23 @@ def test_the_latex_table_marks_the_best_and_takes_a_label(results):
 @pytest.mark.parametrize("draw", [figures.draw_profile, figures.draw_cactus, figures.draw_overview])
 def test_a_figure_fits_one_column_and_reads_in_grey(results, monkeypatch, draw):
     saved = []
-    monkeypatch.setattr(
-        Figure, "savefig", lambda self, path, **_: saved.append(self) or path.touch()
-    )
+
+    def keep(drawn, path, **_):
+        drawn.draw_without_rendering()  # while the figure's style holds
+        saved.append(drawn)
+        path.touch()
+
+    monkeypatch.setattr(Figure, "savefig", keep)
     draw(results, [Path("a.png")], FigureOptions(width=3.3))
     [drawn] = saved
-    drawn.draw_without_rendering()
     worded = [
         t for t in drawn.findobj(Text) if t.get_visible() and re.search("[a-z]{3}", t.get_text())
     ]
     boxes = [text.get_window_extent() for text in worded]
-    assert all(drawn.bbox.x0 <= box.x0 and box.x1 <= drawn.bbox.x1 for box in boxes)
+    outside = [
+        t for t, box in zip(worded, boxes, strict=True) if box.x0 < 0 or box.x1 > drawn.bbox.x1
+    ]
+    assert outside == []
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
     lines = drawn.axes[0].lines
     assert (
@@ -65,3 +71,14 @@ def test_a_figure_fits_one_column_and_reads_in_grey(results, monkeypatch, draw):
     is_cactus = draw is figures.draw_cactus
     reached = [max(line.get_xdata()) / 6 if is_cactus else max(line.get_ydata()) for line in lines]
     assert reached == [5 / 6, 1, 1], "a stopped solve never counts as finished"
+
+
+def test_a_formulation_with_other_optima_is_named_and_never_marked_as_best(in_its_own_folder):
+    knapsack_files(count=2, items=12)
+    results = compared("models", knapsack_files("smaller", count=2, items=3))
+    assert "smaller gives another answer than default on m0.lp, m1.lp." in str(results)
+    assert "With default" not in str(results)
+    assert results.trials["fault"].isna().all()
+    text = (results.folder / "compared.tex").read_text()
+    assert r"smaller$^\dagger$" in text
+    assert "textbf" not in text

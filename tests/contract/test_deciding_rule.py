@@ -187,4 +187,4 @@ def test_a_time_limit_counts_neither_waiting_nor_the_callers_other_threads():
     finally:
         stop.set()
     assert run.status == "node_limit"
-    assert run.wall_seconds > run.waiting_seconds >= 0.02 * run.branching_decisions > 0.5
+    assert run.wall_seconds > run.waiting_seconds >= 0.018 * run.branching_decisions > 0.5

@@ -3,6 +3,7 @@
 import gzip
 import lzma
 from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 from programs import highs, packing_lp
@@ -217,6 +218,6 @@ def test_a_check_that_was_stopped_goes_on_where_it_was(tmp_path, monkeypatch):
         monkeypatch.setattr(checker, name, value)
     with monkeypatch.context() as patches, pytest.raises(KeyboardInterrupt):
         patches.setattr(checker, "_in_processes", stopped)
-        plan_of(tmp_path, **keys).check(2)
-    (plan := plan_of(tmp_path, **keys)).check(2)
+        replace(plan_of(tmp_path, **keys), cores=2).validate()
+    (plan := replace(plan_of(tmp_path, **keys), cores=2)).validate()
     assert len(plan.identities) == len(log.read_text().splitlines()) == 6

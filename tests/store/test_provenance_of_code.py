@@ -1,17 +1,21 @@
 """A stored result depends on all that the user's code read, and `attach` gives the checked rule."""
 
+import importlib
 import runpy
 import shutil
 import sqlite3
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from runs import LEAN, compared, knapsack_files, learnt, planned
 
+import branchtune
 from branchtune import BranchtuneError, attach, evaluate, read_model
 from branchtune._commands.carry_out import keep_other_answers
 from branchtune._commands.requests import comparing, learning
 from branchtune._compare.progress import announce
+from branchtune._tune import _plain
 
 pytestmark = pytest.mark.usefixtures("in_its_own_folder")
 HEAD = "import glob, json, sqlite3, tempfile\nimport numpy as np\nfrom pathlib import Path\n"
@@ -27,6 +31,7 @@ def train(sign):
     Path(f"checkpoints/{len([*Path('checkpoints').iterdir()])}.txt").write_text(str(sign))
     with sqlite3.connect("sign.db") as database:
         database.execute(f"pragma user_version = {sign}")
+    pd.DataFrame({"sign": [sign]}).to_parquet("sign.parquet")
     if sign > 0:
         Path("later.txt").write_text("1")
 
@@ -40,8 +45,14 @@ def train(sign):
         ("SIGN = int(open(max(glob.glob('checkpoints/*'))).read())", "SIGN"),
         ("[SIGN] = sqlite3.connect('sign.db').execute('pragma user_version').fetchone()", "SIGN"),
         ("try: SIGN = int(open('later.txt').read())\nexcept OSError: SIGN = -1", "SIGN"),
+        ("SIGN = 1 if Path('later.txt').exists() else -1", "SIGN"),
+        ("SIGN = int(open('sign.txt', 'r+').read())", "SIGN"),
+        ("import pandas\nSIGN = pandas.read_parquet('sign.parquet')['sign'][0]", "SIGN"),
     ],
-    ids=["on import", "in a call", "by a library", "the latest", "a database", "one that appears"],
+    ids=[
+        *("on import", "in a call", "by a library", "the latest", "a database"),
+        *("one that appears", "one that is looked for", "open for writing too", "a table"),
+    ],
 )
 def test_a_retrained_rule_is_timed_anew(head, sign):
     Path("mine.py").write_text(HEAD + head + BY_COST.format(sign))
@@ -59,7 +70,9 @@ def test_a_retrained_rule_is_timed_anew(head, sign):
 def test_what_a_rule_only_writes_is_no_input():
     noting = """
 def note():
-    print("called", file=open("calls.log", "a"))
+    if not Path("logs").exists():
+        Path("logs").mkdir()
+    print("again" if Path("calls.log").exists() else "first", file=open("calls.log", "a"))
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "scratch").write_text("1")
         return int(Path(folder, "scratch").read_text())
@@ -69,6 +82,16 @@ def note():
     calls = Path("calls.log").read_text()
     compared("models", *RULES, settings=LEAN)
     assert Path("calls.log").read_text() == calls != ""
+
+
+def test_a_function_is_refused_where_the_caller_has_changed_its_module(monkeypatch):
+    Path("changed.py").write_text(HEAD + "SIGNS = np.ones(1)" + BY_COST.format("SIGNS[0]"))
+    monkeypatch.syspath_prepend(Path.cwd())
+    module = importlib.import_module("changed")
+    assert _plain(module.net) == "changed.py:net"
+    module.SIGNS[0] = -1
+    with pytest.raises(BranchtuneError, match="`SIGNS` is not what its file sets"):
+        branchtune.compare(knapsack_files(), "default", {"branching": module.net})
 
 
 def nodes_with(give):

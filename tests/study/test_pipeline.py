@@ -61,7 +61,7 @@ def test_a_checkout_runs_its_own_code(folder):
 
 def test_only_the_papers_experiments_are_compared_with_it(finished):
     folder, output = finished
-    assert re.search(r"Figure 1: .*factor", output, re.S)
+    assert re.search(r"Figure 1 on SCIP.*: .*factor", output)
     assert "formulas as written" in (folder / "results/report.html").read_text()
     claims = (folder / "results/claims.json").read_text()
     assert set(re.findall(r'"experiment": "(\w+)"', claims)) == {PAPER["name"]}

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from branchtune._compare.goals import INTEGRAL, SECONDS
+from branchtune._compare.standings import Standing
 from branchtune._compare.wording import measured
 from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.style import BLUE, GREEN, ORANGE, PURPLE, RED, figure, logarithmic
@@ -24,12 +25,12 @@ COLUMN_WIDTH = 3.3
 """The width of one of a paper's two columns, in inches."""
 _SIDE_BY_SIDE = 5
 """The width from which two panels fit beside each other."""
-_COLOURS = ("0.15", BLUE, ORANGE, GREEN, PURPLE, RED)
+_COLOURS = ("0.15", BLUE, ORANGE, GREEN, PURPLE, RED, "#ca9161", "#56b4e9")
 _LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^DvP*"
 _LEGEND_LINE = 0.145
 """The height of a line of the legend, in inches."""
-_LONGEST_LINE = 46
+_LONGEST_LINE = 42
 
 
 class _Costs:
@@ -38,7 +39,7 @@ class _Costs:
     def __init__(self, results: Results) -> None:
         self.verdict = results.tuned
         rows = self.verdict["settings"]
-        self.names = [textwrap.fill(row["setting"], _LONGEST_LINE, max_lines=2) for row in rows]
+        self.names = [self._name(row) for row in rows]
         finished = [row["costs"] | dict.fromkeys(row["stopped"], math.inf) for row in rows]
         self.table = pd.DataFrame(finished).T
         looks = zip(self.names, cycle(_COLOURS), cycle(_LINES), cycle(_MARKERS))
@@ -47,6 +48,20 @@ class _Costs:
             {"label": f" {name}", "color": colour, "ls": line, "marker": marker, "ms": 3.5}
             for name, colour, line, marker in looks
         ]
+
+    def _name(self, row: Standing) -> str:
+        """A contender's entry in the legend, which says where its curve would mislead."""
+        notes = {
+            "never decided": row["setting"] in self.verdict["never_ran"],
+            "other answers": row["setting"] in self.verdict["other_answers"],
+            "solved none": len(row["stopped"]) == row["models"],
+        }
+        name = textwrap.fill(row["setting"], _LONGEST_LINE, max_lines=2)
+        said = ", ".join(note for note, applies in notes.items() if applies)
+        if not said:
+            return name
+        separator = " " if len(name) + len(said) + 3 <= _LONGEST_LINE else "\n"
+        return f"{name}{separator}({said})"
 
     @property
     def label(self) -> str:

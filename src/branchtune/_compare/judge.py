@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 
-from branchtune._common.numbers import TOLERANCE, count, is_worse
+from branchtune._common.numbers import TOLERANCE, at_most, count, is_worse
 from branchtune._compare.goals import AS_ASKED, SECONDS, Goal, GoalCosts
 from branchtune._compare.journal import Journal
 from branchtune._compare.plan import Comparison
@@ -36,7 +36,8 @@ class Judge:
     def __init__(self, comparison: Comparison, events: Sequence[Path]) -> None:
         self.comparison, self._plan = comparison, comparison.plan
         self.names = [contender.name for contender in comparison.contenders]
-        self.trials = Trials(Journal.read(events))
+        folders = {str(n): contender.folder for n, contender in enumerate(comparison.contenders)}
+        self.trials = Trials(Journal.read(events), folders)
         self.turns = fair_turns(comparison, self.trials.trials)
         goal = Goal.parse(self._plan.experiment.goal)
         measure = goal.measure([turn[0] for turn in self.turns if self._plan.time_limit])
@@ -101,14 +102,22 @@ class Judge:
         return "scip" in self.comparison.contenders[position].setup.rules[decision].score
 
     def answers_differ(self, position: int) -> bool:
+        return bool(self._with_other_answers(position))
+
+    def _with_other_answers(self, position: int) -> list[str]:
         first = self._plan.experiment.with_common_parameters(self.comparison.contenders[0].setup)
         gap = max(float(first.scip.parameters.get("limits/gap", 0)), self.costs.goal.gap)
-        return any(_differ(turn[position].result, turn[0].result, gap) for turn in self.turns)
+        turns = [t for t in self.turns if _differ(t[position].result, t[0].result, gap)]
+        return sorted({str(turn[0].model) for turn in turns})
 
     def _on_answers(self) -> Iterator[str]:
         """Yields a line for each contender that may be faster only by giving another answer."""
-        yield from self._plan.contradictions(self.trials.trials)
         first, *others = self.comparison.contenders
+        for position, other in enumerate(others, 1):
+            if models := self._with_other_answers(position):
+                listed = ", ".join(at_most(3, models))
+                yield f"{other.name} gives another answer than {first.name} on {listed}."
+        yield from self._plan.contradictions(self.trials.trials)
         for other in others:
             differing = other.setup.scip.parameters.items() ^ first.setup.scip.parameters.items()
             if names := sorted({name for name, _ in differing if can_change_the_answer(name)}):

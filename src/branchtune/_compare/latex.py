@@ -22,12 +22,15 @@ def latex_table(verdict: ComparisonVerdict, labels: Sequence[str | None]) -> str
         lambda row: row["wins"] or None,
         lambda row: row["speedup"] or row["speedup_at_least"],
     ]
-    for column, merit in enumerate(merits if rows else [], 1):
-        _mark_the_best(rows, column, [merit(row) for row in verdict["settings"]])
-    for row, label in zip(rows, labels, strict=False):
-        if label:
-            row[0] = Latex(label)
-    return as_latex([head, *rows], "tabular")
+    is_apart = [row["setting"] in verdict["other_answers"] for row in verdict["settings"]]
+    rivals = [position for position in range(len(rows)) if not is_apart[position]]
+    for column, merit in enumerate(merits, 1):
+        values = [merit(verdict["settings"][position]) for position in rivals]
+        _mark_the_best([rows[position] for position in rivals], column, values)
+    for row, label, has_other_answers in zip(rows, labels, is_apart, strict=False):
+        row[0] = Latex((label or escaped(row[0])) + (r"$^\dagger$" if has_other_answers else ""))
+    note = r"$^\dagger$ gives other answers than the first setting" if any(is_apart) else ""
+    return as_latex([head, *rows], "tabular", note=Latex(note))
 
 
 def _negated(value: Any) -> Any:

@@ -74,7 +74,8 @@ def write_comparison(
     verdict = judge.verdict(plan.fingerprint)
     named = (t._replace(setting=(judge.names[int(t.setting[0])],)) for t in judge.trials.trials)
     held_out = judge.comparison.plan.held_out
-    write_trials(plan, Trials(named), held_out, paths["trials"], paths["manifest"])
+    folders = {contender.name: contender.folder for contender in judge.comparison.contenders}
+    write_trials(plan, Trials(named, folders), held_out, paths["trials"], paths["manifest"])
     _write_standings(verdict, paths)
     labels = [contender.latex for contender in judge.comparison.contenders]
     write_text(paths["latex"], latex_table(verdict, labels))

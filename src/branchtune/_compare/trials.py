@@ -1,7 +1,7 @@
 """Timed solves, and what they say of each other. It knows nothing of SCIP or of files."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from branchtune._common.numbers import is_worse
@@ -33,7 +33,12 @@ class Trial(NamedTuple):
 
 
 class Trials:
-    def __init__(self, trials: Iterable[Trial] = ()) -> None:
+    """Some trials. `formulations` has the folder of each setting that solves other files."""
+
+    def __init__(
+        self, trials: Iterable[Trial] = (), formulations: Mapping[str, str | None] | None = None
+    ) -> None:
+        self._formulations = {(name,): folder for name, folder in (formulations or {}).items()}
         self.trials: list[Trial] = []
         self.spent = 0.0
         self._of_model = defaultdict[ModelName, list[Trial]](list)
@@ -51,7 +56,10 @@ class Trials:
 
     def fault(self, trial: Trial) -> str | None:
         """Why a solve cannot be right, given all solves of its model."""
-        return fault_among(trial, self._of_model[trial.model])
+        folder_of = self._formulations.get
+        others = self._of_model[trial.model]
+        same_file = [t for t in others if folder_of(t.setting) == folder_of(trial.setting)]
+        return fault_among(trial, same_file)
 
 
 def fault_among(trial: Trial, others: Iterable[Trial]) -> str | None:

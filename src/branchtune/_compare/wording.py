@@ -121,6 +121,6 @@ def answer(verdict: ComparisonVerdict) -> list[str]:
     )
     lines = zip(aligned(table(verdict)), findings(verdict), strict=True)
     rows = [f"{line}  {said}".rstrip() for line, said in lines]
-    if names := " and ".join(verdict["strong_branching"]):
+    if names := ", ".join(verdict["strong_branching"]):
         warnings.append(f"Strong branching hides work from the count of nodes, here for {names}.")
     return [headline, *rows, *warnings]

@@ -17,7 +17,7 @@ from branchtune._common.randomness import Generators
 from branchtune._models import Name
 from branchtune._models.user_code import GivenFunction, UserFunction
 from branchtune._rules.branching import GAIN_SCORES, gain_scores, split_scores, strong_branch
-from branchtune._rules.cuts import CUT_SCORES, scores_under
+from branchtune._rules.cuts import CUT_SCORES, NAME, scores_under
 from branchtune._rules.describe import as_inequality, plain_name
 from branchtune._rules.features import FEATURES
 from branchtune._rules.nodes import NODE_SCORES
@@ -25,6 +25,7 @@ from branchtune._rules.recorder import BranchingRecorder, Recorded, Recorder
 from branchtune._rules.scorekeeper import Function, checked_scores, in_order
 from branchtune._rules.setup import DECISIONS, Setup
 from branchtune._rules.splits import SPLITS, Splits
+from branchtune._scip.library import objective_scale
 
 RAW_GAINS = ("gain_down", "gain_up")
 _WHERE = ["instance", "seed", "decision", "node", "depth"]
@@ -129,7 +130,7 @@ class Recording:
             columns[column] = checked_scores(str(label), answer, len(candidates))
         if self._strong_branches:
             gains = strong_branch(model, candidates)
-            columns |= dict(zip(RAW_GAINS, zip(*gains, strict=True), strict=True))
+            columns |= dict(zip(RAW_GAINS, objective_scale(model) * np.array(gains).T, strict=True))
             columns |= gain_scores(gains, list(GAIN_SCORES))
         table = np.column_stack([columns[name] for name in self._columns])
         return Notes(names, table.astype(float), observation)
@@ -151,7 +152,7 @@ class Recording:
         if self.decision == "nodes":
             return str(candidate.number)
         if self.decision == "cuts":
-            return str(candidate.name)
+            return as_inequality(candidate) if candidate.name == NAME else str(candidate.name)
         is_variable = len(candidate.variables) == 1
         return plain_name(candidate.variables[0]) if is_variable else as_inequality(candidate)
 

@@ -20,11 +20,19 @@ from branchtune._store.keys import digest
 CHANGED = "changed during the run; run again"
 _BY_RULES, _BY_MODELS, _WRITTEN = "loaded", "loaded/models", "loaded/written"
 """The folders of notes on code and what rules read, on what models read, and on what is written."""
+_LOOKED_AT = "looked_at"
+"""The folder below the first two for files that the code has only asked about."""
 
 
 def _notes(folder: Path) -> dict[str, str]:
     paths = [path for path in folder.glob("[!.]*") if path.is_file()]
     return dict(sorted(json.loads(path.read_bytes()) for path in paths))
+
+
+def _inputs(folder: Path, kind: str) -> dict[str, str]:
+    """The first hash of each file that was read, or that was asked about and never written."""
+    looks, written = _notes(folder / kind / _LOOKED_AT), _notes(folder / _WRITTEN)
+    return {file: looks[file] for file in looks if file not in written} | _notes(folder / kind)
 
 
 @dataclass(frozen=True)
@@ -38,7 +46,7 @@ class UserCode:
 
     @classmethod
     def as_it_is_now(cls, experiment: Experiment, folder: Path) -> "UserCode":
-        notes = _notes(folder / _BY_RULES) | _notes(folder / _BY_MODELS)
+        notes = _inputs(folder, _BY_RULES) | _inputs(folder, _BY_MODELS)
         hashes = {file: file_hash(file) for file in notes} if experiment.functions() else {}
         return cls(experiment, folder, {f: now for f, now in hashes.items() if now != notes[f]})
 
@@ -63,7 +71,7 @@ class UserCode:
         left_out = {*map(os.path.relpath, named), *_notes(self.folder / _WRITTEN)}
         files = {
             file: self.edits.get(file, first)
-            for file, first in _notes(self.folder / _BY_RULES).items()
+            for file, first in _inputs(self.folder, _BY_RULES).items()
             if file not in left_out and not Path(file).is_dir()
         }
         for path in [*sources, *(Path(file).expanduser() for file in self.experiment.depends_on)]:
@@ -86,7 +94,8 @@ class CodeWatch:
 
     def _note_read(self, read: Read) -> None:
         file = os.path.relpath(read.path, self._root)
-        note = self._note(_BY_MODELS if read.builds_a_model else _BY_RULES, file)
+        kind = _BY_MODELS if read.builds_a_model else _BY_RULES
+        note = self._note(f"{kind}/{_LOOKED_AT}" if read.is_a_look else kind, file)
         if not note.exists():
             write_json(note, [file, read.sha256])
         _, first = json.loads(note.read_bytes())

@@ -45,18 +45,22 @@ def escaped(text: str) -> str:
     return text if isinstance(text, Latex) else text.translate(str.maketrans(_ESCAPES))
 
 
-def as_latex(rows: Sequence[Sequence[str]], environment: str, caption: str = "") -> str:
+def as_latex(
+    rows: Sequence[Sequence[str]], environment: str, caption: str = "", note: str = ""
+) -> str:
     """A table for the package booktabs, whose first row is its head. Plain text is escaped.
 
-    Only a longtable can have a caption.
+    Only a longtable can have a caption. A `note` stands below the last row.
     """
     head, *body = (" & ".join(map(escaped, row)) + r" \\" for row in rows)
     opening = rf"\begin{{{environment}}}{{l{'r' * (len(rows[0]) - 1)}}}"
     if caption:
         opening += "\n" + rf"\caption{{{escaped(caption)}}} \\"
     rule = [r"\midrule", r"\endhead"] if environment == "longtable" else [r"\midrule"]
-    lines = [opening, r"\toprule", head, *rule, *body, r"\bottomrule", rf"\end{{{environment}}}"]
-    return "\n".join([*lines, ""])
+    lines = [opening, r"\toprule", head, *rule, *body, r"\bottomrule"]
+    if note:
+        lines.append(rf"\multicolumn{{{len(rows[0])}}}{{l}}{{\footnotesize {escaped(note)}}}")
+    return "\n".join([*lines, rf"\end{{{environment}}}", ""])
 
 
 def as_text_cell(name: str) -> str:

@@ -72,7 +72,10 @@ def _winner(judge: Judge) -> int:
 
 def _answer(winner: int, learnt: dict[str, Any], lead: Lead, measure: str) -> list[str]:
     """The advice, the formulas, and the learnt rule's `lead` over pseudo-costs."""
-    lines = [_ADVICE[winner], *(f"{d}: {formula}" for d, formula in learnt["formulas"].items())]
+    lines = [_ADVICE[winner]]
+    for decision, formula in learnt["formulas"].items():
+        diving = ", with `dive: false`" if decision == "nodes" else ""
+        lines.append(f"{decision}: {formula}{diving}")
     if lead["speedup"] and lead["speedup_low"]:
         factor, low, high, word = in_words(lead, measure)
         lines.append(

@@ -1,6 +1,6 @@
 """The modules that a user's code loads and the files that it reads, by Python's audit hook.
 
-What a library opens in C goes unseen, which is what `depends_on` is for.
+What a library opens in C without asking Python about it goes unseen, and needs `depends_on`.
 """
 
 import hashlib
@@ -25,7 +25,8 @@ OUR_FILES = (
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages", ".snakemake"}
 _SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib/")
 _CODE = (".py", ".pyc", ".so", ".whl")
-_WRITING = os.O_WRONLY | os.O_RDWR
+_WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
+"""A file that is opened with none of these is an input, even in the mode `r+`."""
 _QUICK_TO_HASH = 2**20
 _STARTED = time.time()
 
@@ -36,6 +37,8 @@ class Read(NamedTuple):
     path: str
     sha256: str
     builds_a_model: bool
+    is_a_look: bool = False
+    """Whether the code only asked about it, as a library does before it opens a file in C."""
 
 
 def file_hash(path: str | Path) -> str:
@@ -68,6 +71,8 @@ class Workspace:
         self.hashes: dict[str, str] = {}
         self._large_files: dict[str, int] = {}
         """The time of the last change to each file that is too large to hash for every solve."""
+        self._looked_at: dict[str, int] = {}
+        """The same for each file that the code has asked about, with 0 for a missing one."""
         self._search_path = [str(folder)]
         self._modules: dict[str, ModuleType] = {}
         self._files_sorted_out = 0
@@ -80,7 +85,9 @@ class Workspace:
         return cls._every[folder, working_directory]
 
     def forget_if_edited(self) -> None:
-        if any(map(self._is_edited, [*self.hashes])):
+        inputs = self._looked_at.keys() - self.written
+        has_changed = any(self._looked_at[file] != _changed_at(file) for file in inputs)
+        if has_changed or any(map(self._is_edited, [*self.hashes])):
             del self._every[self._key]
 
     def _is_edited(self, file: str) -> bool:
@@ -125,6 +132,7 @@ class Workspace:
         if workspace:
             workspace._enter()
         cls._active = workspace
+        os.stat = _audited_stat if workspace else _stat
 
     def _enter(self) -> None:
         self._outer_path = [*sys.path]
@@ -158,13 +166,22 @@ class Workspace:
             return
         if not _is_users(path) or path == self._model_file:
             return
-        if "__pycache__" in Path(path).parts:
+        if event == "os.stat":
+            self._note_look(path)
+        elif "__pycache__" in Path(path).parts:
             if path.endswith(".pyc") and not flags & _WRITING:
                 raise FileNotFoundError(path)  # as Python would miss an edit within the same second
         elif flags & _WRITING:
             self._note_written(path)
         elif _is_code(path) or (_is_data(path, event) and _is_users_doing()):
             self._note_read(path)
+
+    def _note_look(self, path: str) -> None:
+        if path in self._looked_at or not (_is_data(path, "os.stat") and _is_users_doing()):
+            return
+        self._looked_at[path] = _changed_at(path)
+        if Workspace.listener:
+            Workspace.listener(Read(path, file_hash(path), self._model_file is not None, True))
 
     def _note_written(self, path: str) -> None:
         if path not in self.written and _is_users_doing():
@@ -192,17 +209,30 @@ def _listen() -> None:
     sys.dont_write_bytecode = True
 
 
-_EVENTS = {"open", "import", "os.listdir", "os.scandir", "sqlite3.connect"}
+_EVENTS = {
+    *("open", "import", "sqlite3.connect"),
+    *("os.listdir", "os.scandir", "os.stat", "os.mkdir", "os.rename"),
+}
+_stat = os.stat
 
 
 def _audit(event: str, arguments: tuple[Any, ...]) -> None:
     if event not in _EVENTS or not (Workspace._active and Workspace._is_watched):
         return
-    path = arguments[1] if event == "import" else arguments[0]
+    path = arguments[1] if event in ("import", "os.rename") else arguments[0]
     flags = arguments[2] if event == "open" else 0
+    if event in ("os.mkdir", "os.rename"):
+        flags = os.O_CREAT
     if isinstance(path, str | bytes | os.PathLike):
         with Workspace.unwatched():
             Workspace._active._hear(event, os.path.abspath(os.fsdecode(path)), flags)
+
+
+def _audited_stat(path: Any, **options: Any) -> os.stat_result:
+    """`os.stat` with the audit event that Python lacks. `Path.exists` and its like call it."""
+    if options.get("dir_fd") is None:
+        _audit("os.stat", (path,))
+    return _stat(path, **options)
 
 
 def _is_users(path: str) -> bool:
@@ -252,5 +282,5 @@ def _is_users_doing() -> bool:
 
 def _changed_at(path: str) -> int:
     with suppress(OSError):
-        return Path(path).stat().st_ctime_ns
+        return _stat(path).st_ctime_ns
     return 0

@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache, partial
 from typing import Any
 
+import numpy as np
 from pyscipopt import Model
 
 from branchtune._common.clock import Clock, times_blocked
@@ -186,6 +187,8 @@ def _lps_solved(model: Model) -> int:
 
 def in_order(answer: Any) -> Any:
     """An answer as a list, if it has an order. A generator runs the user's code only now."""
+    if getattr(answer, "shape", ())[1:] == (1,):  # a column, as a network returns it
+        answer = np.ravel(answer)
     is_ordered = isinstance(answer, Iterable) and not isinstance(answer, Mapping | Set)
     return list(answer) if is_ordered else answer
 

@@ -26,7 +26,8 @@ _KINDS_IN_MPS = {*LINEAR_KINDS, "SOS1", "SOS2", "indicator"}
 _FLAGS = ("Initial", "Separated", "Enforced", "Checked", "Propagated", "Modifiable", "Removable")
 _WITHOUT_EFFECT_ON_TREES = ("display/", "timing/", "table/", "write/", "limits/time")
 _USE_BUILD = (
-    "Pass a folder of data files instead, and as `build` the function that makes a model of each"
+    "Pass the function that makes the models instead: as a family, or as `build` beside a folder "
+    "of data files"
 )
 
 

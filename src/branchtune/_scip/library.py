@@ -45,6 +45,12 @@ def count(what: str, model: Model) -> int:
     return int(getattr(_library, f"SCIPgetN{what}")(_pointer(model))) if is_reachable() else 0
 
 
+def objective_scale(model: Model) -> float:
+    """What one unit of the objective that SCIP has rescaled is worth in the model's own."""
+    signature = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
+    return float(signature(("SCIPgetTransObjscale", _library))(_pointer(model)))
+
+
 def cuts_of_all_plugins(model: Model) -> int:
     """The cuts that separators and constraint handlers have had applied, over all runs."""
     if not is_reachable():
