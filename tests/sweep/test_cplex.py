@@ -41,6 +41,17 @@ def test_shared_solves_give_the_trees_of_plain_ones(tmp_path, family, reading):
     assert 1 < results.runs["lp_iterations"].nunique() <= results.manifest["solves"] < 15
 
 
+def test_a_sweep_of_cuts_per_node_gives_the_trees_of_each_number(tmp_path):
+    keys = {**ON_CPLEX, "samples": 1}
+    swept = solved(tmp_path, **keys, sweeps=[{"name": "s", "values": {"cuts.per_node": [1, 5]}}])
+    alone = [
+        solved(tmp_path, **keys, name=f"with_{n}", sweeps=[], cuts={"per_node": n}) for n in (1, 5)
+    ]
+    iterations = [results.runs["lp_iterations"].item() for results in alone]
+    assert list(swept.runs["lp_iterations"]) == iterations
+    assert iterations[0] != iterations[1]
+
+
 def test_the_workflow_draws_both_solvers_and_says_that_figure_4_needs_a_licence(tmp_path):
     keys = {"samples": 2, "step": 0.5, "node_limit": 40, "reading": "published"}
     on_scip = solved(tmp_path / "results", **PAPER[1], **keys, baseline_samples=0)

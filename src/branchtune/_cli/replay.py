@@ -1,7 +1,7 @@
 """Solve one instance of a sweep again, and show its decisions and its tree.
 
-With two weights it shows the first decision at which their trees part, which explains a step in a
-curve. For example: branchtune replay results/mine 3 --mu 0.4 0.5
+With two weights or values it shows the first decision at which their trees part, which explains a
+step in a curve. For example: branchtune replay results/mine 3 --mu 0.4 0.5
 """
 
 import argparse
@@ -21,7 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("results", type=Path, metavar="RESULTS", help="the experiment's folder")
     add("instance", metavar="INSTANCE", help="its number, or the name of its file")
     add("--mu", nargs="+", type=_weights, default=[None], help="one or two, as 0.3 or a=1,b=2,c=0")
-    add("--sweep", help="the sweep's name (default: the first)")
+    add("--values", nargs="+", type=_values, default=[{}], help="one or two, as u=0.5 or u=1,k=2")
+    add("--sweep", help="the sweep's name (default: the first that has those values)")
     add("--repeat", type=int, default=0, help="which seed (default: 0)")
     add("--log", action="store_true", help="print SCIP's log")
 
@@ -32,21 +33,48 @@ def _weights(text: str) -> float | dict[str, float]:
     return {name: float(weight) for name, weight in (part.split("=") for part in text.split(","))}
 
 
+def _values(text: str) -> dict[str, float]:
+    values: dict[str, float] = {}
+    for part in text.split(","):
+        name, _, number = (word.strip() for word in part.partition("="))
+        try:
+            values[name] = int(number) if re.fullmatch(r"[+-]?\d+", number) else float(number)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"should be like u=0.5, not {part!r:.60}") from None
+    return values
+
+
+def _points(options: argparse.Namespace) -> list[tuple[Any, dict[str, float]]]:
+    """The weights and values of each replay. What is given once holds for both."""
+    if len(options.mu) > 2:
+        raise BranchtuneError("--mu takes one weight or two")
+    if len(options.values) > 2:
+        raise BranchtuneError("--values takes one word or two; join several names as u=1,k=2")
+    first, last = ((options.mu[end], options.values[end]) for end in (0, -1))
+    return [first] if len(options.mu) == len(options.values) == 1 else [first, last]
+
+
+def _path(options: argparse.Namespace, suffix: str, *points: tuple[Any, dict[str, float]]) -> Path:
+    parts = [options.instance, options.sweep, options.repeat or None]
+    for mu, values in points:
+        parts.append(mu)
+        for name, number in values.items():
+            parts += [name, f"minus_{-number}" if number < 0 else number]
+    name = re.sub(r"[^\w.]+", "_", "_".join(str(part) for part in parts if part is not None))
+    return Path(options.results, "replays", name + suffix)
+
+
 def main(options: argparse.Namespace) -> int:
     from branchtune._sweep.replay import replay  # which loads pandas
 
-    if len(options.mu) > 2:
-        raise BranchtuneError("--mu takes one weight or two")
     keys = {key: getattr(options, key) for key in ("sweep", "repeat", "log")}
-    replays = [replay(options.results, options.instance, mu, **keys) for mu in options.mu]
-
-    def path(suffix: str, *weights: Any) -> Path:
-        parts = [options.instance, options.sweep, options.repeat or None, *weights]
-        name = re.sub(r"[^\w.]+", "_", "_".join(str(part) for part in parts if part is not None))
-        return Path(options.results, "replays", name + suffix)
-
-    for mu, each in zip(options.mu, replays, strict=True):
-        write_text(table := path(".csv", mu), each.decisions.to_csv(index=False))
+    points = _points(options)
+    replays = [
+        replay(options.results, options.instance, mu, values=values, **keys)
+        for mu, values in points
+    ]
+    for point, each in zip(points, replays, strict=True):
+        write_text(table := _path(options, ".csv", point), each.decisions.to_csv(index=False))
         made = f"{count(len(each.nodes), 'node')} ({each.status})"
         print(f"{each.title}: {made}, and {count(len(each.decisions), 'decision')} in {table}")
     first, *others = replays
@@ -55,7 +83,7 @@ def main(options: argparse.Namespace) -> int:
     elif others:
         for each in replays:
             _print_decision(each.title, each.decisions.iloc[row])
-    first.draw(picture := path(".png", *options.mu), *others)
+    first.draw(picture := _path(options, ".png", *points), *others)
     print(f"Picture: {picture}")
     return 0
 

@@ -32,6 +32,8 @@ def long_forms(keys: Mapping[str, Any], family: Defaults) -> dict[str, Any]:
         if folder := _folder_of(decision, rule):
             setup = best_setup(folder)
             filled[decision] = _rule_of(folder, setup, decision)
+            if ".py:" in str(setup[decision]) and setup.get("arguments"):
+                filled["arguments"] = _with_arguments(filled, folder, setup["arguments"])
             if decision == "cuts":
                 filled = {key: setup[key] for key in READINGS["text"] if key in setup} | filled
         elif _is_short(decision, rule):
@@ -39,6 +41,17 @@ def long_forms(keys: Mapping[str, Any], family: Defaults) -> dict[str, Any]:
         elif isinstance(rule, Mapping):
             filled[decision] = _completed(rule, family[decision])
     return filled
+
+
+def _with_arguments(
+    keys: Mapping[str, Any], folder: str, brought: Mapping[str, float]
+) -> dict[str, Any]:
+    """The keys' arguments, and those with which a result has called the user's functions."""
+    arguments = dict(keys.get("arguments", {}))
+    for name, value in brought.items():
+        if arguments.setdefault(name, value) != value:
+            raise ValueError(f"{folder} has {name} = {value}, and the set-up has {arguments[name]}")
+    return arguments
 
 
 def _is_short(decision: str, rule: Any) -> bool:

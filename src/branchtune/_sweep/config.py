@@ -1,9 +1,10 @@
-"""The keys of an experiment that sweeps weights."""
+"""The keys of an experiment that sweeps weights or numbers."""
 
 import itertools
 import math
 import re
 from functools import cache, cached_property
+from operator import not_
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, get_args
 
 from pydantic import (
@@ -39,6 +40,10 @@ from branchtune._scip.parameters import HYBRID_WEIGHTS, CheapBranching, Scip, qu
 from branchtune._sharing import Setting, simplex
 from branchtune._store.migration import read_config
 from branchtune._sweep import on_cplex
+from branchtune._sweep.values.columns import column_of
+from branchtune._sweep.values.effect import require_an_effect
+from branchtune._sweep.values.names import parse_values, with_values
+from branchtune._sweep.values.numbers import Number, Values, combinations
 
 if TYPE_CHECKING:
     from branchtune._store.results import Results
@@ -53,6 +58,9 @@ class Sweep(Section):
     branching: list[str] = Field([], description="the branching scores to mix")
     nodes: list[str] = Field([], description="the node scores to mix")
     step: Step = Field(description="overrides the experiment's step")
+    values: Annotated[dict[str, list[Number]], BeforeValidator(parse_values)] = Field(
+        {}, description="the numbers to try for each name", exclude_if=not_
+    )
 
     @field_validator("name")
     @classmethod
@@ -71,6 +79,13 @@ class Sweep(Section):
 
     @model_validator(mode="after")
     def _makes_sense(self) -> "Sweep":
+        if self.values and not self.mixes and self.step != 1:
+            raise ValueError("`step` is for weights; a range under `values` has its own")
+        if self.step == "exact" and self.axes:
+            raise ValueError(
+                f"`step: exact` follows one weight, and this sweep also varies {self.axes[0]}; "
+                "give it a numeric step"
+            )
         if self.step == "exact" and self.dimensions > 1:
             raise ValueError(
                 f"`step: exact` follows one weight, and this sweep has {self.dimensions}; "
@@ -84,8 +99,17 @@ class Sweep(Section):
         return {decision: names for decision in DECISIONS if (names := getattr(self, decision))}
 
     @property
-    def dimensions(self) -> int:
+    def axes(self) -> list[str]:
+        """The names that have more than one value."""
+        return [name for name, numbers in self.values.items() if len(numbers) > 1]
+
+    @property
+    def free_weights(self) -> int:
         return sum(len(names) - 1 for names in self.mixes.values())
+
+    @property
+    def dimensions(self) -> int:
+        return self.free_weights + len(self.axes)
 
     @property
     def divisions(self) -> int:
@@ -93,16 +117,28 @@ class Sweep(Section):
 
     @property
     def size(self) -> int:
+        return self.weight_points * math.prod(map(len, self.values.values()))
+
+    @property
+    def weight_points(self) -> int:
+        """The grid points at each combination of its values."""
         sizes = (len(names) - 1 for names in self.mixes.values())
         return math.prod(math.comb(self.divisions + size, size) for size in sizes)
 
     def settings(self, fixed: Setting) -> list[Setting]:
-        """The grid: every combination of the swept decisions' mixes."""
+        """Every combination of the swept decisions' mixes."""
         grids = [simplex(names, self.divisions) for names in self.mixes.values()]
         return [
             {**fixed, **dict(zip(self.mixes, point, strict=True))}
             for point in itertools.product(*grids)
         ]
+
+    def weights_in(self, setting: Setting) -> dict[str, dict[str, float]]:
+        """The weights that a setting gives to the swept scores, by decision."""
+        return {
+            decision: {name: float(weight) for name, weight in setting[decision].items()}
+            for decision in self.mixes
+        }
 
 
 Limit = Annotated[Annotated[Integer, Field(ge=1)] | None, BeforeValidator(off_is_none)]
@@ -148,11 +184,20 @@ def _with_quick_branching(scip: Any, given: dict[str, Any]) -> Any:
     return scip | {"parameters": quick_parameters(given["quick_branching"]) | scip["parameters"]}
 
 
+def _with_step(sweep: Any, step: Any) -> Any:
+    """A sweep's keys with the experiment's step, which is only for weights."""
+    has_weights = isinstance(sweep, dict) and any(map(sweep.get, DECISIONS))
+    return with_defaults({"step": step if has_weights else 1}, sweep)
+
+
 class SweepExperiment(Experiment, SweepOptions):
     cuts: Cuts
     branching: Branching
     nodes: Nodes
     sweeps: list[Sweep] = Field([], max_length=100)
+    arguments: dict[str, Number] = Field(
+        {}, description="keyword arguments of your functions, in all sweeps", exclude_if=not_
+    )
     default_samples: Samples | None = Field(
         None, exclude=True, description="instances to use where nothing sets `samples`"
     )
@@ -163,7 +208,7 @@ class SweepExperiment(Experiment, SweepOptions):
 
     after_solving: ClassVar = {"figure", "confidence", "cost", "cost_cap", "average", "shift"}
     determined_by: ClassVar = (
-        *("instances", "seed", "cuts", "branching", "nodes", "scip", "sweeps"),
+        *("instances", "seed", "cuts", "branching", "nodes", "scip", "sweeps", "arguments"),
         *("node_limit", "time_limit", "depth_limit", "reuse", "give_up_after"),
         *READINGS["text"],
     )
@@ -194,7 +239,7 @@ class SweepExperiment(Experiment, SweepOptions):
                 filled["cuts"] = {"selector": "branchtune", **cuts}
         if isinstance(given.get("sweeps"), list):
             step = given.get("step", cls.model_fields["step"].default)
-            filled["sweeps"] = [with_defaults({"step": step}, sweep) for sweep in given["sweeps"]]
+            filled["sweeps"] = [_with_step(sweep, step) for sweep in given["sweeps"]]
         return filled
 
     @field_validator("sweeps")
@@ -207,8 +252,10 @@ class SweepExperiment(Experiment, SweepOptions):
                 "use a larger step"
             )
         for sweep in sweeps:
-            if not sweep.mixes:
-                raise ValueError(f"{sweep.name!r} needs scores under cuts, branching or nodes")
+            if not (sweep.mixes or sweep.values):
+                raise ValueError(
+                    f"{sweep.name!r} needs scores under cuts, branching or nodes, or `values`"
+                )
         return sweeps
 
     @model_validator(mode="after")
@@ -248,6 +295,17 @@ class SweepExperiment(Experiment, SweepOptions):
             raise ValueError(f"SCIP's own cut selector has no weight for {min(others)}")
         return self
 
+    @model_validator(mode="after")
+    def _values_have_an_effect(self) -> "SweepExperiment":
+        for sweep in self.sweeps:
+            try:
+                require_an_effect(self.setup, sweep.mixes, sweep.values)
+            except ValueError as error:
+                raise ValueError(f"sweeps[{sweep.name}].values: {error}") from None
+        if self.scips_rule and self.common_values is None:
+            raise ValueError("scips_rule needs one set-up to compare in, and `values` give several")
+        return self
+
     @model_serializer(mode="wrap")
     def _only_its_solvers_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         unused = on_cplex.SCIPS_KEYS if self.solver == "cplex" else {}
@@ -263,7 +321,9 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @property
     def has_own_rules(self) -> bool:
-        return self.setup.has_own_rules() or any(s.branching or s.nodes for s in self.sweeps)
+        return self.setup.has_own_rules() or any(
+            sweep.branching or sweep.nodes or "depth_limit" in sweep.values for sweep in self.sweeps
+        )
 
     @cached_property
     def setup(self) -> Setup:
@@ -274,6 +334,12 @@ class SweepExperiment(Experiment, SweepOptions):
     def swept(self) -> dict[str, list[str]]:
         """The scores that any sweep mixes, for each decision."""
         return {d: [name for s in self.sweeps for name in getattr(s, d)] for d in DECISIONS}
+
+    @cached_property
+    def common_values(self) -> Values | None:
+        """The values of every grid point, or None if they differ."""
+        first = self.grid_values[0]
+        return first if all(values == first for values in self.grid_values) else None
 
     def remarks(self) -> list[str]:
         return borrowed_rules(self.setup)
@@ -290,7 +356,7 @@ class SweepExperiment(Experiment, SweepOptions):
     @cached_property
     def scips_setup(self) -> Setup | None:
         """The set-up with the swept decisions left to SCIP, or None if that is untouched SCIP."""
-        keys = self.setup.model_dump()
+        keys = with_values(self.setup, self.common_values or {}).model_dump()
         for decision in {decision for sweep in self.sweeps for decision in sweep.mixes}:
             if decision == "cuts" and self.cuts.candidates != "scip":
                 keys["cuts"]["score"] = SCIPS_WEIGHTS  # its selector cannot take our cuts
@@ -345,11 +411,33 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @cached_property
     def grid(self) -> list[tuple[Sweep, Setting]]:
-        """Every grid point, in the order of the stored results."""
-        fixed = self.setup.setting()
+        """The weights of every grid point, in the order of the stored results."""
+        grid = []
+        for sweep in self.sweeps_or_fixed:
+            at_each_value = [(sweep, setting) for setting in sweep.settings(self.setup.setting())]
+            grid += at_each_value * len(combinations(sweep.values))
+        return grid
+
+    @cached_property
+    def grid_values(self) -> list[Values]:
+        """The values of every grid point, in the same order."""
         return [
-            (sweep, setting) for sweep in self.sweeps_or_fixed for setting in sweep.settings(fixed)
+            values
+            for sweep in self.sweeps_or_fixed
+            for values in combinations(sweep.values)
+            for _ in range(sweep.weight_points)
         ]
+
+    @property
+    def value_columns(self) -> dict[str, type]:
+        """The column of each name under `values`, with the type of its numbers."""
+        columns: dict[str, type] = {}
+        for sweep in self.sweeps:
+            for name, numbers in sweep.values.items():
+                are_whole = all(isinstance(number, int) for number in numbers)
+                if columns.get(column_of(name)) is not float:
+                    columns[column_of(name)] = int if are_whole else float
+        return columns
 
     @property
     def weight_columns(self) -> list[str]:
@@ -358,15 +446,18 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @cached_property
     def grid_rows(self) -> list[dict[str, Any]]:
-        """The sweep, the number within it, and the weights of each grid point."""
+        """The sweep, the number within it, the weights and the values of each grid point."""
         points = (point for sweep in self.sweeps_or_fixed for point in range(sweep.size))
         rows = []
-        for (sweep, setting), point in zip(self.grid, points, strict=True):
+        for (sweep, setting), values, point in zip(
+            self.grid, self.grid_values, points, strict=True
+        ):
             row: dict[str, Any] = {"sweep": sweep.name, "point": point}
             rows.append(row)
             for decision, names in sweep.mixes.items():
                 row[f"mu_{decision}"] = float(setting[decision][names[0]])
                 row |= {f"weight_{name}": float(setting[decision][name]) for name in names}
+            row |= {column_of(name): number for name, number in values.items()}
         return rows
 
 

@@ -1,9 +1,9 @@
 """The CPU time that a sweep will take, from its stored solves and from our own measurements."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
-from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,19 +19,28 @@ _WORTH_OF_A_MEASUREMENT = 10
 _MOST_READ = 300
 
 
+Kind = tuple[str, int]
+"""A table and a number of grid points. Tasks that agree in both take about as long."""
+
+
 class Estimate(NamedTuple):
-    by_table: dict[str, float]
-    """The mean CPU seconds of a task, for each table of which that is known."""
+    plan: SweepPlan
+    by_kind: dict[Kind, float]
+    """The mean CPU seconds of a task, for each kind of which that is known."""
     longest: float
     """The CPU seconds of the longest stored task."""
     stored: int
-    """The stored grids that it rests on."""
+    """The instances with stored solves that it rests on."""
     is_measured: bool
     """Whether it rests on our own measurement too."""
 
     def seconds(self, tasks: Iterable[Task]) -> float:
         # A baseline that was never timed is one solve, which is little beside a grid.
-        return sum(self.by_table.get(task.table, 0) for task in tasks)
+        return sum(self.by_kind.get(_kind(self.plan, task), 0) for task in tasks)
+
+
+def _kind(plan: SweepPlan, task: Task) -> Kind:
+    return task.table, plan.points_of(task)
 
 
 def cost_key(experiment: SweepExperiment) -> str:
@@ -50,20 +59,24 @@ def _measurements() -> dict[str, dict[str, Any]]:
 def estimate(plan: SweepPlan) -> Estimate | None:
     """The estimate, or None where neither the folder nor we have solved such a grid."""
     measured = _measurements().get(cost_key(plan.experiment), {})
-    stored = {table: _stored_seconds(plan, table) for table in ("runs", "baseline", "scips_rule")}
-    by_table = {}
-    for table, seconds in stored.items():
+    tasks: defaultdict[Kind, list[Task]] = defaultdict(list)
+    for task in plan.tasks:
+        tasks[_kind(plan, task)].append(task)
+    by_kind, longest, instances = {}, 0.0, set()
+    for (table, points), alike in tasks.items():
+        stored = _stored_seconds(plan, alike[:_MOST_READ])
+        seconds = list(stored.values())
+        longest = max([longest, *seconds])
+        instances |= {task.instance for task in stored if not task.baseline}
         if table in measured:
-            seconds = seconds + [measured[table]] * _WORTH_OF_A_MEASUREMENT
+            seconds += [measured[table]] * _WORTH_OF_A_MEASUREMENT
         if seconds:
-            by_table[table] = sum(seconds) / len(seconds)
-    if "runs" not in by_table:
-        return None
-    longest = max(max(seconds, default=0) for seconds in stored.values())
-    return Estimate(by_table, longest, len(stored["runs"]), bool(measured))
+            by_kind[table, points] = sum(seconds) / len(seconds)
+        elif table == "runs":
+            return None
+    return Estimate(plan, by_kind, longest, len(instances), bool(measured))
 
 
-def _stored_seconds(plan: SweepPlan, table: str) -> list[float]:
-    tasks = (task for task in plan.tasks if task.table == table)
-    shards = map(plan.stored, islice(tasks, _MOST_READ))
-    return [shard.cpu_seconds for shard in shards if shard]
+def _stored_seconds(plan: SweepPlan, tasks: list[Task]) -> dict[Task, float]:
+    shards = {task: plan.stored(task) for task in tasks}
+    return {task: shard.cpu_seconds for task, shard in shards.items() if shard}

@@ -1,15 +1,15 @@
 """A sweep's figures, drawn from the stored tables alone."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from itertools import cycle
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
 from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 
@@ -27,37 +27,87 @@ from branchtune._experiment.style import (
 )
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.costs import CostMatrix, stopped
+from branchtune._sweep.axes import scale_across
 from branchtune._sweep.config import Sweep, SweepExperiment, experiment_of
+from branchtune._sweep.heatmaps import draw_heatmaps
 from branchtune._sweep.paper import figure_number
 from branchtune._sweep.paper_figures import draw_plain
 from branchtune._sweep.provenance import Provenance, provenance, shared_draws
-from branchtune._sweep.shapes import WHY_FLAT, finding, shape, spoken, symbol
-from branchtune._sweep.verdict import CurveShape
-from branchtune._sweep.wording import AVERAGES, UNITS
+from branchtune._sweep.shapes import WHY_FLAT, finding, shape, shape_over_values, spoken, symbol
+from branchtune._sweep.values.columns import column_of
+from branchtune._sweep.values.numbers import in_words
+from branchtune._sweep.verdict import CurveShape, Spans
+from branchtune._sweep.wording import AVERAGES, UNITS, numbers_in
 
 
-def draw_curve(axes: Axes, rows: pd.DataFrame, curve: CurveShape, with_mean: bool) -> None:
+class Curve(NamedTuple):
+    """A panel with a curve over one weight or one number."""
+
+    sweep: Sweep
+    column: str
+    label: str
+    shape: str
+    near_best: Spans
+
+
+def curves_of(results: Results) -> list[Curve]:
+    """The curves over weights, and then those over numbers."""
+    sweeps = {sweep.name: sweep for sweep in experiment_of(results).sweeps}
+    over_weights = results.tuned["curves"]
+    over_numbers = [effect for effect in numbers_in(results.tuned) if effect["near_best"]]
+    is_narrow = len(over_weights) + len(over_numbers) >= ACROSS
+    curves = []
+    for number, curve in enumerate(over_weights):
+        sweep, column = sweeps[curve["sweep"]], f"mu_{curve['decision']}"
+        label = mix_label(curve, number, is_narrow) + _fixed_values(sweep, "\n")
+        curves.append(Curve(sweep, column, label, shape(curve), curve["geometric"]["near_best"]))
+    for number, effect in enumerate(over_numbers, len(curves)):
+        sweep, [name] = sweeps[effect["sweep"]], effect["names"]
+        fixed = _fixed_values(sweep, "\n" if is_narrow else ", ")
+        label = f"{name}\n{letter(number)} {sweep.name}{fixed}"
+        words = shape_over_values(effect)
+        if is_narrow:
+            words = textwrap.fill(words, 40)
+        curves.append(Curve(sweep, column_of(name), label, words, effect["near_best"] or []))
+    return curves
+
+
+def _fixed_values(sweep: Sweep, separator: str) -> str:
+    """The end of a label, such as `, at u = 0.5`, for the names that have one value."""
+    fixed = {name: numbers[0] for name, numbers in sweep.values.items() if len(numbers) == 1}
+    return f"{separator}at {in_words(fixed)}" if fixed else ""
+
+
+def _label_across(axes: Axes, curve: Curve) -> None:
+    axes.set_xlabel(curve.label)
+    if curve.sweep.axes:
+        scale_across(axes, curve.sweep.values[curve.sweep.axes[0]])
+    else:
+        axes.set(xlim=(-0.03, 1.03), xticks=[0, 0.25, 0.5, 0.75, 1])
+        axes.xaxis.set_major_formatter(NUMBERS)
+
+
+def draw_curve(axes: Axes, rows: pd.DataFrame, curve: Curve, with_mean: bool) -> None:
     exact = "low" in rows and rows["low"].notna().all()
     line = rows.loc[rows.index.repeat(2)] if exact else rows
-    weights = rows[["low", "high"]].to_numpy().ravel() if exact else rows[f"mu_{curve['decision']}"]
+    along = rows[["low", "high"] if exact else [curve.column]].to_numpy(float).ravel()
     # Dots show the ends, where one score decides alone and the curve often jumps.
     dotted = [0, -1] if len(line) > 24 else 1
     marks: dict[str, Any] = {"marker": "o", "ms": 2.5, "markevery": dotted}
     low, high = line["solvable_geometric_low"], line["solvable_geometric_high"]
-    axes.fill_between(weights, low, high, fc=BLUE, alpha=0.2)
-    axes.plot(weights, line["solvable_geometric"], color=BLUE, zorder=3, **marks)
+    axes.fill_between(along, low, high, fc=BLUE, alpha=0.2)
+    axes.plot(along, line["solvable_geometric"], color=BLUE, zorder=3, **marks)
     if with_mean:
-        axes.plot(weights, line["solvable_cost"], "--", color=ORANGE, lw=1, **marks)
+        axes.plot(along, line["solvable_cost"], "--", color=ORANGE, lw=1, **marks)
     if "seed_low" in rows and not exact:
         for end in ("seed_low", "seed_high"):
-            axes.plot(weights, rows[end], ":", color=GREY, lw=1)
+            axes.plot(along, rows[end], ":", color=GREY, lw=1)
     on_the_axis: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": GREEN}
-    for span in curve["geometric"]["near_best"]:
+    for span in curve.near_best:
         axes.plot(span, [0.02, 0.02], "s-", lw=3, ms=3, mew=0, **on_the_axis)
-    axes.set_title(shape(curve), fontsize="small")
-    axes.set(xlim=(-0.03, 1.03), xticks=[0, 0.25, 0.5, 0.75, 1])
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(NUMBERS)
+    axes.set_title(curve.shape, fontsize="small")
+    axes.yaxis.set_major_formatter(NUMBERS)
+    _label_across(axes, curve)
 
 
 def legend(experiment: SweepExperiment) -> dict[str, Line2D]:
@@ -103,7 +153,7 @@ def draw_side_by_side(
 ) -> None:
     title = title[:1].upper() + title[1:]
     sweeps = [results.manifest["config"]["sweeps"] for results in experiments]
-    is_lines = all(len(r.tuned["curves"]) == len(sweeps[0]) > 0 for r in experiments)
+    is_lines = all(len(curves_of(r)) == len(sweeps[0]) > 0 for r in experiments)
     if is_lines and all(own == sweeps[0] for own in sweeps):
         _draw_curves(title, experiments, paths, options)
     else:
@@ -113,20 +163,20 @@ def draw_side_by_side(
 def _draw_curves(
     title: str, experiments: Sequence[Results], paths: Sequence[Path], options: FigureOptions
 ) -> None:
-    curves = experiments[0].tuned["curves"]
+    curves = curves_of(experiments[0])
     levels = {f"{100 * results.tuned['confidence']:g}%" for results in experiments}
     lines = [f"A band is the {' or '.join(sorted(levels))} confidence interval of its curve."]
     lines += _captions(experiments, [provenance(results) for results in experiments])
     with figure(paths, 2.8, title, "\n".join(lines), options) as drawn:
         panels = drawn.subplots(1, len(curves), sharey=True, squeeze=False)[0]
-        for number, (axes, curve) in enumerate(zip(panels, curves, strict=True)):
+        for axes, curve in zip(panels, curves, strict=True):
             for results, colour, dashes in zip(experiments, cycle(COLOURS), cycle(DASHES)):
-                rows = results.summary[results.summary["sweep"] == curve["sweep"]]
-                mu = rows[f"mu_{curve['decision']}"]
+                rows = results.summary[results.summary["sweep"] == curve.sweep.name]
+                along = rows[curve.column].to_numpy(float)
                 low, high = rows["solvable_ci_low"], rows["solvable_ci_high"]
-                axes.fill_between(mu, low, high, fc=colour, alpha=0.15)
-                axes.plot(mu, rows["solvable_cost"], dashes, c=colour, label=results.folder.name)
-            axes.set_xlabel(mix_label(curve, number, narrow=len(curves) > 2))
+                axes.fill_between(along, low, high, fc=colour, alpha=0.15)
+                axes.plot(along, rows["solvable_cost"], dashes, c=colour, label=results.folder.name)
+            _label_across(axes, curve)
         label = cost_label(experiment_of(experiments[0]))
         panels[0].set(ylabel=label, ylim=(0, None))
         panels[-1].legend(frameon=False)
@@ -202,8 +252,8 @@ def draw_sweep(results: Results, paths: Sequence[Path], options: FigureOptions) 
 def draw_with_evidence(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
     """Draws the curves with their bands, their best weights, and what they show in words."""
     experiment = experiment_of(results)
-    title, curves, summary = experiment.instances.title(), results.tuned["curves"], results.summary
-    if not experiment.sweeps:
+    title, curves, summary = experiment.instances.title(), curves_of(results), results.summary
+    if not any(sweep.dimensions for sweep in experiment.sweeps):
         draw_instances(title, [results], paths, options)
         return
     if not (source := provenance(results)).averaged:
@@ -218,24 +268,28 @@ def draw_with_evidence(results: Results, paths: Sequence[Path], options: FigureO
         if curves:
             _draw_lines(panels.pop(0), experiment, summary, curves)
         for number, (panel, sweep) in enumerate(zip(panels, maps, strict=True), len(curves)):
-            mixes = "; ".join(", ".join(names) for names in sweep.mixes.values())
-            panel.suptitle(f"{letter(number)} {sweep.name}: weights of {mixes}", fontsize="small")
+            panel.suptitle(f"{letter(number)} {_map_title(sweep)}", fontsize="small")
             rows = summary[summary["sweep"] == sweep.name]
             draw_heatmaps(panel, rows, sweep, cost_label(experiment))
+
+
+def _map_title(sweep: Sweep) -> str:
+    mixes = "; ".join(", ".join(names) for names in sweep.mixes.values())
+    weights = f": weights of {mixes}" if mixes else ""
+    return sweep.name + weights + _fixed_values(sweep, ", ")
 
 
 def _draw_lines(
     panel: SubFigure,
     experiment: SweepExperiment,
     summary: pd.DataFrame,
-    curves: list[CurveShape],
+    curves: list[Curve],
 ) -> None:
     across, with_mean = min(len(curves), ACROSS), experiment.average == "mean"
-    scale = shared_scale(summary[summary["sweep"].isin([curve["sweep"] for curve in curves])])
+    scale = shared_scale(summary[summary["sweep"].isin([curve.sweep.name for curve in curves])])
     for number, curve in enumerate(curves):
         axes = panel.add_subplot(math.ceil(len(curves) / across), across, number + 1, ylim=scale)
-        draw_curve(axes, summary[summary["sweep"] == curve["sweep"]], curve, with_mean)
-        axes.set_xlabel(mix_label(curve, number, narrow=across == ACROSS))
+        draw_curve(axes, summary[summary["sweep"] == curve.sweep.name], curve, with_mean)
         if number % across == 0:
             unit = UNITS[experiment.cost]
             axes.set_ylabel("Nodes in the tree" if unit == "nodes" else unit[0].upper() + unit[1:])
@@ -249,12 +303,14 @@ def _draw_lines(
 def _note(experiment: SweepExperiment, results: Results) -> str:
     """A line each for what it shows, why panels are flat, and what it was measured on."""
     curves = results.tuned["curves"]
-    lines = ["★ marks the lowest cost."]
-    if curves:
-        lines = [
-            finding(curves, UNITS[experiment.cost]),
-            "The band compares weights on the same instances, and is no interval of the height.",
-        ]
+    lines = [finding(curves, UNITS[experiment.cost])] if curves else []
+    if curves_of(results):
+        swept = "settings" if experiment.value_columns else "weights"
+        lines.append(
+            f"The band compares {swept} on the same instances, and is no interval of the height."
+        )
+    if any(sweep.dimensions > 1 for sweep in experiment.sweeps):
+        lines.append("★ marks the lowest cost.")
     flat = [
         letter(number)
         for number, curve in enumerate(curves)
@@ -264,45 +320,6 @@ def _note(experiment: SweepExperiment, results: Results) -> str:
     if flat and has_covers and experiment.cutoff_formula == "quotient":
         lines.append(f"{' and '.join(flat)} {'are' if len(flat) > 1 else 'is'} flat. {WHY_FLAT}")
     return "\n".join([*lines, provenance(results).caption()])
-
-
-MAX_SLICES = 5
-
-
-def draw_heatmaps(panel: SubFigure, rows: pd.DataFrame, sweep: Sweep, label: str) -> None:
-    # A decision's last weight is what the others leave.
-    across, up, *sliced = (name for names in sweep.mixes.values() for name in names[:-1])
-    slices = [rows]
-    if sliced:
-        slices = [part for _, part in rows.groupby([f"weight_{name}" for name in sliced])]
-    best = rows[rows["best"]].iloc[rows["best"].sum() // 2]
-    if len(slices) > MAX_SLICES:
-        with_best = next(n for n, part in enumerate(slices) if best.name in part.index)
-        spread = np.linspace(0, len(slices) - 1, MAX_SLICES - 1).round().astype(int)
-        slices = [slices[n] for n in sorted({with_best, *spread})]
-
-    ticks = np.arange(sweep.divisions + 1)
-    colours = Normalize(rows["solvable_cost"].min(), rows["solvable_cost"].max())
-    # Empty columns on both sides keep one or two maps about square.
-    spare = max(3.2 - len(slices), 0.001) / 2
-    columns = panel.add_gridspec(1, 3, width_ratios=[spare, len(slices), spare])
-    all_axes = columns[1].subgridspec(1, len(slices)).subplots(sharey=True, squeeze=False)[0]
-    for axes, part in zip(all_axes, slices, strict=True):
-        cells = np.full((len(ticks), len(ticks)), np.nan)
-        x, y = ((part[f"weight_{n}"] * sweep.divisions).round().astype(int) for n in (across, up))
-        cells[y, x] = part["solvable_cost"]
-        weights = ticks / sweep.divisions
-        mesh = axes.pcolormesh(weights, weights, cells, norm=colours, cmap="viridis_r")
-        if best.name in part.index:
-            where = best[f"weight_{across}"], best[f"weight_{up}"]
-            axes.plot(*where, "*", color=RED, ms=10, mec="white", mew=0.6, clip_on=False)
-        values = (f"{name} {part[f'weight_{name}'].iloc[0]:.3g}" for name in sliced)
-        axes.set_title("\n".join(values), fontsize="small")
-        axes.set(xlabel=across, xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
-        axes.xaxis.set_major_formatter(NUMBERS)
-    all_axes[0].set_ylabel(up)
-    all_axes[0].yaxis.set_major_formatter(NUMBERS)
-    panel.colorbar(mesh, ax=all_axes, label=label, shrink=0.8)
 
 
 def draw_generalization(results: Results, paths: Sequence[Path]) -> None:

@@ -21,14 +21,19 @@ def job_count(plan: SweepPlan, slots: int, are_local: bool) -> int:
     """A job for each core of one machine, where they help each other, or many on a cluster."""
     jobs = _units(plan)
     if are_local:
-        jobs = min(jobs, slots)
+        jobs = min(jobs * len(plan.parts), slots)
     elif known := _estimate(plan):
         jobs = min(jobs, math.ceil(known.seconds(plan.tasks) / SECONDS_A_JOB))
-    elif plan.experiment.reuse and not isinstance(plan.experiment.instances, Files):
+    elif _has_quick_instances(plan):
         # A small instance takes seconds, so start-up and balance weigh alike. A user's model, or
-        # a grid without reuse, may take hours.
+        # a grid without reuse or with many values, may take hours.
         jobs = min(jobs, math.ceil(math.sqrt(jobs)) + 1)
     return min(max(jobs, 1), MAX_JOBS)
+
+
+def _has_quick_instances(plan: SweepPlan) -> bool:
+    is_generated = not isinstance(plan.experiment.instances, Files)
+    return is_generated and plan.experiment.reuse and len(plan.parts) == 1
 
 
 def most_seconds(plan: SweepPlan, jobs: int) -> float:

@@ -29,6 +29,7 @@ SCIPS_KEYS = {
     "scips_rule": "there is no comparison with SCIP's rule",
 }
 """The keys that are refused, each with the reason."""
+_SWEEPS_KEYS = {"name", "step", "cuts", "values"}
 _SCORES = ("efficacy", "parallelism", "directed_cutoff")
 
 
@@ -64,8 +65,10 @@ def refuse_other_setups(experiment: "SweepExperiment") -> None:
     for key in cuts.model_dump(exclude_defaults=True, exclude={"candidates", "score", "per_node"}):
         refuse(f"`cuts.{key}`", "`score` and `per_node`")
     for sweep in experiment.sweeps:
-        for key in sweep.model_dump(exclude_defaults=True, exclude={"name", "step", "cuts"}):
+        for key in sweep.model_dump(exclude_defaults=True, exclude=_SWEEPS_KEYS):
             refuse(f"sweep of `{key}`", "those of `cuts`")
+        for name in sorted(sweep.values.keys() - {"cuts.per_node"}):
+            refuse(f"values for `{name}`", "those for `cuts.per_node`")
     for score in [*cuts.score, *experiment.swept["cuts"]]:
         if score not in _SCORES:
             refuse(f"score {score}", ", ".join(_SCORES))

@@ -35,6 +35,7 @@ def figure_number(experiment: object) -> int | None:
         and (family.mean, family.deviation) == (50, 2)
         and [sweep.mixes for sweep in experiment.sweeps] == [{"cuts": m} for m in PANELS.values()]
         and experiment.cuts.candidates == "extended_cover"
+        and not experiment.value_columns
         and (experiment.cost, experiment.average) == ("nodes", "mean")
     )
     return DISTRIBUTIONS.index(distribution) + 1 if is_the_papers else None

@@ -12,9 +12,14 @@ from branchtune._rules.setup import Setup
 from branchtune._rules.solve import untouched_scip
 from branchtune._store.keys import code_digest, digest, solving_version
 from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.parts import Part, parts_of
 from branchtune._sweep.shards import Shard, Task, read_shard
+from branchtune._sweep.values.arguments import check_arguments
+from branchtune._sweep.values.numbers import in_words
 
 MAX_ROWS = 100_000_000
+MAX_TASKS = 1_000_000
+"""The limit on instances times repeats times values, as each of those is stored in a file."""
 
 
 class SweepPlan(Plan):
@@ -30,6 +35,13 @@ class SweepPlan(Plan):
         return sum(sweep.size for sweep in self.experiment.sweeps_or_fixed)
 
     @cached_property
+    def parts(self) -> list[Part]:
+        return parts_of(self.experiment)
+
+    def points_of(self, task: Task) -> int:
+        return 1 if task.baseline else len(self.parts[task.part].points)
+
+    @cached_property
     def tasks(self) -> list[Task]:
         experiment = self.experiment
         common: list[Any] = [solving_version("sweep"), self.solver]
@@ -40,10 +52,14 @@ class SweepPlan(Plan):
         with_baseline = set(self.identities if limit is None else self.held_out[:limit])
         scips = experiment.scips_setup
         scips_recipe = [scips.model_dump(), experiment.code] if scips else True
-        recipes, tasks = _grid_recipes(experiment), []
+        grids = [(_recipes(experiment, part), in_words(part.values)) for part in self.parts]
+        tasks = []
         for name, (repeat, seed) in product(self.identities, enumerate(_seeds(experiment))):
             key = partial(digest, common, self.identities[name], seed)
-            tasks.append(Task(name, repeat, "runs", seed, tuple(map(key, recipes))))
+            for part, (recipes, label) in enumerate(grids):
+                tasks.append(
+                    Task(name, repeat, "runs", seed, tuple(map(key, recipes)), part, label)
+                )
             if name in with_baseline:
                 tasks.append(Task(name, repeat, "baseline", seed, (key(True),)))
             if name in with_baseline and self._has_scips_rule:
@@ -53,7 +69,7 @@ class SweepPlan(Plan):
     @property
     def _has_scips_rule(self) -> bool:
         experiment = self.experiment
-        if not experiment.sweeps:
+        if not any(experiment.swept.values()) or experiment.common_values is None:
             return False
         if experiment.scips_rule is not None:
             return experiment.scips_rule
@@ -61,7 +77,7 @@ class SweepPlan(Plan):
 
     def setup_of(self, task: Task) -> Setup:
         if task.table == "runs":
-            return self.experiment.setup
+            return self.parts[task.part].setup
         scips = self.experiment.scips_setup if task.table == "scips_rule" else None
         return scips or untouched_scip()
 
@@ -93,6 +109,13 @@ class SweepPlan(Plan):
             raise BranchtuneError(
                 f"samples, repeats and step give {rows:,} rows, over the limit of {MAX_ROWS:,}"
             )
+        tasks = len(self.identities) * self.experiment.repeats * len(self.parts)
+        if len(self.parts) > 1 and tasks > MAX_TASKS:
+            raise BranchtuneError(
+                f"samples, repeats and values give {tasks:,} combinations, "
+                f"over the limit of {MAX_TASKS:,}"
+            )
+        check_arguments(self.experiment)
 
 
 def _seeds(experiment: SweepExperiment) -> list[int]:
@@ -101,10 +124,13 @@ def _seeds(experiment: SweepExperiment) -> list[int]:
     return [0, *(1 + number % 10**9 for number in later)]
 
 
-def _grid_recipes(experiment: SweepExperiment) -> list[str]:
-    """A hash of how an instance's whole grid is solved, and one for a grid that may be given up."""
-    sweeps = [(sweep.mixes, sweep.step) for sweep in experiment.sweeps]
-    parts: list[Any] = [experiment.setup.model_dump(), sweeps, experiment.reuse]
+def _recipes(experiment: SweepExperiment, part: Part) -> list[str]:
+    """A hash of how a part of the grid is solved, and one for a part that may be given up."""
+    sweeps = [(sweep.mixes, sweep.step) for sweep in part.sweeps if sweep.mixes]
+    setup = part.setup.model_dump()
+    if part.setup.arguments:  # so that a finer range, which has 1.0 for 1, finds its solves
+        setup["arguments"] = {name: float(value) for name, value in setup["arguments"].items()}
+    recipe: list[Any] = [setup, sweeps, experiment.reuse]
     if experiment.code:
-        parts.append(experiment.code)
-    return list(dict.fromkeys([digest(*parts, None), digest(*parts, experiment.give_up_after)]))
+        recipe.append(experiment.code)
+    return list(dict.fromkeys([digest(*recipe, None), digest(*recipe, experiment.give_up_after)]))

@@ -14,6 +14,7 @@ from branchtune._store.files import modified
 from branchtune._sweep.estimate import estimate
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.shards import read_shard
+from branchtune._sweep.values.numbers import combinations
 from branchtune._sweep.verdict import SweepVerdict
 from branchtune._sweep.wording import curves_answer, is_about_curves, sweep_answer
 
@@ -49,11 +50,14 @@ def _redone(plan: SweepPlan) -> set[Name]:
     if was_interrupted and not changes(plan):
         return set()
     instances = plan.earlier.survey.identities or range(config["samples"] or 0)
+    sweeps = config.get("sweeps") or [{}]
+    known = {frozenset(v.items()) for s in sweeps for v in combinations(s.get("values", {}))}
+    is_known = [frozenset(part.values.items()) in known for part in plan.parts]
     return {
         task.instance
         for task in plan.pending
         if task.instance in instances and task.repeat < config.get("repeats", 1)
-        if not task.baseline or read_shard(plan.folder, task)
+        if (read_shard(plan.folder, task) if task.baseline else is_known[task.part])
     }
 
 
@@ -68,10 +72,11 @@ def _work(plan: SweepPlan) -> str:
     if is_current(plan) or not plan.pending:
         return "All are solved already."
     untouched = len({task.keys for task in plan.pending if task.baseline})
-    grid = sum(not task.baseline for task in plan.pending) * plan.points
+    grids = {task.keys: plan.points_of(task) for task in plan.pending if not task.baseline}
+    grid = sum(grids.values())
     shares = (
         experiment.reuse
-        and plan.points > 1
+        and plan.points > len(plan.parts)
         and (
             not experiment.cuts.is_left_to_scip
             or any(s.branching or s.nodes for s in experiment.sweeps)

@@ -15,6 +15,7 @@ from pyscipopt import SCIP_EVENTTYPE, Model
 
 from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.numbers import count
+from branchtune._common.section import as_user_error
 from branchtune._experiment.style import GREY, RED, figure
 from branchtune._models import Name
 from branchtune._models.user_files import load_afresh
@@ -27,9 +28,11 @@ from branchtune._rules.solve import solve
 from branchtune._sharing import Chooser, Setting
 from branchtune._store.migration import kind_of_config
 from branchtune._store.results import Results
-from branchtune._sweep.config import SweepExperiment, experiment_of
+from branchtune._sweep.config import Sweep, SweepExperiment, experiment_of
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.shards import GIVEN_UP, Task
+from branchtune._sweep.values.names import SETUP_KEYS, check_key, parse_values, with_values
+from branchtune._sweep.values.numbers import Values, in_words
 
 MAX_OPEN_NODES = 20
 """A choice of node lists only so many of the best candidates."""
@@ -63,6 +66,7 @@ def replay(
     instance: int | str,
     mu: float | Mapping[str, float] | None = None,
     *,
+    values: Mapping[str, float] | None = None,
     sweep: str | None = None,
     repeat: int = 0,
     log: bool = False,
@@ -70,7 +74,7 @@ def replay(
     """Solves one instance of a sweep at one setting, and builds the very tree that the sweep did.
 
     `mu` is the weight of the sweep's first score, or a weight for each of its scores by name.
-    `log` prints SCIP's own.
+    `values` has a number for each name that the sweep varies. `log` prints SCIP's own.
     """
     results = results if isinstance(results, Results) else Results(results)
     if kind_of_config(results.manifest["config"]) != "sweep":
@@ -83,25 +87,28 @@ def replay(
     if str(instance) not in tasks:
         cause = unknown("instance", instance, tasks)
         raise BranchtuneError(f"{results.folder}: repeat {repeat}: {cause}")
-    task, setting = tasks[str(instance)], _setting(experiment, sweep, mu)
+    task, chosen = tasks[str(instance)], _sweep(experiment, sweep, values or {})
+    setting, values = _setting(experiment, chosen, mu), _values(experiment, chosen, values or {})
     if change := _change_since(plan, results, task.instance):
         raise BranchtuneError(f"{results.folder}: {change}; run the sweep again first")
     load_afresh()  # so that a score has no memory of earlier calls
     recorder = _TreeRecorder(setting, log)
     outcome = solve(
         plan.problem(task.instance),
-        experiment.setup,
+        with_values(experiment.setup, values),
         task.seed,
         experiment.limits,
         chooser=Chooser(setting),
         keeper=Scorekeeper(recorder),
     )
-    if outcome.status != TIMED_OUT and _stored_nodes(results, task, setting) - {outcome.nodes}:
+    stored = _stored_nodes(results, task, setting, values)
+    if outcome.status != TIMED_OUT and stored - {outcome.nodes}:
         raise BranchtuneError(
             f"{results.folder}: this release builds another tree; run the sweep again first"
         )
+    where = ", ".join(filter(None, ["" if mu is None else f"μ = {mu}", in_words(values)]))
     return Replay(
-        f"Instance {instance}" + ("" if mu is None else f" at μ = {mu}"),
+        f"Instance {instance}" + (f" at {where}" if where else ""),
         outcome.status,
         pd.DataFrame(recorder.rows, columns=["node", "decision", "candidates", "scores", "choice"]),
         pd.DataFrame(recorder.nodes, columns=["node", "parent", "depth"]),
@@ -118,20 +125,48 @@ def _change_since(plan: SweepPlan, results: Results, instance: Name) -> str | No
     return None
 
 
-def _stored_nodes(results: Results, task: Task, setting: Setting) -> set[int]:
-    """The size of the tree that the sweep has for these weights, if they are on its grid."""
+def _stored_nodes(results: Results, task: Task, setting: Setting, values: Values) -> set[int]:
+    """The size of the tree that the sweep has for these weights and values, if it has one."""
     experiment, runs = experiment_of(results), results.runs
     rows = runs[(runs["instance"] == task.instance) & (runs["repeat"] == task.repeat)]
-    is_here = [weights == setting for _, weights in experiment.grid]
+    grid = zip(experiment.grid, experiment.grid_values, strict=True)
+    is_here = [(weights, numbers) == (setting, values) for (_, weights), numbers in grid]
     rows = rows[is_here] if len(rows) == len(is_here) else rows[:0]
     return set(rows["nodes"][~rows["status"].isin([TIMED_OUT, GIVEN_UP])])
 
 
-def _setting(experiment: SweepExperiment, name: str | None, mu: Any) -> Setting:
+def _sweep(experiment: SweepExperiment, name: str | None, values: Values) -> Sweep:
+    """The sweep of that name, or else the first that has the names of these values."""
     sweeps = {sweep.name: sweep for sweep in experiment.sweeps_or_fixed}
-    if name is not None and name not in sweeps:
+    if name is None:
+        fitting = (sweep for sweep in sweeps.values() if values.keys() <= sweep.values.keys())
+        return next(fitting, experiment.sweeps_or_fixed[0])
+    if name not in sweeps:
         raise BranchtuneError(str(unknown("sweep", name, sweeps)))
-    sweep, setting = sweeps[name or next(iter(sweeps))], dict(experiment.setup.setting())
+    return sweeps[name]
+
+
+def _values(experiment: SweepExperiment, sweep: Sweep, given: Values) -> Values:
+    """A number for each of the sweep's names. One that the sweep holds fixed may be left out."""
+    with as_user_error(f"sweep {sweep.name!r}"):
+        for name in given:
+            if not sweep.values:
+                raise ValueError(f"has no `values`, so it takes no {name!r:.80}")
+            if name not in sweep.values:
+                raise unknown("name", name, sweep.values)
+        values = sweep.values | parse_values(given)
+        for name, numbers in values.items():
+            if len(numbers) > 1:
+                raise ValueError(f"needs one value for {name}, such as {name}={numbers[0]}")
+            if name in SETUP_KEYS:
+                check_key(experiment.setup, name, numbers[0])
+    return {name: number for name, [number] in values.items()}
+
+
+def _setting(experiment: SweepExperiment, sweep: Sweep, mu: Any) -> Setting:
+    if mu is not None and sweep.values and not sweep.mixes:
+        raise BranchtuneError(f"sweep {sweep.name!r} has no weights, and takes only values")
+    setting = dict(experiment.setup.setting())
     known = [score for scores in sweep.mixes.values() for score in scores]
     if isinstance(mu, Mapping) and (others := mu.keys() - known):
         raise BranchtuneError(f"sweep {sweep.name!r}: {unknown('score', min(others), known)}")
@@ -139,7 +174,7 @@ def _setting(experiment: SweepExperiment, name: str | None, mu: Any) -> Setting:
         if isinstance(mu, Mapping):
             weights = [_exact(mu.get(score, 0)) for score in scores]
         else:
-            weights = [] if mu is None or sweep.dimensions > 1 else [_exact(mu), 1 - _exact(mu)]
+            weights = [] if mu is None or sweep.free_weights > 1 else [_exact(mu), 1 - _exact(mu)]
         if not sum(weights) or min(weights) < 0:
             raise BranchtuneError(
                 f"sweep {sweep.name!r} needs weights from 0 to 1 for {', '.join(scores)}"

@@ -10,6 +10,7 @@ from branchtune._experiment.page import image, render
 from branchtune._store.files import read_versioned
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.costs import stopped
+from branchtune._sweep.config import experiment_of
 from branchtune._sweep.details import details
 from branchtune._sweep.paper import CLAIMS, claim_table, reading_text, verdict_word
 from branchtune._sweep.provenance import provenance
@@ -52,6 +53,7 @@ def _section(results: Results, figure: Path) -> dict[str, Any]:
         "comparisons": comparisons(tuned),
         "source": provenance(results),
         "is_about_curves": is_about_curves(tuned),
+        "has_values": bool(experiment_of(results).value_columns),
         "figure": image(figure),
         "unit": UNITS[results.tuned["cost"]],
         "generalization": image(results.folder / "generalization.png"),

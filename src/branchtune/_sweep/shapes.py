@@ -1,6 +1,6 @@
 """The shape of a sweep's curve, in words."""
 
-from branchtune._sweep.verdict import CurveShape, Spans
+from branchtune._sweep.verdict import CurveShape, NumberEffect, Spans
 
 WHY_FLAT = "Most covers tie on directed cutoff, so the other score decides at almost any μ."
 
@@ -38,6 +38,23 @@ def shape(curve: CurveShape) -> str:
     if near_best == _WHOLE_RANGE:
         return f"no {mu} is clearly best"
     return f"few {mu} are clearly worse"
+
+
+def shape_over_values(effect: NumberEffect) -> str:
+    """Where a sweep's values are best, in words, by the geometric mean."""
+    spans, near_best, points = effect["near_best"], effect["points_near_best"], effect["points"]
+    name = effect["names"][0].rpartition("/")[2] if spans else "setting"
+    if effect["lowest"] == effect["highest"]:
+        return f"the same at every {name}"
+    if near_best == points:
+        return f"no {name} is clearly best"
+    if not spans or near_best >= _NEARLY_ALL * points:
+        return f"clearly worse at {points - near_best:,} of {points:,} grid points"
+    low, high = spans[0][0], spans[-1][1]
+    if low == high:
+        return f"smallest at {name} = {low:.6g}"
+    some = "some " if len(spans) > 1 else ""
+    return f"smallest for {some}{low:.6g} ≤ {name} ≤ {high:.6g}"
 
 
 def _width(spans: Spans) -> float:

@@ -20,7 +20,7 @@ from branchtune._store.files import FORMAT_VERSION, atomic
 
 
 class Task(NamedTuple):
-    """One repeat of one instance: its whole grid, or untouched SCIP."""
+    """One repeat of one instance: a part of its grid, or untouched SCIP."""
 
     instance: Name
     repeat: int
@@ -28,6 +28,10 @@ class Task(NamedTuple):
     seed: int
     keys: tuple[str, ...]
     """The key of its whole result, and then that of one that was given up, if it may be."""
+    part: int = 0
+    """The position of its part among the plan's."""
+    label: str = ""
+    """The values of that part, in words."""
 
     @property
     def baseline(self) -> bool:
@@ -36,7 +40,8 @@ class Task(NamedTuple):
     def __str__(self) -> str:
         repeat = f", repeat {self.repeat}" if self.repeat else ""
         setup = " with SCIP's defaults" if self.baseline else ""
-        return f"instance {self.instance}{repeat}{setup}"
+        values = f" at {self.label}" if self.label else ""
+        return f"instance {self.instance}{repeat}{setup}{values}"
 
 
 GIVEN_UP = "given_up"

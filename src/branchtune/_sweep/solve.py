@@ -113,6 +113,7 @@ class TaskSolver:
         self._worker, self._task = worker, task
         self._folder, self._experiment = worker.plan.folder, worker.plan.experiment
         self._setup = worker.plan.setup_of(task)
+        self._part = worker.plan.parts[task.part]
         self._problem = worker.plan.problem(task.instance)
         time_limit = self._experiment.limits.seconds
         self._reference = reference_for(worker.plan, task.instance, self._setup, time_limit)
@@ -142,9 +143,9 @@ class TaskSolver:
 
     def _sweep(self) -> tuple[list[list[Piece[Outcome]]], list[Outcome]]:
         """The pieces of each exact sweep, and the outcome of each grid point."""
-        experiment = self._experiment
+        experiment, points = self._experiment, self._part.points
         pieces, known = self._sweep_exactly()
-        rest = [point for point in range(len(experiment.grid)) if point not in known]
+        rest = [point for point in points if point not in known]
         settings = [experiment.grid[point][1] for point in rest]
         far_apart = experiment.give_up_after or 0
         with suppress(_GivenUp):
@@ -152,12 +153,12 @@ class TaskSolver:
         for outcome, answered in self._grid_runs:
             known |= {rest[position]: outcome for position in answered}
         given_up = Outcome(GIVEN_UP, nodes=experiment.node_limit, lp_iterations=0)
-        return pieces, [known.get(point, given_up) for point in range(len(experiment.grid))]
+        return pieces, [known.get(point, given_up) for point in points]
 
     def _sweep_exactly(self) -> tuple[list[list[Piece[Outcome]]], dict[int, Outcome]]:
         """The pieces of each exact sweep, and the outcomes of the grid points that they answer."""
         experiment, draft = self._experiment, self._draft
-        exact_sweeps = [sweep for sweep in experiment.sweeps if sweep.step == "exact"]
+        exact_sweeps = self._part.exact_sweeps
         draft.pieces += [[] for _ in range(len(exact_sweeps) - len(draft.pieces))]
         solves = iter(draft.outcomes)  # which grows in the order of the pieces
         merged, known = [], {}
@@ -173,7 +174,8 @@ class TaskSolver:
             )
             merged.append(pieces)
             timed = [(piece, next(solves)) for piece in solved]
-            for point, (owner, setting) in enumerate(experiment.grid):
+            for point in self._part.points:
+                owner, setting = experiment.grid[point]
                 if owner is sweep and experiment.reuse:
                     mu = setting[decision][first]
                     known[point] = next(outcome for piece, outcome in timed if mu in piece)

@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import product
+from itertools import groupby, product
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,15 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from branchtune._experiment.tables import measure_columns, write_manifest
-from branchtune._rules.outcome import measures
+from branchtune._models import Name
+from branchtune._rules.outcome import Outcome, measures
 from branchtune._rules.remarks import tally
 from branchtune._store.files import atomic
 from branchtune._store.keys import digest
+from branchtune._sweep.parts import Part
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.shards import GIVEN_UP, Shard, Task
+from branchtune._sweep.values.columns import column_of
 
 ROWS_AT_ONCE = 50_000
 _OUTCOME = measure_columns()
@@ -36,12 +39,17 @@ def _columns(plan: SweepPlan) -> dict[str, dict[str, pa.DataType]]:
     owner = {"instance": pa.string() if is_named else pa.int64(), "repeat": pa.int64()}
     point = {"sweep": pa.string(), "point": pa.int64()}
     weights = dict.fromkeys(plan.experiment.weight_columns, pa.float64())
+    values = {
+        column: pa.int64() if kind is int else pa.float64()
+        for column, kind in plan.experiment.value_columns.items()
+    }
+    seconds = dict.fromkeys(("seconds", "wall_seconds"), pa.float64())
     return {
-        "runs": owner | point | weights | _OUTCOME,
+        "runs": owner | point | weights | values | _OUTCOME,
         "baseline": owner | _OUTCOME,
         "scips_rule": owner | _OUTCOME,
-        "pieces": owner | {"sweep": pa.string()} | _ENDS | _OUTCOME,
-        "timings": owner | point | dict.fromkeys(("seconds", "wall_seconds"), pa.float64()),
+        "pieces": owner | {"sweep": pa.string()} | values | _ENDS | _OUTCOME,
+        "timings": owner | point | values | seconds,
     }
 
 
@@ -50,50 +58,98 @@ def write_solves(plan: SweepPlan, solved: Iterable[tuple[Task, Shard]], path: Pa
     columns = {name: kind for table in _columns(plan).values() for name, kind in table.items()}
     schema = pa.schema({"table": pa.string(), "identity": pa.string(), **columns})
     rows: list[dict[str, Any]] = []
-    counts, seen, decisions = Counter[str](), Counter[str](), Counter[str]()
-    opinions = []
+    totals = _Totals(plan)
     with atomic(path) as draft, pq.ParquetWriter(draft, schema) as writer:
-        for task, shard in solved:
-            identity = digest(plan.identities[task.instance])
-            owner = {"instance": task.instance, "repeat": task.repeat, "identity": identity}
-            rows += [owner | row for row in _rows(plan, task, shard)]
+        for (instance, repeat, table), group in groupby(solved, key=_owner_and_table):
+            shards = dict(group)
+            identity = digest(plan.identities[instance])
+            owner = {"instance": instance, "repeat": repeat, "identity": identity}
+            rows += [owner | row for row in _rows(plan, table, shards)]
             if len(rows) >= ROWS_AT_ONCE:
                 writer.write_table(pa.Table.from_pylist(rows, schema))
                 rows = []
-            if task.table != "scips_rule" or plan.experiment.scips_setup:  # or it is the baseline
-                counts.update(_counts(task, shard))
-            if not task.baseline:
-                decisions.update(tally(each for each in shard.outcomes if each.status != GIVEN_UP))
-            if shard.seen is not None and not task.baseline:
-                seen.update(["tasks", *shard.seen])
-            if shard.second_opinion is not None:
-                opinions.append([task.instance, shard.second_opinion])
+            totals.add(table, shards)
         writer.write_table(pa.Table.from_pylist(rows, schema))
-        totals = json.dumps([counts, seen, decisions, opinions])
-        writer.add_key_value_metadata({"branchtune": totals})
+        writer.add_key_value_metadata({"branchtune": totals.as_json()})
 
 
-def _counts(task: Task, shard: Shard) -> dict[str, Any]:
-    if task.baseline:
-        return {"baseline_solves": 1, "baseline_cpu_seconds": shard.cpu_seconds}
-    solves = {"solves": shard.solves, "solve_cpu_seconds": shard.cpu_seconds}
-    return {"grid_points": len(shard.answers), **solves}
+def _owner_and_table(solved: tuple[Task, Shard]) -> tuple[Name, int, str]:
+    task, _ = solved
+    return task.instance, task.repeat, task.table
 
 
-def _rows(plan: SweepPlan, task: Task, shard: Shard) -> Iterator[dict[str, Any]]:
-    table, points = task.table, [{}] if task.baseline else plan.experiment.grid_rows
-    rows = [
-        {**measures(outcome), "seconds": outcome.seconds, "wall_seconds": outcome.wall_seconds}
-        for outcome in shard.outcomes
-    ]
-    for point, answer in zip(points, shard.answers, strict=True):
-        yield {"table": table, **point, **rows[answer]}
-    exact = [sweep.name for sweep in plan.experiment.sweeps if sweep.step == "exact"]
-    for name, pieces in zip(exact, shard.pieces, strict=not task.baseline):
+class _Totals:
+    """What the manifest says of one job's solves."""
+
+    def __init__(self, plan: SweepPlan) -> None:
+        self._plan = plan
+        self._counts, self._seen, self._decisions = Counter[str](), Counter[str](), Counter[str]()
+        self._opinions: list[tuple[Name, float]] = []
+
+    def add(self, table: str, shards: dict[Task, Shard]) -> None:
+        """Counts the shards that one repeat of one instance has for a table."""
+        for task, shard in shards.items():
+            if shard.second_opinion is not None:
+                self._opinions.append((task.instance, shard.second_opinion))
+        if table == "runs":
+            self._add_grid(shards)
+        elif table == "baseline" or self._plan.experiment.scips_setup:  # or it is the baseline
+            [shard] = shards.values()
+            work: dict[str, Any] = {"baseline_solves": 1, "baseline_cpu_seconds": shard.cpu_seconds}
+            self._counts.update(work)
+
+    def _add_grid(self, shards: dict[Task, Shard]) -> None:
+        self._counts["grid_points"] += sum(len(shard.answers) for shard in shards.values())
+        # Two sweeps may come to the same set-up, which is solved once.
+        distinct = {task.keys: shard for task, shard in shards.items()}.values()
+        for shard in distinct:
+            work: dict[str, Any] = {"solves": shard.solves, "solve_cpu_seconds": shard.cpu_seconds}
+            self._counts.update(work)
+            solves = (outcome for outcome in shard.outcomes if outcome.status != GIVEN_UP)
+            self._decisions.update(tally(solves))
+        if all(shard.seen is not None for shard in distinct):
+            facts = {fact for shard in distinct for fact in shard.seen or ()}
+            self._seen.update(["tasks", *sorted(facts)])
+
+    def as_json(self) -> str:
+        return json.dumps([self._counts, self._seen, self._decisions, self._opinions])
+
+
+def _rows(plan: SweepPlan, table: str, shards: dict[Task, Shard]) -> Iterator[dict[str, Any]]:
+    """The rows that one repeat of one instance has for a table, in the order of the grid."""
+    if table != "runs":
+        [shard] = shards.values()
+        yield {"table": table, **_measured(shard.outcomes[shard.answers[0]])}
+        return
+    by_point = {}
+    for task, shard in sorted(shards.items(), key=lambda solved: solved[0].part):
+        part, measured = plan.parts[task.part], list(map(_measured, shard.outcomes))
+        for point, answer in zip(part.points, shard.answers, strict=True):
+            by_point[point] = measured[answer]
+        yield from _piece_rows(part, shard)
+    for point, row in sorted(by_point.items()):
+        yield {"table": table, **plan.experiment.grid_rows[point], **row}
+
+
+def _measured(outcome: Outcome) -> dict[str, Any]:
+    return {**measures(outcome), "seconds": outcome.seconds, "wall_seconds": outcome.wall_seconds}
+
+
+def _piece_rows(part: Part, shard: Shard) -> Iterator[dict[str, Any]]:
+    values = {column_of(name): number for name, number in part.values.items()}
+    for sweep, pieces in zip(part.exact_sweeps, shard.pieces, strict=True):
         for piece in pieces:
             ends = {"low": float(piece.low), "high": float(piece.high)}
+            includes = {"includes_low": piece.includes_low, "includes_high": piece.includes_high}
             fractions = {"low_exact": str(piece.low), "high_exact": str(piece.high)}
-            row = {"table": "pieces", "sweep": name, **vars(piece), **ends, **fractions}
+            row = {
+                "table": "pieces",
+                "sweep": sweep.name,
+                **values,
+                **ends,
+                **includes,
+                **fractions,
+            }
             yield row | measures(piece.result)
 
 

@@ -55,6 +55,20 @@ class CurveShape(Range):
     geometric: Geometric
 
 
+class NumberEffect(TypedDict):
+    sweep: str
+    names: list[str]
+    points: int
+    lowest: float
+    highest: float
+    points_near_best: int
+    near_best: Spans | None
+    values: dict[str, float]
+    weights: dict[str, dict[str, float]]
+    held_out: Saved | None
+    seeds: Seeds | None
+
+
 class BestInterval(TypedDict):
     sweep: str
     low: float
@@ -90,5 +104,6 @@ class SweepVerdict(Verdict):
     warnings: list[str]
     disagreements: list[Disagreement]
     curves: list[CurveShape]
+    numbers: list[NumberEffect]
     exact: list[BestInterval]
     bounds: dict[str, Any]

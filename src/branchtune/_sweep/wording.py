@@ -1,12 +1,20 @@
 """A sweep's answer on the terminal: a headline, a table and its warnings."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from branchtune._common.numbers import amount, at_most, count
 from branchtune._experiment.verdict import Saved
-from branchtune._sweep.shapes import shape
-from branchtune._sweep.verdict import BestInterval, CurveShape, Disagreement, SweepVerdict
+from branchtune._sweep.shapes import shape, shape_over_values
+from branchtune._sweep.values.numbers import in_words
+from branchtune._sweep.verdict import (
+    BestInterval,
+    CurveShape,
+    Disagreement,
+    NumberEffect,
+    SweepVerdict,
+)
 
 UNITS = {
     "nodes": "nodes",
@@ -40,42 +48,73 @@ _REASONS = {
 }
 
 
+def numbers_in(tuned: Mapping[str, Any]) -> list[NumberEffect]:
+    """The findings on swept values. A tuned.json from before `values` has no such key."""
+    return list(tuned.get("numbers", []))
+
+
 def is_about_curves(tuned: SweepVerdict) -> bool:
-    """Whether the question is what the weight does, and not whether to leave SCIP's defaults."""
+    """Whether the question is what a sweep shows, and not whether to leave SCIP's defaults."""
     is_compared = tuned["training"]["baseline"] or tuned["held_out"]["baseline"]
-    return bool(tuned["curves"] and (tuned["knapsacks"] or not is_compared))
+    return bool((tuned["curves"] or numbers_in(tuned)) and (tuned["knapsacks"] or not is_compared))
 
 
 def curves_answer(tuned: SweepVerdict) -> list[str]:
-    """What each weight does to the cost."""
+    """What each weight and each number does to the cost."""
     instances = count(tuned["instances"]["averaged"], "instance")
     cost = cost_name(tuned)
     headline = f"{cost[0].upper()}{cost[1:]} over {instances}, on {tuned['solver']}."
     best_intervals = {best["sweep"]: interval(best) for best in tuned["exact"]}
     rows = [["sweep", "lowest", "highest", "shape"]]
-    for curve in tuned["curves"]:
-        words = shape(curve)
+    shapes: list[tuple[CurveShape | NumberEffect, str]] = [
+        *((curve, shape(curve)) for curve in tuned["curves"]),
+        *((effect, shape_over_values(effect)) for effect in numbers_in(tuned)),
+    ]
+    for curve, words in shapes:
         if curve["sweep"] in best_intervals:
             words += f"; exactly best on {best_intervals[curve['sweep']]}"
         if curve.get("seeds"):
             words += f"; the effect {_over_seeds(curve, tuned)}"
         rows.append([curve["sweep"], f"{curve['lowest']:,.1f}", f"{curve['highest']:,.1f}", words])
     left_out = tuned["instances"]["all"] - tuned["instances"]["averaged"]
-    return [headline, *_aligned(rows), *_warnings(tuned, left_out)]
+    return [headline, *_aligned(rows), *best_values(tuned), *_warnings(tuned, left_out)]
+
+
+def best_values(tuned: SweepVerdict) -> list[str]:
+    """A sentence for each sweep of values, on its best in training and how that held up."""
+    lines = []
+    for effect in numbers_in(tuned):
+        if effect["lowest"] == effect["highest"]:
+            continue
+        line = f"{effect['sweep']}: best in training is {_choice(effect)}."
+        if held_out := effect["held_out"]:
+            line += f" {_against_the_average(held_out, tuned['confidence'])}"
+        lines.append(line)
+    return lines
+
+
+def _against_the_average(held_out: Saved, confidence: float) -> str:
+    instances = count(held_out["instances"], "held-out instance")
+    start = f"On {instances}, its ratio to the sweep's average cost"
+    if held_out["low"] is None:
+        return f"{start} is {1 - held_out['saving']:,.2f}, which may be chance."
+    return f"{start}, with a {100 * confidence:g}% interval, is {ratio(held_out)}."
 
 
 def sweep_answer(tuned: SweepVerdict) -> list[str]:
     """Whether to leave SCIP's defaults for the best setting."""
     if tuned["reason"] in _NOTHING_MEASURED:
         return [*_NOTHING_MEASURED[tuned["reason"]], *_warnings(tuned, left_out=0)]
+    curves: list[CurveShape | NumberEffect] = [*tuned["curves"], *numbers_in(tuned)]
     doubts = [
         f"Warning: the effect of {curve['sweep']} {_over_seeds(curve, tuned)}."
-        for curve in tuned["curves"]
+        for curve in curves
         if curve.get("seeds") and not _holds_in_every_seed(curve, tuned)
     ]
     return [
         _recommendation(tuned),
         *_aligned(comparisons(tuned)),
+        *best_values(tuned),
         *doubts,
         *_warnings(tuned, tuned["instances"]["never_finished"]),
     ]
@@ -126,11 +165,17 @@ def cost_name(tuned: SweepVerdict) -> str:
 
 
 def _best_weights(tuned: SweepVerdict) -> str:
-    mixes = []
-    for decision, weights in tuned["best_on_training"]["weights"].items():
+    choice = _choice(tuned["best_on_training"])
+    return f"tuned ({choice})" if choice else "your set-up"
+
+
+def _choice(best: Mapping[str, Any]) -> str:
+    """The swept values and weights of a grid point."""
+    parts = [in_words(best["values"])] if best.get("values") else []
+    for decision, weights in best["weights"].items():
         terms = [f"{weight:.10g} {name}" for name, weight in weights.items() if weight]
-        mixes.append(f"{decision}: {' + '.join(terms)}")
-    return f"tuned ({'; '.join(mixes)})" if mixes else "your set-up"
+        parts.append(f"{decision}: {' + '.join(terms)}")
+    return "; ".join(parts)
 
 
 def ratio(saved: Saved) -> str:
@@ -152,18 +197,18 @@ def interval(ends: BestInterval) -> str:
     return f"{opening}{low}, {high}" + ("]" if ends["includes_high"] else ")")
 
 
-def _are_repeats_copies(curve: CurveShape, tuned: SweepVerdict) -> bool:
+def _are_repeats_copies(curve: CurveShape | NumberEffect, tuned: SweepVerdict) -> bool:
     seeds = curve["seeds"]
     return seeds is not None and 2 * seeds["copies"] > tuned["instances"]["averaged"]
 
 
-def _holds_in_every_seed(curve: CurveShape, tuned: SweepVerdict) -> bool:
+def _holds_in_every_seed(curve: CurveShape | NumberEffect, tuned: SweepVerdict) -> bool:
     repeats = curve["seeds"]["repeats"] if curve["seeds"] else []
     return all(repeat["holds"] for repeat in repeats) and not _are_repeats_copies(curve, tuned)
 
 
-def _over_seeds(curve: CurveShape, tuned: SweepVerdict) -> str:
-    """Whether the best weight beats the worst under each seed."""
+def _over_seeds(curve: CurveShape | NumberEffect, tuned: SweepVerdict) -> str:
+    """Whether the best weight or value beats the worst under each seed."""
     seeds = curve["seeds"]
     assert seeds
     repeats = seeds["repeats"]

@@ -116,6 +116,7 @@ def judge_claims(experiments: Sequence[CostMatrix]) -> dict[str, Any]:
         for costs in experiments
         if costs.experiment.has_knapsacks
         and {sweep.dimensions for sweep in costs.experiment.sweeps} == {1}
+        and not costs.experiment.value_columns
         and (costs.averaged & ~costs.held_out).any()
     ]
     if not splits:

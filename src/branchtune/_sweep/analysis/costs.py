@@ -44,6 +44,11 @@ def best_of(values: Floats) -> int:
     return int(tied[len(tied) // 2])
 
 
+def best_among(values: Floats, barred: NDArray[np.bool_]) -> int:
+    """The best one that is not barred, unless all are."""
+    return best_of(values if barred.all() else np.where(barred, np.inf, values))
+
+
 class Saving(NamedTuple):
     """A share of the reference's cost. There is no interval with too few instances."""
 
@@ -153,6 +158,12 @@ class CostMatrix:
         return ((table["status"] == "optimal") & differs) | (
             (table["status"] == "infeasible") & best.notna()
         )
+
+    @cached_property
+    def wrong_in_training(self) -> Mask:
+        """The grid points that gave a wrong answer on a training instance."""
+        wrong = self.per_instance(self.wrong(self.runs)) > 0
+        return np.asarray(wrong[~self.held_out].any(axis=0))
 
     @cached_property
     def optima(self) -> pd.Series:

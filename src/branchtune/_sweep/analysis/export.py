@@ -4,6 +4,7 @@ import pandas as pd
 
 from branchtune._experiment.tables import as_latex, as_text_cell
 from branchtune._sweep.provenance import Provenance
+from branchtune._sweep.values.columns import column_of
 from branchtune._sweep.wording import AVERAGES, UNITS
 
 _SHAPE_BANDS = {
@@ -27,6 +28,8 @@ def plotted_as_latex(summary: pd.DataFrame, source: Provenance) -> str:
     for column in summary.filter(regex="^weight_"):
         score = column.removeprefix("weight_").rpartition(":")[2]
         columns[column] = (score, "{:.4g}")
+    for sweep in experiment.sweeps:
+        columns |= {column_of(name): (name, "{:.10g}") for name in sweep.values}
     columns |= {
         "solvable_cost": (f"{average.capitalize()} {UNITS[experiment.cost]}", "{:.1f}"),
         "solvable_ci_low": ("Low", "{:.1f}"),

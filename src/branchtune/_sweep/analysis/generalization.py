@@ -104,12 +104,17 @@ def _gap(gap: float, cap: int) -> dict[str, Any]:
 def dimensions(costs: CostMatrix) -> dict[str, int | None]:
     """The pseudo-dimensions of the richest sweep, or None where the theory is silent.
 
-    It covers neither SCIP's own cut selector nor more than two scores for a decision.
+    It covers weights only, two for a decision, and not those of SCIP's own cut selector.
     """
     experiment = costs.experiment
-    if not experiment.sweeps or any(
-        sweep.dimensions > len(sweep.mixes) or (sweep.cuts and experiment.cuts.candidates == "scip")
-        for sweep in experiment.sweeps
+    if (
+        experiment.value_columns
+        or not experiment.sweeps
+        or any(
+            sweep.dimensions > len(sweep.mixes)
+            or (sweep.cuts and experiment.cuts.candidates == "scip")
+            for sweep in experiment.sweeps
+        )
     ):
         return {"paper": None, "node_cap": None}
     variables = int(costs.results.instances["integers"].max())

@@ -1,5 +1,6 @@
 """The numbers that the figures plot, and whether a weight's effect survives another seed."""
 
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -17,6 +18,7 @@ from branchtune._sweep.analysis.costs import (
 )
 from branchtune._sweep.analysis.curves import Curves, ExactCurves, curve_columns
 from branchtune._sweep.config import Sweep
+from branchtune._sweep.values.columns import column_of
 from branchtune._sweep.verdict import CurveShape, Seeds, Spans
 
 FLAT = 0.02
@@ -26,7 +28,8 @@ FLAT = 0.02
 def summarise(costs: CostMatrix) -> pd.DataFrame:
     """A row for each grid point, or for each constant stretch of an exact sweep."""
     weights = dict.fromkeys(costs.experiment.weight_columns, float)
-    grid = pd.DataFrame(costs.experiment.grid_rows, columns=["sweep", "point", *weights])
+    values = _value_types(costs)
+    grid = pd.DataFrame(costs.experiment.grid_rows, columns=["sweep", "point", *weights, *values])
     grid = grid.astype(weights).assign(
         mean_nodes=costs.per_instance(costs.runs["nodes"]).mean(axis=0),
         mean_lp_iterations=costs.per_instance(costs.runs["lp_iterations"]).mean(axis=0),
@@ -39,7 +42,12 @@ def summarise(costs: CostMatrix) -> pd.DataFrame:
     summary = pd.concat(parts, ignore_index=True)
     summary = summary.reindex(columns=list(dict.fromkeys([*grid, *summary])))
     flags = {name: "boolean" for name in ("includes_low", "includes_high") if name in summary}
-    return summary.astype({"point": "Int64", **flags})
+    return summary.astype({"point": "Int64", **values, **flags})
+
+
+def _value_types(costs: CostMatrix) -> dict[str, str]:
+    columns = costs.experiment.value_columns
+    return {column: "Int64" if kind is int else "float64" for column, kind in columns.items()}
 
 
 def _on_grid(costs: CostMatrix, sweep: Sweep, grid: pd.DataFrame) -> pd.DataFrame:
@@ -49,12 +57,12 @@ def _on_grid(costs: CostMatrix, sweep: Sweep, grid: pd.DataFrame) -> pd.DataFram
         terms = costs.terms_of(average)[:, columns]
         return lambda among: iter(terms[among])
 
-    widths = np.full(sweep.size, 1 / sweep.size if sweep.mixes else 0)
-    seeds = seed_columns(costs, sweep) if _has_seeds(costs) else {}
+    widths = np.full(sweep.size, 1 / sweep.size if sweep.dimensions else 0)
+    seeds = seed_columns(costs, sweep) if has_seeds(costs) else {}
     return grid.iloc[columns].assign(**curve_columns(costs, curves, widths), **seeds)
 
 
-def _has_seeds(costs: CostMatrix) -> bool:
+def has_seeds(costs: CostMatrix) -> bool:
     return costs.experiment.repeats > 1 and bool(costs.averaged.any())
 
 
@@ -63,7 +71,8 @@ def _exact(costs: CostMatrix, sweep: Sweep) -> pd.DataFrame:
     cells = ExactCurves(costs, sweep).summary()
     mu = (cells["low"] + cells["high"]) / 2
     weights = {f"mu_{decision}": mu, f"weight_{first}": mu, f"weight_{second}": 1 - mu}
-    return cells.assign(sweep=sweep.name, **weights)
+    fixed = {column_of(name): number for name, [number] in sweep.values.items()}
+    return cells.assign(sweep=sweep.name, **weights, **fixed)
 
 
 def describe(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> CurveShape:
@@ -77,11 +86,7 @@ def describe(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> CurveSha
     # Right next to an end, the other score may still take over.
     middle = typical[mu.between(0.05, 0.95)]
 
-    def spans(chosen: pd.Series) -> Spans:
-        edges = np.diff(chosen.to_numpy(bool), prepend=False, append=False)
-        runs = np.flatnonzero(edges).reshape(-1, 2)
-        return [[float(low.iloc[first]), float(high.iloc[end - 1])] for first, end in runs]
-
+    spans = partial(spans_of, low=low, high=high)
     return {
         "sweep": sweep.name,
         "decision": decision,
@@ -93,7 +98,7 @@ def describe(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> CurveSha
         if len(inner) > 1 and inner.max() < (1 + FLAT) * inner.min()
         else None,
         "near_best": spans(rows["solvable_near_best"]),
-        "seeds": between_seeds(costs, sweep) if _has_seeds(costs) else None,
+        "seeds": between_seeds(costs, sweep) if has_seeds(costs) else None,
         "geometric": {
             "lowest": float(typical.min()),
             "highest": float(typical.max()),
@@ -104,6 +109,13 @@ def describe(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> CurveSha
     }
 
 
+def spans_of(chosen: pd.Series, low: pd.Series, high: pd.Series) -> Spans:
+    """The two ends of each stretch of chosen rows."""
+    edges = np.diff(chosen.to_numpy(bool), prepend=False, append=False)
+    runs = np.flatnonzero(edges).reshape(-1, 2)
+    return [[float(low.iloc[first]), float(high.iloc[end - 1])] for first, end in runs]
+
+
 def best_for_each(costs: CostMatrix) -> tuple[pd.DataFrame, Saved | None]:
     """Each instance's best grid point, and what such a choice saves against one for all.
 
@@ -112,6 +124,8 @@ def best_for_each(costs: CostMatrix) -> tuple[pd.DataFrame, Saved | None]:
     experiment, average = costs.experiment, costs.average
     terms = costs.by_repeat(average.term(costs.charged(costs.runs)))
     table = pd.DataFrame([experiment.grid_rows[best_of(row)] for row in costs.terms])
+    values = _value_types(costs)
+    table = table.reindex(columns=list(dict.fromkeys([*table, *values]))).astype(values)
     table.insert(0, "instance", costs.names)
     own, common = np.full((2, *terms.shape[:2]), np.nan)
     for repeat in range(experiment.repeats) if experiment.repeats > 1 else ():
@@ -154,6 +168,8 @@ def between_seeds(costs: CostMatrix, sweep: Sweep) -> Seeds:
     """
     terms, average = _terms(costs, sweep), costs.average
     curves, repeats = terms.mean(axis=0), []
+    weights = [point / sweep.divisions for point in range(sweep.size)]
+    along = sweep.values[sweep.axes[0]] if sweep.axes else weights
     for repeat in range(costs.experiment.repeats):
         others, own = np.delete(curves, repeat, axis=0).mean(axis=0), terms[:, repeat]
         best, worst = best_of(others), best_of(-others)
@@ -161,8 +177,8 @@ def between_seeds(costs: CostMatrix, sweep: Sweep) -> Seeds:
         repeats.append(
             {
                 "cost": float(average.cost(curves[repeat].mean())),
-                "best": best / sweep.divisions,
-                "worst": worst / sweep.divisions,
+                "best": along[best],
+                "worst": along[worst],
                 **saving._asdict(),
                 "holds": saving.above(0),
             }

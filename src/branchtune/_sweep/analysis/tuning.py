@@ -29,18 +29,20 @@ from branchtune._sweep.analysis.costs import (
     Floats,
     Mask,
     Saving,
-    best_of,
+    best_among,
     paired_saving,
     stopped,
 )
 from branchtune._sweep.analysis.curves import ExactCurves, against_the_grid, simple_point
 from branchtune._sweep.analysis.export import as_csv, plotted_as_latex
 from branchtune._sweep.analysis.generalization import guarantees, learning_curve
+from branchtune._sweep.analysis.numbers import effect_of, numbers_without_effect
 from branchtune._sweep.analysis.summary import best_for_each, describe, saved, summarise
 from branchtune._sweep.config import Sweep
 from branchtune._sweep.progress import answer
 from branchtune._sweep.provenance import provenance, solver_of
 from branchtune._sweep.shards import GIVEN_UP
+from branchtune._sweep.values.names import is_parameter, with_values
 from branchtune._sweep.verdict import Disagreement, SweepVerdict
 
 CLEARLY_SLOWER = 0.05
@@ -58,7 +60,8 @@ class Choice(NamedTuple):
 def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -> SweepVerdict:
     experiment, average, baseline = costs.experiment, costs.average, costs.results.baseline
     wrong = costs.per_instance(costs.wrong(costs.runs)) > 0
-    choice = _choose(costs, ~costs.held_out, np.asarray(wrong[~costs.held_out].any(axis=0)))
+    choice = _choose(costs, ~costs.held_out, costs.wrong_in_training)
+    values = experiment.grid_values[choice.column]
     counted = costs.solvable | costs.finishes(baseline)
     training = ~costs.held_out & counted
     tested = costs.held_out & counted & ~np.isnan(costs.baseline)
@@ -73,13 +76,13 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
         saving = Saving(saving.instances, saving.saving)
     elif measured < MIN_HELD_OUT <= (costs.held_out & ~np.isnan(costs.baseline)).sum():
         reason = "mostly_stopped"
-    elif verdict == "gain" and _no_rule_decided(costs):
+    elif verdict == "gain" and _no_rule_decided(costs, choice.sweep):
         verdict, reason = "no_gain", "never_asked"
     elif verdict == "gain" and wrong[:, choice.column].any():
         verdict, reason = "no_gain", "wrong"
     elif verdict == "gain" and seconds and seconds["clearly_slower"]:
         verdict, reason = "no_gain", "slower"
-    setting = experiment.setup.model_dump(mode="json")
+    setting = with_values(experiment.setup, values).model_dump(mode="json")
     for decision in choice.sweep.mixes:
         setting[decision]["score"] = _lossless(choice.setting[decision])
         setting[decision].pop("origin", None)  # as these weights are no longer that result's
@@ -94,7 +97,8 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
     solves = pd.concat([costs.runs, baseline])
     solves = solves.reindex(columns=["instance", "status", "objective", "bound"]).drop_duplicates()
     answers = solves.astype(object).where(solves.notna(), None).itertuples(index=False)
-    lines = [s for s in experiment.sweeps if s.dimensions == 1 and costs.averaged.any()]
+    described = experiment.sweeps if costs.averaged.any() else []
+    lines = [sweep for sweep in described if sweep.dimensions == 1 and not sweep.axes]
     return {
         "format_version": FORMAT_VERSION,
         "experiment": experiment.name,
@@ -106,10 +110,8 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
         "setting": setting if verdict == "gain" else None,
         "best_on_training": {
             "sweep": choice.sweep.name,
-            "weights": {
-                decision: {name: float(weight) for name, weight in choice.setting[decision].items()}
-                for decision in choice.sweep.mixes
-            },
+            "weights": choice.sweep.weights_in(choice.setting),
+            "values": dict(values),
             "setting": setting,
         },
         "knapsacks": experiment.has_knapsacks,
@@ -142,11 +144,13 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
             *experiment.remarks(),
             *remarks.on_decisions(_decisions(costs)),
             *_scores_without_effect(costs),
+            *numbers_without_effect(costs),
             *_gaps_without_solutions(costs),
             *contradictions(records, answers),
         ],
         "disagreements": _disagreements(costs),
         "curves": [describe(costs, sweep, summary) for sweep in lines],
+        "numbers": [effect_of(costs, sweep, summary) for sweep in described if sweep.axes],
         "exact": [against_the_grid(costs, s) for s in lines if s.step == "exact"],
         "bounds": guarantees(costs),
     }
@@ -171,8 +175,10 @@ def _decisions(costs: CostMatrix) -> dict[str, int]:
     return dict(costs.results.manifest.get("decisions", {}))
 
 
-def _no_rule_decided(costs: CostMatrix) -> bool:
-    """Whether all swept rules stayed idle, or without sweeps all that were asked for."""
+def _no_rule_decided(costs: CostMatrix, best: Sweep) -> bool:
+    """Whether all swept rules stayed idle, or without any all that were asked for."""
+    if any(map(is_parameter, best.values)):
+        return False  # as a parameter gains without a rule
     decisions = _decisions(costs)
     rules = {decision for decision, scores in costs.experiment.swept.items() if scores}
     rules = rules or decisions.keys() & COUNTED_IN.keys()
@@ -257,7 +263,7 @@ def _disagreements(costs: CostMatrix) -> list[Disagreement]:
 def _choose(costs: CostMatrix, training: Mask, barred: Mask) -> Choice:
     """The best setting in training, but none that is `barred` for a wrong answer unless all are."""
     means = costs.terms[training].mean(axis=0)
-    column = best_of(means if barred.all() else np.where(barred, np.inf, means))
+    column = best_among(means, barred)
     choices = [Choice(*costs.experiment.grid[column], costs.terms[:, column], column)]
     for sweep in costs.experiment.sweeps:
         if sweep.step == "exact" and not barred.any():

@@ -1,0 +1,38 @@
+"""Divides a grid into the parts that are solved and stored on their own."""
+
+from typing import NamedTuple
+
+from branchtune._rules.setup import Setup
+from branchtune._sweep.config import Sweep, SweepExperiment
+from branchtune._sweep.values.names import with_values
+from branchtune._sweep.values.numbers import Values, combinations
+
+
+class Part(NamedTuple):
+    """Grid points that differ only in their weights, and so may share solves."""
+
+    values: Values
+    setup: Setup
+    sweeps: list[Sweep]
+    points: list[int]
+    """Their positions in the experiment's grid."""
+
+    @property
+    def exact_sweeps(self) -> list[Sweep]:
+        return [sweep for sweep in self.sweeps if sweep.step == "exact"]
+
+
+def parts_of(experiment: SweepExperiment) -> list[Part]:
+    """One part for all sweeps of weights alone, and one for each of the others' values."""
+    weights_alone = Part({}, experiment.setup, [], [])
+    parts, start = [], 0
+    for sweep in experiment.sweeps_or_fixed:
+        for values in combinations(sweep.values):
+            points = list(range(start, start + sweep.weight_points))
+            start += len(points)
+            if values:
+                parts.append(Part(values, with_values(experiment.setup, values), [sweep], points))
+            else:
+                weights_alone.sweeps.append(sweep)
+                weights_alone.points.extend(points)
+    return [weights_alone, *parts] if weights_alone.points else parts
