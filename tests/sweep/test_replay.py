@@ -12,6 +12,7 @@ from studies import E_P, ROOT, command, solved
 
 import branchtune
 from branchtune._study.config import load_config
+from branchtune._study.migration import upgrade
 from branchtune._sweep.plan import SweepPlan
 
 JOINT = {**E_P, "branching": ["most_fractional", "pseudo_cost"], "nodes": ["depth", "best_bound"]}
@@ -75,7 +76,8 @@ def test_stored_solves_without_bounds_are_made_again_only_for_a_gap(tmp_path, mo
     monkeypatch.chdir(shutil.copytree(ROOT / "tests/data/release_2a2af95", tmp_path / "study"))
     for cost, pending in {"lp_iterations": 0, "root_gap": 4}.items():
         experiment = load_config([Path("config.yaml")], {"cost": cost}).experiments[0]
-        assert len(SweepPlan(experiment, Path("results")).pending) == pending
+        plan, _ = upgrade(SweepPlan(experiment, Path("results")))
+        assert len(plan.pending) == pending
 
 
 def test_a_solve_that_ends_at_the_root_has_its_optimum_as_the_roots_bound():

@@ -22,10 +22,10 @@ from branchtune._sweep.wording import curves_answer, is_about_curves, sweep_answ
 def announce(plan: SweepPlan) -> list[str]:
     noun = "model" if plan.survey.identities else "instance"
     lines = [f"{count(len(plan.identities), noun)}. {_work(plan)}"]
-    if not is_current(plan) and plan.pending:
-        lines += _expected_time(plan)
     if not is_current(plan) and (redone := _redone(plan)):
         lines.append(f"Solving {count(len(redone), noun)} again, because {_reasons(plan)}.")
+    if not is_current(plan) and plan.pending:
+        lines += _expected_time(plan)
     return lines
 
 
