@@ -140,7 +140,8 @@ def _each_model(axes: Axes, costs: _Costs) -> None:
     """Draws the models that both finish. Those below the line are better than with the first."""
     finished = costs.table.where(costs.table.map(math.isfinite))
     for position, look in enumerate(costs.looks[1:], 1):
-        axes.plot(finished[0], finished[position], **look | {"ls": "none"})
+        [points] = axes.plot(finished[0], finished[position], **look)
+        points.set_linestyle("none")
     axes.set(xlabel=f"{costs.label} with the first", ylabel="With the others")
     if finished.notna().any(axis=None):
         ends = [finished.min(axis=None) / 1.3, finished.max(axis=None) * 1.3]

@@ -38,7 +38,7 @@ class Trials:
     def __init__(
         self, trials: Iterable[Trial] = (), formulations: Mapping[str, str | None] | None = None
     ) -> None:
-        self._formulations = {(name,): folder for name, folder in (formulations or {}).items()}
+        self._formulations = formulations or {}
         self.trials: list[Trial] = []
         self.spent = 0.0
         self._of_model = defaultdict[ModelName, list[Trial]](list)
@@ -56,10 +56,13 @@ class Trials:
 
     def fault(self, trial: Trial) -> str | None:
         """Why a solve cannot be right, given all solves of its model."""
-        folder_of = self._formulations.get
+        folder = self._folder_of(trial)
         others = self._of_model[trial.model]
-        same_file = [t for t in others if folder_of(t.setting) == folder_of(trial.setting)]
+        same_file = [t for t in others if self._folder_of(t) == folder]
         return fault_among(trial, same_file)
+
+    def _folder_of(self, trial: Trial) -> str | None:
+        return self._formulations.get("; ".join(trial.setting))
 
 
 def fault_among(trial: Trial, others: Iterable[Trial]) -> str | None:
