@@ -16,6 +16,7 @@ def model_of(folder, seed):
     return model
 
 
+@pytest.mark.slow
 def test_a_list_of_models_and_then_a_mistake_in_one_process(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     models = [model_of(tmp_path, seed) for seed in range(3)]

@@ -49,6 +49,7 @@ def test_the_interval_is_students_on_each_models_mean():
 
 
 @pytest.mark.parametrize(("models", "cap"), [(2, math.inf), (10, math.inf), (10, 3)])
+@pytest.mark.slow
 def test_equal_settings_are_rarely_called_different(models, cap):
     lot, different = random.Random(0), 0
     for _ in range(1000):
@@ -177,6 +178,7 @@ def test_a_stage_asks_a_cluster_for_the_time_that_it_can_use(tmp_path):
     assert plan.most_seconds("explore", 0, 1, [journal.log.folder / "0.log"]) == 50 * 60
 
 
+@pytest.mark.slow
 def test_rules_are_compared_on_a_family_in_one_set_up_and_end_in_the_table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     swept = solved(

@@ -200,6 +200,7 @@ def test_an_interrupted_search_goes_on_and_more_solves_add_to_it(monkeypatch):
     assert new_solves <= all_solves - len(answer["progress"])
 
 
+@pytest.mark.slow
 def test_one_seed_and_number_of_solves_give_one_answer_on_any_number_of_workers():
     one, many = plan_for(solves=80), plan_for("many", solves=80, workers=6)
     for worker in (3, 5):  # which leave the rest once they have had their share

@@ -63,6 +63,7 @@ def fewest_rolls(path):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+@pytest.mark.slow
 def test_an_example_has_the_true_optimum_under_every_change(tmp_path, name, size, truth):
     plan = plan_for(tmp_path, example(tmp_path, name, **size))
     optima = {model: truth(tmp_path / "data" / model) for model in plan.identities}
@@ -119,6 +120,7 @@ def with_code(folder, code):
     return {"family": "files", "path": str(folder / "data"), "build": f"{folder / folder.name}.py"}
 
 
+@pytest.mark.slow
 def test_no_change_silences_a_users_plugin(tmp_path):
     plan = plan_for(tmp_path, with_code(tmp_path, PLUGINS))
     assert {"separating: off", "heuristics: off"} <= plan.space.changes.keys()

@@ -35,6 +35,7 @@ def checked(world, models, budgets, pairs=3, **keys):
 
 
 @pytest.mark.parametrize("models", [3, 14])
+@pytest.mark.slow
 def test_false_claims_stay_rare_over_many_looks_and_larger_budgets(models):
     def no_gain(seed):  # on average: it helps some models and hurts others
         spread = 0.4 * (models > 3)
@@ -45,6 +46,7 @@ def test_false_claims_stay_rare_over_many_looks_and_larger_budgets(models):
     assert sum(any(look.is_gain for look in own) for own in every) <= 0.05 * 150
 
 
+@pytest.mark.slow
 def test_a_whole_race_claims_no_gain_where_there_is_none():
     found = [Simulation(lambda *_: 0, n).run(race(knobs(8), 14, 50, seed=n)) for n in range(60)]
     assert sum(each["held_out"]["speedup_low"] is not None for each in found) > 20, "it was tempted"
@@ -119,6 +121,7 @@ def test_a_gain_below_three_percent_is_none_however_sure():
 
 
 @pytest.mark.parametrize("slowdown", [0.6, 1.2])
+@pytest.mark.slow
 def test_false_claims_stay_rare_where_the_finalist_is_worse_on_models_that_get_capped(slowdown):
     def no_gain(seed):
         def effect(setting, model):
@@ -132,6 +135,7 @@ def test_false_claims_stay_rare_where_the_finalist_is_worse_on_models_that_get_c
     assert sum(own[-1].is_gain for own in every) <= 0.04 * 200
 
 
+@pytest.mark.slow
 def test_false_claims_stay_rare_over_races_that_meet_the_same_models():
     claims = 0
     for family in range(200):
@@ -151,6 +155,7 @@ def test_false_claims_stay_rare_over_races_that_meet_the_same_models():
     assert claims <= 0.05 * 200
 
 
+@pytest.mark.slow
 def test_skewed_effects_pass_more_often_but_no_more_than_the_manual_says():
     def false_gains(models):
         lot = np.random.default_rng(0)
@@ -165,6 +170,7 @@ def test_the_looks_shares_add_up_to_the_error_rate():
 
 
 @pytest.mark.parametrize("workers", [2, 3])
+@pytest.mark.slow
 def test_workers_that_choose_at_the_same_moment_never_make_the_same_solve(workers):
     for seed in range(5):
         world = quiet(savings(k1=-0.9, k2=-0.4), seed=seed)

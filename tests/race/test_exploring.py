@@ -36,6 +36,7 @@ def test_it_finds_the_changes_that_pay_and_measures_them(workers):
 
 
 @pytest.mark.parametrize("workers", [1, 3])
+@pytest.mark.slow
 def test_each_changes_worth_is_measured_in_pairs_and_its_interval_covers_the_truth(workers):
     truth, covered = {"k1: on": 0.9, "k2: on": 0.4}, []
     for seed in range(20):

@@ -1,5 +1,6 @@
 """What a race takes over from the ones before it in its folder."""
 
+import pytest
 from programs import experiment, packing_lp
 from races import raced
 from studies import generate, write_models
@@ -12,6 +13,7 @@ def trained(results):
     return set(results.trials.query("not held_out")["instance"])
 
 
+@pytest.mark.slow
 def test_the_earlier_winner_comes_first_and_a_trained_model_is_never_held_out(
     tmp_path, restarts_are_slow
 ):

@@ -109,6 +109,7 @@ def test_unfinished_models_and_a_budget_too_small(tmp_path):
     assert not branchtune.attach(Model(), results.folder)
 
 
+@pytest.mark.slow
 def test_every_change_reaches_scip_and_leaves_the_answer():
     text = packing_lp(3, 12, 3)
     optimum = highs(text)[1]
@@ -229,6 +230,7 @@ def test_a_limit_of_the_users_that_stops_every_solve_is_named(tmp_path):
     assert set(results.trials["stage"]) == {"probe"}
 
 
+@pytest.mark.slow
 def test_the_answer_is_told_when_the_results_appear_among_the_models(tmp_path):
     write_models(tmp_path / "plant", 1)
     said = command(tmp_path / "plant", "tune", ".", "--budget", "1s", "--cores", 1)

@@ -78,11 +78,7 @@ def test_a_learnt_rule_builds_the_trees_that_its_release_stored(folder, name):
         assert model.getNTotalNodes() == trial.nodes
 
 
-@pytest.mark.parametrize(
-    "released",
-    [*(pytest.param(old, marks=pytest.mark.slow) for old in RELEASES[:-1]), RELEASES[-1]],
-    indirect=True,
-)
+@pytest.mark.slow
 def test_the_same_command_solves_nothing_again(folder, released):
     names = [path.parent.name for path in released.glob("results/*/manifest.json")]
     names = sorted({*names} - {*WRONG})

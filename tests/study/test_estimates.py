@@ -37,6 +37,7 @@ def test_the_papers_figures_need_no_trial(tmp_path, keys):
         assert "going by our own measurements." in plan_lines(make_plan(experiment, tmp_path))[1]
 
 
+@pytest.mark.slow
 def test_one_experiment_by_its_name(tmp_path):
     write_config(tmp_path, SMALL, {**SMALL, "name": "unasked"}, samples=2)
     store(plan_of(tmp_path / "results", samples=1), [30])

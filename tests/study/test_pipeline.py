@@ -90,6 +90,7 @@ def test_an_edit_reruns_what_depends_on_it(folder):
     assert {"generate", "solve"} <= planned(folder, "results/files/runs.parquet")
 
 
+@pytest.mark.slow
 def test_deleted_outputs_come_back_from_the_stored_solves(folder):
     stored, results = shards(folder), folder / "results"
     lost = [
@@ -148,6 +149,7 @@ def test_instances_come_as_a_table_and_as_files_without_any_solve(tmp_path):
         assert solver.getObjectiveValue() == pytest.approx(best_packing(problem))
 
 
+@pytest.mark.slow
 def test_another_workflow_makes_the_models_and_draws_the_figure(tmp_path):
     config = {"experiments": [{**FILES, "baseline_samples": 0}]}
     (tmp_path / "Snakefile").write_text(

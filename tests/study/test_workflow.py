@@ -1,5 +1,6 @@
 """The workflow, as a user runs it."""
 
+import math
 import re
 import shutil
 import sys
@@ -24,11 +25,14 @@ from studies import (
 
 import branchtune
 from branchtune._common.job import SPENT
+from branchtune._study.config import load_config, make_plan
 from branchtune._study.terminal import Progress
+from branchtune._sweep.estimate import estimate
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]
 
 
+@pytest.mark.slow
 def test_a_small_study_from_end_to_end(tmp_path):
     joint = {**E_P, "name": "$joint_{x}$", "nodes": ["depth", "best_bound"], "step": 0.5}
     small = {**SMALL, "sweeps": [E_P, joint, {**E_P, "name": "all", "step": "exact"}]}
@@ -74,6 +78,7 @@ def test_finished_work_is_never_repeated_and_never_mixed(tmp_path):
     assert_same_tables(moved / "results/small", solved(tmp_path / "1", samples=2, seed=1).folder)
 
 
+@pytest.mark.slow
 def test_tune_from_a_folder_to_an_answer(tmp_path):
     models = tmp_path / "my $models {1}"
     write_models(models, 3)
@@ -133,8 +138,12 @@ def test_a_mistake_stops_the_run_with_one_line(tmp_path, arguments, message):
     assert not (tmp_path / "results").exists()
 
 
-@pytest.mark.parametrize(("where", "jobs"), [(["--cores", 2], 8), (["--profile", "slurm"], 132)])
-def test_the_papers_scale_has_a_job_for_each_core_or_many_on_a_cluster(tmp_path, where, jobs):
+@pytest.mark.parametrize("where", [["--cores", 2], ["--profile", "slurm"]], ids=str)
+def test_the_papers_scale_has_a_job_for_each_core_or_many_on_a_cluster(tmp_path, where):
+    experiments = load_config([ROOT / "config.yaml"], {"samples": 1000}).experiments
+    plans = [make_plan(each, tmp_path / "results") for each in experiments]
+    seconds = [estimate(plan).seconds(plan.tasks) for plan in plans]
+    jobs = 8 if "--cores" in where else sum(math.ceil(each / 900) for each in seconds)
     output = command(tmp_path, "run", "-n", "--show-snakemake", *where, "--config", "samples=1000")
     assert int(re.search(r"^solve +(\d+)", output, re.M)[1]) == jobs
     assert not (tmp_path / "results").exists()
@@ -220,6 +229,7 @@ def test_another_scip_in_the_jobs_is_named_before_any_solve(tmp_path):
     assert not shards(tmp_path)
 
 
+@pytest.mark.slow
 def test_experiments_are_solved_in_order_so_that_the_first_figure_comes_soon(tmp_path):
     write_config(tmp_path, SMALL, {**SMALL, "name": "other"}, samples=4)
     # Otherwise the experiment whose instances happen to be ready first gets the free core.

@@ -133,7 +133,7 @@ def test_jeroslow(size):
         )
         return solve(of, drawn(of, 0))
 
-    assert outcome("sums")[:3:2] == (3, "infeasible")
+    assert (outcome("sums").nodes, outcome("sums").status) == (3, "infeasible")
     assert outcome("variables").status == "infeasible"
     assert outcome("variables").nodes >= 2 ** ((size - 1) / 2)
 
@@ -152,5 +152,6 @@ def test_a_depth_limit_that_cuts_the_tree_says_so():
     of = experiment(depth_limit=3, branching={"score": "most_fractional"}, **BARE)
     assert max(at_each_branching(of, lp(text), lambda model: model.getDepth())) == 2
     assert solve(of, lp(text)).status == "depth_limit"
-    assert solve(experiment(depth_limit=0, **BARE), lp(text))[:3:2] == (1, "depth_limit")
+    at_the_root = solve(experiment(depth_limit=0, **BARE), lp(text))
+    assert (at_the_root.nodes, at_the_root.status) == (1, "depth_limit")
     assert agrees(solve(experiment(depth_limit=18, **BARE), lp(text)), highs(text))

@@ -19,7 +19,9 @@ from studies import E_P, SMALL, analysed, plan_of, shards, solved
 import branchtune
 from branchtune import BranchtuneError
 from branchtune._cli import replay as replay_command
+from branchtune._compare.contender import contender_keys
 from branchtune._experiment.config import FigureOptions
+from branchtune._models.family import SCIP_AS_SHIPPED
 from branchtune._rules.outcome import Outcome
 from branchtune._study.config import make_plan, parse_config
 from branchtune._study.study import plan_lines
@@ -183,6 +185,8 @@ def test_the_best_value_is_chosen_in_training_and_judged_on_the_others(tmp_path)
     assert results.tuned["held_out"]["saving"] == 0.5
     assert branchtune.attach(model := Model(), results)
     assert model.getParam(name) == 1
+    contender = contender_keys(str(results.folder), {}, SCIP_AS_SHIPPED)
+    assert contender["setup"].scip.parameters[name] == 1
     assert "sweep's average cost, with a 95% interval, is 0.83 (" in repr(results)
     assert "separating/maxcuts changed the nodes and LP iterations of no solve" in repr(results)
     assert f"{name} changed" not in repr(results)

@@ -65,14 +65,16 @@ def contender_keys(given: Any, common: Mapping[str, Any], family: Defaults) -> A
 
 
 def _meaning(word: str) -> dict[str, Any]:
-    """The keys that a word stands for. Of a sweep's or a learner's result it takes the rules."""
+    """The keys that a word stands for. Of a result, it takes what was searched or swept."""
     if word == "default":
         return {"name": word}
     if is_formulation(word):
         return {"name": word, "folder": word}
     if is_result(word):
         if "changes" not in answer_in(word):
-            return {"name": word, **dict.fromkeys(DECISIONS, word)}
+            values = answer_in(word)["best_on_training"].get("values") or {}
+            swept = {name: value for name, value in values.items() if "/" in name}
+            return {"name": word, **dict.fromkeys(DECISIONS, word), **swept}
         parameters = best_setup(word)["scip"]["parameters"]
         return {"name": word, "parameters": parameters, "trained_on": training_models(word)}
     if os.path.lexists(word):
