@@ -1,4 +1,4 @@
-"""The results page's own figures: the two bounds, and the effect of shuffling the variables."""
+"""The results page's figure of the two bounds."""
 
 import math
 from collections.abc import Sequence
@@ -7,14 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from branchtune import Results
-from branchtune._experiment.style import PURPLE, RED, figure, logarithmic
+from branchtune._experiment.style import figure, logarithmic
 from branchtune._sweep.analysis import bounds
-from branchtune._sweep.analysis.claims import Curve, published_curves
-from branchtune._sweep.paper import figure_number
-from branchtune._sweep.paper_figures import CAPTIONS, PUBLISHED_GREY, draw_steps
-from branchtune._sweep.provenance import provenance
-
-SWEEPS = ["E_P", "E_D", "D_P"]
 
 
 def draw_bounds(folders: Sequence[Path], paths: Sequence[Path]) -> None:
@@ -42,22 +36,3 @@ def draw_bounds(folders: Sequence[Path], paths: Sequence[Path]) -> None:
             axes.annotate(f"Fig. {number}", point, (0, 5), textcoords="offset points", ha="center")
         logarithmic(axes, "x", "y")
         axes.set(xlabel="Integer variables", ylabel="Node cap")
-
-
-def draw_shuffling(results: Results, paths: Sequence[Path]) -> None:
-    """Each repeat's mean curve. The first has the variables in the order of the paper's model."""
-    source = provenance(results)
-    number = figure_number(source.experiment)
-    title = f"Figure {number} with the variables in another order"
-    with figure(paths, 2.5, title, source.caption()) as drawn:
-        panels = drawn.subplots(1, len(SWEEPS), sharey=True)
-        for axes, sweep, published in zip(panels, SWEEPS, published_curves(number), strict=True):
-            draw_steps(axes, published, PUBLISHED_GREY)
-            for repeat, rows in results.runs[results.runs["sweep"] == sweep].groupby("repeat"):
-                mean = rows.groupby("mu_cuts")["nodes"].mean()
-                draw_steps(axes, Curve(mean.index, mean.to_numpy()), PURPLE if repeat else RED)
-        for axes, caption in zip(panels, CAPTIONS, strict=True):
-            axes.set_xlabel(caption)
-        panels[0].set(ylabel="Mean tree size", ylim=(0, None))
-        names = ["published", "ours, by knapsack and item", "ours, shuffled"]
-        panels[1].legend(panels[1].lines[:3], names, frameon=False, loc="upper right")

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.paper import steps
 from benchmarks.paper.costs import note_costs
-from benchmarks.paper.figures import draw_bounds, draw_shuffling
+from benchmarks.paper.figures import draw_bounds
 from benchmarks.paper.tables import cplex_table
 from branchtune import Results, load_results
 from branchtune._models import Knapsacks
@@ -101,7 +101,7 @@ def main(parser: argparse.ArgumentParser) -> None:
     options = parser.parse_args()
     if options.results:
         copy_tables(options.results, options.checks)
-    figures, shuffled = analysed("figure*/"), analysed("shuffled*/")
+    figures = analysed("figure*/")
     on_scip = [results for results in figures if experiment_of(results).solver == "scip"]
     on_cplex = [results for results in figures if results not in on_scip]
     note_costs(figures)
@@ -109,9 +109,7 @@ def main(parser: argparse.ArgumentParser) -> None:
     draw_overlay(figures, [PUBLISHED / "overlay.png"])
     draw_overlay(closest(figures), [PUBLISHED / "closest.png"])
     draw_bounds([results.folder for results in on_scip], [PUBLISHED / "bounds.png"])
-    for results in shuffled:
-        draw_shuffling(results, [PUBLISHED / "shuffled.png"])
-    print(*cplex_table([*on_cplex, *shuffled]), sep="\n")
-    for results in [*on_cplex, *shuffled]:
+    print(*cplex_table(on_cplex), sep="\n")
+    for results in on_cplex:
         solves, seconds = results.manifest["solves"], results.manifest["solve_cpu_seconds"]
         print(f"{results.folder.name}: {solves:,} solves in {seconds:,.0f} CPU seconds")

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from benchmarks.paper.figures import SWEEPS
 from branchtune import Results
 from branchtune._sweep.analysis.claims import published_curves
 from branchtune._sweep.config import experiment_of
 from branchtune._sweep.paper import figure_number
 
+SWEEPS = ["E_P", "E_D", "D_P"]
 EFFECTS = {
     1: (("E_D", 0.5), ("E_D", 1.0)),
     2: (("E_P", 0.0), ("E_D", 0.5)),

@@ -12,7 +12,8 @@ from branchtune._scip.parameters import Scip
 from branchtune._study.config import Config, SideBySide, config_files, load_config
 from branchtune._study.study import Study
 from branchtune._study.terminal import Terminal
-from branchtune._sweep.config import Sweep, SweepExperiment
+from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.grid import Sweep
 
 ROOT = Path(__file__).parents[2]
 KNAPSACK = "name: a, instances: {family: chvatal, items: 9, knapsacks: 2}"

@@ -145,9 +145,10 @@ class Judge:
         if any(map(is_cut_off, self.turns)):
             option = "--budget" if self.comparison.budget < math.inf else "--time-limit"
             yield f"Some solves were cut off. To let more finish, raise {option}."
-        if both := sum(all(map(self.costs.is_stopped, turn)) for turn in self.turns):
+        stopped = [turn for turn in self.turns if all(map(self.costs.is_stopped, turn))]
+        if stopped:
             turns = count(len(self.turns), "turn")
-            yield f"In {both:,} of {turns} no contender finished, so those give no speed-up."
+            yield f"In {len(stopped):,} of {turns} no contender finished, so those give no speed-up."
         if 0 < len({turn[0].model for turn in self.turns}) < MIN_MODELS:
             yield "With so few models, the intervals hold for these only."
 

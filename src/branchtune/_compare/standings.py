@@ -65,7 +65,8 @@ def standings(
 ) -> list[Standing]:
     """A row for each contender. They share the error rate, so their intervals hold together."""
     error = (1 - confidence) / (len(names) - 1)
-    unfinished = {t.model for turn in turns for t in turn if not costs.goal.is_reached(t.result)}
+    every_trial = [trial for turn in turns for trial in turn]
+    unfinished = {trial.model for trial in every_trial if not costs.goal.is_reached(trial.result)}
     rows: list[Standing] = []
     for position, name in enumerate(names):
         trials = [turn[position] for turn in turns]

@@ -1,8 +1,5 @@
 """The keys of an experiment that sweeps weights or numbers."""
 
-import itertools
-import math
-import re
 from functools import cache, cached_property
 from operator import not_
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, get_args
@@ -12,13 +9,12 @@ from pydantic import (
     Field,
     SerializerFunctionWrapHandler,
     TypeAdapter,
-    ValidationInfo,
     field_validator,
     model_serializer,
     model_validator,
 )
 
-from branchtune._common.section import Integer, Real, Section
+from branchtune._common.section import Integer, Real
 from branchtune._experiment.config import (
     MAX_GRID_POINTS,
     Experiment,
@@ -37,109 +33,17 @@ from branchtune._rules.setup import DECISIONS, Branching, Cuts, Nodes, Setup
 from branchtune._rules.solve import Limits, untouched_scip
 from branchtune._rules.spelling import borrowed_rules, long_forms
 from branchtune._scip.parameters import HYBRID_WEIGHTS, CheapBranching, Scip, quick_parameters
-from branchtune._sharing import Setting, simplex
+from branchtune._sharing import Setting
 from branchtune._store.migration import read_config
 from branchtune._sweep import on_cplex
+from branchtune._sweep.grid import Sweep
 from branchtune._sweep.values.columns import column_of
 from branchtune._sweep.values.effect import require_an_effect
-from branchtune._sweep.values.names import parse_values, with_values
+from branchtune._sweep.values.names import with_values
 from branchtune._sweep.values.numbers import Number, Values, combinations
 
 if TYPE_CHECKING:
     from branchtune._store.results import Results
-
-EXACT_GRID = 100
-"""An exact sweep also fills a grid with this many divisions, to compare with."""
-
-
-class Sweep(Section):
-    name: str = Field(min_length=1, max_length=100, description="its name in tables and figures")
-    cuts: list[str] = Field([], description="the cut scores to mix")
-    branching: list[str] = Field([], description="the branching scores to mix")
-    nodes: list[str] = Field([], description="the node scores to mix")
-    step: Step = Field(description="overrides the experiment's step")
-    values: Annotated[dict[str, list[Number]], BeforeValidator(parse_values)] = Field(
-        {}, description="the numbers to try for each name", exclude_if=not_
-    )
-
-    @field_validator("name")
-    @classmethod
-    def _printable(cls, name: str) -> str:
-        if re.search(r"[\x00-\x1f\ud800-\udfff]", name):
-            raise ValueError("should hold no control characters")
-        return name
-
-    @field_validator("cuts", "branching", "nodes")
-    @classmethod
-    def _a_mix(cls, names: list[str], field: ValidationInfo) -> list[str]:
-        DECISIONS[str(field.field_name)].check_scores(names)
-        if len(names) == 1 or len(set(names)) < len(names):
-            raise ValueError("should list two or more different scores")
-        return names
-
-    @model_validator(mode="after")
-    def _makes_sense(self) -> "Sweep":
-        if self.values and not self.mixes and self.step != 1:
-            raise ValueError("`step` is for weights; a range under `values` has its own")
-        if self.step == "exact" and self.axes:
-            raise ValueError(
-                f"`step: exact` follows one weight, and this sweep also varies {self.axes[0]}; "
-                "give it a numeric step"
-            )
-        if self.step == "exact" and self.dimensions > 1:
-            raise ValueError(
-                f"`step: exact` follows one weight, and this sweep has {self.dimensions}; "
-                "give it a numeric step"
-            )
-        return self
-
-    @property
-    def mixes(self) -> dict[str, list[str]]:
-        """The swept decisions and their scores."""
-        return {decision: names for decision in DECISIONS if (names := getattr(self, decision))}
-
-    @property
-    def axes(self) -> list[str]:
-        """The names that have more than one value."""
-        return [name for name, numbers in self.values.items() if len(numbers) > 1]
-
-    @property
-    def free_weights(self) -> int:
-        return sum(len(names) - 1 for names in self.mixes.values())
-
-    @property
-    def dimensions(self) -> int:
-        return self.free_weights + len(self.axes)
-
-    @property
-    def divisions(self) -> int:
-        return EXACT_GRID if self.step == "exact" else round(1 / self.step)
-
-    @property
-    def size(self) -> int:
-        return self.weight_points * math.prod(map(len, self.values.values()))
-
-    @property
-    def weight_points(self) -> int:
-        """The grid points at each combination of its values."""
-        sizes = (len(names) - 1 for names in self.mixes.values())
-        return math.prod(math.comb(self.divisions + size, size) for size in sizes)
-
-    def settings(self, fixed: Setting) -> list[Setting]:
-        """Every combination of the swept decisions' mixes."""
-        grids = [simplex(names, self.divisions) for names in self.mixes.values()]
-        return [
-            {**fixed, **dict(zip(self.mixes, point, strict=True))}
-            for point in itertools.product(*grids)
-        ]
-
-    def weights_in(self, setting: Setting) -> dict[str, dict[str, float]]:
-        """The weights that a setting gives to the swept scores, by decision."""
-        return {
-            decision: {name: float(weight) for name, weight in setting[decision].items()}
-            for decision in self.mixes
-        }
-
 
 Limit = Annotated[Annotated[Integer, Field(ge=1)] | None, BeforeValidator(off_is_none)]
 

@@ -28,7 +28,8 @@ from branchtune._experiment.style import (
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.costs import CostMatrix, stopped
 from branchtune._sweep.axes import scale_across
-from branchtune._sweep.config import Sweep, SweepExperiment, experiment_of
+from branchtune._sweep.config import SweepExperiment, experiment_of
+from branchtune._sweep.grid import Sweep
 from branchtune._sweep.heatmaps import draw_heatmaps
 from branchtune._sweep.paper import figure_number
 from branchtune._sweep.paper_figures import draw_plain

@@ -10,7 +10,7 @@ from matplotlib.figure import SubFigure
 
 from branchtune._experiment.style import RED
 from branchtune._sweep.axes import SHORT_NUMBERS, is_evenly_spaced, longest_label, round_ticks
-from branchtune._sweep.config import Sweep
+from branchtune._sweep.grid import Sweep
 from branchtune._sweep.values.columns import column_of
 from branchtune._sweep.values.numbers import Number
 

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from branchtune._rules.setup import Setup
-from branchtune._sweep.config import Sweep, SweepExperiment
+from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.grid import Sweep
 from branchtune._sweep.values.names import with_values
 from branchtune._sweep.values.numbers import Values, combinations
 

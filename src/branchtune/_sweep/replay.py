@@ -28,7 +28,8 @@ from branchtune._rules.solve import solve
 from branchtune._sharing import Chooser, Setting
 from branchtune._store.migration import kind_of_config
 from branchtune._store.results import Results
-from branchtune._sweep.config import Sweep, SweepExperiment, experiment_of
+from branchtune._sweep.config import SweepExperiment, experiment_of
+from branchtune._sweep.grid import Sweep
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.shards import GIVEN_UP, Task
 from branchtune._sweep.values.names import SETUP_KEYS, check_key, parse_values, with_values

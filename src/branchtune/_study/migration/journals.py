@@ -144,7 +144,8 @@ def _fault(plan: TimedPlan, setups: list[Setup]) -> str | None:
     for setup in setups:
         reason = faults.of_a_setup(plan.experiment.with_common_parameters(setup))
         name = next(iter(plan.identities))
-        if reason := reason or faults.of_a_model(plan, name, setup, not setup.branching.is_scips):
+        reason = reason or faults.of_a_model(plan, name, setup, not setup.branching.is_scips)
+        if reason:
             return reason
     return None
 

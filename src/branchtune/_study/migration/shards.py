@@ -20,8 +20,11 @@ _FIELDS = (
 
 def take_over(plan: SweepPlan, old: Path) -> list[str]:
     """Converts the shards of a plan's tasks, and returns why the others were dropped."""
-    files = {task: [old / f"{key}.json.gz" for key in task.keys] for task in plan.tasks}
-    stored = {task: path for task, paths in files.items() for path in paths[::-1] if path.exists()}
+    stored: dict[Task, Path] = {}
+    for task in plan.tasks:
+        for path in (old / f"{key}.json.gz" for key in task.keys):
+            if path.exists():
+                stored.setdefault(task, path)
     if not stored:
         return []
     unseen_input = faults.of_the_code(

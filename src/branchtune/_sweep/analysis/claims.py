@@ -16,7 +16,8 @@ import pandas as pd
 from branchtune._store.results import Results
 from branchtune._sweep.analysis.costs import CostMatrix, Floats, Saving, best_of, paired_saving
 from branchtune._sweep.analysis.generalization import regrets_by_size
-from branchtune._sweep.config import Sweep, experiment_of
+from branchtune._sweep.config import experiment_of
+from branchtune._sweep.grid import Sweep
 from branchtune._sweep.paper import PANELS, PUBLISHED_CURVES, figure_number
 from branchtune._sweep.provenance import provenance
 

@@ -14,7 +14,8 @@ from scipy.special import stdtrit
 
 from branchtune._common.numbers import is_worse
 from branchtune._store.results import Results
-from branchtune._sweep.config import Sweep, experiment_of
+from branchtune._sweep.config import experiment_of
+from branchtune._sweep.grid import Sweep
 from branchtune._sweep.provenance import averages_all_instances
 
 Floats = NDArray[np.float64]

@@ -24,7 +24,7 @@ from branchtune._sweep.analysis.costs import (
     lowest,
     stopped,
 )
-from branchtune._sweep.config import Sweep
+from branchtune._sweep.grid import Sweep
 from branchtune._sweep.verdict import BestInterval
 
 Curves = Callable[[Mask], Iterator[Floats]]

@@ -15,7 +15,8 @@ from branchtune._rules.scorekeeper import own_scores
 from branchtune._rules.splits import MAX_SUMS, SPLITS
 from branchtune._sweep.analysis import bounds
 from branchtune._sweep.analysis.costs import CostMatrix, Floats, best_of
-from branchtune._sweep.config import Sweep, SweepExperiment
+from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.grid import Sweep
 
 SPLITS_DRAWN = 200
 SIZES = [base * 10**power for power in range(6) for base in (1, 2, 5)]

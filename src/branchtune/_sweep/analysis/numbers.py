@@ -5,7 +5,7 @@ import pandas as pd
 
 from branchtune._sweep.analysis.costs import CostMatrix, best_among
 from branchtune._sweep.analysis.summary import between_seeds, has_seeds, saved, spans_of
-from branchtune._sweep.config import Sweep
+from branchtune._sweep.grid import Sweep
 from branchtune._sweep.values.columns import column_of
 from branchtune._sweep.verdict import NumberEffect
 

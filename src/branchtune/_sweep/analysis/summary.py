@@ -17,7 +17,7 @@ from branchtune._sweep.analysis.costs import (
     stopped,
 )
 from branchtune._sweep.analysis.curves import Curves, ExactCurves, curve_columns
-from branchtune._sweep.config import Sweep
+from branchtune._sweep.grid import Sweep
 from branchtune._sweep.values.columns import column_of
 from branchtune._sweep.verdict import CurveShape, Seeds, Spans
 

@@ -38,7 +38,7 @@ from branchtune._sweep.analysis.export import as_csv, plotted_as_latex
 from branchtune._sweep.analysis.generalization import guarantees, learning_curve
 from branchtune._sweep.analysis.numbers import effect_of, numbers_without_effect
 from branchtune._sweep.analysis.summary import best_for_each, describe, saved, summarise
-from branchtune._sweep.config import Sweep
+from branchtune._sweep.grid import Sweep
 from branchtune._sweep.progress import answer
 from branchtune._sweep.provenance import provenance, solver_of
 from branchtune._sweep.shards import GIVEN_UP

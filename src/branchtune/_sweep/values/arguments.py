@@ -7,7 +7,8 @@ from functools import partial
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.processes import call_in_children
 from branchtune._rules.scorekeeper import Function, own_scores
-from branchtune._sweep.config import Sweep, SweepExperiment
+from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.grid import Sweep
 from branchtune._sweep.values.names import SETUP_KEYS, is_argument
 
 Keywords = dict[str, bool]
