@@ -206,7 +206,7 @@ def test_with_only_snakemake_the_message_says_what_to_do(tmp_path):
     assert len(output.splitlines()) < 5
 
 
-def test_without_fcntl_only_studies_are_refused(tmp_path):
+def test_without_fcntl_and_fork_only_studies_are_refused(tmp_path):
     write_models(tmp_path, 1)
     results = ROOT / "tests/data/results_v1/models"
     program = without(
@@ -214,10 +214,13 @@ def test_without_fcntl_only_studies_are_refused(tmp_path):
         "import branchtune as b, branchtune._cli",
         f"assert b.attach(b.read_model('m0.lp'), {str(results)!r}, force=True)",
         f"assert len(b.load_results({str(results)!r})['models'].runs)",
+        "import branchtune._study.study, os; del os.fork",
         "sys.exit(b._cli.main())",
     )
     assert "Samples" in command(tmp_path, "bound", "--variables=9", "--error=1e3", program=program)
-    [refusal] = command(tmp_path, "run", program=program, succeeds=False).splitlines()
+    [refusal] = command(
+        write_config(tmp_path, SMALL), "run", program=program, succeeds=False
+    ).splitlines()
     assert "needs Linux" in refusal
 
 

@@ -148,7 +148,8 @@ class Judge:
         stopped = [turn for turn in self.turns if all(map(self.costs.is_stopped, turn))]
         if stopped:
             turns = count(len(self.turns), "turn")
-            yield f"In {len(stopped):,} of {turns} no contender finished, so those give no speed-up."
+            some = f"{len(stopped):,} of {turns}"
+            yield f"In {some} no contender finished, so those give no speed-up."
         if 0 < len({turn[0].model for turn in self.turns}) < MIN_MODELS:
             yield "With so few models, the intervals hold for these only."
 
