@@ -16,7 +16,7 @@ from branchtune._common.processes import signal_descendants
 from branchtune._store.files import write_text
 from branchtune._store.keys import digest
 from branchtune._study.config import WORKFLOW
-from branchtune._study.study import Study, require_posix
+from branchtune._study.study import Study, require_fork
 from branchtune._study.terminal import Terminal
 
 _NOT_A_RUN = re.compile(
@@ -31,7 +31,7 @@ class Snakemake:
     """Runs in this process, so that signals reach it and nothing can outlive it."""
 
     def __init__(self, arguments: Sequence[str], profile: str | None, is_shown: bool) -> None:
-        require_posix()
+        require_fork()
         from snakemake import cli  # which is slow, and not every command needs it
 
         # The study's own lock, unlike Snakemake's, ends with the process.

@@ -45,8 +45,8 @@ _OF_AN_ANSWER = (
 _EVENT = re.compile(rf"^(?:{FAILED}|{STARTING}|{DONE}).*(?:\n  (?!done: ).*)*", re.MULTILINE)
 
 
-def require_posix() -> None:
-    if os.name != "posix":
+def require_fork() -> None:
+    if not hasattr(os, "fork"):
         raise BranchtuneError("Running a study needs Linux or macOS; on Windows, use WSL.")
 
 
