@@ -316,3 +316,21 @@ def test_the_how_to_runs_from_python(monkeypatch, capsys):
     monkeypatch.syspath_prepend(ROOT / "examples")
     exec(blocks("how-to/own-cuts.md", "python")[1].replace("from mine", "from gomory"), {})
     assert len(capsys.readouterr().out.splitlines()) == 4
+
+
+def test_under_a_local_scope_the_check_takes_every_cut_for_local():
+    assert checked(never_local, scope="local") == checked(gomory, scope="local")
+
+
+def test_a_kind_of_cut_in_the_place_of_a_score_is_named(tmp_path):
+    with pytest.raises(BranchtuneError, match=r"gomory needs only the model.*candidates"):
+        branchtune.evaluate(write_models(tmp_path, 1), cuts=gomory)
+
+
+@pytest.mark.parametrize(
+    "rule", [{"cuts": {"candidates": lambda model: None}}, {"branching": lambda model, splits: []}]
+)
+def test_a_wrong_answer_gets_one_message_and_none_of_scips(tmp_path, capfd, rule):
+    with pytest.raises(BranchtuneError, match="<lambda>"):
+        branchtune.evaluate(write_models(tmp_path, 1), **{"cuts": "none", **rule}, preset="bare")
+    assert capfd.readouterr() == ("", "")

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, chdir, contextmanager, nullcontext, suppress
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from modulefinder import ModuleFinder
 from pathlib import Path
 from types import ModuleType
@@ -176,7 +176,8 @@ class GivenFunction(NamedTuple):
     function: Callable[..., Any]
 
     def __str__(self) -> str:
-        return getattr(self.function, "__name__", type(self.function).__name__)
+        function = self.function.func if isinstance(self.function, partial) else self.function
+        return getattr(function, "__name__", type(function).__name__)
 
     def load(self) -> Callable[..., Any]:
         return self.function

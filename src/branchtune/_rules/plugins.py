@@ -20,7 +20,7 @@ from branchtune._rules.cuts import (
 )
 from branchtune._rules.features import count_branchings
 from branchtune._rules.nodes import NodeSelector
-from branchtune._rules.scorekeeper import Scorekeeper, own_scores
+from branchtune._rules.scorekeeper import Scorekeeper, own_scores, require_a_cut_score
 from branchtune._rules.setup import FULL_STRONG, SEPARATORS, Setup
 from branchtune._rules.splits import SPLITS
 from branchtune._rules.user_cuts import UserCuts
@@ -180,7 +180,10 @@ def configure(
     has_users_plugins: bool = False,
 ) -> Plugins:
     """Gives a model the parameters and plugins of a set-up."""
-    keeper.load(setup.functions(chooser.names), setup.arguments)
+    functions = setup.functions(chooser.names)
+    keeper.load(functions, setup.arguments)
+    for name in functions.keys() & chooser.names["cuts"]:
+        require_a_cut_score(functions[name])
     with _sparing_users_plugins(model) if has_users_plugins else nullcontext():
         if setup.scip.preset == "bare":
             strip_bare(model)

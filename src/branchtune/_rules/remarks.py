@@ -10,6 +10,11 @@ NOTABLE_WAIT = 0.2
 """The share of the solves' time from which waiting is reported."""
 _UNCHECKED = "unchecked on "
 _RULE_FOR = {"cuts": "cut", "branching": "branching", "nodes": "node"}
+_WHY_IDLE = {
+    "cuts": "no solve had a violated cut to choose",
+    "branching": "no solve left it a choice",
+    "nodes": "no solve left it a choice",
+}
 
 
 def tally(outcomes: Iterable[Outcome]) -> Counter[str]:
@@ -37,7 +42,7 @@ def idle_rules(counts: Mapping[str, int]) -> list[str]:
 def on_decisions(counts: Mapping[str, int]) -> list[str]:
     """A sentence for each rule that never ran, for SCIP's decisions, and for unchecked cuts."""
     lines = [
-        f"The {_RULE_FOR[decision]} rule was never asked, and made no decision in any solve."
+        f"The {_RULE_FOR[decision]} rule was never asked, as {_WHY_IDLE[decision]}."
         for decision in idle_rules(counts)
     ]
     if by_scip := counts.get("by SCIP", 0):
@@ -49,7 +54,7 @@ def on_decisions(counts: Mapping[str, int]) -> list[str]:
     if unchecked := sum(key.startswith(_UNCHECKED) for key in counts):
         lines.append(
             f"Your cuts could not be checked on {count(unchecked, 'instance')}, as no optimal "
-            "solution was within reach. An invalid cut would go unnoticed there."
+            "solution was found. An invalid cut would go unnoticed there."
         )
     return lines
 

@@ -82,6 +82,7 @@ class Scorekeeper:
         self.checksum = 0
         self.seen: set[str] = set()
         """Facts such as `asked efficacy`, `varied efficacy` and `incumbent`."""
+        self._failures: list[Exception] | None = None
         self._staying: str | None = None
         self._loaded: dict[str, tuple[Function, Callable[..., Any]]] = {}
 
@@ -165,7 +166,30 @@ class Scorekeeper:
             finally:
                 self._staying = None
 
+    @contextmanager
+    def raising_afterwards(self) -> Iterator[None]:
+        """Surrounds a solve. An error that passed through SCIP would make it print a page."""
+        self._failures = []
+        yield
+        if self._failures:
+            raise self._failures[0]
+
+    def fail(self, model: Model, error: Exception) -> None:
+        """Ends the solve for an error of the user's code."""
+        if self._failures is None:  # the user runs the solve
+            raise error
+        self._failures.append(error)
+        model.interruptSolve()
+
     def _ask(self, decision: str, name: str, model: Model, candidates: Any) -> list[float]:
+        try:
+            if not self._failures:
+                return self._scores_of(decision, name, model, candidates)
+        except Exception as error:
+            self.fail(model, error)
+        return [0.0] * len(candidates)
+
+    def _scores_of(self, decision: str, name: str, model: Model, candidates: Any) -> list[float]:
         lps = _lps_solved(model) if decision == "branching" else 0
         with self.calling(name) as function:
             answer = in_order(function(model, list(candidates)))
@@ -183,6 +207,20 @@ class Scorekeeper:
 
 def _lps_solved(model: Model) -> int:
     return int(model.getNLPs() + model.getNStrongbranchLPIterations())
+
+
+def require_a_cut_score(function: Function) -> None:
+    """Refuses a kind of cut that stands where a score does."""
+    try:
+        parameters = inspect.signature(function.load()).parameters.values()
+    except ValueError:  # as for many compiled functions
+        return
+    needed = [each for each in parameters if each.default is each.empty]
+    if len(needed) == 1 and needed[0].kind != needed[0].VAR_POSITIONAL:
+        raise BranchtuneError(
+            f"{function} needs only the model, and a score takes `(model, cuts)`. For a kind of "
+            "cut, write `cuts: {candidates: ...}`"
+        )
 
 
 def in_order(answer: Any) -> Any:

@@ -174,6 +174,7 @@ def _run(plugins: Plugins, start: Outcome, limits: Limits, tell: Tell | None) ->
     is_timed = tell is not None or limits.most_seconds < math.inf
     keeper.clock.start()
     with (
+        keeper.raising_afterwards(),
         plugins.users_cuts.solving() if plugins.users_cuts else nullcontext(),
         watch.running(model) if is_timed else nullcontext(),
     ):

@@ -12,7 +12,7 @@ from typing import Any
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._models.family import SCIP_AS_SHIPPED
-from branchtune._rules.checked import best_setup, code_directory, is_result
+from branchtune._rules.checked import answer_in, best_setup, code_directory, is_result
 from branchtune._rules.cuts import READINGS
 from branchtune._rules.setup import DECISIONS, Setup, names_scip
 from branchtune._scip.parameters import SET_BY_US, Scip, Value, checked, read_settings
@@ -116,6 +116,8 @@ def whole_setup(given: Any) -> dict[str, Any]:
 
 def located(folder: str, setup: Mapping[str, Any]) -> dict[str, Any]:
     """A set-up of a result, with its functions where they are, if they are as they were checked."""
+    if str(answer_in(folder).get("solver")).startswith("CPLEX"):
+        raise BranchtuneError(f"{folder}: is of `solver: cplex`, so SCIP cannot have its set-up")
     rules = {decision: _rule_of(folder, setup, decision) for decision in DECISIONS}
     return {**setup, **{d: {**rule, "origin": None} for d, rule in rules.items()}}
 

@@ -1,8 +1,7 @@
 """A kind of cut that is a function of the user's."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from ctypes import c_size_t
 from numbers import Real
 from typing import Any
@@ -31,21 +30,23 @@ class UserCuts(Separator):
         self._function, self._keeper = cuts.candidates, keeper
         self.label = str(cuts.function(cuts.candidates))
         self.check: CutCheck | None = None
-        self._failure: BranchtuneError | None = None
 
-    @contextmanager
-    def solving(self) -> Iterator[None]:
-        """Surrounds a solve, and raises the error for which the check has stopped it."""
-        with self._keeper.staying_with(self._function):
-            yield
-        if self._failure:
-            raise self._failure
+    def solving(self) -> AbstractContextManager[None]:
+        """Surrounds a solve, to make its many calls of the function cheap."""
+        return self._keeper.staying_with(self._function)
 
     def sepainitsol(self) -> None:
         self._addresses: set[int] = set()
         self._forget_rows()
 
     def candidates(self) -> list[Row]:
+        try:
+            return self._violated_rows()
+        except Exception as error:
+            self._keeper.fail(self.model, error)
+            return []
+
+    def _violated_rows(self) -> list[Row]:
         if self._nonzeros > MAX_KEPT_NONZEROS:
             self._forget_rows()
         with self._keeper.calling(self._function) as function:
@@ -64,10 +65,9 @@ class UserCuts(Separator):
         self._keeper.count_call(self._function, (len(self._offer), *contents))
         if self.check and self._new:
             with self._keeper.clock.paused():
-                self._failure = self._failure or self.check.fault_in(self._new)
-            if self._failure:  # raised later, as SCIP would print a page of errors for it here
-                self.model.interruptSolve()
-                return []
+                fault = self.check.fault_in(self._new)
+            if fault:
+                raise fault
         return self._offer
 
     def chosen(self, position: int) -> None:
@@ -94,7 +94,7 @@ class UserCuts(Separator):
         if violation <= MIN_VIOLATION * min(math.sqrt(coefficients @ coefficients) or 1, 1):
             return None
         row = self._new_row_of(cut)
-        self._new.append((cut, row))
+        self._new.append((cut._replace(local=cut.local or self.local), row))
         if not row.getNNonz():  # without a variable, a cut has no score
             return None
         self._known[key] = row

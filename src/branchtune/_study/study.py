@@ -252,9 +252,8 @@ class Study:
                 if last.startswith(FAILED):
                     first, *more = last.split("\n")  # one traceback is enough
                     logged.add(first)
-                    causes.setdefault(
-                        "".join(more) or first, "\n".join([f"{first} (see {log})", *more])
-                    )
+                    headline = f"{first.removesuffix(':')} (see {log})"
+                    causes.setdefault("".join(more) or first, "\n".join([headline, *more]))
                 elif last.startswith(STARTING):
                     last = last.partition("\n")[0]
                     causes[last] = f"{FAILED}the job crashed or was killed while {last} (see {log})"

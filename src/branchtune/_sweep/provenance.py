@@ -44,7 +44,10 @@ class Provenance(NamedTuple):
         return self._replace(averaged=self.counts["all"])
 
     def caption(self) -> str:
-        return f"{self.solver}, {self.instances()}. {self.limit()} Family: {self.family}."
+        text = f"{self.solver}, {self.instances()}. {self.limit()} Family: {self.family}."
+        pairs = (f"{name}={value:g}" for name, value in self.experiment.arguments.items())
+        arguments = ", ".join(pairs)
+        return f"{text} Where not swept: {arguments}." if arguments else text
 
     def instances(self) -> str:
         """Such as `16 of 20 instances, without 4 that no setting finished`."""

@@ -88,7 +88,7 @@ def replay(
     if str(instance) not in tasks:
         cause = unknown("instance", instance, tasks)
         raise BranchtuneError(f"{results.folder}: repeat {repeat}: {cause}")
-    task, chosen = tasks[str(instance)], _sweep(experiment, sweep, values or {})
+    task, chosen = tasks[str(instance)], _sweep(experiment, sweep, values or {}, mu)
     setting, values = _setting(experiment, chosen, mu), _values(experiment, chosen, values or {})
     if change := _change_since(plan, results, task.instance):
         raise BranchtuneError(f"{results.folder}: {change}; run the sweep again first")
@@ -136,12 +136,13 @@ def _stored_nodes(results: Results, task: Task, setting: Setting, values: Values
     return set(rows["nodes"][~rows["status"].isin([TIMED_OUT, GIVEN_UP])])
 
 
-def _sweep(experiment: SweepExperiment, name: str | None, values: Values) -> Sweep:
-    """The sweep of that name, or else the first that has the names of these values."""
+def _sweep(experiment: SweepExperiment, name: str | None, values: Values, mu: Any) -> Sweep:
+    """The sweep of that name, or else the first that has these values' names and takes `mu`."""
     sweeps = {sweep.name: sweep for sweep in experiment.sweeps_or_fixed}
     if name is None:
-        fitting = (sweep for sweep in sweeps.values() if values.keys() <= sweep.values.keys())
-        return next(fitting, experiment.sweeps_or_fixed[0])
+        named = [sweep for sweep in sweeps.values() if values.keys() <= sweep.values.keys()]
+        fitting = [sweep for sweep in named if bool(sweep.mixes) == (mu is not None)]
+        return (fitting or named or experiment.sweeps_or_fixed)[0]
     if name not in sweeps:
         raise BranchtuneError(str(unknown("sweep", name, sweeps)))
     return sweeps[name]

@@ -217,7 +217,8 @@ def _gaps_without_solutions(costs: CostMatrix) -> list[str]:
     unsolved = (known.isna() & costs.names.map(costs.optima).isna()).sum()
     if not unsolved:
         return []
-    return [f"No solution is known for {count(unsolved, 'instance')}, whose gap is 100%."]
+    instances = count(unsolved, "instance")
+    return [f"No solution is known for {instances}, whose gap is 100% unless the root settles it."]
 
 
 def _nothing_measured(costs: CostMatrix, counted: Mask) -> str | None:

@@ -6,7 +6,7 @@ from functools import partial
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.processes import call_in_children
-from branchtune._rules.scorekeeper import Function, own_scores
+from branchtune._rules.scorekeeper import Function, own_scores, require_a_cut_score
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.grid import Sweep
 from branchtune._sweep.values.names import SETUP_KEYS, is_argument
@@ -48,14 +48,16 @@ def _keywords_by_function(experiment: SweepExperiment) -> dict[str, Keywords]:
     functions = experiment.setup.functions(experiment.swept)
     if not functions:
         return {}
-    [keywords] = call_in_children([partial(_load, functions, experiment.cuts.candidates)], 1)
+    [keywords] = call_in_children([partial(_load, functions, experiment)], 1)
     return keywords
 
 
-def _load(functions: dict[str, Function], makes_cuts: str) -> dict[str, Keywords]:
+def _load(functions: dict[str, Function], experiment: SweepExperiment) -> dict[str, Keywords]:
+    for name in functions.keys() & {*experiment.cuts.score, *experiment.swept["cuts"]}:
+        require_a_cut_score(functions[name])
     # A kind of cut gets the model from us, and a score also the candidates.
     return {
-        name: _keywords(function, 1 if name == makes_cuts else 2)
+        name: _keywords(function, 1 if name == experiment.cuts.candidates else 2)
         for name, function in functions.items()
     }
 
