@@ -17,6 +17,7 @@ BENCHMARKS = {
     "scores": ("paper.own_scores", "what a user's own score costs"),
     "learning": ("learning", "learnt branching rules against SCIP's, and against CMA-ES"),
     "evaluating": ("evaluating", "`evaluate` against a plain script, and the cheap scores' cost"),
+    "rule-cost": ("rule_cost", "the share of a lean solve that each named rule takes"),
     "own-cuts": ("own_cuts", "the paper's covers as a user's function, against the built-in"),
     "graph": ("graph", "one call of `scores.graph` beside a node's LP"),
     "scale": ("scale", "large models and many samples"),

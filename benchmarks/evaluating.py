@@ -8,7 +8,8 @@ from pathlib import Path
 from pyscipopt import Model
 
 import branchtune
-from benchmarks.learning import COMMON, FAMILIES
+from benchmarks.learning import COMMON
+from benchmarks.usual import FAMILIES
 from branchtune._models.textbook import Auction
 from branchtune.scores import FEATURES
 

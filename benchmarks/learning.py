@@ -22,6 +22,7 @@ from cmaes import CMA
 from scipy import stats
 
 import branchtune
+from benchmarks.usual import FAMILIES
 from branchtune._learn.plan import LearningPlan
 from branchtune._learn.search import HEAT_SIZE, HEATS, LENGTH_PENALTY, STEPS, Score, Search
 from branchtune._learn.solve import OVERRIDE, STARTS, HeatSolver, learn
@@ -34,13 +35,6 @@ COMMON = {
     "presolving/maxrestarts": 0,
     "estimation/restarts/restartpolicy": "n",
 }
-FAMILIES = {
-    "set_cover": ({"elements": 500, "sets": 800}, {"elements": 750, "sets": 1000}),
-    "auction": ({"items": 100, "bids": 400}, {"bids": 800}),
-    "facility_location": ({"customers": 60, "facilities": 40}, {"customers": 120}),
-    "independent_set": ({"vertices": 400}, {"vertices": 600}),
-}
-"""Each family's size, and the keys that make it larger."""
 SMALLER = {
     "set_cover": {"elements": 400, "sets": 600},
     "auction": {"items": 70, "bids": 300},
@@ -83,7 +77,7 @@ def search(folder: Path, budget: str, family: str, run: str) -> None:
     """Learns a rule from the shipped starts, less the one that was learnt on this family."""
     if (path := folder / f"{family}-{run}.json").exists():
         return
-    starts = {k: v for k, v in json.loads(STARTS.read_text()).items() if k != family}
+    starts = {name: weights for name, weights in STARTS.items() if name != f"for_{family}"}
     if run in COLD_RUNS:
         starts = {"equal": dict.fromkeys(FEATURES, 1)}
     write_json(own := path.with_suffix(".starts"), starts)
@@ -103,7 +97,7 @@ def time_rules(folder: Path, is_larger: bool, family: str, index: int) -> pd.Dat
         size, larger = FAMILIES[family]
         instances = {"family": family, **size, **(larger if is_larger else {})}
         rules = {"default": None, "pscost": "scip:pscost"}
-        rules["guessed"] = json.loads(STARTS.read_text())["guessed"]
+        rules["guessed"] = STARTS["guessed"]
         rules |= {run: weights(folder, family, run) for run in RUNS}
         number = FIRST_NEW_INSTANCE + index
         keys = {"parameters": COMMON, "samples": range(number, number + 1), "time_limit": 60}

@@ -8,7 +8,7 @@ from studies import files, generate, write_models
 
 import branchtune
 from branchtune._experiment.tables import read_plan
-from branchtune._race.judge import write_race
+from branchtune._race.export import write_race
 from branchtune._race.search import STAGES
 from branchtune._race.solve import race_stage
 from branchtune._study.config import make_plan

@@ -1,7 +1,8 @@
 """Our tuner beside SMAC3 and random search, at equal CPU time, timed on models that none saw.
 
-Each run gives the tuners another ten models of a family, and ours a portfolio that was learnt
-without the family. Each measurement is stored when it is made, so a stopped benchmark goes on.
+Each run gives the tuners another ten models of a family. Ours gets a portfolio that was learnt
+without the family, and no rule that the family has shaped. Each measurement is stored when it is
+made, so a stopped benchmark goes on.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import fmean, stdev
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 from scipy.stats import t as student
 
@@ -30,6 +32,7 @@ from branchtune._rules.outcome import CRASHED
 from branchtune._store.files import write_json
 
 TUNERS = ("branchtune", "SMAC3", "random")
+EARLIER, PLAIN = "earlier", "tuned.set"
 SEEN, UNSEEN, CALIBRATION = 10, 4, 5
 """Models: for the tuners, for timing their answers, and for the time of an untouched solve."""
 LONGEST = 90
@@ -43,6 +46,7 @@ class Run(NamedTuple):
     models: list[Path]
     budget: float
     folder: Path
+    against: Path | None
 
     def turned(self) -> list[Path]:
         shift = self.number * min(len(self.models) - SEEN, UNSEEN) % len(self.models)
@@ -69,18 +73,41 @@ def tune(run: Run, tuner: str) -> dict[str, Any]:
     (folder / "models").mkdir(parents=True)
     for path in run.turned()[:SEEN]:
         shutil.copy(path, folder / "models")
-    if tuner != "branchtune":
+    if tuner not in ("branchtune", EARLIER):
         peer = [tuner, folder / "models", str(run.budget + START_UP), str(run.number)]
         command = [sys.executable, "-W", "ignore", "-m", "benchmarks.tuning.peers", *peer]
         return json.loads(subprocess.check_output(command, cwd=ROOT).splitlines()[-1])
-    write_portfolios(folder / "portfolios.json", ["time"], left_out=run.family)
-    os.environ[OVERRIDE] = str(folder / "portfolios.json")
-    options = (f"--budget={run.budget}", f"--seed={run.number}", "--cores=1")
-    usage = run_command(folder, "tune", "models", *options)
+    options = [f"--budget={run.budget}", f"--seed={run.number}", "--cores=1"]
+    portfolios = folder / "portfolios.json"
+    if tuner == EARLIER:
+        source = run.against / "src"
+        learn = ["learn", f"--without={run.family}", f"--output={portfolios}"]
+        keys = {"cwd": run.against, "env": {**os.environ, "PYTHONPATH": str(source)}}
+        subprocess.run([sys.executable, "-m", "benchmarks", *learn], check=True, **keys)
+    else:
+        source = ROOT / "src"
+        write_portfolios(portfolios, ["time"], left_out=run.family)
+        options += [f"--without={change}" for change in families.shaped_by(run.family)]
+    with patch.dict(os.environ, {OVERRIDE: str(portfolios), "PYTHONPATH": str(source)}):
+        usage = run_command(folder, "tune", "models", *options)
     tuned = Results(folder / "results" / "models").tuned
-    changes = [change["change"] for change in tuned["changes"]] * (tuned["verdict"] == "gain")
-    claimed = [tuned["held_out"][f"speedup{end}"] for end in ("", "_low", "_high")]
-    return {"changes": changes, "cpu": usage.cpu, "claimed": claimed, "reason": tuned["reason"]}
+    plain = _recommended(tuned)
+    return {
+        "changes": _recommended(tuned.get("with_rule")) or plain,
+        PLAIN: plain,
+        "cpu": usage.cpu,
+    }
+
+
+def _recommended(answer: dict[str, Any] | None) -> list[str]:
+    is_gain = answer and answer["verdict"] == "gain"
+    return [change["change"] for change in answer["changes"]] if is_gain else []
+
+
+def settings_of(answers: dict[str, dict[str, Any]]) -> dict[str, list[str]]:
+    """Each tuner's answer, and ours of parameters alone."""
+    settings = {tuner: answer["changes"] for tuner, answer in answers.items()}
+    return settings | ({PLAIN: answers["branchtune"][PLAIN]} if "branchtune" in answers else {})
 
 
 def time_answers(run: Run, answers: dict[str, list[str]]) -> dict[str, list[float]]:
@@ -99,12 +126,15 @@ def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seconds", type=int, help="the budget, in place of --solves")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--tuners", nargs="+", default=TUNERS, choices=TUNERS)
+    parser.add_argument("--against", type=Path, help="a checkout of an earlier release, as a tuner")
     parser.add_argument("--no-timing", action="store_true", help="leave that for an idle machine")
     parser.add_argument("--cores", type=int)
     parser.add_argument("--folder", type=Path, default=Path("results/bench-tune"))
     options = parser.parse_args()
-    work, tuners = options.folder.absolute(), options.tuners
+    work, against = options.folder.absolute(), options.against and options.against.absolute()
+    tuners = [*options.tuners, *([EARLIER] if against else [])]
     found = {n: m for n, m in families.families(options, work).items() if len(m) > SEEN}
+    work = work / "larger" if options.usual else work
     label = f"{options.seconds}s" if options.seconds else f"{options.solves}_solves"
     with ProcessPoolExecutor(options.cores) as pool:
         budgets = dict.fromkeys(found, options.seconds)
@@ -113,7 +143,7 @@ def main(parser: argparse.ArgumentParser) -> None:
             means = pool.map(kept, paths, [typical] * len(found), found.values())
             budgets = {n: round(options.solves * s) for n, s in zip(found, means, strict=True)}
         runs = [
-            Run(name, number, models, budgets[name], work / name / label / str(number))
+            Run(name, number, models, budgets[name], work / name / label / str(number), against)
             for number in range(options.runs)
             for name, models in found.items()
         ]
@@ -130,7 +160,7 @@ def main(parser: argparse.ArgumentParser) -> None:
                 run.folder / f"times_{'_'.join(tuners)}.json",
                 time_answers,
                 run,
-                {tuner: answer["changes"] for tuner, answer in own.items()},
+                settings_of(own),
             )
             for run, own in zip(runs, answers, strict=True)
         ]
@@ -140,8 +170,10 @@ def main(parser: argparse.ArgumentParser) -> None:
 def report(runs: list[Run], answers: list[dict], times: list[dict[str, list[float]]]) -> None:
     """A family's cell has the geometric mean over its runs, and then each run."""
     ours, *peers = tuners = list(answers[0])
-    columns = {tuner: ("untouched", tuner) for tuner in tuners}
-    columns |= {f"{ours} over {peer}": (peer, ours) for peer in peers}
+    columns = {name: ("untouched", name) for name in settings_of(answers[0])}
+    columns |= {
+        f"{own} over {p}": (p, own) for own in (ours, PLAIN) if own in columns for p in peers
+    }
     logs = {
         name: [fmean(map(math.log, t[slow])) - fmean(map(math.log, t[fast])) for t in times]
         for name, (slow, fast) in columns.items()

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.tuning.record import SPACE, read_record
+from benchmarks.tuning.families import kin, shaped_by
+from benchmarks.tuning.record import LISTED, SPACE, read_record
 from branchtune._compare import goals
 from branchtune._compare.trials import Trial
 from branchtune._race.plan import SHIPPED, as_portfolio
@@ -26,9 +27,10 @@ MEASURES = {
     "objective": goals.OBJECTIVE_GAP,
     "bound": goals.BOUND_GAP,
 }
-_SETTINGS, _LONGEST, _WIDELY_RUN, _SOFT = 10, 6, 4, 0.1
+_SETTINGS, _LONGEST, _WIDELY_RUN, _SOFT = 13, 6, 4, 0.1
 _NOISE, _USUAL_SPREAD, _DOUBT = 0.45, 0.12, 3
 """Of a solve; of a change's effect before any family; and how many families that is worth."""
+_MOST_SOLVES = 200
 _SHORT = 0.15
 """A family that SCIP finishes stands in for a hard one, under a limit of this share of its time."""
 
@@ -73,7 +75,8 @@ def observed(label: str, trials: list[Trial], name: str) -> Family:
         Observation(
             t.setting, t.model, "", math.log(costs.penalised(t) + floor), costs.is_stopped(t)
         )
-        for t in trials[:200]
+        for number, t in enumerate(trials)
+        if number < _MOST_SOLVES or t.setting in LISTED
     ]
     # A single model is less than a family, and the hard families are what hard goals are for.
     weight = 0.35 if "/" in label else 4 if trials[0].budget else 1
@@ -103,16 +106,22 @@ def _effects(families: list[Family]) -> dict[str, Any]:
     return {"effects": dict(zip(SPACE.changes, table, strict=True))}
 
 
-def _settings(families: list[Family], prior: Portfolio) -> list[Changes]:
-    """Greedily: each is the setting that most lowers the mean cost of each family's best so far."""
+def _settings(families: list[Family], prior: Portfolio, barred: set[str]) -> list[Changes]:
+    """Greedily: each is the setting that most lowers the mean cost of each family's best so far.
+
+    A family counts twice, as it has two answers: with any setting, and with parameters alone.
+    """
     weights = np.array([family.weight for family in families]) / sum(f.weight for f in families)
     surrogates = [Surrogate(prior.effects_in(SPACE), f.seen) for f in families]
 
     # Only what several families have run: a surrogate's own best point is mostly its error.
     runs = Counter(setting for family in families for setting in {o.setting for o in family.seen})
     pool = sorted(s for s, count in runs.items() if count >= _WIDELY_RUN and 0 < len(s) <= _LONGEST)
+    pool = [setting for setting in pool if barred.isdisjoint(setting)]
     table = np.array([surrogate.against((), pool)[0] for surrogate in surrogates])
-    chosen, so_far = [], np.zeros((len(families), 1))
+    plain = np.where([bool(SPACE.rule_in(setting)) for setting in pool], np.inf, table)
+    table, weights = np.vstack([table, plain]), np.tile(weights, 2)
+    chosen, so_far = [], np.zeros((len(table), 1))
     for _ in range(_SETTINGS):
         # A soft minimum, so that the second-best setting of a family still counts for something.
         with_each = -_SOFT * np.logaddexp(-table / _SOFT, -so_far / _SOFT)
@@ -126,10 +135,13 @@ def learn(record: dict[str, list[Trial]], name: str, left_out: str = "") -> dict
     families = [
         observed(label, trials, name)
         for label, trials in record.items()
-        if label != left_out and len(trials) > 5 and not (name == "time" and trials[0].budget)
+        if label not in kin(left_out)
+        and len(trials) > 5
+        and not (name == "time" and trials[0].budget)
     ]
     learnt = _effects(families)
-    settings = _settings(families, as_portfolio({**learnt, "settings": []}))
+    prior = as_portfolio({**learnt, "settings": []})
+    settings = _settings(families, prior, barred=set(shaped_by(left_out)))
     return {"settings": ["; ".join(setting) for setting in settings], **learnt}
 
 

@@ -1,4 +1,4 @@
-"""SMAC3, or its random search, on a race's space, with adaptive capping, until a budget is spent.
+"""SMAC3, or its random search, on a race's parameters, with adaptive capping, within a budget.
 
 Usage: python -m benchmarks.tuning.peers NAME FOLDER SECONDS SEED. The seconds count everything,
 from this process's start. Prints the changes of its incumbent.
@@ -19,7 +19,7 @@ from branchtune._models.reading import read_text
 from branchtune._race.config import SpaceKeys
 
 FACADES = {"SMAC3": AlgorithmConfigurationFacade, "random": RandomFacade}
-SPACE = SpaceKeys().space({})
+SPACE = SpaceKeys(without=["rules"]).space({})
 
 
 def changes(config: dict[str, str]) -> tuple[str, ...]:

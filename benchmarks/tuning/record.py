@@ -1,7 +1,8 @@
 """Adds solves to the record, from which portfolios are learnt and on which races are replayed.
 
-A family gets the baseline, the settings of listed.txt twice each, and then a mix of random settings
-and steps from its best ones, on three of its models in turn. A stopped recording goes on.
+A family gets the baseline, the listed settings twice each, and then a mix of random settings and
+steps from its best ones, on three of its models in turn. It gets those with a rule whatever
+--seconds says. A stopped recording goes on.
 """
 
 import argparse
@@ -20,23 +21,27 @@ from branchtune._compare.trials import Trial
 from branchtune._models.reading import ModelText, read_text
 from branchtune._race.config import SpaceKeys
 from branchtune._race.search.space import Changes
+from branchtune._race.space import setup_of
 from branchtune._rules.outcome import CAPPED, Outcome, Point
-from branchtune._rules.solve import Limits, solve_apart, untouched_scip
+from branchtune._rules.solve import Limits, solve_apart
 
 RECORD = Path(__file__).with_name("record.jsonl.gz")
 SPACE = SpaceKeys().space({})
 
-LISTED = [
-    SPACE.combine(*line.split("; "))
-    for line in Path(__file__).with_name("listed.txt").read_text().splitlines()
-]
 
+def _listed(file: str) -> list[Changes]:
+    lines = Path(__file__).with_name(file).read_text().splitlines()
+    return [SPACE.combine(*line.split("; ")) for line in lines]
+
+
+WITH_RULES = _listed("listed_rules.txt")
+LISTED = [*WITH_RULES, *_listed("listed.txt")]
 _MODELS, _LONGEST, _REPEATS = 3, 25, 2
 
 
 def timed(model: ModelText, setting: Iterable[str], seed: int, cap: float) -> Outcome:
     """One solve with some changes, as a race makes it."""
-    setup = untouched_scip().with_parameters(SPACE.parameters(setting))
+    setup = setup_of(SPACE, list(setting))
     return solve_apart(model, setup, seed, Limits(cap=cap), keep_order=True)
 
 
@@ -56,9 +61,14 @@ def _trial(row: dict[str, Any]) -> Trial:
     return Trial(*case, result, stage="", budget=row["limit"] or 0)
 
 
-def _next_setting(own: list[Trial], lot: random.Random) -> Changes:
+def _due(listed: list[Changes], own: list[Trial]) -> Changes | None:
     solves = Counter(trial.setting for trial in own)
-    if solves[due := min(LISTED, key=solves.__getitem__)] < _REPEATS:
+    setting = min(listed, key=solves.__getitem__)
+    return setting if solves[setting] < _REPEATS else None
+
+
+def _next_setting(own: list[Trial], lot: random.Random) -> Changes:
+    if due := _due(WITH_RULES, own) or _due(LISTED, own):
         return due
     costs: defaultdict[Changes, list[float]] = defaultdict(list)
     baseline = {trial.model: trial.result.seconds for trial in own if not trial.setting}
@@ -102,10 +112,10 @@ def main(parser: argparse.ArgumentParser) -> None:
     options = parser.parse_args()
     record = read_record(options.record)
     for family, models in families.families(options, Path("results/bench-tune")).items():
-        own = record.get(family, [])
-        known = {trial.model for trial in own}
+        known = {trial.model for trial in record.get(family, [])}
         chosen = sorted(models, key=lambda path: path.name not in known)[:_MODELS]
-        while sum(trial.result.cpu_seconds for trial in own) < options.seconds:
+        own = [t for t in record.get(family, []) if t.model in {path.name for path in chosen}]
+        while _due(WITH_RULES, own) or sum(t.result.cpu_seconds for t in own) < options.seconds:
             own.append(_trial(row := _row(family, chosen, options.time_limit, own)))
             with gzip.open(options.record, "at") as file:
                 file.write(json.dumps(row) + "\n")

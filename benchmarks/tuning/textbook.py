@@ -33,7 +33,7 @@ def knapsack(model: Model, lot: Random, rows: int = 5, items: int = 50) -> None:
         model.addCons(quicksum(w * item for w, item in zip(row, x, strict=True)) <= sum(row) // 2)
 
 
-def independent_set(model: Model, lot: Random, nodes: int = 95) -> None:
+def stable_set(model: Model, lot: Random, nodes: int = 95) -> None:
     x = [model.addVar(vtype="B", obj=-lot.randint(5, 10)) for _ in range(nodes)]
     for first, second in lot.sample([*combinations(x, 2)], 5 * nodes):
         model.addCons(first + second <= 1)
@@ -133,7 +133,7 @@ def tardiness(model: Model, lot: Random, jobs: int = 28) -> None:
 TEXTBOOK: dict[str, Callable[[Model, Random], None]] = {
     build.__name__: build
     for build in (
-        *(assignment, knapsack, independent_set, max_cut, medians),
+        *(assignment, knapsack, stable_set, max_cut, medians),
         *(salesman, transport, power_plants, partitioning, tardiness),
     )
 }

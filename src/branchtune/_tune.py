@@ -43,22 +43,22 @@ def tune(
     name: str | None = None,
     **options: Any,
 ) -> Results:
-    """Finds the SCIP parameters that serve some models best, as `branchtune tune` does.
+    """Finds the parameters and the branching rule that serve some models best.
 
-    It writes `config.yaml` and `results/` in the working directory. A second call builds on what
-    is there. Progress goes to `sys.stderr`.
+    Like `branchtune tune`, it writes `config.yaml` and `results/` in the working directory. A
+    second call builds on what is there. Progress goes to `sys.stderr`.
 
     Args:
         models: A folder of models, one model file, a glob, or a list of `pyscipopt.Model`.
-        budget: CPU time for all solves, such as `"10m"`, `600` or `"auto"`. Without it, the cut
-            weights are swept for the fewest nodes.
+        budget: CPU time for all solves, such as `"10m"`, `600` or `"auto"`, the default.
         goal: `"time"`, `"gap=1%"`, `"first-solution"`, `"objective"` or `"bound"`.
         time_limit: For one solve.
         settings: Your own parameters, which stay fixed: a SCIP settings file or a dict.
         build: A function that makes a `pyscipopt.Model` of each file, or its address, such as
             `"my_model.py:build"`. It has to be at the top level of a file.
         name: Of the folder under `results/`. The default follows the models.
-        **options: The command's other options, such as `cores=4`, `seed=1` or `profile="slurm"`.
+        **options: The command's other options, such as `cores=4`, `without="rules"` or
+            `profile="slurm"`. One of the sweep's, such as `step=0.25`, sweeps cut weights instead.
 
     Returns:
         The results, which print as the verdict.
@@ -69,7 +69,7 @@ def tune(
     Example:
         >>> results = branchtune.tune("models", budget="10m", goal="gap=1%")
         >>> print(results)
-        >>> model.setParams(results.parameters)
+        >>> branchtune.attach(model, results)
     """
     options |= {"budget": budget, "goal": goal, "time_limit": time_limit, "settings": settings}
     return _run(tuning, models, options | {"build": build, "name": name})
@@ -99,7 +99,10 @@ def learn(models: Any, budget: str | float | None = None, **options: Any) -> Res
 def _contender(given: Any) -> Any:
     """A result stands for its settings file where that holds all of it."""
     if isinstance(given, Results):
-        is_plain = given.tuned.get("settings_file") is not None and "learnt" not in given.tuned
+        has_rule = (
+            "learnt" in given.tuned or (given.tuned.get("with_rule") or {}).get("verdict") == "gain"
+        )
+        is_plain = given.tuned.get("settings_file") is not None and not has_rule
         return given.folder / "tuned.set" if is_plain else given.folder
     return given
 

@@ -68,7 +68,9 @@ AT_ONCE = {"limits/absgap": 1000.0, "presolving/maxrounds": 0}
 def solved_with(folder, tool, parameters):
     """The value that it ends with, and the optimum."""
     (results := folder / "results" / "models").mkdir(parents=True, exist_ok=True)
-    (results / "manifest.json").write_text(json.dumps({"format_version": 1}))
+    (results / "manifest.json").write_text(
+        json.dumps({"format_version": 1, "config": {"budget": 1}})
+    )
     (results / "tuned.set").write_text(as_settings(parameters))
     (folder / "models").mkdir(exist_ok=True)
     first, *recipes = blocks("how-to/tools.md", "python")

@@ -11,7 +11,8 @@ from runs import LEAN, compared, knapsack_files
 from studies import solved
 
 from branchtune import attach, evaluate, read_model, replay
-from branchtune._learn.export import as_plugin
+from branchtune._experiment.plugin import as_plugin
+from branchtune._learn.config import setup_of
 from branchtune._rules.outcome import MEASURES
 from branchtune._rules.spelling import parse_setup
 
@@ -86,7 +87,7 @@ def test_the_exported_rule_needs_no_branchtune_and_builds_the_same_tree(setup):
     Path("m.lp").write_text(packing_lp(0, 18, 4))
     setup = {"parameters": LEAN, **setup}
     weights = {d: rule.get("score", rule) for d, rule in setup.items() if d != "parameters"}
-    text = as_plugin(weights, {}, setup["parameters"], Path())
+    text = as_plugin(setup_of(weights), {}, setup["parameters"], Path())
     assert "import branchtune" not in text
     assert "from branchtune" not in text
     Path("rule.py").write_text(text)

@@ -1,8 +1,9 @@
-"""Find the SCIP parameters that serve a folder of models best, and say what they gain.
+"""Find the SCIP parameters and the branching rule that solve some models fastest.
 
 For example: branchtune tune models --budget 10m. It searches on half of the models, and checks the
-result on the other half. Without a budget it sweeps the four weights of SCIP's cut selector for the
-fewest nodes instead. Either way it saves its options as a config that you can edit.
+result on the other half. Without a budget, its first solves decide one. With any of the sweep's
+options it sweeps the four weights of SCIP's cut selector for the fewest nodes instead. Either way
+it saves its options as a config that you can edit.
 """
 
 import argparse
@@ -22,7 +23,11 @@ _OF_SWEEPS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_timing_arguments(parser)
-    sweep = parser.add_argument_group("without --budget").add_argument
+    about = (
+        "changes not to try: rules, a group such as presolving, or one such as 'heuristics: off'"
+    )
+    parser.add_argument("--without", nargs="+", action="extend", metavar="CHANGE", help=about)
+    sweep = parser.add_argument_group("to sweep cut weights instead").add_argument
     sweep("--scores", nargs="+", metavar="SCORE", help="the cut scores to mix (default: all four)")
     sweep("--preset", help="SCIP as shipped (default), or bare: only branching and cuts")
     for key, meaning in _OF_SWEEPS.items():

@@ -88,7 +88,7 @@ def _save_config(keys: dict[str, Any], config: Config) -> list[str]:
     lines = [f"Wrote {path}. To run it again: {again}"]
     if not config.budget:
         counted = UNITS[config.cost]
-        lines.append(f"This counts {counted}, not seconds. To make SCIP faster, add --budget 10m.")
+        lines.append(f"This sweep counts {counted}. Without its options, `tune` counts seconds.")
     return lines
 
 

@@ -26,6 +26,8 @@ SWEEP_DEFAULTS: dict[str, Any] = {
     "cost": "nodes",
     "average": "shifted_geometric_mean",
 }
+_OF_SWEEPS = ("scores", "preset", *SWEEP_DEFAULTS)
+_OF_RACES = ("budget", "goal", "build", "settings", "without")
 _AT_THE_TOP = ("budget", "goal", "time_limit", "seed")
 _OF_THE_MODELS = ("skip_bad", "build", "optima", "starts")
 _OF_THE_EXPERIMENT = ("samples", "settings", "depends_on")
@@ -77,25 +79,26 @@ def flag(key: str) -> str:
 
 
 def tuning(models: Any, **options: Any) -> Request:
-    """A race of SCIP's parameters, or without a budget a sweep of its cut weights."""
-    of_sweeps = ("scores", "preset", *SWEEP_DEFAULTS)
-    given = _given("tune", options, of_sweeps)
+    """A race, or a sweep of SCIP's cut weights where one of the sweep's own options is given."""
+    given = _given("tune", options, (*_OF_SWEEPS, "without"))
     experiment = _experiment(models, given, suffix="")
-    top: dict[str, Any] = {key: given.get(key) for key in ("time_limit", "seed")}
-    top["seed"] = given.get("seed", 0)
-    if given.keys() & {"budget", "goal", "build"}:
-        if misplaced := [key for key in of_sweeps if key in given]:
-            raise BranchtuneError(
-                f"{flag(misplaced[0])} belongs to the sweep, which --budget replaces"
-            )
-        top = {"budget": given.get("budget", "auto"), "goal": given.get("goal", "time"), **top}
-    elif "settings" in given:
-        raise BranchtuneError("--settings are the baseline of a race; add --budget 10m")
-    else:
+    top: dict[str, Any] = {"time_limit": given.get("time_limit"), "seed": given.get("seed", 0)}
+    of_sweeps = [key for key in _OF_SWEEPS if key in given]
+    of_races = [key for key in _OF_RACES if key in given]
+    if of_sweeps and of_races:
+        raise BranchtuneError(
+            f"{flag(of_sweeps[0])} belongs to the sweep of cut weights, and {flag(of_races[0])} "
+            "to tuning for time; leave one out"
+        )
+    if of_sweeps:
         scores = _as_list(given.get("scores", list(HYBRID_WEIGHTS)))
         experiment["scip"] = {"preset": given.get("preset", "default")}
         experiment["sweeps"] = [{"name": "cut_weights", "cuts": scores}]
         top = {key: given.get(key, default) for key, default in SWEEP_DEFAULTS.items()} | top
+    else:
+        top = {"budget": given.get("budget", "auto"), "goal": given.get("goal", "time"), **top}
+    if "without" in given:
+        experiment["space"] = {"without": _as_list(given["without"])}
     return _request("tune", top, experiment, given)
 
 

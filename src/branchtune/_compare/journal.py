@@ -35,8 +35,7 @@ class Journal:
     @classmethod
     def _event(cls, fields: dict[str, Any]) -> Any:
         kind = cls.events[fields.pop("event")]
-        if "setting" in fields:
-            fields["setting"] = tuple(fields["setting"])
+        fields |= {key: tuple(value) for key, value in fields.items() if isinstance(value, list)}
         if "result" in fields:
             fields["result"] = Outcome.from_json(fields["result"])
         return kind(**fields)

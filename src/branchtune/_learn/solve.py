@@ -26,6 +26,7 @@ from branchtune._learn.plan import LearningPlan
 from branchtune._learn.search import CAP_FACTOR, UNFINISHED, Cost, Heat, Rule, Score, Search
 from branchtune._models import Problem
 from branchtune._rules.features import CHEAP_SCORES
+from branchtune._rules.named_rules import NAMED_RULES
 from branchtune._rules.scorekeeper import Observer, Scorekeeper, Scores
 from branchtune._rules.solve import Limits, solve
 from branchtune._scip.run import lp_iterations
@@ -35,9 +36,10 @@ from branchtune._store.keys import digest
 
 NODE_COST = 20
 """A node's overhead, in LP iterations. The exact cost of a solve counts both."""
-STARTS = Path(__file__).with_name("starts.json")
+_PSEUDO_COSTS = ("fraction_down", "fraction_up", "pseudo_cost_down", "pseudo_cost_up")
+STARTS = {"pseudo-costs": dict.fromkeys(_PSEUDO_COSTS, 1.0), **NAMED_RULES}
 OVERRIDE = "BRANCHTUNE_STARTS"
-"""Names another file. A benchmark uses it to learn a family from what was learnt without it."""
+"""Names a file of others. A benchmark uses it to learn a family from what was learnt without it."""
 
 
 def weights_of(rule: Rule) -> dict[str, dict[str, float]]:
@@ -80,7 +82,8 @@ def learn(plan: LearningPlan, solver: "HeatSolver", kind: type[Search] = Search)
 
 def _starts(is_signed: dict[Score, bool]) -> list[dict[Score, float]]:
     """The listed weights. They know only the cheap branching scores, so any other gets some."""
-    listed = json.loads(Path(os.environ.get(OVERRIDE) or STARTS).read_bytes()).values()
+    file = os.environ.get(OVERRIDE)
+    listed = (json.loads(Path(file).read_bytes()) if file else STARTS).values()
     unlisted = {score: 0 if is_cheap else 0.5 for score, is_cheap in is_signed.items()}
     starts = [{s: weights.get(s[1], unlisted[s]) for s in is_signed} for weights in listed]
     if not (all(is_signed.values()) and any(any(start.values()) for start in starts)):

@@ -9,7 +9,7 @@ from branchtune._common.errors import unknown
 from branchtune._common.section import Section
 from branchtune._compare.config import TimedExperiment
 from branchtune._race.search.space import Change, Space
-from branchtune._race.space import changes, open_to, protected, unsafe
+from branchtune._race.space import RULES, changes, names_for, open_to, protected, unsafe
 from branchtune._scip.answers import can_change_the_answer
 from branchtune._scip.parameters import Value, checked
 
@@ -22,7 +22,7 @@ class SpaceKeys(Section):
     @field_validator("only", "without")
     @classmethod
     def _known(cls, names: list[str] | None) -> list[str] | None:
-        known = [text for change in changes() for text in (change.group, change.name)]
+        known = [text for change in changes() for text in sorted(names_for(change))]
         for name in names or []:
             if name not in known:
                 raise unknown("change", name, known)
@@ -42,15 +42,18 @@ class SpaceKeys(Section):
             raise ValueError(f"{unsafe_names[0]} can change the answer, so it is never tuned")
         return {name: [checked(name, value) for value in values] for name, values in given.items()}
 
-    def space(self, fixed: Collection[str], plugins: Collection[str] = ()) -> Space:
+    def space(
+        self, fixed: Collection[str], plugins: Collection[str] = (), has_integers: bool = True
+    ) -> Space:
         """The changes that are left beside the user's own parameters and kinds of plugin."""
         fixed, without = {*fixed, *protected(plugins)}, {*self.without, *unsafe(plugins)}
-        only = set(self.only or ())
+        if not has_integers:
+            without.add(RULES)
         kept = [
             change
             for change in changes()
-            if (self.only is None or {change.group, change.name} & only)
-            and not {change.group, change.name} & without
+            if (self.only is None or not names_for(change).isdisjoint(self.only))
+            and names_for(change).isdisjoint(without)
         ]
         added = [
             Change(name, str(value), {name: value})

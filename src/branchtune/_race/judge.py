@@ -1,96 +1,131 @@
-"""Works out a race's verdict and its evidence from the solves, and stores them."""
+"""Works out a race's verdict and its evidence from the solves."""
 
 import math
-from collections.abc import Sequence
-from pathlib import Path
 from statistics import fmean, geometric_mean, median
 
 from branchtune._compare.goals import GAP_SHIFT, INTEGRAL, SECONDS
 from branchtune._compare.paired import MIN_SAMPLES, estimate, interval, is_cut_off
-from branchtune._compare.tables import write_trials
 from branchtune._compare.trials import Trial
-from branchtune._race.journal import read_history
-from branchtune._race.plan import RacePlan
 from branchtune._race.profile import diagnose
-from branchtune._race.search.check import pairs_without
+from branchtune._race.search.ablation import pairs_without
 from branchtune._race.search.history import History
-from branchtune._race.search.looks import Look, looks, paired
+from branchtune._race.search.looks import Look, confirmed, latest, looks, paired
 from branchtune._race.search.race import BudgetEstimate, Race
 from branchtune._race.search.space import Changes, without
 from branchtune._race.search.state import SearchState
 from branchtune._race.space import as_code
-from branchtune._race.verdict import Evidence, Findings, RaceVerdict, Worth
-from branchtune._race.wording import race_answer
+from branchtune._race.verdict import Answer, Evidence, Findings, RuleAnswer, Spending, Worth
 from branchtune._rules.outcome import CAPPED, CRASHED, TIMED_OUT
-from branchtune._rules.solve import untouched_scip
-from branchtune._scip.parameters import SET_BY_US, as_settings, defaults
-from branchtune._store.files import FORMAT_VERSION, write_json, write_text
+from branchtune._rules.remarks import idle_rules, on_decisions, tally
 
 _LEAST_RAISE = 1.5
 """The least factor on a budget that was too small, so that the next does not fail by a hair."""
 
 
 def judge_race(race: Race, history: History) -> Findings:
-    terms = BudgetEstimate(race, history)
-    state = SearchState(terms, history)
-    faults: dict[Changes, str] = {}
-    for trial in history.trials:
-        if fault := history.fault(trial):
-            faults.setdefault(trial.setting, fault)
-    look = _deciding(terms, history, faults)
-    verdict, reason = _verdict(terms, history, look, faults)
-    winner, costs = look.setting, terms.costs
-    known = [costs.known(t) for t in history.training if not t.setting and not costs.is_stopped(t)]
-    baseline = geometric_mean(known) if known else None
-    [log_ratio], _ = state.surrogate.against((), [winner])
-    solves = [*state.baseline_seconds, *(terms.seconds_of(trial) for _, trial in look.pairs)]
-    needed = max(terms.advised(solves), _LEAST_RAISE * terms.budget)
-    builds = [t.result.build_seconds for t in history.trials if t.result.build_seconds is not None]
+    judge = _Judge(race, history)
+    answer, with_rule = judge.answer(judge.plain_look()), judge.rule_answer()
+    reasons = {each["reason"] for each in (answer, with_rule) if each}
+    leaders = [(leader.spent, leader.speedup, leader.setting) for leader in history.leaders]
     return {
-        "verdict": verdict,
-        "reason": reason,
-        "cost": costs.measure,
-        "training": {
-            "instances": len(race.training),
-            "tuned": baseline and baseline * math.exp(log_ratio),
-            "baseline": baseline,
-        },
-        "held_out": _evidence(terms, look),
-        "diagnosis": {
-            "before": diagnose([t.result for t in history.trials if not t.setting]),
-            "after": diagnose([tuned.result for tuned, _ in look.pairs]) if look.is_gain else None,
-        },
-        "changes": [_worth(state, history, look, name) for name in winner],
+        **answer,
+        "with_rule": with_rule,
+        "cost": judge.terms.costs.measure,
         "progress": [
-            {"spent": 0.0, "speedup": 1.0, "changes": []},
-            *(
-                {"spent": leader.spent, "speedup": leader.speedup, "changes": [*leader.setting]}
-                for leader in history.leaders
-            ),
+            {"spent": spent, "speedup": speedup, "changes": list(setting)}
+            for spent, speedup, setting in [(0.0, 1.0, ()), *leaders]
         ],
-        "dropped": [{"changes": [*s], "cause": cause} for s, cause in faults.items() if s],
-        "baseline_fault": faults.get(()),
-        "budget": {
-            "seconds": terms.budget,
-            "automatic": race.budget is None,
-            "spent": history.spent,
-            "needed": needed if reason == "budget" else None,
-            "baseline_solve": fmean(solves),
-            "baseline_finished": any(race.goal.is_reached(t.result) for t in terms.probes),
-            "baseline_status": terms.probes[0].result.status,
-            "settings_tried": len({trial.setting for trial in history.trials} - {()}),
-            "build_seconds": fmean(builds) if builds else None,
-        },
+        "dropped": [{"changes": [*s], "cause": cause} for s, cause in judge.faults.items() if s],
+        "baseline_fault": judge.faults.get(()),
+        "budget": judge.spending(is_too_small="budget" in reasons),
     }
 
 
-def _deciding(terms: BudgetEstimate, history: History, faults: dict[Changes, str]) -> Look:
-    """The largest of the gains that their settings' latest looks confirm, or else the last look."""
-    last = {look.setting: look for look in looks(terms, history)}
-    if gains := [look for look in last.values() if look.is_gain and look.setting not in faults]:
-        return max(gains, key=lambda look: look.speedup or 0)
-    setting = history.finalists[max(history.finalists)].setting if history.finalists else ()
-    return last.get(setting, Look(setting, []))
+class _Judge:
+    def __init__(self, race: Race, history: History) -> None:
+        self.history, self.terms = history, BudgetEstimate(race, history)
+        self.state = SearchState(self.terms, history)
+        self.faults: dict[Changes, str] = {}
+        for trial in history.trials:
+            if fault := history.fault(trial):
+                self.faults.setdefault(trial.setting, fault)
+        taken = looks(self.terms, history)
+        self._latest = latest(taken)
+        self._idle = {
+            setting
+            for (setting, reference), look in self._latest.items()
+            if not reference and idle_rules(tally(own.result for own, _ in look.pairs))
+        }
+        self._confirmed = confirmed(taken, race.space, barred={*self.faults, *self._idle})
+
+    def _last_look(self, with_rule: bool) -> Look:
+        """The look at the last finalist that has a rule, or at the last that has none."""
+        finalists, space = self.history.finalists, self.terms.race.space
+        duels = finalists[max(finalists)].duels if finalists else []
+        settings = (d.setting for d in duels if bool(space.rule_in(d.setting)) == with_rule)
+        setting = next(settings, ())
+        return self._latest.get((setting, ()), Look(setting, []))
+
+    def plain_look(self) -> Look:
+        return self._confirmed.plain or self._last_look(with_rule=False)
+
+    def answer(self, look: Look) -> Answer:
+        terms, history, costs = self.terms, self.history, self.terms.costs
+        verdict, reason = _verdict(terms, history, look, self.faults)
+        finished = (t for t in history.training if not t.setting and not costs.is_stopped(t))
+        known = [costs.known(trial) for trial in finished]
+        baseline = geometric_mean(known) if known else None
+        return {
+            "verdict": verdict,
+            "reason": reason,
+            "training": {
+                "instances": len(terms.race.training),
+                "tuned": baseline and baseline / math.exp(self.state.log_gain(look.setting)),
+                "baseline": baseline,
+            },
+            "held_out": _evidence(terms, look),
+            "diagnosis": {
+                "before": diagnose([t.result for t in history.trials if not t.setting]),
+                "after": diagnose([own.result for own, _ in look.pairs]) if look.is_gain else None,
+            },
+            "changes": [_worth(self.state, history, look, name) for name in look.setting],
+        }
+
+    def rule_answer(self) -> RuleAnswer | None:
+        plain, recommended = self._confirmed
+        look = recommended or self._last_look(with_rule=True)
+        rule = self.terms.race.space.rule_in(look.setting)
+        if rule is None:
+            return None
+        answer = self.answer(look)
+        if answer["verdict"] == "gain" and not recommended:
+            answer["verdict"] = "no_gain"
+            answer["reason"] = "idle" if look.setting in self._idle else "adds_nothing"
+        duel = self._latest.get((look.setting, plain.setting)) if plain else None
+        return {
+            **answer,
+            "rule": rule.option,
+            "over_parameters": _evidence(self.terms, duel) if duel and duel.interval else None,
+            "remarks": on_decisions(tally(own.result for own, _ in look.pairs)),
+        }
+
+    def spending(self, is_too_small: bool) -> Spending:
+        terms, trials = self.terms, self.history.trials
+        checked = [terms.seconds_of(t) for t in trials if t.stage == "check" and not t.setting]
+        solves = [*self.state.baseline_seconds, *checked]
+        needed = max(terms.advised(solves), _LEAST_RAISE * terms.budget)
+        builds = [t.result.build_seconds for t in trials if t.result.build_seconds is not None]
+        return {
+            "seconds": terms.budget,
+            "automatic": terms.race.budget is None,
+            "spent": self.history.spent,
+            "needed": needed if is_too_small else None,
+            "baseline_solve": fmean(solves),
+            "baseline_finished": any(terms.race.goal.is_reached(t.result) for t in terms.probes),
+            "baseline_status": terms.probes[0].result.status,
+            "settings_tried": len({trial.setting for trial in trials} - {()}),
+            "build_seconds": fmean(builds) if builds else None,
+        }
 
 
 def _verdict(
@@ -181,57 +216,3 @@ def _worth(state: SearchState, history: History, look: Look, name: str) -> Worth
         "at_least": any(costs.is_stopped(other) for _, other in pairs),
         "code": as_code(race.space.changes[name]),
     }
-
-
-_CODE_HEAD = [
-    "# The recommended changes. Your own parameters go after them.",
-    "from pyscipopt import SCIP_PARAMSETTING",
-    "",
-]
-
-
-def write_race(
-    plan: RacePlan,
-    events: Sequence[Path],
-    trials: Path,
-    manifest: Path,
-    tuned: Path,
-    settings: Path,
-    code: Path,
-) -> None:
-    experiment, history = plan.experiment, read_history(events)
-    write_trials(plan, history, plan.held_out, trials, manifest)
-    found = judge_race(plan.race, history)
-    is_gain, own = found["verdict"] == "gain", plan.own_parameters
-    best = plan.race.space.parameters(change["change"] for change in found["changes"])
-    best = {name: value for name, value in best.items() if value != defaults()[name]}
-    sizes = {name: record["variables"] for name, record in plan.records.items()}
-    checked = [sizes[model["instance"]] for model in found["held_out"]["models"]]
-    found["held_out"]["variables"] = [min(checked), max(checked)] if checked else None
-    verdict: RaceVerdict = {
-        "format_version": FORMAT_VERSION,
-        "experiment": experiment.name,
-        "fingerprint": plan.fingerprint,
-        "recommendation": "tuned" if is_gain else "default",
-        "parameters": best if is_gain else {},
-        "own_parameters": own,
-        "settings_file": as_settings(own | best if is_gain else own),
-        "confidence": experiment.confidence,
-        "build": getattr(experiment.instances, "build", None),
-        "goal": experiment.goal,
-        "time_limit": plan.time_limit,
-        "variables": [min(sizes.values()), max(sizes.values())],
-        "warnings": plan.contradictions(history.trials),
-        **found,
-    }
-    attached = {name: value for name, value in own.items() if name not in SET_BY_US}
-    lines = [f"{each['code']}  # {each['change']}" for each in found["changes"] if is_gain]
-    write_text(code, "\n".join([*_CODE_HEAD, *lines, ""]))
-    write_text(settings, verdict["settings_file"])
-    setup = untouched_scip().with_parameters(attached | best).model_dump(mode="json")
-    for_attach = {
-        "setting": setup if is_gain else None,
-        "best_on_training": {"parameters": best, "setting": setup},
-        "common_parameters": attached,
-    }
-    write_json(tuned, {**verdict, **for_attach, "answer": race_answer(verdict)})

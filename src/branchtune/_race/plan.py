@@ -55,7 +55,9 @@ class RacePlan(TimedPlan):
     def space(self) -> Space:
         models = self.survey.checked.values()
         fixed = {*self.experiment.scip.parameters, *(name for m in models for name in m.parameters)}
-        return self.experiment.space.space(fixed, {kind for m in models for kind in m.plugins})
+        plugins = {kind for model in models for kind in model.plugins}
+        has_integers = not models or any(model.size.integers for model in models)
+        return self.experiment.space.space(fixed, plugins, has_integers)
 
     @property
     def own_parameters(self) -> dict[str, Value]:

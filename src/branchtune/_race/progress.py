@@ -10,7 +10,7 @@ from branchtune._experiment.plan import is_current
 from branchtune._race.plan import RacePlan
 from branchtune._race.search.history import History
 from branchtune._race.search.race import BudgetEstimate
-from branchtune._race.verdict import RaceVerdict
+from branchtune._race.verdict import RaceVerdict, leading
 from branchtune._race.wording import race_answer, unfinished
 from branchtune._store.claims import FileBoard
 
@@ -97,7 +97,8 @@ def _notices(plan: RacePlan, terms: BudgetEstimate) -> list[str]:
 
 
 def conclude(plan: RacePlan, tuned: RaceVerdict) -> list[str]:
-    return [*race_answer(tuned), where_the_answer_is(plan.folder, tuned["verdict"] == "gain")]
+    is_gain = leading(tuned)["verdict"] == "gain"
+    return [*race_answer(tuned), where_the_answer_is(plan.folder, is_gain)]
 
 
 RACE = Kind(RacePlan, job_count, announce, RaceWatcher, conclude)

@@ -1,5 +1,6 @@
 """A race's figure, and its part of report.html."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -19,7 +20,7 @@ from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.page import image, render
 from branchtune._experiment.style import BLUE, GREEN, GREY, RED, figure, logarithmic
 from branchtune._race.profile import mostly_unsolved
-from branchtune._race.verdict import RaceVerdict, Worth
+from branchtune._race.verdict import ModelCosts, RaceVerdict, Worth, has_confirmed_rule, leading
 from branchtune._race.wording import race_answer, race_details, worth
 from branchtune._store.results import Results
 
@@ -30,6 +31,8 @@ def part(races: Sequence[Results], figures: Mapping[str, Path]) -> Markup:
     sections = (
         page(
             results=race,
+            shown=leading(cast(RaceVerdict, race.tuned)),
+            needs_a_rule=has_confirmed_rule(cast(RaceVerdict, race.tuned)),
             lines=race_details(cast(RaceVerdict, race.tuned)),
             figure=image(figures[race.folder.name]),
         )
@@ -40,11 +43,14 @@ def part(races: Sequence[Results], figures: Mapping[str, Path]) -> Markup:
 
 _MAX_MODELS = 25
 _COURSES = 3
+_CLOSE: dict[str, Any] = {"columnspacing": 0.6, "handletextpad": 0, "fontsize": "small"}
 
 
 def draw_race(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
-    tuned = cast(RaceVerdict, results.tuned)
-    title, models = f"{tuned['experiment']}: {race_answer(tuned)[0]}", tuned["held_out"]["models"]
+    verdict = cast(RaceVerdict, results.tuned)
+    tuned = leading(verdict)
+    title, models = f"{tuned['experiment']}: {race_answer(verdict)[0]}", tuned["held_out"]["models"]
+    has_two_answers = has_confirmed_rule(verdict) and verdict["verdict"] == "gain"
     if not models:
         note = "No setting reached the check, so there is nothing to draw."
         with figure(paths, 0.8, title, note, options):
@@ -58,7 +64,7 @@ def draw_race(results: Results, paths: Sequence[Path], options: FigureOptions) -
     with figure(paths, sum(heights), title, note, options) as drawn:
         top, *below = drawn.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
         left, right = top.subfigures(1, 2, squeeze=False)[0]
-        _models(left.subplots(), tuned)
+        _models(left.subplots(), tuned, verdict["held_out"]["models"] if has_two_answers else [])
         changes, search = right.subplots(2, height_ratios=[1 + len(tuned["changes"]), 5])
         _changes(changes, tuned["changes"], tuned["verdict"] == "gain")
         _search(search, tuned)
@@ -66,7 +72,7 @@ def draw_race(results: Results, paths: Sequence[Path], options: FigureOptions) -
             _bounds(panel, results.trials, tuned)
 
 
-def _models(axes: Axes, tuned: RaceVerdict) -> None:
+def _models(axes: Axes, tuned: RaceVerdict, plain: list[ModelCosts]) -> None:
     held_out, label = tuned["held_out"], measured(tuned).capitalize()
     unit, factor, floor = {SECONDS: (", CPU seconds", 1, 0), INTEGRAL: ("", 1, 0)}.get(
         tuned["cost"], (", %", 100, GAP_SHIFT)
@@ -82,12 +88,18 @@ def _models(axes: Axes, tuned: RaceVerdict) -> None:
         for costs, colour in ((model["each_baseline"], GREY), (model["each_tuned"], BLUE)):
             each = [factor * max(cost, floor) for cost in costs]
             axes.plot(each, [row] * len(each), "|", color=colour, ms=7, mew=0.6)
-    axes.plot(after, rows, "o", color=BLUE, ms=4, label="best setting")
+    if plain:
+        of_model = {model["instance"]: factor * max(model["tuned"], floor) for model in plain}
+        between = [of_model.get(model["instance"], math.nan) for model in models]
+        axes.plot(between, rows, "s", color=GREEN, mfc="white", ms=4, label="tuned.set")
+    axes.plot(
+        after, rows, "o", color=BLUE, ms=4, label="with the rule" if plain else "best setting"
+    )
     names = [_short(model["instance"]) for model in models] if len(models) <= _MAX_MODELS else []
     axes.set_yticks(range(len(names)), names)
     which = "held-out model" if held_out["new_models"] else "model, on fresh seeds"
     axes.set(title=f"(a) Each {which}", xlabel=label + unit, ylim=(-0.6, 1.1 * len(models) - 0.2))
-    axes.legend(frameon=False, ncols=2, loc="upper center", borderaxespad=0)
+    axes.legend(frameon=False, ncols=3, loc="upper center", borderaxespad=0, **_CLOSE)
     logarithmic(axes, "x")
     low, high = axes.dataLim.intervalx * (1 / 1.5, 1.5)
     axes.set_xlim(low, high)

@@ -9,8 +9,9 @@ from branchtune._experiment.plan import watch_the_code
 from branchtune._race.plan import RacePlan
 from branchtune._race.search.race import Order, Worker
 from branchtune._race.search.stages import run_stage
+from branchtune._race.space import setup_of
 from branchtune._rules.outcome import Outcome
-from branchtune._rules.solve import Limits, untouched_scip
+from branchtune._rules.solve import Limits
 from branchtune._store.claims import FileBoard
 
 
@@ -23,7 +24,7 @@ class _ThisMachine:
         self._race, self._solver = plan.race, Solver(plan, watch_the_code(plan))
 
     def solve(self, order: Order) -> Outcome:
-        setup = untouched_scip().with_parameters(self._race.space.parameters(order.setting))
+        setup = setup_of(self._race.space, order.setting)
         caps = Limits(cap=order.cap, integral_cap=order.integral_cap)
         # With few models, permuted copies stand in for the other models that there might be.
         permute = order.permute or not self._race.held_out

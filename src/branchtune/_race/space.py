@@ -1,15 +1,20 @@
 """What a race may change in SCIP. Nothing here can change a solve's answer."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cache
 
-from branchtune._race.search.space import Change
+from branchtune._race.search.space import Change, Space
+from branchtune._rules.named_rules import NAMED_RULES
+from branchtune._rules.setup import Setup
+from branchtune._rules.spelling import parse_setup
 from branchtune._scip.parameters import HYBRID_WEIGHTS, Value, defaults, emphasis
 from branchtune._scip.profile import HEURISTICS
 
 _FIRST = 10**6
 """A priority above those of SCIP's own branching rules and node selectors."""
+RULES = "rules"
+"""Stands for every change that is a branching rule of ours."""
 
 
 def _off(kind: str, *names: str) -> dict[str, Value]:
@@ -113,6 +118,7 @@ def changes() -> list[Change]:
         ("branching", "full strong", {"branching/fullstrong/priority": _FIRST}, "branching"),
         ("branching", "inference", {"branching/inference/priority": _FIRST}, "branching"),
         ("branching", "most fractional", {"branching/mostinf/priority": _FIRST}, "branching"),
+        *(("branching", name, {}, "branching", (), "", True) for name in NAMED_RULES),
         *(("branching score", f"linear, {mu:g}",
            {"branching/scorefunc": "s", "branching/scorefac": mu}, "branching")
             for mu in (0.0, 0.167, 0.5, 1.0)),
@@ -134,8 +140,21 @@ def changes() -> list[Change]:
     return [Change(*row) for row in table]  # type: ignore[arg-type]
 
 
+def names_for(change: Change) -> set[str]:
+    """The words by which a user can keep a change or leave it out."""
+    return {change.group, change.name, RULES} if change.is_rule else {change.group, change.name}
+
+
+def setup_of(space: Space, setting: Sequence[str]) -> Setup:
+    rule = space.rule_in(setting)
+    setup = parse_setup({"branching": rule.option if rule else None})
+    return setup.with_parameters(space.parameters(setting))
+
+
 def as_code(change: Change) -> str:
-    """One line of PySCIPOpt that sets exactly the change's parameters."""
+    """One line of PySCIPOpt that makes exactly this change."""
+    if change.is_rule:
+        return "add_branching_rule(model)"
     setters = {
         "separating": "setSeparating",
         "heuristics": "setHeuristics",
@@ -153,6 +172,8 @@ def as_code(change: Change) -> str:
 
 def open_to(change: Change, fixed: Collection[str]) -> Change | None:
     """The change without the user's own parameters, or None if that leaves it nothing to do."""
+    if change.is_rule:  # it would outrank the user's own choice among SCIP's rules
+        return None if any(map(re.compile(_SWITCHES_OFF["branching"]).fullmatch, fixed)) else change
     free = {name: value for name, value in change.parameters.items() if name not in fixed}
     moves = any(value != defaults()[name] for name, value in free.items())
     return change._replace(parameters=free) if moves else None
@@ -169,7 +190,7 @@ _SWITCHES_OFF = {
 }
 """The parameters that would silence or overrule a user's own plugin, for each kind."""
 _MORE_REDUCTIONS = ("presolving: aggressive", "separating: aggressive", "tree cuts: more")
-_HIDES_PART_OF_THE_MODEL = {"constraints", "pricers", "benders"}
+_HIDES_VARIABLES = {"pricers", "benders"}
 
 
 def protected(plugins: Collection[str]) -> set[str]:
@@ -181,4 +202,6 @@ def protected(plugins: Collection[str]) -> set[str]:
 
 def unsafe(plugins: Collection[str]) -> Collection[str]:
     """The changes that assume that SCIP sees every variable and constraint."""
-    return _MORE_REDUCTIONS if _HIDES_PART_OF_THE_MODEL & set(plugins) else ()
+    if _HIDES_VARIABLES & set(plugins):
+        return (*_MORE_REDUCTIONS, RULES)
+    return _MORE_REDUCTIONS if "constraints" in plugins else ()

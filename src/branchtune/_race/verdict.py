@@ -1,6 +1,6 @@
 """A race's verdict."""
 
-from typing import Any, TypedDict
+from typing import Any, TypedDict, cast
 
 from branchtune._compare.standings import Speedup
 from branchtune._experiment.verdict import Means, Saved, Verdict
@@ -53,16 +53,32 @@ class Spending(TypedDict):
     build_seconds: float | None
 
 
-class Findings(TypedDict):
-    """The part of a verdict that follows from a race's solves alone."""
+class Answer(TypedDict):
+    """One setting, and the check's verdict on it."""
 
     verdict: str
     reason: str | None
-    cost: str
     training: Means
     held_out: Evidence
     diagnosis: dict[str, Any]
     changes: list[Worth]
+
+
+class RuleAnswer(Answer):
+    rule: str
+    over_parameters: Evidence | None
+    """Its gain over the setting of parameters alone, where that is confirmed too."""
+    remarks: list[str]
+
+
+class Findings(Answer):
+    """The part of a verdict that follows from a race's solves alone.
+
+    Its own answer is of parameters alone.
+    """
+
+    with_rule: RuleAnswer | None
+    cost: str
     progress: list[dict[str, Any]]
     dropped: list[dict[str, Any]]
     baseline_fault: str | None
@@ -81,3 +97,15 @@ class RaceVerdict(Findings, Verdict):
     time_limit: Any
     variables: list[int]
     warnings: list[str]
+
+
+def has_confirmed_rule(tuned: RaceVerdict) -> bool:
+    with_rule = tuned["with_rule"]
+    return with_rule is not None and with_rule["verdict"] == "gain"
+
+
+def leading(tuned: RaceVerdict) -> RaceVerdict:
+    """The verdict with the rule's answer for its own, if that is confirmed or the only one."""
+    if tuned["with_rule"] and (has_confirmed_rule(tuned) or not tuned["changes"]):
+        return cast(RaceVerdict, {**tuned, **tuned["with_rule"]})
+    return tuned

@@ -12,17 +12,21 @@ from branchtune._common.numbers import (
 from branchtune._compare.goals import INTEGRAL, OBJECTIVE_GAP, SECONDS, Goal
 from branchtune._compare.wording import in_units, in_words, measured, until
 from branchtune._race.profile import diagnosis_lines
-from branchtune._race.verdict import Evidence, RaceVerdict, Worth
+from branchtune._race.verdict import Evidence, RaceVerdict, Worth, has_confirmed_rule, leading
 
 _MAX_WARNINGS = 5
 _LIMITED_SOLVES = 60
 """A time limit is advised that lets the budget buy this many."""
 
 
-def race_answer(tuned: RaceVerdict) -> list[str]:
+def race_answer(verdict: RaceVerdict) -> list[str]:
     """The recommendation, a table of its changes, and the warnings."""
-    if tuned["verdict"] == "gain":
-        lines = [_gain(tuned)[0], *aligned(_changes(tuned["changes"]))]
+    tuned = leading(verdict)
+    if has_confirmed_rule(verdict):
+        lines = [_gain(tuned)[0], *aligned(_both_answers(verdict))]
+        lines += aligned(_changes_of_both(verdict))
+    elif tuned["verdict"] == "gain":
+        lines = [_gain(tuned)[0], *aligned(_changes(tuned["changes"])), *_on_the_rule(verdict)]
     else:
         why, *advice = _no_gain(tuned)
         lines = [f"Keep {_baseline(tuned)}: {why}", *advice]
@@ -30,11 +34,12 @@ def race_answer(tuned: RaceVerdict) -> list[str]:
     return lines + at_most(_MAX_WARNINGS, warnings, "The report has {} more.")
 
 
-def race_details(tuned: RaceVerdict) -> list[str]:
+def race_details(verdict: RaceVerdict) -> list[str]:
     """The answer in whole sentences, for the report."""
+    tuned = leading(verdict)
     held_out, budget = tuned["held_out"], tuned["budget"]
     if tuned["verdict"] == "gain":
-        lines = _gain(tuned)
+        lines = [*_gain(tuned), *_on_the_rule(verdict)]
         if held_out["new_models"]:
             lines.append(_scope(held_out))
         if held_out["instances"] > 1 and not _losers(held_out):
@@ -63,9 +68,66 @@ def _changes(changes: list[Worth]) -> list[list[str]]:
     return [["Change", "Worse without it"], *rows]
 
 
+def _both_answers(tuned: RaceVerdict) -> list[list[str]]:
+    with_rule, better = tuned["with_rule"], "faster" if tuned["cost"] == SECONDS else "better"
+    assert with_rule is not None
+    added, is_gain = with_rule["over_parameters"], tuned["verdict"] == "gain"
+    plain = _speedup(tuned["held_out"]) if is_gain else "no confirmed gain"
+    rows = [
+        ["Answer", f"Times {better}", "Than tuned.set"],
+        ["with a rule: attach or tuned.py", _speedup(with_rule["held_out"]), _speedup(added)],
+        ["parameters alone: tuned.set", plain, ""],
+    ]
+    return rows if added else [row[:2] for row in rows]
+
+
+def _speedup(found: Evidence | None) -> str:
+    if found is None:
+        return ""
+    low, high = times(found["speedup_low"]), times(found["speedup_high"])
+    return f"{times(found['speedup'])} ({low} to {high})"
+
+
+def _changes_of_both(tuned: RaceVerdict) -> list[list[str]]:
+    """Each change, with the answers that have it. Only the rule's setting is taken apart."""
+    _, *rows = _changes(leading(tuned)["changes"])
+    worths = {row[0]: row[1] for row in rows}
+    plain = [change["change"] for change in tuned["changes"] if tuned["verdict"] == "gain"]
+    table = [["Change", "In", "Worse without it"]]
+    for name in dict.fromkeys([*worths, *plain]):
+        where = "tuned.set" if name not in worths else "both" if name in plain else "tuned.py"
+        table.append([name, where, worths.get(name, "")])
+    return table
+
+
+def _on_the_rule(tuned: RaceVerdict) -> list[str]:
+    """What the check found of a rule, beside a gain with or without it."""
+    with_rule = tuned["with_rule"]
+    if with_rule is None:
+        return []
+    rule, added = f"the branching rule {with_rule['rule']}", with_rule["over_parameters"]
+    if has_confirmed_rule(tuned):
+        needs = f"That needs {rule}, which attach and tuned.py give."
+        if added is None:
+            return [
+                f"{needs} Parameters alone show no confirmed gain, so tuned.set changes nothing."
+            ]
+        plain = _speedup(tuned["held_out"])
+        return [f"{needs} tuned.set has parameters alone, which gain a factor of {plain}."]
+    if added is None:
+        return [f"A setting with {rule} was checked too, and showed no confirmed gain."]
+    factor, low, high, word = in_words(added, tuned["cost"])
+    return [
+        f"A setting with {rule} was {factor} times {word} than that ({low} to {high}), "
+        "which is no confirmed gain."
+    ]
+
+
 def _warnings(tuned: RaceVerdict) -> list[str]:
     held_out = tuned["held_out"]
     lines = list(tuned.get("warnings", []))
+    if tuned["with_rule"] and tuned["with_rule"]["changes"] == tuned["changes"]:
+        lines += tuned["with_rule"]["remarks"]
     if tuned["baseline_fault"]:
         lines.append(f"with {_baseline(tuned)}, {tuned['baseline_fault']}.")
     if tuned["cost"] == INTEGRAL and tuned["reason"] != "budget":
@@ -155,6 +217,8 @@ def _no_gain(tuned: RaceVerdict) -> list[str]:
         return ["SCIP crashed on these models before anything was changed."]
     if reason == "fault":
         return ["the best setting gave a wrong answer or crashed in the check."]
+    if reason == "idle":
+        return ["the best setting has a branching rule that the check never needed.", *more]
     if reason == "no_winner":
         return [f"none of the {count(budget['settings_tried'], 'setting')} tried is better.", *more]
     is_loss, (factor, low, high, word) = held_out["speedup"] < 1, in_words(held_out, tuned["cost"])

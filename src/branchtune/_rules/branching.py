@@ -7,7 +7,7 @@ from typing import Any
 from pyscipopt import SCIP_LPSOLSTAT, SCIP_RESULT, Branchrule, Model, Variable, quicksum
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._rules.features import CHEAP_SCORES, feature_table
+from branchtune._rules.features import CHEAP_SCORES, WeightedSum, feature_table
 from branchtune._rules.scorekeeper import Score, Scorekeeper, tie_order
 from branchtune._rules.splits import Splits
 from branchtune._scip.library import branching_priority
@@ -28,6 +28,8 @@ GAIN_SCORES: dict[str, Callable[[float, float], float]] = {
 }
 
 BOTH_WAYS = (*CHEAP_SCORES, *(f"-{name}" for name in CHEAP_SCORES))
+MAX_WHOLE_WEIGHT = 10**9
+"""The sum of whole weights up to which a sum of billionths fits into 64 bits."""
 PRUNED_GAIN = 2.0
 """Gains are shares of the node's largest finite gain. A child that is pruned counts as this."""
 
@@ -42,12 +44,35 @@ class Brancher(Branchrule):
         self._kind = self._new_kind()
         self._own = self._keeper.own(self._chooser, "branching")
         self._tie_order = tie_order(self.model)
+        self._weighted_sum = self._as_weighted_sum()
         if self._kind.adds_constraints and any(map(branching_priority, self.model.getVars(True))):
             raise BranchtuneError(
                 "sums and disjunctions cannot obey a model's branching priorities"
             )
 
+    def _as_weighted_sum(self) -> WeightedSum | None:
+        """A quicker way to the same choices, for one mix of cheap scores that nobody looks at."""
+        chooser, keeper = self._chooser, self._keeper
+        if type(self._kind) is not Splits or keeper.is_observed or keeper.is_watching:
+            return None
+        weights = chooser.whole_weights("branching")
+        is_alone = len(chooser.corners("branching")) == 1
+        return WeightedSum(self.model, weights) if is_alone and is_weighted_sum(weights) else None
+
+    def _branch_by(self, weighted_sum: WeightedSum) -> dict[str, Any]:
+        variables, values, _, _, top, _ = self.model.getLPBranchCands()
+        if not top:
+            return {"result": SCIP_RESULT.DIDNOTRUN}
+        best = 0
+        if top > 1:
+            self._keeper.decides("branching")
+            best = weighted_sum.best(variables[:top], values[:top], self._tie_order)
+        self.branch(Split([variables[best]], [1], values[best], math.floor(values[best])))
+        return {"result": SCIP_RESULT.BRANCHED}
+
     def branchexeclp(self, allowaddcons: bool) -> dict[str, Any]:
+        if self._weighted_sum:
+            return self._branch_by(self._weighted_sum)
         kind = self._kind
         splits = kind.candidates() if allowaddcons or not kind.adds_constraints else []
         splits = splits or kind.fractional_variables()
@@ -94,6 +119,11 @@ class Brancher(Branchrule):
         for priority, side in enumerate((total <= split.floor, total >= split.floor + 1)):
             child = model.createChild(priority, model.getLocalEstimate())
             model.addConsNode(child, side, check=False, removable=False)
+
+
+def is_weighted_sum(weights: Mapping[str, int]) -> bool:
+    """Whether `WeightedSum` can choose by these whole weights."""
+    return weights.keys() <= set(BOTH_WAYS) and sum(weights.values()) <= MAX_WHOLE_WEIGHT
 
 
 def has_fractional_lp(model: Model) -> bool:

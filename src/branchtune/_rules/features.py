@@ -7,9 +7,11 @@ nothing of branchtune, as each learnt plugin has a copy of it.
 
 import ctypes
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from ctypes import c_double, c_int, c_void_p
 from functools import cache
 from itertools import repeat
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,7 @@ FEATURES = (
 )
 CHEAP_SCORES = (*FEATURES, "branchings_and_dives")
 SMALLEST_SHARE = 0.01
+_LARGEST_LOGARITHM = np.log1p(1 / SMALLEST_SHARE)
 
 
 class _Branchings:
@@ -72,36 +75,56 @@ def _c_function(name: str, result: Any, *arguments: Any) -> Any:
     return ctypes.PYFUNCTYPE(result, *arguments)((name, library))
 
 
+def _scip_of(model: Model) -> int:
+    address = _c_function("PyCapsule_GetPointer", c_void_p, ctypes.py_object, ctypes.c_char_p)
+    return int(address(model.to_ptr(False), b"scip"))
+
+
 def _unscaled(name: str, model: Model, variables: Sequence[Variable], values: Any) -> Any:
+    """A score's values. The loops are `map`s, as a node may have hundreds of candidates."""
+
+    def array(numbers: Iterable[float]) -> Any:
+        return np.fromiter(numbers, float, len(variables))
+
     kind, _, direction = name.rpartition("_")
-    up, pointer = int(direction == "up"), ctypes.c_void_p
+    up = int(direction == "up")
     if kind == "fraction":
         return np.ceil(values) - values if up else values - np.floor(values)
     if kind == "pseudo_cost":
-        return map(model.getVarPseudocost, variables, repeat(up))
+        return array(map(model.getVarPseudocost, variables, repeat(up)))
     if kind in ("inferences", "cutoffs"):
-        address = _c_function("PyCapsule_GetPointer", pointer, ctypes.py_object, ctypes.c_char_p)
-        own = address(model.to_ptr(False), b"scip")
-        mean = _c_function(
-            f"SCIPgetVarAvg{kind.title()}", ctypes.c_double, pointer, pointer, ctypes.c_int
-        )
-        return map(mean, repeat(own), map(Variable.ptr, variables), repeat(up))
+        mean = _c_function(f"SCIPgetVarAvg{kind.title()}", c_double, c_void_p, c_void_p, c_int)
+        return array(map(mean, repeat(_scip_of(model)), map(Variable.ptr, variables), repeat(up)))
     if name == "objective":
-        return map(abs, map(Variable.getObj, variables))
+        return np.abs(array(map(Variable.getObj, variables)))
     if name == "locks":
-        return (v.getNLocksDown() + v.getNLocksUp() for v in variables)
+        downwards = map(Variable.getNLocksDown, variables)
+        return array(map(add, downwards, map(Variable.getNLocksUp, variables)))
     if name == "branchings":
         branchings = _BRANCHINGS[hash(model)]
         branchings.note(model, model.getCurrentNode())
-        return (branchings.counts[variable.getIndex()] for variable in variables)
+        return array(map(branchings.counts.get, map(Variable.getIndex, variables), repeat(0)))
     if name == "branchings_and_dives":
-        return (v.getNBranchings(0) + v.getNBranchings(1) for v in variables)
+        return array(v.getNBranchings(0) + v.getNBranchings(1) for v in variables)
     if name == "cliques":
-        cliques = _c_function("SCIPvarGetNCliques", ctypes.c_int, pointer, ctypes.c_uint)
-        return (cliques(each, 0) + cliques(each, 1) for each in map(Variable.ptr, variables))
-    column = _c_function("SCIPvarGetCol", pointer, pointer)
-    length = _c_function("SCIPcolGetNLPNonz", ctypes.c_int, pointer)
-    return (length(column(v.ptr())) if v.isInLP() else 0 for v in variables)
+        cliques = _c_function("SCIPvarGetNCliques", c_int, c_void_p, ctypes.c_uint)
+        return array(cliques(each, 0) + cliques(each, 1) for each in map(Variable.ptr, variables))
+    column = _c_function("SCIPvarGetCol", c_void_p, c_void_p)
+    length = _c_function("SCIPcolGetNLPNonz", c_int, c_void_p)
+    return array(length(column(v.ptr())) if v.isInLP() else 0 for v in variables)
+
+
+def _scaled(table: Any, names: Sequence[str]) -> Any:
+    """Turns a table of values into one of scores, in place."""
+    np.maximum(table, 0, out=table)
+    table /= np.maximum.reduce(table, axis=1, keepdims=True, initial=1e-12)
+    table /= SMALLEST_SHARE
+    np.log1p(table, out=table)
+    table /= _LARGEST_LOGARITHM
+    for row, name in enumerate(names):
+        if name.startswith("-"):
+            table[row] = 1 - table[row]
+    return table
 
 
 def feature_table(
@@ -110,9 +133,63 @@ def feature_table(
     """A row for each name and a column for each variable. `-locks` is 1 minus `locks`."""
     names, point = list(names), np.array(values)
     table = np.empty((len(names), len(variables)))
-    for row, name in zip(table, names, strict=True):
-        row[:] = list(_unscaled(name.removeprefix("-"), model, variables, point))
-    shares = table.clip(0) / table.max(axis=1, keepdims=True).clip(1e-12)
-    table = np.log1p(shares / SMALLEST_SHARE) / np.log1p(1 / SMALLEST_SHARE)
-    is_turned = [[name.startswith("-")] for name in names]
-    return np.where(is_turned, 1 - table, table)
+    for row, name in enumerate(names):
+        table[row] = _unscaled(name.removeprefix("-"), model, variables, point)
+    return _scaled(table, names)
+
+
+class WeightedSum:
+    """Finds the best variable by whole weights of cheap scores, for one run of SCIP.
+
+    It keeps the values that are the same from node to node, for as long as they are.
+    """
+
+    def __init__(self, model: Model, weights: Mapping[str, int]) -> None:
+        self._model, self._scip = model, _scip_of(model)
+        self._names = list(weights)
+        self._weights = np.array(list(weights.values()), np.int64)
+        self._kept: dict[str, tuple[Any, dict[int, float]]] = {}
+
+    def best(
+        self, variables: Sequence[Variable], values: Sequence[float], tie_order: Any = None
+    ) -> int:
+        """The best variable's position. A tie goes to the first index, or first by `tie_order`."""
+        point = np.fromiter(values, float, len(values))
+        indices = list(map(Variable.getIndex, variables))
+        table = np.empty((len(self._names), len(variables)))
+        for row, name in enumerate(self._names):
+            table[row] = self._values(name.removeprefix("-"), variables, indices, point)
+        billionths = np.rint(_scaled(table, self._names) * 1e9).astype(np.int64)
+        totals = self._weights @ billionths  # in whole numbers, so that ties are exact
+        tied = (totals == totals[totals.argmax()]).nonzero()[0].tolist()
+        return indices.index(min(map(indices.__getitem__, tied), key=tie_order))
+
+    def _values(
+        self, name: str, variables: Sequence[Variable], indices: list[int], point: Any
+    ) -> Any:
+        if name not in ("objective", "cliques", "column_length"):
+            return _unscaled(name, self._model, variables, point)
+        state = self._state_behind(name)
+        if name not in self._kept or self._kept[name][0] != state:
+            self._kept[name] = state, {}
+        known = self._kept[name][1]
+        try:
+            return np.fromiter(map(known.__getitem__, indices), float, len(indices))
+        except KeyError:
+            values = _unscaled(name, self._model, variables, point)
+            known.update(zip(indices, values.tolist(), strict=True))
+            return values
+
+    def _state_behind(self, name: str) -> Any:
+        """Something that changes whenever a variable's value of that score can."""
+
+        def ask(function: str, result: Any = c_int) -> Any:
+            return _c_function(function, result, c_void_p)(self._scip)
+
+        if name == "cliques":
+            return ask("SCIPgetNCliques"), ask("SCIPgetNCliquesCreated")
+        if name == "column_length":
+            size = self._model.getNLPRows() * ctypes.sizeof(c_void_p)
+            rows = ctypes.string_at(ask("SCIPgetLPRows", c_void_p), size)
+            return rows, self._model.getNCutsApplied()  # as a new cut may get an old one's address
+        return None

@@ -13,6 +13,7 @@ from branchtune._common.section import Integer, Real, Section
 from branchtune._models.user_code import GivenFunction, UserFunction
 from branchtune._rules.branching import BOTH_WAYS, GAIN_SCORES, SPLIT_SCORES
 from branchtune._rules.cuts import CUT_SCORES, SCIPS_WEIGHTS, Reading, Separator
+from branchtune._rules.named_rules import NAMED_RULES
 from branchtune._rules.nodes import NODE_SCORES
 from branchtune._rules.scorekeeper import Function, is_function, own_scores
 from branchtune._rules.separators import ChvatalGomory, ExtendedCovers
@@ -41,6 +42,8 @@ class Decision(Section):
     scores: ClassVar[Collection[str]]
     kinds: ClassVar[Collection[str]] = ()
     """The kinds of candidate."""
+    named: ClassVar[Mapping[str, Mapping[str, float]]] = {}
+    """The mixes that have a name."""
 
     score: dict[str, Annotated[Real, Field(ge=0)]] = Field(
         description="a score's name, or a mapping of names to weights"
@@ -67,6 +70,8 @@ class Decision(Section):
             return keys
         functions = dict(keys.get("given", {}))
         mix = keys["score"]
+        if isinstance(mix, str) and mix in cls.named:
+            mix = cls.named[mix]
         if isinstance(mix, str) or callable(mix):
             mix = {name_of(mix, functions): 1}
         if not isinstance(mix, Mapping):
@@ -100,10 +105,15 @@ class Decision(Section):
                 raise ValueError(
                     f"{name!r} leaves the choice to SCIP, so it cannot be part of a mix"
                 )
+            if name in cls.named:
+                raise ValueError(
+                    f"{name!r} is a mix itself, so it cannot be part of one; "
+                    f"its scores are {', '.join(cls.named[name])}"
+                )
             if ".py:" in name:
                 UserFunction.parse(name)
             elif name not in cls.scores and not is_function(name):
-                raise unknown("score", name, [*cls.scores, "scip"])
+                raise unknown("score", name, [*cls.scores, *cls.named, "scip"])
 
     @model_validator(mode="after")
     def _has_its_functions(self) -> "Decision":
@@ -253,6 +263,7 @@ class Branching(Decision):
     decision = "branching"
     scores = (*SPLIT_SCORES, *GAIN_SCORES, "pseudo_cost", *BOTH_WAYS)
     kinds = SPLITS
+    named = NAMED_RULES
 
     candidates: str = Field(description="the kind of split")
     max_coefficient: Integer = Field(

@@ -94,7 +94,7 @@ def _folder_of(decision: str, rule: Any) -> str | None:
     if folder or isinstance(rule, os.PathLike):
         return str(folder or rule)
     kind = DECISIONS[decision]
-    if not isinstance(rule, str) or rule in kind.scores or rule in kind.kinds:
+    if not isinstance(rule, str) or rule in {*kind.scores, *kind.kinds, *kind.named}:
         return None
     return rule if is_result(rule) else None
 

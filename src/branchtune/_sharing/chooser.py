@@ -56,6 +56,9 @@ class Chooser:
             for decision, weights in setting.items()
         }
 
+    def whole_weights(self, decision: str) -> dict[str, int]:
+        return dict(zip(self.names[decision], self.vector[decision], strict=True))
+
     def corners(self, decision: str) -> list[Vector]:
         """The weights whose hull holds those of every setting that is still carried along."""
         return [self.vector[decision]]
@@ -79,7 +82,7 @@ class Chooser:
             return self.pick(decision, self.vectors(decision, scores), count)
         # With one setting left, only the candidates within rounding of the best need exact sums.
         table = np.array(list(scores.values()))
-        weights = dict(zip(self.names[decision], self.vector[decision], strict=True))
+        weights = self.whole_weights(decision)
         totals = np.array([weights[name] for name in scores], float) @ table
         slack = 2 * sum(weights.values()) * (1 + np.abs(table).max()) / RESOLUTION
         if len(near := (totals >= totals.max() - slack).nonzero()[0]) == 1:

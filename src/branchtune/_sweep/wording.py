@@ -29,15 +29,15 @@ _KEEP = "Keep SCIP's defaults:"
 _NOTHING_MEASURED = {
     "all_stopped": [
         "No answer: every solve hit a limit, so nothing was measured.",
-        "Raise --node-limit or --time-limit, or use --budget with --time-limit to tune the gap.",
+        "Raise --node-limit or --time-limit, or tune the gap with `tune --time-limit` alone.",
     ],
     "no_integers": [
         "No answer: no model has an integer variable, so there are no cuts or trees to tune.",
-        "Check that the files mark their integer variables. --budget tunes the LP solver too.",
+        "Check that the files mark their integer variables. Plain `tune` tunes the LP solver too.",
     ],
     "all_at_root": [
         "No answer: every solve ended at the root, so nodes cannot tell the settings apart.",
-        "Use --budget to tune seconds, or --cost lp_iterations, or harder models.",
+        "Use plain `tune` to tune seconds, or --cost lp_iterations, or harder models.",
     ],
 }
 _REASONS = {

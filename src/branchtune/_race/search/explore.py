@@ -38,6 +38,8 @@ HOPELESS_DEVIATIONS = 2.0
 FIRST_MODELS = 2
 SOLVES_PER_NEW_MODEL = 8
 """One more training model joins after so many solves. Each costs a solve of the leader."""
+PLAIN_TURN = 3
+"""While a rule leads, one in so many solves goes to parameters alone."""
 REFIT_GROWTH = 1.25
 """The surrogate's shape is chosen anew when the solves have grown by this factor."""
 REPORTED_GAIN_STEP = 0.1
@@ -83,7 +85,7 @@ def _try(worker: Worker, state: SearchState, order: Order) -> bool:
 
 
 def _record_the_leader(worker: Worker, state: SearchState) -> None:
-    history, speedup = worker.history, math.exp(state.log_gain)
+    history, speedup = worker.history, math.exp(state.log_gain(state.leader))
     last = history.leaders[-1] if history.leaders else Leader(0, 0, (), 1)
     if last.setting != state.leader or abs(math.log(speedup / last.speedup)) > REPORTED_GAIN_STEP:
         worker.record(Leader(worker.number, history.spent, state.leader, speedup))
@@ -101,20 +103,34 @@ def _next_settings(worker: Worker, state: SearchState) -> list[Changes]:
     listed = [race.space.combine(*setting) for setting in state.portfolio.settings]
     if due := _due_from_portfolio(state, [setting for setting in listed if setting not in met]):
         return due
-    close = {*(without(leader, name) for name in leader), *state.ranking[:CONTENDERS]}
-    return _promising(state, {*listed, *close, *_neighbours(state)} - busy)
+    if state.plain_leader != leader and state.solves.total() % PLAIN_TURN == 0:
+        # What is around the rule's setting includes the same with one of SCIP's rules.
+        near = {*listed, *_around(state, leader), *_around(state, state.plain_leader)}
+        plain = {setting for setting in near if not race.space.rule_in(setting)}
+        if due := _promising(state, state.plain_leader, plain - busy):
+            return due
+    return _promising(state, leader, {*listed, *_around(state, leader)} - busy)
+
+
+def _around(state: SearchState, leader: Changes) -> set[Changes]:
+    """The closest rivals, and the leader with one change more or less."""
+    shorter = (without(leader, name) for name in leader)
+    return {*state.ranking[:CONTENDERS], *shorter, *_neighbours(state, leader)}
 
 
 def _due_from_portfolio(state: SearchState, untried: list[Changes]) -> list[Changes]:
     """Each of the portfolio's settings gets a solve before any gets two, unless it is hopeless."""
-    means, deviations = state.surrogate.against(state.leader, untried)
-    alive = np.flatnonzero(means < HOPELESS_DEVIATIONS * deviations)[:PORTFOLIO_WINDOW]
-    return [untried[n] for n in sorted(alive, key=lambda n: means[n] - OPTIMISM * deviations[n])]
+    hopes: dict[Changes, float] = {}
+    for setting in untried:
+        [mean], [deviation] = state.surrogate.against(state.leader_for(setting), [setting])
+        if mean < HOPELESS_DEVIATIONS * deviation and len(hopes) < PORTFOLIO_WINDOW:
+            hopes[setting] = mean - OPTIMISM * deviation
+    return sorted(hopes, key=hopes.__getitem__)
 
 
-def _promising(state: SearchState, candidates: set[Changes]) -> list[Changes]:
-    """The candidates that may still beat the leader, by their optimistic cost."""
-    leader, solves = state.leader, state.solves
+def _promising(state: SearchState, leader: Changes, candidates: set[Changes]) -> list[Changes]:
+    """The candidates that may still beat a leader, by their optimistic cost."""
+    solves = state.solves
     if not (ordered := sorted(candidates - {leader})):
         return []
     means, deviations = state.surrogate.against(leader, ordered)
@@ -129,19 +145,19 @@ def _promising(state: SearchState, candidates: set[Changes]) -> list[Changes]:
     return [leader, *best] if best and solves[best[0]] > solves[leader] else best
 
 
-def _neighbours(state: SearchState) -> set[Changes]:
-    """The leader with one more change, to a part of the solver that runs."""
+def _neighbours(state: SearchState, leader: Changes) -> set[Changes]:
+    """A leader with one more change, to a part of the solver that runs."""
     space, parts = state.terms.race.space, state.parts
     live = [n for n, c in space.changes.items() if not (parts and c.part) or c.part in parts]
-    return {space.combine(*state.leader, name) for name in live}
+    return {space.combine(*leader, name) for name in live}
 
 
 def _order(worker: Worker, state: SearchState, setting: Changes, rng: random.Random) -> Order:
-    race, terms, leader = worker.race, state.terms, state.leader
+    race, terms, leader = worker.race, state.terms, state.leader_for(setting)
     seed, limit = rng.randrange(SEEDS), race.time_limit or math.inf
-    if setting == leader and (fresh := _new_model(worker, state)) is not None:
+    if setting == state.leader and (fresh := _new_model(worker, state)) is not None:
         cap = NEW_MODEL_CAP_SHARE * terms.budget if terms.by_seconds else limit
-        return Order(leader, fresh, seed, min(cap, limit))
+        return Order(setting, fresh, seed, min(cap, limit))
     model = _least_used(state, setting)
     expected = state.surrogate.cost(leader, model)
     if terms.by_seconds:

@@ -17,6 +17,17 @@ class Leader(NamedTuple):
     speedup: float
 
 
+class Duel(NamedTuple):
+    """One question for the check: whether a setting beats a reference."""
+
+    setting: Changes
+    reference: Changes
+    pairs: int
+    """The number of pairs of solves at which the check first looks."""
+    seconds: float
+    """The expected time of a pair, with the solves that later duels add to it."""
+
+
 class Finalist(NamedTuple):
     """The setting that the search hands to the check, once for each budget of a race."""
 
@@ -24,7 +35,6 @@ class Finalist(NamedTuple):
     budget: float
     setting: Changes
     pairs: int
-    """The number of pairs of solves at which the check first looks."""
     pair_seconds: float
     inherited: bool = False
     """Whether its check is over, and counts as a single look with equal tails."""
@@ -32,6 +42,23 @@ class Finalist(NamedTuple):
     """The looks in which other races had met these held-out models, and confirmed nothing."""
     ablates: bool = False
     """Whether a confirmed gain is followed by an ablation."""
+    plain: Changes = ()
+    """Beside a setting with a rule, the best one of parameters alone."""
+    plain_pairs: int = 0
+    rule_pairs: int = 0
+    rule_pair_seconds: float = 0
+
+    @property
+    def duels(self) -> list[Duel]:
+        """Each setting against the baseline, and then the one against the other."""
+        first = Duel(self.setting, (), self.pairs, self.pair_seconds)
+        if not self.plain:
+            return [first]
+        return [
+            first,
+            Duel(self.plain, (), self.plain_pairs, self.pair_seconds),
+            Duel(self.setting, self.plain, self.rule_pairs, self.rule_pair_seconds),
+        ]
 
 
 class FailedLooks(NamedTuple):

@@ -21,6 +21,8 @@ class Change(NamedTuple):
     """The parts that do not run at all with it."""
     contradicts: str = ""
     """A change that would undo its point, and so is never tried with it."""
+    is_rule: bool = False
+    """Whether its option names a rule of ours, which no file of parameters can hold."""
 
     @property
     def name(self) -> str:
@@ -40,6 +42,11 @@ class Space:
             merged.update(self.changes[name].parameters)
         return merged
 
+    def rule_in(self, setting: Iterable[str]) -> Change | None:
+        """The change that is a rule, if a setting has one."""
+        changes = (self.changes[name] for name in setting if name in self.changes)
+        return next((change for change in changes if change.is_rule), None)
+
     def _combine(self, *names: str) -> Changes:
         """Takes each group's last option, and leaves out changes that the others make idle."""
         changes = {c.group: c for c in map(self.changes.get, names) if c}.values()
@@ -52,7 +59,8 @@ class Space:
         whole = self.parameters(setting)
         if len(whole) < sum(len(change.parameters) for change in live):  # some overlap
             for name in setting:
-                if self.parameters(shorter := without(setting, name)) == whole:
+                shorter = without(setting, name)
+                if self.parameters(shorter) == whole and not self.changes[name].is_rule:
                     setting = shorter
         return setting
 

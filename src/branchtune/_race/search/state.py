@@ -19,6 +19,8 @@ CHANGE_PENALTY = 0.02
 """The gain that a change has to show, in the logarithm of the cost, so that noise adds none."""
 CAUTION = 0.7
 """A setting leads by its mean plus this many deviations, so that one lucky solve is not enough."""
+LEAST_RULE_GAIN = math.log(1.1)
+"""A rule that adds less would hardly be confirmed, and would weaken the parameters' check."""
 MAX_OBSERVATIONS = 300
 """The most solves in the surrogate, whose time grows with the cube of them."""
 KEPT_LEADERS = 10
@@ -42,15 +44,35 @@ class SearchState:
             for t in self._worth_remembering(trials)
         ]
         self.surrogate = Surrogate(self.portfolio.effects_in(race.space), seen, shape)
-        measured = {t.setting for t in trials if not costs.is_stopped(t)} - history.faults.keys()
+        # A rule that was never asked has not shown anything.
+        telling = (
+            t for t in trials if not costs.is_stopped(t) and t.result.branching_decisions != 0
+        )
+        measured = {t.setting for t in telling} - history.faults.keys()
         settings = sorted({(), *measured})
         means, _ = self.surrogate.against((), settings)
         lengths = CHANGE_PENALTY * np.array([len(setting) for setting in settings])
         doubts = self.surrogate.shape.noise / np.sqrt([self.solves[each] or 1 for each in settings])
         scores = means + lengths + CAUTION * doubts
         self.ranking = [settings[position] for position in np.argsort(scores, kind="stable")]
-        self.leader = self.ranking[0]
-        self.log_gain = -float(self.surrogate.against((), [self.leader])[0][0])
+        self.leader: Changes = self.ranking[0]
+        self.plain_leader: Changes = next(s for s in self.ranking if not race.space.rule_in(s))
+        """The best setting of parameters alone."""
+
+    def log_gain(self, setting: Changes, reference: Changes = ()) -> float:
+        return -float(self.surrogate.against(reference, [setting])[0][0])
+
+    def leader_for(self, setting: Changes) -> Changes:
+        """The one that a setting has to beat, as parameters alone are an answer of their own."""
+        return self.leader if self.terms.race.space.rule_in(setting) else self.plain_leader
+
+    @cached_property
+    def finalists(self) -> list[Changes]:
+        """The settings that are worth checking, the best first."""
+        leader, plain = self.leader, self.plain_leader
+        if not plain:
+            return [leader]
+        return [leader, plain] if self.log_gain(leader, plain) >= LEAST_RULE_GAIN else [plain]
 
     def _worth_remembering(self, trials: list[Trial]) -> list[Trial]:
         """The first solves, which cover the most ground, those of past leaders, and the latest."""
@@ -78,7 +100,8 @@ class SearchState:
     @cached_property
     def parts(self) -> set[str] | None:
         """The parts of the solver that ran with the baseline or the leader, if that is known."""
-        trials = (t for t in self._history.training if t.setting in ((), self.leader))
+        leaders = ((), self.leader, self.plain_leader)
+        trials = (t for t in self._history.training if t.setting in leaders)
         return {part for trial in trials for part in trial.result.profile or ()} or None
 
     def seconds(self, setting: Changes, model: ModelName) -> float:
@@ -121,18 +144,23 @@ def is_too_small(state: SearchState) -> bool:
     return terms.budget_ratio(state.baseline_seconds) < HOPELESS_BUDGET_RATIO
 
 
-def pair_seconds(state: SearchState) -> float:
-    """The expected time of a solve by the leader and one by the baseline."""
+def solve_seconds(state: SearchState, setting: Changes) -> float:
+    """The expected time of one solve of a typical model."""
     if not state.terms.by_seconds:
-        return 2 * fmean(state.terms.seconds)
-    own = fmean(state.seconds(state.leader, model) for model in state.of_model)
+        return fmean(state.terms.seconds)
+    return fmean(state.seconds(setting, model) for model in state.of_model)
+
+
+def pair_seconds(state: SearchState) -> float:
+    """The expected time of a solve by each finalist and one by the baseline."""
+    own = sum(solve_seconds(state, setting) for setting in state.finalists)
     return own + fmean(state.baseline_seconds)
 
 
-def first_look_size(state: SearchState) -> int:
-    """The pairs that should confirm the leader's gain, and at least five: on fewer models, a look
+def first_look_size(state: SearchState, setting: Changes, reference: Changes = ()) -> int:
+    """The pairs that should confirm a setting's gain, and at least five: on fewer models, a look
     would miss even a tenfold gain if that is uneven."""
-    race, gain = state.terms.race, state.log_gain
+    race, gain = state.terms.race, state.log_gain(setting, reference)
     spread = math.hypot(math.sqrt(2) * state.surrogate.shape.noise, GAIN_SPREAD * gain)
     needed = samples_needed(KEPT_GAIN_SHARE * gain / spread, race.confidence, len(race.held_out))
     return max(needed, MIN_MODELS)
@@ -143,7 +171,7 @@ def for_the_check(state: SearchState) -> float:
     budget, pair = state.terms.budget, pair_seconds(state)
     if not state.leader:  # enough to check a late find, if it is a large one
         return min(USUAL_CHECK_SHARE * budget, AMPLE_FACTOR * pair)
-    planned = first_look_size(state) * pair
+    planned = max(first_look_size(state, setting) for setting in state.finalists) * pair
     ample = min(USUAL_CHECK_SHARE * budget, AMPLE_FACTOR * planned)
     return min(MAX_CHECK_SHARE * budget, max(SAFETY_FACTOR * planned, ample))
 
@@ -154,12 +182,12 @@ MAX_LOST_SHARE = 0.25
 """The share of the leader's gain that they may be worth, so that a small one is kept."""
 
 
-def simplified(state: SearchState, faults: Collection[Changes]) -> Changes:
-    """The leader, less the changes that are worth least, one at a time."""
-    setting: Changes = state.leader
-    allowed = min(MAX_LOSS, MAX_LOST_SHARE * state.log_gain)
+def simplified(state: SearchState, leader: Changes, faults: Collection[Changes]) -> Changes:
+    """A leader, less the changes that are worth least, one at a time."""
+    setting = leader
+    allowed = min(MAX_LOSS, MAX_LOST_SHARE * state.log_gain(leader))
     while shorter := [s for name in setting if (s := without(setting, name)) and s not in faults]:
-        losses, _ = state.surrogate.against(state.leader, shorter)
+        losses, _ = state.surrogate.against(leader, shorter)
         if losses.min() > allowed:
             break
         setting = shorter[int(np.argmin(losses))]

@@ -1,0 +1,104 @@
+"""Writes a race's answers: as data, as a settings file, and as PySCIPOpt code."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from branchtune._compare.tables import write_trials
+from branchtune._experiment.plugin import as_plugin
+from branchtune._race.journal import read_history
+from branchtune._race.judge import judge_race
+from branchtune._race.plan import RacePlan
+from branchtune._race.search.space import Space
+from branchtune._race.space import setup_of
+from branchtune._race.verdict import Answer, RaceVerdict, leading
+from branchtune._race.wording import race_answer
+from branchtune._rules.setup import Setup
+from branchtune._scip.parameters import SET_BY_US, Value, as_settings, defaults
+from branchtune._store.files import FORMAT_VERSION, write_json, write_text
+
+_CODE_HEAD = [
+    "# The recommended changes. Your own parameters go after them.",
+    "from pyscipopt import SCIP_PARAMSETTING",
+    "",
+]
+
+
+def write_race(
+    plan: RacePlan,
+    events: Sequence[Path],
+    trials: Path,
+    manifest: Path,
+    tuned: Path,
+    settings: Path,
+    code: Path,
+) -> None:
+    experiment, space, history = plan.experiment, plan.space, read_history(events)
+    write_trials(plan, history, plan.held_out, trials, manifest)
+    found = judge_race(plan.race, history)
+    sizes = {name: record["variables"] for name, record in plan.records.items()}
+    for answer in filter(None, (found, found["with_rule"])):
+        checked = [sizes[model["instance"]] for model in answer["held_out"]["models"]]
+        answer["held_out"]["variables"] = [min(checked), max(checked)] if checked else None
+    is_gain, own = found["verdict"] == "gain", plan.own_parameters
+    recommended = _parameters(space, found) if is_gain else {}
+    verdict: RaceVerdict = {
+        "format_version": FORMAT_VERSION,
+        "experiment": experiment.name,
+        "fingerprint": plan.fingerprint,
+        "recommendation": "tuned" if is_gain else "default",
+        "parameters": recommended,
+        "own_parameters": own,
+        "settings_file": as_settings(own | recommended),
+        "confidence": experiment.confidence,
+        "build": getattr(experiment.instances, "build", None),
+        "goal": experiment.goal,
+        "time_limit": plan.time_limit,
+        "variables": [min(sizes.values()), max(sizes.values())],
+        "warnings": plan.contradictions(history.trials),
+        **found,
+    }
+    best = leading(verdict)
+    write_text(code, as_script(space, best))
+    write_text(settings, verdict["settings_file"])
+    write_json(tuned, {**verdict, **_for_attach(space, best, own), "answer": race_answer(verdict)})
+
+
+def _names(answer: Answer) -> list[str]:
+    return [change["change"] for change in answer["changes"]]
+
+
+def _parameters(space: Space, answer: Answer) -> dict[str, Value]:
+    parameters = space.parameters(_names(answer))
+    return {name: value for name, value in parameters.items() if value != defaults()[name]}
+
+
+def _rule_alone(space: Space, answer: Answer) -> Setup:
+    rule = space.rule_in(_names(answer))
+    return setup_of(space, [rule.name] if rule else [])
+
+
+def _for_attach(space: Space, answer: Answer, own: Mapping[str, Value]) -> dict[str, Any]:
+    common = {name: value for name, value in own.items() if name not in SET_BY_US}
+    parameters = _parameters(space, answer)
+    setup = _rule_alone(space, answer).with_parameters(common | parameters).model_dump(mode="json")
+    return {
+        "setting": setup if answer["verdict"] == "gain" else None,
+        "best_on_training": {"parameters": parameters, "setting": setup},
+        "common_parameters": common,
+    }
+
+
+def as_script(space: Space, answer: Answer) -> str:
+    """The text of tuned.py, which changes a `model` that is there already."""
+    if answer["verdict"] != "gain":
+        return "\n".join([*_CODE_HEAD, ""])
+    lines = list(_CODE_HEAD)
+    if space.rule_in(_names(answer)):
+        # Inside one function, the rule's names stay out of the script that this is pasted into.
+        plugin = as_plugin(_rule_alone(space, answer), {}, {}, Path())
+        body = textwrap.indent(f"{plugin}\nattach(model)", "    ")
+        lines += ["", "def add_branching_rule(model):", body, "", ""]
+    lines += [f"{change['code']}  # {change['change']}" for change in answer["changes"]]
+    return "\n".join([*lines, ""])
