@@ -5,6 +5,7 @@ import json
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from benchmarks.tuning.record import LISTED, SPACE, read_record
 from branchtune._compare import goals
 from branchtune._compare.trials import Trial
 from branchtune._race.plan import SHIPPED, as_portfolio
-from branchtune._race.search.history import Course, History
+from branchtune._race.search.history import History
 from branchtune._race.search.race import Portfolio
 from branchtune._race.search.space import Changes
 from branchtune._race.search.surrogate import Observation, Surrogate
@@ -40,11 +41,11 @@ class Family(NamedTuple):
     weight: float
 
 
-def at(course: Course, seconds: float) -> Point:
+def at(course: Sequence[Point], seconds: float) -> Point:
     return next((point for point in reversed(course) if point.seconds <= seconds), Point())
 
 
-def reaches(course: Course, gap: float) -> float | None:
+def reaches(course: Sequence[Point], gap: float) -> float | None:
     """When the gap first was that small."""
     return next((point.seconds for point in course if point.gap <= gap), None)
 

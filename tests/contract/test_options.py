@@ -78,7 +78,8 @@ def request_of(command, models="models", **options):
         return requests.comparing(models, ["default", "branching=locks"], **options)
     if command in ("learn", "check"):
         return requests.learning(models, **options)
-    return requests.tuning(models, **({"budget": "1m"} if command == "race" else {}) | options)
+    kind = {"budget": "1m"} if command == "race" else {"preset": "default"}
+    return requests.tuning(models, **kind | options)
 
 
 @pytest.fixture(autouse=True)
@@ -121,6 +122,7 @@ EFFECTS = [
     ("settings", "mine.set", TIMED, lambda s: parameters(s).get("lp/scaling") == 0),
     ("depends_on", "weights.bin", EVERY, lambda s: bool(s.plan.code.dependencies)),
     ("name", "mine", EVERY, lambda s: s.plan.folder.name == "mine"),
+    ("without", "rules", ("race",), lambda s: not s.plan.space.rule_in(s.plan.space.changes)),
     ("preset", "bare", ("sweep", "compare"), lambda s: s.setup.scip.preset == "bare"),
     ("scores", ["efficacy", "parallelism"], ("sweep",), lambda s: s.plan.points == 5),
     ("step", 0.5, ("sweep",), lambda s: s.plan.points == 10),
@@ -135,7 +137,11 @@ EFFECTS = [
     ("solves", 50, ("learn",), lambda s: s.limits.seconds is None),
 ]
 REFUSED = [
-    ("settings", "mine.set", "sweep", "--settings are the baseline of a race"),
+    *(
+        (option, value, "sweep", f"{requests.flag(option)} to tuning for time")
+        for option, value, commands, _ in EFFECTS
+        if "race" in commands and "sweep" not in commands
+    ),
     ("goal", "objective", "learn", "goal"),
     *(
         (option, value, "race", f"{requests.flag(option)} belongs to the sweep")
@@ -143,7 +149,6 @@ REFUSED = [
         if "sweep" in commands and "race" not in commands
     ),
 ]
-STARTS_A_RACE = ("budget", "goal", "build")
 FOR_SNAKEMAKE = {
     "cores": (3, lambda given: given.cores == 3),
     "dry_run": (True, lambda given: given.dryrun),
@@ -179,7 +184,7 @@ def test_each_pair_of_a_command_and_an_option_has_a_cell():
     cells = {(command, option) for option, _, commands, _ in EFFECTS for command in commands}
     cells |= {(command, option) for option, _, command, _ in REFUSED}
     cells |= {(command, option) for command in EVERY for option in FOR_SNAKEMAKE}
-    cells |= {("sweep", option) for option in STARTS_A_RACE} | TESTED_BELOW
+    cells |= TESTED_BELOW
     cells |= {("check", option) for option in ONLY_IN_THE_SEARCH} | {("learn", "check_on")}
     missing = []
     for command, options in options_of_each_command().items():
@@ -210,10 +215,9 @@ def test_an_option_that_a_command_does_not_take_is_refused(option, value, comman
         planned(request_of(command, **{"time_limit": 1, option: value}))
 
 
-def test_some_options_turn_the_sweep_into_a_race():
-    for option, value, *_ in EFFECTS:
-        if option in STARTS_A_RACE:
-            assert planned(request_of("sweep", **{option: value})).experiment.budget
+def test_plain_tune_is_a_race_for_time():
+    race = planned(requests.tuning("models")).experiment
+    assert (race.budget, race.goal) == ("auto", "time")
 
 
 @pytest.mark.parametrize("command", EVERY)

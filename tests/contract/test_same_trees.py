@@ -36,6 +36,7 @@ LEARNABLE = [
 SETUPS = [
     *LEARNABLE,
     {"nodes": "best_bound"},
+    {"branching": "guessed"},
     {"branching": "scip:pscost", "nodes": "scip:dfs", "parameters": OUTRANKING},
     {"branching": "full_strong"},
     {"cuts": "scip:ensemble", "parameters": FEW_CUTS},

@@ -125,7 +125,7 @@ def test_a_settings_file_of_another_version_loses_only_what_this_one_lacks(tmp_p
 
 
 def test_each_changes_line_of_code_sets_exactly_its_parameters():
-    for change in SPACE.changes.values():
+    for change in SpaceKeys(without=["rules"]).space({}).changes.values():
         exec(as_code(change), {"model": (model := Model()), "SCIP_PARAMSETTING": SCIP_PARAMSETTING})
         (expected := Model()).setParams(change.parameters)
         assert changed(model) == changed(expected), change.name

@@ -100,7 +100,7 @@ def test_tune_from_a_folder_to_an_answer(tmp_path):
     )
     assert (tmp_path / "config.yaml").read_text() == "# mine\n"
     assert re.search(r"24 solves, and 12 solves with SCIP's.*notes.txt.*too few", output, re.S)
-    assert re.search(r"counts nodes, not seconds.*--budget.*CPU seconds", output, re.S)
+    assert re.search(r"counts nodes.*counts seconds.*CPU seconds", output, re.S)
     assert len(output.splitlines()) < 30
     results = branchtune.load_results(tmp_path / "results")["my_models_1"]
     assert (len(results.runs), len(results.baseline)) == (24, 6)

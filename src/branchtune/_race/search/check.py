@@ -10,7 +10,6 @@ from branchtune._compare.trials import SEEDS, Trial
 from branchtune._race.search.ablation import solve_a_round
 from branchtune._race.search.history import Duel, FailedLooks, Finalist
 from branchtune._race.search.looks import (
-    Look,
     confirmed,
     failed_looks,
     latest,
@@ -56,7 +55,8 @@ def check(worker: Worker) -> None:
         terms = worker.listen()
         if worker.has_had_its_share(terms):
             break
-        has_solved = _solve_a_pair(worker, terms, finalist) or _ablate(worker, terms, finalist)
+        turn = _Turn(worker, terms, finalist)
+        has_solved = any(map(turn.solve_a_pair, finalist.duels)) or turn.ablate()
         if not (has_solved or worker.wait_for_others()):
             break
     worker.release()
@@ -86,83 +86,79 @@ def _finalist(worker: Worker, state: SearchState) -> Finalist:
     )
 
 
-def _looks_now(worker: Worker, terms: BudgetEstimate) -> list[Look]:
-    taken = looks(terms, worker.history, running=True)
-    return [look for look in taken if look.budget == terms.budget]
+class _Turn:
+    """A worker's next step in the check. Each method returns whether it had anything to solve."""
 
+    def __init__(self, worker: Worker, terms: BudgetEstimate, finalist: Finalist) -> None:
+        self.worker, self.terms, self.finalist = worker, terms, finalist
+        taken = looks(terms, worker.history, running=True)
+        self.looks = latest(look for look in taken if look.budget == terms.budget)
+        decided = {duel: look for duel, look in self.looks.items() if look.is_decided}
+        has_a_loser = not all(look.is_gain for look in decided.values())
+        undecided = (d for d in finalist.duels if (d.setting, d.reference) not in decided)
+        self.open = [duel for duel in undecided if not (duel.reference and has_a_loser)]
+        """The duel of two finalists is dropped once either has lost against the baseline."""
 
-def _ablate(worker: Worker, terms: BudgetEstimate, finalist: Finalist) -> bool:
-    """Solves a round of the ablation, once the check has confirmed a gain of several changes."""
-    best = confirmed(_looks_now(worker, terms), worker.race.space).best
-    if not (finalist.ablates and best and len(best.setting) > 1):
-        return False
-    if worker.others and _open_duels(worker, terms, finalist):
-        return False
-    return solve_a_round(worker, terms, best.setting)
-
-
-def _open_duels(worker: Worker, terms: BudgetEstimate, finalist: Finalist) -> list[Duel]:
-    """The undecided duels. That of two finalists is dropped once either has lost its own."""
-    decided = {d: look for d, look in latest(_looks_now(worker, terms)).items() if look.is_decided}
-    has_a_loser = not all(look.is_gain for look in decided.values())
-    undecided = (duel for duel in finalist.duels if (duel.setting, duel.reference) not in decided)
-    return [duel for duel in undecided if not (duel.reference and has_a_loser)]
-
-
-def _solve_a_pair(worker: Worker, terms: BudgetEstimate, finalist: Finalist) -> bool:
-    """Solves the next pair, and returns False if there is none left for this worker."""
-    return any(_go_on_with(worker, terms, finalist, duel) for duel in finalist.duels)
-
-
-def _go_on_with(worker: Worker, terms: BudgetEstimate, finalist: Finalist, duel: Duel) -> bool:
-    pairs = pairs_of(duel, finalist.budget, worker.history)
-    cut_off = [tuned for tuned, _ in pairs if is_cut_off(tuned)]
-    too_hard = [pair[0] for pair in pairs if all(map(is_cut_off, pair))]
-    size = next(size for size in look_sizes(duel) if size > len(pairs))
-    if size > duel.pairs:
-        # Before a look, the pairs that would count against the finalist get what time is left.
-        if 2 * len(pairs) == size and _retry(worker, terms, finalist, duel, cut_off):
-            return True
-        retrying = {claim.seed for claim in worker.others} & {tuned.seed for tuned in cut_off}
-        if retrying or (duel.setting, duel.reference) not in latest(_looks_now(worker, terms)):
+    def ablate(self) -> bool:
+        """Solves a round of the ablation, once the check has confirmed several changes."""
+        best = confirmed(self.looks.values(), self.worker.race.space).best
+        if not (self.finalist.ablates and best and len(best.setting) > 1):
             return False
-    duels = _open_duels(worker, terms, finalist)
-    if duel not in duels:
+        if self.open and self.worker.others:
+            return False
+        return solve_a_round(self.worker, self.terms, best.setting)
+
+    def solve_a_pair(self, duel: Duel) -> bool:
+        worker, terms = self.worker, self.terms
+        pairs = pairs_of(duel, self.finalist.budget, worker.history)
+        cut_off = [tuned for tuned, _ in pairs if is_cut_off(tuned)]
+        too_hard = [pair[0] for pair in pairs if all(map(is_cut_off, pair))]
+        busy = {claim.seed for claim in worker.others}
+        size = next(size for size in look_sizes(duel) if size > len(pairs))
+        if size > duel.pairs:
+            # Before a look, the pairs that would count against the finalist get what time is left.
+            if 2 * len(pairs) == size and self._retry(duel, cut_off):
+                return True
+            is_retried = any(tuned.seed in busy for tuned in cut_off)
+            if is_retried or (duel.setting, duel.reference) not in self.looks:
+                return False
+        # An earlier duel that may still go on would solve this one's pairs again.
+        if duel not in (self.open[:1] if worker.others else self.open):
+            return False
+        taken = busy | {tuned.seed for tuned, _ in pairs}
+        free = [number for number in range(size) if _first_seed(terms) + number not in taken]
+        seconds = _pair_cap(worker, terms, duel, too_hard, len(pairs), len(free)) if free else 0
+        if not seconds:
+            return False
+        # Workers that start together take different pairs.
+        own = (n for n in free[: terms.workers] if n % terms.workers == worker.number)
+        settings = _settings_of(self.open[self.open.index(duel) :])
+        cap = seconds / len(settings) if terms.by_seconds else seconds / 2
+        order = _order_of_pair(worker, terms, self.finalist, next(own, free[0]), cap)
+        has_failed = any(t.model == order.model and t.cap >= order.cap for t in too_hard)
+        if terms.race.held_out and has_failed:
+            return False
+        _solve(worker, terms, order, settings)
+        return True
+
+    def _retry(self, duel: Duel, cut_off: list[Trial]) -> bool:
+        """Solves one of those pairs again, if the time that is left gives it a far longer cap."""
+        worker, terms = self.worker, self.terms
+        busy = {claim.seed for claim in worker.others}
+        for tuned in cut_off:
+            cap = worker.left(terms.budget) / len(cut_off) / 2
+            if tuned.seed not in busy and cap > RETRY_CAP_FACTOR * tuned.cap:
+                number = tuned.seed - _first_seed(terms)
+                order = _order_of_pair(worker, terms, self.finalist, number, cap)
+                _solve(worker, terms, order, _settings_of([duel]))
+                return True
         return False
-    taken = {claim.seed for claim in worker.others} | {tuned.seed for tuned, _ in pairs}
-    free = [number for number in range(size) if _first_seed(terms) + number not in taken]
-    settings = _settings_of(duels[duels.index(duel) :])
-    seconds = _pair_cap(worker, terms, duel, too_hard, len(pairs), len(free)) if free else 0
-    if not seconds:
-        return False
-    # Workers that start together take different pairs.
-    number = next((n for n in free[: terms.workers] if n % terms.workers == worker.number), free[0])
-    cap = seconds / len(settings) if terms.by_seconds else seconds / 2
-    order = _order_of_pair(worker, terms, finalist, number, cap)
-    if terms.race.held_out and any(t.model == order.model and t.cap >= order.cap for t in too_hard):
-        return False
-    _solve(worker, terms, order, settings)
-    return True
 
 
 def _settings_of(duels: list[Duel]) -> list[Changes]:
     """The settings that a pair needs for these duels, with the baseline last."""
     sides = dict.fromkeys(side for duel in duels for side in (duel.setting, duel.reference))
     return sorted(sides, key=lambda setting: not setting)
-
-
-def _retry(
-    worker: Worker, terms: BudgetEstimate, finalist: Finalist, duel: Duel, cut_off: list[Trial]
-) -> bool:
-    """Solves one of those pairs again, if the time that is left gives it a far longer cap."""
-    busy = {claim.seed for claim in worker.others}
-    for tuned in cut_off:
-        cap = worker.left(terms.budget) / len(cut_off) / 2
-        if tuned.seed not in busy and cap > RETRY_CAP_FACTOR * tuned.cap:
-            order = _order_of_pair(worker, terms, finalist, tuned.seed - _first_seed(terms), cap)
-            _solve(worker, terms, order, _settings_of([duel]))
-            return True
-    return False
 
 
 def _first_seed(terms: BudgetEstimate) -> int:

@@ -1,0 +1,188 @@
+"""A race with branching rules in its space: one answer with a rule, and one of parameters alone."""
+
+import math
+import random
+import re
+from dataclasses import replace
+
+import pytest
+from programs import packing_lp
+from pyscipopt import SCIP_PARAMSETTING, Model
+from races import raced
+from simulation import Simulation, View, knobs, quiet, race, savings, winner
+
+import branchtune
+from branchtune._compare import solver
+from branchtune._compare.trials import Trial
+from branchtune._experiment.config import FigureOptions
+from branchtune._race.config import SpaceKeys
+from branchtune._race.judge import judge_race
+from branchtune._race.report import draw_race
+from branchtune._race.search.check import check
+from branchtune._race.search.history import Finalist, History
+from branchtune._race.search.race import Portfolio, Worker
+from branchtune._race.search.space import Change, Space
+from branchtune._race.wording import race_answer, race_details
+from branchtune._rules.named_rules import NAMED_RULES
+from branchtune._rules.outcome import Outcome
+from branchtune._scip.parameters import changed
+from branchtune._tune import _contender
+
+SPACE = Space([*knobs(2).changes.values(), Change("rule", "ours", {}, is_rule=True)])
+PLAIN, WITH_RULE = ("k0: on",), ("k0: on", "rule: ours")
+PORTFOLIOS = {"time": Portfolio([WITH_RULE, PLAIN])}
+
+
+def verdicts(found):
+    return found["verdict"], found["with_rule"] and found["with_rule"]["verdict"]
+
+
+def checked(world, budgets=(25,)):
+    """The findings of a check that is handed both finalists, however they have fared."""
+    world.events.append(Trial(0, 0, (), 9, Outcome("optimal", 1, 1), stage="probe", budget=1))
+    for budget in budgets:
+        finalist = Finalist(0, budget, WITH_RULE, 5, 3)
+        world.events.append(
+            finalist._replace(plain=PLAIN, plain_pairs=5, rule_pairs=5, rule_pair_seconds=2)
+        )
+        rules = race(SPACE, 20, budget, seed=world.seed)
+        check(Worker(rules, "check", 0, View(world)))
+    return judge_race(rules, History(world.events))
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_race_finds_both_answers_and_what_the_rule_adds(workers):
+    world = quiet(savings(k0=-math.log(2), rule=-math.log(3)))
+    found = world.run(race(SPACE, 14, 40, portfolios=PORTFOLIOS, workers=workers))
+    assert verdicts(found) == ("gain", "gain")
+    assert (winner(found), winner(found["with_rule"])) == (PLAIN, WITH_RULE)
+    evidence = found["held_out"], *map(found["with_rule"].get, ("held_out", "over_parameters"))
+    assert [each["speedup"] for each in evidence] == pytest.approx([2, 6, 3], rel=0.2)
+    assert found["budget"]["spent"] < 1.05 * 40
+    solves = [(trial.setting, trial.seed) for trial in world.checks()]
+    assert len(solves) == len(set(solves)), "one solve serves every duel"
+
+
+@pytest.mark.parametrize(
+    ("logs", "expected"),
+    [
+        ({"k0": -1, "rule": 0}, ("gain", "no_gain")),
+        ({"k0": -1, "rule": 2}, ("gain", "no_gain")),
+        ({"k0": 0.3, "rule": -1.5}, ("no_gain", "gain")),
+        ({"k0": 0.3, "rule": 0}, ("no_gain", "no_gain")),
+    ],
+)
+def test_each_answer_is_confirmed_on_its_own(logs, expected):
+    assert verdicts(checked(quiet(savings(**logs)))) == expected
+
+
+def test_a_rule_that_is_never_asked_gets_no_verdict():
+    def idle(setting, _):
+        return {"branching_decisions": 0} if "rule: ours" in setting else {}
+
+    effect = savings(k0=-1, rule=-1)
+    assert checked(quiet(effect, answer=idle))["with_rule"]["reason"] == "idle"
+    found = quiet(effect, answer=idle).run(race(SPACE, 14, 40, portfolios=PORTFOLIOS))
+    assert verdicts(found) == ("gain", None)
+
+
+def test_a_wrong_answer_under_the_rule_leaves_the_parameters():
+    def wrong(setting, _):
+        return {"objective": 9.0, "bound": 9.0} if "rule: ours" in setting else {}
+
+    found = checked(quiet(savings(k0=-1, rule=-1), answer=wrong))
+    assert (found["verdict"], found["with_rule"]["reason"]) == ("gain", "fault")
+
+
+def test_a_rule_that_adds_nothing_does_not_tighten_the_test_of_the_parameters():
+    first, again = (checked(quiet(savings(k0=-1, rule=0)), b) for b in ((15,), (15, 30)))
+    assert again["held_out"]["pairs"] > first["held_out"]["pairs"]
+    width = [f["held_out"]["speedup"] / f["held_out"]["speedup_low"] for f in (first, again)]
+    assert width[1] < 1.05 * width[0]
+
+
+def test_a_space_without_the_rule_never_tries_it():
+    world = quiet(savings(k0=-1, rule=-1))
+    found = world.run(replace(race(SPACE, 14, 40, portfolios=PORTFOLIOS), space=knobs(2)))
+    assert verdicts(found) == ("gain", None)
+    assert not any("rule: ours" in order.setting for order in world.orders)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("gain", [0, 1])
+def test_false_claims_stay_rare_over_both_answers(gain):
+    def is_false(seed):  # neither gains on average, or else the rule adds nothing
+        def effect(setting, model):
+            own = random.Random(f"{seed}/{setting}/{model}").gauss(0, 0.4)
+            return (own - gain) * bool(setting)
+
+        plain, with_rule = verdicts(checked(Simulation(effect, seed, 0.2, 0.3), (25, 50)))
+        return plain == with_rule == "gain" if gain else "gain" in (plain, with_rule)
+
+    assert 0 < sum(map(is_false, range(600))) <= 0.05 * 600
+
+
+@pytest.mark.parametrize(
+    ("keys", "models"),
+    [
+        ({"without": ["rules"]}, {}),
+        ({"without": ["branching"]}, {}),
+        ({}, {"fixed": ["branching/inference/priority"]}),
+        ({}, {"plugins": ["branching"]}),
+        ({}, {"plugins": ["pricers"]}),
+        ({}, {"has_integers": False}),
+    ],
+)
+def test_rules_are_left_out_on_request_and_where_they_cannot_serve(keys, models):
+    def rules(keys, models):
+        space = SpaceKeys(**keys).space(**{"fixed": (), **models})
+        assert "heuristics: off" in space.changes
+        return {change.option for change in space.changes.values() if change.is_rule}
+
+    assert rules({}, {"plugins": ["constraints"]}) == set(NAMED_RULES)
+    assert rules(keys, models) == set()
+
+
+def tree_of(model):
+    model.hideOutput()
+    model.optimize()
+    return model.getNTotalNodes(), model.getNLPIterations()
+
+
+def test_both_answers_reach_scip(tmp_path, monkeypatch):
+    def timed(problem, setup, seed, limits, **keys):
+        has_rule, has_cuts = not setup.branching.is_scips, not setup.scip.parameters
+        seconds = 0.1 / (1 if has_cuts else 2) / (3 if has_rule else 1)
+        found = {"objective": 1.0, "bound": 1.0, "branching_decisions": 5 if has_rule else None}
+        return Outcome("optimal", seconds, seconds, **found)
+
+    monkeypatch.setattr(solver, "solve_apart", timed)
+    space = {"only": ["separating: off", "branching: for_auction"]}
+    results = raced(tmp_path, 10, space=space)
+    assert [re.split(" {2,}", line) for line in race_answer(results.tuned)[:7]] == [
+        ["6.0 times faster on 5 held-out models (95% interval: 6.0 to 6.0)."],
+        ["Answer", "Times faster", "Than tuned.set"],
+        ["with a rule: attach or tuned.py", "6.0 (6.0 to 6.0)", "3.0 (3.0 to 3.0)"],
+        ["parameters alone: tuned.set", "2.0 (2.0 to 2.0)"],
+        ["Change", "In", "Worse without it"],
+        ["separating: off", "both", "2.0 times (2.0 to 2.0)"],
+        ["branching: for_auction", "tuned.py", "3.0 times (3.0 to 3.0)"],
+    ]
+    assert "tuned.set has parameters alone" in " ".join(race_details(results.tuned))
+    draw_race(results, [tmp_path / "race.png"], FigureOptions())
+    assert _contender(results) == results.folder, "and not tuned.set, which lacks the rule"
+
+    (path := tmp_path / "new.lp").write_text(packing_lp(1, 25, 5))
+    by_file, by_code, attached = (branchtune.read_model(path) for _ in range(3))
+    by_file.readParams(str(results.folder / "tuned.set"))
+    code = (results.folder / "tuned.py").read_text()
+    assert not re.search("(import|from) branchtune", code)
+    exec(code, {}, {"model": by_code})  # as inside a function
+    assert branchtune.attach(attached, results)
+    (plain := Model()).setSeparating(SCIP_PARAMSETTING.OFF)
+    assert changed(by_file) == changed(plain) == results.parameters
+    [run] = branchtune.evaluate(
+        path, branching="for_auction", parameters=changed(plain)
+    ).itertuples()
+    assert tree_of(by_code) == tree_of(attached) == (run.nodes, run.lp_iterations)
+    assert tree_of(by_file) != (run.nodes, run.lp_iterations)
