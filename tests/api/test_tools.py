@@ -129,9 +129,9 @@ table = np.random.default_rng(0).random((500, 13))
 trees = HistGradientBoostingRegressor(max_iter=5).fit(table, table[:, 0])
 def rule(model, splits):
     return trees.predict(features(model, splits))
-knapsacks = {"family": "reverse_chvatal", "items": 15, "knapsacks": 2}
+auctions = {"family": "auction", "items": 20, "bids": 60}
 for cores in (1, 2):
-    runs = branchtune.evaluate(knapsacks, branching=rule, preset="bare", samples=2, cores=cores)
+    runs = branchtune.evaluate(auctions, branching=rule, preset="bare", samples=2, cores=cores)
     print(runs[["nodes", "branching_decisions"]].sum().tolist())
 """
     threads = {**os.environ, "OMP_NUM_THREADS": "2"}
