@@ -14,6 +14,7 @@ from branchtune._common.section import as_user_error
 from branchtune._models.reading import read_text
 from branchtune._rules.checked import answer_in
 from branchtune._rules.cuts import NAME
+from branchtune._rules.named_rules import EXCLUDE_A_RULE
 from branchtune._rules.plugins import configure
 from branchtune._rules.scorekeeper import Scorekeeper
 from branchtune._rules.setup import Setup
@@ -22,11 +23,16 @@ from branchtune._rules.splits import SPLITS
 from branchtune._scip.check import open_model
 from branchtune._scip.knapsacks import find_knapsacks
 from branchtune._scip.model import Layout
-from branchtune._scip.parameters import HYBRID_WEIGHTS, Value, defaults
+from branchtune._scip.parameters import HYBRID_WEIGHTS, Value, defaults, own_plugins
 from branchtune._sharing import Chooser
 
 if TYPE_CHECKING:
     from branchtune._store.results import Results
+
+_WITHOUT_THE_RULE = (
+    "this model has its own branching rule or adds variables, so it gets the parameters of "
+    "tuned.set, and not the answer with a rule"
+)
 
 
 def attach(
@@ -70,6 +76,10 @@ def attach(
         folder = os.fspath(tuned if isinstance(tuned, str | PathLike) else tuned.folder)
         answer = answer_in(folder)
         setting = answer["best_on_training"]["setting"] if force else answer["setting"]
+        if setting and _has_no_place_for_the_rule(model, answer, setting):
+            warnings.warn(f"{folder}: {_WITHOUT_THE_RULE}", stacklevel=2)
+            plain = {"parameters": answer["common_parameters"] | answer["parameters"]}
+            setting = parse_setup(plain).model_dump() if answer["parameters"] else None
         is_recommended, has_knapsacks = setting is not None, answer.get("knapsacks", False)
         common = {"parameters": answer.get("common_parameters", {})}
         keys["setup"] = located(folder, setting) if setting else common
@@ -109,6 +119,19 @@ def read_model(path: str | PathLike[str]) -> Model:
     return model
 
 
+def _has_our_plugins(model: Model) -> bool:
+    return any(f"/{NAME}/" in name for name in model.getParams())
+
+
+def _has_no_place_for_the_rule(
+    model: Model, answer: Mapping[str, Any], setting: Mapping[str, Any]
+) -> bool:
+    """Whether a race has chosen a rule, which nobody asked for, where the model has its own."""
+    has_rule = bool(answer.get("with_rule")) and "scip" not in setting["branching"]["score"]
+    has_its_own = not set(EXCLUDE_A_RULE).isdisjoint(own_plugins(model))
+    return has_rule and has_its_own and not _has_our_plugins(model)
+
+
 def _attach_setup(model: Model, setup: Setup, has_knapsacks: bool) -> None:
     """Gives a model a set-up. Without `has_knapsacks`, it is never taken for such a problem."""
 
@@ -120,7 +143,7 @@ def _attach_setup(model: Model, setup: Setup, has_knapsacks: bool) -> None:
             "attach the setting before the model is solved, or after freeTransform"
         )
     before = model.getParams()
-    if any(f"/{NAME}/" in name for name in before):
+    if _has_our_plugins(model):
         raise BranchtuneError(
             "this model has branchtune's plugins already, and SCIP cannot take a plugin out; "
             "they stay in force for later solves, and another setting needs a new model"

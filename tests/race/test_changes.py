@@ -6,7 +6,7 @@ from functools import cache
 
 import pytest
 from programs import lp, packing_lp
-from pyscipopt import SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING, Model
+from pyscipopt import SCIP_PARAMEMPHASIS, Model
 
 from branchtune import BranchtuneError
 from branchtune._race.config import SpaceKeys
@@ -126,7 +126,7 @@ def test_a_settings_file_of_another_version_loses_only_what_this_one_lacks(tmp_p
 
 def test_each_changes_line_of_code_sets_exactly_its_parameters():
     for change in SpaceKeys(without=["rules"]).space({}).changes.values():
-        exec(as_code(change), {"model": (model := Model()), "SCIP_PARAMSETTING": SCIP_PARAMSETTING})
+        exec(as_code(change), {"model": (model := Model())})
         (expected := Model()).setParams(change.parameters)
         assert changed(model) == changed(expected), change.name
 

@@ -7,14 +7,16 @@ from dataclasses import replace
 
 import pytest
 from programs import packing_lp
-from pyscipopt import SCIP_PARAMSETTING, Model
+from pyscipopt import SCIP_PARAMSETTING, Branchrule, Model, Sepa
 from races import raced
 from simulation import Simulation, View, knobs, quiet, race, savings, winner
 
 import branchtune
 from branchtune._compare import solver
+from branchtune._compare.contender import contender_keys
 from branchtune._compare.trials import Trial
 from branchtune._experiment.config import FigureOptions
+from branchtune._models.family import SCIP_AS_SHIPPED
 from branchtune._race.config import SpaceKeys
 from branchtune._race.judge import judge_race
 from branchtune._race.report import draw_race
@@ -149,7 +151,8 @@ def tree_of(model):
     return model.getNTotalNodes(), model.getNLPIterations()
 
 
-def test_both_answers_reach_scip(tmp_path, monkeypatch):
+@pytest.fixture
+def results(tmp_path, monkeypatch):
     def timed(problem, setup, seed, limits, **keys):
         has_rule, has_cuts = not setup.branching.is_scips, not setup.scip.parameters
         seconds = 0.1 / (1 if has_cuts else 2) / (3 if has_rule else 1)
@@ -158,7 +161,10 @@ def test_both_answers_reach_scip(tmp_path, monkeypatch):
 
     monkeypatch.setattr(solver, "solve_apart", timed)
     space = {"only": ["separating: off", "branching: for_auction"]}
-    results = raced(tmp_path, 10, space=space)
+    return raced(tmp_path, 10, space=space)
+
+
+def test_both_answers_reach_scip(tmp_path, results):
     assert [re.split(" {2,}", line) for line in race_answer(results.tuned)[:7]] == [
         ["6.0 times faster on 5 held-out models (95% interval: 6.0 to 6.0)."],
         ["Answer", "Times faster", "Than tuned.set"],
@@ -186,3 +192,27 @@ def test_both_answers_reach_scip(tmp_path, monkeypatch):
     ).itertuples()
     assert tree_of(by_code) == tree_of(attached) == (run.nodes, run.lp_iterations)
     assert tree_of(by_file) != (run.nodes, run.lp_iterations)
+
+
+def test_the_folder_as_a_contender_has_the_rule(results):
+    keys = contender_keys(str(results.folder), {}, SCIP_AS_SHIPPED)
+    assert keys["setup"].branching.score == NAMED_RULES["for_auction"]
+    assert keys["setup"].scip.parameters == results.parameters
+
+
+def test_a_models_own_plugins_stay_in_charge(results):
+    def own(with_rule):
+        model = Model()
+        model.includeSepa(Sepa(), "mine", "", freq=1)
+        if with_rule:
+            model.includeBranchrule(Branchrule(), "mine", "", 10**5, -1, 1.0)
+        return model
+
+    code = (results.folder / "tuned.py").read_text()
+    exec(code, {"model": (by_code := own(with_rule=False))})
+    assert by_code.getParam("separating/mine/freq") == 1
+    with pytest.raises(ValueError, match="own branching rule"):
+        exec(code, {"model": own(with_rule=True)})
+    with pytest.warns(UserWarning, match="gets the parameters of tuned.set"):
+        assert branchtune.attach(attached := own(with_rule=True), results)
+    assert attached.getParams() == own(with_rule=True).getParams() | results.parameters

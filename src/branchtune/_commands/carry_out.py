@@ -88,7 +88,8 @@ def _save_config(keys: dict[str, Any], config: Config) -> list[str]:
     lines = [f"Wrote {path}. To run it again: {again}"]
     if not config.budget:
         counted = UNITS[config.cost]
-        lines.append(f"This sweep counts {counted}. Without its options, `tune` counts seconds.")
+        without = "Without --step, --node-limit and the like, `tune` counts seconds."
+        lines.append(f"This sweep counts {counted}. {without}")
     return lines
 
 

@@ -75,8 +75,11 @@ def _meaning(word: str) -> dict[str, Any]:
             values = answer_in(word)["best_on_training"].get("values") or {}
             swept = {name: value for name, value in values.items() if "/" in name}
             return {"name": word, **dict.fromkeys(DECISIONS, word), **swept}
-        parameters = best_setup(word)["scip"]["parameters"]
-        return {"name": word, "parameters": parameters, "trained_on": training_models(word)}
+        setup = best_setup(word)
+        keys = {"name": word, "parameters": setup["scip"]["parameters"]}
+        if "scip" not in setup["branching"]["score"]:
+            keys["branching"] = setup["branching"]
+        return keys | {"trained_on": training_models(word)}
     if os.path.lexists(word):
         return {"name": word, "parameters": word}
     if word.startswith("{"):

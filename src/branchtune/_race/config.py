@@ -25,7 +25,8 @@ class SpaceKeys(Section):
         known = [text for change in changes() for text in sorted(names_for(change))]
         for name in names or []:
             if name not in known:
-                raise unknown("change", name, known)
+                of_that_option = [change.name for change in changes() if change.option == name]
+                raise unknown("change", name, of_that_option or known)
         return names
 
     @field_validator("add", mode="before")

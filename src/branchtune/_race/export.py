@@ -14,15 +14,19 @@ from branchtune._race.search.space import Space
 from branchtune._race.space import setup_of
 from branchtune._race.verdict import Answer, RaceVerdict, leading
 from branchtune._race.wording import race_answer
+from branchtune._rules.named_rules import EXCLUDE_A_RULE
 from branchtune._rules.setup import Setup
 from branchtune._scip.parameters import SET_BY_US, Value, as_settings, defaults
 from branchtune._store.files import FORMAT_VERSION, write_json, write_text
 
-_CODE_HEAD = [
-    "# The recommended changes. Your own parameters go after them.",
-    "from pyscipopt import SCIP_PARAMSETTING",
-    "",
-]
+_CODE_HEAD = "# The recommended changes to `model`. Your own parameters go after them."
+_RULE_HEAD = """def add_branching_rule(model):
+    import pyscipopt
+
+    added = model.getParams().keys() - pyscipopt.Model().getParams().keys()
+    if any(name.startswith({kinds}) for name in added):
+        raise ValueError("the model has its own branching rule or adds variables; use tuned.set")
+"""
 
 
 def write_race(
@@ -92,13 +96,16 @@ def _for_attach(space: Space, answer: Answer, own: Mapping[str, Value]) -> dict[
 
 def as_script(space: Space, answer: Answer) -> str:
     """The text of tuned.py, which changes a `model` that is there already."""
-    if answer["verdict"] != "gain":
-        return "\n".join([*_CODE_HEAD, ""])
-    lines = list(_CODE_HEAD)
-    if space.rule_in(_names(answer)):
-        # Inside one function, the rule's names stay out of the script that this is pasted into.
-        plugin = as_plugin(_rule_alone(space, answer), {}, {}, Path())
-        body = textwrap.indent(f"{plugin}\nattach(model)", "    ")
-        lines += ["", "def add_branching_rule(model):", body, "", ""]
-    lines += [f"{change['code']}  # {change['change']}" for change in answer["changes"]]
-    return "\n".join([*lines, ""])
+    blocks = [_CODE_HEAD]
+    if answer["verdict"] == "gain":
+        if space.rule_in(_names(answer)):
+            blocks.append(_rule_as_function(_rule_alone(space, answer)))
+        blocks += [f"# {change['change']}\n{change['code']}" for change in answer["changes"]]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _rule_as_function(setup: Setup) -> str:
+    """Inside one function, the rule's names stay out of the script that it is pasted into."""
+    _, _, plugin = as_plugin(setup, {}, {}, Path()).split('"""', 2)
+    head = _RULE_HEAD.format(kinds=tuple(f"{kind}/" for kind in EXCLUDE_A_RULE))
+    return head + textwrap.indent(f"\n{plugin.strip()}\n\nattach(model)\n", "    ")

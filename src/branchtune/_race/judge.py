@@ -88,7 +88,7 @@ class _Judge:
                 "before": diagnose([t.result for t in history.trials if not t.setting]),
                 "after": diagnose([own.result for own, _ in look.pairs]) if look.is_gain else None,
             },
-            "changes": [_worth(self.state, history, look, name) for name in look.setting],
+            "changes": [self._worth(look, name) for name in look.setting],
         }
 
     def rule_answer(self) -> RuleAnswer | None:
@@ -107,6 +107,32 @@ class _Judge:
             "rule": rule.option,
             "over_parameters": _evidence(self.terms, duel) if duel and duel.interval else None,
             "remarks": on_decisions(tally(own.result for own, _ in look.pairs)),
+        }
+
+    def _worth(self, look: Look, name: str) -> Worth:
+        """How many times the cost would be without this one change. It is measured on `cases`
+        pairs of solves, and where there are too few of those it is the surrogate's estimate."""
+        race, costs, winner = self.terms.race, self.terms.costs, look.setting
+        pairs = pairs_without(name, winner, self.history, costs)
+        duel = self._latest.get((winner, without(winner, name)))
+        if duel and duel.interval:
+            pairs, worth = duel.pairs, duel.interval
+        elif len(pairs) >= MIN_SAMPLES:
+            logs = [math.log(costs.known(other) / costs.known(own)) for own, other in pairs]
+            worth = interval(logs, 1 - race.confidence, low_share=0.5)
+        else:
+            [mean], [deviation] = self.state.surrogate.against(winner, [without(winner, name)])
+            pairs, worth = [], estimate(mean, deviation, race.confidence)
+        return {
+            "change": name,
+            "parameters": dict(race.space.changes[name].parameters),
+            "slower_without": worth.speedup,
+            "slower_without_low": worth.low,
+            "slower_without_high": worth.high,
+            "measured": bool(pairs),
+            "cases": len(pairs) or None,
+            "at_least": any(costs.is_stopped(other) for _, other in pairs),
+            "code": as_code(race.space.changes[name]),
         }
 
     def spending(self, is_too_small: bool) -> Spending:
@@ -190,29 +216,3 @@ def _evidence(terms: BudgetEstimate, look: Look) -> Evidence:
 def _median_gap(trials: list[Trial]) -> float | None:
     gap = median([math.inf if t.result.gap is None else t.result.gap for t in trials] or [math.inf])
     return gap if math.isfinite(gap) else None
-
-
-def _worth(state: SearchState, history: History, look: Look, name: str) -> Worth:
-    """How many times the cost would be without this one change. It is measured on `cases` pairs of
-    solves, and where there are too few of those it is the surrogate's estimate."""
-    race, costs, winner = state.terms.race, state.terms.costs, look.setting
-    pairs = pairs_without(name, winner, history, costs)
-    if len(winner) == 1 and look.interval:
-        pairs, worth = look.pairs, look.interval
-    elif len(pairs) >= MIN_SAMPLES:
-        logs = [math.log(costs.known(other) / costs.known(own)) for own, other in pairs]
-        worth = interval(logs, 1 - race.confidence, low_share=0.5)
-    else:
-        [mean], [deviation] = state.surrogate.against(winner, [without(winner, name)])
-        pairs, worth = [], estimate(mean, deviation, race.confidence)
-    return {
-        "change": name,
-        "parameters": dict(race.space.changes[name].parameters),
-        "slower_without": worth.speedup,
-        "slower_without_low": worth.low,
-        "slower_without_high": worth.high,
-        "measured": bool(pairs),
-        "cases": len(pairs) or None,
-        "at_least": any(costs.is_stopped(other) for _, other in pairs),
-        "code": as_code(race.space.changes[name]),
-    }

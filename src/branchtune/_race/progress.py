@@ -32,6 +32,10 @@ def announce(plan: RacePlan) -> list[str]:
         first = " The earlier winner is tried first." if race.earlier_winner else ""
         why = "; ".join(changes(plan)) or "the models are not the same as before"
         lines.append(f"This is a new race, because {why}.{first}")
+    wanted = plan.experiment.space.space(())
+    if wanted.rule_in(wanted.changes) and not race.space.rule_in(race.space.changes):
+        why = "bring their own branching or have no integer variable"
+        lines.append(f"Our branching rules are left out, as the models or settings {why}.")
     if not history.trials and race.failed_elsewhere:
         lines.append("Earlier checks confirmed nothing on these models, so this one is stricter.")
     if not race.budget:

@@ -12,7 +12,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from branchtune._compare.goals import GAP_SHIFT, INTEGRAL, SECONDS
 from branchtune._compare.wording import in_units, measured
@@ -91,7 +91,7 @@ def _models(axes: Axes, tuned: RaceVerdict, plain: list[ModelCosts]) -> None:
     if plain:
         of_model = {model["instance"]: factor * max(model["tuned"], floor) for model in plain}
         between = [of_model.get(model["instance"], math.nan) for model in models]
-        axes.plot(between, rows, "s", color=GREEN, mfc="white", ms=4, label="tuned.set")
+        axes.plot(between, rows, "s", color=BLUE, mfc="white", ms=4, label="tuned.set")
     axes.plot(
         after, rows, "o", color=BLUE, ms=4, label="with the rule" if plain else "best setting"
     )
@@ -121,7 +121,8 @@ def _changes(axes: Axes, changes: list[Worth], is_gain: bool) -> None:
     highs = [change["slower_without_high"] for change in changes]
     axes.hlines(range(len(changes)), lows, highs, "0.15", lw=0.8)
     logarithmic(axes, "x")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    is_narrow = max(highs, default=1) < 5 * min([1, *lows])
+    axes.xaxis.set_major_locator(MaxNLocator(4) if is_narrow else LogLocator(subs=(1, 2, 5)))
     for bar, change in zip(bars, changes, strict=True):
         bar.set_alpha(1 if change["measured"] else 0.35)
     axes.set_yticks(range(len(changes)), [c["change"][:36] for c in changes], fontsize="small")

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from functools import cache
 
 from branchtune._race.search.space import Change, Space
-from branchtune._rules.named_rules import NAMED_RULES
+from branchtune._rules.named_rules import EXCLUDE_A_RULE, NAMED_RULES
 from branchtune._rules.setup import Setup
 from branchtune._rules.spelling import parse_setup
 from branchtune._scip.parameters import HYBRID_WEIGHTS, Value, defaults, emphasis
@@ -152,22 +152,13 @@ def setup_of(space: Space, setting: Sequence[str]) -> Setup:
 
 
 def as_code(change: Change) -> str:
-    """One line of PySCIPOpt that makes exactly this change."""
+    """The PySCIPOpt that makes a change. SCIP's emphasis settings would reach a user's plugins."""
     if change.is_rule:
         return "add_branching_rule(model)"
-    setters = {
-        "separating": "setSeparating",
-        "heuristics": "setHeuristics",
-        "presolving": "setPresolve",
-    }
-    own = dict(change.parameters)
-    if change.group in setters and change.option in ("off", "fast", "aggressive"):
-        whole = emphasis(change.group, change.option)
-        kept = [f"; model.resetParam({name!r})" for name in whole.keys() - own.keys()]
-        if len(kept) <= 1:
-            call = f"model.{setters[change.group]}(SCIP_PARAMSETTING.{change.option.upper()})"
-            return "".join([call, *kept])
-    return f"model.setParams({own!r})"
+    entries = [f"{name!r}: {value!r}" for name, value in change.parameters.items()]
+    if len(entries) == 1:
+        return f"model.setParams({{{entries[0]}}})"
+    return "\n".join(["model.setParams({", *(f"    {entry}," for entry in entries), "})"])
 
 
 def open_to(change: Change, fixed: Collection[str]) -> Change | None:
@@ -190,7 +181,7 @@ _SWITCHES_OFF = {
 }
 """The parameters that would silence or overrule a user's own plugin, for each kind."""
 _MORE_REDUCTIONS = ("presolving: aggressive", "separating: aggressive", "tree cuts: more")
-_HIDES_VARIABLES = {"pricers", "benders"}
+_HIDES_PART_OF_THE_MODEL = {"constraints", "pricers", "benders"}
 
 
 def protected(plugins: Collection[str]) -> set[str]:
@@ -201,7 +192,7 @@ def protected(plugins: Collection[str]) -> set[str]:
 
 
 def unsafe(plugins: Collection[str]) -> Collection[str]:
-    """The changes that assume that SCIP sees every variable and constraint."""
-    if _HIDES_VARIABLES & set(plugins):
-        return (*_MORE_REDUCTIONS, RULES)
-    return _MORE_REDUCTIONS if "constraints" in plugins else ()
+    """The changes that assume that SCIP sees every variable and constraint, or may branch."""
+    hides_a_part = _HIDES_PART_OF_THE_MODEL & set(plugins)
+    excludes_rules = set(EXCLUDE_A_RULE) & set(plugins)
+    return [*(_MORE_REDUCTIONS if hides_a_part else ()), *([RULES] if excludes_rules else ())]

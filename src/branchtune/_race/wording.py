@@ -96,7 +96,7 @@ def _changes_of_both(tuned: RaceVerdict) -> list[list[str]]:
     table = [["Change", "In", "Worse without it"]]
     for name in dict.fromkeys([*worths, *plain]):
         where = "tuned.set" if name not in worths else "both" if name in plain else "tuned.py"
-        table.append([name, where, worths.get(name, "")])
+        table.append([name, where, worths.get(name, "not measured")])
     return table
 
 
@@ -113,7 +113,11 @@ def _on_the_rule(tuned: RaceVerdict) -> list[str]:
                 f"{needs} Parameters alone show no confirmed gain, so tuned.set changes nothing."
             ]
         plain = _speedup(tuned["held_out"])
-        return [f"{needs} tuned.set has parameters alone, which gain a factor of {plain}."]
+        changes = "; ".join(change["change"] for change in tuned["changes"])
+        return [
+            f"{needs} tuned.set has parameters alone: {changes}.",
+            f"They gain a factor of {plain}, and the setting with the rule {_speedup(added)} more.",
+        ]
     if added is None:
         return [f"A setting with {rule} was checked too, and showed no confirmed gain."]
     factor, low, high, word = in_words(added, tuned["cost"])

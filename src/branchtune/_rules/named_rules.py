@@ -35,3 +35,5 @@ NAMED_RULES: dict[str, dict[str, float]] = {
         "fraction_up": 0.24,
     },
 }
+EXCLUDE_A_RULE = ("branching", "pricers", "benders")
+"""The kinds of plugin beside which a race's rule has no place, as they need their own branching."""
