@@ -36,7 +36,7 @@ def index(name):
 def test_runs_that_measured_nothing_say_so(tmp_path, size, words):
     tuned, text = said(tmp_path, lambda _: [size] * 2, lambda _: size)
     assert words in text
-    assert "--budget" in text
+    assert "`tune" in text
     assert "%" not in text
     assert (tuned["recommendation"], tuned["held_out"]["low"]) == ("default", None)
 
