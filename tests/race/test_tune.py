@@ -19,9 +19,11 @@ from branchtune._compare.trials import SEEDS
 from branchtune._race.config import SpaceKeys
 from branchtune._race.journal import RaceJournal as Journal
 from branchtune._race.search.history import History, Leader
-from branchtune._race.space import changes
+from branchtune._race.search.space import Space
+from branchtune._race.space import changes, setup_of
 from branchtune._race.wording import race_answer as answer
 from branchtune._race.wording import race_details
+from branchtune._rules.solve import solve_apart
 from branchtune._scip.answers import can_change_the_answer
 from branchtune._scip.parameters import changed, checked, defaults, read_settings
 
@@ -115,8 +117,9 @@ def test_every_change_reaches_scip_and_leaves_the_answer():
     optimum = highs(text)[1]
     for change in changes():
         assert not any(map(can_change_the_answer, change.parameters)), change.name
-        assert any(checked(n, v) != defaults()[n] for n, v in change.parameters.items())
-        result = timed(lp(text), change.parameters)
+        moves = any(checked(n, v) != defaults()[n] for n, v in change.parameters.items())
+        assert moves != change.is_rule, change.name
+        result = solve_apart(lp(text), setup_of(Space([change]), [change.name]))
         assert (result.objective, result.verified) == (pytest.approx(optimum), True), change.name
 
 
