@@ -99,8 +99,9 @@ def test_a_wrong_answer_under_the_rule_leaves_the_parameters():
 def test_a_rule_that_adds_nothing_does_not_tighten_the_test_of_the_parameters():
     first, again = (checked(quiet(savings(k0=-1, rule=0)), b) for b in ((15,), (15, 30)))
     assert again["held_out"]["pairs"] > first["held_out"]["pairs"]
-    width = [f["held_out"]["speedup"] / f["held_out"]["speedup_low"] for f in (first, again)]
-    assert width[1] < 1.05 * width[0]
+    evidence = first["held_out"], again["held_out"]
+    errors = [math.log(e["speedup"] / e["speedup_low"]) / e["standard_error"] for e in evidence]
+    assert errors[1] <= errors[0], "the interval reaches no more standard errors than before"
 
 
 def test_a_space_without_the_rule_never_tries_it():
@@ -113,12 +114,14 @@ def test_a_space_without_the_rule_never_tries_it():
 @pytest.mark.slow
 @pytest.mark.parametrize("gain", [0, 1])
 def test_false_claims_stay_rare_over_both_answers(gain):
+    budgets = (10, 20) if gain else (25, 50)
+
     def is_false(seed):  # neither gains on average, or else the rule adds nothing
         def effect(setting, model):
             own = random.Random(f"{seed}/{setting}/{model}").gauss(0, 0.4)
             return (own - gain) * bool(setting)
 
-        plain, with_rule = verdicts(checked(Simulation(effect, seed, 0.2, 0.3), (25, 50)))
+        plain, with_rule = verdicts(checked(Simulation(effect, seed, 0.2, 0.3), budgets))
         return plain == with_rule == "gain" if gain else "gain" in (plain, with_rule)
 
     assert 0 < sum(map(is_false, range(600))) <= 0.05 * 600

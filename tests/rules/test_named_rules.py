@@ -9,12 +9,9 @@ from branchtune.scores import features
 
 AUCTIONS = {"family": "auction", "items": 40, "bids": 120}
 NO_HEURISTICS = {f"heuristics/{name}/freq": -1 for name in ("rens", "alns", "rins", "feaspump")}
-CUTS_IN_THE_TREE = NO_HEURISTICS | {
-    "separating/maxroundsroot": 1,
-    "separating/gomory/freq": 1,
-    "separating/clique/freq": 1,
-    "lp/rowagelimit": 1,
-    "presolving/maxrestarts": 0,
+CUTS_AT_EVERY_NODE = {
+    "cuts": {"candidates": "chvatal_gomory", "per_node": 5, "scope": "local"},
+    "parameters": NO_HEURISTICS | {"presolving/maxrestarts": 0},
 }
 TREE = ["nodes", "lp_iterations", "branching_decisions"]
 
@@ -30,7 +27,7 @@ def test_kept_values_give_the_tree_of_scores_that_are_read_at_every_node(rule):
         totals = billionths @ np.rint(100 * np.array(list(weights.values())))
         return totals == totals.max()
 
-    keys = {"parameters": CUTS_IN_THE_TREE, "samples": 1, "seeds": [0, 1]}
+    keys = {**CUTS_AT_EVERY_NODE, "samples": 1, "seeds": [0, 1]}
     quick, plain = (evaluate(AUCTIONS, branching=each, **keys) for each in (rule, afresh))
     assert quick[TREE].equals(plain[TREE])
     assert quick["branching_decisions"].sum() > 10
