@@ -136,7 +136,8 @@ def _search(axes: Axes, tuned: RaceVerdict) -> None:
     axes.step([*(step["spent"] for step in steps), end], gains, where="post", color=BLUE, lw=1.2)
     axes.plot(end, checked, "D", color=GREEN, ms=4, clip_on=False)
     place: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "color": GREEN}
-    axes.annotate("the check", (end, checked), (-4, 3), **place)
+    away_from_the_line = "top" if checked < gains[-1] else "bottom"
+    axes.annotate("the check", (end, checked), (-4, 0), va=away_from_the_line, **place)
     axes.set(title="(c) The best setting so far", xlabel="CPU seconds spent", ylabel="Times better")
     axes.set(xlim=(0, 1.02 * end), ylim=(0, 1.25 * max(*gains, checked)))
 
