@@ -3,7 +3,7 @@
 import argparse
 import math
 import random
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from functools import partial
@@ -11,6 +11,7 @@ from statistics import fmean, stdev
 from typing import NamedTuple
 from unittest.mock import patch
 
+from benchmarks.tuning.families import shaped_by
 from benchmarks.tuning.forest import Forest
 from benchmarks.tuning.learn import learn, observed
 from benchmarks.tuning.record import SPACE, read_record
@@ -18,25 +19,36 @@ from benchmarks.tuning.stand_in import StandIn
 from branchtune._compare.trials import Trial
 from branchtune._race.judge import judge_race
 from branchtune._race.plan import as_portfolio
-from branchtune._race.search import STAGES, explore
-from branchtune._race.search import state as outlook
-from branchtune._race.search import state as simplify
+from branchtune._race.search import STAGES, explore, state
 from branchtune._race.search.history import Event, History
 from branchtune._race.search.race import Portfolio, Race, Worker
+from branchtune._race.search.space import Space
 from branchtune._race.search.stages import run_stage
 from branchtune._race.search.surrogate import Surrogate
+from branchtune._race.verdict import Answer
 
 _MODELS = 14
 _FEW, _DRAWS = 15, 20
 """Recorded solves that a prediction starts from, and how often they are drawn."""
+_COLUMNS = (
+    "the race",
+    "times faster",
+    "against as shipped",
+    "parameters alone",
+    "against as shipped",
+    "before the check",
+    "changes",
+)
+_NO_RULES = "no rules"
 VARIANTS = {
     "as shipped": [],
+    _NO_RULES: [],
     "no list of settings": [(Portfolio, "settings", ())],
     "no learnt effects": [(Portfolio, "effects", {})],
     "no capping": [(explore, "CAP_FACTOR", 100), (explore, "CAP_FACTOR_ON_BASELINE", 100)],
-    "no dropping of changes": [(simplify, "MAX_LOSS", -math.inf)],
+    "no dropping of changes": [(state, "MAX_LOSS", -math.inf)],
     "the list alone": [(explore, "_neighbours", lambda *_: set())],
-    "scikit-learn's forest as the model": [(outlook, "Surrogate", Forest)],
+    "scikit-learn's forest as the model": [(state, "Surrogate", Forest)],
 }
 
 
@@ -44,6 +56,8 @@ class Outcome(NamedTuple):
     """Gains are the true ones, as logarithms."""
 
     recommended: float
+    plain: float
+    """Of the recommended parameters alone."""
     found: float
     """Of the search's best setting, whether or not the check confirms it."""
     changes: int
@@ -72,17 +86,50 @@ class _Machine:
         return []
 
 
-def one_race(stand_in: StandIn, portfolio: Portfolio, solves: int, run: int) -> Outcome:
+def one_race(
+    stand_in: StandIn, space: Space, portfolio: Portfolio, solves: int, run: int
+) -> Outcome:
     models = range(_MODELS)
     budget = solves * fmean(stand_in.seconds(run, model) for model in models)
-    race = Race(SPACE, models[::2], models[1::2], budget, seed=run, portfolios={"time": portfolio})
-    worker = Worker(race, "", 0, machine := _Machine(stand_in, run))
+    race = Race(space, models[::2], models[1::2], budget, seed=run, portfolios={"time": portfolio})
+    machine = _Machine(stand_in, run)
+    worker = Worker(race, "", 0, machine)
     for worker.stage in STAGES:
         run_stage(worker)
-    found = judge_race(race, History(machine.events))
-    winner = tuple(change["change"] for change in found["changes"])
-    gain = -stand_in.lookup(winner)[0]
-    return Outcome(gain * (found["verdict"] == "gain"), gain, len(winner))
+    plain = judge_race(race, History(machine.events))
+    best = plain["with_rule"] or plain
+    recommended = best if best["verdict"] == "gain" else plain
+    return Outcome(
+        recommended=_confirmed_gain(stand_in, recommended),
+        plain=_confirmed_gain(stand_in, plain),
+        found=_true_gain(stand_in, best),
+        changes=len(best["changes"]),
+    )
+
+
+def _true_gain(stand_in: StandIn, answer: Answer) -> float:
+    cost, _ = stand_in.lookup(tuple(change["change"] for change in answer["changes"]))
+    return -cost
+
+
+def _confirmed_gain(stand_in: StandIn, answer: Answer) -> float:
+    return _true_gain(stand_in, answer) if answer["verdict"] == "gain" else 0
+
+
+def _space(family: str, variant: str) -> Space:
+    """The changes that a variant may try, less the rules that the family has shaped."""
+    changes = [change for change in SPACE.changes.values() if change.name not in shaped_by(family)]
+    if variant == _NO_RULES:
+        changes = [change for change in changes if not change.is_rule]
+    return Space(changes)
+
+
+def _best_on_record(stand_in: StandIn, space: Space, trials: list[Trial]) -> Outcome:
+    settings = {trial.setting for trial in trials if set(trial.setting) <= space.changes.keys()}
+    gains = {setting: -stand_in.lookup(setting)[0] for setting in sorted(settings)}
+    best = max(gains, key=gains.__getitem__)
+    plain = max(gain for setting, gain in gains.items() if not space.rule_in(setting))
+    return Outcome(gains[best], plain, gains[best], len(best))
 
 
 def one_family(options: argparse.Namespace, family: str) -> dict[str, list[Outcome]]:
@@ -91,12 +138,13 @@ def one_family(options: argparse.Namespace, family: str) -> dict[str, list[Outco
     stand_in, lot = StandIn(record[family]), random.Random(family)
     runs = [lot.randrange(10**6) for _ in range(options.runs)]
     for name in dict.fromkeys(["as shipped", *options.variants]):
+        replay = partial(one_race, stand_in, _space(family, name), portfolio, options.solves)
         with ExitStack() as patches:
             for replacement in VARIANTS[name]:
                 patches.enter_context(patch.object(*replacement))
-            found[name] = [one_race(stand_in, portfolio, options.solves, run) for run in runs]
-    cost, size = min((stand_in.lookup(t.setting)[0], len(t.setting)) for t in record[family])
-    return found | {"the best on record": [Outcome(-cost, -cost, size)] * options.runs}
+            found[name] = [replay(run) for run in runs]
+    best = _best_on_record(stand_in, _space(family, "as shipped"), record[family])
+    return found | {"the best on record": [best] * options.runs}
 
 
 def predicting_errors(record: dict[str, list[Trial]], family: str) -> list[float]:
@@ -133,12 +181,16 @@ def main(parser: argparse.ArgumentParser) -> None:
     print(
         f"Of a predicted solve's: {learnt:.2f} with learnt effects, {plain:.2f} without, {better}."
     )
-    print("| the race | times faster | against as shipped | before the check | changes |")
-    print("|---" * 5 + "|")
+    print(f"| {' | '.join(_COLUMNS)} |\n{'|---' * len(_COLUMNS)}|")
     for name, races in rows.items():
-        recommended, found, changes = map(fmean, zip(*races, strict=True))
-        paired = zip(races, rows["as shipped"], strict=True)
-        losses = [own.recommended - shipped.recommended for own, shipped in paired]
-        error = 2 * stdev(losses) / math.sqrt(len(losses))
-        cells = (name, f"{math.exp(recommended):.2f}", f"{math.expm1(fmean(losses)):+.0%}")
-        print(f"| {' | '.join(cells)} ± {error:.0%} | {math.exp(found):.2f} | {changes:.1f} |")
+        recommended, plain, found, changes = zip(*races, strict=True)
+        shipped, shipped_plain, *_ = zip(*rows["as shipped"], strict=True)
+        gains = f"{_gain(recommended, shipped)} | {_gain(plain, shipped_plain)}"
+        print(f"| {name} | {gains} | {math.exp(fmean(found)):.2f} | {fmean(changes):.1f} |")
+
+
+def _gain(logs: Sequence[float], shipped: Sequence[float]) -> str:
+    """Two cells: the mean gain, and how it differs from the shipped race's on the same runs."""
+    differences = [own - other for own, other in zip(logs, shipped, strict=True)]
+    error = 2 * stdev(differences) / math.sqrt(len(differences))
+    return f"{math.exp(fmean(logs)):.2f} | {math.expm1(fmean(differences)):+.0%} ± {error:.0%}"
