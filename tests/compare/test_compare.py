@@ -126,7 +126,7 @@ def test_from_python_and_beside_a_tuning_that_is_replaced(tmp_path, monkeypatch,
 @pytest.mark.parametrize(
     ("stopped", "said"),
     [
-        ([0], "at least 3.8 times faster"),
+        ([0], "at least 3.7 times faster"),  # the mean is 3.79, and its interval starts at 3.71
         ([1], "no verdict"),
         ([0, 1], "no verdict"),
     ],

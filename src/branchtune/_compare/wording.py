@@ -48,14 +48,17 @@ def _words(cost: str) -> tuple[str, str]:
 
 
 def finding(lead: Lead, cost: str) -> str:
-    """What is sure of a contender against its rival, such as `2.1 times slower`."""
+    """What is sure of a contender against its rival, such as `slower`.
+
+    Where the speed-up is only a bound, this gives the one end of its interval that is known.
+    """
     better, worse = _words(cost)
-    at_least, at_most_ = lead["speedup_at_least"], lead["speedup_at_most"]
-    if (lead["speedup_low"] or 0) > 1:
-        return f"at least {times(at_least)} times {better}" if at_least else better
-    if (lead["speedup_high"] or 1) < 1:
-        return f"at least {times(1 / at_most_)} times {worse}" if at_most_ else worse
-    return "no clear difference" if lead["speedup_low"] and lead["speedup_high"] else "no verdict"
+    low, high = lead["speedup_low"], lead["speedup_high"]
+    if low and low > 1:
+        return better if high else f"at least {times(low)} times {better}"
+    if high and high < 1:
+        return worse if low else f"at least {times(1 / high)} times {worse}"
+    return "no clear difference" if low and high else "no verdict"
 
 
 def table(verdict: ComparisonVerdict) -> list[list[str]]:
