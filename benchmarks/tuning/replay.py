@@ -166,8 +166,12 @@ def predicting_errors(record: dict[str, list[Trial]], family: str) -> list[float
 
 def main(parser: argparse.ArgumentParser) -> None:
     record = read_record()
-    finished = [name for name, trials in record.items() if not ("/" in name or trials[0].budget)]
-    parser.add_argument("--only", nargs="+", default=finished, metavar="FAMILY")
+    with_rules = [
+        family
+        for family, trials in record.items()
+        if any(SPACE.rule_in(trial.setting) for trial in trials)
+    ]
+    parser.add_argument("--only", nargs="+", default=with_rules, metavar="FAMILY")
     parser.add_argument("--variants", nargs="+", default=list(VARIANTS), choices=VARIANTS)
     parser.add_argument("--solves", type=int, default=30, help="the budget, in untouched solves")
     parser.add_argument("--runs", type=int, default=20, help="for each family and variant")
