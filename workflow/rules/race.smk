@@ -35,7 +35,7 @@ rule judge:
     log:
         "results/logs/{race}/judge.log",
     conda:
-        "../../envs/solve.yaml"
+        "../../envs/analysis.yaml"
     resources:
         mem_mb=doubling(2000),
         runtime=doubling(20),
