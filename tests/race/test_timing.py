@@ -69,6 +69,24 @@ def test_a_solve_stops_when_its_integral_passes_the_cap():
     assert result.integral == integral(result.course, result.seconds) >= 1.4
 
 
+def test_a_limit_that_passes_between_presolving_and_the_root_still_stops_the_solve(capfd):
+    class SlowToStart(Stopwatch):
+        def eventinitsol(self):
+            while self.stopped_at is None:
+                pass
+            time.sleep(0.1)
+
+    clock = Clock()
+    watch = SlowToStart(clock, Limits(seconds=0.3), None)
+    with build(HARD) as (model, _):
+        model.setParam("limits/totalnodes", 2000)  # which ends a solve that nothing stops
+        clock.start()
+        with watch.running(model):
+            model.optimizeNogil()
+        assert status_of(model) == "userinterrupt"
+    assert capfd.readouterr().err == ""
+
+
 def test_a_solve_that_is_stopped_in_a_restart_prints_no_error(monkeypatch, capfd):
     def restart_and_stop(model, event):
         if event.getType() == SCIP_EVENTTYPE.NODEBRANCHED:

@@ -17,7 +17,7 @@ from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, Model
 from branchtune._common.clock import Clock, descendants
 from branchtune._common.processes import Tell, signal_descendants
 from branchtune._rules.outcome import CAPPED, TIMED_OUT, Outcome, Point, integral
-from branchtune._scip.run import finite, incumbent, interrupt_lp
+from branchtune._scip.run import finite, incumbent, interrupt, interrupt_lp
 
 _THINNING = 1.08
 """Points of the course are at least this factor apart in time."""
@@ -115,7 +115,7 @@ class Stopwatch(Eventhdlr):
 
     def _stop(self, model: Model) -> None:
         while True:
-            model.interruptSolve()  # again and again, as SCIP forgets it when it begins
+            interrupt(model)  # again and again, as SCIP forgets it when it begins
             if self._ended.wait(0.05):
                 return
             if not self._tell:

@@ -3,11 +3,12 @@
 import math
 import re
 import sys
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import pyscipopt
-from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, Model
+from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE, Eventhdlr, Model
 
 from branchtune._scip.library import call, count, cuts_of_all_plugins, is_reachable, lp_solver
 
@@ -125,7 +126,7 @@ def optimize(model: Model, interruptible: bool = False) -> None:
 
     def record(lost: Any) -> None:
         failures.append(lost.exc_value)
-        model.interruptSolve()
+        interrupt(model)
 
     previous, sys.unraisablehook = sys.unraisablehook, record
     try:
@@ -140,6 +141,14 @@ def optimize(model: Model, interruptible: bool = False) -> None:
             raise failures[0] from None
     if status_of(model) == "unknown":
         raise ScipError("SCIP stopped with status 'unknown'")
+
+
+def interrupt(model: Model) -> None:
+    """Asks a solve to stop. That has no effect between presolving and the root, so ask again."""
+    if model.getStage() == SCIP_STAGE.INITSOLVE:  # where SCIP would print an error
+        return
+    with suppress(Exception):  # another thread's solve may have got there since
+        model.interruptSolve()
 
 
 def interrupt_lp(model: Model) -> None:
