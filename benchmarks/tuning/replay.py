@@ -182,9 +182,7 @@ def main(parser: argparse.ArgumentParser) -> None:
     rows = {name: [race for own in families for race in own[name]] for name in families[0]}
     learnt, plain = map(fmean, zip(*errors, strict=True))
     better = f"lower on {sum(own < other for own, other in errors)} of {len(errors)} families"
-    print(
-        f"Of a predicted solve's: {learnt:.2f} with learnt effects, {plain:.2f} without, {better}."
-    )
+    print(f"Prediction error: {learnt:.2f} with learnt effects, {plain:.2f} without, {better}.")
     print(f"| {' | '.join(_COLUMNS)} |\n{'|---' * len(_COLUMNS)}|")
     for name, races in rows.items():
         recommended, plain, found, changes = zip(*races, strict=True)
