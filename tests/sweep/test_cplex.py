@@ -147,11 +147,19 @@ def test_an_exact_sweep_has_the_trees_of_the_grid(tmp_path):
     assert exact.runs.equals(grid.runs)
 
 
-@pytest.mark.parametrize(
-    ("limits", "status"), [(Limits(20), "node_limit"), (Limits(None, 1e-6), "time_limit")]
-)
-def test_a_limit_stops_the_solve(limits, status):
+def solved_within(limits):
     of = experiment(knapsacks(35, 2), solver="cplex")
-    row = solve(drawn(of, 0), of.setup, 0, limits, chooser=Chooser(of.setup.setting()))
-    assert row.status == status
+    return solve(drawn(of, 0), of.setup, 0, limits, chooser=Chooser(of.setup.setting()))
+
+
+def test_a_node_limit_stops_the_solve():
+    row = solved_within(Limits(20))
+    assert row.status == "node_limit"
     assert row.nodes <= 20
+
+
+def test_a_time_limit_stops_the_solve():
+    # CPLEX notices the limit some milliseconds late, so the number of nodes varies.
+    stopped, whole = solved_within(Limits(None, 1e-6)), solved_within(Limits(None, None))
+    assert (stopped.status, whole.status) == ("time_limit", "optimal")
+    assert stopped.nodes < whole.nodes
