@@ -25,6 +25,7 @@ from branchtune._race.search.race import Portfolio, Race, Worker
 from branchtune._race.search.space import Space
 from branchtune._race.search.stages import run_stage
 from branchtune._race.search.surrogate import Surrogate
+from branchtune._race.space import RULES, names_for
 from branchtune._race.verdict import Answer
 
 _MODELS = 14
@@ -118,10 +119,10 @@ def _confirmed_gain(stand_in: StandIn, answer: Answer) -> float:
 
 def _space(family: str, variant: str) -> Space:
     """The changes that a variant may try, less the rules that the family has shaped."""
-    changes = [change for change in SPACE.changes.values() if change.name not in shaped_by(family)]
+    without = set(shaped_by(family))
     if variant == _NO_RULES:
-        changes = [change for change in changes if not change.is_rule]
-    return Space(changes)
+        without.add(RULES)
+    return Space(change for change in SPACE.changes.values() if not names_for(change) & without)
 
 
 def _best_on_record(stand_in: StandIn, space: Space, trials: list[Trial]) -> Outcome:

@@ -37,13 +37,13 @@ def in_words(found: Speedup, cost: str) -> tuple[str, str, str, str]:
     A loss is turned over, so that it never reads like a win.
     """
     speedup, low, high = found["speedup"], found["speedup_low"], found["speedup_high"]
-    better, worse = _words(cost)
+    better, worse = better_and_worse(cost)
     if speedup >= 1:
         return times(speedup), times(low), times(high), better
     return times(1 / speedup), times(1 / high), times(1 / low), worse
 
 
-def _words(cost: str) -> tuple[str, str]:
+def better_and_worse(cost: str) -> tuple[str, str]:
     return ("faster", "slower") if cost == SECONDS else ("better", "worse")
 
 
@@ -52,7 +52,7 @@ def finding(lead: Lead, cost: str) -> str:
 
     Where the speed-up is only a bound, this gives the one end of its interval that is known.
     """
-    better, worse = _words(cost)
+    better, worse = better_and_worse(cost)
     low, high = lead["speedup_low"], lead["speedup_high"]
     if low and low > 1:
         return better if high else f"at least {times(low)} times {better}"

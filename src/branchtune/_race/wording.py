@@ -10,7 +10,7 @@ from branchtune._common.numbers import (
     times,
 )
 from branchtune._compare.goals import INTEGRAL, OBJECTIVE_GAP, SECONDS, Goal
-from branchtune._compare.wording import in_units, in_words, measured, until
+from branchtune._compare.wording import better_and_worse, in_units, in_words, measured, until
 from branchtune._race.profile import diagnosis_lines
 from branchtune._race.verdict import Evidence, RaceVerdict, Worth, has_confirmed_rule, leading
 
@@ -69,7 +69,8 @@ def _changes(changes: list[Worth]) -> list[list[str]]:
 
 
 def _both_answers(tuned: RaceVerdict) -> list[list[str]]:
-    with_rule, better = tuned["with_rule"], "faster" if tuned["cost"] == SECONDS else "better"
+    with_rule = tuned["with_rule"]
+    better, _ = better_and_worse(tuned["cost"])
     assert with_rule is not None
     added, is_gain = with_rule["over_parameters"], tuned["verdict"] == "gain"
     plain = _speedup(tuned["held_out"]) if is_gain else "no confirmed gain"
@@ -269,7 +270,8 @@ def _losers(held_out: Evidence) -> int:
 
 
 def _worst(tuned: RaceVerdict) -> str:
-    models, worse = tuned["held_out"]["models"], "slower" if tuned["cost"] == SECONDS else "worse"
+    models = tuned["held_out"]["models"]
+    _, worse = better_and_worse(tuned["cost"])
     worst = min(models, key=lambda model: model["speedup"])
     name = (
         worst["instance"] if isinstance(worst["instance"], str) else f"instance {worst['instance']}"
