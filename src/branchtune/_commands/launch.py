@@ -85,7 +85,7 @@ class Snakemake:
                 study.announce()
             else:
                 study.begin()
-            self._notice_signals()
+            self._notice_signals(study)
             succeeded = self._call()
         if not options.dryrun:
             study.end("interrupted" if self._interrupted else "done" if succeeded else "failed")
@@ -103,13 +103,14 @@ class Snakemake:
             self._cli.print_exception(error)
             return False
 
-    def _notice_signals(self) -> None:
+    def _notice_signals(self, study: Study) -> None:
         """Ctrl-C and SIGTERM end the local jobs, and Snakemake then cancels those on a cluster."""
         from snakemake.scheduling.job_scheduler import JobScheduler
 
         def stop(*_: Any) -> None:
             if not self._interrupted:
                 self._interrupted = True
+                study.submissions.stop()
                 signal_descendants(signal.SIGTERM)
             raise KeyboardInterrupt
 

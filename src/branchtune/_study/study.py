@@ -8,9 +8,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
-
-from filelock import FileLock, Timeout
+from typing import Any, BinaryIO, Literal
 
 from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.job import DONE, FAILED, STARTING
@@ -20,8 +18,10 @@ from branchtune._experiment.plan import Plan, is_current
 from branchtune._models import Files
 from branchtune._store import claims
 from branchtune._store.files import UNFINISHED, modified, read_versioned, write_text, writing
+from branchtune._store.locks import lock_file
 from branchtune._study.config import Config, kind_of, make_plan
 from branchtune._study.migration import upgrade, upgraded_copy
+from branchtune._study.sbatch import Submissions
 from branchtune._study.terminal import Progress, Terminal
 from branchtune._sweep.on_cplex import SUFFIX, named_for_cplex
 from branchtune._sweep.paper import (
@@ -70,7 +70,9 @@ class Study:
             raise BranchtuneError("\n".join(self._left_out_lines()))
         self._terminal = terminal
         self._start = time.time()
-        self._lock = FileLock(results / ".lock", blocking=False)
+        self.submissions = Submissions(results)
+        self._lock: BinaryIO | None = None
+        self._has_tried_to_lock = False
         self._progress: Progress | None = None
 
     @property
@@ -126,22 +128,22 @@ class Study:
 
     def lock(self) -> None:
         """Holds the results folder until this process ends, however it ends."""
-        if self._lock.is_locked:
+        if self._has_tried_to_lock:
             return
         holder = self.results / ".holder"
         try:
-            self._lock.acquire()
-        except Timeout:
+            self._lock = lock_file(self.results / ".lock", wait=False)
+        except BlockingIOError:
             process = holder.read_text() if holder.exists() else "it has just begun"
             raise BranchtuneError(
                 f"another run is still alive in {Path.cwd()} ({process}); wait for it or stop it"
             ) from None
-        except (OSError, NotImplementedError) as error:  # some cluster file systems have no locks
+        except OSError as error:  # some cluster file systems have no locks
             self._terminal.say(
-                f"Cannot lock {self.results} ({error}); a second run would go unnoticed."
+                f"Cannot lock {self.results} ({error.strerror}); a second run would go unnoticed."
             )
-        else:
-            write_text(holder, f"process {os.getpid()} on {socket.gethostname()}")
+        write_text(holder, f"process {os.getpid()} on {socket.gethostname()}")
+        self._has_tried_to_lock = True
 
     def unnoticed_changes(self) -> list[Path]:
         """The outputs that are out of date or damaged. Snakemake's own records do not show damage,
@@ -163,6 +165,7 @@ class Study:
         with writing(self.results / "logs"):
             (self.results / "logs").mkdir(exist_ok=True)
         self._terminal.log = self.results / "logs" / "snakemake.log"
+        self.submissions.wrap_sbatch()
         upgrades = {name: upgrade(plan) for name, plan in self.plans.items()}
         for name, (plan, remarks) in upgrades.items():
             self.plans[name] = plan
@@ -170,7 +173,7 @@ class Study:
             self._terminal.say(*plan_lines(plan), *(f"  {line}" for line in remarks))
             self._keep_replaced_answer(plan)
         self._say_what_is_left_out()
-        self._progress = Progress(self.plans.values())
+        self._progress = Progress(self.plans.values(), self.submissions.notices)
         self._progress.follow(self._terminal.err)
 
     def _keep_replaced_answer(self, plan: Plan) -> None:

@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from statistics import fmean
@@ -87,7 +87,12 @@ FIRST_LINE, LONGEST_SILENCE = 20, 600
 
 
 class Progress:
-    def __init__(self, plans: Iterable[Plan]) -> None:
+    """Shows how far the experiments are, and each of their notices and the cluster's once."""
+
+    def __init__(
+        self, plans: Iterable[Plan], cluster_notices: Callable[[], list[str]] = list
+    ) -> None:
+        self._cluster_notices = cluster_notices
         by_kind: dict[Kind, list[Plan]] = {}
         for plan in plans:
             if not is_current(plan):
@@ -112,15 +117,15 @@ class Progress:
         return Status(fmean(shares), "; ".join(texts), [line for own in notices for line in own])
 
     def _report(self, stream: TextIO) -> None:
-        if not self.status(0):
-            return
+        has_solves = self.status(0) is not None
         start, due, said, told = time.monotonic(), float(FIRST_LINE), "", set[str]()
-        form, shown = "{percentage:3.0f}% |{bar:20}| {desc}", stream.isatty()
+        form, shown = "{percentage:3.0f}% |{bar:20}| {desc}", has_solves and stream.isatty()
         with tqdm(total=1, bar_format=form, file=stream, leave=False, disable=not shown) as bar:
             while not self._stop.wait(1 if shown else 3):
                 elapsed = time.monotonic() - start
-                bar.n, text, notices = self.status(elapsed) or Status(1, "")
-                for notice in sorted(set(notices) - told):
+                status = self.status(elapsed) if has_solves else None
+                bar.n, text, notices = status or Status(1, "")
+                for notice in sorted({*notices, *self._cluster_notices()} - told):
                     bar.write(notice, stream)
                     told.add(notice)
                 bar.set_description_str(text)
