@@ -64,6 +64,10 @@ def at_the_end(lines):
 
 
 MEANT = {
+    "no End after the integers": (lp("\nEnd\n", ""), 17),
+    "no End, and a variable named so": (("lp", renamed("a", "end").removesuffix("End\n")), 17),
+    "rows that run together": (lp("<= 10", "<= 10extra: a <= 1.5e+0few: b <= 9"), 14),
+    "a binary with wide bounds": (lp("Generals\n a", "Bounds\n a <= 5\nBinary\n a\nGen\n"), 14),
     "British": (lp("Maximize", "MAXIMISE"), 17),
     "user cuts": (before_types("User Cuts\n a + b <= 3"), 17),
     "lazy constraints": (before_types("Lazy Constraints\n a <= 1"), 14),
@@ -137,6 +141,14 @@ REFUSED = {
         "General Constraints\n a = ABS ( b )"
     ),
     "line 4: solvers disagree on a constant": lp("4 b", "4 b + 1"),
+    "no End line, so it is truncated": lp("Generals\n a b\nEnd", "Bounds\n a <= 1"),
+    "not '<= 1e1_b: b <= 1' (in the row 'room')": lp("10", "1e1_b: b <= 1"),
+    "not '+ a <= 1' (in the row number 2)": lp("10", "10\n b <= 1 + a <= 1"),
+    "the binary variable b has the lower bound 2": lp("Generals", "Bounds\n b >= 2\nBinary"),
+    "the binary variable a has the upper bound -1": lp("Generals", "Bounds\n a = -1\nBinary"),
+    "the binary variable b has the upper bound -2": mps(
+        "UP bnd       b                  8.0", "BV bnd b\n UP bnd b -2"
+    ),
     "without / 2": lp("7 b", "7 b + [ - a^2 ]"),
 }
 
@@ -176,6 +188,8 @@ def test_what_is_malformed_is_refused_with_its_line(tmp_path, message):
         (MEANT["a negative upper bound"][0], "line 15: a has a negative upper bound"),
         (MEANT["only declared"][0], "line 8: idle is declared"),
         (mps(" UP bnd       a                  8.0\n", ""), "like a, are taken as binary"),
+        (lp(" a b\nEnd", " a"), "has no End line, and leaves b continuous"),
+        (MEANT["a binary with wide bounds"][0], "a is binary, so its bounds are narrowed"),
         (lp("4 b", "4 b-c"), "line 4: '-c' is read as a term of its own"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -183,6 +197,53 @@ def test_what_is_malformed_is_refused_with_its_line(tmp_path, message):
 def test_where_solvers_disagree_the_reading_is_said(tmp_path, file, reading):
     with pytest.warns(UserWarning, match=reading):
         read_model(saved(tmp_path, *file))
+
+
+def test_a_binary_beyond_its_bounds_is_named_in_a_format_that_scip_alone_reads(tmp_path):
+    model = Model()
+    model.addVar("b", "B")
+    model.writeProblem(str(path := tmp_path / "model.cip"), verbose=False)
+    path.write_text(path.read_text().replace("[0,1]", "[2,2]"))
+    with pytest.raises(BranchtuneError, match=r"binary variable b has|<b>"):
+        read_model(path)
+
+
+def as_learn2branch_writes(seed):
+    """A facility location with no End, and with rows that run together."""
+    lot, pairs = random.Random(seed), [(c, f) for c in range(1, 13) for f in range(1, 12)]
+    costs = [f" +{lot.uniform(1, 99)} x_{c}_{f}" for c, f in pairs]
+    rents = [f" +{lot.randint(100, 200)} y_{f}" for f in range(1, 12)]
+    demands = ["".join(f" -1 x_{c}_{f}" for f in range(1, 12)) + " <= -1\n" for c in range(1, 13)]
+    links = [f"link_{c}_{f}: +1 x_{c}_{f} -1 y_{f} <= 0" for c, f in pairs]
+    bounds = [f"0 <= x_{c}_{f} <= 1\n" for c, f in pairs]
+    parts = ["minimize\nobj:", *costs, *rents, "\n\nsubject to\n", *demands, *links]
+    parts += ["\nbounds\n", *bounds, "\nbinary\n", *(f" y_{f}" for f in range(1, 12))]
+    return "".join(parts)
+
+
+def test_a_file_of_learn2branch_is_the_model_that_scip_reads(tmp_path):
+    path = saved(tmp_path, "lp", as_learn2branch_writes(0))
+    plain = Model()
+    plain.hideOutput()
+    plain.readProblem(str(path))
+    assert held_by_scip(read_model(path)).normal() == held_by_scip(plain).normal()
+    assert check_model(read_text(path)).as_is
+
+
+def test_a_file_that_is_cut_anywhere_is_refused_or_the_loss_is_said(tmp_path):
+    text = (
+        "Maximize\n x1 + x12 + y\nSubject To\n c: x1 + x12 + y <= 7.5\nBounds\n x1 <= 2.5\n"
+        "Generals\n x1 x12\nBinaries\n y\nEnd"
+    )
+    whole = parse(read_text(saved(tmp_path, "lp", text))).digest()
+    for length in range(1, len(text)):
+        try:
+            statement = parse(read_text(saved(tmp_path, "lp", text[:length])))
+        except BranchtuneError as error:
+            assert "truncated" in str(error)
+        else:
+            assert "Generals\n x1" in text[:length]
+            assert (statement.digest() == whole) != ("end" in statement.notes)
 
 
 def test_quadratic_models_are_refused_only_by_our_own_rules(tmp_path):

@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import re
+import struct
 import tempfile
 import zipfile
 from dataclasses import replace
@@ -52,7 +53,22 @@ def in_zstd(content):
         return path.read_bytes()
 
 
+def in_frames(content):
+    """As pzstd packs: each piece in a frame, after a skippable frame that holds its size."""
+    frames = [in_zstd(content[:50]), in_zstd(content[50:])]
+    return b"".join(struct.pack("<III", 0x184D2A50, 4, len(frame)) + frame for frame in frames)
+
+
+def in_pieces(pack):
+    """Packs a text as several streams, as bgzip and pbzip2 do."""
+    return lambda text: pack(text[:50].encode()) + pack(text[50:].encode())
+
+
 SAVED = {
+    "frames.{}.zst": lambda text: in_frames(text.encode()),
+    "pieces.{}.gz": in_pieces(gzip.compress),
+    "pieces.{}.bz2": in_pieces(bz2.compress),
+    "pieces.{}.xz": in_pieces(lzma.compress),
     "bom.{}": lambda text: text.encode("utf-8-sig"),
     "crlf.{}": lambda text: text.replace("\n", "\r\n").encode(),
     "cr.{}": lambda text: text.replace("\n", "\r").encode(),
@@ -121,6 +137,7 @@ def test_fixed_mps_with_spaces_in_names(tmp_path):
         ("a.lp", b"PK\x03\x04\x00\x00rest", "damaged"),
         ("a.lp.bz2", bz2.compress(LP.encode())[:-9], "truncated"),
         ("a.lp.xz", lzma.compress(LP.encode())[:-9], "truncated"),
+        ("a.lp.zst", in_frames(LP.encode())[:-9], "truncated"),
         ("a.lp.zip", zipped(LP, "a.lp", "b.lp"), "holds 2 models"),
         ("a.cip", b"STATISTICS\n", "truncated"),
     ],

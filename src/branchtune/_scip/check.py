@@ -76,6 +76,7 @@ def _check_built(source: Built) -> Checked:
     with captured_output(), build(source) as (model, _):
         if not defaults().keys() <= model.getParams().keys():
             raise BranchtuneError(f"{source.builder}: its model lacks SCIP's default plugins")
+        _require_binary_bounds(model, str(source.path))
         return Checked(
             _size(model),
             digest,
@@ -100,6 +101,7 @@ def open_model(source: ModelText, with_digest: bool = False) -> tuple[Model, Che
             model, complaint = _read(replace(source, statement=statement))
             if model is None:
                 raise BranchtuneError(f"{source.name}: SCIP cannot take it: {complaint}")
+        _require_binary_bounds(model, source.name)
         notes = list(statement.notes.values())
         linear = not statement.is_quadratic
         digest = statement.digest() if with_digest else ""
@@ -114,9 +116,24 @@ def _open_with_scip(source: ModelText, with_digest: bool) -> tuple[Model, Checke
         raise BranchtuneError(f"{source.name}: SCIP cannot read it: {complaint or 'no variables'}")
     if source.format == "cip" and model.getNConss() < _cip_constraints(source):
         raise BranchtuneError(f"{source.name}: SCIP cannot read all of its constraints")
+    _require_binary_bounds(model, source.name)
     digest = model_digest(model) if with_digest else ""
     linear = "nonlinear" not in constraint_kinds(model)
     return model, Checked(_size(model), digest, as_is=True, linear=linear, notes=[])
+
+
+def _require_binary_bounds(model: Model, name: str) -> None:
+    """Refuses a binary variable with a bound beyond 0 and 1, on which SCIP's solve would fail."""
+    for variable in model.getVars():
+        if variable.vtype() != "BINARY":
+            continue
+        bounds = {"lower": variable.getLbOriginal(), "upper": variable.getUbOriginal()}
+        for side, bound in bounds.items():
+            if not -model.feastol() <= bound <= 1 + model.feastol():
+                raise BranchtuneError(
+                    f"{name}: the binary variable {variable.name} has the {side} bound "
+                    f"{bound:.10g}; correct the bound, or make it a general integer"
+                )
 
 
 def _cip_constraints(source: ModelText) -> int:

@@ -15,7 +15,7 @@ _FIRST_VERSION = {
     "reading": "9074341513307c0d27ad0e23",
 }
 """How solving version 1 is spelt in the keys of each kind of work."""
-CHECKING_VERSION = "4"
+CHECKING_VERSION = "5"
 """The version of the check of models. Raising it checks them again, and solves nothing."""
 
 

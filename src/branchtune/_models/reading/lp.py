@@ -3,158 +3,18 @@
 import difflib
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
-from operator import add
+from collections.abc import Iterator
 from typing import Any
 
+from branchtune._common.numbers import at_most
+from branchtune._models.reading.lp_terms import SENSE, UNSIGNED, VALUE, At, Dialect, expected
 from branchtune._models.reading.statement import (
     Constraint,
     Malformed,
-    Product,
     Sos,
     Statement,
     number,
 )
-
-UNSIGNED = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-VALUE = rf"[-+]?\s*(?:{UNSIGNED}|(?i:inf(?:inity)?))(?![^\s<>=])"
-SENSE = r"(?:[<>]=?|=[<>=]?)"
-
-_NOT_IN_NAMES = r"\s+\-*^<>=:\[\]\u2010-\u2015\u2212\u2264\u2265\xd7"
-_SUBSCRIPT = r"\[(?:[^\s\[\]]|\[(?:[^\s\[\]]|\[[^\s\[\]]*+\])*+\])*+\]"
-_SIGNED_NUMBERS = re.compile(r"(?:[-+][0-9]{1,19}+(?:\.[0-9]*+)?+ )++")
-_CLOSING = re.compile(r"\s*\](\s*/\s*2(?:\.0*)?(?![\d.]))?")
-
-
-class At(Malformed):
-    """A fault at a position in the text, whose line is worked out only if it is shown."""
-
-    def __init__(self, position: int, cause: str) -> None:
-        super().__init__(cause)
-        self.position = position
-
-
-def expected(text: str, position: int, wanted: str) -> At:
-    rest = text[position : position + 200]
-    found = rest.lstrip().partition("\n")[0].rstrip()[:40]
-    return At(position + len(rest) - len(rest.lstrip()), f"expected {wanted}, not {found!r}")
-
-
-class Coefficients(dict[str, float]):
-    """A cache of coefficients such as `- 2.5` or `+`, as models repeat most of theirs."""
-
-    def __missing__(self, token: str) -> float:
-        digits = "".join(token.split())
-        value = number(digits + "1" if digits in ("", "+", "-") else digits, finite=True)
-        if len(self) < 100_000:
-            self[token] = value
-        return value
-
-
-class Dialect:
-    """The spelling of names, which end at an operator for CPLEX, and at a space for Gurobi."""
-
-    def __init__(self, gurobi: bool) -> None:
-        letters = rf"[^{_NOT_IN_NAMES}]"
-        name = rf"[^{_NOT_IN_NAMES}0-9.,]{letters}*+(?:{_SUBSCRIPT}{letters}*+)*+"
-        label = rf"[^\s:<>=\[]++(?:{_SUBSCRIPT}[^\s:<>=\[]*+)*+[ \t]*:"
-        sense, unsigned = "[<>=][<>=]?", rf"(?>{UNSIGNED})(?=\s|[^\W\d]|\Z)"
-        if gurobi:
-            name = rf"(?![-+*^<>=:\[\]]|{UNSIGNED}(?!\S))\S++"
-            label, sense = r"\S+:(?!\S)", r"[<>=](?<!\S.)[<>=]?(?!\S)"
-            unsigned = rf"(?>{UNSIGNED})(?!\S)"
-        self.name = name
-        self.label = re.compile(rf"\s*+({label})")
-        self.sense = re.compile(sense)
-        coefficient = rf"[-+]?+\s*+(?:{unsigned})?+"
-        self._terms = re.compile(rf"\s*+(?:({coefficient})\s*+({name})|\S+)")
-        self._term = re.compile(rf"\s*+({coefficient})\s*+(?:({name})|(\[))?")
-        self._product = re.compile(
-            rf"\s*+({coefficient})\s*+({name})\s*+(?:\^\s*2(?![\d.])|\*\s*({name}))"
-        )
-        self._coefficients = Coefficients()
-
-    def sum(
-        self, text: str, start: int, end: int, known: dict[str, str]
-    ) -> tuple[dict[str, float], float, tuple[Product, ...], int]:
-        """The entries, the constant, the products, and the last bracket's divisor.
-        New variables are added to `known`."""
-
-        def declare(names: Iterable[str]) -> None:
-            known.update(dict.fromkeys(names, "C"))
-
-        if entries := self._spaced_sum(text[start:end].split(), known):
-            return entries, 0.0, (), 1
-        # Most others are a signed term for each of some variables, and take no Python loop either.
-        if terms := self._terms.findall(text, start, end):
-            coefficients, names = zip(*terms, strict=True)
-            if all(names) and all(c[:1] in ("+", "-") for c in {*coefficients[1:]}):
-                try:
-                    values = map(self._coefficients.__getitem__, coefficients)
-                    entries = dict(zip(names, values, strict=True))
-                except Malformed as error:
-                    raise At(start, str(error)) from None
-                if len(entries) == len(names):
-                    declare(names)
-                    return entries, 0.0, (), 1
-        return self._any_sum(text, start, end, declare)
-
-    def _spaced_sum(self, words: list[str], known: dict[str, str]) -> dict[str, float] | None:
-        """Reads a sum of known variables in the form `+ 2 x` or `+2 x`, as most of a file is."""
-        if len(words) % 3 == 2 and words[2:3] in (["+"], ["-"]):
-            words.insert(0, "+")
-        if len(words) % 3 == 0 and {*words[::3]} <= {"+", "-"}:
-            signed, names = list(map(add, words[::3], words[1::3])), words[2::3]
-        else:
-            signed, names = words[::2], words[1::2]
-        if len(signed) != len(names) or not _SIGNED_NUMBERS.fullmatch(" ".join([*signed, ""])):
-            return None
-        entries = dict(zip(names, map(float, signed), strict=True))
-        return entries if len(entries) == len(names) and entries.keys() <= known.keys() else None
-
-    def _any_sum(
-        self, text: str, start: int, end: int, declare: Callable[[Iterable[str]], None]
-    ) -> tuple[dict[str, float], float, tuple[Product, ...], int]:
-        entries: dict[str, float] = {}
-        products: list[Product] = []
-        constant, divisor, position = 0.0, 1, start
-        end = start + len(text[start:end].rstrip())
-        while position < end:
-            term = self._term.match(text, position, end)
-            assert term is not None
-            coefficient, name, bracket = term.groups()
-            if not (name or bracket or coefficient.strip("+- \t\n")):
-                raise expected(text, term.end() if coefficient else position, "a number or a name")
-            value = self._signed(text, term, first=position == start)
-            position = term.end()
-            if bracket:
-                inside, position, divisor = self._bracket(text, position, end)
-                products += [(a, b, value * c / divisor) for a, b, c in inside]
-                declare([name for product in inside for name in product[:2]])
-            elif name:
-                entries[name] = entries.get(name, 0.0) + value
-                declare([name])
-            else:
-                constant += value
-        return entries, constant, tuple(products), divisor
-
-    def _signed(self, text: str, term: re.Match[str], first: bool) -> float:
-        if not first and term[1][:1] not in ("+", "-"):
-            raise expected(text, term.start(), "+, -, a comparison or a known section")
-        try:
-            return self._coefficients[term[1]]
-        except Malformed as error:
-            raise At(term.start(1), str(error)) from None
-
-    def _bracket(self, text: str, position: int, end: int) -> tuple[list[Product], int, int]:
-        products: list[Product] = []
-        while not (closed := _CLOSING.match(text, position, end)):
-            if not (term := self._product.match(text, position, end)):
-                raise expected(text, position, "a square, a product or ]")
-            products.append((term[2], term[3] or term[2], self._signed(text, term, not products)))
-            position = term.end()
-        return products, closed.end(), 2 if closed[1] else 1
-
 
 _SECTIONS = {
     "objective": r"(?:max|min)(?:imi[sz]e|imum)?",
@@ -175,11 +35,17 @@ _HEADER = re.compile(
     + r")(?::(?=[ \t]*\n)(?<=to:)|(?=\s)(?![ \t]*[:<>=*^]))",
     re.IGNORECASE,
 )
+_INTEGER_SECTIONS = ("I", "B")
+_NO_END = "has no End line, so it is truncated or not in LP format"
 _KEYWORDS = ("bounds", "generals", "integers", "binary", "binaries", "semi-continuous", "end")
 
 _COMMENT = re.compile(r"\\[^\n]*")
 _GUROBI = re.compile(r"(?m)^\\ LP format - for model browsing")
 _SIDE = re.compile(rf"\s*+({VALUE})")
+_SIDE_BEFORE_LABEL = re.compile(
+    r"\s*+([-+]?\s*(?>[0-9]++\.?[0-9]*+|\.[0-9]+)(?:[eE][-+][0-9]+)?+)(?![eE][0-9])(?=[^\W\d])"
+)
+"""A side that the next row's name follows with no space. In `1e2x:`, either may own the `e2`."""
 _LEFT_SIDE = re.compile(rf"\s*+({VALUE})\s*({SENSE})(?!\s*{VALUE}[ \t]*(?:\n|\Z))")
 _HYPHEN = re.compile(r"-(?<=[^\W\d]-)[^\W\d]\w*(?=\s+[-+<>=]+\s)")
 _AFTER_NAME = re.compile(r"[ \t]*\n+([ \t]?)")
@@ -217,34 +83,58 @@ class _Reader:
     def read(self) -> Statement:
         text, model = self._text, self._model
         headers = list(_HEADER.finditer(text))
-        if not any(header.lastgroup == "end" for header in headers):
-            raise Malformed("has no End line, so it is truncated or not in LP format")
+        sections = [header.lastgroup for header in headers]
+        if "end" not in sections and not (sections and sections[-1] in _INTEGER_SECTIONS):
+            raise Malformed(_NO_END)
         if text[: headers[0].start()].strip():
             raise expected(text, 0, "Minimize or Maximize")
-        header, later, seen = headers[0], iter(headers[1:]), set[str]()
-        while (section := str(header.lastgroup)) != "end":
+        header: re.Match[str] | None = headers[0]
+        later, seen = iter(headers[1:]), set[str]()
+        while header and (section := str(header.lastgroup)) != "end":
             start, following = header.end(), self._next_header(later, margin=headers[0][1])
+            end = following.start() if following else len(text)
+            if not following and not self._may_end_a_file(section, start):
+                raise Malformed(_NO_END)
             if (section == "objective" and header is not headers[0]) or section == "unsupported":
                 raise At(start, f"{header[section]!r} is unsupported here")
             if section == "objective":
                 model.maximize = header[section].lower().startswith("max")
-                self._read_objective(start, following.start())
+                self._read_objective(start, end)
             elif section in ("plain", "lazy", "cut"):
                 if section == "plain" and seen - {"objective"}:
                     raise At(start, f"{header[section]!r} has to follow the objective, once")
-                self._read_constraints(start, following.start(), section)
+                self._read_constraints(start, end, section)
             else:
-                self._read_declarations(start, following.start(), section)
+                self._read_declarations(start, end, section)
             header = following
             seen.add(section)
-        if next(later, None):
+        if header is None:
+            self._note_continuous_variables()
+        elif next(later, None):
             raise At(header.end(), "more sections follow End")
-        if text[header.end() :].strip():
+        elif text[header.end() :].strip():
             model.note("after", self._line(header.end()), "the text after End is ignored")
         model.check()
         return model
 
-    def _next_header(self, later: Iterator[re.Match[str]], margin: str) -> re.Match[str]:
+    def _may_end_a_file(self, section: str, start: int) -> bool:
+        """Whether a last section with no End lists integer variables, and ends in a whole name."""
+        if section not in _INTEGER_SECTIONS:
+            return False
+        names = self._text[start:].split()
+        return bool(names) and names[-1] in self._model.columns
+
+    def _note_continuous_variables(self) -> None:
+        """Warns of the variables whose type a file without End may have lost."""
+        model = self._model
+        continuous = [name for name in model.columns if model.type_of(name) == "C"]
+        if continuous:
+            model.notes["end"] = (
+                f"has no End line, and leaves {', '.join(at_most(3, continuous))} continuous; "
+                "if that is not meant, the file is truncated"
+            )
+
+    def _next_header(self, later: Iterator[re.Match[str]], margin: str) -> re.Match[str] | None:
         """A keyword that also names a variable is the variable where it is indented or starts a
         bound or a sum. On a line of its own, nothing says which it is."""
         for header in later:
@@ -256,7 +146,7 @@ class _Reader:
             if not indented and _LINE_END.match(self._text, header.end()):
                 cause = f"{word!r} could start a section or be the variable; rename the variable"
                 raise At(header.end(), cause)
-        raise Malformed("has no End line, so it is truncated or not in LP format")
+        return None
 
     def _line(self, position: int) -> int:
         """The line of a position in the text. Positions must never go back."""
@@ -287,34 +177,50 @@ class _Reader:
         while not _BLANK.match(text, position, end):
             name, position = self._labelled(position, end)
             row = Constraint(name, {}, kind=kind)
-            if condition := self._condition.match(text, position, end):
-                row.condition, position = (condition[1], condition[2] == "1"), condition.end()
-                self._model.columns.setdefault(condition[1], "C")
-            left = _LEFT_SIDE.match(text, position, end)
-            position = left.end() if left else position
-            sense = self._dialect.sense.search(text, position, end)
-            row.entries, constant, row.products, _ = self._sum(
-                position, sense.start() if sense else end
-            )
-            if not sense:
-                raise At(end, "the last constraint has no <=, >= or =")
-            if constant:
-                raise At(sense.start(), "solvers disagree on a constant among a row's terms")
-            side = _SIDE.match(text, sense.end(), end)
-            if not side or sense[0] in ("<>", "><", "<<", ">>"):
-                raise expected(text, sense.start(), "<=, >= or = and a number")
-            position, direction = side.end(), _direction(sense[0])
-            if not (_LINE_END.match(text, position, end) or self._labelled(position, end)[0]):
-                raise expected(text, position, "the end of the constraint")
-            sides = [(direction, _value(side[1]))]
-            if left:
-                if _direction(left[2]) != direction or direction == "=":
-                    raise At(position, "a range needs <= twice or >= twice")
-                sides.append((">" if direction == "<" else "<", _value(left[1])))
-            for direction, value in sides:
-                row.low = row.low if direction == "<" else value
-                row.high = row.high if direction == ">" else value
+            try:
+                position = self._read_row(row, position, end)
+            except At as error:
+                which = repr(name) if name else f"number {len(self._model.constraints) + 1}"
+                raise At(error.position, f"{error} (in the row {which})") from None
             self._model.constraints.append(row)
+
+    def _read_row(self, row: Constraint, position: int, end: int) -> int:
+        """Fills in the row whose name ends at `position`, and returns where the row ends."""
+        text = self._text
+        if condition := self._condition.match(text, position, end):
+            row.condition, position = (condition[1], condition[2] == "1"), condition.end()
+            self._model.columns.setdefault(condition[1], "C")
+        left = _LEFT_SIDE.match(text, position, end)
+        position = left.end() if left else position
+        sense = self._dialect.sense.search(text, position, end)
+        row.entries, constant, row.products, _ = self._sum(
+            position, sense.start() if sense else end
+        )
+        if not sense:
+            raise At(end, "the last constraint has no <=, >= or =")
+        if constant:
+            raise At(sense.start(), "solvers disagree on a constant among a row's terms")
+        side = self._side(sense.end(), end)
+        if not side or sense[0] in ("<>", "><", "<<", ">>"):
+            raise expected(text, sense.start(), "<=, >= or = and a number")
+        position, direction = side.end(), _direction(sense[0])
+        if not (_LINE_END.match(text, position, end) or self._labelled(position, end)[0]):
+            raise expected(text, position, "the end of the constraint")
+        sides = [(direction, _value(side[1]))]
+        if left:
+            if _direction(left[2]) != direction or direction == "=":
+                raise At(position, "a range needs <= twice or >= twice")
+            sides.append((">" if direction == "<" else "<", _value(left[1])))
+        for direction, value in sides:
+            row.low = row.low if direction == "<" else value
+            row.high = row.high if direction == ">" else value
+        return position
+
+    def _side(self, position: int, end: int) -> re.Match[str] | None:
+        if side := _SIDE.match(self._text, position, end):
+            return side
+        side = _SIDE_BEFORE_LABEL.match(self._text, position, end)
+        return side if side and self._labelled(side.end(), end)[0] else None
 
     def _read_declarations(self, start: int, end: int, section: str) -> None:
         if section == "bounds":

@@ -106,6 +106,13 @@ class Statement:
         for name in self.semicontinuous:
             if self.bounds_of(name)[0] < 0:
                 raise Malformed(f"{name} is semi-continuous, and its lower bound is negative")
+        self._note_wide_binaries()
+
+    def _note_wide_binaries(self) -> None:
+        wide = [name for name, low in self.low.items() if low < 0]
+        wide += [name for name, high in self.high.items() if 1 < high < math.inf]
+        if name := next((name for name in wide if self.type_of(name) == "B"), None):
+            self.notes["wide"] = f"{name} is binary, so its bounds are narrowed to 0 and 1"
 
     def _is_binary(self, name: str) -> bool:
         low, high = self.bounds_of(name)

@@ -16,6 +16,8 @@ from branchtune._common.errors import BranchtuneError
 PACKINGS = ("gz", "bz2", "xz", "zst", "zip")
 
 _CHUNK_BYTES = 2**24
+_SKIPPABLE_FRAME = re.compile(rb"[\x50-\x5f]\x2a\x4d\x18")
+"""How pzstd begins a file, which xopen does not recognise as zstd."""
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 """What Python's `surrogateescape` makes of a byte that is not UTF-8."""
 
@@ -23,7 +25,20 @@ _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 def text_of(path: Path, max_bytes: int, legacy: bool = True) -> str:
     """A file's text, as `decode` gives it. Any fault is an error that names the file."""
     with naming(path):
-        return decode(unpacked(path.expanduser(), max_bytes), legacy)
+        path = path.expanduser()
+        return decode(unpacked(path, max_bytes, _only_file_in_zip(path)), legacy)
+
+
+def _only_file_in_zip(path: Path) -> str | None:
+    """The name of the file that a zip archive holds, or None if this is no such archive."""
+    if path.suffix.lower() != ".zip" or not zipfile.is_zipfile(path):
+        return None
+    with zipfile.ZipFile(path) as archive:
+        files = [entry.filename for entry in archive.infolist() if not entry.is_dir()]
+    visible = [name for name in files if not Path(name).name.startswith(".")]
+    if len(visible) != 1:
+        raise ValueError(f"holds {len(visible)} files, not one; unpack it")
+    return visible[0]
 
 
 @contextmanager
@@ -33,7 +48,7 @@ def naming(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise BranchtuneError(f"{error.filename or path}: {error.strerror or error}") from None
-    except ValueError as error:
+    except (ValueError, zipfile.BadZipFile) as error:
         raise BranchtuneError(f"{path}: {error}") from None
 
 
@@ -87,7 +102,8 @@ def opened(path: Path, member: str | None = None) -> Iterator[IO[bytes]]:
                 with zipfile.ZipFile(file) as archive, archive.open(member) as stream:
                     yield stream
             else:
-                with xopen(file, "rb", threads=0) as stream:
+                is_zstd = _SKIPPABLE_FRAME.match(file.peek(4))
+                with xopen(file, "rb", threads=0, format="zst" if is_zstd else None) as stream:
                     yield stream
         except MemoryError:
             raise
