@@ -1,23 +1,24 @@
 """Reads start solutions as SCIP, Gurobi, CPLEX and HiGHS write them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 from xml.etree import ElementTree
 
 from branchtune._models.reading.statement import number
-from branchtune._models.reading.text import naming, text_of
+from branchtune._models.reading.text import PACKINGS, decode, naming, text_of
 from branchtune._models.reading.unpack import MAX_MODEL_BYTES, Start
 
-_NAME = re.compile(r"([^.].*)\.(sol|mst)(\.(?:gz|bz2|xz|zst))?", re.IGNORECASE | re.DOTALL)
+_NAME = re.compile(rf"([^.].*)\.(sol|mst)(\.(?:{'|'.join(PACKINGS)}))?", re.IGNORECASE | re.DOTALL)
 _HEADING = re.compile(
-    r"#|=obj=|=+$|objective value:|solution status:|primal solution|log started"
+    r"=obj=|=+$|objective value:|solution status:|primal solution|log started"
     r"|variable name\s+solution value|all other variables",
     re.IGNORECASE,
 )
 _NO_SOLUTION = re.compile(r"no solution available|=infeas=", re.IGNORECASE)
+_HIGHS_HEADING = re.compile(r"#\s+[a-z]", re.IGNORECASE)
 
 Entry = tuple[str, str, str]
 """Where a value stands in its file, its variable, and its text."""
@@ -60,6 +61,29 @@ def read_start(path: Path) -> Start:
     return Start(str(path), tuple(values.items()), is_partial)
 
 
+def values_for(start: Start, variables: Iterable[str]) -> dict[str, float]:
+    """A start's values under the names of a model's variables. Raises ValueError for others."""
+    names = list(variables)
+    known = {spelling: name for name in names for spelling in _other_spellings(name)}
+    known.update(zip(names, names, strict=True))
+    values = {}
+    for name, value in start.values:
+        if name in known:
+            values[known[name]] = value
+        elif not name.startswith("#"):  # or it is a comment that looks like a value
+            raise ValueError(f"lacks the start solution's variable {name!r}, of {start.path}")
+    return values
+
+
+def _other_spellings(name: str) -> Iterator[str]:
+    """Yields the names under which solvers write a variable that has a space or is not ASCII."""
+    if " " in name:
+        yield name.replace(" ", "_")  # by SCIP
+    if not name.isascii():
+        as_latin1 = name.encode().decode("latin-1")  # by CPLEX
+        yield decode(as_latin1.encode())
+
+
 def _entries(text: str) -> Iterator[Entry]:
     beginning = text.lstrip()[:200].lower()
     if not beginning:
@@ -82,8 +106,16 @@ def _of_scip_or_gurobi(lines: list[tuple[str, str]]) -> Iterator[Entry]:
     for place, line in lines:
         if _NO_SOLUTION.match(line):
             raise ValueError("says that there is no solution")
-        if not _HEADING.match(line):
+        if not (_HEADING.match(line) or _is_comment(line)):
             yield _name_and_value(place, line)
+
+
+def _is_comment(line: str) -> bool:
+    """Whether a line starts with `#` and gives no value, as a variable's name may start so too."""
+    if not line.startswith("#"):
+        return False
+    words = line.partition("(obj:")[0].split()
+    return len(words) != 2 or not (_is_number(words[1]) or words[1] == "unknown")
 
 
 def _name_and_value(place: str, line: str) -> Entry:
@@ -113,7 +145,8 @@ def _of_highs(lines: list[tuple[str, str]]) -> Iterator[Entry]:
         heading = re.fullmatch(r"(?i)#\s*columns\s+-?(\d+).*", line)  # negative in the sparse style
         if not heading:
             continue
-        columns = list(takewhile(lambda entry: entry[1][0] != "#", primal[position + 1 :]))
+        following = primal[position + 1 :]
+        columns = list(takewhile(lambda entry: not _HIGHS_HEADING.match(entry[1]), following))
         if len(columns) != int(heading[1]):
             raise ValueError(
                 f"has {len(columns):,} values and announces {int(heading[1]):,}, "

@@ -1,51 +1,73 @@
-"""Gives a model its start solution, and completes one that is partial.
+"""Gives a model its start solution, after completing a partial one or repairing an inexact one.
 
-A copy of the model completes it, with SCIP's defaults. So every solve begins with the same whole
-solution, whatever its heuristics, and none is charged for the completion.
+A copy of the model does that, with SCIP's defaults. So every solve begins with the same whole
+solution, whatever its heuristics, and none is charged for the search.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 from pyscipopt import Model
 from pyscipopt.scip import Solution
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._models import ModelText
+from branchtune._models.reading.unpack import Start
+from branchtune._models.starts import values_for
+from branchtune._scip.violations import reason_by_scip, worst_violation
+
+Values = Mapping[str, float]
+Ranges = Mapping[str, tuple[float, float]]
 
 # Nodes and not seconds, so that the completion is the same on every machine.
 _MAX_NODES = 5000
 _STALL_NODES = 100
 
+_TOLERANCE = 1e-4
+"""Ten times the distance at which CPLEX and Gurobi take a value for an integer."""
+_ROUNDING = 1e-5
+"""Twice the relative error of a number that is printed with six digits."""
+
+
+class _Mended(NamedTuple):
+    values: Values
+    note: str
+
+
 _MAX_REMEMBERED = 64
-_completions: dict[int, dict[str, float]] = {}
-"""The completed starts, by a hash of model and start, as a sweep builds a model many times."""
+_mended_starts: dict[int, _Mended] = {}
+"""By a hash of model and start, as a sweep builds a model many times."""
 
 
 def add_start(model: Model, source: ModelText) -> list[str]:
     """Adds the start, which SCIP would drop in silence if it were infeasible.
 
-    Returns a note if the start had to be completed.
+    Returns a note if the start had to be completed or repaired.
     """
     start = source.start
     if start is None:
         return []
-    names = {variable.name for variable in model.getVars()}
-    values = dict(start.values)
-    for name in values:
-        if name not in names:
-            raise BranchtuneError(
-                f"{source.name}: lacks the start solution's variable {name!r}, of {start.path}"
-            )
-    is_whole = len(values) == len(names)
+    try:
+        values = values_for(start, [variable.name for variable in model.getVars()])
+    except ValueError as error:
+        raise BranchtuneError(f"{source.name}: {error}") from None
+    is_whole = len(values) == model.getNVars()
     # Most writers leave out the zeros, so that reading comes first.
     if (is_whole or not start.is_partial) and _add_if_feasible(model, values):
         return []
-    if is_whole or not _add_if_feasible(model, _completed(model, source, values)):
-        raise _infeasible(source)
-    return [f"its start gives {len(values):,} of {len(names):,} values, and SCIP completed it"]
+    key = hash((source.text, source.parts, start, source.statement is None))
+    remembered = [_mended_starts[key]] if key in _mended_starts else []
+    for mended in remembered or _candidates(model, source.name, start, values):
+        if _add_if_feasible(model, mended.values):
+            if len(_mended_starts) >= _MAX_REMEMBERED:
+                _mended_starts.clear()
+            _mended_starts[key] = mended
+            return [mended.note]
+    cause = _why_infeasible(model, start, values)
+    raise BranchtuneError(f"{source.name}: its start solution is infeasible: {start.path}: {cause}")
 
 
-def _add_if_feasible(model: Model, values: Mapping[str, float]) -> bool:
+def _add_if_feasible(model: Model, values: Values) -> bool:
     solution: Solution = model.createOrigSol()
     variables = {variable.name: variable for variable in model.getVars()}
     for name, value in values.items():
@@ -57,25 +79,86 @@ def _add_if_feasible(model: Model, values: Mapping[str, float]) -> bool:
     return True
 
 
-def _completed(model: Model, source: ModelText, values: Mapping[str, float]) -> dict[str, float]:
-    key = hash((source.text, source.parts, source.start, source.statement is None))
-    if key not in _completions:
-        if len(_completions) >= _MAX_REMEMBERED:
-            _completions.clear()
-        copy = Model(sourceModel=model, origcopy=True)
-        try:
-            _completions[key] = _best_with(copy, source, values)
-        finally:
-            copy.free()
-    return _completions[key]
+def _candidates(model: Model, name: str, start: Start, values: Values) -> Iterator[_Mended]:
+    """Yields whole solutions for a start, those that keep most to its values first."""
+    if len(values) < model.getNVars():
+        fixed = {variable: (value, value) for variable, value in values.items()}
+        if completed := _best_within(model, name, fixed):
+            counts = f"{len(values):,} of {model.getNVars():,}"
+            yield _Mended(completed, f"its start gives {counts} values, and SCIP completed it")
+    nearby = {variable: _range_around(value) for variable, value in values.items()}
+    if repaired := _best_within(model, name, nearby):
+        yield _Mended(repaired, _repair_note(values, repaired))
+    # A large coefficient turns a small error in an integer into a large one in a continuous value.
+    if _is_nearly_feasible(model, start, values):
+        whole = _with_zeros(model, values)
+        integers = [each.name for each in model.getVars() if each.vtype() != "CONTINUOUS"]
+        rounded = {variable: _range_around(whole[variable]) for variable in integers}
+        if repaired := _best_within(model, name, rounded):
+            yield _Mended(repaired, _repair_note(whole, repaired))
 
 
-def _best_with(model: Model, source: ModelText, values: Mapping[str, float]) -> dict[str, float]:
-    """The best solution that a short search finds among those with the given values."""
-    model.hideOutput()
-    variables = {variable.name: variable for variable in model.getVars()}
-    for name, value in values.items():
-        model.addCons(variables[name] == value)
+def _range_around(value: float) -> tuple[float, float]:
+    error = max(_TOLERANCE, _ROUNDING * abs(value))
+    return value - error, value + error
+
+
+def _with_zeros(model: Model, values: Values) -> Values:
+    return {variable.name: values.get(variable.name, 0.0) for variable in model.getVars()}
+
+
+def _is_nearly_feasible(model: Model, start: Start, values: Values) -> bool:
+    """Whether a linear model's start is off by no more than another solver would allow."""
+    if start.is_partial and len(values) < model.getNVars():
+        return False
+    if not all(constraint.isLinear() for constraint in model.getConss()):
+        return False
+    worst = worst_violation(model, _with_zeros(model, values))
+    return worst is None or worst.relative_size <= _TOLERANCE
+
+
+def _repair_note(given: Values, repaired: Values) -> str:
+    change, variable = max((abs(repaired[name] - value), name) for name, value in given.items())
+    return (
+        "its start is slightly infeasible, and SCIP repaired it; "
+        f"the largest change is {change:.3g}, in {variable}"
+    )
+
+
+def _why_infeasible(model: Model, start: Start, values: Values) -> str:
+    if worst := worst_violation(model, values):
+        return worst.text
+    if len(values) == model.getNVars():
+        return reason_by_scip(model, values)
+    cause = "no values of the variables that it leaves out make it feasible"
+    if not start.is_partial and (worst := worst_violation(model, _with_zeros(model, values))):
+        return f"{cause}; if they are 0, {worst.text}"
+    return cause
+
+
+def _best_within(model: Model, name: str, ranges: Ranges) -> Values | None:
+    """The best solution that a short search finds in the ranges, or None if they hold none."""
+    copy = Model(sourceModel=model, origcopy=True)
+    try:
+        copy.hideOutput()
+        variables = {variable.name: variable for variable in copy.getVars()}
+        for variable, (low, high) in ranges.items():
+            copy.addCons(low <= (variables[variable] <= high))
+        _search(copy)
+        if copy.getStatus() == "infeasible":
+            return None
+        if not copy.getNSols():
+            raise BranchtuneError(
+                f"{name}: SCIP found no way to complete its start solution within "
+                f"{_MAX_NODES:,} nodes; give more of the values"
+            )
+        best = copy.getBestSol()
+        return {each: copy.getSolVal(best, variable) for each, variable in variables.items()}
+    finally:
+        copy.free()
+
+
+def _search(model: Model) -> None:
     model.setParam("limits/totalnodes", _MAX_NODES)
     model.setParam("limits/stallnodes", _STALL_NODES)
     model.optimize()
@@ -84,17 +167,3 @@ def _best_with(model: Model, source: ModelText, values: Mapping[str, float]) -> 
         model.optimize()
     if model.getStatus() == "userinterrupt":
         raise KeyboardInterrupt
-    if model.getStatus() == "infeasible":
-        raise _infeasible(source)
-    if not model.getNSols():
-        raise BranchtuneError(
-            f"{source.name}: SCIP found no way to complete its start solution within "
-            f"{_MAX_NODES:,} nodes; give more of the values"
-        )
-    best = model.getBestSol()
-    return {name: model.getSolVal(best, variable) for name, variable in variables.items()}
-
-
-def _infeasible(source: ModelText) -> BranchtuneError:
-    path = source.start.path if source.start else ""
-    return BranchtuneError(f"{source.name}: its start solution is infeasible: {path}")
