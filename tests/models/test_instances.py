@@ -48,6 +48,13 @@ def test_finding_files(tmp_path):
         {"family": "set_cover", "elements": 30, "sets": 40},
         {"family": "auction", "items": 10, "bids": 25},
         {"family": "facility_location", "customers": 6, "facilities": 4},
+        {"family": "facility_location", "facilities": 4, "scheme": "learn2branch"},
+        {
+            "family": "facility_location",
+            "capacity_ratio": 1,
+            "customers": 4,
+            "scheme": "learn2branch",
+        },
         {"family": "lot_sizing", "products": 2, "periods": 5},
     ],
     ids=lambda keys: keys["family"],
@@ -77,7 +84,7 @@ def statement_of(family, **keys):
         ("set_cover", {"density": 0.05, "max_cost": 100}),
         ("auction", {"add_item_probability": 0.7, "min_value": 1, "max_value": 100}),
         ("auction", {"value_deviation": 0.3, "additivity": 0.2, "scheme": "uniform"}),
-        ("facility_location", {"capacity_ratio": 3}),
+        ("facility_location", {"capacity_ratio": 3, "scheme": "simple"}),
         ("independent_set", {"affinity": 4, "formulation": "edges"}),
         ("independent_set", {"affinity": 4, "degree": 8}),
     ],
@@ -121,6 +128,17 @@ def test_facilities_have_the_capacity_that_is_asked_for():
     fits = [list(row.entries.values()) for row in rows if row.name.startswith("fit")]
     capacity, demand = -sum(row[-1] for row in fits), sum(fits[0][:-1])
     assert capacity / demand == pytest.approx(5, rel=0.01)
+
+
+def test_learn2branchs_facilities_have_a_row_for_the_total_capacity():
+    statement = statement_of("facility_location", capacity_ratio=5, scheme="learn2branch")
+    rows = {row.name: row for row in statement.constraints}
+    capacities = {f"y{f}": -rows[f"fit{f}"].entries[f"y{f}"] for f in range(25)}
+    demand = sum(rows["fit0"].entries[f"x{c}_0"] for c in range(30))
+    assert (rows["total_capacity"].entries, rows["total_capacity"].low) == (capacities, demand)
+    assert 5 * demand - 25 < sum(capacities.values()) <= 5 * demand
+    assert len(rows) == 30 + 25 + 1 + 30 * 25
+    assert {statement.bounds_of(name) for name in statement.columns} == {(0, 1)}
 
 
 def test_a_graph_has_the_edges_that_are_asked_for():

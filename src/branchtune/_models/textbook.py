@@ -167,17 +167,24 @@ class FacilityLocation(_Written):
     customers: Integer = Field(30, ge=1, le=1000)
     facilities: Integer = Field(25, ge=1, le=1000)
     capacity_ratio: Real = later_key(3, "all capacity over all demand", ge=1, le=1000)
+    scheme: Literal["simple", "learn2branch"] = later_key("simple", "whose costs and rows it has")
 
     def size(self) -> tuple[float, float]:
         pairs = self.customers * self.facilities
-        return pairs + self.facilities, 4 * pairs + self.facilities
+        nonzeros_per_facility = 2 if self.scheme == "learn2branch" else 1
+        return pairs + self.facilities, 4 * pairs + nonzeros_per_facility * self.facilities
 
     def lines(self, random: Random) -> Iterator[str]:
         customers, facilities = range(self.customers), range(self.facilities)
         demand = random.randint(5, 36, self.customers)
         size = random.randint(10, 161, self.facilities)
         rent = random.randint(100, 111, self.facilities) * size**0.5
-        capacity = np.ceil(size * self.capacity_ratio * demand.sum() / size.sum())
+        exact_capacity = size * self.capacity_ratio * demand.sum() / size.sum()
+        capacity = np.ceil(exact_capacity)
+        if self.scheme == "learn2branch":
+            rent = np.floor(rent + random.randint(0, 91, self.facilities))
+            if np.floor(exact_capacity).sum() >= demand.sum():  # or there would be no solution
+                capacity = np.floor(exact_capacity)
         apart = random.rand(self.customers, 1, 2) - random.rand(self.facilities, 2)
         haul = (10 * demand[:, None] * np.linalg.norm(apart, axis=2)).round(2)
         yield "Minimize" + _sum((round(rent[f]), f"y{f}") for f in facilities)
@@ -189,6 +196,11 @@ class FacilityLocation(_Written):
         for f in facilities:
             served = _sum((demand[c], f"x{c}_{f}") for c in customers)
             yield f" fit{f}:{served} - {capacity[f]:.0f} y{f} <= 0"
+        if self.scheme == "learn2branch":
+            opened = _sum((capacity[f], f"y{f}") for f in facilities)
+            yield f" total_capacity:{opened} >= {demand.sum()}"
+            yield "Bounds"
+            yield from (f" x{c}_{f} <= 1" for c in customers for f in facilities)
         yield _binaries(f"y{f}" for f in facilities)
 
 
