@@ -1,4 +1,6 @@
 # branchtune's workflow. docs/how-to/workflow.md says how to run it.
+import signal
+
 from snakemake.utils import min_version
 
 min_version("9.27")
@@ -24,7 +26,13 @@ rule all:
 
 
 # The `branchtune` command does the same around Snakemake, also where there is nothing to do.
-if not FROM_THE_COMMAND:
+if FROM_THE_COMMAND:
+
+    onstart:
+        # Snakemake has just set its own handler of SIGTERM, which waits for the jobs.
+        signal.signal(signal.SIGTERM, signal.getsignal(signal.SIGINT))
+
+else:
 
     onstart:
         with TERMINAL.exit_on_user_error():

@@ -7,12 +7,9 @@ reading: published
 # The paper has 1000 samples, and `samples: 1000` here sets all four figures. Without that key an
 # experiment has 20, or its `default_samples`.
 step: 0.01
-# `--config solver=cplex` runs them on the paper's solver, without the keys under `on_scip`.
-# `node_limit` is 10000 on SCIP, and 100000 on CPLEX.
 reuse: true
-# On SCIP, once three trees of an instance have hit the node limit, its other weights are not solved.
-# `off` solves them all.
-give_up_after: 3
+# `--config solver=cplex` runs them on the paper's solver, without the keys under `on_scip`, and
+# stops no solve.
 
 experiments:
   - name: figure1_chvatal_35x2
@@ -22,18 +19,20 @@ experiments:
       - {name: E_P, cuts: [efficacy, parallelism]}
       - {name: E_D, cuts: [efficacy, directed_cutoff]}
       - {name: D_P, cuts: [directed_cutoff, parallelism]}
-    on_scip: &lightest_first
-      branching: {candidates: unfixed_variables, score: lightest_item}
-      nodes: &diving {score: best_bound, dive: true}
-      # Here one solve by untouched SCIP costs more than an instance's whole sweep,
-      # so it solves held-out instances only, and no more than this many.
-      baseline_samples: &baseline 30
+    on_scip: &as_in_the_paper # the solver as shipped, but for its cuts
+      default_samples: 4
+      scip: {preset: default}
+      branching: scip
+      nodes: scip
+      node_limit: "off"
+      unfinished: counted
+      baseline_samples: 0
 
   - name: figure2_chvatal_35x3
     instances: {family: chvatal, items: 35, knapsacks: 3}
     cuts: *covers
     sweeps: *sweeps
-    on_scip: *lightest_first
+    on_scip: *as_in_the_paper
 
   - name: figure3_reverse_chvatal_100x10
     instances: {family: reverse_chvatal, items: 100, knapsacks: 10}
@@ -44,8 +43,12 @@ experiments:
       branching: {candidates: variables, score: scip}
       # A cheaper set-up without strong branching. `quick: false` or `reading: text` turns it off.
       quick_branching: inference
-      nodes: *diving
-      baseline_samples: *baseline
+      nodes: &diving {score: best_bound, dive: true}
+      node_limit: 10000
+      # Once three trees of an instance have hit the node limit, its other weights are not solved.
+      give_up_after: 3
+      # SCIP also solves this many held-out instances with its defaults.
+      baseline_samples: 30
 
   - name: figure4_reverse_chvatal_100x15
     instances: {family: reverse_chvatal, items: 100, knapsacks: 15}
@@ -56,4 +59,6 @@ experiments:
       branching: {candidates: variables, score: scip}
       quick_branching: pscost
       nodes: *diving
-      baseline_samples: *baseline
+      node_limit: 10000
+      give_up_after: 3
+      baseline_samples: 30

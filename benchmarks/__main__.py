@@ -13,7 +13,8 @@ BENCHMARKS = {
     "publish": ("paper.publish", "checks, analyses and draws the paper's published tables"),
     "costs": ("paper.costs", "notes what the paper's experiments cost, for dry runs"),
     "departures": ("paper.departures", "what each departure from the paper's text is worth"),
-    "explain": ("paper.explain", "why most panels are flat, and what giving up loses"),
+    "efficacy": ("paper.efficacy", "Figure 4's three pure scores on SCIP and on CPLEX"),
+    "node-selection": ("paper.node_selection", "our node selector in Figures 1 and 2"),
     "scores": ("paper.own_scores", "what a user's own score costs"),
     "learning": ("learning", "learnt branching rules against SCIP's, and against CMA-ES"),
     "evaluating": ("evaluating", "`evaluate` against a plain script, and the cheap scores' cost"),
@@ -26,7 +27,7 @@ BENCHMARKS = {
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or sys.argv[1] not in BENCHMARKS:
-        listed = "".join(f"\n  {name:12}{about}" for name, (_, about) in BENCHMARKS.items())
+        listed = "".join(f"\n  {name:16}{about}" for name, (_, about) in BENCHMARKS.items())
         sys.exit(f"usage: python -m benchmarks NAME [options]\n{listed}")
     name = sys.argv.pop(1)
     # On demand, as some need CPLEX or SMAC3.

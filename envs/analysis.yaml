@@ -9,7 +9,6 @@ dependencies:
       - backports-zstd==1.9.0
       - contourpy==1.3.3
       - cycler==0.12.1
-      - filelock==4.7.0
       - fonttools==4.69.1
       - humanfriendly==10.1
       - isal==1.9.1

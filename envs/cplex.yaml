@@ -8,7 +8,6 @@ dependencies:
       - annotated-types==0.8.0
       - backports-zstd==1.9.0
       - cplex==22.2.0.1
-      - filelock==4.7.0
       - humanfriendly==10.1
       - isal==1.9.1
       - lazy-loader==0.6

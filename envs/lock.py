@@ -11,7 +11,6 @@ ROOT = Path(__file__).parents[1]
 PYTHON, PIP = "3.11.17", "26.2.1"
 EXTRAS = ["cplex", "dev", "docs", "tools", "bench"]
 SOLVE = [
-    "filelock",
     "humanfriendly",
     "lazy-loader",
     "numpy",

@@ -7,7 +7,6 @@ dependencies:
   - pip:
       - annotated-types==0.8.0
       - backports-zstd==1.9.0
-      - filelock==4.7.0
       - humanfriendly==10.1
       - isal==1.9.1
       - lazy-loader==0.6

@@ -7,7 +7,7 @@ from benchmarks.measure import paper_config
 from benchmarks.paper import steps
 from branchtune._rules.cuts import READINGS
 from branchtune._study.config import parse_config
-from branchtune._sweep.analysis.claims import agreement
+from branchtune._sweep.analysis.agreement import agreement
 from branchtune._sweep.plan import SweepPlan
 
 

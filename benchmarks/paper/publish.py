@@ -8,23 +8,31 @@ from pathlib import Path
 
 import highspy
 import numpy as np
+from scipy import stats
 
 from benchmarks.paper import steps
 from benchmarks.paper.costs import note_costs
-from benchmarks.paper.figures import draw_bounds
-from benchmarks.paper.tables import cplex_table
 from branchtune import Results, load_results
 from branchtune._models import Knapsacks
 from branchtune._sharing import Chooser
-from branchtune._sweep.analysis.claims import agreement
-from branchtune._sweep.analysis.tuning import write_claims
+from branchtune._store.files import write_json
+from branchtune._sweep.analysis.agreement import agreement, published_curves
+from branchtune._sweep.analysis.claims import judge_claims
+from branchtune._sweep.analysis.costs import CostMatrix
 from branchtune._sweep.config import experiment_of
+from branchtune._sweep.paper import agreement_text
 from branchtune._sweep.paper_figures import draw_overlay
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.solve import solver_for
 
 PUBLISHED = Path(__file__).parents[2] / "docs" / "results"
 COMPARED = ("nodes", "lp_iterations", "status", "objective")
+SWEEPS = ("E_P", "E_D", "D_P")
+EFFECTS = {
+    1: (("E_D", 0.5), ("E_D", 1.0)),
+    **dict.fromkeys((2, 3, 4), (("E_P", 0.0), ("E_D", 0.5))),
+}
+"""For each figure, a point at which the published curve is high, and one at which it is low."""
 
 
 def optimum(problem: Knapsacks) -> int:
@@ -72,9 +80,10 @@ def copy_tables(folder: Path, checks: int) -> None:
     if sum(mismatches(results, checks // len(study)) for results in study.values()):
         sys.exit("Nothing was published.")
     for name, results in study.items():
-        (PUBLISHED / name).mkdir(parents=True, exist_ok=True)
+        folder = PUBLISHED / ("" if experiment_of(results).departures else "text") / name
+        folder.mkdir(parents=True, exist_ok=True)
         for file in ("manifest.json", "instances.parquet", "runs.parquet", "baseline.parquet"):
-            shutil.copy(results.folder / file, PUBLISHED / name)
+            shutil.copy(results.folder / file, folder)
 
 
 def analysed(pattern: str) -> list[Results]:
@@ -85,31 +94,42 @@ def analysed(pattern: str) -> list[Results]:
     return experiments
 
 
-def closest(experiments: list[Results]) -> list[Results]:
-    """Each figure on the solver whose curves are off by the smallest factor."""
-    best: dict[int, Results] = {}
-    for results in sorted(experiments, key=lambda results: agreement(results).factor):
-        best.setdefault(agreement(results).figure, results)
-    return [best[figure] for figure in sorted(best)]
+def print_effects(results: Results) -> None:
+    """Prints a figure's agreement, and its effect with an interval that is paired by instance."""
+    found, runs = agreement(results), results.runs
+    print(agreement_text(found._asdict()))
+    trees = runs.pivot(index="instance", columns=["sweep", "mu_cuts"], values="nodes")
+    curves = dict(zip(SWEEPS, published_curves(found.figure), strict=True))
+    high, low = EFFECTS[found.figure]
+    published = [curves[sweep].nodes[round(100 * mu)] for sweep, mu in (high, low)]
+    fall = trees[high] - trees[low]
+    interval = stats.ttest_1samp(fall, 0).confidence_interval()
+    stopped, manifest = (runs["status"] != "optimal").sum(), results.manifest
+    print(
+        f"  effect {fall.mean():,.0f} ({interval.low:,.0f} to {interval.high:,.0f}), "
+        f"published {published[0] - published[1]:,.0f}; largest tree {trees.max().max():,}; "
+        f"{stopped:,} rows stopped; {manifest['solves']:,} solves"
+    )
 
 
 def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "results", type=Path, nargs="?", help="leave it out to analyse and draw only"
     )
-    parser.add_argument("--checks", type=int, default=200, help="grid points to solve again")
+    parser.add_argument("--checks", type=int, default=50, help="grid points to solve again")
     options = parser.parse_args()
     if options.results:
         copy_tables(options.results, options.checks)
     figures = analysed("figure*/")
     on_scip = [results for results in figures if experiment_of(results).solver == "scip"]
     on_cplex = [results for results in figures if results not in on_scip]
+    # Figures 1 and 2 on the paper's solver, and 3 and 4 on the one that takes both for free.
+    closest = [*on_cplex[:2], *on_scip[2:]]
     note_costs(figures)
-    write_claims(on_scip, PUBLISHED / "claims.json")
-    draw_overlay(figures, [PUBLISHED / "overlay.png"])
-    draw_overlay(closest(figures), [PUBLISHED / "closest.png"])
-    draw_bounds([results.folder for results in on_scip], [PUBLISHED / "bounds.png"])
-    print(*cplex_table(on_cplex), sep="\n")
-    for results in on_cplex:
-        solves, seconds = results.manifest["solves"], results.manifest["solve_cpu_seconds"]
-        print(f"{results.folder.name}: {solves:,} solves in {seconds:,.0f} CPU seconds")
+    claims = judge_claims([CostMatrix(results) for results in closest])
+    write_json(PUBLISHED / "claims.json", claims)
+    draw_overlay(closest, [PUBLISHED / "closest.png"])
+    draw_overlay(on_scip[:2], [PUBLISHED / "on_scip.png"])
+    for results in [*figures, *analysed("text/figure*/")]:
+        print(results.folder.relative_to(PUBLISHED), end=": ")
+        print_effects(results)

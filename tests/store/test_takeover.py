@@ -133,9 +133,9 @@ def test_more_samples_and_a_larger_budget_build_on_it(folder, released):
 @latest
 def test_what_has_to_be_redone_is_announced_with_its_cause(folder):
     config = folder / "config.yaml"
-    config.write_text(config.read_text().replace("node_limit: 50", "node_limit: 60"))
+    config.write_text(config.read_text().replace("node_limit: 50", "node_limit: 1"))
     model = folder / "models" / "m1.lp"
     model.write_text(model.read_text().replace("x0", "y0"))
     output = command(folder, "run", "--dry-run")
-    assert "Solving 2 instances again, because `node_limit` was 50 and is 60." in output
+    assert "Solving 2 instances again, because `node_limit` was 50 and is 1." in output
     assert "Solving 1 model again, because m1.lp changed." in output

@@ -214,8 +214,6 @@ def test_without_fcntl_and_fork_only_studies_are_refused(tmp_path):
         "import branchtune as b, branchtune._cli",
         f"assert b.attach(b.read_model('m0.lp'), {str(results)!r}, force=True)",
         f"assert len(b.load_results({str(results)!r})['models'].runs)",
-        # On Windows, filelock has msvcrt in place of fcntl.
-        "import warnings; warnings.filterwarnings('ignore', 'only soft file lock')",
         "import branchtune._study.study, os; del os.fork",
         "sys.exit(b._cli.main())",
     )

@@ -11,7 +11,7 @@ from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.details import details
 from branchtune._sweep.figures import _note, shared_scale
 from branchtune._sweep.shapes import WHY_FLAT
-from branchtune._sweep.wording import sweep_answer as answer
+from branchtune._sweep.wording import comparisons
 
 
 @pytest.mark.parametrize("average", [Average(), Average(100)])
@@ -75,10 +75,9 @@ def test_the_answer_stays_readable_when_one_instance_dominates(tmp_path):
         untouched=lambda i: 10**6 if i == 3 else 9,
         samples=12,
     )
-    verdict, _, _, evidence = answer(results.tuned)
-    assert verdict.startswith("Keep SCIP's defaults")
-    assert "unknown, as a few instances" in evidence
-    assert "%" not in evidence
+    assert results.tuned["verdict"] == "no_gain"
+    *_, (_, _, ratio) = comparisons(results.tuned)
+    assert ratio.startswith("unknown, as a few instances")
     assert "would take roughly" in details(results.tuned)[-1]
 
 

@@ -1,9 +1,11 @@
 """The paper's method on CPLEX."""
 
+import itertools
 import json
 import re
 import sys
 
+import numpy as np
 import pytest
 from plain_cplex import plain_solve
 from programs import best_packing, drawn, experiment, knapsacks
@@ -82,7 +84,7 @@ def test_the_workflow_draws_both_solvers_and_says_that_figure_4_needs_a_licence(
 def test_the_papers_config_has_the_papers_setup_on_cplex(tmp_path):
     config = load_config([ROOT / "config.yaml"], {"solver": "cplex"})
     for each in config.experiments:
-        assert (each.node_limit, each.give_up_after, each.baseline_samples) == (100_000, None, 0)
+        assert (each.node_limit, each.give_up_after, each.baseline_samples) == (None, None, 0)
         assert not each.as_config().keys() & {"branching", "nodes", "scip"}
     study = Study(config, Terminal(), tmp_path)
     assert list(study.plans) == [f"{each['name']}_cplex" for each in PAPER[:3]]
@@ -163,3 +165,14 @@ def test_a_time_limit_stops_the_solve():
     stopped, whole = solved_within(Limits(None, 1e-6)), solved_within(Limits(None, None))
     assert (stopped.status, whole.status) == ("time_limit", "optimal")
     assert stopped.nodes < whole.nodes
+
+
+@pytest.mark.parametrize(("mean", "deviation"), [(2e5, 5), (1e6, 20)])
+def test_heavy_items_never_overfill_a_knapsack(mean, deviation):
+    of = experiment(knapsacks(7, 2) | {"mean": mean, "deviation": deviation}, solver="cplex")
+    places = np.array(list(itertools.product(range(3), repeat=7)))
+    for problem in (drawn(of, index) for index in range(12)):
+        loads = np.transpose([(places == knapsack) @ problem.weights for knapsack in (1, 2)])
+        best = loads[(loads <= problem.capacities).all(axis=1)].sum(axis=1).max()
+        row = solve(problem, of.setup, 0, Limits(), chooser=Chooser(of.setup.setting()))
+        assert (row.status, row.objective) == ("optimal", best)

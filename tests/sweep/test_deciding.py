@@ -40,16 +40,21 @@ def test_one_comparison_can_decide_a_claim_and_else_all_have_to():
         ([[0, 0.56], [0.58, 1]], False, "few μ are clearly worse"),
         ([[0, 1]], False, "no μ is clearly best"),
         ([[0, 0.01]], True, "flat, but smallest at μ = 0"),
-        ([[0, 0.99]], True, "flat between the ends"),
+        ([[0, 0.99]], True, "flat"),
+        ([[0.03, 0.2], [0.9, 1]], False, "smallest at scattered μ"),
     ],
 )
 def test_a_panels_sentence(near_best, is_flat, sentence):
+    geometric = {**LEVEL, "near_best": near_best, "is_flat": is_flat, "middle": 100}
+    geometric["ends"] = [100, 100]
     assert (
-        shape(
-            {"decision": "cuts", "geometric": {**LEVEL, "near_best": near_best, "is_flat": is_flat}}
-        )
-        == sentence
+        shape({"decision": "cuts", "lowest": 9, "highest": 9, "geometric": geometric}) == sentence
     )
+
+
+def test_a_flat_middle_does_not_hide_a_jump_at_an_end(tmp_path):
+    [curve] = invented(tmp_path, lambda _: [500] + [100] * 10, samples=3).tuned["curves"]
+    assert shape(curve) == "flat in the middle, 5 times that at μ = 0"
 
 
 def test_a_step_that_few_samples_cannot_confirm_is_named_as_unsure():

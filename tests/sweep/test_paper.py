@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from invented import CAP, invented
 from programs import drawn, experiment, knapsacks, solve
+from scipy import stats
 from studies import E_P, ROOT, plan_of, solved
 
-from branchtune import Results
 from branchtune._experiment.changes import changes
 from branchtune._models.family import Knapsacks
 from branchtune._rules import cuts
@@ -17,9 +17,9 @@ from branchtune._sharing.chooser import Chooser
 from branchtune._study.config import load_config, read_yaml
 from branchtune._study.study import Study
 from branchtune._study.terminal import Terminal
-from branchtune._sweep.analysis.claims import agreement, published_curves
+from branchtune._sweep.analysis.agreement import agreement, published_curves
 from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.paper import figure_number
+from branchtune._sweep.paper import agreement_text, figure_number
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.solve import Worker
 
@@ -104,22 +104,60 @@ def test_only_the_papers_own_experiments_count_as_its_figures():
     assert [figure_number(experiment(**PAPER[2] | other)) for other in others] == [None] * 3
 
 
+def published_means(step):
+    return np.concatenate([curve.nodes[:: round(100 * step)] for curve in published_curves(1)])
+
+
+def agreement_of(folder, sizes, **keys):
+    keys = {**PAPER[0], "step": 0.25, "samples": 10, "baseline_samples": 0, **keys}
+    return agreement(invented(folder, sizes, **keys))
+
+
 @pytest.mark.parametrize("step", [0.01, 0.25])
 def test_agreement_with_curves_that_are_known(tmp_path, step):
-    published = np.concatenate([c.nodes[:: round(100 * step)] for c in published_curves(1)])
-    keys = {**PAPER[0], "step": step, "samples": 2, "baseline_samples": 0}
-    sizes = [published / 4, np.full_like(published, CAP)]
-    found = agreement(invented(tmp_path / "a", sizes.__getitem__, **keys))
-    assert found[1:-1] == pytest.approx((1, 1, 1, 1, 4), rel=1e-3)
-    opposite = agreement(invented(tmp_path / "b", lambda _: 1.6e9 / published, **keys))
+    published = published_means(step)
+
+    def with_one_unfinished(instance):
+        return published / 4 if instance else np.full_like(published, CAP)
+
+    keys = {"samples": 11, "step": step, "unfinished": "left_out"}
+    found = agreement_of(tmp_path / "a", with_one_unfinished, **keys)
+    assert (found.figure, found.instances, found.left_out) == (1, 10, 1)
+    assert (found.correlation, found.factor) == pytest.approx((1, 4), rel=1e-3)
+    opposite = agreement_of(tmp_path / "b", lambda _: 1.6e9 / published, step=step)
     assert opposite.correlation == pytest.approx(-1, abs=1e-3)
-    assert agreement(invented(tmp_path / "c", lambda _: 0 * published + 9, **keys))[4] is None
+    flat = agreement_of(tmp_path / "c", lambda _: 0 * published + 9, step=step)
+    assert "flat" in agreement_text(flat._asdict())
 
 
-def test_the_text_reading_is_as_far_off_as_was_measured_apart():
-    folders = sorted(ROOT.glob("docs/results/text/figure*/"))
-    found = [agreement(Results(folder)).correlation for folder in folders]
-    assert found == pytest.approx([0.40, 0.27, -0.43, -0.47], abs=0.006)
+def test_the_intervals_are_those_of_a_bootstrap_over_instances(tmp_path):
+    published, random = published_means(0.25), np.random.default_rng(0)
+    trees = (2 * published * random.lognormal(0, 0.2, (40, len(published)))).round()
+    found = agreement_of(tmp_path, trees.__getitem__, samples=40)
+
+    def factor(instances):
+        return np.exp(np.abs(np.log(trees[instances].mean(axis=0) / published)).mean())
+
+    def correlation(instances):
+        return np.corrcoef(np.log(trees[instances].mean(axis=0)), np.log(published))[0, 1]
+
+    for statistic in (factor, correlation):
+        options = {"method": "percentile", "n_resamples": 2000, "random_state": 1}
+        low, high = stats.bootstrap([np.arange(40)], statistic, **options).confidence_interval
+        ours = getattr(found, f"{statistic.__name__}_interval")
+        assert ours == pytest.approx((low, high), abs=(high - low) / 8)
+
+
+@pytest.mark.parametrize(
+    ("samples", "step", "noise", "words"),
+    [(6, 0.25, 0, "instances"), (20, 0.5, 0, "weights"), (20, 0.25, 1, "instances")],
+)
+def test_no_r_is_given_where_the_data_leave_it_open(tmp_path, samples, step, noise, words):
+    published, random = published_means(step), np.random.default_rng(0)
+    trees = published * random.lognormal(-2, noise, (samples, len(published)))
+    found = agreement_of(tmp_path, trees.__getitem__, samples=samples, step=step)
+    assert found.correlation is None
+    assert f"too few {words} for r, factor" in agreement_text(found._asdict())
 
 
 def test_the_cutoff_product_follows_each_new_incumbent(monkeypatch):
@@ -149,6 +187,27 @@ def test_errors_on_both_sides_do_not_cancel_in_the_typical_factor(tmp_path):
     sizes = published * np.resize([4, 1 / 4], len(published))
     keys = {**PAPER[0], "step": 0.25, "samples": 2, "baseline_samples": 0}
     assert agreement(invented(tmp_path, lambda _: sizes, **keys)).factor == pytest.approx(4, 1e-3)
+
+
+def test_figures_1_and_2_stop_no_solve_unless_asked_to():
+    def experiments(**keys):
+        return load_config([ROOT / "config.yaml"], keys).experiments
+
+    assert [each.node_limit for each in experiments()] == [None, None, 10_000, 10_000]
+    assert [each.give_up_after for each in experiments()] == [None, None, 3, 3]
+    assert [each.node_limit for each in experiments(node_limit=70)] == [70] * 4
+    for keys in ({"node_limit": "off"}, {"step": "exact"}, {"cost": "gap"}):
+        assert not any(each.give_up_after for each in experiments(**keys))
+    for each in experiments()[:2]:
+        assert each.branching.is_scips
+        assert (each.scip.preset, each.unfinished) == ("default", "counted")
+
+
+def test_an_experiment_that_joins_the_papers_says_how_it_departs_from_the_formulas(tmp_path):
+    results = invented(tmp_path, lambda _: [9] * 11, samples=2, reading="published")
+    tables = [(results.folder / f"summary.{suffix}").read_text() for suffix in ("csv", "tex")]
+    for text in (repr(results), *tables):
+        assert "parallelism is the angle; directed cutoff is a product" in text
 
 
 def test_the_cheaper_setup_is_the_papers_alone_and_can_be_switched_off(tmp_path):

@@ -70,14 +70,28 @@ def test_every_figure_names_its_solver_instances_and_family(tmp_path, drawn):
             assert words in note_of(figure)
 
 
-def test_the_papers_figures_say_what_they_leave_out(tmp_path, drawn):
-    results = with_one_unfinished(tmp_path, 6, **FIGURE_1, step=1)
+@pytest.mark.parametrize(
+    ("unfinished", "in_caption", "in_overlay", "warning"),
+    [
+        ("left_out", "5 of 6 instances, without 1", "5 instances (1 more", "Left out 1 instance"),
+        ("counted", "6 instances, none left out", "6 instances:", "Stopped solves make up"),
+    ],
+)
+def test_the_papers_figures_say_what_a_limit_hides(
+    tmp_path, drawn, unfinished, in_caption, in_overlay, warning
+):
+    results = with_one_unfinished(tmp_path, 6, **FIGURE_1, step=1, unfinished=unfinished)
     figures.draw_sweep(results, [tmp_path / "plain.png"], FigureOptions())
     draw_overlay([results], [tmp_path / "overlay.png"])
     plain, overlay = drawn
-    assert "5 of 6 instances, without 1" in note_of(plain)
+    assert in_caption in note_of(plain)
+    assert plain.axes[0].get_ylabel() == "Mean tree size (at least)"
     assert "Figure 1 on SCIP" in overlay.subfigs[1].get_suptitle()
-    assert "5 instances, without 1" in overlay.subfigs[1].get_suptitle()
+    assert in_overlay in overlay.subfigs[1].get_suptitle()
+    assert len(overlay.subfigs[1].axes) == 3, "one axis for each panel"
+    for figure in drawn:
+        assert warning in note_of(figure)
+        assert "The effect may lie there" in note_of(figure)
 
 
 @pytest.mark.parametrize(

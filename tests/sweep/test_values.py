@@ -201,8 +201,8 @@ def test_the_best_value_is_chosen_in_training_and_judged_on_the_others(tmp_path)
     write_claims([results], claims := tmp_path / "claims.json")
     page = report.part([results], {"small": figure}, claims)
     assert "best in training is" in page
-    assert "Rademacher" in page
-    assert "from the node cap" not in page
+    assert "Rademacher" not in page, "as it is vacuous with six training instances"
+    assert 'href="small/generalization.pdf"' in page
 
 
 def test_no_name_can_overwrite_a_column(tmp_path):
@@ -224,7 +224,7 @@ def test_the_estimate_and_the_jobs_count_the_values(tmp_path):
     assert "Planned: 6 solves." in plan_lines(more)[0]
     assert "About 1 min of CPU time, going by 2 instances solved here." in plan_lines(more)[1]
     assert job_count(plan(5), slots=8, are_local=True) == 8
-    assert most_seconds(more, jobs=1) == 2 * (10 * 10 + 10) + 10
+    assert most_seconds(more, jobs=1) == 2 * (10 * 10 + 10) + 1000, "and a tree of 1e6 nodes"
 
 
 def test_ranges_have_clean_decimals():

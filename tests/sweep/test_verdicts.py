@@ -15,7 +15,7 @@ from branchtune._models.solutions import read_optima
 from branchtune._models.starts import read_start
 from branchtune._rules.solve import Outcome, solve
 from branchtune._study.study import plan_lines
-from branchtune._sweep.progress import answer
+from branchtune._sweep.wording import answer
 
 
 def said(tmp_path, curve, untouched=lambda _: 100, **keys):

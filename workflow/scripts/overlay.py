@@ -5,7 +5,7 @@ from branchtune._common.job import job
 with job(snakemake):
     from branchtune._experiment.config import FigureOptions
     from branchtune._store.results import declared_results
-    from branchtune._sweep.analysis.tuning import write_agreement
+    from branchtune._sweep.analysis.agreement import write_agreement
     from branchtune._sweep.config import experiment_of
     from branchtune._sweep.figures import draw_with_evidence
     from branchtune._sweep.paper import figure_number

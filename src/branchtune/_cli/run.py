@@ -12,6 +12,7 @@ from typing import Any
 
 from branchtune._commands.launch import Snakemake
 from branchtune._study.config import config_files, load_config
+from branchtune._study.invocation import Invocation
 from branchtune._study.study import Study
 
 
@@ -43,4 +44,8 @@ def main(options: argparse.Namespace) -> int:
         snakemake.options.directory = None
     # Snakemake itself would fail on UTF-16, and give a traceback for broken YAML.
     config = load_config([*config_files(), *files], snakemake.overrides(options.config))
-    return snakemake.run(Study(config, snakemake.terminal))
+    study = Study(config, snakemake.terminal)
+    others = ["--directory", str(directory)] if directory else []
+    others += ["--profile", options.profile] if options.profile else []
+    study.invocation = Invocation([*map(str, given)], options.config, others)
+    return snakemake.run(study)

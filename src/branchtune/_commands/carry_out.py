@@ -15,6 +15,7 @@ from branchtune._experiment.plan import Plan
 from branchtune._models import Files
 from branchtune._store.files import read_versioned, write_text
 from branchtune._study.config import Config, parse_config
+from branchtune._study.invocation import Invocation
 from branchtune._study.study import Study
 from branchtune._sweep.wording import UNITS
 
@@ -38,7 +39,9 @@ def carry_out(request: Request) -> int:
     if request.command == "tune":
         if not launch.dry_run:
             study.lock()
-        snakemake.terminal.say(*_save_config(request.config, config))
+        saved = _save_config(request.config, config)
+        study.invocation = Invocation([] if saved.name == "config.yaml" else [str(saved)])
+        snakemake.terminal.say(*_on_the_saved(saved, config))
     status = snakemake.run(study)
     if status or launch.dry_run or request.command == "tune":
         return status
@@ -77,11 +80,15 @@ def keep_other_answers(plan: Plan) -> None:
         )
 
 
-def _save_config(keys: dict[str, Any], config: Config) -> list[str]:
-    """Saves the config of `tune` for the user to edit, and returns what to say of it."""
+def _save_config(keys: dict[str, Any], config: Config) -> Path:
+    """Saves the config of `tune` for the user to edit."""
     numbers = [key for key in keys if key in ("time_limit", "seed", *SWEEP_DEFAULTS)]
     keys = keys | {key: getattr(config, key) for key in numbers}
-    path = _save(yaml.safe_dump(keys, sort_keys=False, allow_unicode=True))
+    return _save(yaml.safe_dump(keys, sort_keys=False, allow_unicode=True))
+
+
+def _on_the_saved(path: Path, config: Config) -> list[str]:
+    """What `tune` says of the config that it has saved."""
     again = (
         "branchtune run" if path.name == "config.yaml" else f"branchtune run --configfile {path}"
     )

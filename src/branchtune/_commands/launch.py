@@ -105,7 +105,6 @@ class Snakemake:
 
     def _notice_signals(self, study: Study) -> None:
         """Ctrl-C and SIGTERM end the local jobs, and Snakemake then cancels those on a cluster."""
-        from snakemake.scheduling.job_scheduler import JobScheduler
 
         def stop(*_: Any) -> None:
             if not self._interrupted:
@@ -115,8 +114,7 @@ class Snakemake:
             raise KeyboardInterrupt
 
         signal.signal(signal.SIGINT, stop)  # also where it was ignored, as in a background job
-        signal.signal(signal.SIGTERM, stop)
-        JobScheduler.exit_gracefully = stop  # its own handler of SIGTERM waits for the jobs
+        signal.signal(signal.SIGTERM, stop)  # the Snakefile's `onstart` sets it once more
 
 
 def _targets(word: str, study: Study) -> list[str]:

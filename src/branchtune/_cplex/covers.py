@@ -94,10 +94,14 @@ class BestCovers(UserCutCallback):  # type: ignore[misc]
         is_angle = setup.parallelism_formula == "angle"
         self._parallelism = np.arccos(cosine.clip(max=1)) if is_angle else cosine
         self._decided_node = -1
+        self._calls = 0
         self.decisions = 0
         self.cuts = 0
 
     def __call__(self) -> None:
+        self._calls += 1
+        if self._calls % 1000 == 0 and self._keeper.on_nodes:
+            self._keeper.on_nodes(self.get_num_nodes())
         # In a large tree the covers are soon all in the LP, and nearly every call ends here.
         if not self._covers.watched:
             return

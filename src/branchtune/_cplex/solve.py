@@ -11,6 +11,7 @@ from branchtune._common.errors import BranchtuneError
 from branchtune._cplex.covers import BestCovers, Covers, Indices
 from branchtune._models import Knapsacks, Problem
 from branchtune._models.family import Program
+from branchtune._models.paper import HEAVY_ITEMS
 from branchtune._rules.outcome import TIMED_OUT, Outcome, Point
 from branchtune._rules.scorekeeper import Scorekeeper
 from branchtune._rules.setup import Setup
@@ -62,12 +63,13 @@ def solve(
         model.variables.add(obj=objective.tolist(), types="B" * len(objective))
         _add_rows(model, program, columns, seed)
         _set_parameters(model, seed, limits)
+        _tighten_tolerances(model, problem)
         callback = model.register_callback(BestCovers)
         callback.prepare(covers, objective, tie_order, setup, chooser, keeper or Scorekeeper())
         built, wall_start = time.process_time(), time.monotonic()
         model.solve()
         ended = time.process_time()
-        return _outcome(model, callback)._replace(
+        return _outcome(model, callback, program, columns)._replace(
             seconds=ended - built,
             cpu_seconds=ended - began,
             build_seconds=built - began,
@@ -130,7 +132,21 @@ def _set_parameters(model: cplex.Cplex, seed: int, limits: Limits) -> None:
         parameters.timelimit.set(limits.seconds)
 
 
-def _outcome(model: cplex.Cplex, callback: BestCovers) -> Outcome:
+def _tighten_tolerances(model: cplex.Cplex, problem: Knapsacks) -> None:
+    """Keeps all items together from being off by a unit of weight, which heavy ones can be."""
+    if sum(problem.weights) <= HEAVY_ITEMS:
+        return
+    model.parameters.mip.tolerances.integrality.set(0)
+    model.parameters.simplex.tolerances.feasibility.set(1e-9)
+
+
+def _is_feasible(program: Program, packed: Indices) -> bool:
+    return all(np.dot(row.coefficients, packed[row.columns]) <= row.high for row in program.rows)
+
+
+def _outcome(
+    model: cplex.Cplex, callback: BestCovers, program: Program, columns: Indices
+) -> Outcome:
     solution = model.solution
     status = solution.status[solution.get_status()]
     if status in _INTERRUPTED:  # CPLEX catches Ctrl-C, and returns a short tree
@@ -139,7 +155,10 @@ def _outcome(model: cplex.Cplex, callback: BestCovers) -> Outcome:
         raise BranchtuneError(f"CPLEX stopped with the status {solution.get_status_string()!r}")
     objective = None
     if solution.is_primal_feasible():
-        objective = float(round(solution.get_objective_value()))  # as profits are whole numbers
+        packed = np.array(solution.get_values()).round().astype(int)[columns]
+        if not _is_feasible(program, packed):
+            raise BranchtuneError("CPLEX's solution overfills a knapsack; use lighter items")
+        objective = float(np.dot(program.objective, packed))
     bound = solution.MIP.get_best_objective()
     if abs(bound) >= cplex.infinity:
         bound = None

@@ -80,6 +80,11 @@ def off_is_none(given: Any) -> Any:
     return None if str(given).lower() in ("off", "false", "null", "none", "0") else given
 
 
+def off_but_not_zero(given: Any) -> Any:
+    """None for `off`. A limit of 0 stays, for validation to refuse."""
+    return given if str(given) == "0" else off_is_none(given)
+
+
 def refuse_repeats(what: str, names: Iterable[str]) -> None:
     seen = set()
     for name in names:
@@ -133,7 +138,9 @@ class Options(Section):
 
     seed: Integer = Field(0, ge=0, description="draws instances, splits and repeats")
     samples: Samples | None = Field(20, description="instances to use")
-    time_limit: Seconds | None = Field(None, description="for a solve")
+    time_limit: Annotated[Seconds | None, BeforeValidator(off_but_not_zero)] = Field(
+        None, description="for a solve"
+    )
     confidence: Real = Field(0.95, ge=0.5, lt=1, description="of intervals and bounds")
     figure: FigureOptions = Field(FigureOptions(), description="the look of the main figure")
 

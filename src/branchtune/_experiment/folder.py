@@ -38,6 +38,8 @@ class Resolved(BaseModel, frozen=True, defer_build=True):
     edits: dict[str, str] = {}
     first_family: str = ""
     """A family that keeps the draws of this whole name, and has no baseline that it never had."""
+    limits: list[tuple[int | None, float | None]] = []
+    """The limits on nodes and seconds under which a sweep has ever run here."""
     formulations: dict[str, Survey] = {}
     races: dict[str, dict[str, Any]] = {}
     """The split of every race that the folder has seen, by key, with the latest last."""

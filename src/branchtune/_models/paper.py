@@ -10,6 +10,9 @@ from branchtune._common.section import Integer, Real
 from branchtune._models.family import Family, Knapsacks, Name, Program, Record, Row
 from branchtune._models.generated import Generated, later_key
 
+HEAVY_ITEMS = 50_000
+"""The total weight from which a tolerance of 1e-5 on each item adds up to half a unit."""
+
 
 class Chvatal(Generated):
     """Each item is worth its weight."""
@@ -28,6 +31,11 @@ class Chvatal(Generated):
     def size(self) -> tuple[float, float]:
         variables = self.items * self.knapsacks
         return variables, 2 * variables
+
+    @property
+    def may_be_heavy(self) -> bool:
+        """Whether an instance's items may together weigh more than `HEAVY_ITEMS`."""
+        return self.items * (self.mean + 6 * self.deviation) > HEAVY_ITEMS
 
     def record(self, seed: int, name: Name) -> Record:
         drawn = np.floor(self.random(seed, name).normal(self.mean, self.deviation, self.items))

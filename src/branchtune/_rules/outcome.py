@@ -6,6 +6,11 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 CAPPED, CRASHED, TIMED_OUT = "capped", "crashed", "time_limit"
+FINISHED = (
+    *("optimal", "infeasible", "unbounded"),
+    *("gap_limit", "primal_limit", "dual_limit", "sol_limit", "bestsol_limit"),
+)
+"""The statuses of a solve that has its answer, or has reached what its parameters ask for."""
 
 
 class Point(NamedTuple):

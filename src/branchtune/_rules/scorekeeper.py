@@ -75,6 +75,8 @@ class Scorekeeper:
         """Whether scores are noted, those that SCIP's own cut selector gets included."""
         self.rule_seconds: float | None = None
         """The CPU time of our plugins, which is measured only if this starts as a number."""
+        self.on_nodes: Callable[[int], None] | None = None
+        """Gets the size of the tree as it grows."""
         self.waiting_seconds = 0.0
         self.has_solved_lps = False
         """Whether a user's score has solved LPs, as strong branching does."""

@@ -38,6 +38,7 @@ from branchtune._scip.run import (
     ScipError,
     cuts_applied,
     finite,
+    follow_nodes,
     has_tree,
     incumbent,
     is_verified,
@@ -168,6 +169,8 @@ def _run(plugins: Plugins, start: Outcome, limits: Limits, tell: Tell | None) ->
     model, keeper = plugins.model, plugins.keeper
     model.setParam("misc/catchctrlc", _has_to_listen_for_ctrl_c(plugins.setup))
     root = FirstRoot(model)
+    if keeper.on_nodes:
+        follow_nodes(model, keeper.on_nodes)
     keeper.time_limit = limits.seconds
     keeper.observer.watch(model, keeper)
     watch = Stopwatch(keeper.clock, limits, tell)

@@ -3,6 +3,7 @@
 import math
 import re
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -96,6 +97,15 @@ class FirstRoot(Eventhdlr):
         if has_left_the_root and self._bound is not None:
             return self._bound
         return float(model.getDualbound()) if model.getNTotalNodes() <= 1 else math.inf
+
+
+def follow_nodes(model: Model, on_nodes: Callable[[int], None]) -> None:
+    """Calls a function with the number of nodes so far, after each branching."""
+    model.attachEventHandlerCallback(
+        lambda model, _: on_nodes(model.getNTotalNodes()),
+        [SCIP_EVENTTYPE.NODEBRANCHED],
+        name="branchtune_nodes",
+    )
 
 
 def cuts_applied(model: Model) -> int:

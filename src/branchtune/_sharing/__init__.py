@@ -7,7 +7,7 @@ decision, those that would have picked differently. It has answered all that are
 
 from branchtune._sharing.chooser import Chooser, Frontier, Setting, Weights
 from branchtune._sharing.grid import simplex, sweep_grid
-from branchtune._sharing.line import Piece, TooManyPiecesError, sweep_line
+from branchtune._sharing.line import Piece, TooManyPiecesError, joined, sweep_line
 
 __all__ = [
     "Chooser",
@@ -16,6 +16,7 @@ __all__ = [
     "Setting",
     "TooManyPiecesError",
     "Weights",
+    "joined",
     "simplex",
     "sweep_grid",
     "sweep_line",

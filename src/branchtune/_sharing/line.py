@@ -1,6 +1,6 @@
 """Sweeps over every value of one weight, from where the score lines cross."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Generic, TypeVar
@@ -75,33 +75,47 @@ def sweep_line(
     limit: int,
     done: list[Piece[T]] | None = None,
 ) -> tuple[list[Piece[T]], int]:
-    """The constant pieces of `mu * scores[0] + (1 - mu) * scores[1]` on [0, 1], in order, and the
-    number of runs that found them. Neighbours with equal results become one piece.
+    """Finds the constant pieces of `mu * scores[0] + (1 - mu) * scores[1]` on [0, 1].
 
-    Each run's piece is added to `done`, and those that are there already are not repeated.
+    Returns them in order, with the number of runs that found them. Each run's piece is added to
+    `done`, and the weights of the pieces that are there already are not run again.
     """
-    unanswered: list[tuple[_End, _End]] = [((Fraction(0), 0), (Fraction(1), 0))]
-    found, runs = [] if done is None else done, 0
+    found = [] if done is None else done
+    unanswered = _gaps(found, (Fraction(0), 0), (Fraction(1), 0))
     while unanswered:
-        if runs + len(unanswered) > limit:
+        if len(found) + len(unanswered) > limit:
             raise TooManyPiecesError(
                 f"the exact sweep has more than {limit} pieces; raise max_pieces or use a grid"
             )
         start, end = unanswered.pop()
-        if runs == len(found):
-            chooser = _LineChooser(fixed, decision, scores, start, end)
-            result = run(chooser)
-            (low, low_side), (high, high_side) = chooser.low, chooser.high
-            found.append(Piece(low, high, low_side == 0, high_side == 0, result))
-        piece, runs = found[runs], runs + 1
-        below, above = (piece.low, -piece.includes_low), (piece.high, int(piece.includes_high))
-        rest = [(start, below), (above, end)]
-        unanswered += [(first, last) for first, last in rest if first <= last]
+        chooser = _LineChooser(fixed, decision, scores, start, end)
+        result = run(chooser)
+        (low, low_side), (high, high_side) = chooser.low, chooser.high
+        found.append(Piece(low, high, low_side == 0, high_side == 0, result))
+        unanswered += _gaps(found[-1:], start, end)
+    return joined(found), len(found)
 
-    pieces: list[Piece[T]] = []
-    for piece in sorted(found, key=lambda piece: (piece.low, piece.high)):
-        if pieces and pieces[-1].result == piece.result:
-            pieces[-1] = replace(pieces[-1], high=piece.high, includes_high=piece.includes_high)
+
+def _gaps(pieces: Iterable[Piece[T]], start: _End, end: _End) -> list[tuple[_End, _End]]:
+    """The intervals from `start` to `end` that none of the pieces covers."""
+    gaps = []
+    for piece in sorted(pieces, key=_position):
+        gaps.append((start, (piece.low, -piece.includes_low)))
+        start = (piece.high, int(piece.includes_high))
+    gaps.append((start, end))
+    return [(first, last) for first, last in gaps if first <= last]
+
+
+def joined(pieces: Iterable[Piece[T]]) -> list[Piece[T]]:
+    """The pieces of a whole line in order, with neighbours of equal result as one."""
+    line: list[Piece[T]] = []
+    for piece in sorted(pieces, key=_position):
+        if line and line[-1].result == piece.result:
+            line[-1] = replace(line[-1], high=piece.high, includes_high=piece.includes_high)
         else:
-            pieces.append(piece)
-    return pieces, len(found)
+            line.append(piece)
+    return line
+
+
+def _position(piece: Piece[T]) -> tuple[Fraction, Fraction]:
+    return piece.low, piece.high

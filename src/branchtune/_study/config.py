@@ -11,7 +11,7 @@ from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.section import Section
 from branchtune._compare.config import COMMON_RULES, TimedOptions
 from branchtune._compare.progress import COMPARISON
-from branchtune._experiment.config import Experiment, FolderName, refuse_repeats
+from branchtune._experiment.config import Experiment, FolderName, off_is_none, refuse_repeats
 from branchtune._experiment.folder import Resolved
 from branchtune._experiment.kind import Kind
 from branchtune._experiment.plan import Plan
@@ -28,6 +28,7 @@ from branchtune._sweep.plan import SweepPlan
 
 SWEEP = Kind(SweepPlan, job_count, sweep.announce, sweep.SweepWatcher, sweep.conclude)
 KINDS = {"sweep": SWEEP, "race": RACE, "comparison": COMPARISON, "learning": LEARNING}
+LIMITS = ("node_limit", "time_limit", "give_up_after")
 
 
 def kind_of(experiment: Experiment | Mapping[str, Any]) -> Kind:
@@ -108,6 +109,14 @@ class Config(SweepOptions, TimedOptions):
                     raise unknown(f"experiment in comparison {comparison.name!r}:", name, names)
         return self
 
+    @model_validator(mode="after")
+    def _giving_up_has_a_limit(self) -> "Config":
+        sweeps = [each for each in self.experiments if isinstance(each, SweepExperiment)]
+        giving_up = [sweep for sweep in sweeps if sweep.give_up_after]
+        if giving_up and all(sweep.node_limit is None for sweep in giving_up):
+            raise ValueError("give_up_after does nothing without a `node_limit`; set it to `off`")
+        return self
+
 
 def _on_cplex(comparison: Any) -> Any:
     """A figure of several experiments, under the names that their results have on CPLEX."""
@@ -148,20 +157,40 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> Config:
     for origin, layer in [*((str(path), read_yaml(path)) for path in files), ("config", overrides)]:
         if "experiments" in layer:
             merged.pop("comparisons", None)  # they name the experiments that are being replaced
-        for key in _only_for_the_paper(layer):
-            if key in origins and Path(origins[key]).resolve() == SHIPPED_CONFIG.resolve():
-                merged.pop(key, None)
+            for key in ("reading", *READINGS["text"]):
+                if _is_shipped(origins.get(key)):
+                    merged.pop(key, None)
         merged |= layer
         origins |= dict.fromkeys(layer, origin)
+    if _is_shipped(origins.get("experiments")) and _needs_every_solve(merged):
+        merged.setdefault("give_up_after", None)  # in place of that of Figures 3 and 4
+    if "experiments" not in overrides:
+        merged = _with_limits_in_every_sweep(merged, overrides)
     return parse_config(merged, origins)
 
 
-def _only_for_the_paper(layer: Mapping[str, Any]) -> list[str]:
-    """The shipped config's keys that do not carry over to what this layer asks for."""
-    if "experiments" in layer:
-        return ["give_up_after", "reading", *READINGS["text"]]
-    needs_every_solve = layer.get("step") == "exact" or layer.get("cost") in ("gap", "root_gap")
-    return ["give_up_after"] if needs_every_solve or layer.get("solver") == "cplex" else []
+def _is_shipped(origin: str | None) -> bool:
+    """Whether a key is from the paper's own config."""
+    return origin is not None and Path(origin).resolve() == SHIPPED_CONFIG.resolve()
+
+
+def _needs_every_solve(keys: Mapping[str, Any]) -> bool:
+    has_no_limit = "node_limit" in keys and off_is_none(keys["node_limit"]) is None
+    return has_no_limit or keys.get("step") == "exact" or keys.get("cost") in ("gap", "root_gap")
+
+
+def _with_limits_in_every_sweep(
+    keys: dict[str, Any], overrides: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Lets a limit on the command line replace a sweep's own, so that a run can always go on."""
+    limits = {key: overrides[key] for key in LIMITS if key in overrides}
+    if not limits or not isinstance(keys.get("experiments"), list):
+        return keys
+    experiments = []
+    for experiment in keys["experiments"]:
+        is_sweep = isinstance(experiment, dict) and kind_of(keys | experiment) is SWEEP
+        experiments.append(experiment | limits if is_sweep else experiment)
+    return keys | {"experiments": experiments}
 
 
 def require_keys(path: Path) -> None:
@@ -196,7 +225,7 @@ def _refuse_idle_options(config: Config, given: dict[str, Any], origins: Mapping
     taken = taken.union(*(keys_taken_by(kind_of(each)) for each in config.experiments))
     for key in sorted(given.keys() - taken):
         origin = origins.get(key, "config")
-        if Path(origin).resolve() != SHIPPED_CONFIG.resolve():
+        if not _is_shipped(origin):
             raise BranchtuneError(f"{origin}: {config.experiments[0].noun} takes no `{key}`")
 
 

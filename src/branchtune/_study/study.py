@@ -20,14 +20,15 @@ from branchtune._store import claims
 from branchtune._store.files import UNFINISHED, modified, read_versioned, write_text, writing
 from branchtune._store.locks import lock_file
 from branchtune._study.config import Config, kind_of, make_plan
+from branchtune._study.invocation import Invocation
 from branchtune._study.migration import upgrade, upgraded_copy
 from branchtune._study.sbatch import Submissions
 from branchtune._study.terminal import Progress, Terminal
 from branchtune._sweep.on_cplex import SUFFIX, named_for_cplex
 from branchtune._sweep.paper import (
     agreement_text,
+    far_off_on_scip,
     figure_number,
-    other_regime,
     reading_text,
 )
 
@@ -68,6 +69,7 @@ class Study:
         }
         if not self.plans:
             raise BranchtuneError("\n".join(self._left_out_lines()))
+        self.invocation = Invocation()
         self._terminal = terminal
         self._start = time.time()
         self.submissions = Submissions(results)
@@ -229,6 +231,8 @@ class Study:
             is_new = modified(path) >= self._start
             if is_new or tuned.get("fingerprint") == plan.fingerprint:
                 first, *rest = kind_of(plan.experiment).conclude(plan, tuned)
+                if limits := tuned.get("stopped", {}).get("go_on"):
+                    rest.append(f"To go on: {self.invocation.command(name, limits)}")
                 self._terminal.answer(f"{name}: {first}", *rest)
         for line in self._left_out_lines():
             self._terminal.answer(line)
@@ -243,7 +247,7 @@ class Study:
         found = read_versioned(self.results / "agreement.json")
         heading = f"Against the published curves ({self.results / 'figures' / self.overlay}.pdf):"
         lines = [*map(agreement_text, found["figures"]), reading_text(found["departures"])]
-        self._terminal.answer(heading, *lines, *other_regime(found["figures"]))
+        self._terminal.answer(heading, *lines, *far_off_on_scip(found["figures"]))
 
     def _causes_of_failure(self) -> list[str]:
         """The errors in the jobs' logs. A crash leaves a solve that began and never ended."""

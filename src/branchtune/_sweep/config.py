@@ -21,6 +21,7 @@ from branchtune._experiment.config import (
     Options,
     Samples,
     Step,
+    off_but_not_zero,
     off_is_none,
     refuse_repeats,
     with_defaults,
@@ -46,6 +47,10 @@ if TYPE_CHECKING:
     from branchtune._store.results import Results
 
 Limit = Annotated[Annotated[Integer, Field(ge=1)] | None, BeforeValidator(off_is_none)]
+NodeLimit = Annotated[
+    Annotated[Integer, Field(ge=1, le=10**12)] | None,
+    BeforeValidator(off_but_not_zero),
+]
 
 
 class SweepOptions(Options, Reading):
@@ -58,7 +63,7 @@ class SweepOptions(Options, Reading):
     quick: bool | None = Field(None, exclude=True, description="false: no `quick_branching`")
     step: Step = Field(0.01, description="the grid's step, or `exact`")
     reuse: bool = Field(True, description="false: one solve for every grid point")
-    node_limit: Integer = Field(10_000, ge=1, le=10**12, description="stops a solve")
+    node_limit: NodeLimit = Field(10_000, description="stops a solve")
     give_up_after: Limit = Field(None, description="capped trees of an instance")
     depth_limit: Integer | None = Field(None, ge=0, description="the paper's Delta")
     max_pieces: Integer = Field(1000, ge=1, description="stops a runaway exact sweep")
@@ -72,6 +77,9 @@ class SweepOptions(Options, Reading):
     )
     cost_cap: Integer | None = Field(
         None, ge=1, le=10**15, description="what a stopped solve costs"
+    )
+    unfinished: Literal["left_out", "counted"] = Field(
+        "left_out", description="what the curves do with an instance that no setting finishes"
     )
     average: Literal["mean", "shifted_geometric_mean"] = Field("mean", description="over instances")
     shift: Real = Field(100, ge=0, le=1e12, description="of the geometric mean")
@@ -110,7 +118,15 @@ class SweepExperiment(Experiment, SweepOptions):
     )
     on_scip: dict[str, Any] = Field({}, exclude=True, description="keys that hold only on SCIP")
 
-    after_solving: ClassVar = {"figure", "confidence", "cost", "cost_cap", "average", "shift"}
+    after_solving: ClassVar = {
+        "figure",
+        "confidence",
+        "cost",
+        "cost_cap",
+        "unfinished",
+        "average",
+        "shift",
+    }
     determined_by: ClassVar = (
         *("instances", "seed", "cuts", "branching", "nodes", "scip", "sweeps", "arguments"),
         *("node_limit", "time_limit", "depth_limit", "reuse", "give_up_after"),
@@ -303,10 +319,13 @@ class SweepExperiment(Experiment, SweepOptions):
         return isinstance(self.instances, Chvatal)
 
     @property
-    def cap(self) -> int:
-        """The most that a solve can cost, and what a stopped one does. The bounds call it H."""
-        usual = {"nodes": self.node_limit, "lp_iterations": 100 * self.node_limit}
-        return self.cost_cap or usual.get(self.cost, 100)
+    def cap(self) -> int | None:
+        """The most that a solve can cost, and what a stopped one does, if the config fixes that."""
+        if self.cost_cap or self.is_about_gaps:
+            return self.cost_cap or 100
+        if self.node_limit is None:
+            return None
+        return self.node_limit if self.cost == "nodes" else 100 * self.node_limit
 
     @cached_property
     def sweeps_or_fixed(self) -> list[Sweep]:

@@ -28,7 +28,9 @@ class Estimate(NamedTuple):
     by_kind: dict[Kind, float]
     """The mean CPU seconds of a task, for each kind of which that is known."""
     longest: float
-    """The CPU seconds of the longest stored task."""
+    """The CPU seconds of the longest task that is known."""
+    parts: set[int]
+    """The parts of the grid that have stored solves."""
     stored: int
     """The instances with stored solves that it rests on."""
     is_measured: bool
@@ -37,6 +39,10 @@ class Estimate(NamedTuple):
     def seconds(self, tasks: Iterable[Task]) -> float:
         # A baseline that was never timed is one solve, which is little beside a grid.
         return sum(self.by_kind.get(_kind(self.plan, task), 0) for task in tasks)
+
+    def is_borrowed(self, task: Task) -> bool:
+        """Whether a task's time is known only from other values of a swept number."""
+        return not (task.baseline or self.is_measured or task.part in self.parts)
 
 
 def _kind(plan: SweepPlan, task: Task) -> Kind:
@@ -62,21 +68,22 @@ def estimate(plan: SweepPlan) -> Estimate | None:
     tasks: defaultdict[Kind, list[Task]] = defaultdict(list)
     for task in plan.tasks:
         tasks[_kind(plan, task)].append(task)
-    by_kind, longest, instances = {}, 0.0, set()
+    by_kind, longest, solved = {}, measured.get("longest", 0.0), set()
     for (table, points), alike in tasks.items():
         stored = _stored_seconds(plan, alike[:_MOST_READ])
         seconds = list(stored.values())
         longest = max([longest, *seconds])
-        instances |= {task.instance for task in stored if not task.baseline}
+        solved |= {task for task in stored if not task.baseline}
         if table in measured:
             seconds += [measured[table]] * _WORTH_OF_A_MEASUREMENT
         if seconds:
             by_kind[table, points] = sum(seconds) / len(seconds)
         elif table == "runs":
             return None
-    return Estimate(plan, by_kind, longest, len(instances), bool(measured))
+    parts, instances = {task.part for task in solved}, {task.instance for task in solved}
+    return Estimate(plan, by_kind, longest, parts, len(instances), bool(measured))
 
 
 def _stored_seconds(plan: SweepPlan, tasks: list[Task]) -> dict[Task, float]:
-    shards = {task: plan.stored(task) for task in tasks}
+    shards = {task: plan.stored_under(plan.experiment.limits, task) for task in tasks}
     return {task: shard.cpu_seconds for task, shard in shards.items() if shard}

@@ -38,7 +38,7 @@ from branchtune._sweep.shapes import WHY_FLAT, finding, shape, shape_over_values
 from branchtune._sweep.values.columns import column_of
 from branchtune._sweep.values.numbers import in_words
 from branchtune._sweep.verdict import CurveShape, Spans
-from branchtune._sweep.wording import AVERAGES, UNITS, numbers_in
+from branchtune._sweep.wording import AVERAGES, UNITS, cap_text
 
 
 class Curve(NamedTuple):
@@ -55,13 +55,14 @@ def curves_of(results: Results) -> list[Curve]:
     """The curves over weights, and then those over numbers."""
     sweeps = {sweep.name: sweep for sweep in experiment_of(results).sweeps}
     over_weights = results.tuned["curves"]
-    over_numbers = [effect for effect in numbers_in(results.tuned) if effect["near_best"]]
+    over_numbers = [effect for effect in results.tuned["numbers"] if effect["near_best"]]
     is_narrow = len(over_weights) + len(over_numbers) >= ACROSS
     curves = []
     for number, curve in enumerate(over_weights):
         sweep, column = sweeps[curve["sweep"]], f"mu_{curve['decision']}"
         label = mix_label(curve, number, is_narrow) + _fixed_values(sweep, "\n")
-        curves.append(Curve(sweep, column, label, shape(curve), curve["geometric"]["near_best"]))
+        words = textwrap.fill(shape(curve), 40) if is_narrow else shape(curve)
+        curves.append(Curve(sweep, column, label, words, curve["geometric"]["near_best"]))
     for number, effect in enumerate(over_numbers, len(curves)):
         sweep, [name] = sweeps[effect["sweep"]], effect["names"]
         fixed = _fixed_values(sweep, "\n" if is_narrow else ", ")
@@ -267,11 +268,11 @@ def draw_with_evidence(results: Results, paths: Sequence[Path], options: FigureO
     with figure(paths, sum(heights) + 0.4, title, _note(experiment, results), options) as drawn:
         panels = list(drawn.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0])
         if curves:
-            _draw_lines(panels.pop(0), experiment, summary, curves)
+            _draw_lines(panels.pop(0), source, summary, curves)
         for number, (panel, sweep) in enumerate(zip(panels, maps, strict=True), len(curves)):
             panel.suptitle(f"{letter(number)} {_map_title(sweep)}", fontsize="small")
             rows = summary[summary["sweep"] == sweep.name]
-            draw_heatmaps(panel, rows, sweep, cost_label(experiment))
+            draw_heatmaps(panel, rows, sweep, source.as_label(cost_label(experiment)))
 
 
 def _map_title(sweep: Sweep) -> str:
@@ -281,11 +282,9 @@ def _map_title(sweep: Sweep) -> str:
 
 
 def _draw_lines(
-    panel: SubFigure,
-    experiment: SweepExperiment,
-    summary: pd.DataFrame,
-    curves: list[Curve],
+    panel: SubFigure, source: Provenance, summary: pd.DataFrame, curves: list[Curve]
 ) -> None:
+    experiment = source.experiment
     across, with_mean = min(len(curves), ACROSS), experiment.average == "mean"
     scale = shared_scale(summary[summary["sweep"].isin([curve.sweep.name for curve in curves])])
     for number, curve in enumerate(curves):
@@ -293,7 +292,8 @@ def _draw_lines(
         draw_curve(axes, summary[summary["sweep"] == curve.sweep.name], curve, with_mean)
         if number % across == 0:
             unit = UNITS[experiment.cost]
-            axes.set_ylabel("Nodes in the tree" if unit == "nodes" else unit[0].upper() + unit[1:])
+            label = "Nodes in the tree" if unit == "nodes" else unit[0].upper() + unit[1:]
+            axes.set_ylabel(source.as_label(label))
         else:
             axes.tick_params(labelleft=False)
     keys = legend(experiment)
@@ -328,7 +328,7 @@ def draw_generalization(results: Results, paths: Sequence[Path]) -> None:
     bounds, quantile = tuned["bounds"], f"{100 * tuned['confidence']:g}%"
     note = (
         "Held-out less training mean cost, over random splits of the stored results. "
-        f"A bound above the cap is vacuous. {_paper(bounds['paper'])}\n"
+        f"A bound above the cap is vacuous. {cap_text(bounds)} {_paper(bounds['paper'])}\n"
         f"{provenance(results).of_all_instances().caption()}"
     )
     with figure(paths, 2.7, f"Generalization: {tuned['experiment']}", note) as drawn:

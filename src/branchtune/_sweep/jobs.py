@@ -14,6 +14,8 @@ USUAL_SECONDS = 4400
 """What a job asks for where neither an estimate nor a time limit says more."""
 SECONDS_A_JOB = 900
 """The work for one job on a cluster, beside which its start-up is small."""
+MOST_NODES, NODES_A_SECOND = 20_000_000, 1000
+"""A job without a node limit asks for the time of so large a tree, at a slow solver's speed."""
 _DAY = 86_400
 
 
@@ -45,11 +47,17 @@ def most_seconds(plan: SweepPlan, jobs: int) -> float:
     limit = plan.experiment.time_limit
     if known := _estimate(plan):
         # Shares differ, as a few hard instances take most of the time.
-        return 2 * known.seconds(plan.tasks) / jobs + max(known.longest, limit or 0)
+        return 2 * known.seconds(plan.tasks) / jobs + max(known.longest, limit or _large_tree(plan))
     if limit is None:
-        return USUAL_SECONDS
+        return max(USUAL_SECONDS, _large_tree(plan))
     solves = math.ceil(_units(plan) / jobs) * (plan.points + 2)  # with the two baselines
     return min(solves * limit, max(_DAY, 10 * limit))
+
+
+def _large_tree(plan: SweepPlan) -> float:
+    """The seconds that the largest tree may take, which no retry can make up for."""
+    nodes = min(plan.experiment.node_limit or MOST_NODES, MOST_NODES)
+    return nodes / NODES_A_SECOND
 
 
 @cache

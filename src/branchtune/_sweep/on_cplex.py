@@ -12,8 +12,6 @@ if TYPE_CHECKING:
 
 SUFFIX = "_cplex"
 """Ends the names of CPLEX's results, so that they never replace SCIP's."""
-GUESSED_NODE_LIMIT = 100_000
-"""The paper states no limit."""
 FREE_EDITION = 1000
 """The most variables, and the most rows, that CPLEX takes without a licence."""
 
@@ -47,7 +45,8 @@ def with_the_papers_setup(given: dict[str, Any]) -> dict[str, Any]:
     keys = {key: value for key, value in given.items() if key not in SCIPS_KEYS}
     keys |= {key: SCIP_AS_SHIPPED[key] for key in ("branching", "nodes", "scip")}
     keys["baseline_samples"] = 0
-    keys.setdefault("node_limit", GUESSED_NODE_LIMIT)
+    keys.setdefault("node_limit", None)  # as the paper states none
+    keys.setdefault("unfinished", "counted")
     if "name" in keys:
         keys["name"] = named_for_cplex(keys["name"])
     return keys

@@ -41,52 +41,74 @@ def figure_number(experiment: object) -> int | None:
     return DISTRIBUTIONS.index(distribution) + 1 if is_the_papers else None
 
 
-OTHER_REGIME = 3
-"""Trees that differ from the paper's by more than this factor can be compared in shape only."""
+FAR_OFF = 3
+"""The factor from which our trees count as other trees than the paper's."""
+PUBLISHED_COMMAND = "branchtune run --config solver=cplex samples=1000"
 
 _DEPARTURES = {
-    "parallelism_formula": "parallelism is the angle, not its cosine",
-    "cutoff_formula": "directed cutoff multiplies where its formula divides",
+    "parallelism_formula": "parallelism is the angle",
+    "cutoff_formula": "directed cutoff is a product",
     "cut_ties": "the last of equal cuts wins",
 }
 
 
+def departures_in_words(departures: Collection[str]) -> str:
+    return "; ".join(_DEPARTURES[key] for key in departures)
+
+
+def departures_text(departures: Collection[str]) -> str:
+    """One sentence on how an experiment departs from the paper's formulas."""
+    return f"Unlike the paper's written formulas, {departures_in_words(departures)}."
+
+
 def reading_text(departures: Collection[str]) -> str:
+    """What a comparison with the published curves has to say of its reading."""
     if not departures:
         return "These runs follow the paper's formulas as written."
     return (
-        "These runs depart from the paper's written formulas: "
-        f"{'; '.join(_DEPARTURES[key] for key in departures)}. --config reading=text follows them."
+        f"{departures_text(departures)} That reading was fitted on Figure 3, so only the other "
+        "figures test it. --config reading=text follows the formulas."
     )
 
 
-def is_far(agreement: dict[str, Any]) -> bool:
-    return bool((agreement["factor"] or 0) > OTHER_REGIME)
-
-
-def other_regime(agreements: Iterable[dict[str, Any]]) -> list[str]:
+def far_off_on_scip(agreements: Iterable[dict[str, Any]]) -> list[str]:
     """A line on Figures 1 and 2, if SCIP's are far from the published ones."""
-    numbers = [
-        str(agreement["figure"])
-        for agreement in agreements
-        if agreement["figure"] < 3 and is_far(agreement) and agreement["solver"].startswith("SCIP")
-    ]
-    if not numbers:
+    is_far_off = any(
+        each["figure"] < 3 and each["solver"].startswith("SCIP") and (each["factor"] or 0) > FAR_OFF
+        for each in agreements
+    )
+    if not is_far_off:
         return []
-    figures = f"Figure {numbers[0]}" if len(numbers) == 1 else f"Figures {' and '.join(numbers)}"
-    return [f"In {figures}, SCIP's trees are not the paper's; --config solver=cplex comes closer."]
+    return [
+        "On SCIP, expect other trees than the paper's in Figures 1 and 2, and a flat Figure 1. "
+        f"This gives the published curves: {PUBLISHED_COMMAND}"
+    ]
 
 
 def agreement_text(agreement: dict[str, Any]) -> str:
+    """Such as `Figure 3 on SCIP 10.0.2, 200 instances: r = 0.95 (0.94 to 0.96), factor 1.16`."""
     name = f"Figure {agreement['figure']} on {agreement['solver']}"
     if agreement["factor"] is None:
         return f"{name}: no instance was finished"
-    correlation = agreement["correlation"]
-    shape = "flat" if correlation is None else f"r = {correlation:.2f}"
     instances = count(agreement["instances"], "instance")
     if agreement["left_out"]:
-        instances += f", without {agreement['left_out']:,} unfinished"
-    return f"{name}: {shape}, factor {times(agreement['factor'])} ({instances})"
+        instances += f" ({agreement['left_out']:,} more left out)"
+    factor = f"factor {times(agreement['factor'])}"
+    if agreement["factor_interval"]:
+        low, high = map(times, agreement["factor_interval"])
+        factor += f" ({low} to {high})"
+    return f"{name}, {instances}: {_correlation_text(agreement)}, {factor}"
+
+
+def _correlation_text(agreement: dict[str, Any]) -> str:
+    if agreement["is_flat"]:
+        return "flat"
+    if agreement["correlation"] is not None:
+        low, high = agreement["correlation_interval"]
+        return f"r = {agreement['correlation']:z.2f} ({low:z.2f} to {high:z.2f})"
+    if agreement["factor_interval"] and not agreement["correlation_interval"]:
+        return "too few weights for r"
+    return "too few instances for r"
 
 
 def on_the_other_solver(experiment: SweepExperiment) -> str:

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.style import BLUE, NUMBERS, RED, figure
 from branchtune._store.results import Results
-from branchtune._sweep.analysis.claims import (
+from branchtune._sweep.analysis.agreement import (
     Curve,
     agreement,
     departures,
@@ -20,14 +20,13 @@ from branchtune._sweep.analysis.claims import (
 )
 from branchtune._sweep.config import experiment_of
 from branchtune._sweep.paper import (
-    OTHER_REGIME,
     agreement_text,
+    far_off_on_scip,
     figure_number,
-    is_far,
-    other_regime,
     reading_text,
 )
 from branchtune._sweep.provenance import provenance, solver_of
+from branchtune._sweep.wording import hidden_effect
 
 CAPTIONS = ("(a) μ·E + (1 − μ)·P", "(b) μ·E + (1 − μ)·D", "(c) μ·D + (1 − μ)·P")
 PUBLISHED_GREY = "0.45"
@@ -35,13 +34,14 @@ PUBLISHED_GREY = "0.45"
 
 def draw_plain(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
     title = experiment_of(results).instances.title()
-    lines = [provenance(results).caption(), *other_regime([agreement(results)._asdict()])]
+    source = provenance(results)
+    lines = [source.caption(), *far_off_on_scip([agreement(results)._asdict()])]
     with figure(paths, 2.3, title, "\n".join(lines), options=options) as drawn:
         panels = drawn.subplots(1, len(CAPTIONS))
         for axes, curve, caption in zip(panels, our_curves(results), CAPTIONS, strict=True):
             draw_steps(axes, curve, _colour(results))
             axes.set_xlabel(f"μ\n{caption}")
-        panels[0].set_ylabel("Mean tree size")
+        panels[0].set_ylabel(source.as_label("Mean tree size"))
 
 
 def draw_overlay(experiments: Sequence[Results], paths: Sequence[Path]) -> None:
@@ -77,18 +77,16 @@ def _by_figure(experiments: Sequence[Results]) -> list[list[Results]]:
 
 
 def _overlay_note(experiments: Sequence[Results]) -> str:
-    agreements = [agreement(results)._asdict() for results in experiments]
+    levels = {f"{100 * experiment_of(results).confidence:g}%" for results in experiments}
     sentences = [
         "r is the correlation of the logarithms over a whole figure, and the factor is the typical "
-        "ratio of the two curves."
+        f"ratio of the two curves. Their intervals are {' or '.join(sorted(levels))} bootstrap "
+        "intervals over our instances.",
+        "Published curves: Balcan, Prasad, Sandholm and Vitercik, on CPLEX and 1,000 instances.",
     ]
-    if any(map(is_far, agreements)):
-        sentences.append(f"Where that is over {OTHER_REGIME}, ours has the right-hand scale.")
-    sentences.append(
-        "Published curves: Balcan, Prasad, Sandholm and Vitercik, on CPLEX and 1,000 instances."
-    )
-    limits = (f"On {solver_of(results)}: {provenance(results).limit()}" for results in experiments)
-    sentences += dict.fromkeys(limits)
+    for found in map(agreement, experiments):
+        for warning in hidden_effect(found.stopped_share, found.left_out):
+            sentences.append(f"Figure {found.figure} on {found.solver}: {warning}")
     readings = {solver_of(results): "" for results in experiments}
     for solver in readings:
         on_it = [results for results in experiments if solver_of(results) == solver]
@@ -106,15 +104,11 @@ def _draw_row(place: SubFigure, experiments: Sequence[Results]) -> Sequence[Axes
     panels = list(place.subplots(1, len(CAPTIONS)))
     for axes, published in zip(panels, published_curves(agreements[0]["figure"]), strict=True):
         draw_steps(axes, published, PUBLISHED_GREY)
-    far = [results for results, its in zip(experiments, agreements, strict=True) if is_far(its)]
-    right_hand = [axes.twinx() for axes in panels] if far else []
     for results in experiments:
-        scales = right_hand if results in far else panels
-        for axes, curve in zip(scales, our_curves(results), strict=True):
+        for axes, curve in zip(panels, our_curves(results), strict=True):
             draw_steps(axes, curve, _colour(results))
-    if len(far) == 1:
-        for axes in right_hand:
-            axes.tick_params(axis="y", colors=_colour(far[0]))
+    for axes in panels:
+        axes.set_ylim(0, 1.06 * axes.dataLim.ymax)
     panels[0].set_ylabel("Mean tree size")
     return panels
 

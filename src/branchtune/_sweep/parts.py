@@ -17,6 +17,8 @@ class Part(NamedTuple):
     sweeps: list[Sweep]
     points: list[int]
     """Their positions in the experiment's grid."""
+    on_the_grid: list[int]
+    """The positions among `points` that are solved as a grid, and not by an exact sweep."""
 
     @property
     def exact_sweeps(self) -> list[Sweep]:
@@ -25,15 +27,18 @@ class Part(NamedTuple):
 
 def parts_of(experiment: SweepExperiment) -> list[Part]:
     """One part for all sweeps of weights alone, and one for each of the others' values."""
-    weights_alone = Part({}, experiment.setup, [], [])
+    weights_alone = Part({}, experiment.setup, [], [], [])
     parts, start = [], 0
     for sweep in experiment.sweeps_or_fixed:
         for values in combinations(sweep.values):
-            points = list(range(start, start + sweep.weight_points))
-            start += len(points)
+            part = weights_alone
             if values:
-                parts.append(Part(values, with_values(experiment.setup, values), [sweep], points))
-            else:
-                weights_alone.sweeps.append(sweep)
-                weights_alone.points.extend(points)
+                part = Part(values, with_values(experiment.setup, values), [], [], [])
+                parts.append(part)
+            if sweep.step != "exact" or not experiment.reuse:
+                first = len(part.points)
+                part.on_the_grid.extend(range(first, first + sweep.weight_points))
+            part.sweeps.append(sweep)
+            part.points.extend(range(start, start + sweep.weight_points))
+            start += sweep.weight_points
     return [weights_alone, *parts] if weights_alone.points else parts

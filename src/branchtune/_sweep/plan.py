@@ -2,18 +2,21 @@
 
 import math
 from functools import cached_property, partial
-from itertools import groupby, product
+from itertools import groupby, product, starmap
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
+from branchtune._experiment.folder import Jobs, Resolved
 from branchtune._experiment.plan import Plan, held_out
 from branchtune._models import Name
 from branchtune._rules.setup import Setup
-from branchtune._rules.solve import untouched_scip
+from branchtune._rules.solve import Limits, untouched_scip
 from branchtune._store.keys import code_digest, digest, solving_version
 from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.corrections import corrections
+from branchtune._sweep.other_limits import as_draft, still_holds, valid_part
 from branchtune._sweep.parts import Part, parts_of
-from branchtune._sweep.shards import Shard, Task, read_shard
+from branchtune._sweep.shards import Draft, Shard, Task, read_draft, read_shard
 from branchtune._sweep.values.arguments import check_arguments
 from branchtune._sweep.values.numbers import in_words
 
@@ -41,30 +44,58 @@ class SweepPlan(Plan):
     def points_of(self, task: Task) -> int:
         return 1 if task.baseline else len(self.parts[task.part].points)
 
+    def points_left(self, task: Task) -> int:
+        """The task's grid points that no solve under other limits has answered."""
+        runs = self.draft(task).runs if len(self.all_limits) > 1 else []
+        return self.points_of(task) - sum(len(answered) for _, answered in runs)
+
     @cached_property
     def tasks(self) -> list[Task]:
         experiment = self.experiment
-        common: list[Any] = [solving_version("sweep"), self.solver]
-        common.append((experiment.node_limit, experiment.time_limit))
-        if self.code.dependencies:
-            common.append(self.code.dependencies)
         limit = experiment.baseline_samples
         with_baseline = set(self.identities if limit is None else self.held_out[:limit])
-        scips = experiment.scips_setup
-        scips_recipe = [scips.model_dump(), experiment.code] if scips else True
-        grids = [(_recipes(experiment, part), in_words(part.values)) for part in self.parts]
+        labels = [in_words(part.values) for part in self.parts]
         tasks = []
         for name, (repeat, seed) in product(self.identities, enumerate(_seeds(experiment))):
-            key = partial(digest, common, self.identities[name], seed)
-            for part, (recipes, label) in enumerate(grids):
-                tasks.append(
-                    Task(name, repeat, "runs", seed, tuple(map(key, recipes)), part, label)
-                )
+            for part, label in enumerate(labels):
+                tasks.append(Task(name, repeat, "runs", seed, (), part, label))
             if name in with_baseline:
-                tasks.append(Task(name, repeat, "baseline", seed, (key(True),)))
+                tasks.append(Task(name, repeat, "baseline", seed, ()))
             if name in with_baseline and self._has_scips_rule:
-                tasks.append(Task(name, repeat, "scips_rule", seed, (key(scips_recipe),)))
-        return tasks
+                tasks.append(Task(name, repeat, "scips_rule", seed, ()))
+        return [self.under(experiment.limits, task) for task in tasks]
+
+    def under(self, limits: Limits, task: Task) -> Task:
+        """The task with the keys that it has under these limits."""
+        common: list[Any] = [solving_version("sweep"), self.solver, (limits.nodes, limits.seconds)]
+        if self.code.dependencies:
+            common.append(self.code.dependencies)
+        key = partial(digest, common, self.identities[task.instance], task.seed)
+        return task._replace(keys=tuple(map(key, self._recipes[task.table, task.part])))
+
+    @cached_property
+    def _recipes(self) -> dict[tuple[str, int], list[Any]]:
+        """What a task's keys hold of its set-up and grid, by its table and part."""
+        experiment, scips = self.experiment, self.experiment.scips_setup
+        recipes: dict[tuple[str, int], list[Any]] = {
+            ("runs", position): _grid_recipes(experiment, part)
+            for position, part in enumerate(self.parts)
+        }
+        recipes["baseline", 0] = [True]
+        recipes["scips_rule", 0] = [[scips.model_dump(), experiment.code] if scips else True]
+        return recipes
+
+    @cached_property
+    def all_limits(self) -> list[Limits]:
+        """Today's limits, and then those of the folder's earlier runs."""
+        record = self.resolved or self.earlier
+        last = record.experiment.get("node_limit"), record.experiment.get("time_limit")
+        earlier = [last, *record.limits] if record.experiment else []
+        return list(dict.fromkeys([self.experiment.limits, *starmap(Limits, earlier)]))
+
+    def resolve(self, jobs: Jobs) -> Resolved:
+        limits = [(each.nodes, each.seconds) for each in self.all_limits]
+        return super().resolve(jobs).model_copy(update={"limits": limits})
 
     @property
     def _has_scips_rule(self) -> bool:
@@ -82,9 +113,36 @@ class SweepPlan(Plan):
         return scips or untouched_scip()
 
     def stored(self, task: Task) -> Shard | None:
-        """The task's stored solves, unless they are missing, damaged or lack the cost."""
+        """The task's stored solves, from a run under any limits, if all of them still hold."""
+        if shard := self.stored_under(self.experiment.limits, task):
+            return shard
+        for limits in self.all_limits[1:]:
+            if shard := self.stored_under(limits, task):
+                outcomes = self._as_draft(shard, task).outcomes
+                if all(still_holds(each, limits, self.experiment.limits) for each in outcomes):
+                    return shard
+        return None
+
+    def stored_under(self, limits: Limits, task: Task) -> Shard | None:
+        """The task's solves under these limits, unless they are missing or lack the cost."""
+        if limits != self.experiment.limits:
+            task = self.under(limits, task)
         shard = read_shard(self.folder, task)
         return None if shard is None or self.experiment.cost in shard.unmeasured else shard
+
+    def draft(self, task: Task) -> Draft:
+        """The most that is left of an unfinished task, from a killed run or under other limits."""
+        drafts = [read_draft(self.folder, task)]
+        for limits in self.all_limits[1:]:
+            if shard := self.stored_under(limits, task):
+                earlier = self._as_draft(shard, task)
+            else:
+                earlier = read_draft(self.folder, self.under(limits, task))
+            drafts.append(valid_part(earlier, limits, self.experiment.limits))
+        return max(drafts, key=lambda draft: len(draft.outcomes))
+
+    def _as_draft(self, shard: Shard, task: Task) -> Draft:
+        return as_draft(shard, [0] if task.baseline else self.parts[task.part].on_the_grid)
 
     @cached_property
     def pending(self) -> set[Task]:
@@ -124,7 +182,7 @@ def _seeds(experiment: SweepExperiment) -> list[int]:
     return [0, *(1 + number % 10**9 for number in later)]
 
 
-def _recipes(experiment: SweepExperiment, part: Part) -> list[str]:
+def _grid_recipes(experiment: SweepExperiment, part: Part) -> list[str]:
     """A hash of how a part of the grid is solved, and one for a part that may be given up."""
     sweeps = [(sweep.mixes, sweep.step) for sweep in part.sweeps if sweep.mixes]
     setup = part.setup.model_dump()
@@ -133,4 +191,5 @@ def _recipes(experiment: SweepExperiment, part: Part) -> list[str]:
     recipe: list[Any] = [setup, sweeps, experiment.reuse]
     if experiment.code:
         recipe.append(experiment.code)
+    recipe += corrections(experiment, part.setup)
     return list(dict.fromkeys([digest(*recipe, None), digest(*recipe, experiment.give_up_after)]))

@@ -13,10 +13,11 @@ from branchtune._models import Name
 from branchtune._store.files import modified
 from branchtune._sweep.estimate import estimate
 from branchtune._sweep.plan import SweepPlan
+from branchtune._sweep.running import long_solves
 from branchtune._sweep.shards import read_shard
 from branchtune._sweep.values.numbers import combinations
 from branchtune._sweep.verdict import SweepVerdict
-from branchtune._sweep.wording import curves_answer, is_about_curves, sweep_answer
+from branchtune._sweep.wording import answer, is_about_curves
 
 
 def announce(plan: SweepPlan) -> list[str]:
@@ -37,7 +38,10 @@ def _expected_time(plan: SweepPlan) -> list[str]:
     if known.stored:
         sources.append(f"{count(known.stored, 'instance')} solved here")
     seconds = duration(float(f"{known.seconds(plan.pending):.2g}"))
-    return [f"About {seconds} of CPU time, going by {' and '.join(sources)}."]
+    line = f"About {seconds} of CPU time, going by {' and '.join(sources)}."
+    if any(known.is_borrowed(task) for task in plan.pending):
+        line += " That rests on other values than the new ones, which may take far longer."
+    return [line]
 
 
 def _redone(plan: SweepPlan) -> set[Name]:
@@ -72,7 +76,7 @@ def _work(plan: SweepPlan) -> str:
     if is_current(plan) or not plan.pending:
         return "All are solved already."
     untouched = len({task.keys for task in plan.pending if task.baseline})
-    grids = {task.keys: plan.points_of(task) for task in plan.pending if not task.baseline}
+    grids = {task.keys: plan.points_left(task) for task in plan.pending if not task.baseline}
     grid = sum(grids.values())
     shares = (
         experiment.reuse
@@ -88,10 +92,6 @@ def _work(plan: SweepPlan) -> str:
     if not untouched:
         return f"{stored}Planned: {planned}."
     return f"{stored}Planned: {planned}, and {count(untouched, 'solve')} with SCIP's own rules."
-
-
-def answer(tuned: SweepVerdict) -> list[str]:
-    return curves_answer(tuned) if is_about_curves(tuned) else sweep_answer(tuned)
 
 
 def conclude(plan: SweepPlan, tuned: SweepVerdict) -> list[str]:
@@ -116,15 +116,18 @@ class SweepWatcher:
             return None
         waiting, self._left = self._left, []
         for plan, task in waiting:
-            if shard := plan.stored(task):
+            if shard := read_shard(plan.folder, task):
                 self._seconds[plan, task.baseline].append(shard.cpu_seconds + 0.01)
             else:
                 self._left.append((plan, task))
         unsolved = sorted({(plan.experiment.name, str(task.instance)) for plan, task in self._left})
         done = self._instances - len(unsolved)
         text = f"{done:,} of {self._instances:,} instances solved"
+        folders = dict.fromkeys(plan.folder for plan, _ in self._left)
+        running = [report for folder in folders for report in long_solves(folder)]
         if 0 < len(unsolved) <= 2:  # the others say nothing about how long these take
-            text += ", waiting for " + " and ".join(f"{i} of {name}" for name, i in unsolved)
+            names = [f"instance {instance} of {name}" for name, instance in unsolved]
+            text += "" if running else f", waiting for {' and '.join(names)}"
         elif self._seconds and self._left:
             # A task takes as long as the finished ones of its kind, or else as the average kind.
             typical = {kind: fmean(seconds) for kind, seconds in self._seconds.items()}
@@ -134,5 +137,6 @@ class SweepWatcher:
             has_seen_all = {plan for plan, _ in self._left} <= {plan for plan, _ in typical}
             text += ", about" if has_seen_all else ", probably over"
             text += f" {duration(60 * max(round(minutes), 1))} left"
+        text = "; ".join([text, *running[:2]])
         drawn = (path for path in self._figures if modified(path) > self._start)
         return Status(done / self._instances, text, [f"Ready: {p}" for p in drawn if self._left])

@@ -2,14 +2,14 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from branchtune._common.numbers import count
 from branchtune._store.results import Results
 from branchtune._sweep.config import SweepExperiment, experiment_of
-from branchtune._sweep.on_cplex import GUESSED_NODE_LIMIT
-from branchtune._sweep.verdict import Counts
-from branchtune._sweep.wording import UNITS
+from branchtune._sweep.paper import departures_text
+from branchtune._sweep.verdict import Counts, Stopped, SweepVerdict
+from branchtune._sweep.wording import UNITS, hidden_effect
 
 _LONGEST_VALUE = 60
 _RECORDS_OF_A_DRAW = ("sha256", "draw", "weights", "variables")
@@ -21,16 +21,13 @@ def solver_of(results: Results) -> str:
     return str(results.manifest["versions"]["solver"]).partition(",")[0]
 
 
-def averages_all_instances(results: Results) -> bool:
-    """Whether its curves also count the instances that no setting finishes, as the paper's do."""
-    return experiment_of(results).solver == "cplex"
-
-
 class Provenance(NamedTuple):
     experiment: SweepExperiment
     solver: str
     family: str
     counts: Counts
+    stopped: Stopped
+    departures: dict[str, str]
     averaged: int
     """The instances that the curves are over."""
     unreadable: int
@@ -44,10 +41,15 @@ class Provenance(NamedTuple):
         return self._replace(averaged=self.counts["all"])
 
     def caption(self) -> str:
-        text = f"{self.solver}, {self.instances()}. {self.limit()} Family: {self.family}."
-        pairs = (f"{name}={value:g}" for name, value in self.experiment.arguments.items())
-        arguments = ", ".join(pairs)
-        return f"{text} Where not swept: {arguments}." if arguments else text
+        sentences = [f"{self.solver}, {self.instances()}.", self.limit()]
+        sentences += hidden_effect(self.stopped["share"], self.left_out)
+        sentences.append(f"Family: {self.family}.")
+        if self.experiment.arguments:
+            pairs = (f"{name}={value:g}" for name, value in self.experiment.arguments.items())
+            sentences.append(f"Where not swept: {', '.join(pairs)}.")
+        if self.departures:
+            sentences.append(departures_text(self.departures))
+        return " ".join(sentences)
 
     def instances(self) -> str:
         """Such as `16 of 20 instances, without 4 that no setting finished`."""
@@ -66,25 +68,35 @@ class Provenance(NamedTuple):
         return text
 
     def limit(self) -> str:
-        experiment = self.experiment
+        """A sentence on what the limits do to the costs."""
+        experiment, unit = self.experiment, UNITS[self.experiment.cost]
         if experiment.is_about_gaps:
+            if experiment.node_limit is None:
+                return "A solve has no node limit."
             return f"A solve stops after {count(experiment.node_limit, 'node')}."
-        text = f"A stopped solve counts as {experiment.cap:,} {UNITS[experiment.cost]}"
-        if experiment.solver == "cplex" and experiment.cap == GUESSED_NODE_LIMIT:
-            return f"{text}, our guess at the paper's limit."
-        return f"{text}."
+        if experiment.cap:
+            return f"A stopped solve counts as {experiment.cap:,} {unit}."
+        if self.stopped["share"] or self.left_out:
+            return f"A stopped solve counts as the most {unit} of any solve."
+        return "No solve was stopped."
+
+    def as_label(self, label: str) -> str:
+        """An axis's label, which says so where the true averages are higher."""
+        return f"{label} (at least)" if self.stopped["are_lower_bounds"] else label
 
 
-def provenance(results: Results, counts: Counts | None = None) -> Provenance:
-    """`counts` are those of tuned.json, for the job that has yet to write that file."""
+def provenance(results: Results, tuned: SweepVerdict | None = None) -> Provenance:
+    """Describes a sweep. The job that has yet to write tuned.json hands over its content."""
+    tuned = tuned or cast(SweepVerdict, results.tuned)
     experiment = experiment_of(results)
-    known: Counts = counts or results.tuned["instances"]
     return Provenance(
         experiment=experiment,
         solver=solver_of(results),
         family=_family(experiment),
-        counts=known,
-        averaged=known["all"] if averages_all_instances(results) else known["solvable"],
+        counts=tuned["instances"],
+        stopped=tuned["stopped"],
+        departures=tuned["departures"],
+        averaged=tuned["instances"]["averaged"],
         unreadable=len(results.manifest.get("unreadable_files", {})),
     )
 

@@ -15,9 +15,10 @@ from branchtune._sweep.details import details
 from branchtune._sweep.paper import CLAIMS, claim_table, reading_text, verdict_word
 from branchtune._sweep.provenance import provenance
 from branchtune._sweep.verdict import SweepVerdict
-from branchtune._sweep.wording import UNITS, comparisons, is_about_curves, ratio
+from branchtune._sweep.wording import UNITS, cap_text, comparisons, is_about_curves, ratio
 
 MAX_LISTED = 30
+_BOUNDS = ("rademacher", "massart", "paper", "node_cap")
 
 
 def part(sweeps: Sequence[Results], figures: Mapping[str, Path], claims: Path) -> Markup:
@@ -30,6 +31,7 @@ def part(sweeps: Sequence[Results], figures: Mapping[str, Path], claims: Path) -
         titles=CLAIMS,
         word=verdict_word,
         ratio=ratio,
+        cap_text=cap_text,
     )
 
 
@@ -44,6 +46,7 @@ def _section(results: Results, figure: Path) -> dict[str, Any]:
     capped = stopped(runs)
     by_instance = capped.groupby(runs["instance"]).mean()
     tuned = cast(SweepVerdict, results.tuned)
+    bounds = tuned["bounds"]
     return {
         "name": results.folder.name,
         "results": results,
@@ -57,9 +60,22 @@ def _section(results: Results, figure: Path) -> dict[str, Any]:
         "figure": image(figure),
         "unit": UNITS[results.tuned["cost"]],
         "generalization": image(results.folder / "generalization.png"),
+        "informative_bounds": [
+            name for name in _BOUNDS if bounds[name] and not bounds[name]["vacuous"]
+        ],
+        "cost_of_a_stop": _cost_of_a_stop(results),
         "capped": capped.mean(),
         "statuses": runs["status"].value_counts().to_dict(),
         "baseline_statuses": results.baseline["status"].value_counts().to_dict(),
         "capped_instances": by_instance[by_instance > 0].nlargest(MAX_LISTED).to_dict(),
         "capped_instance_count": int((by_instance > 0).sum()),
     }
+
+
+def _cost_of_a_stop(results: Results) -> str:
+    cost = experiment_of(results).cost
+    if cost == "gap":
+        return "its gap when it stopped"
+    if cost == "root_gap":
+        return "its gap at the root"
+    return f"{results.tuned['bounds']['cap']:,} {UNITS[cost]}"

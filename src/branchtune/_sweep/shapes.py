@@ -8,6 +8,7 @@ _VISIBLE = 1.15
 """A curve that moves by this factor looks as if it mattered, even where the tests cannot tell."""
 _NEARLY_ALL = 0.9
 """Weights that span this much of their range single nothing out."""
+_MOST_SPANS = 3
 _WHOLE_RANGE = [[0, 1]]
 
 
@@ -25,11 +26,7 @@ def shape(curve: CurveShape) -> str:
     mu, geometric = symbol(curve), curve["geometric"]
     near_best, near_lowest = geometric["near_best"], geometric["near_lowest"]
     if geometric["is_flat"]:
-        if near_best[-1][1] < 0.05:
-            return f"flat, but smallest at {mu} = 0"
-        if near_best[0][0] > 0.95:
-            return f"flat, but smallest at {mu} = 1"
-        return "flat between the ends"
+        return _flat_shape(curve)
     if _width(near_best) < _NEARLY_ALL:
         return f"smallest {_where(near_best, mu)}"
     moves_visibly = geometric["highest"] > _VISIBLE * geometric["lowest"]
@@ -38,6 +35,29 @@ def shape(curve: CurveShape) -> str:
     if near_best == _WHOLE_RANGE:
         return f"no {mu} is clearly best"
     return f"few {mu} are clearly worse"
+
+
+def _flat_shape(curve: CurveShape) -> str:
+    """The words for a curve whose middle is flat, with how far its ends are from that."""
+    mu, geometric = symbol(curve), curve["geometric"]
+    near_best = geometric["near_best"]
+    ratios = {end: cost / geometric["middle"] for end, cost in enumerate(geometric["ends"])}
+    jumps = [
+        f"{ratio:.2g} times that at {mu} = {end}"
+        for end, ratio in ratios.items()
+        if not 1 / _VISIBLE <= ratio <= _VISIBLE
+    ]
+    if jumps:
+        return f"flat in the middle, {' and '.join(jumps)}"
+    if near_best[-1][1] < 0.05:
+        return f"flat, but smallest at {mu} = 0"
+    if near_best[0][0] > 0.95:
+        return f"flat, but smallest at {mu} = 1"
+    if geometric["highest"] > _VISIBLE * geometric["lowest"]:
+        return "flat in the middle, but not near the ends"
+    if curve["highest"] > _VISIBLE * curve["lowest"]:
+        return "flat, except on a few hard instances"
+    return "flat"
 
 
 def shape_over_values(effect: NumberEffect) -> str:
@@ -50,11 +70,10 @@ def shape_over_values(effect: NumberEffect) -> str:
         return f"no {name} is clearly best"
     if not spans or near_best >= _NEARLY_ALL * points:
         return f"clearly worse at {points - near_best:,} of {points:,} grid points"
-    low, high = spans[0][0], spans[-1][1]
-    if low == high:
-        return f"smallest at {name} = {low:.6g}"
-    some = "some " if len(spans) > 1 else ""
-    return f"smallest for {some}{low:.6g} ≤ {name} ≤ {high:.6g}"
+    if len(spans) > _MOST_SPANS:
+        return f"smallest at scattered {name}"
+    stretches = [f"{low:.6g}" if low == high else f"{low:.6g} to {high:.6g}" for low, high in spans]
+    return f"smallest at {name} = {' and '.join(stretches)}"
 
 
 def _width(spans: Spans) -> float:
@@ -65,7 +84,8 @@ def _where(spans: Spans, mu: str) -> str:
     low, high = spans[0][0], spans[-1][1]
     if low == high:
         return f"at {mu} = {low:.3g}"
-    if (low, high) == (0, 1):
+    has_gaps = _width(spans) < 0.8 * (high - low)
+    if (low, high) == (0, 1) or (has_gaps and high - low >= _NEARLY_ALL):
         return f"at scattered {mu}"
     if high == 1:
         extent = f"{mu} ≥ {low:.3g}"
@@ -73,7 +93,6 @@ def _where(spans: Spans, mu: str) -> str:
         extent = f"{mu} ≤ {high:.3g}"
     else:
         extent = f"{low:.3g} ≤ {mu} ≤ {high:.3g}"
-    has_gaps = _width(spans) < 0.8 * (high - low)
     return f"for some {extent}" if has_gaps else f"for {extent}"
 
 

@@ -8,7 +8,7 @@ Shards are no declared outputs of a job, as Snakemake deletes those when the job
 import gzip
 import json
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -68,13 +68,17 @@ class Shard:
 class Draft:
     """The solves of a task that is not finished."""
 
-    outcomes: list[Outcome] = field(default_factory=list)
-    """Every solve so far, in the order in which they were made."""
-    answered: list[list[int]] = field(default_factory=list)
-    """The grid points that each of the solves after the exact sweeps' has answered."""
     pieces: list[list[Piece[Outcome]]] = field(default_factory=list)
+    """The solves of each exact sweep."""
+    runs: list[tuple[Outcome, list[int]]] = field(default_factory=list)
+    """The other solves, each with the positions of the settings that it has answered."""
     cpu_seconds: float = 0.0
     seen: list[str] = field(default_factory=list)
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        exact = [piece.result for sweep in self.pieces for piece in sweep]
+        return exact + [outcome for outcome, _ in self.runs]
 
 
 def shard_path(folder: Path, key: str) -> Path:
@@ -88,12 +92,19 @@ def _draft_path(folder: Path, key: str) -> Path:
 def write_shard(folder: Path, task: Task, shard: Shard) -> None:
     has_gaps = any(outcome.status == GIVEN_UP for outcome in shard.outcomes)
     key = task.keys[-1 if has_gaps else 0]
-    _write(shard_path(folder, key), key, shard)
+    _write(shard_path(folder, key), key, vars(shard))
     _draft_path(folder, task.keys[-1]).unlink(missing_ok=True)
 
 
-def write_draft(folder: Path, key: str, draft: Draft) -> None:
-    _write(_draft_path(folder, key), key, draft)
+def write_draft(folder: Path, task: Task, draft: Draft) -> None:
+    content = {
+        "outcomes": draft.outcomes,
+        "answered": [answered for _, answered in draft.runs],
+        "pieces": draft.pieces,
+        "cpu_seconds": draft.cpu_seconds,
+        "seen": draft.seen,
+    }
+    _write(_draft_path(folder, task.keys[-1]), task.keys[-1], content)
 
 
 def read_shard(folder: Path, task: Task) -> Shard | None:
@@ -104,15 +115,21 @@ def read_shard(folder: Path, task: Task) -> Shard | None:
 
 
 def read_draft(folder: Path, task: Task) -> Draft:
-    key = task.keys[-1]
-    return Draft(**_read(_draft_path(folder, key), key))
+    """The task's draft, which is empty if none is stored."""
+    content = _read(_draft_path(folder, task.keys[-1]), task.keys[-1])
+    if not content:
+        return Draft()
+    outcomes = iter(content["outcomes"])
+    pieces = [[replace(p, result=next(outcomes)) for p in sweep] for sweep in content["pieces"]]
+    runs = list(zip(outcomes, content["answered"], strict=True))
+    return Draft(pieces, runs, content["cpu_seconds"], content["seen"])
 
 
-def _write(path: Path, key: str, stored: Shard | Draft) -> None:
+def _write(path: Path, key: str, fields: dict[str, Any]) -> None:
     content = {
-        **vars(stored),
-        "outcomes": [outcome.as_json() for outcome in stored.outcomes],
-        "pieces": [[_piece_as_json(piece) for piece in sweep] for sweep in stored.pieces],
+        **fields,
+        "outcomes": [outcome.as_json() for outcome in fields["outcomes"]],
+        "pieces": [[_piece_as_json(piece) for piece in sweep] for sweep in fields["pieces"]],
         "key": [FORMAT_VERSION, key],
     }
     with atomic(path) as unfinished:

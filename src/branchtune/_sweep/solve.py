@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, cast
@@ -26,15 +27,18 @@ from branchtune._rules.outcome import TIMED_OUT, Outcome
 from branchtune._rules.scorekeeper import Scorekeeper
 from branchtune._rules.solve import Limits, solve
 from branchtune._rules.spelling import parse_setup
-from branchtune._sharing import Chooser, Piece, sweep_grid, sweep_line
+from branchtune._sharing import Chooser, Piece, joined, sweep_grid, sweep_line
 from branchtune._store.claims import claims_in
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.shards import GIVEN_UP, Shard, Task, read_draft, write_draft, write_shard
+from branchtune._sweep.running import NodeReport, end_report
+from branchtune._sweep.shards import GIVEN_UP, Shard, Task, write_draft, write_shard
 from branchtune._sweep.tables import write_solves
 
-KEEP_EVERY = 60
+KEEP_EVERY = 1
 """The seconds after which a task's finished solves are stored before the next one begins."""
+SECOND_OPINION_NODES = 100_000
+"""The limit of a second opinion where the sweep has none, as it may never finish without cuts."""
 CHECKED_CALLS = 100
 """A job repeats solves until it has seen each of the user's scores answer so many calls alike."""
 
@@ -67,6 +71,7 @@ class Worker:
         try:
             shard = TaskSolver(self, task).solve()
             write_shard(self.plan.folder, task, shard)
+            end_report(self.plan.folder, task)
         except Exception as error:
             raise BranchtuneError(f"{self.plan.experiment.name}: {task}: {error}") from error
         print(f"{DONE}{count(shard.solves, 'solve')} in {shard.cpu_seconds:.1f} s", flush=True)
@@ -117,16 +122,13 @@ class TaskSolver:
         self._problem = worker.plan.problem(task.instance)
         time_limit = self._experiment.limits.seconds
         self._reference = reference_for(worker.plan, task.instance, self._setup, time_limit)
-        self._draft = read_draft(self._folder, task)
-        exact = sum(map(len, self._draft.pieces))
-        self._grid_runs = list(zip(self._draft.outcomes[exact:], self._draft.answered, strict=True))
+        self._draft = worker.plan.draft(task)
         self._start, self._kept = cpu_seconds() - self._draft.cpu_seconds, time.monotonic()
 
     def solve(self) -> Shard:
         pieces: list[list[Piece[Outcome]]] = []
         if self._task.baseline:
-            self._run(Chooser(self._setup.setting()))
-            by_point = self._draft.outcomes[-1:]
+            by_point = [self._run(Chooser(self._setup.setting()))]
         else:
             pieces, by_point = self._sweep()
         distinct: dict[Outcome, int] = {}
@@ -135,7 +137,7 @@ class TaskSolver:
             outcomes=list(distinct),
             answers=answers,
             pieces=pieces,
-            solves=len(self._draft.outcomes),
+            solves=1 if self._task.baseline else len(self._draft.outcomes),
             second_opinion=_second_opinion(self._problem, by_point, self._experiment.limits),
             cpu_seconds=cpu_seconds() - self._start,
             seen=self._draft.seen,
@@ -145,41 +147,33 @@ class TaskSolver:
         """The pieces of each exact sweep, and the outcome of each grid point."""
         experiment, points = self._experiment, self._part.points
         pieces, known = self._sweep_exactly()
-        rest = [point for point in points if point not in known]
-        settings = [experiment.grid[point][1] for point in rest]
+        on_the_grid = [points[position] for position in self._part.on_the_grid]
+        settings = [experiment.grid[point][1] for point in on_the_grid]
         far_apart = experiment.give_up_after or 0
         with suppress(_GivenUp):
-            sweep_grid(self._run, settings, experiment.reuse, self._grid_runs, far_apart)
-        for outcome, answered in self._grid_runs:
-            known |= {rest[position]: outcome for position in answered}
+            sweep_grid(self._run, settings, experiment.reuse, self._draft.runs, far_apart)
+        for outcome, answered in self._draft.runs:
+            known |= {on_the_grid[position]: outcome for position in answered}
         given_up = Outcome(GIVEN_UP, nodes=experiment.node_limit, lp_iterations=0)
         return pieces, [known.get(point, given_up) for point in points]
 
     def _sweep_exactly(self) -> tuple[list[list[Piece[Outcome]]], dict[int, Outcome]]:
-        """The pieces of each exact sweep, and the outcomes of the grid points that they answer."""
+        """The pieces of each exact sweep, and the outcomes of the grid points that lie in them."""
         experiment, draft = self._experiment, self._draft
         exact_sweeps = self._part.exact_sweeps
         draft.pieces += [[] for _ in range(len(exact_sweeps) - len(draft.pieces))]
-        solves = iter(draft.outcomes)  # which grows in the order of the pieces
-        merged, known = [], {}
+        lines, known = [], {}
         for sweep, solved in zip(exact_sweeps, draft.pieces, strict=True):
             [(decision, (first, second))] = sweep.mixes.items()
-            pieces, _ = sweep_line(
-                lambda chooser: self._run(chooser).untimed(),
-                experiment.setup.setting(),
-                decision,
-                (first, second),
-                experiment.max_pieces,
-                solved,
-            )
-            merged.append(pieces)
-            timed = [(piece, next(solves)) for piece in solved]
+            fixed = experiment.setup.setting()
+            sweep_line(self._run, fixed, decision, (first, second), experiment.max_pieces, solved)
+            lines.append(joined(replace(piece, result=piece.result.untimed()) for piece in solved))
             for point in self._part.points:
                 owner, setting = experiment.grid[point]
-                if owner is sweep and experiment.reuse:
+                if owner is sweep:
                     mu = setting[decision][first]
-                    known[point] = next(outcome for piece, outcome in timed if mu in piece)
-        return merged, known
+                    known[point] = next(piece.result for piece in solved if mu in piece)
+        return lines, known
 
     def _run(self, chooser: Chooser) -> Outcome:
         if _is_hopeless(self._experiment, self._draft.outcomes):
@@ -187,13 +181,13 @@ class TaskSolver:
         self._keep()
         solved = self._apart(chooser) if self._experiment.functions() else self._here(chooser)
         self._worker.watch.require_unchanged()
-        self._draft.outcomes.append(solved.outcome)
         self._draft.seen = sorted({*self._draft.seen, *solved.seen})
         return solved.outcome
 
     def _here(self, chooser: Chooser, is_alone: bool = False) -> _Solved:
         keeper = Scorekeeper(is_alone=is_alone)
         keeper.is_watching = not self._task.baseline
+        keeper.on_nodes = NodeReport(self._folder, self._task, len(self._draft.outcomes)).update
         if "timings" in self._experiment.optional_tables:
             chooser.use_the_same_scores()  # so that no setting is timed with another's
         seed, limits = self._task.seed, self._experiment.limits
@@ -234,9 +228,8 @@ class TaskSolver:
     def _keep(self) -> None:
         if not self._draft.outcomes or time.monotonic() - self._kept < KEEP_EVERY:
             return
-        self._draft.answered = [answered for _, answered in self._grid_runs]
         self._draft.cpu_seconds = cpu_seconds() - self._start
-        write_draft(self._folder, self._task.keys[-1], self._draft)
+        write_draft(self._folder, self._task, self._draft)
         self._kept = time.monotonic()
 
 
@@ -268,5 +261,6 @@ def _second_opinion(problem: Problem, outcomes: list[Outcome], limits: Limits) -
     is_infeasible = any(outcome.status == "infeasible" for outcome in outcomes)
     if not optima or not (is_infeasible or is_worse(max(optima), min(optima), 1)):
         return None
+    limits = limits._replace(nodes=limits.nodes or SECOND_OPINION_NODES)
     outcome = solve(problem, parse_setup({"cuts": "none", "preset": "bare"}), limits=limits)
     return outcome.objective if outcome.verified else None

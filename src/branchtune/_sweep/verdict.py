@@ -5,9 +5,13 @@ from typing import Any, TypedDict
 from branchtune._experiment.verdict import Means, Saved, Verdict
 
 Spans = list[list[float]]
+NOTABLE_SHARE = 0.1
+"""An effect may lie in the stopped solves where they make up more than this share of a mean."""
 
 
 class HeldOut(Saved):
+    tuned_at_least: float | None
+    baseline_at_least: float | None
     seconds: dict[str, float] | None
 
 
@@ -17,6 +21,15 @@ class Counts(TypedDict):
     averaged: int
     never_finished: int
     given_up: int
+
+
+class Stopped(TypedDict):
+    """What a sweep's limits may hide."""
+
+    share: float
+    may_hide_an_effect: bool
+    are_lower_bounds: bool
+    go_on: dict[str, int | str]
 
 
 class Disagreement(TypedDict):
@@ -35,6 +48,8 @@ class Range(TypedDict):
 
 class Geometric(Range):
     is_flat: bool
+    middle: float
+    ends: list[float]
     near_lowest: Spans
 
 
@@ -51,8 +66,18 @@ class CurveShape(Range):
     scores: list[str]
     ends: list[float]
     flat_at: float | None
+    at_least: list[float] | None
     seeds: Seeds | None
     geometric: Geometric
+
+
+class AtValue(TypedDict):
+    """The average cost at one value of a swept number."""
+
+    value: float
+    cost: float
+    at_least: float | None
+    is_near_best: bool
 
 
 class NumberEffect(TypedDict):
@@ -61,6 +86,8 @@ class NumberEffect(TypedDict):
     points: int
     lowest: float
     highest: float
+    at_least: list[float] | None
+    by_value: list[AtValue]
     points_near_best: int
     near_best: Spans | None
     values: dict[str, float]
@@ -101,6 +128,8 @@ class SweepVerdict(Verdict):
     scips_rule: Saved | None
     per_instance: Saved | None
     instances: Counts
+    stopped: Stopped
+    departures: dict[str, str]
     warnings: list[str]
     disagreements: list[Disagreement]
     curves: list[CurveShape]

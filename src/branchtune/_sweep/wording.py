@@ -6,9 +6,11 @@ from typing import Any
 
 from branchtune._common.numbers import amount, at_most, count
 from branchtune._experiment.verdict import Saved
+from branchtune._sweep.paper import departures_text
 from branchtune._sweep.shapes import shape, shape_over_values
 from branchtune._sweep.values.numbers import in_words
 from branchtune._sweep.verdict import (
+    NOTABLE_SHARE,
     BestInterval,
     CurveShape,
     Disagreement,
@@ -25,7 +27,6 @@ UNITS = {
 AVERAGES = {"mean": "mean", "shifted_geometric_mean": "shifted geometric mean"}
 
 
-_KEEP = "Keep SCIP's defaults:"
 _NOTHING_MEASURED = {
     "all_stopped": [
         "No answer: every solve hit a limit, so nothing was measured.",
@@ -48,49 +49,106 @@ _REASONS = {
 }
 
 
-def numbers_in(tuned: Mapping[str, Any]) -> list[NumberEffect]:
-    """The findings on swept values. A tuned.json from before `values` has no such key."""
-    return list(tuned.get("numbers", []))
+MOST_VALUES = 12
+"""The rows of a table by value."""
+
+
+def answer(tuned: SweepVerdict) -> list[str]:
+    """A sweep's answer, with its headline first."""
+    if is_about_curves(tuned):
+        lines = _findings(tuned)
+    elif tuned["reason"] in _NOTHING_MEASURED:
+        lines = list(_NOTHING_MEASURED[tuned["reason"]])
+    elif _is_tuning(tuned):
+        lines = [_recommendation(tuned), *_aligned(comparisons(tuned)), *_doubts(tuned)]
+    else:
+        lines = [*_findings(tuned), _against_scip(tuned), *_aligned(comparisons(tuned))]
+    if tuned["departures"]:
+        lines.append(departures_text(tuned["departures"]))
+    return [*lines, *_warnings(tuned)]
 
 
 def is_about_curves(tuned: SweepVerdict) -> bool:
-    """Whether the question is what a sweep shows, and not whether to leave SCIP's defaults."""
+    """Whether the answer is only what a sweep shows, with no comparison with SCIP's defaults."""
     is_compared = tuned["training"]["baseline"] or tuned["held_out"]["baseline"]
-    return bool((tuned["curves"] or numbers_in(tuned)) and (tuned["knapsacks"] or not is_compared))
+    return bool((tuned["curves"] or tuned["numbers"]) and (tuned["knapsacks"] or not is_compared))
 
 
-def curves_answer(tuned: SweepVerdict) -> list[str]:
-    """What each weight and each number does to the cost."""
-    instances = count(tuned["instances"]["averaged"], "instance")
-    cost = cost_name(tuned)
+def _is_tuning(tuned: SweepVerdict) -> bool:
+    """Whether it sweeps the weights of SCIP's own cut selector, as `branchtune tune` does."""
+    best = tuned["best_on_training"]
+    cuts = best["setting"]["cuts"]
+    is_scips_selector = cuts["candidates"] == cuts.get("selector", "scip") == "scip"
+    return is_scips_selector and list(best["weights"]) == ["cuts"] and not tuned["numbers"]
+
+
+def _findings(tuned: SweepVerdict) -> list[str]:
+    """The best setting, and what each weight and each number does to the cost."""
+    instances, cost = count(tuned["instances"]["averaged"], "instance"), cost_name(tuned)
     headline = f"{cost[0].upper()}{cost[1:]} over {instances}, on {tuned['solver']}."
-    best_intervals = {best["sweep"]: interval(best) for best in tuned["exact"]}
-    rows = [["sweep", "lowest", "highest", "shape"]]
-    shapes: list[tuple[CurveShape | NumberEffect, str]] = [
-        *((curve, shape(curve)) for curve in tuned["curves"]),
-        *((effect, shape_over_values(effect)) for effect in numbers_in(tuned)),
-    ]
-    for curve, words in shapes:
-        if curve["sweep"] in best_intervals:
-            words += f"; exactly best on {best_intervals[curve['sweep']]}"
-        if curve.get("seeds"):
-            words += f"; the effect {_over_seeds(curve, tuned)}"
-        rows.append([curve["sweep"], f"{curve['lowest']:,.1f}", f"{curve['highest']:,.1f}", words])
-    left_out = tuned["instances"]["all"] - tuned["instances"]["averaged"]
-    return [headline, *_aligned(rows), *best_values(tuned), *_warnings(tuned, left_out)]
-
-
-def best_values(tuned: SweepVerdict) -> list[str]:
-    """A sentence for each sweep of values, on its best in training and how that held up."""
-    lines = []
-    for effect in numbers_in(tuned):
-        if effect["lowest"] == effect["highest"]:
-            continue
-        line = f"{effect['sweep']}: best in training is {_choice(effect)}."
-        if held_out := effect["held_out"]:
-            line += f" {_against_the_average(held_out, tuned['confidence'])}"
-        lines.append(line)
+    sweeps: list[CurveShape | NumberEffect] = [*tuned["curves"], *tuned["numbers"]]
+    best = _choice(tuned["best_on_training"])
+    if sweeps and all(sweep["lowest"] == sweep["highest"] for sweep in sweeps):
+        headline = f"No setting is better than another. {headline}"
+    elif best:
+        headline = f"Best in training: {best}. {headline}"
+    lines = [headline, *_table_by_sweep(tuned)]
+    for effect in tuned["numbers"]:
+        lines += _table_by_value(effect, tuned)
+        lines += _best_value(effect, tuned)
     return lines
+
+
+def _table_by_sweep(tuned: SweepVerdict) -> list[str]:
+    """A row for each curve over a weight, and for each heat map over numbers."""
+    best_intervals = {best["sweep"]: interval(best) for best in tuned["exact"]}
+    shapes: list[tuple[CurveShape | NumberEffect, str]] = []
+    shapes += [(curve, shape(curve)) for curve in tuned["curves"]]
+    shapes += [(each, shape_over_values(each)) for each in tuned["numbers"] if not each["by_value"]]
+    rows = []
+    for sweep, words in shapes:
+        if sweep["sweep"] in best_intervals:
+            words += f"; exactly best on {best_intervals[sweep['sweep']]}"
+        if sweep["seeds"]:
+            words += f"; the effect {_over_seeds(sweep, tuned)}"
+        lowest, highest = sweep["at_least"] or (None, None)
+        ends = _average(sweep["lowest"], lowest), _average(sweep["highest"], highest)
+        rows.append([sweep["sweep"], *ends, words])
+    return _aligned([["sweep", "lowest", "highest", "shape"], *rows]) if rows else []
+
+
+def _table_by_value(effect: NumberEffect, tuned: SweepVerdict) -> list[str]:
+    """The cost at each value of a number. Of many values, it shows some and the lowest."""
+    values = effect["by_value"]
+    if not values:
+        return []
+    lowest = min(values, key=lambda each: each["cost"])
+    shown = values[:: math.ceil(len(values) / MOST_VALUES)]
+    words = f"{effect['sweep']}: {shape_over_values(effect)}"
+    if effect["seeds"]:
+        words += f"; the effect {_over_seeds(effect, tuned)}"
+    rows = [[effect["names"][0], cost_name(tuned), ""]]
+    for each in values:
+        if each in shown or each is lowest:
+            verdict = "" if each["is_near_best"] else "clearly worse"
+            rows.append(
+                [f"{each['value']:.10g}", _average(each["cost"], each["at_least"]), verdict]
+            )
+    return [*_aligned(rows), f"{words}."]
+
+
+def _average(cost: float, at_least: float | None) -> str:
+    return f"{cost:,.1f}" if at_least is None else f"at least {at_least:,.1f}"
+
+
+def _best_value(effect: NumberEffect, tuned: SweepVerdict) -> list[str]:
+    """A sentence on a sweep's best values in training, and on how they held up."""
+    if effect["lowest"] == effect["highest"]:
+        return []
+    line = f"{effect['sweep']}: best in training is {_choice(effect)}."
+    if held_out := effect["held_out"]:
+        line += f" {_against_the_average(held_out, tuned['confidence'])}"
+    return [line]
 
 
 def _against_the_average(held_out: Saved, confidence: float) -> str:
@@ -101,40 +159,40 @@ def _against_the_average(held_out: Saved, confidence: float) -> str:
     return f"{start}, with a {100 * confidence:g}% interval, is {ratio(held_out)}."
 
 
-def sweep_answer(tuned: SweepVerdict) -> list[str]:
-    """Whether to leave SCIP's defaults for the best setting."""
-    if tuned["reason"] in _NOTHING_MEASURED:
-        return [*_NOTHING_MEASURED[tuned["reason"]], *_warnings(tuned, left_out=0)]
-    curves: list[CurveShape | NumberEffect] = [*tuned["curves"], *numbers_in(tuned)]
-    doubts = [
-        f"Warning: the effect of {curve['sweep']} {_over_seeds(curve, tuned)}."
-        for curve in curves
-        if curve.get("seeds") and not _holds_in_every_seed(curve, tuned)
-    ]
+def _doubts(tuned: SweepVerdict) -> list[str]:
+    """A warning for each curve whose effect does not hold under every seed."""
     return [
-        _recommendation(tuned),
-        *_aligned(comparisons(tuned)),
-        *best_values(tuned),
-        *doubts,
-        *_warnings(tuned, tuned["instances"]["never_finished"]),
+        f"Warning: the effect of {curve['sweep']} {_over_seeds(curve, tuned)}."
+        for curve in tuned["curves"]
+        if curve["seeds"] and not _holds_in_every_seed(curve, tuned)
     ]
 
 
 def _recommendation(tuned: SweepVerdict) -> str:
-    held_out = tuned["held_out"]
     if tuned["verdict"] == "gain":
         return "Use the tuned setting."
+    return f"Keep SCIP's defaults: {_why_no_gain(tuned)}"
+
+
+def _against_scip(tuned: SweepVerdict) -> str:
+    if tuned["verdict"] == "gain":
+        return "The best setting beats SCIP's defaults on the held-out instances."
+    return f"No gain over SCIP's defaults: {_why_no_gain(tuned)}"
+
+
+def _why_no_gain(tuned: SweepVerdict) -> str:
+    held_out = tuned["held_out"]
     if tuned["reason"] in _REASONS:
-        return f"{_KEEP} {_REASONS[tuned['reason']]}"
+        return _REASONS[tuned["reason"]]
     if tuned["verdict"] == "too_few_samples":
-        return f"{_KEEP} there are too few instances for a verdict, which takes 10."
+        return "there are too few instances for a verdict, which takes 10."
     if held_out["low"] == held_out["high"] == 0:
-        return f"{_KEEP} the best setting costs exactly the same on each held-out instance."
+        return "the best setting costs exactly the same on each held-out instance."
     if held_out["high"] < 0:
-        return f"{_KEEP} on the held-out instances they beat the best setting."
+        return "on the held-out instances they beat the best setting."
     if held_out["saving"] > 0:
-        return f"{_KEEP} the best setting is ahead, but that may be chance."
-    return f"{_KEEP} the held-out instances show no gain from tuning."
+        return "the best setting is ahead, but that may be chance."
+    return "the held-out instances show no gain from tuning."
 
 
 def comparisons(tuned: SweepVerdict) -> list[list[str]]:
@@ -147,8 +205,12 @@ def comparisons(tuned: SweepVerdict) -> list[list[str]]:
         return [head, [_best_weights(tuned), "n/a", ""]]
     rows = [
         head,
-        [_best_weights(tuned), f"{held_out['tuned']:,.1f}", ""],
-        ["SCIP's defaults", f"{held_out['baseline']:,.1f}", ratio(held_out)],
+        [_best_weights(tuned), _average(held_out["tuned"], held_out["tuned_at_least"]), ""],
+        [
+            "SCIP's defaults",
+            _average(held_out["baseline"], held_out["baseline_at_least"]),
+            ratio(held_out),
+        ],
     ]
     if scips_rule and scips_rule["baseline"] != held_out["baseline"]:
         name = "SCIP's own rule in the same set-up"
@@ -222,10 +284,33 @@ def _over_seeds(curve: CurveShape | NumberEffect, tuned: SweepVerdict) -> str:
     return f"holds in {holding} of {len(repeats)} seeds, so it may be luck"
 
 
-def _warnings(tuned: SweepVerdict, left_out: int) -> list[str]:
-    lines = list(tuned["warnings"])
+def hidden_effect(stopped_share: float, left_out: int) -> list[str]:
+    """A sentence if an effect may lie in stopped solves, or in instances that are left out."""
+    causes = []
     if left_out:
-        lines.insert(0, f"left out {count(left_out, 'instance')} that no setting finished.")
+        causes.append(f"left out {count(left_out, 'instance')} that no setting finished")
+    if stopped_share > NOTABLE_SHARE:
+        causes.append(f"stopped solves make up as much as {stopped_share:.0%} of a mean")
+    if not causes:
+        return []
+    return [f"{', and '.join(causes).capitalize()}. The effect may lie there."]
+
+
+def cap_text(bounds: Mapping[str, Any]) -> str:
+    """A sentence on the cap that the generalization bounds take."""
+    if not bounds["cap_is_largest_cost"]:
+        return f"The cap is {bounds['cap']:,}."
+    return f"With no limit, the cap is the largest cost that was seen, {bounds['cap']:,}."
+
+
+def _warnings(tuned: SweepVerdict) -> list[str]:
+    instances, stopped = tuned["instances"], tuned["stopped"]
+    lines = hidden_effect(stopped["share"], instances["all"] - instances["averaged"])
+    lines = [line[0].lower() + line[1:] for line in lines]
+    if lines and stopped["go_on"]:
+        keys = " and ".join(f"`{key}` to {value}" for key, value in stopped["go_on"].items())
+        lines[0] += f" Raise {keys}: only the stopped solves are made again."
+    lines += tuned["warnings"]
     solver = tuned["solver"].partition(" ")[0]
     wrong = [_wrong_answer(solver, disagreement) for disagreement in tuned["disagreements"]]
     return [

@@ -1,10 +1,12 @@
 """Takes over a sweep's shards."""
 
 from fractions import Fraction
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from branchtune._rules.outcome import TIMED_OUT, Outcome
+from branchtune._rules.solve import Limits
 from branchtune._sharing import Chooser
 from branchtune._study.migration import faults
 from branchtune._sweep.config import SweepExperiment
@@ -20,22 +22,23 @@ _FIELDS = (
 
 def take_over(plan: SweepPlan, old: Path) -> list[str]:
     """Converts the shards of a plan's tasks, and returns why the others were dropped."""
-    stored: dict[Task, Path] = {}
-    for task in plan.tasks:
+    stored: dict[tuple[Task, Limits], Path] = {}
+    for limits, planned in product(plan.all_limits, plan.tasks):
+        task = plan.under(limits, planned)
         for path in (old / f"{key}.json.gz" for key in task.keys):
             if path.exists():
-                stored.setdefault(task, path)
+                stored.setdefault((task, limits), path)
     if not stored:
         return []
     unseen_input = faults.of_the_code(
         plan, [(plan.experiment.setup, _every_score(plan.experiment))]
     )
     reasons = set()
-    for task, path in stored.items():
+    for (task, limits), path in stored.items():
         content = unpacked(path)
         if content.get("key") == path.name.removesuffix(".json.gz"):
             runs_code = not task.baseline or plan.family.builder
-            if reason := (runs_code and unseen_input) or _fault(plan, task, content):
+            if reason := (runs_code and unseen_input) or _fault(plan, task, limits, content):
                 reasons.add(reason)
             else:
                 write_shard(plan.folder, task, _shard(plan, task, content))
@@ -93,10 +96,10 @@ def _may_restart(plan: SweepPlan, task: Task) -> bool:
     return task.baseline or plan.experiment.scip.preset == "default"
 
 
-def _fault(plan: SweepPlan, task: Task, content: dict[str, Any]) -> str | None:
+def _fault(plan: SweepPlan, task: Task, limits: Limits, content: dict[str, Any]) -> str | None:
     """Why a shard's trees or rows are wrong, if they are."""
     experiment, setup = plan.experiment, plan.setup_of(task)
-    limit = experiment.time_limit or 0
+    limit = limits.seconds or 0
     rows = [dict(zip(_FIELDS, values, strict=False)) for values in content["outcomes"]]
     timed = zip(rows, content["seconds"], strict=True)
     if any(row["status"] == TIMED_OUT and seconds < 0.9 * limit for row, seconds in timed):

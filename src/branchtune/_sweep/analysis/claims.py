@@ -1,4 +1,4 @@
-"""Puts the paper's curves and claims to the test, on the experiments that repeat its figures.
+"""Puts the paper's claims to the test, on the experiments that repeat its figures.
 
 Every setting is chosen on training instances and measured on held-out ones, of those that some
 setting finishes. The confidence is shared out over a claim's comparisons, so that trying many of
@@ -6,20 +6,15 @@ them earns no "yes".
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import permutations
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from branchtune._store.results import Results
 from branchtune._sweep.analysis.costs import CostMatrix, Floats, Saving, best_of, paired_saving
 from branchtune._sweep.analysis.generalization import regrets_by_size
-from branchtune._sweep.config import experiment_of
 from branchtune._sweep.grid import Sweep
-from branchtune._sweep.paper import PANELS, PUBLISHED_CURVES, figure_number
-from branchtune._sweep.provenance import provenance
 
 YES, NO, TOO_FEW = "yes", "no", "too few samples"
 
@@ -251,66 +246,3 @@ def _one_suits_all(splits: list[_Split]) -> dict[str, Any]:
         )
     found = {"sweep": sweep.name, "mu": point / sweep.divisions, "rows": rows}
     return {**everywhere(rows), "threshold": CLOSE, **found}
-
-
-class Curve(NamedTuple):
-    mu: Floats
-    nodes: Floats
-
-    def at(self, mu: Floats) -> Floats:
-        """The values at the nearest weights that it has."""
-        return np.asarray(self.nodes[np.abs(self.mu[:, None] - mu).argmin(axis=0)])
-
-
-class Agreement(NamedTuple):
-    experiment: str
-    figure: int
-    instances: int
-    """The instances that our means are over."""
-    left_out: int
-    correlation: float | None
-    """Pearson's r between the logarithms of our means and theirs, unless ours are constant."""
-    factor: float | None
-    """The exponential of the mean absolute difference of those logarithms."""
-    solver: str
-
-
-def published_curves(figure: int) -> list[Curve]:
-    table = pd.read_csv(PUBLISHED_CURVES, comment="#")
-    return [Curve(table["mu"].to_numpy(), table[f"{figure}{name}"].to_numpy()) for name in PANELS]
-
-
-def our_curves(results: Results) -> list[Curve]:
-    return [
-        Curve(rows["mu_cuts"].to_numpy(), rows["solvable_cost"].to_numpy())
-        for _, rows in results.summary.groupby("sweep", sort=False)
-    ]
-
-
-def departures(experiments: Iterable[Results]) -> dict[str, str]:
-    """The departures from the paper's text in any of these experiments."""
-    configs = (experiment_of(each) for each in experiments)
-    return {key: value for config in configs for key, value in config.departures.items()}
-
-
-def agreement(results: Results) -> Agreement:
-    """The agreement at the published weights that our grid has, which are all for step 0.01."""
-    experiment = experiment_of(results)
-    figure, source = figure_number(experiment), provenance(results)
-    assert figure
-    ours, theirs = [], []
-    curves = zip(experiment.sweeps, our_curves(results), published_curves(figure), strict=True)
-    for sweep, own, published in curves:
-        steps = published.mu * sweep.divisions
-        mu = published.mu[np.isclose(steps, steps.round())]
-        ours += [*np.log(own.at(mu))]
-        theirs += [*np.log(published.at(mu))]
-    return Agreement(
-        experiment.name,
-        figure,
-        source.averaged,
-        source.left_out,
-        float(np.corrcoef(ours, theirs)[0, 1]) if np.ptp(ours) > 1e-9 else None,
-        float(np.exp(np.abs(np.subtract(ours, theirs)).mean())) if source.averaged else None,
-        source.solver,
-    )

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from branchtune._common.numbers import is_worse
+from branchtune._rules.outcome import FINISHED
 from branchtune._store.results import Results
 from branchtune._sweep.config import experiment_of
 from branchtune._sweep.grid import Sweep
-from branchtune._sweep.provenance import averages_all_instances
 
 Floats = NDArray[np.float64]
 
@@ -109,7 +109,7 @@ MIN_GAP_PERCENT = 0.01
 
 def stopped(table: pd.DataFrame) -> pd.Series:
     """Whether a limit ended each solve."""
-    return ~table["status"].isin(("optimal", "infeasible", "unbounded"))
+    return ~table["status"].isin(FINISHED)
 
 
 class CostMatrix:
@@ -125,10 +125,19 @@ class CostMatrix:
             "runs", [*_COLUMNS, *filter(None, [_BOUNDS.get(experiment.cost)])]
         )
 
+    @cached_property
+    def cap(self) -> int:
+        """The most that a solve costs. Without a limit, that is the largest cost of any solve."""
+        return self.experiment.cap or self.largest(self.experiment.cost)
+
+    def largest(self, column: str) -> int:
+        """The largest number of nodes or LP iterations in any solve, and at least 1."""
+        return max(int(table[column].clip(lower=1).max()) for table in self._tables)
+
     def charged(self, table: pd.DataFrame) -> Floats:
         """A solve costs from 1 to the cap. One that was stopped or wrong costs the cap, so it is
         never cheaper than one that finished."""
-        cap = self.experiment.cap
+        cap = self.cap
         if self.experiment.is_about_gaps:
             return np.where(self.wrong(table), cap, self._gaps(table).clip(MIN_GAP_PERCENT, cap))
         spent = table[self.experiment.cost].clip(1, cap)
@@ -208,7 +217,7 @@ class CostMatrix:
     @cached_property
     def averaged(self) -> Mask:
         """The instances that curves and claims are over."""
-        if averages_all_instances(self.results):
+        if self.experiment.unfinished == "counted":
             return np.ones_like(self.solvable)
         return self.solvable
 

@@ -53,7 +53,7 @@ def curve_columns(
         return {
             name: average.cost(mean),
             f"{ends}_ci_low": average.cost(mean - height_reach).clip(min=0),
-            f"{ends}_ci_high": average.cost(mean + height_reach).clip(max=costs.experiment.cap),
+            f"{ends}_ci_high": average.cost(mean + height_reach).clip(max=costs.cap),
             f"{ends}_low": average.cost(mean - shape_reach),
             f"{ends}_high": average.cost(mean + shape_reach),
         }

@@ -31,7 +31,10 @@ def plotted_as_latex(summary: pd.DataFrame, source: Provenance) -> str:
     for sweep in experiment.sweeps:
         columns |= {column_of(name): (name, "{:.10g}") for name in sweep.values}
     columns |= {
-        "solvable_cost": (f"{average.capitalize()} {UNITS[experiment.cost]}", "{:.1f}"),
+        "solvable_cost": (
+            source.as_label(f"{average.capitalize()} {UNITS[experiment.cost]}"),
+            "{:.1f}",
+        ),
         "solvable_ci_low": ("Low", "{:.1f}"),
         "solvable_ci_high": ("High", "{:.1f}"),
         "solvable_samples": ("Instances", "{}"),

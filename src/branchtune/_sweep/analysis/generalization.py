@@ -63,11 +63,11 @@ def learning_curve(costs: CostMatrix) -> pd.DataFrame:
                 gaps[picks].mean() - gaps.mean(),
                 np.quantile(gaps.max(axis=1), experiment.confidence),
                 _regret(costs, held_out @ costs.terms, picks),
-                bounds.data_gap(bounds.rademacher(sample, random), size, experiment.cap, delta),
-                bounds.data_gap(bounds.massart(sample), size, experiment.cap, delta),
+                bounds.data_gap(bounds.rademacher(sample, random), size, costs.cap, delta),
+                bounds.data_gap(bounds.massart(sample), size, costs.cap, delta),
                 math.nan
                 if dimension is None
-                else bounds.dimension_gap(dimension, size, experiment.cap, delta),
+                else bounds.dimension_gap(dimension, size, costs.cap, delta),
             )
         )
     table = pd.DataFrame(rows, columns=COLUMNS, dtype=float)
@@ -78,7 +78,7 @@ def learning_curve(costs: CostMatrix) -> pd.DataFrame:
 def guarantees(costs: CostMatrix) -> dict[str, Any]:
     """Each bound for the instances that the setting was chosen on."""
     experiment, training = costs.experiment, costs.plain[~costs.held_out]
-    samples, cap, delta = len(training), experiment.cap, 1 - experiment.confidence
+    samples, cap, delta = len(training), costs.cap, 1 - experiment.confidence
     complexities = {
         "rademacher": bounds.rademacher(training, np.random.default_rng(experiment.seed)),
         "massart": bounds.massart(training),
@@ -95,7 +95,13 @@ def guarantees(costs: CostMatrix) -> dict[str, Any]:
                 **_gap(bounds.dimension_gap(dimension, samples, cap, delta), cap),
                 "samples_for_a_tenth_of_the_cap": bounds.samples_needed(dimension, 0.1, 1, delta),
             }
-    return {"cap": cap, "samples": samples, **found, "not_path_wise": _not_path_wise(experiment)}
+    return {
+        "cap": cap,
+        "cap_is_largest_cost": experiment.cap is None,
+        "samples": samples,
+        **found,
+        "not_path_wise": _not_path_wise(experiment),
+    }
 
 
 def _gap(gap: float, cap: int) -> dict[str, Any]:
@@ -125,11 +131,12 @@ def dimensions(costs: CostMatrix) -> dict[str, int | None]:
         and not SPLITS[experiment.branching.candidates].adds_constraints
     )
     binaries = variables if fixes_binaries else None
-    depth = bounds.levels(experiment.depth_limit, experiment.node_limit, binaries)
+    node_cap = experiment.node_limit or costs.largest("nodes")
+    depth = bounds.levels(experiment.depth_limit, node_cap, binaries)
     tuned = [(_log_actions(experiment, s, variables), bool(s.nodes)) for s in experiment.sweeps]
     return {
         "paper": max(bounds.path_wise_dimension(*sweep, depth) for sweep in tuned),
-        "node_cap": max(bounds.node_cap_dimension(*s, experiment.node_limit) for s in tuned),
+        "node_cap": max(bounds.node_cap_dimension(*sweep, node_cap) for sweep in tuned),
     }
 
 

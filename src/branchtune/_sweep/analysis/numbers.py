@@ -4,10 +4,17 @@ import numpy as np
 import pandas as pd
 
 from branchtune._sweep.analysis.costs import CostMatrix, best_among
-from branchtune._sweep.analysis.summary import between_seeds, has_seeds, saved, spans_of
+from branchtune._sweep.analysis.stopped import lower_bounds
+from branchtune._sweep.analysis.summary import (
+    between_seeds,
+    has_seeds,
+    range_at_least,
+    saved,
+    spans_of,
+)
 from branchtune._sweep.grid import Sweep
 from branchtune._sweep.values.columns import column_of
-from branchtune._sweep.verdict import NumberEffect
+from branchtune._sweep.verdict import AtValue, NumberEffect
 
 
 def effect_of(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> NumberEffect:
@@ -26,6 +33,8 @@ def effect_of(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> NumberE
         "points": sweep.size,
         "lowest": float(rows["solvable_cost"].min()),
         "highest": float(rows["solvable_cost"].max()),
+        "at_least": range_at_least(costs, sweep, rows["solvable_cost"]),
+        "by_value": _by_value(costs, sweep, rows) if is_curve else [],
         "points_near_best": int(is_near_best.sum()),
         "near_best": spans_of(is_near_best, along, along) if is_curve else None,
         "values": dict(experiment.grid_values[columns][best]),
@@ -33,6 +42,18 @@ def effect_of(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> NumberE
         "held_out": saved(costs, terms[:, best], terms.mean(axis=1), tested),
         "seeds": between_seeds(costs, sweep) if is_curve and has_seeds(costs) else None,
     }
+
+
+def _by_value(costs: CostMatrix, sweep: Sweep, rows: pd.DataFrame) -> list[AtValue]:
+    bounds, first = lower_bounds(costs), costs.columns(sweep).start
+    table = []
+    for point, value in enumerate(sweep.values[sweep.axes[0]]):
+        row = rows.iloc[point]
+        cost = float(row["solvable_cost"])
+        at_least = None if bounds is None else min(float(bounds[first + point]), cost)
+        is_near_best = bool(row["solvable_geometric_near_best"])
+        table.append(AtValue(value=value, cost=cost, at_least=at_least, is_near_best=is_near_best))
+    return table
 
 
 def numbers_without_effect(costs: CostMatrix) -> list[str]:

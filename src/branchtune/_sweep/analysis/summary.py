@@ -17,6 +17,7 @@ from branchtune._sweep.analysis.costs import (
     stopped,
 )
 from branchtune._sweep.analysis.curves import Curves, ExactCurves, curve_columns
+from branchtune._sweep.analysis.stopped import lower_bounds
 from branchtune._sweep.grid import Sweep
 from branchtune._sweep.values.columns import column_of
 from branchtune._sweep.verdict import CurveShape, Seeds, Spans
@@ -97,16 +98,28 @@ def describe(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> CurveSha
         "flat_at": float(inner.mean())
         if len(inner) > 1 and inner.max() < (1 + FLAT) * inner.min()
         else None,
+        "at_least": range_at_least(costs, sweep, cost),
         "near_best": spans(rows["solvable_near_best"]),
         "seeds": between_seeds(costs, sweep) if has_seeds(costs) else None,
         "geometric": {
             "lowest": float(typical.min()),
             "highest": float(typical.max()),
             "is_flat": len(middle) > 1 and bool(middle.max() < (1 + FLAT) * middle.min()),
+            "middle": float((middle if len(middle) else typical).mean()),
+            "ends": [float(typical.iloc[0]), float(typical.iloc[-1])],
             "near_best": spans(rows["solvable_geometric_near_best"]),
             "near_lowest": spans(typical <= (1 + FLAT) * typical.min()),
         },
     }
+
+
+def range_at_least(costs: CostMatrix, sweep: Sweep, averages: pd.Series) -> list[float] | None:
+    """Lower bounds on a sweep's lowest and highest average, where limits may hide an effect."""
+    bounds = lower_bounds(costs)
+    if bounds is None:
+        return None
+    own = bounds[costs.columns(sweep)]
+    return [float(min(own.min(), averages.min())), float(min(own.max(), averages.max()))]
 
 
 def spans_of(chosen: pd.Series, low: pd.Series, high: pd.Series) -> Spans:

@@ -21,7 +21,7 @@ from branchtune._sharing import Setting, Weights
 from branchtune._sharing.chooser import as_integers
 from branchtune._store.files import FORMAT_VERSION, atomic, write_json, write_text
 from branchtune._store.results import Results
-from branchtune._sweep.analysis.claims import agreement, departures, judge_claims
+from branchtune._sweep.analysis.claims import judge_claims
 from branchtune._sweep.analysis.costs import (
     MIN_HELD_OUT,
     Average,
@@ -37,13 +37,15 @@ from branchtune._sweep.analysis.curves import ExactCurves, against_the_grid, sim
 from branchtune._sweep.analysis.export import as_csv, plotted_as_latex
 from branchtune._sweep.analysis.generalization import guarantees, learning_curve
 from branchtune._sweep.analysis.numbers import effect_of, numbers_without_effect
+from branchtune._sweep.analysis.stopped import mean_at_least, stopped_solves
 from branchtune._sweep.analysis.summary import best_for_each, describe, saved, summarise
 from branchtune._sweep.grid import Sweep
-from branchtune._sweep.progress import answer
+from branchtune._sweep.paper import departures_in_words
 from branchtune._sweep.provenance import provenance, solver_of
 from branchtune._sweep.shards import GIVEN_UP
 from branchtune._sweep.values.names import is_parameter, with_values
 from branchtune._sweep.verdict import Disagreement, SweepVerdict
+from branchtune._sweep.wording import answer
 
 CLEARLY_SLOWER = 0.05
 """A setting that surely takes longer, and probably by this share, is never recommended."""
@@ -92,6 +94,7 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
             float(average.cost(terms.mean())) if len(terms) and not any(np.isnan(terms)) else None
         )
 
+    at_the_choice = costs.runs.iloc[choice.column :: len(experiment.grid)]
     scips = costs.terms_in(costs.results.scips_rule)
     records = costs.results.instances.set_index("instance").to_dict("index")
     solves = pd.concat([costs.runs, baseline])
@@ -129,6 +132,8 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
             **cast(Saved, saving._asdict()),
             "tuned": cost(choice.terms[tested]),
             "baseline": cost(costs.baseline[tested]),
+            "tuned_at_least": mean_at_least(costs, at_the_choice, tested),
+            "baseline_at_least": mean_at_least(costs, baseline, tested),
             "seconds": seconds,
         },
         "scips_rule": saved(costs, choice.terms, scips, tested & ~np.isnan(scips)),
@@ -140,6 +145,8 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
             "never_finished": int((~counted).sum()),
             "given_up": int(costs.runs["instance"][costs.runs["status"] == GIVEN_UP].nunique()),
         },
+        "stopped": stopped_solves(costs),
+        "departures": experiment.departures if experiment.cuts.candidates != "none" else {},
         "warnings": [
             *experiment.remarks(),
             *remarks.on_decisions(_decisions(costs)),
@@ -298,8 +305,10 @@ def write_analysis(
     table = summarise(costs)
     best, per_instance = best_for_each(costs)
     verdict = tune(costs, table, per_instance)
-    source = provenance(results, verdict["instances"])
+    source = provenance(results, verdict)
     table = table.assign(solver=source.solver, family=source.family, left_out=source.left_out)
+    if verdict["departures"]:
+        table = table.assign(departures=departures_in_words(verdict["departures"]))
     tables = {summary: table, generalization: learning_curve(costs), instance_best: best}
     for path, content in tables.items():
         with atomic(path) as draft:
@@ -318,9 +327,3 @@ def write_claims(experiments: Sequence[Results], path: Path) -> None:
     solver = solver_of(experiments[0]) if experiments else None
     on_it = [CostMatrix(results) for results in experiments if solver_of(results) == solver]
     write_json(path, {"format_version": FORMAT_VERSION, "solver": solver, **judge_claims(on_it)})
-
-
-def write_agreement(experiments: Sequence[Results], path: Path) -> None:
-    figures = [agreement(results)._asdict() for results in experiments]
-    content = {"departures": departures(experiments), "figures": figures}
-    write_json(path, {"format_version": FORMAT_VERSION, **content})
