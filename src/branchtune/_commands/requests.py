@@ -1,6 +1,7 @@
 """Turns the models and options of `tune`, `compare` and `learn` into the config that each runs."""
 
 import math
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,7 +12,9 @@ from pydantic import BaseModel
 from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.section import Section, as_user_error
 from branchtune._compare.contender import is_formulation
-from branchtune._experiment.config import instances_of
+from branchtune._experiment.config import family_of, instances_of
+from branchtune._experiment.folder import manifest_in
+from branchtune._models import Files
 from branchtune._rules.setup import DECISIONS
 from branchtune._scip.parameters import HYBRID_WEIGHTS
 from branchtune._store.files import write_text
@@ -27,7 +30,7 @@ SWEEP_DEFAULTS: dict[str, Any] = {
     "average": "shifted_geometric_mean",
 }
 _OF_SWEEPS = ("scores", "preset", *SWEEP_DEFAULTS)
-_OF_RACES = ("budget", "goal", "build", "settings", "without")
+_OF_TUNING = ("budget", "goal", "build", "settings", "without")
 _AT_THE_TOP = ("budget", "goal", "time_limit", "seed")
 _OF_THE_MODELS = ("skip_bad", "build", "optima", "starts")
 _OF_THE_EXPERIMENT = ("samples", "settings", "depends_on")
@@ -55,6 +58,8 @@ class Launch(Section):
 
 
 class Request(BaseModel, frozen=True, defer_build=True):
+    """What a user has asked of `tune`, `compare` or `learn`."""
+
     command: Literal["tune", "compare", "learn"]
     config: dict[str, Any]
     """A config with one experiment."""
@@ -64,6 +69,7 @@ class Request(BaseModel, frozen=True, defer_build=True):
 
     @property
     def folder(self) -> Path:
+        """The folder of its results."""
         return Path("results", self.config["experiments"][0]["name"])
 
     def saved(self) -> Path:
@@ -75,19 +81,20 @@ class Request(BaseModel, frozen=True, defer_build=True):
 
 
 def flag(key: str) -> str:
+    """A key as an option of a command, such as `--time-limit`."""
     return "--" + key.replace("_", "-")
 
 
 def tuning(models: Any, **options: Any) -> Request:
-    """A race, or a sweep of SCIP's cut weights where one of the sweep's own options is given."""
+    """The request of `tune`. With one of the sweep's own options, it sweeps SCIP's cut weights."""
     given = _given("tune", options, (*_OF_SWEEPS, "without"))
     experiment = _experiment(models, given, suffix="")
     top: dict[str, Any] = {"time_limit": given.get("time_limit"), "seed": given.get("seed", 0)}
     of_sweeps = [key for key in _OF_SWEEPS if key in given]
-    of_races = [key for key in _OF_RACES if key in given]
-    if of_sweeps and of_races:
+    of_tuning = [key for key in _OF_TUNING if key in given]
+    if of_sweeps and of_tuning:
         raise BranchtuneError(
-            f"{flag(of_sweeps[0])} belongs to the sweep of cut weights, and {flag(of_races[0])} "
+            f"{flag(of_sweeps[0])} belongs to the sweep of cut weights, and {flag(of_tuning[0])} "
             "to tuning for time; leave one out"
         )
     if of_sweeps:
@@ -103,16 +110,41 @@ def tuning(models: Any, **options: Any) -> Request:
 
 
 def comparing(models: Any, contenders: list[Any], **options: Any) -> Request:
+    """The request of `compare`."""
     given = _given("compare", options, ("require", "preset"))
     if len(contenders) == 1 or all(map(is_formulation, contenders)):
         contenders = ["default", *contenders]  # the models themselves are the first formulation
     experiment = _experiment(models, given, suffix="_compared") | {"compare": contenders}
+    if "name" not in given:
+        experiment["name"] = _name_that_keeps_other_tables(experiment)
     if "preset" in given:
         experiment["scip"] = {"preset": given["preset"]}
     return _request("compare", _top(given), experiment, given)
 
 
+def _name_that_keeps_other_tables(experiment: dict[str, Any]) -> str:
+    """A comparison's usual name, or a longer one where that folder has a table of other models."""
+    usual, instances = experiment["name"], experiment["instances"]
+    try:
+        models = _which_models(instances)
+        stored = manifest_in(Path("results", usual)).get("config", {}).get("instances")
+        earlier = _which_models(stored) if stored else models
+    except (ValueError, BranchtuneError):  # the config's own check says what is wrong
+        return str(usual)
+    longer = f"{usual}_{digest(models)[:6]}"
+    return usual if earlier == models and not Path("results", longer).exists() else longer
+
+
+def _which_models(instances: dict[str, Any]) -> dict[str, Any]:
+    """What sets some instances apart from others: where their files lie, or their family's keys."""
+    family = family_of(instances)
+    if isinstance(family, Files):
+        return {"path": os.path.relpath(Path(family.path).expanduser())}
+    return dict(sorted(family.model_dump(mode="json").items()))
+
+
 def learning(models: Any, **options: Any) -> Request:
+    """The request of `learn`."""
     given = _given("learn", options, (*DECISIONS, "check_on", "solves"))
     experiment = _experiment(models, given, suffix="_learnt")
     experiment["learn"] = {key: _as_list(given[key]) for key in DECISIONS if key in given}
@@ -140,14 +172,17 @@ def _given(command: str, options: dict[str, Any], more: Iterable[str]) -> dict[s
 
 
 def _top(given: dict[str, Any]) -> dict[str, Any]:
+    """The keys that stand at the top of the config."""
     return {"budget": "auto"} | {key: given[key] for key in _AT_THE_TOP if key in given}
 
 
 def _instances(models: Any) -> dict[str, Any]:
+    """The config's `instances` for a path, a family's name or a mapping."""
     return dict(models) if isinstance(models, dict) else instances_of(str(models))
 
 
 def _experiment(models: Any, given: dict[str, Any], suffix: str) -> dict[str, Any]:
+    """The keys of the config's one experiment. Its default name ends in `suffix`."""
     instances = _instances(models) | {key: given[key] for key in _OF_THE_MODELS if key in given}
     keys = {key: given[key] for key in _OF_THE_EXPERIMENT if key in given}
     if "depends_on" in keys:
@@ -162,6 +197,7 @@ def _experiment(models: Any, given: dict[str, Any], suffix: str) -> dict[str, An
 def _request(
     command: Any, top: dict[str, Any], experiment: dict[str, Any], given: dict[str, Any]
 ) -> Request:
+    """Puts a config together with the options on where it is run."""
     with as_user_error(command):
         launch = Launch.model_validate(
             {key: given[key] for key in Launch.model_fields if key in given}
@@ -176,6 +212,7 @@ def _request(
 
 
 def _factor(given: Any) -> float:
+    """The number that `--require` was given."""
     try:
         factor = float(given)
     except (TypeError, ValueError):
