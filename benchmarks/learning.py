@@ -24,7 +24,7 @@ from scipy import stats
 import branchtune
 from benchmarks.usual import FAMILIES
 from branchtune._learn.plan import LearningPlan
-from branchtune._learn.search import HEAT_SIZE, HEATS, LENGTH_PENALTY, STEPS, Score, Search
+from branchtune._learn.search import BATCH_SIZE, BATCHES, LENGTH_PENALTY, STEPS, Score, WeightSearch
 from branchtune._learn.solve import OVERRIDE, STARTS, HeatSolver, learn
 from branchtune._store.files import write_json
 from branchtune._study.config import parse_experiment
@@ -47,16 +47,18 @@ COLD_RUNS, QUICKEST = ("cold", "cold-cma"), ("auction", "independent_set")
 FIRST_NEW_INSTANCE = 1000
 
 
-class CmaSearch(Search):
+class CmaSearch(WeightSearch):
     """Moves the best start with CMA-ES, and then races short versions of its mean as ours does."""
 
     def run(self, starts: Sequence[Mapping[Score, float]], seed: int) -> dict[str, Any]:
         point, start = self.best_start(starts)
-        optimiser = CMA(point, STEPS[0], seed=seed, population_size=HEATS * HEAT_SIZE)
+        optimiser = CMA(point, STEPS[0], seed=seed, population_size=BATCHES * BATCH_SIZE)
         means = [point]
-        while self.affords("search", HEATS * (HEAT_SIZE + 2)):
-            drawn = [[optimiser.ask() for _ in range(HEAT_SIZE)] for _ in range(HEATS)]
-            logs = self.logs([self.rule(means[-1]), start, *map(self.rule, xs)] for xs in drawn)
+        while self.affords("search", BATCHES * (BATCH_SIZE + 2)):
+            drawn = [[optimiser.ask() for _ in range(BATCH_SIZE)] for _ in range(BATCHES)]
+            logs = self.log_costs(
+                [self.rule(means[-1]), start, *map(self.rule, xs)] for xs in drawn
+            )
             fitness = (logs[:, 2:] - logs[:, 2:].mean(axis=1, keepdims=True)).ravel()
             pairs = zip(chain(*drawn), fitness, strict=True)
             optimiser.tell(
@@ -86,7 +88,7 @@ def search(folder: Path, budget: str, family: str, run: str) -> None:
     keys |= {"instances": {"family": family, **SMALLER[family]}, "scip": {"parameters": COMMON}}
     plan = LearningPlan(parse_experiment(keys), folder)
     with redirect_stdout(None):  # which would get two lines for every solve
-        learnt = learn(plan, HeatSolver(plan, 0), kind=CmaSearch if "cma" in run else Search)
+        learnt = learn(plan, HeatSolver(plan, 0), kind=CmaSearch if "cma" in run else WeightSearch)
     write_json(path, learnt)
     print(f"{family}, {run}: {learnt['formulas']['branching']}", flush=True)
 

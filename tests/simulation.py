@@ -7,9 +7,10 @@ import threading
 from branchtune._race.judge import judge_race
 from branchtune._race.search import STAGES
 from branchtune._race.search.history import History
-from branchtune._race.search.race import Race, Worker
+from branchtune._race.search.race import Race, workers_in
 from branchtune._race.search.space import Change, Space
 from branchtune._race.search.stages import run_stage
+from branchtune._race.search.worker import RaceWorker
 from branchtune._rules.outcome import Outcome
 
 
@@ -36,7 +37,7 @@ class Simulation:
     def __init__(self, effect, seed=0, between_seeds=0.5, between_models=1.0, answer=None):
         self.effect, self.seed, self.answer = effect, seed, answer or (lambda *_: {})
         self.spreads = between_seeds, between_models
-        self.events, self.orders, self.claims = [], [], {}
+        self.events, self.requests, self.claims = [], [], {}
         self.name, self.clock, self.kill_after = "here", 0.0, math.inf
 
     def now(self):
@@ -45,11 +46,11 @@ class Simulation:
     def pause(self, seconds):
         self.clock += 10 * seconds
 
-    def solve(self, order):
-        if len(self.orders) >= self.kill_after:
+    def solve(self, request):
+        if len(self.requests) >= self.kill_after:
             raise KeyboardInterrupt
-        self.orders.append(order)
-        setting, model, seed, cap, *_ = order
+        self.requests.append(request)
+        setting, model, seed, cap, *_ = request
         noise = random.Random(f"{setting} {model} {seed}").gauss(0, self.spreads[0])
         hardness = random.Random(f"{self.seed} {model}").gauss(0, self.spreads[1])
         seconds = math.exp(hardness + noise + self.effect(setting, model))
@@ -60,16 +61,16 @@ class Simulation:
         return Outcome("optimal", seconds, seconds)._replace(**found)
 
     def run(self, race):
-        """Returns the keys of tuned.json. Workers take turns, and each chooses its next solve
-        before it hears what the others chose at the same moment."""
+        """Returns the keys of tuned.json. Workers run one at a time. Each chooses its next solve
+        before it reads what the others chose at the same moment."""
         for stage in STAGES:
             self.claims = {}  # as those of a run end with its processes
-            views = [View(self) for _ in range(race.workers_in(stage))]
-            workers = [Worker(race, stage, number, view) for number, view in enumerate(views)]
+            views = [View(self) for _ in range(workers_in(stage, race.workers))]
+            workers = [RaceWorker(race, stage, number, view) for number, view in enumerate(views)]
             if len(workers) == 1:
                 run_stage(workers[0])
             else:
-                _in_turns(workers)
+                _one_at_a_time(workers)
         self.history = History(self.events)
         return judge_race(race, self.history)
 
@@ -83,7 +84,7 @@ class View:
     def __init__(self, world):
         self.name, self.now, self.solve = world.name, world.now, world.solve
         self.pause, self.board, self._claims = world.pause, self, world.claims
-        self._events, self._heard, self._own = world.events, 0, set()
+        self._events, self._read, self._own = world.events, 0, set()
 
     def post(self, claim):
         self._claims[self] = claim
@@ -95,20 +96,20 @@ class View:
         self._own.add(len(self._events))
         self._events.append(event)
 
-    def news(self):
-        start, self._heard = self._heard, len(self._events)
-        return [self._events[n] for n in range(start, self._heard) if n not in self._own]
+    def new_events(self):
+        start, self._read = self._read, len(self._events)
+        return [self._events[n] for n in range(start, self._read) if n not in self._own]
 
 
-def _in_turns(workers):
-    turn, queue, failures = threading.Condition(), list(workers), []
+def _one_at_a_time(workers):
+    baton, queue, failures = threading.Condition(), list(workers), []
 
     def run(worker):
         def after_the_others(action):
             def act(argument):
                 queue.append(queue.pop(0))
-                turn.notify_all()
-                turn.wait_for(lambda: queue[0] is worker)
+                baton.notify_all()
+                baton.wait_for(lambda: queue[0] is worker)
                 return action(argument)
 
             return act
@@ -117,14 +118,14 @@ def _in_turns(workers):
         machine.solve, machine.pause = map(after_the_others, (machine.solve, machine.pause))
         post, post_later = machine.post, after_the_others(machine.post)
         machine.post = lambda claim: post_later(claim) if claim else post(None)
-        with turn:
-            turn.wait_for(lambda: queue[0] is worker)
+        with baton:
+            baton.wait_for(lambda: queue[0] is worker)
             try:
                 run_stage(worker)
             except BaseException as error:
                 failures.append(error)
             queue.pop(0)
-            turn.notify_all()
+            baton.notify_all()
 
     threads = [threading.Thread(target=run, args=(w,)) for w in workers]
     for thread in threads:

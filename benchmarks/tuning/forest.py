@@ -1,13 +1,12 @@
 """A library's model in place of the race's own, for the replay: a random forest, as SMAC3 has."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
 from branchtune._compare.trials import ModelName
-from branchtune._race.search.race import Effect
 from branchtune._race.search.space import Changes
 from branchtune._race.search.surrogate import Floats, Observation, Scales
 
@@ -15,8 +14,8 @@ from branchtune._race.search.surrogate import Floats, Observation, Scales
 class Forest:
     shape = Scales()
 
-    def __init__(self, effects: Mapping[str, Effect], seen: Sequence[Observation], *_: object):
-        self._changes, self._models = list(effects), list({each.model: 0 for each in seen})
+    def __init__(self, changes: Sequence[str], seen: Sequence[Observation], *_: object):
+        self._changes, self._models = list(changes), list({each.model: 0 for each in seen})
         x = np.vstack([self._rows([each.setting], [each.model]) for each in seen])
         forest = RandomForestRegressor(10, max_features=5 / 6, random_state=0)
         self._trees = [t.tree_ for t in forest.fit(x, [each.log_cost for each in seen]).estimators_]

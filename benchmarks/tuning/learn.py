@@ -3,21 +3,19 @@
 import argparse
 import json
 import math
-import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.tuning.families import kin, shaped_by
+from benchmarks.tuning.families import kin
 from benchmarks.tuning.record import LISTED, SPACE, read_record
 from branchtune._compare import goals
 from branchtune._compare.trials import Trial
-from branchtune._race.plan import SHIPPED, as_portfolio
+from branchtune._race.plan import SHIPPED
 from branchtune._race.search.history import History
-from branchtune._race.search.race import Portfolio
 from branchtune._race.search.space import Changes
 from branchtune._race.search.surrogate import Observation, Surrogate
 from branchtune._rules.outcome import CAPPED, TIMED_OUT, Point, integral
@@ -28,15 +26,13 @@ MEASURES = {
     "objective": goals.OBJECTIVE_GAP,
     "bound": goals.BOUND_GAP,
 }
-_SETTINGS, _LONGEST, _WIDELY_RUN, _SOFT = 13, 6, 4, 0.1
-_NOISE, _USUAL_SPREAD, _DOUBT = 0.45, 0.12, 3
-"""Of a solve; of a change's effect before any family; and how many families that is worth."""
+_SETTINGS, _LONGEST, _WIDELY_RUN, _SOFT = 9, 6, 4, 0.1
 _MOST_SOLVES = 200
 _SHORT = 0.15
 """A family that SCIP finishes stands in for a hard one, under a limit of this share of its time."""
 
 
-class Family(NamedTuple):
+class RecordedFamily(NamedTuple):
     seen: list[Observation]
     weight: float
 
@@ -67,7 +63,7 @@ def _as_if(trial: Trial, name: str, limit: float) -> Trial:
     return trial._replace(result=result)
 
 
-def observed(label: str, trials: list[Trial], name: str) -> Family:
+def observed(label: str, trials: list[Trial], name: str) -> RecordedFamily:
     baseline = {t.model: t.result.seconds for t in trials if not t.setting}
     trials = [_as_if(t, name, t.budget or _SHORT * baseline[t.model]) for t in trials]
     costs = goals.GoalCosts(goals.Goal(), MEASURES[name], History(trials))
@@ -81,47 +77,19 @@ def observed(label: str, trials: list[Trial], name: str) -> Family:
     ]
     # A single model is less than a family, and the hard families are what hard goals are for.
     weight = 0.35 if "/" in label else 4 if trials[0].budget else 1
-    return Family(seen, weight)
+    return RecordedFamily(seen, weight)
 
 
-def _effects(families: list[Family]) -> dict[str, Any]:
-    """Empirical Bayes, by expectation maximisation, on a linear model for each family."""
-    changes, weights = list(SPACE.changes.values()), np.array([f.weight for f in families])
-    normal = []
-    for family in families:
-        x = np.array([[c.name in o.setting for c in changes] for o in family.seen], float)
-        y, models = np.array([o.log_cost for o in family.seen]), [o.model for o in family.seen]
-        for model in set(models):
-            own = np.array(models) == model
-            x[own], y[own] = x[own] - x[own].mean(axis=0), y[own] - y[own].mean()
-        normal.append((x.T @ x / _NOISE**2, x.T @ y / _NOISE**2))
-    means, variances = np.zeros(len(changes)), np.full(len(changes), 0.3**2)
-    for _ in range(15):
-        covariances = [np.linalg.inv(gram + np.diag(1 / variances)) for gram, _ in normal]
-        parts = zip(covariances, normal, strict=True)
-        own = np.array([c @ (moment + means / variances) for c, (_, moment) in parts])
-        means = weights @ own / (weights.sum() + _DOUBT)
-        squares = (own - means) ** 2 + [c.diagonal() for c in covariances]
-        variances = (weights @ squares + _DOUBT * _USUAL_SPREAD**2) / (weights.sum() + _DOUBT)
-    table = np.round([means, np.sqrt(variances)], 2).T.tolist()
-    return {"effects": dict(zip(SPACE.changes, table, strict=True))}
-
-
-def _settings(families: list[Family], prior: Portfolio, barred: set[str]) -> list[Changes]:
-    """Greedily: each is the setting that most lowers the mean cost of each family's best so far.
-
-    A family counts twice, as it has two answers: with any setting, and with parameters alone.
-    """
+def _settings(families: list[RecordedFamily]) -> list[Changes]:
+    """Chooses settings greedily: each most lowers the mean cost of each family's best so far."""
     weights = np.array([family.weight for family in families]) / sum(f.weight for f in families)
-    surrogates = [Surrogate(prior.effects_in(SPACE), f.seen) for f in families]
+    surrogates = [Surrogate(list(SPACE.changes), f.seen) for f in families]
 
     # Only what several families have run: a surrogate's own best point is mostly its error.
     runs = Counter(setting for family in families for setting in {o.setting for o in family.seen})
     pool = sorted(s for s, count in runs.items() if count >= _WIDELY_RUN and 0 < len(s) <= _LONGEST)
-    pool = [setting for setting in pool if barred.isdisjoint(setting)]
+    pool = [setting for setting in pool if not SPACE.rule_in(setting)]
     table = np.array([surrogate.against((), pool)[0] for surrogate in surrogates])
-    plain = np.where([bool(SPACE.rule_in(setting)) for setting in pool], np.inf, table)
-    table, weights = np.vstack([table, plain]), np.tile(weights, 2)
     chosen, so_far = [], np.zeros((len(table), 1))
     for _ in range(_SETTINGS):
         # A soft minimum, so that the second-best setting of a family still counts for something.
@@ -132,7 +100,8 @@ def _settings(families: list[Family], prior: Portfolio, barred: set[str]) -> lis
     return chosen
 
 
-def learn(record: dict[str, list[Trial]], name: str, left_out: str = "") -> dict[str, Any]:
+def learn(record: dict[str, list[Trial]], name: str, left_out: str = "") -> list[Changes]:
+    """The portfolio for one goal, from all recorded families but one and its kin."""
     families = [
         observed(label, trials, name)
         for label, trials in record.items()
@@ -140,18 +109,14 @@ def learn(record: dict[str, list[Trial]], name: str, left_out: str = "") -> dict
         and len(trials) > 5
         and not (name == "time" and trials[0].budget)
     ]
-    learnt = _effects(families)
-    prior = as_portfolio({**learnt, "settings": []})
-    settings = _settings(families, prior, barred=set(shaped_by(left_out)))
-    return {"settings": ["; ".join(setting) for setting in settings], **learnt}
+    return _settings(families)
 
 
 def write_portfolios(path: Path, names: list[str], left_out: str = "") -> None:
+    """Learns the portfolios of some goals, and writes them as branchtune reads them."""
     record = read_record()
-    text = json.dumps({name: learn(record, name, left_out) for name in names}, indent=1)
-    # The effects of a portfolio share one line.
-    text = re.sub(r'"effects": {[^}]*}', lambda found: " ".join(found[0].split()), text)
-    path.write_text(text + "\n")
+    texts = {name: ["; ".join(each) for each in learn(record, name, left_out)] for name in names}
+    path.write_text(json.dumps(texts, indent=1) + "\n")
 
 
 def main(parser: argparse.ArgumentParser) -> None:

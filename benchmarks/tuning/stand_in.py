@@ -16,8 +16,8 @@ from benchmarks.tuning.record import SPACE
 from branchtune._compare.goals import SECONDS, Goal, GoalCosts
 from branchtune._compare.trials import Trial
 from branchtune._race.search.history import History
-from branchtune._race.search.race import Order
 from branchtune._race.search.space import Changes
+from branchtune._race.search.worker import SolveRequest
 from branchtune._rules.outcome import CAPPED, Outcome, Point
 
 # Standard deviations in the logarithm of the time.
@@ -55,15 +55,21 @@ class StandIn:
         like = self._finished[np.abs(self._rows - row).sum(axis=1).argmin()].result
         return cost * min(len(setting), 1), like
 
+    def gain(self, setting: Changes) -> float:
+        """The logarithm of a setting's true speed-up."""
+        return -self.lookup(setting)[0]
+
     def seconds(self, run: int, model: int) -> float:
         return self.typical * random.Random(f"{run} {model}").lognormvariate(0, _MODELS)
 
-    def solve(self, run: int, order: Order) -> Outcome:
-        cost, like = self.lookup(order.setting)
-        own = random.Random(f"{run} {order.model} {order.setting[:3]}").gauss(0, _MODEL_AND_SETTING)
-        noise = random.Random(f"{order.seed} {order.setting}").gauss(0, _SEEDS)
-        seconds = self.seconds(run, order.model) * math.exp(cost + own + noise)
+    def solve(self, run: int, request: SolveRequest) -> Outcome:
+        cost, like = self.lookup(request.setting)
+        own = random.Random(f"{run} {request.model} {request.setting[:3]}").gauss(
+            0, _MODEL_AND_SETTING
+        )
+        noise = random.Random(f"{request.seed} {request.setting}").gauss(0, _SEEDS)
+        seconds = self.seconds(run, request.model) * math.exp(cost + own + noise)
         course = [Point(p.seconds * seconds / like.seconds, 1, 1 - p.gap) for p in like.course]
-        spent, course = min(seconds, order.cap), [p for p in course if p.seconds <= order.cap]
-        status = "optimal" if seconds <= order.cap else CAPPED
+        spent, course = min(seconds, request.cap), [p for p in course if p.seconds <= request.cap]
+        status = "optimal" if seconds <= request.cap else CAPPED
         return Outcome(status, spent, spent + 0.03, profile=like.profile, course=course)

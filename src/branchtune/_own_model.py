@@ -59,7 +59,8 @@ def attach(
         cuts, branching, nodes, preset, parameters: As for `evaluate`. They change the result's.
 
     Returns:
-        False if the result recommends nothing beyond the settings that you gave it.
+        True for a gain that is confirmed or likely, and False if the result recommends nothing
+        beyond the settings that you gave it.
 
     Example:
         >>> branchtune.attach(model, "results/models")
@@ -126,7 +127,7 @@ def _has_our_plugins(model: Model) -> bool:
 def _has_no_place_for_the_rule(
     model: Model, answer: Mapping[str, Any], setting: Mapping[str, Any]
 ) -> bool:
-    """Whether a race has chosen a rule, which nobody asked for, where the model has its own."""
+    """Whether tuning has chosen a rule, which nobody asked for, where the model has its own."""
     has_rule = bool(answer.get("with_rule")) and "scip" not in setting["branching"]["score"]
     has_its_own = not set(EXCLUDE_A_RULE).isdisjoint(own_plugins(model))
     return has_rule and has_its_own and not _has_our_plugins(model)

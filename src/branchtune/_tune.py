@@ -18,6 +18,7 @@ from branchtune._commands.requests import CALLER, Request, comparing, learning, 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.processes import call_in_children
 from branchtune._common.section import as_user_error
+from branchtune._experiment.verdict import RECOMMENDED
 from branchtune._models.module_state import state_of
 from branchtune._models.user_code import UserFunction
 from branchtune._models.user_files import load_afresh
@@ -99,9 +100,8 @@ def learn(models: Any, budget: str | float | None = None, **options: Any) -> Res
 def _contender(given: Any) -> Any:
     """A result stands for its settings file where that holds all of it."""
     if isinstance(given, Results):
-        has_rule = (
-            "learnt" in given.tuned or (given.tuned.get("with_rule") or {}).get("verdict") == "gain"
-        )
+        with_rule = given.tuned.get("with_rule") or {}
+        has_rule = "learnt" in given.tuned or with_rule.get("verdict") in RECOMMENDED
         is_plain = given.tuned.get("settings_file") is not None and not has_rule
         return given.folder / "tuned.set" if is_plain else given.folder
     return given
@@ -121,6 +121,7 @@ def _plain(given: Any) -> Any:
 
 
 def _address(function: Callable[..., Any]) -> str:
+    """The `file.py:function` by which jobs can load a function."""
     address = UserFunction.find(function)
     if address is None:
         raise BranchtuneError(
@@ -167,6 +168,7 @@ def _as_files(models: Any) -> tuple[str, dict[str, Value]]:
 
 
 def _run(request_for: Callable[..., Request], models: Any, options: dict[str, Any]) -> Results:
+    """Carries out one of the three commands, and returns its results."""
     if os.environ.get(CALLER):
         raise RuntimeError(
             "this file is imported for its functions, so put the call to branchtune under "

@@ -23,7 +23,7 @@ def test_a_list_of_models_and_then_a_mistake_in_one_process(tmp_path, monkeypatc
     keys = {"settings": {"conflict/enable": False}, "time_limit": "1m", "goal": "gap=0.01%"}
     results = branchtune.tune(models, "4s", cores=1, **keys)
     assert (results.tuned["time_limit"], results.tuned["goal"]) == (60, "gap=0.01%")
-    assert "Racing for up to 4 s" in capsys.readouterr().err
+    assert "Tuning for up to 4 s" in capsys.readouterr().err
     assert str(results).split() == " ".join(results.tuned["answer"]).split()
     assert results.tuned["budget"]["seconds"] == 4
     assert {"lp/pricing": "q", "conflict/enable": False}.items() <= results.parameters.items()
@@ -31,7 +31,7 @@ def test_a_list_of_models_and_then_a_mistake_in_one_process(tmp_path, monkeypatc
     solved = results.trials.query("instance == '1.cip' and status == 'optimal'")
     assert [*solved["objective"].round(5).unique()] == [round(models[1].getObjVal(), 5)]
     fresh = Model()
-    assert branchtune.attach(fresh, results) == (results.tuned["verdict"] == "gain")
+    assert branchtune.attach(fresh, results) == (results.tuned["verdict"] in ("gain", "likely"))
     assert changed(fresh) in ({}, results.parameters)
     for options, cause in (
         ({"goal": "fast"}, "unknown goal"),

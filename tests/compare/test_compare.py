@@ -32,17 +32,17 @@ def solve(model, seconds, cap=math.inf):
     return Trial(model, 0, (), cap, result)
 
 
-def against_the_first(turns):
-    return standings(COSTS, turns, list("abc"[: len(turns[0])]), 0.95)
+def against_the_first(blocks):
+    return standings(COSTS, blocks, list("abc"[: len(blocks[0])]), 0.95)
 
 
 def test_the_interval_is_students_on_each_models_mean():
     lot = random.Random(0)
     seconds = [[lot.lognormvariate(side, 0.5) for side in (0, 1)] for _ in range(12)]
-    turns = [[solve(n % 6, s) for s in (first, own, 1)] for n, (own, first) in enumerate(seconds)]
+    blocks = [[solve(n % 6, s) for s in (first, own, 1)] for n, (own, first) in enumerate(seconds)]
     logs = [math.log(first / own) for own, first in seconds]
     expected = stats.ttest_1samp([(logs[n] + logs[n + 6]) / 2 for n in range(6)], 0)
-    _, found, _ = against_the_first(turns)
+    _, found, _ = against_the_first(blocks)
     ends = [math.log(found[f"speedup_{end}"]) for end in ("low", "high")]
     assert ends == pytest.approx(expected.confidence_interval(0.975))
     assert (found["models"], found["wins"], found["losses"]) == (6, 6, 0)
@@ -54,14 +54,14 @@ def test_equal_settings_are_rarely_called_different(models, cap):
     lot, different = random.Random(0), 0
     for _ in range(1000):
         hardness = [lot.gauss(0, 1) for _ in range(models)]
-        turns = [
+        blocks = [
             [
                 solve(n % models, lot.lognormvariate(hardness[n % models], 0.3), cap)
                 for _ in range(3)
             ]
             for n in range(10)
         ]
-        _, *rows = against_the_first(turns)
+        _, *rows = against_the_first(blocks)
         different += any(re.search("faster|slower", finding(row, SECONDS)) for row in rows)
     assert different <= 50 + 2 * math.sqrt(50)
 
@@ -132,17 +132,17 @@ def test_from_python_and_beside_a_tuning_that_is_replaced(tmp_path, monkeypatch,
     ],
 )
 def test_stopped_solves_make_only_a_bound_and_on_both_sides_not_even_that(stopped, said):
-    turns = [[solve(n, 4), solve(n, 1 + n / 100)] for n in range(12)]
+    blocks = [[solve(n, 4), solve(n, 1 + n / 100)] for n in range(12)]
     for side in stopped:
-        turns[side][side] = solve(side, 9, cap=4)
-    _, row = against_the_first(turns)
+        blocks[side][side] = solve(side, 9, cap=4)
+    _, row = against_the_first(blocks)
     assert finding(row, SECONDS) == said
     assert row["speedup"] is None
     bounds = [row["speedup_at_least"], row["speedup_at_most"]]
     assert [bound is not None for bound in bounds] == [stopped == [0], stopped == [1]]
 
 
-def test_turns_that_stopped_both_give_no_speed_up():
+def test_blocks_that_stopped_both_give_no_speed_up():
     _, row = against_the_first([[solve(n, 9, cap=1), solve(n, 9, cap=1)] for n in range(6)])
     assert (row["speedup"], row["speedup_low"], row["wins"]) == (None, None, 0)
 
@@ -176,6 +176,23 @@ def test_a_stage_asks_a_cluster_for_the_time_that_it_can_use(tmp_path):
         solve(0, 60)._replace(stage="probe", result=Outcome("optimal", 60, 60))
     )
     assert plan.most_seconds("explore", 0, 1, [journal.log.folder / "0.log"]) == 50 * 60
+    assert plan.most_seconds("check", 0, 1, [journal.log.folder / "0.log"]) == 3 * 50 * 60
+
+
+def test_a_comparison_on_other_models_keeps_the_first_ones_table(in_its_own_folder):
+    def folder_of(models, **options):
+        return compared(models, "default", "branching=scip:pscost", samples=2, **options).folder
+
+    small, large = ({"family": "chvatal", "items": items, "knapsacks": 2} for items in (4, 5))
+    first = folder_of(small)
+    table = (first / "compared.tex").read_text()
+    second = folder_of(large)
+    assert (first.name, (first / "compared.tex").read_text()) == ("chvatal_compared", table)
+    assert branchtune.Results(second).manifest["config"]["instances"]["items"] == 5
+    assert [folder_of(dict(reversed(large.items()))), folder_of(small)] == [second, first]
+    assert folder_of(large, name="chvatal_compared") == first, "a name is obeyed"
+    here, there = (knapsack_files(f"{place}/models", items=4) for place in "ab")
+    assert folder_of(here) == folder_of(f"./{here}/") != folder_of(there)
 
 
 @pytest.mark.slow

@@ -2,20 +2,23 @@
 
 import math
 import random
+import re
 from pathlib import Path
 from statistics import median
-from types import SimpleNamespace
 
 import pytest
+import runs
 from every_rule import MINE
 from programs import experiment, lp, packing_lp
+from scipy import stats
 from studies import write_models
 
 import branchtune
-from branchtune._learn.judge import _winner
-from branchtune._learn.plan import LEARNT, LearningPlan
-from branchtune._learn.search import CAP_FACTOR, LONGEST, UNFINISHED, Cost, Search
+from branchtune._commands.requests import learning
+from branchtune._learn.plan import LearningPlan
+from branchtune._learn.search import CAP_FACTOR, LONGEST, UNFINISHED, Cost, WeightSearch
 from branchtune._learn.solve import NODE_COST, HeatSolver, cost_of, learn, search_share, weights_of
+from branchtune._rules.outcome import Outcome
 
 LEAN = {"separating/maxroundsroot": 0, "separating/maxrounds": 0, "presolving/maxrestarts": 0}
 SCORES = {("branching", name): True for name in "abcdefghij"}
@@ -35,27 +38,31 @@ def agreement(rule):
 
 
 def searched(solves, seed=0, held_out_sign=1):
-    heats = []
+    batches = []
 
-    def cost(rule, heat):
-        hardness = random.Random(heat.case).gauss(0, 1)
-        noise = random.Random(f"{rule} {heat.case}").gauss(0, 0.1)
-        sign = held_out_sign if heat.is_held_out else 1
+    def cost(rule, batch):
+        hardness = random.Random(batch.case).gauss(0, 1)
+        noise = random.Random(f"{rule} {batch.case}").gauss(0, 0.1)
+        sign = held_out_sign if batch.is_held_out else 1
         return Cost(math.exp(hardness + noise - sign * agreement(rule)), 1, {"j": 0})
 
     def solve(given):
-        heats.extend(given)
-        return [[cost(rule, heat) for rule in heat.rules] for heat in given]
+        batches.extend(given)
+        return [[cost(rule, batch) for rule in batch.rules] for batch in given]
 
-    search = Search(SCORES, solve, math.inf, solves)
-    return search.run([{("branching", "j"): 1, ("branching", "d"): 1}], seed), heats, search.used[1]
+    search = WeightSearch(SCORES, solve, math.inf, solves)
+    return (
+        search.run([{("branching", "j"): 1, ("branching", "d"): 1}], seed),
+        batches,
+        search.used[1],
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_it_ends_with_one_of_the_best_rules_that_it_drew_within_its_solves(seed):
-    found, heats, used = searched(900, seed)
+    found, batches, used = searched(900, seed)
     weights = weights_of(found["rule"])["branching"]
-    drawn = {rule for heat in heats for rule in heat.rules}
+    drawn = {rule for batch in batches for rule in batch.rules}
     assert len(drawn) > 400
     assert found["rule"] in sorted(drawn, key=agreement)[-3:]
     assert weights["a"] > 0 > weights["b"]
@@ -68,27 +75,27 @@ def test_it_ends_with_one_of_the_best_rules_that_it_drew_within_its_solves(seed)
 
 
 def test_a_score_with_a_small_spread_is_given_larger_steps():
-    heats, spreads = [], dict.fromkeys("abcdefghij", 0.1) | {"b": 0.04, "c": 0.4}
+    batches, spreads = [], dict.fromkeys("abcdefghij", 0.1) | {"b": 0.04, "c": 0.4}
 
     def solve(given):
-        heats.extend(given)
-        return [[Cost(1, 1, spreads) for _ in heat.rules] for heat in given]
+        batches.extend(given)
+        return [[Cost(1, 1, spreads) for _ in batch.rules] for batch in given]
 
-    Search(SCORES, solve, math.inf, 100).run([{("branching", "a"): 1}], 0)
-    drawn = [pair for heat in heats[2:6] for rule in heat.rules[1:] for pair in rule]
+    WeightSearch(SCORES, solve, math.inf, 100).run([{("branching", "a"): 1}], 0)
+    drawn = [pair for batch in batches[2:6] for rule in batch.rules[1:] for pair in rule]
     b, c = (median(abs(w) for (_, name), w in drawn if name == own) for own in "bc")
     assert b > 5 * c
 
 
 def test_held_out_costs_cannot_reach_the_answer_and_more_solves_go_the_same_way():
-    (found, heats, _), (misled, *_) = searched(300), searched(300, held_out_sign=-1)
+    (found, batches, _), (misled, *_) = searched(300), searched(300, held_out_sign=-1)
     assert found["rule"] == misled["rule"]
     assert found["curve"] != misled["curve"]
     before_the_final = 2 + len(found["progress"])
-    assert searched(600)[1][:before_the_final] == heats[:before_the_final]
+    assert searched(600)[1][:before_the_final] == batches[:before_the_final]
 
 
-def solve_heat(plan, problem, seed, rules):
+def solve_batch(plan, problem, seed, rules):
     costs = []
     for rule in rules:
         best = min((each.cost for each in costs), default=math.inf)
@@ -120,11 +127,11 @@ def test_rules_cost_what_plain_solves_do_and_only_losers_are_stopped():
         {"product": 1},
     ]
     rules = [tuple((("branching", name), w) for name, w in own.items()) for own in weights]
-    costs = [each.cost for each in solve_heat(plan_for(), lp(text), 1, rules)]
-    runs = [
+    costs = [each.cost for each in solve_batch(plan_for(), lp(text), 1, rules)]
+    plain_runs = [
         branchtune.evaluate("m.lp", branching=own, parameters=LEAN, seeds=[1]) for own in weights
     ]
-    plain = [(run["lp_iterations"] + NODE_COST * run["nodes"]).item() for run in runs]
+    plain = [(run["lp_iterations"] + NODE_COST * run["nodes"]).item() for run in plain_runs]
     cap = CAP_FACTOR * min(plain)
     assert [min(cost, cap) for cost in costs] == [min(cost, cap) for cost in plain]
     assert costs != plain, "some loser was stopped"
@@ -140,9 +147,9 @@ def test_rules_for_cuts_and_nodes_cost_what_plain_solves_do():
     scores = {"cuts": ["efficacy", "parallelism"], "nodes": ["depth", "best_estimate"]}
     rules = [tuple(((d, n), w) for d in own for n, w in own[d].items()) for own in weights]
     plan = plan_for(learn=scores, scip={})
-    costs = [each.cost for each in solve_heat(plan, lp(text), 1, rules)]
-    runs = [branchtune.evaluate("m.lp", **without_dives(own), seeds=[1]) for own in weights]
-    assert costs == [(run["lp_iterations"] + NODE_COST * run["nodes"]).item() for run in runs]
+    costs = [each.cost for each in solve_batch(plan, lp(text), 1, rules)]
+    plain_runs = [branchtune.evaluate("m.lp", **without_dives(own), seeds=[1]) for own in weights]
+    assert costs == [(run["lp_iterations"] + NODE_COST * run["nodes"]).item() for run in plain_runs]
     assert len({*costs}) == len(rules), "each decision's weights change the tree"
 
 
@@ -157,21 +164,21 @@ def burning(model, splits):
 """
 
 
-def test_each_rule_of_a_heat_has_the_time_limit_to_itself():
+def test_each_rule_of_a_batch_has_the_time_limit_to_itself():
     Path("slow.py").write_text(BURNING)
     problem = lp(packing_lp(0, 12, 3))
     rules = [((("branching", "slow.py:burning"), 1), (("branching", "objective"), 1))] * 5
-    costs = solve_heat(plan_for(time_limit=0.8), problem, 0, rules)
+    costs = solve_batch(plan_for(time_limit=0.8), problem, 0, rules)
     assert sum(each.seconds for each in costs) > 0.8
     assert costs[-1].cost == costs[0].cost < UNFINISHED
-    assert solve_heat(plan_for(time_limit=0.1), problem, 0, rules[:1])[0].cost == UNFINISHED
+    assert solve_batch(plan_for(time_limit=0.1), problem, 0, rules[:1])[0].cost == UNFINISHED
 
 
 def test_the_search_stops_each_solve_at_the_goal():
     Path("m.lp").write_text(text := packing_lp(0, 22, 5))
     rule = ((("branching", "objective"), 1),)
-    [whole] = solve_heat(plan_for(), lp(text), 0, [rule])
-    [to_the_gap] = solve_heat(plan_for(goal="gap=3%"), lp(text), 0, [rule])
+    [whole] = solve_batch(plan_for(), lp(text), 0, [rule])
+    [to_the_gap] = solve_batch(plan_for(goal="gap=3%"), lp(text), 0, [rule])
     run = branchtune.evaluate("m.lp", branching="objective", parameters=LEAN | {"limits/gap": 0.03})
     assert to_the_gap.cost == (run["lp_iterations"] + NODE_COST * run["nodes"]).item() < whole.cost
 
@@ -220,22 +227,64 @@ def test_the_check_never_has_a_model_that_the_search_has():
     assert not {*plan.checked_on} & {*plan.training}
 
 
+STEADY = [0, 0.02, -0.02, 0.01, -0.01, 0]
+UNEVEN = [0.9, -0.9, 0.6, -0.6, 0.3, -0.3]
+"""The logarithm of each model's speed-up, less their mean. Their standard error is 0.29."""
+
+
+def verdict_on(monkeypatch, pscost, learnt, wrong=None):
+    """The learner's result where each rule gains a factor, with that spread over the models."""
+
+    def solve(problem, setup, seed, limits, **_):
+        rule = "pscost" if setup.branching.plugin else "default" if setup.branching.is_scips else ""
+        factor, spread = {"default": (1, [0] * 6), "pscost": pscost}.get(rule, learnt)
+        seconds = 1 / factor / math.exp(spread[held_out.index(Path(problem.name).name)])
+        objective = 9 if (rule or "learnt") == wrong else 7
+        return Outcome("optimal", seconds, seconds, objective=objective, bound=objective)
+
+    monkeypatch.setattr("branchtune._compare.solver.solve_apart", solve)
+    monkeypatch.setattr("branchtune._learn.solve.cost_of", lambda *_: Cost(1, 0.01, {}))
+    models = runs.knapsack_files(count=12, items=4)
+    held_out = runs.planned(learning(models)).checked_on
+    return runs.learnt(models, branching=["locks", "objective"])
+
+
 @pytest.mark.parametrize(
-    ("lows", "winner"),
+    ("pscost", "learnt", "expected"),
     [
-        ((1.2, 1.5, 1.1), "learnt"),
-        ((1.2, 1.5, 0.9), "pscost"),
-        ((0.9, 1.1, 0.9), "learnt"),
-        ((0.9, 0.9, 1.2), "default"),
+        ((1.2, STEADY), (1.5, STEADY), ("gain", "learnt")),
+        ((1.5, STEADY), (1.2, STEADY), ("gain", "pscost")),
+        ((0.9, STEADY), (1.1, STEADY), ("gain", "learnt")),
+        ((0.7, STEADY), (0.9, STEADY), ("no_gain", "default")),
+        ((0.9, STEADY), (2.0, UNEVEN), ("likely", "learnt")),
+        ((0.9, STEADY), (1.2, UNEVEN), ("no_gain", "default")),
+        ((2.0, UNEVEN), (0.9, STEADY), ("likely", "pscost")),
+        ((3.0, STEADY), (6.0, UNEVEN), ("likely", "learnt")),
+        ((3.0, STEADY), (3.5, UNEVEN), ("gain", "pscost")),
     ],
 )
-def test_it_recommends_only_what_is_confirmed(lows, winner):
-    low = dict(zip([(1, 0), (2, 0), (2, 1)], lows, strict=True))
-    judge = SimpleNamespace(lead=lambda *pair: {"speedup_low": low[pair]})
-    judge.answers_differ = lambda _: False
-    assert ("default", "pscost", "learnt")[_winner(judge)] == winner
-    judge.answers_differ = lambda _: True
-    assert _winner(judge) != LEARNT
+def test_it_recommends_what_is_best_to_expect(monkeypatch, pscost, learnt, expected):
+    tuned = verdict_on(monkeypatch, pscost, learnt).tuned
+    assert (tuned["verdict"], tuned["recommendation"]) == expected
+
+
+def test_a_likely_rule_is_attached_and_its_answer_says_how_sure_it_is(monkeypatch):
+    results = verdict_on(monkeypatch, (0.9, STEADY), (2.0, UNEVEN))
+    ends = stats.ttest_1samp([math.log(2) + x for x in UNEVEN], 0).confidence_interval(0.975)
+    headline, advice, *_ = results.tuned["answer"]
+    assert headline == (
+        "Use the learnt rule: it is probably 2.0 times faster than SCIP's default rule, not "
+        f"confirmed (95% interval: {math.exp(ends.low):.2f} to {math.exp(ends.high):.1f})."
+    )
+    assert int(re.search(r"should take (\d+) models and --budget \d", advice)[1]) > 12
+    assert branchtune.attach(branchtune.read_model("models/m0.lp"), results)
+
+
+@pytest.mark.parametrize("spread", [STEADY, UNEVEN])
+@pytest.mark.parametrize("wrong", ["learnt", "pscost"])
+def test_a_rule_that_gave_a_wrong_answer_is_never_recommended(monkeypatch, spread, wrong):
+    factors = {"learnt": (0.9, STEADY), "pscost": (0.9, STEADY), wrong: (2.0, spread)}
+    assert verdict_on(monkeypatch, **factors, wrong=wrong).tuned["recommendation"] == "default"
 
 
 def test_from_a_family_to_a_rule_that_every_function_takes():

@@ -138,7 +138,7 @@ def test_an_edit_to_a_neighbour_starts_a_new_race(tmp_path):
     (tmp_path / f"{tmp_path.name}_next.py").write_text("CALLS = 'elsewhere'")
     after = plan_for(tmp_path, instances)
     assert after.key != before.key
-    assert "a new race, because your code changed" in announce(after)[1]
+    assert "starts anew, because your code changed" in announce(after)[1]
 
 
 def test_callbacks_count_and_building_is_apart(tmp_path):

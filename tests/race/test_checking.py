@@ -10,40 +10,41 @@ import pytest
 from scipy import stats
 from simulation import Simulation, View, knobs, quiet, race, savings, winner
 
-from branchtune._compare.paired import error_rate, interval
+from branchtune._compare.paired import interval
 from branchtune._compare.trials import Trial
 from branchtune._race.judge import judge_race
+from branchtune._race.search.budget import BudgetEstimate
 from branchtune._race.search.check import check
 from branchtune._race.search.history import Finalist, History
-from branchtune._race.search.looks import looks
-from branchtune._race.search.race import BudgetEstimate, Worker
+from branchtune._race.search.sequential import LOW_END_SHARE, InterimTest, error_rate, interim_tests
+from branchtune._race.search.worker import RaceWorker
 from branchtune._rules.outcome import Outcome
 
 
 def checked(world, models, budgets, pairs=3, **keys):
-    """The looks of a check that is handed k0 anew with each budget, however it has fared."""
+    """The tests of a check that is handed k0 anew with each budget, however it has fared."""
     world.events.append(Trial(0, 0, (), 9, Outcome("optimal", 1, 1), stage="probe", budget=1))
     for budget in budgets:
         world.events.append(Finalist(0, budget, ("k0: on",), pairs, 3, **keys))
         check(
-            Worker(
+            RaceWorker(
                 rules := race(knobs(1), models, budget, seed=world.seed), "check", 0, View(world)
             )
         )
     history = History(world.events)
-    return looks(BudgetEstimate(rules, history), history)
+    return interim_tests(BudgetEstimate(rules, history), history)
 
 
 @pytest.mark.parametrize("models", [3, 14])
 @pytest.mark.slow
-def test_false_claims_stay_rare_over_many_looks_and_larger_budgets(models):
+def test_false_claims_stay_rare_over_many_tests_and_larger_budgets(models):
     def no_gain(seed):  # on average: it helps some models and hurts others
         spread = 0.4 * (models > 3)
         return Simulation(lambda s, m: len(s) * random.Random(f"{seed}/{m}").gauss(0, spread), seed)
 
     every = [checked(no_gain(seed), models, (15, 30, 60, 120)) for seed in range(150)]
     assert np.mean([len(own) for own in every]) > 4, "it was tempted"
-    assert sum(any(look.is_gain for look in own) for own in every) <= 0.05 * 150
+    assert sum(any(test.is_gain for test in own) for own in every) <= 0.05 * 150
 
 
 @pytest.mark.slow
@@ -67,7 +68,7 @@ def test_a_large_gain_takes_far_fewer_baseline_solves_than_a_small_one():
 
 
 @pytest.mark.parametrize("models", [1, 20])
-def test_the_first_look_is_students_interval_at_its_share_of_the_error(models):
+def test_the_first_test_is_students_interval_at_its_share_of_the_error(models):
     world = quiet(savings(k0=-0.8), between_seeds=0.2)
     held_out = world.run(race(knobs(1), models, 80))["held_out"]
     checks, logs = world.checks(), defaultdict(list)
@@ -106,9 +107,12 @@ def test_a_later_and_smaller_gain_does_not_replace_a_larger_one():
     world = quiet(savings(k0=-1.6, k1=-0.4), between_seeds=0.05)
     checked(world, 10, [20], pairs=5)
     world.events.append(Finalist(0, 50, ("k1: on",), 5, 3))
-    check(Worker(rules := race(knobs(2), 10, 50), "check", 0, View(world)))
+    check(RaceWorker(rules := race(knobs(2), 10, 50), "check", 0, View(world)))
     history = History(world.events)
-    assert [look.is_gain for look in looks(BudgetEstimate(rules, history), history)] == [True, True]
+    assert [test.is_gain for test in interim_tests(BudgetEstimate(rules, history), history)] == [
+        True,
+        True,
+    ]
     assert winner(judge_race(rules, history)) == ("k0: on",)
 
 
@@ -149,23 +153,28 @@ def test_false_claims_stay_rare_over_races_that_meet_the_same_models():
             if checked(world, 10, [14], pairs=5, failed_elsewhere=failed)[-1].is_gain:
                 claims += 1
                 break
-            looks_taken = History(world.events).failed_looks
-            assert looks_taken >= 1, "a race that confirms nothing has used up a look"
-            failed += looks_taken
+            failed_here = History(world.events).failed_tests
+            assert failed_here >= 1, "a race that confirms nothing has used up a test"
+            failed += failed_here
     assert claims <= 0.05 * 200
 
 
 @pytest.mark.slow
 def test_skewed_effects_pass_more_often_but_no_more_than_the_manual_says():
+    def is_gain(ends):
+        return InterimTest((), (), [], None, ends).is_gain
+
     def false_gains(models):
         lot = np.random.default_rng(0)
         samples = 0.5 * (1 - lot.exponential(size=(4000, models)))  # rare large slowdowns
-        return np.mean([interval([*own], error_rate(0.95, 0)).is_gain for own in samples])
+        return np.mean(
+            [is_gain(interval([*own], error_rate(0.95, 0), LOW_END_SHARE)) for own in samples]
+        )
 
     assert 0.04 < false_gains(20) < false_gains(5) < 0.15
 
 
-def test_the_looks_shares_add_up_to_the_error_rate():
+def test_the_tests_shares_add_up_to_the_error_rate():
     assert sum(error_rate(0.95, failed) for failed in range(40)) == pytest.approx(0.05)
 
 
@@ -176,33 +185,35 @@ def test_workers_that_choose_at_the_same_moment_never_make_the_same_solve(worker
         world = quiet(savings(k1=-0.9, k2=-0.4), seed=seed)
         found = world.run(race(knobs(3), 20, 100, workers=workers, seed=seed))
         assert [change["cases"] for change in found["changes"]] == [6, 6]
-        solves = [(order.setting, order.model, order.seed) for order in world.orders]
+        solves = [(request.setting, request.model, request.seed) for request in world.requests]
         assert len(set(solves)) == len(solves)
 
 
 def test_a_held_out_model_is_permuted_from_its_second_pair_on():
     checked(world := quiet(savings(k0=0)), 10, [40], pairs=10)
-    assert [order.permute for order in world.orders[:20]] == [False] * 10 + [True] * 10
+    assert [request.permute for request in world.requests[:20]] == [False] * 10 + [True] * 10
 
 
 def test_a_model_that_was_too_hard_for_both_gets_the_time_that_is_left():
     world = quiet(lambda s, model: 3 * (model == 1) - len(s), between_seeds=0, between_models=0)
-    [look] = checked(world, 10, [60], pairs=5)
-    assert [order.model for order in world.orders[::2]] == [1, 3, 5, 7, 9, 1]
-    assert (len(look.pairs), look.speedup) == (5, pytest.approx(math.e))
+    [test] = checked(world, 10, [60], pairs=5)
+    assert [request.model for request in world.requests[::2]] == [1, 3, 5, 7, 9, 1]
+    assert (len(test.pairs), test.paired.speedup) == (5, pytest.approx(math.e))
 
 
 def test_a_stopped_solve_counts_against_the_finalist_and_never_for_it():
     def hard(setting, model):
         return 9 * (model == 1 or (model == 3 and not setting) or (model == 5 and bool(setting)))
 
-    look, *_ = checked(quiet(hard, between_seeds=0, between_models=0), 10, [40], pairs=5)
-    caps = {tuned.model: (tuned.cap, baseline.cap) for tuned, baseline in look.pairs}
+    test, *_ = checked(quiet(hard, between_seeds=0, between_models=0), 10, [40], pairs=5)
+    caps = {tuned.model: (tuned.cap, baseline.cap) for tuned, baseline in test.pairs}
     ratios = [caps[3][1] / 1, 1 / (2 * caps[5][0]), 1, 1]  # and model 1 says nothing
-    assert look.speedup == pytest.approx(stats.gmean(ratios))
+    assert test.paired.speedup == pytest.approx(stats.gmean(ratios))
     logs = np.log(ratios)
     at_worst = [logs[0], -max(abs(logs)), 0, 0, -max(abs(logs))]
-    assert look.interval.low <= interval(at_worst, error_rate(0.95, 0)).low * (1 + 1e-9)
+    assert test.interval.low <= interval(at_worst, error_rate(0.95, 0), LOW_END_SHARE).low * (
+        1 + 1e-9
+    )
 
 
 def harder_when_held_out(times):

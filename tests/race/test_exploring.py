@@ -10,11 +10,12 @@ from scipy import stats
 from simulation import Simulation, View, knobs, quiet, race, savings, winner
 
 from branchtune._race.search import STAGES
+from branchtune._race.search.budget import worker_share
 from branchtune._race.search.history import History
-from branchtune._race.search.race import Effect, Portfolio, Worker, most_seconds
 from branchtune._race.search.space import Change, Space
 from branchtune._race.search.stages import run_stage
 from branchtune._race.search.surrogate import Observation, Scales, Surrogate
+from branchtune._race.search.worker import RaceWorker
 from branchtune._race.wording import worth as worth_in_words
 
 
@@ -62,13 +63,13 @@ def test_a_worth_that_was_cut_off_is_a_bound_and_one_without_pairs_an_estimate()
     assert (large["at_least"], small["at_least"]) == (True, False)
     assert large["slower_without"] == pytest.approx(4)
     assert worth_in_words(large) == "at least 4.0 times"
-    listed = {"time": Portfolio([("k1: on", "k2: on")])}
+    listed = {"time": [("k1: on", "k2: on")]}
     found = quiet(savings(k1=-0.3, k2=-0.3)).run(race(knobs(3), 20, 16, portfolios=listed))
     assert [change["cases"] for change in found["changes"]] == [None, None]
 
 
 def test_one_hard_training_model_does_not_keep_the_others_from_measuring_worth():
-    listed, own = {"time": Portfolio([("k1: on", "k2: on")])}, savings(k1=-1.2, k2=-1.2)
+    listed, own = {"time": [("k1: on", "k2: on")]}, savings(k1=-1.2, k2=-1.2)
     world = quiet(lambda setting, model: own(setting, model) + 2 * (model == 0), between_models=0)
     found = world.run(race(knobs(3), 10, 66, portfolios=listed))
     assert [change["measured"] for change in found["changes"]] == [True, True]
@@ -88,7 +89,7 @@ def test_the_surrogate_tells_a_hard_model_from_a_slow_setting():
     truth, hardness = {(): 0, ("a",): -1, ("a", "b"): -0.5}, {"easy": 0, "middling": 1, "hard": 3}
     pairs = [((), "easy"), (("a",), "easy"), (("a",), "hard"), (("a", "b"), "hard")] * 3
     seen = [Observation(s, model, "", truth[s] + hardness[model], False) for s, model in pairs]
-    surrogate = Surrogate(dict.fromkeys("abc", Effect(0, 0.5)), seen, Scales(1, 0.03))
+    surrogate = Surrogate("abc", seen, Scales(1, 0.03))
     means, deviations = surrogate.against((), [("a",), ("a", "b"), ("a", "c")])
     assert means[:2] == pytest.approx([-1, -0.5], abs=0.2)
     assert deviations[2] > 2 * deviations[0], "nothing is known of c"
@@ -112,11 +113,11 @@ def test_held_out_costs_cannot_reach_the_choice():
 def test_the_earlier_winner_comes_first_and_then_the_portfolio_and_idle_parts_never():
     parts = ("idle", "cheap", "costly", "old")
     space = Space(Change(part, "off", {part: 0}, part) for part in parts)
-    portfolio = Portfolio([("cheap: off",), ("costly: off",)])
+    portfolio = [("cheap: off",), ("costly: off",)]
     profile = {"profile": {"cheap": 0.01, "costly": 0.8}}
     world = quiet(lambda setting, _: 0.3 * len(setting), answer=lambda *_: profile)
     world.run(race(space, 20, 100, portfolios={"time": portfolio}, earlier_winner=("old: off",)))
-    tried = list(dict.fromkeys(order.setting for order in world.orders if order.setting))
+    tried = list(dict.fromkeys(request.setting for request in world.requests if request.setting))
     assert tried[:3] == [("old: off",), ("cheap: off",), ("costly: off",)]
     assert not any("idle: off" in setting for setting in tried)
 
@@ -124,16 +125,16 @@ def test_the_earlier_winner_comes_first_and_then_the_portfolio_and_idle_parts_ne
 def test_good_early_settings_do_not_keep_the_portfolios_last_from_its_solve():
     listed = [("k0: on",), *((f"k{n}: on", "k9: on") for n in range(1, 7)), ("k7: on",)]
     world = quiet(savings(k0=-0.3, k9=-0.3, k7=-1))
-    world.run(race(knobs(10), 20, 30, portfolios={"time": Portfolio(listed)}))
-    tried = [order.setting for order in world.orders if order.setting]
+    world.run(race(knobs(10), 20, 30, portfolios={"time": listed}))
+    tried = [request.setting for request in world.requests if request.setting]
     assert set(tried[: len(listed) + 1]) == set(listed), "one more is the leader's, on a new model"
 
 
 def test_a_portfolios_setting_that_shares_a_ruinous_change_is_skipped():
     listed = [("k0: on",), *(("k1: on", f"k{n}: on") for n in range(2, 10))]
     world = quiet(savings(k0=-1.5, k1=1))
-    world.run(race(knobs(10), 20, 30, portfolios={"time": Portfolio(listed)}))
-    assert 1 < len({order.setting for order in world.orders} & set(listed)) < len(listed) - 1
+    world.run(race(knobs(10), 20, 30, portfolios={"time": listed}))
+    assert 1 < len({request.setting for request in world.requests} & set(listed)) < len(listed) - 1
 
 
 def test_one_easy_model_does_not_decide():
@@ -165,10 +166,10 @@ def test_no_worker_outlasts_the_time_that_its_job_asks_for(minutes, alone):
         world = quiet(lambda s, _: math.log(60 * minutes) - 0.1 * len(s))
         rules = race(knobs(10), 12, 8 * 3600, workers=16)
         for stage in STAGES[: STAGES.index(late_stage)]:
-            run_stage(Worker(rules, stage, 0, View(world)))
+            run_stage(RaceWorker(rules, stage, 0, View(world)))
         before = History(world.events).spent
-        run_stage(Worker(rules, late_stage, alone, View(world)))
-        asked = 1.5 * most_seconds(rules.budget, None, workers=alone + 1)
+        run_stage(RaceWorker(rules, late_stage, alone, View(world)))
+        asked = 1.5 * worker_share(rules.budget, workers=alone + 1)
         assert History(world.events).spent - before < asked
 
 
@@ -230,9 +231,9 @@ def test_a_kill_anywhere_loses_at_most_half_a_pair():
     assert world.history.spent <= 66
     training = [(t.setting, t.model, t.seed) for t in world.history.training]
     assert len(set(training)) == len(training)
-    solves, world.kill_after = len(world.orders), math.inf
+    solves, world.kill_after = len(world.requests), math.inf
     assert world.run(rules) == found
-    assert len(world.orders) == solves, "a race that is over solves nothing"
+    assert len(world.requests) == solves, "a race that is over solves nothing"
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -63,8 +63,10 @@ def test_unfinished_models_are_raced_on_the_integral_which_caps_challengers():
     found = (world := unfinished({"integral": 10.0})).run(race(knobs(4), 20, 60, time_limit=1))
     assert (found["cost"], winner(found)) == ("primal_dual_integral", ("k2: on",))
     assert found["held_out"]["speedup"] == pytest.approx(4)
-    assert min(order.integral_cap for order in world.orders) < 20
-    assert all(order.integral_cap > 1e9 for order in world.orders[-4:]), "but not in the check"
+    assert min(request.integral_cap for request in world.requests) < 20
+    assert all(request.integral_cap > 1e9 for request in world.requests[-4:]), (
+        "but not in the check"
+    )
 
 
 @pytest.mark.parametrize(("goal", "gain"), [("objective", True), ("bound", False)])

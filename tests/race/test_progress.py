@@ -4,7 +4,7 @@ from programs import experiment
 from studies import write_models
 
 from branchtune._compare.trials import Trial
-from branchtune._race.progress import RaceWatcher
+from branchtune._race.progress import RaceWatcher, announce
 from branchtune._race.search.history import Leader
 from branchtune._rules.outcome import Outcome
 from branchtune._store.claims import claims_in
@@ -36,3 +36,9 @@ def test_it_says_why_a_small_budget_leaves_cores_idle(tmp_path):
     found = status(tmp_path, 135)
     assert found.text.endswith("at most 62 s left")
     assert "uses only 2 cores" in found.notices[0]
+
+
+def test_an_automatic_budget_says_at_the_start_how_far_it_may_go(tmp_path):
+    instances = write_models(tmp_path / "models", 2)
+    plan = make_plan(experiment(budget="auto", samples=None, instances=instances), tmp_path)
+    assert "goes on for up to 3 times that" in announce(plan)[-1]

@@ -5,7 +5,7 @@ from programs import experiment, packing_lp
 from races import raced
 from studies import generate, write_models
 
-from branchtune._race.search.history import FailedLooks
+from branchtune._race.search.history import FailedTests
 from branchtune._study.config import make_plan
 
 
@@ -47,9 +47,9 @@ def test_another_seed_meets_the_same_models_with_what_is_left_of_the_error_rate(
     def plan(**more):
         return make_plan(experiment(**keys | more), tmp_path)
 
-    (first := plan()).journal().record(FailedLooks(0, 2))
+    (first := plan()).journal().record(FailedTests(0, 2))
     generate(first)
-    assert plan().race.failed_elsewhere == 0, "its own looks are in its own journal"
+    assert plan().race.failed_elsewhere == 0, "its own tests are in its own journal"
     assert (set(plan(seed=1).held_out), plan(seed=1).race.failed_elsewhere) == (
         set(first.held_out),
         2,
@@ -62,9 +62,9 @@ def test_another_seed_meets_the_same_models_with_what_is_left_of_the_error_rate(
 
 def test_each_goal_has_a_journal_of_its_own(tmp_path):
     keys = {"instances": write_models(tmp_path / "models", 1), "samples": None, "budget": 9}
-    make_plan(experiment(**keys), tmp_path).journal().record(FailedLooks(0, 1))
-    assert list(make_plan(experiment(**keys), tmp_path).journal().news())
-    assert not list(make_plan(experiment(**keys, goal="gap=1%"), tmp_path).journal().news())
+    make_plan(experiment(**keys), tmp_path).journal().record(FailedTests(0, 1))
+    assert list(make_plan(experiment(**keys), tmp_path).journal().new_events())
+    assert not list(make_plan(experiment(**keys, goal="gap=1%"), tmp_path).journal().new_events())
 
 
 def test_a_gap_as_the_goal_stops_the_races_solves_there(tmp_path):

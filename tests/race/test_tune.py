@@ -172,9 +172,9 @@ def test_a_journal_cut_short_or_damaged_loses_only_that_line(tmp_path):
     path = tmp_path / "0.log"
     path.write_bytes(path.read_bytes().replace(b"0.5", b"0.6", 1)[:-5])
     journal = Journal(tmp_path)
-    assert list(journal.news()) == leaders[1:2]
+    assert list(journal.new_events()) == leaders[1:2]
     journal.record(leaders[3])
-    assert History(Journal(tmp_path).news()).leaders == leaders[1::2]
+    assert History(Journal(tmp_path).new_events()).leaders == leaders[1::2]
 
 
 @pytest.mark.slow
@@ -185,7 +185,9 @@ def test_the_command_survives_a_kill_and_keeps_its_budget(tmp_path):
 
     def trials():
         journals = tmp_path.glob("results/models/journals/*")
-        return [trial for folder in journals for trial in History(Journal(folder).news()).trials]
+        return [
+            trial for folder in journals for trial in History(Journal(folder).new_events()).trials
+        ]
 
     while len(trials()) < 12:
         assert run.poll() is None
@@ -212,7 +214,7 @@ def test_the_command_survives_a_kill_and_keeps_its_budget(tmp_path):
             (tmp_path / "results/report.html").read_text(),
         ).lower()
     )
-    assert "The race is over" in command(tmp_path, "run")
+    assert "The tuning is over" in command(tmp_path, "run")
     assert len(trials()) == len(table)
 
 

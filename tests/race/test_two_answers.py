@@ -22,8 +22,8 @@ from branchtune._race.judge import judge_race
 from branchtune._race.report import draw_race
 from branchtune._race.search.check import check
 from branchtune._race.search.history import Finalist, History
-from branchtune._race.search.race import Portfolio, Worker
 from branchtune._race.search.space import Change, Space
+from branchtune._race.search.worker import RaceWorker
 from branchtune._race.wording import race_answer, race_details
 from branchtune._rules.named_rules import NAMED_RULES
 from branchtune._rules.outcome import Outcome
@@ -32,14 +32,16 @@ from branchtune._tune import _contender
 
 SPACE = Space([*knobs(2).changes.values(), Change("rule", "ours", {}, is_rule=True)])
 PLAIN, WITH_RULE = ("k0: on",), ("k0: on", "rule: ours")
-PORTFOLIOS = {"time": Portfolio([WITH_RULE, PLAIN])}
+STEADY, UNEVEN = [2.0] * 5, [2.0, -0.4, 1.5, 0.1, 1.3]
+"""The logarithms of five speed-ups. The uneven ones are two standard errors from 0."""
+PORTFOLIOS = {"time": [PLAIN]}
 
 
 def verdicts(found):
     return found["verdict"], found["with_rule"] and found["with_rule"]["verdict"]
 
 
-def checked(world, budgets=(25,)):
+def checked(world, budgets=(25,), models=20):
     """The findings of a check that is handed both finalists, however they have fared."""
     world.events.append(Trial(0, 0, (), 9, Outcome("optimal", 1, 1), stage="probe", budget=1))
     for budget in budgets:
@@ -47,8 +49,8 @@ def checked(world, budgets=(25,)):
         world.events.append(
             finalist._replace(plain=PLAIN, plain_pairs=5, rule_pairs=5, rule_pair_seconds=2)
         )
-        rules = race(SPACE, 20, budget, seed=world.seed)
-        check(Worker(rules, "check", 0, View(world)))
+        rules = race(SPACE, models, budget, seed=world.seed)
+        check(RaceWorker(rules, "check", 0, View(world)))
     return judge_race(rules, History(world.events))
 
 
@@ -62,7 +64,7 @@ def test_a_race_finds_both_answers_and_what_the_rule_adds(workers):
     assert [each["speedup"] for each in evidence] == pytest.approx([2, 6, 3], rel=0.2)
     assert found["budget"]["spent"] < 1.05 * 40
     solves = [(trial.setting, trial.seed) for trial in world.checks()]
-    assert len(solves) == len(set(solves)), "one solve serves every duel"
+    assert len(solves) == len(set(solves)), "one solve serves every hypothesis"
 
 
 @pytest.mark.parametrize(
@@ -76,6 +78,24 @@ def test_a_race_finds_both_answers_and_what_the_rule_adds(workers):
 )
 def test_each_answer_is_confirmed_on_its_own(logs, expected):
     assert verdicts(checked(quiet(savings(**logs)))) == expected
+
+
+@pytest.mark.parametrize(
+    ("plain", "added", "expected"),
+    [
+        (STEADY, UNEVEN, ("gain", "likely")),
+        (UNEVEN, [0.8] * 5, ("likely", "gain")),
+        (UNEVEN, [0.1] * 5, ("likely", "likely")),
+        (UNEVEN, [-0.1] * 5, ("likely", "no_gain")),
+    ],
+)
+def test_either_answer_may_be_only_likely(plain, added, expected):
+    def effect(setting, model):
+        position = model // 2 % 5
+        return -plain[position] * bool(setting) - added[position] * ("rule: ours" in setting)
+
+    found = checked(quiet(effect, between_seeds=0, between_models=0), models=10)
+    assert verdicts(found) == expected
 
 
 def test_a_rule_that_is_never_asked_gets_no_verdict():
@@ -108,7 +128,7 @@ def test_a_space_without_the_rule_never_tries_it():
     world = quiet(savings(k0=-1, rule=-1))
     found = world.run(replace(race(SPACE, 14, 40, portfolios=PORTFOLIOS), space=knobs(2)))
     assert verdicts(found) == ("gain", None)
-    assert not any("rule: ours" in order.setting for order in world.orders)
+    assert not any("rule: ours" in request.setting for request in world.requests)
 
 
 @pytest.mark.slow
@@ -168,14 +188,15 @@ def results(tmp_path, monkeypatch):
 
 
 def test_both_answers_reach_scip(tmp_path, results):
-    assert [re.split(" {2,}", line) for line in race_answer(results.tuned)[:7]] == [
+    assert [re.split(" {2,}", line) for line in race_answer(results.tuned)[:8]] == [
         ["6.0 times faster on 5 held-out models (95% interval: 6.0 to 6.0)."],
-        ["Answer", "Times faster", "Than tuned.set"],
-        ["with a rule: attach or tuned.py", "6.0 (6.0 to 6.0)", "3.0 (3.0 to 3.0)"],
-        ["parameters alone: tuned.set", "2.0 (2.0 to 2.0)"],
-        ["Change", "In", "Worse without it"],
-        ["separating: off", "both", "2.0 times (2.0 to 2.0)"],
-        ["branching: for_auction", "tuned.py", "3.0 times (3.0 to 3.0)"],
+        ["Answer", "Times faster", "Than tuned.set", "Verdict"],
+        ["with a rule: attach or tuned.py", "6.0 (6.0 to 6.0)", "3.0 (3.0 to 3.0)", "confirmed"],
+        ["parameters alone: tuned.set", "2.0 (2.0 to 2.0)", "confirmed"],
+        ["Change", "Worse without it"],
+        ["separating: off", "2.0 times (2.0 to 2.0)"],
+        ["branching: for_auction", "3.0 times (3.0 to 3.0)"],
+        ["In tuned.set: separating: off"],
     ]
     assert "tuned.set has parameters alone" in " ".join(race_details(results.tuned))
     draw_race(results, [tmp_path / "race.png"], FigureOptions())

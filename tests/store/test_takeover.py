@@ -8,6 +8,8 @@ from pathlib import Path
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+import yaml
+from races import raced
 from studies import ROOT, command, shards
 
 import branchtune
@@ -128,6 +130,23 @@ def test_more_samples_and_a_larger_budget_build_on_it(folder, released):
     pd.testing.assert_frame_equal(first[old.columns], old)
     assert len(new) > len(old)
     assert new["cpu_seconds"].sum() < 12
+
+
+@pytest.mark.parametrize("released", ["cc2bffa"], indirect=True)
+def test_a_race_of_format_version_2_keeps_its_verdict_and_a_larger_budget_builds_on_it(folder):
+    old = Results("results/race")
+    stored, trials = old.tuned, old.trials
+    keys = yaml.safe_load(Path("config.yaml").read_text())["experiments"][0]
+    again = raced(Path("results"), **keys)
+    assert again.tuned["verdict"] == stored["verdict"] == "gain"
+    assert again.tuned["setting"] == stored["setting"]
+    for key in ("speedup", "speedup_low", "speedup_high", "pairs"):
+        assert again.tuned["held_out"][key] == pytest.approx(stored["held_out"][key])
+    assert len(again.trials) == len(trials)
+    larger = raced(Path("results"), **keys | {"budget": 9}).trials
+    assert list(larger["started"][: len(trials)]) == list(trials["started"])
+    assert len(larger) > len(trials)
+    assert larger["cpu_seconds"].sum() < 10
 
 
 @latest

@@ -180,7 +180,7 @@ def stage_before(wildcards):
     ]
 
 
-def turns(wildcards):
+def timed_solves(wildcards):
     jobs = jobs_of(name := wildcards.compared).number
     return [f"results/{name}/solves/{job}-of-{jobs}.log" for job in range(jobs)]
 

@@ -26,7 +26,7 @@ rule judge_settings:
         learnt_rule,
         instances="results/{compared}/instances.parquet",
         survey="results/{compared}/survey.json",
-        solves=turns,
+        solves=timed_solves,
     output:
         trials="results/{compared}/trials.parquet",
         manifest="results/{compared}/manifest.json",

@@ -12,6 +12,7 @@ from branchtune._commands.requests import comparing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Adds the options of `compare` to its parser."""
     add_timing_arguments(parser)
     add = parser.add_argument
     about = (
@@ -25,5 +26,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
+    """Runs `compare`, and returns its exit status."""
     keys = keys_of(options, "contenders")
     return carry_out(comparing(options.folder, options.contenders, **keys))

@@ -13,6 +13,7 @@ from branchtune._rules.setup import DECISIONS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Adds the options of `learn` to its parser."""
     add_timing_arguments(parser)
     add = parser.add_argument_group("what to learn").add_argument
     for decision in DECISIONS:
@@ -23,4 +24,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
+    """Runs `learn`, and returns its exit status."""
     return carry_out(learning(options.folder, **keys_of(options)))

@@ -15,6 +15,8 @@ _FOR_SNAKEMAKE = {
 
 
 class _Once(argparse.Action):
+    """Refuses an option that is given twice."""
+
     def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
         if getattr(options, self.dest) is not None:
             parser.error(f"{flag} is given twice; put both files' lines into one")
@@ -22,6 +24,7 @@ class _Once(argparse.Action):
 
 
 def add_timing_arguments(parser: argparse.ArgumentParser) -> None:
+    """Adds the options of every command that times solves."""
     add = parser.add_argument
     add("folder", metavar="FOLDER", help="a folder of models, one, a quoted glob, or a family")
     add("--budget", metavar="TIME", help="CPU time for all solves, such as 90s, 10m or 2h, or auto")

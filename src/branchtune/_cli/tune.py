@@ -22,6 +22,7 @@ _OF_SWEEPS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Adds the options of `tune` to its parser."""
     add_timing_arguments(parser)
     about = (
         "changes not to try: rules, a group such as presolving, or one such as 'heuristics: off'"
@@ -35,4 +36,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
+    """Runs `tune`, and returns its exit status."""
     return carry_out(tuning(options.folder, **keys_of(options)))

@@ -1,1 +1,1 @@
-"""Comparisons: set-ups timed in turns on the same models, and paired statistics. No search."""
+"""Comparisons: set-ups timed on the same models, and paired statistics. No search."""

@@ -29,16 +29,22 @@ COMPARISON_FILES = (
 
 
 class CommonParameters(Scip):
+    """The SCIP parameters that every timed solve of an experiment has."""
+
     allowed: ClassVar[Collection[str]] = SET_BY_US.keys() - {TIME_LIMIT}
 
 
 class TimedOptions(Options):
-    budget: Budget | None = Field(None, description="CPU time for a race, instead of sweeps")
-    goal: GoalName = Field("time", description="what a race improves")
-    workers: Integer | None = Field(None, ge=1, le=250, description="a race's jobs at a time")
+    """The keys of timed experiments that may also stand at the top of a config."""
+
+    budget: Budget | None = Field(None, description="CPU time for tuning, instead of sweeps")
+    goal: GoalName = Field("time", description="what to improve")
+    workers: Integer | None = Field(None, ge=1, le=250, description="the jobs that solve at a time")
 
 
 class TimedExperiment(Experiment, TimedOptions):
+    """An experiment whose solves are timed: a tuning run, a comparison or a learner."""
+
     scip: CommonParameters
 
     @model_validator(mode="before")
@@ -76,6 +82,8 @@ class TimedExperiment(Experiment, TimedOptions):
 
 
 class ComparedExperiment(TimedExperiment):
+    """The keys of a comparison."""
+
     compare: list[Contender] = Field(min_length=2, max_length=20, description="what to time")
     budget: Budget | None = "auto"
 
@@ -85,6 +93,7 @@ class ComparedExperiment(TimedExperiment):
     @model_validator(mode="before")
     @classmethod
     def _parse_contenders(cls, given: Any) -> Any:
+        """Turns each entry of `compare` into a contender with the experiment's rules."""
         filled = dict(given)
         common = {key: filled.pop(key) for key in COMMON_RULES if key in filled}
         if isinstance(given.get("scip"), dict):
@@ -101,6 +110,7 @@ class ComparedExperiment(TimedExperiment):
 
     @model_validator(mode="after")
     def _rules_fit(self) -> "ComparedExperiment":
+        """Refuses a rule for knapsacks where the instances have none."""
         for contender in self.compare:
             rule = contender.setup.needs_knapsacks()
             if rule and (contender.folder or not isinstance(self.instances, Chvatal)):
@@ -109,16 +119,20 @@ class ComparedExperiment(TimedExperiment):
 
     @property
     def outputs(self) -> tuple[list[str], list[str]]:
+        """The names of its tables, and of its other files."""
         return ["trials", "compared"], list(COMPARISON_FILES)
 
     @property
     def has_own_rules(self) -> bool:
+        """Whether any contender has a rule that runs in Python."""
         return any(contender.setup.has_own_rules() for contender in self.compare)
 
     def scores(self) -> list[UserFunction]:
+        """The user's functions in all contenders' rules."""
         return [function for each in self.compare for function in each.setup.own_functions()]
 
     def other_families(self) -> dict[str, Family]:
+        """The other formulations of the models, by folder."""
         folders = [contender.folder for contender in self.compare if contender.folder]
         return {
             folder: self.alike(Files.model_validate({"family": "files", "path": folder}))
@@ -126,5 +140,6 @@ class ComparedExperiment(TimedExperiment):
         }
 
     def remarks(self) -> list[str]:
+        """What a user has to know of rules that contenders take from other results."""
         setups = (self.with_common_parameters(contender.setup) for contender in self.compare)
         return list(dict.fromkeys(line for setup in setups for line in borrowed_rules(setup)))

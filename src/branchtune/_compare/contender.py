@@ -13,6 +13,7 @@ from pydantic import Field
 from branchtune._common.section import Section, as_user_error
 from branchtune._compare.training import training_models
 from branchtune._experiment.config import in_yaml
+from branchtune._experiment.verdict import RECOMMENDED
 from branchtune._rules.checked import answer_in, best_setup, is_result
 from branchtune._rules.cuts import READINGS
 from branchtune._rules.setup import DECISIONS, Setup
@@ -24,6 +25,8 @@ _ASSIGNMENT = re.compile(rf"(?:^|,)\s*({'|'.join(SETUP_KEYS)}|[\w-]+(?:/[\w.-]+)
 
 
 class Contender(Section):
+    """One of the set-ups that a comparison times."""
+
     name: str = Field(min_length=1)
     setup: Setup
     """Its rules and its own parameters, without those that all contenders share."""
@@ -118,4 +121,4 @@ def _is_a_tuned_file(path: Path) -> bool:
     """Whether it is the settings file of a result that has recommended something."""
     if path.name != "tuned.set" or not is_result(str(path.parent)):
         return False
-    return bool(read_versioned(path.expanduser().with_name("tuned.json"))["verdict"] == "gain")
+    return read_versioned(path.expanduser().with_name("tuned.json"))["verdict"] in RECOMMENDED

@@ -42,11 +42,11 @@ class _Costs:
         self.names = [self._name(row) for row in rows]
         finished = [row["costs"] | dict.fromkeys(row["stopped"], math.inf) for row in rows]
         self.table = pd.DataFrame(finished).T
-        looks = zip(self.names, cycle(_COLOURS), cycle(_LINES), cycle(_MARKERS))
+        styles = zip(self.names, cycle(_COLOURS), cycle(_LINES), cycle(_MARKERS))
         # A label that starts with an underscore would be left out of the legend.
-        self.looks: list[dict[str, Any]] = [
+        self.styles: list[dict[str, Any]] = [
             {"label": f" {name}", "color": colour, "ls": line, "marker": marker, "ms": 3.5}
-            for name, colour, line, marker in looks
+            for name, colour, line, marker in styles
         ]
 
     def _name(self, row: Standing) -> str:
@@ -65,11 +65,13 @@ class _Costs:
 
     @property
     def label(self) -> str:
+        """The cost's name and unit, for an axis."""
         unit = {SECONDS: " (s)", INTEGRAL: ""}.get(self.verdict["cost"], " (fraction)")
         return measured(self.verdict).capitalize() + unit
 
     @property
     def legend_height(self) -> float:
+        """The height of a legend of one column, in inches."""
         return _LEGEND_LINE * sum(1 + name.count("\n") for name in self.names)
 
 
@@ -90,6 +92,7 @@ def draw_overview(results: Results, paths: Sequence[Path], options: FigureOption
 
 
 def draw_profile(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
+    """Draws the performance profile for one column of a paper."""
     with _one_column(results, paths, options) as (axes, costs):
         _profile(axes, costs)
 
@@ -97,9 +100,9 @@ def draw_profile(results: Results, paths: Sequence[Path], options: FigureOptions
 def draw_cactus(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
     """For each number of models, the cost within which a contender finishes that many."""
     with _one_column(results, paths, options) as (axes, costs):
-        for position, look in enumerate(costs.looks):
+        for position, style in enumerate(costs.styles):
             finished = sorted(filter(math.isfinite, costs.table.get(position, [])))
-            axes.plot(range(1, len(finished) + 1), finished, markevery=_spaced(finished), **look)
+            axes.plot(range(1, len(finished) + 1), finished, markevery=_spaced(finished), **style)
         models = len(costs.table)
         axes.set(xlabel=f"Models solved, of {models:,}", ylabel=costs.label)
         axes.set_xlim(0.5, max(models, 1) + 0.5)
@@ -123,13 +126,14 @@ def _one_column(
 
 
 def _profile(axes: Axes, costs: _Costs) -> None:
+    """Draws the share of models that each contender solves within a factor of the best."""
     ratios = costs.table.div(costs.table.min(axis=1), axis=0)
-    finite = [sorted(filter(math.isfinite, ratios.get(n, []))) for n in range(len(costs.looks))]
+    finite = [sorted(filter(math.isfinite, ratios.get(n, []))) for n in range(len(costs.styles))]
     end = 1.1 * max((ratio for column in finite for ratio in column), default=2)
-    for steps, look in zip(finite, costs.looks, strict=True):
+    for steps, style in zip(finite, costs.styles, strict=True):
         shares = [reached / max(len(ratios), 1) for reached in range(len(steps) + 1)]
         marks = [1 + position for position in _spaced(steps)]
-        axes.step([1, *steps, end], [*shares, shares[-1]], where="post", markevery=marks, **look)
+        axes.step([1, *steps, end], [*shares, shares[-1]], where="post", markevery=marks, **style)
     logarithmic(axes, "x")
     axes.set(xlabel="Within this factor of the best", ylabel=f"Share of {len(ratios):,} models")
     axes.set_ylim(0, 1.04)
@@ -139,8 +143,8 @@ def _profile(axes: Axes, costs: _Costs) -> None:
 def _each_model(axes: Axes, costs: _Costs) -> None:
     """Draws the models that both finish. Those below the line are better than with the first."""
     finished = costs.table.where(costs.table.map(math.isfinite))
-    for position, look in enumerate(costs.looks[1:], 1):
-        [points] = axes.plot(finished[0], finished[position], **look)
+    for position, style in enumerate(costs.styles[1:], 1):
+        [points] = axes.plot(finished[0], finished[position], **style)
         points.set_linestyle("none")
     axes.set(xlabel=f"{costs.label} with the first", ylabel="With the others")
     if finished.notna().any(axis=None):
@@ -157,6 +161,7 @@ def _spaced(points: Sequence[Any], most: int = 6) -> list[int]:
 
 
 def _label_some_ticks(axis: Axis) -> None:
+    """Gives a logarithmic axis as many labels as its range has room for."""
     low, high = axis.get_view_interval()
     if high < 4 * low:
         axis.set_major_locator(MaxNLocator(5))
@@ -165,6 +170,7 @@ def _label_some_ticks(axis: Axis) -> None:
 
 
 def _legend(drawn: Figure, axes: Axes, columns: int) -> None:
+    """Puts the legend of some axes below the figure."""
     handles, labels = axes.get_legend_handles_labels()
     place: dict[str, Any] = {"loc": "outside lower center", "ncols": columns, "handlelength": 3}
     drawn.legend(handles, labels, frameon=False, labelspacing=0.3, **place)

@@ -19,6 +19,8 @@ AS_ASKED = ("gap_limit", "primal_limit", "dual_limit")
 
 
 class Goal(NamedTuple):
+    """What a solve should reach, such as the optimum or a gap."""
+
     name: str = "time"
     gap: float = 0.0
 
@@ -30,6 +32,7 @@ class Goal(NamedTuple):
 
     @property
     def takes_the_time_limit(self) -> bool:
+        """Whether every solve runs to the time limit, and is judged by what it has then."""
         return self.name in ("objective", "bound")
 
     @property
@@ -80,6 +83,7 @@ class GoalCosts:
         return result.status == CAPPED or result.integral is None
 
     def known(self, trial: Trial) -> float:
+        """The cost that was measured, which for a stopped solve is a lower bound."""
         result = trial.result
         if self.measure == SECONDS:
             return max(result.seconds + result.waiting_seconds, 1e-3)
@@ -88,6 +92,7 @@ class GoalCosts:
         return self._gap(trial) + GAP_SHIFT
 
     def penalised(self, trial: Trial) -> float:
+        """The cost with the penalty for a stopped solve."""
         if not self.is_stopped(trial):
             return self.known(trial)
         if self.measure != SECONDS:

@@ -10,22 +10,25 @@ from branchtune._store.files import Log, read_copies
 
 
 class Journal:
-    """A subclass may keep other `events` beside the trials."""
+    """The stored events of one experiment, which its workers share."""
 
     events: ClassVar[Mapping[str, Any]] = {"Trial": Trial}
+    """The class of each kind of event, by its name on disk. A subclass may have more."""
 
     def __init__(self, folder: Path) -> None:
         self.log = Log(folder)
 
-    def news(self) -> Iterator[Any]:
+    def new_events(self) -> Iterator[Any]:
         """Yields the events that this object has neither read nor written yet."""
         return map(self._event, self.log.news())
 
     def record(self, event: Any) -> None:
+        """Adds an event to its worker's file."""
+        [name] = (name for name, kind in self.events.items() if isinstance(event, kind))
         fields = event._asdict()
         if isinstance(event, Trial):
             fields["result"] = event.result.as_json()
-        self.log.add(event.worker, {"event": type(event).__name__, **fields})
+        self.log.add(event.worker, {"event": name, **fields})
 
     @classmethod
     def read(cls, copies: Iterable[Path]) -> Iterator[Any]:
@@ -33,8 +36,10 @@ class Journal:
         return map(cls._event, read_copies(copies))
 
     @classmethod
-    def _event(cls, fields: dict[str, Any]) -> Any:
-        kind = cls.events[fields.pop("event")]
+    def _event(cls, entry: dict[str, Any]) -> Any:
+        """The event that a line holds. Keys that are no fields of its class are passed over."""
+        kind = cls.events[entry["event"]]
+        fields = {key: entry[key] for key in kind._fields if key in entry}
         fields |= {key: tuple(value) for key, value in fields.items() if isinstance(value, list)}
         if "result" in fields:
             fields["result"] = Outcome.from_json(fields["result"])

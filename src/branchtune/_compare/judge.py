@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from branchtune._common.numbers import TOLERANCE, at_most, count, is_worse
 from branchtune._compare.goals import AS_ASKED, SECONDS, Goal, GoalCosts
 from branchtune._compare.journal import Journal
+from branchtune._compare.paired import Pair, Paired, penalised_costs
 from branchtune._compare.plan import Comparison
-from branchtune._compare.standings import NO_LEAD, Lead, Standing, lead, standings
+from branchtune._compare.standings import NO_LEAD, Lead, Standing, lead, paired_by_model, standings
 from branchtune._compare.trials import MIN_MODELS, Trials
-from branchtune._compare.turns import fair_turns, is_cut_off
+from branchtune._compare.turns import fair_blocks, has_cut_off_solve
 from branchtune._experiment.verdict import Verdict
 from branchtune._rules import remarks
 from branchtune._rules.outcome import CAPPED, TIMED_OUT, Outcome
@@ -20,6 +21,8 @@ from branchtune._store.files import FORMAT_VERSION
 
 
 class ComparisonVerdict(Verdict):
+    """The content of a comparison's tuned.json."""
+
     cost: str
     goal: str
     time_limit: float | None
@@ -33,29 +36,47 @@ class ComparisonVerdict(Verdict):
 
 
 class Judge:
+    """Reads the speed-ups and the warnings off a comparison's trials."""
+
     def __init__(self, comparison: Comparison, events: Sequence[Path]) -> None:
         self.comparison, self._plan = comparison, comparison.plan
         self.names = [contender.name for contender in comparison.contenders]
         folders = {str(n): contender.folder for n, contender in enumerate(comparison.contenders)}
         self.trials = Trials(Journal.read(events), folders)
-        self.turns = fair_turns(comparison, self.trials.trials)
+        self.blocks = fair_blocks(comparison, self.trials.trials)
         goal = Goal.parse(self._plan.experiment.goal)
-        measure = goal.measure([turn[0] for turn in self.turns if self._plan.time_limit])
+        measure = goal.measure([block[0] for block in self.blocks if self._plan.time_limit])
         self.costs = GoalCosts(goal, measure, self.trials, self._plan.optima)
+        self.error = (1 - self._plan.experiment.confidence) / (len(self.names) - 1)
+        """The error rate of one contender's interval."""
 
     def _results(self, position: int) -> list[Outcome]:
-        return [turn[position].result for turn in self.turns]
+        """One contender's outcome in each block."""
+        return [block[position].result for block in self.blocks]
 
     def lead(self, position: int, rival: int) -> Lead:
         """One contender against another, unless what sets it apart never came into play."""
         if self._never_ran(position, rival):
             return NO_LEAD
-        error = (1 - self._plan.experiment.confidence) / (len(self.names) - 1)
-        return lead(self.costs, [(turn[position], turn[rival]) for turn in self.turns], error)
+        return lead(self.costs, self._pairs(position, rival), self.error)
+
+    def evidence(self, position: int, rival: int) -> Paired:
+        """One contender's costs beside another's, where no stopped solve counts in its favour."""
+        pairs = [] if self._never_ran(position, rival) else self._pairs(position, rival)
+        return paired_by_model(self.costs, pairs, partial(penalised_costs, self.costs))
+
+    def is_sound(self, position: int) -> bool:
+        """Whether a contender never crashed, and gave the first one's answers."""
+        has_fault = any(self.trials.fault(block[position]) for block in self.blocks)
+        return not (has_fault or self.answers_differ(position))
+
+    def _pairs(self, position: int, rival: int) -> list[Pair]:
+        return [(block[position], block[rival]) for block in self.blocks]
 
     def verdict(self, fingerprint: str) -> ComparisonVerdict:
+        """A row for each contender, with the warnings."""
         experiment = self._plan.experiment
-        rows = standings(self.costs, self.turns, self.names, experiment.confidence)
+        rows = standings(self.costs, self.blocks, self.names, experiment.confidence)
         idle = [n for n in range(1, len(rows)) if self._never_ran(n, 0)]
         for position in idle:
             rows[position] = {**rows[position], **NO_LEAD}
@@ -82,10 +103,12 @@ class Judge:
 
     @property
     def _unsolved(self) -> int:
-        return len(self.comparison.models) - len({turn[0].model for turn in self.turns})
+        """The number of models that have no block."""
+        return len(self.comparison.models) - len({block[0].model for block in self.blocks})
 
     @cached_property
     def _idle_rules(self) -> list[set[str]]:
+        """For each contender, the decisions whose rule was never asked."""
         tallies = (remarks.tally(self._results(n)) for n in range(len(self.names)))
         return [set(remarks.idle_rules(tally)) for tally in tallies]
 
@@ -102,13 +125,15 @@ class Judge:
         return "scip" in self.comparison.contenders[position].setup.rules[decision].score
 
     def answers_differ(self, position: int) -> bool:
+        """Whether a contender gave another answer than the first on any model."""
         return bool(self._with_other_answers(position))
 
     def _with_other_answers(self, position: int) -> list[str]:
+        """The models on which a contender's answer differs from the first one's."""
         first = self._plan.experiment.with_common_parameters(self.comparison.contenders[0].setup)
         gap = max(float(first.scip.parameters.get("limits/gap", 0)), self.costs.goal.gap)
-        turns = [t for t in self.turns if _differ(t[position].result, t[0].result, gap)]
-        return sorted({str(turn[0].model) for turn in turns})
+        blocks = [t for t in self.blocks if _differ(t[position].result, t[0].result, gap)]
+        return sorted({str(block[0].model) for block in blocks})
 
     def _on_answers(self) -> Iterator[str]:
         """Yields a line for each contender that may be faster only by giving another answer."""
@@ -130,6 +155,7 @@ class Judge:
         yield from (f"With {name}, {fault}." for name, fault in sorted(faults))
 
     def _on_rules(self) -> Iterator[str]:
+        """Yields the warnings on rules that hardly decided, or that waited."""
         for position, name in enumerate(self.names):
             results = self._results(position)
             yield from (f"{name}: {line}" for line in remarks.on_decisions(remarks.tally(results)))
@@ -139,18 +165,18 @@ class Judge:
                 yield f"{name}: {line} {charge}"
 
     def _on_the_sample(self) -> Iterator[str]:
-        yield from self.comparison.remarks
+        """Yields the warnings on models that are missing, unfinished or too few."""
+        yield from self.comparison.warnings
         if self._unsolved:
             yield f"The budget did not reach {count(self._unsolved, 'more model')}."
-        if any(map(is_cut_off, self.turns)):
+        if any(map(has_cut_off_solve, self.blocks)):
             option = "--budget" if self.comparison.budget < math.inf else "--time-limit"
             yield f"Some solves were cut off. To let more finish, raise {option}."
-        stopped = [turn for turn in self.turns if all(map(self.costs.is_stopped, turn))]
+        stopped = [block for block in self.blocks if all(map(self.costs.is_stopped, block))]
         if stopped:
-            turns = count(len(self.turns), "turn")
-            some = f"{len(stopped):,} of {turns}"
+            some = f"{len(stopped):,} of {count(len(self.blocks), 'case')} (a model and a seed)"
             yield f"In {some} no contender finished, so those give no speed-up."
-        if 0 < len({turn[0].model for turn in self.turns}) < MIN_MODELS:
+        if 0 < len({block[0].model for block in self.blocks}) < MIN_MODELS:
             yield "With so few models, the intervals hold for these only."
 
 

@@ -1,8 +1,4 @@
-"""Paired statistics of two set-ups. A sample is the logarithm of one model's speed-up.
-
-Where the samples are looked at now and then, each look that confirms nothing uses up a share of the
-error rate. The shares add up to 1.
-"""
+"""Paired statistics of two set-ups. A sample is the logarithm of one model's speed-up."""
 
 import math
 from collections import defaultdict
@@ -12,6 +8,7 @@ from typing import NamedTuple
 
 from scipy.special import stdtrit
 
+from branchtune._compare.goals import GoalCosts
 from branchtune._compare.trials import ModelName, Trial
 from branchtune._rules.outcome import CAPPED
 
@@ -19,64 +16,60 @@ MIN_SAMPLES = 3
 """The fewest that give a usable interval."""
 CLEAR_GAIN = 1.03
 """The least speed-up that is worth leaving SCIP's defaults for, however sure it is."""
-FIRST_LOOK_SHARE = 0.8
-"""The first look's share of the error rate. Each later look gets half of what is left."""
-LOW_END_SHARE = 0.8
-"""The share of a look's error rate for the interval's low end, on which the verdict rests."""
-UNFINISHED_LOSS = 4.0
-"""The least factor by which a finalist is taken to lose a pair that it did not finish."""
+LIKELY_CONFIDENCE = 0.9
+"""The one-sided confidence from which a gain is likely. See benchmarks/tuning/likely.py."""
 POWER = 0.85
-"""The chance with which the first look should confirm a gain of the expected size."""
-_MAX_SAMPLES = 1000
+"""The chance with which a planned test should confirm a gain of the expected size."""
+MAX_SAMPLES = 1000
+"""The most samples that are ever planned."""
 _MAX_LOG_WIDTH = 50
 """A limit that keeps an interval which says nothing a pair of finite numbers."""
 
+Pair = tuple[Trial, Trial]
+"""A challenger's solve and its reference's: one model, one seed, one machine, back to back."""
+PairCosts = tuple[float, float]
+
 
 class Interval(NamedTuple):
+    """A speed-up with its confidence interval."""
+
     speedup: float
     low: float
     high: float
     standard_error: float
     """The standard error of the speed-up's logarithm."""
 
-    @property
-    def is_gain(self) -> bool:
-        return self.low > 1 and self.speedup >= CLEAR_GAIN
 
-    @property
-    def is_decided(self) -> bool:
-        return self.is_gain or self.high < CLEAR_GAIN
+def interval(samples: Sequence[float], error: float, low_share: float = 0.5) -> Interval:
+    """Student's interval for the geometric mean speed-up, with `low_share` of the error below."""
+    mean = fmean(samples)
+    standard_error = stdev(samples) / math.sqrt(len(samples))
 
+    def reach(tail: float) -> float:
+        return min(_quantile(len(samples), tail) * standard_error, _MAX_LOG_WIDTH)
 
-def error_rate(confidence: float, failed_looks: int) -> float:
-    """The error rate of a look, after so many on the same models that confirmed nothing."""
-    share = (1 - FIRST_LOOK_SHARE) / 2.0**failed_looks if failed_looks else FIRST_LOOK_SHARE
-    return share * (1 - confidence)
-
-
-def interval(samples: Sequence[float], error: float, low_share: float = LOW_END_SHARE) -> Interval:
-    """Student's interval for the geometric mean speed-up."""
-    mean, deviation = fmean(samples), stdev(samples) / math.sqrt(len(samples))
-    below, above = (
-        min(_quantile(len(samples), error * share) * deviation, _MAX_LOG_WIDTH)
-        for share in (low_share, 1 - low_share)
-    )
-    return Interval(math.exp(mean), math.exp(mean - below), math.exp(mean + above), deviation)
-
-
-def estimate(mean: float, deviation: float, confidence: float) -> Interval:
-    """The interval of a normal posterior of the speed-up's logarithm."""
-    reach = NormalDist().inv_cdf((1 + confidence) / 2) * deviation
-    return Interval(math.exp(mean), math.exp(mean - reach), math.exp(mean + reach), deviation)
-
-
-Pair = tuple[Trial, Trial]
-"""A challenger's solve and its reference's: one model, one seed, one machine, back to back."""
+    low = math.exp(mean - reach(error * low_share))
+    high = math.exp(mean + reach(error * (1 - low_share)))
+    return Interval(math.exp(mean), low, high, standard_error)
 
 
 def is_cut_off(trial: Trial) -> bool:
     """Whether our own cap stopped the solve, and not a limit of the user's."""
     return trial.result.status == CAPPED
+
+
+def penalised_costs(costs: GoalCosts, pair: Pair) -> PairCosts | None:
+    """A pair's costs, in which a stopped solve never counts in the challenger's favour.
+
+    Returns None where the challenger was cut off and its reference did not finish either.
+    """
+    challenger, reference = pair
+    own = costs.penalised(challenger)
+    if not costs.is_stopped(reference):
+        return own, costs.known(reference)
+    if is_cut_off(challenger):
+        return None
+    return own, max(costs.known(reference), own)
 
 
 class Paired:
@@ -89,60 +82,58 @@ class Paired:
     def __init__(
         self,
         pairs: Sequence[Pair],
-        costs_of: Callable[[Pair], tuple[float, float] | None],
+        costs_of: Callable[[Pair], PairCosts | None],
         per_model: bool,
     ) -> None:
-        self.by_model = defaultdict[ModelName, list[tuple[float, float]]](list)
-        self._groups = defaultdict[ModelName, list[tuple[Pair, float | None]]](list)
-        for number, pair in enumerate(pairs):
+        self.by_model = defaultdict[ModelName, list[PairCosts]](list)
+        for pair in pairs:
             if both := costs_of(pair):
                 self.by_model[pair[0].model].append(both)
-            log_ratio = math.log(both[1] / both[0]) if both else None
-            self._groups[pair[0].model if per_model else number].append((pair, log_ratio))
         self.means = {model: _means(costs) for model, costs in sorted(self.by_model.items())}
-        every = [both for costs in self.by_model.values() for both in costs]
-        self.typical = _means([*self.means.values()] if per_model else every)
-        self.samples = self._samples(lambda _, log_ratio: log_ratio)
+        every_pair = [both for costs in self.by_model.values() for both in costs]
+        units: Sequence[Sequence[float]] = [*self.means.values()] if per_model else every_pair
+        self.typical = _means(units)
+        self.samples = [math.log(reference / own) for own, reference in units]
         self.speedup = math.exp(fmean(self.samples)) if self.samples else None
 
-    def two_sided(self, error: float) -> Interval | None:
-        """The speed-up's interval with equal tails, for the costs as they are."""
+    def interval(self, error: float, low_share: float = 0.5) -> Interval | None:
+        """The speed-up's interval, or None where the samples are too few."""
         if len(self.samples) < MIN_SAMPLES:
             return None
-        return interval(self.samples, error, low_share=0.5)
+        return interval(self.samples, error, low_share)
 
-    def interval(self, error: float) -> Interval | None:
-        """The speed-up's interval, whose low end survives the challenger's cut-off solves.
+    @property
+    def cautious_speedup(self) -> float:
+        """The speed-up that is reached with `LIKELY_CONFIDENCE`, or 0 with too few samples."""
+        ends = self.interval(2 * (1 - LIKELY_CONFIDENCE))
+        return ends.low if ends else 0
 
-        Each of those counts as a loss as large as any effect that was measured, since its true cost
-        has no bound.
-        """
-        if len(self.samples) < MIN_SAMPLES:
-            return None
-        loss = max([math.log(UNFINISHED_LOSS), *map(abs, self.samples)])
-        at_worst = self._samples(lambda p, r: min(r or 0, -loss) if is_cut_off(p[0]) else r)
-        found = interval(self.samples, error)
-        return found._replace(low=min(found.low, interval(at_worst, error).low))
-
-    def _samples(self, value: Callable[[Pair, float | None], float | None]) -> list[float]:
-        groups = ([value(*each) for each in group] for group in self._groups.values())
-        known = ([each for each in group if each is not None] for group in groups)
-        return [fmean(group) for group in known if group]
+    @property
+    def is_likely_gain(self) -> bool:
+        """Whether the evidence favours the challenger enough to recommend it."""
+        return self.cautious_speedup > 1 and (self.speedup or 0) >= CLEAR_GAIN
 
 
 def _means(costs: Sequence[Sequence[float]]) -> list[float]:
+    """The geometric mean of each side's costs."""
     return [geometric_mean(side) for side in zip(*costs, strict=True)]
 
 
-def samples_needed(effect_size: float, confidence: float, models: int) -> int:
-    """The samples that give the first look its `POWER`. Only new models add freedom."""
-    error = error_rate(confidence, 0) * LOW_END_SHARE
-    for samples in range(MIN_SAMPLES, _MAX_SAMPLES):
-        hurdle = _quantile(min(samples, models or samples), error) + NormalDist().inv_cdf(POWER)
-        if effect_size * math.sqrt(samples) >= hurdle:
-            break
-    return samples
+def has_power(gain: float, standard_error: float, samples: int, error: float) -> bool:
+    """Whether a one-sided test at this error rate should confirm a gain, given as a logarithm."""
+    hurdle = _quantile(samples, error) + NormalDist().inv_cdf(POWER)
+    return gain >= hurdle * standard_error
+
+
+def samples_needed(gain: float, deviation: float, error: float, models: int = 0) -> int:
+    """The samples that should confirm a gain. More of them than `models` add no freedom."""
+    for samples in range(MIN_SAMPLES, MAX_SAMPLES):
+        independent = min(samples, models or samples)
+        if has_power(gain, deviation / math.sqrt(samples), independent, error):
+            return samples
+    return MAX_SAMPLES
 
 
 def _quantile(samples: int, error: float) -> float:
+    """The value that Student's statistic of so many samples exceeds with this chance."""
     return float(stdtrit(samples - 1, 1 - error))

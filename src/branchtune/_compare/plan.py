@@ -26,7 +26,7 @@ from branchtune._store.migration import kind_of_config
 MAX_WORKERS = 16
 """The default limit on workers, as those of a search cannot learn from each other's solves."""
 AUTO_TURNS = 12
-"""The number of turns that whole rounds have to reach where there is no budget."""
+"""The number of blocks that whole rounds have to reach where there is no budget."""
 SHARE_SLACK = 1.5
 """A worker ends after this many times its share of the time, as the others may be in a queue."""
 
@@ -38,6 +38,7 @@ class TimedPlan(Plan):
 
     @property
     def held_out(self) -> list[Name]:
+        """The models that nothing was chosen on."""
         return list(self.identities)
 
     @property
@@ -48,6 +49,7 @@ class TimedPlan(Plan):
 
     @property
     def optima(self) -> dict[Name, float]:
+        """The known optimum of each model that has one."""
         return {
             name: record["known_objective"]
             for name, record in self.records.items()
@@ -63,6 +65,7 @@ class TimedPlan(Plan):
 
     @property
     def workers(self) -> int:
+        """The number of jobs that share the solves."""
         return (
             self.resolved.jobs.number if self.resolved else job_count(self, self.cores or 1, True)
         )
@@ -82,6 +85,7 @@ class TimedPlan(Plan):
         return plans
 
     def resolve(self, jobs: Jobs) -> Resolved:
+        """The plan as jobs read it, with the models of the other families."""
         surveys = {name: plan.survey for name, plan in self.others.items()}
         return super().resolve(jobs).model_copy(update={"formulations": surveys})
 
@@ -93,10 +97,12 @@ class TimedPlan(Plan):
 
     @property
     def fingerprint(self) -> str:
+        """A hash of all that the answer depends on."""
         return digest(self.key_of(), self.experiment.as_config(), code_digest())
 
 
 def job_count(plan: TimedPlan, slots: int, are_local: bool) -> int:
+    """The number of workers for so many cores or places in a queue."""
     return plan.experiment.workers or min(slots, MAX_WORKERS)
 
 
@@ -118,16 +124,20 @@ class Comparison:
     """The CPU seconds for all solves, which may be infinite."""
     journal_folder: Path
     formulations: Mapping[str, TimedPlan]
-    remarks: list[str]
+    warnings: list[str]
 
     def journal(self) -> Journal:
+        """The stored trials, which its workers share."""
         return Journal(self.journal_folder)
 
     def plan_of(self, contender: Contender) -> TimedPlan:
+        """The plan whose models a contender solves."""
         return self.formulations[contender.folder] if contender.folder else self.plan
 
 
 class ComparisonPlan(TimedPlan):
+    """The plan of an experiment that compares given contenders."""
+
     experiment: ComparedExperiment
     keys = ComparedExperiment
 
@@ -149,10 +159,12 @@ class ComparisonPlan(TimedPlan):
 
     @property
     def held_out(self) -> list[Name]:
+        """The models that no contender was trained on."""
         return self.unseen
 
     @cached_property
     def comparison(self) -> Comparison:
+        """The contenders, models and budget that the config asks for."""
         experiment = self.experiment
         setups = [
             contender.model_dump(include={"setup", "folder"}) for contender in experiment.compare
@@ -164,10 +176,11 @@ class ComparisonPlan(TimedPlan):
             budget=experiment.budget if isinstance(experiment.budget, float) else math.inf,
             journal_folder=self.folder / "journals" / self.key_of(setups),
             formulations=self.others,
-            remarks=[*self._on_training(), *experiment.remarks()],
+            warnings=[*self._on_training(), *experiment.remarks()],
         )
 
     def _on_training(self) -> list[str]:
+        """The warning on models that a contender was trained on, if there are any."""
         if not self.trained_on:
             return []
         contenders = " or ".join(self.trained_on)
@@ -177,6 +190,7 @@ class ComparisonPlan(TimedPlan):
         return [f"{contenders} was trained on all {seen}, so this says nothing of new ones."]
 
     def validate(self) -> None:
+        """Raises if the folder holds another kind of result, or a formulation lacks a model."""
         super().validate()
         require_the_same_kind(self)
         for folder, plan in self.others.items():
@@ -186,17 +200,17 @@ class ComparisonPlan(TimedPlan):
     def most_seconds(self, stage: str, worker: int, workers: int, journals: list[Path]) -> float:
         """The CPU time that a worker can use, worked out without reading a model."""
         experiment = self.experiment
-        turn = len(experiment.compare) * (experiment.time_limit or AUTO_CAP)
+        block = len(experiment.compare) * (experiment.time_limit or AUTO_CAP)
         if isinstance(experiment.budget, float):
-            return share_of(experiment.budget, workers, _longest_turn(experiment, turn))
+            return share_of(experiment.budget, workers, _longest_block(experiment, block))
         models = len(last_plan(self.folder).survey.identities) or experiment.samples or 0
         if isinstance(experiment.instances, Files):
             models = max(models, experiment.samples or len(experiment.instances.listing()))
-        return share_of((models + AUTO_TURNS) * turn, workers, turn)
+        return share_of((models + AUTO_TURNS) * block, workers, block)
 
 
-def _longest_turn(experiment: ComparedExperiment, turn_at_the_limit: float) -> float:
-    return turn_at_the_limit if experiment.time_limit else math.inf
+def _longest_block(experiment: ComparedExperiment, block_at_the_limit: float) -> float:
+    return block_at_the_limit if experiment.time_limit else math.inf
 
 
 def share_of(seconds: float, workers: int, last_piece: float) -> float:

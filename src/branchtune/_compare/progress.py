@@ -14,7 +14,8 @@ Progress = tuple[float, int]
 
 
 def progress_of(comparison: Comparison) -> Progress:
-    trials = Trials(comparison.journal().news())
+    """The CPU seconds and the solves that a comparison has stored."""
+    trials = Trials(comparison.journal().new_events())
     return trials.spent, len(trials.trials)
 
 
@@ -28,6 +29,7 @@ def on_reuse(plan: TimedPlan, stored_solves: int) -> list[str]:
 
 
 def announce(plan: ComparisonPlan) -> list[str]:
+    """What a comparison is about to do."""
     comparison, budget = plan.comparison, plan.experiment.budget
     within = f", in up to {duration(budget)} of CPU time" if isinstance(budget, float) else ""
     models, settings = count(len(comparison.models), "model"), len(comparison.contenders)
@@ -42,6 +44,7 @@ class BudgetWatcher:
         self._plans, self._progress = plans, progress
 
     def status(self, elapsed: float) -> Status:
+        """The solves so far, and the share of the budget that they took."""
         progress = [self._progress(plan) for plan in self._plans]
         spent, solves = sum(seconds for seconds, _ in progress), sum(n for _, n in progress)
         budgets = [plan.experiment.budget for plan in self._plans]

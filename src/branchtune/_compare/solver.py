@@ -24,6 +24,8 @@ def towards_the_goal(plan: TimedPlan, setup: Setup) -> Setup:
 
 
 class Solver:
+    """Makes the timed solves of one plan's models."""
+
     def __init__(self, plan: TimedPlan, watch: CodeWatch) -> None:
         self._plan, self._watch = plan, watch
         self._problem = lru_cache(maxsize=8)(plan.problem)

@@ -1,19 +1,19 @@
-"""Each contender against the first, from the turns in which both ran.
+"""Each contender against the first, from the blocks in which both ran.
 
 A stopped solve has only a lower bound for its cost. So where one side alone was ever stopped, the
-speed-up is only a bound. Where each side was, there is none. A turn that stopped both is left out.
+speed-up is only a bound. Where each side was, there is none. A block that stopped both is left out.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from statistics import fmean
 from typing import Any, TypedDict
 
 from branchtune._compare.goals import SECONDS, GoalCosts
-from branchtune._compare.paired import Pair, Paired
+from branchtune._compare.paired import Pair, PairCosts, Paired
 from branchtune._compare.trials import MIN_MODELS, ModelName, Trial
-from branchtune._compare.turns import Turn
+from branchtune._compare.turns import Block
 
 SHIFT, NODE_SHIFT = 1.0, 100
 """The shifts of the geometric means of seconds and nodes, so that the easiest do not decide."""
@@ -22,12 +22,16 @@ WIN = 1.1
 
 
 class Speedup(TypedDict):
+    """A speed-up with the ends of its interval, each of which may be unknown."""
+
     speedup: Any
     speedup_low: Any
     speedup_high: Any
 
 
 class Lead(Speedup):
+    """One contender against a rival. Where solves were stopped, its speed-up is a bound."""
+
     speedup_at_least: float | None
     speedup_at_most: float | None
     wins: int
@@ -61,19 +65,19 @@ NO_LEAD: Lead = {
 
 
 def standings(
-    costs: GoalCosts, turns: list[Turn], names: list[str], confidence: float
+    costs: GoalCosts, blocks: list[Block], names: list[str], confidence: float
 ) -> list[Standing]:
     """A row for each contender. They share the error rate, so their intervals hold together."""
     error = (1 - confidence) / (len(names) - 1)
-    every_trial = [trial for turn in turns for trial in turn]
+    every_trial = [trial for block in blocks for trial in block]
     unfinished = {trial.model for trial in every_trial if not costs.goal.is_reached(trial.result)}
     rows: list[Standing] = []
     for position, name in enumerate(names):
-        trials = [turn[position] for turn in turns]
+        trials = [block[position] for block in blocks]
         finished = [trial for trial in trials if trial.model not in unfinished]
         by_model = _geometric_means((trial.model, costs.penalised(trial)) for trial in trials)
         shift = SHIFT if costs.measure == SECONDS else 0
-        against = lead(costs, [(turn[position], turn[0]) for turn in turns], error)
+        against = lead(costs, [(block[position], block[0]) for block in blocks], error)
         if position == 0:
             against = {**NO_LEAD, "speedup": 1.0, "speedup_low": 1.0, "speedup_high": 1.0}
         rows.append(
@@ -95,17 +99,30 @@ def standings(
 
 
 def busy_seconds(trial: Trial) -> float:
+    """A solve's CPU time, with the time that its rule waited."""
     return trial.result.seconds + trial.result.waiting_seconds
 
 
+def _with_a_finished_solve(costs: GoalCosts, pairs: list[Pair]) -> list[Pair]:
+    return [pair for pair in pairs if not all(map(costs.is_stopped, pair))]
+
+
+def paired_by_model(
+    costs: GoalCosts, pairs: list[Pair], costs_of: Callable[[Pair], PairCosts | None]
+) -> Paired:
+    """The pairs' statistics. Each model counts once, or with few of them, each pair does."""
+    counted = _with_a_finished_solve(costs, pairs)
+    per_model = len({trial.model for trial, _ in counted}) >= MIN_MODELS
+    return Paired(counted, costs_of, per_model)
+
+
 def lead(costs: GoalCosts, pairs: list[Pair], error: float) -> Lead:
-    """A contender against a rival. Each model counts once, or with few of them, each pair does."""
-    telling = [pair for pair in pairs if not all(map(costs.is_stopped, pair))]
-    per_model = len({trial.model for trial, _ in telling}) >= MIN_MODELS
-    paired = Paired(telling, lambda pair: (costs.known(pair[0]), costs.known(pair[1])), per_model)
-    ends = paired.two_sided(error)
-    stopped = {trial.model for trial, _ in telling if costs.is_stopped(trial)}
-    rival_stopped = {rival.model for _, rival in telling if costs.is_stopped(rival)}
+    """A contender's speed-up over a rival, with its wins and losses."""
+    paired = paired_by_model(costs, pairs, lambda p: (costs.known(p[0]), costs.known(p[1])))
+    ends = paired.interval(error)
+    counted = _with_a_finished_solve(costs, pairs)
+    stopped = {trial.model for trial, _ in counted if costs.is_stopped(trial)}
+    rival_stopped = {rival.model for _, rival in counted if costs.is_stopped(rival)}
     means = paired.means.items()
     return {
         "speedup": None if stopped or rival_stopped else paired.speedup,
@@ -125,11 +142,13 @@ def lead(costs: GoalCosts, pairs: list[Pair], error: float) -> Lead:
 
 
 def _mean_count(trials: list[Trial], field: str) -> float | None:
+    """The shifted geometric mean of a count such as `nodes`, unless a solve lacks it."""
     counts = [(trial.model, getattr(trial.result, field)) for trial in trials]
     return None if any(n is None for _, n in counts) else _shifted_mean(counts, NODE_SHIFT)
 
 
 def _geometric_means(values: Iterable[tuple[ModelName, float]]) -> dict[ModelName, float]:
+    """The geometric mean of each model's values."""
     logs = defaultdict(list)
     for model, value in values:
         logs[model].append(math.log(value))

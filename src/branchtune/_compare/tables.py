@@ -47,6 +47,8 @@ _STANDING_COLUMNS = {
 def write_trials(
     plan: TimedPlan, trials: Trials, held_out: list[Any], table: Path, manifest: Path
 ) -> None:
+    """Writes trials.parquet and the manifest."""
+
     def row(trial: Trial) -> dict[str, Any]:
         return {
             **trial._asdict(),
@@ -86,6 +88,7 @@ def write_comparison(
 
 
 def _write_standings(verdict: ComparisonVerdict, paths: Mapping[str, Path]) -> None:
+    """Writes the comparison's table as Parquet and as CSV."""
     table = pa.Table.from_pylist(verdict["settings"], pa.schema(_STANDING_COLUMNS))
     write_table(paths["compared"], table)
     text = io.StringIO()

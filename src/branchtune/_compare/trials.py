@@ -9,7 +9,7 @@ from branchtune._rules.outcome import CRASHED, Outcome
 
 ModelName = int | str
 SEEDS = 10**9
-"""Seeds are below this, except those of a race's check."""
+"""Seeds are below this, except those of a tuning run's check."""
 AUTO_CAP = 300
 """The seconds for a solve, where neither a budget nor a time limit bounds it."""
 MIN_MODELS = 5
@@ -46,6 +46,7 @@ class Trials:
             self.add_trial(trial)
 
     def add_trial(self, trial: Trial) -> None:
+        """Takes in one more trial."""
         self.trials.append(trial)
         self.spent += trial.result.cpu_seconds
         self._of_model[trial.model].append(trial)

@@ -1,7 +1,7 @@
 """Which solves a comparison makes, and one worker's part in them.
 
-A *turn* is one model and seed, solved by every contender on one machine under one cap. Round 0 has
-a turn for each model as it is, and later rounds permute them.
+A *block* is one model and seed, solved by every contender on one machine under one cap. Round 0 has
+a block for each model as it is, and later rounds permute them.
 """
 
 import math
@@ -9,196 +9,224 @@ import socket
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
+from branchtune._common.workers import NoWork, Work, run_worker
 from branchtune._compare.goals import Goal
+from branchtune._compare.paired import is_cut_off
 from branchtune._compare.plan import AUTO_TURNS, SHARE_SLACK, Comparison
 from branchtune._compare.solver import Solver
 from branchtune._compare.trials import AUTO_CAP, SEEDS, ModelName, Trial, Trials
 from branchtune._experiment.plan import watch_the_code
-from branchtune._rules.outcome import CAPPED
 from branchtune._rules.solve import Limits
 from branchtune._store.claims import claims_in
 
-MAX_TURNS = 60
-"""The number of turns at which a budget ends early, as more would narrow the interval little."""
-FEWEST_TURNS = 4
-"""A budget buys at least so many turns, which sets the cap that every solve is entitled to."""
+MAX_BLOCKS = 60
+"""The number of blocks at which a budget ends early, as more would narrow the interval little."""
+FEWEST_BLOCKS = 4
+"""A budget buys at least so many blocks, which sets the cap that every solve is entitled to."""
 MARGIN = 3
-"""A turn is begun under a lower cap only if that is this many times what it should take."""
+"""A block is begun under a lower cap only if that is this many times what it should take."""
 
 Case = tuple[ModelName, int]
 """A model and a seed."""
-Turn = list[Trial]
+Block = list[Trial]
 """Each contender's trial of one case."""
 
 
 def fair_cap(comparison: Comparison) -> float:
     """The seconds that each solve gets if it needs them. It depends on no number of workers."""
     limit = comparison.plan.time_limit
-    if (
-        Goal.parse(comparison.plan.experiment.goal).takes_the_time_limit
-        or comparison.budget == math.inf
-    ):
+    goal = Goal.parse(comparison.plan.experiment.goal)
+    if goal.takes_the_time_limit or comparison.budget == math.inf:
         return limit or AUTO_CAP
-    return min(limit or math.inf, comparison.budget / len(comparison.contenders) / FEWEST_TURNS)
+    return min(limit or math.inf, comparison.budget / len(comparison.contenders) / FEWEST_BLOCKS)
 
 
-def whole_turns(comparison: Comparison, trials: Iterable[Trial]) -> dict[Case, Turn]:
-    """The latest turn of each case in which all contenders ran, under one cap."""
+def whole_blocks(comparison: Comparison, trials: Iterable[Trial]) -> dict[Case, Block]:
+    """The latest block of each case in which all contenders ran, under one cap."""
     begun = defaultdict[tuple[Case, float], dict[int, Trial]](dict)
-    turns = {}
+    blocks = {}
     for trial in sorted(trials, key=lambda trial: trial.started):
         case = trial.model, trial.seed
         solved = begun[case, trial.cap]
         solved[int(trial.setting[0])] = trial
         if len(solved) == len(comparison.contenders) and trial.model in comparison.models:
-            turns[case] = [solved[position] for position in sorted(solved)]
-    return turns
+            blocks[case] = [solved[position] for position in sorted(solved)]
+    return blocks
 
 
-def is_cut_off(turn: Turn) -> bool:
-    return any(trial.result.status == CAPPED for trial in turn)
+def has_cut_off_solve(block: Block) -> bool:
+    """Whether our own cap stopped any of a block's solves."""
+    return any(map(is_cut_off, block))
 
 
-def fair_turns(comparison: Comparison, trials: Iterable[Trial]) -> list[Turn]:
-    """The turns that count. One that a budget's last seconds cut off has measured nothing."""
-    turns = whole_turns(comparison, trials).values()
+def fair_blocks(comparison: Comparison, trials: Iterable[Trial]) -> list[Block]:
+    """The blocks that count. One that a budget's last seconds cut off has measured nothing."""
+    blocks = whole_blocks(comparison, trials).values()
     least = fair_cap(comparison) / 2
-    return [turn for turn in turns if turn[0].cap >= least or not is_cut_off(turn)]
+    return [block for block in blocks if block[0].cap >= least or not has_cut_off_solve(block)]
 
 
-class _Order(NamedTuple):
+class PlannedBlock(NamedTuple):
+    """A block that is still to be solved."""
+
     model: ModelName
     round: int
     cap: float
 
+    @property
+    def name(self) -> str:
+        """What workers call it in their claims."""
+        return f"{self.round} {self.model}"
 
-class _Schedule:
-    """The turns that are worth making next, given those so far and the seconds that are left."""
+
+class Schedule:
+    """The blocks that are worth solving next, given those so far and the seconds that are left."""
 
     def __init__(self, comparison: Comparison, trials: Trials, reserved: float) -> None:
-        self._comparison, self._fair = comparison, fair_cap(comparison)
-        self._turns = whole_turns(comparison, trials.trials)
-        self._affordable = (comparison.budget - trials.spent - reserved) / len(
-            comparison.contenders
-        )
+        self._comparison = comparison
+        self._fair = fair_cap(comparison)
+        self._blocks = whole_blocks(comparison, trials.trials)
+        left = comparison.budget - trials.spent - reserved
+        self._affordable = left / len(comparison.contenders)
 
-    def orders(self) -> Iterator[_Order]:
-        """Yields them by falling worth: new models, turns that were cut off, and later rounds."""
-        models, is_auto = self._comparison.models, self._comparison.budget == math.inf
-        rounds = range(math.ceil((AUTO_TURNS if is_auto else MAX_TURNS) / len(models)))
-        for number in rounds:
-            turns = {m: self._turns.get((m, seed_of(self._comparison, number))) for m in models}
-            cut_off = {m: turn[0].cap for m, turn in turns.items() if turn and is_cut_off(turn)}
-            caps = {m: self._fair_again() for m, cap in cut_off.items() if cap < self._fair / 2}
-            caps |= {m: self._first_cap(m) for m, turn in turns.items() if not turn}
-            yield from (_Order(model, number, cap) for model, cap in caps.items() if cap)
-            longer = self._longer_cap(len(cut_off))
-            yield from (_Order(m, number, longer) for m, cap in cut_off.items() if longer > 2 * cap)
+    def __iter__(self) -> Iterator[PlannedBlock]:
+        """Yields them by falling worth: new models, blocks that were cut off, and later rounds."""
+        wanted = AUTO_TURNS if self._comparison.budget == math.inf else MAX_BLOCKS
+        for number in range(math.ceil(wanted / len(self._comparison.models))):
+            yield from self._round(number)
 
-    def _fair_again(self) -> float:
-        return self._fair if self._affordable >= self._fair else 0
+    def _round(self, number: int) -> Iterator[PlannedBlock]:
+        """Yields what one round lacks, and then what it could finish with a longer cap."""
+        seed = seed_of(self._comparison, number)
+        blocks = {model: self._blocks.get((model, seed)) for model in self._comparison.models}
+        cut_off = {m: b[0].cap for m, b in blocks.items() if b and has_cut_off_solve(b)}
+        for model, cap in cut_off.items():
+            if cap < self._fair / 2 and self._affordable >= self._fair:
+                yield PlannedBlock(model, number, self._fair)
+        for model, block in blocks.items():
+            if not block and (cap := self._first_cap(model)):
+                yield PlannedBlock(model, number, cap)
+        longer = self._longer_cap(len(cut_off))
+        for model, cap in cut_off.items():
+            if longer > 2 * cap:
+                yield PlannedBlock(model, number, longer)
 
     def _first_cap(self, model: ModelName) -> float:
-        """The cap for a new turn, or 0 if the budget has no room for it."""
+        """The cap for a new block, or 0 if the budget has no room for it."""
         plan = self._comparison.plan
         needed = self._fair
-        if self._turns and not Goal.parse(plan.experiment.goal).takes_the_time_limit:
-            turns = [turn for (name, _), turn in self._turns.items() if name == model]
-            slowest = (
-                max(t.result.seconds for t in turn) for turn in turns or self._turns.values()
-            )
+        if self._blocks and not Goal.parse(plan.experiment.goal).takes_the_time_limit:
+            own = [block for (name, _), block in self._blocks.items() if name == model]
+            known = own or self._blocks.values()
+            slowest = [max(trial.result.seconds for trial in block) for block in known]
             needed = min(MARGIN * median(slowest) + 0.01, self._fair)
         if needed > self._affordable:
             return 0
         return max(needed, min(self._fair, self._affordable / plan.workers))
 
     def _longer_cap(self, cut_off: int) -> float:
-        """The cap with which what is left of a budget would repeat the turns that were cut off."""
+        """The cap with which what is left of a budget would repeat the blocks that were cut off."""
         if self._affordable == math.inf or not cut_off:
             return 0
-        a_workers_share = _share(self._comparison) / len(self._comparison.contenders)
+        a_workers_share = _worker_share(self._comparison) / len(self._comparison.contenders)
         limit = self._comparison.plan.time_limit or math.inf
         longer = min(limit, self._affordable / cut_off, a_workers_share)
         return longer if longer >= self._fair else 0
 
 
 def seed_of(comparison: Comparison, round: int) -> int:
+    """SCIP's seed for all solves of one round."""
     return (comparison.plan.experiment.seed * 1000 + round) % SEEDS
 
 
-def solve_turns(comparison: Comparison, worker: int, events: Path) -> None:
-    """Makes turns until none is left for this worker, and writes all trials to `events`."""
-    plan, journal = comparison.plan, comparison.journal()
-    watch, claims = watch_the_code(plan), claims_in(plan.folder, worker)
-    solvers = [Solver(comparison.plan_of(contender), watch) for contender in comparison.contenders]
-    trials, spent = Trials(), 0.0
-
-    def listen() -> int:
-        claims.look()
-        for trial in journal.news():
-            trials.add_trial(trial)
-        return len(trials.trials)
-
-    while spent <= _share(comparison):
-        known = listen()
-        orders = _Schedule(comparison, trials, claims.reserved_seconds).orders()
-        order = next((each for each in orders if not claims.is_taken(_unit(each))), None)
-        if order is None:
-            if comparison.budget < math.inf and claims.wait():  # what they leave may buy a turn
-                continue
-            break
-        seconds = order.cap * len(solvers)
-        if claims.take(_unit(order), seconds):
-            listen()
-            is_outdone = any(trial.model == order.model for trial in trials.trials[known:])
-            if (
-                is_outdone
-                or trials.spent + claims.reserved_seconds + seconds > 1.001 * comparison.budget
-            ):
-                claims.release()
-                time.sleep(0.01 * worker)
-                continue
-            for trial in _turn(comparison, solvers, order, worker):
-                journal.record(trial)
-                trials.add_trial(trial)
-                spent += trial.result.cpu_seconds
-    claims.release()
-    journal.log.copy_to(events)
-
-
-def _share(comparison: Comparison) -> float:
+def _worker_share(comparison: Comparison) -> float:
     """The CPU time after which a worker leaves the rest to others, who may be in a queue."""
-    turns = len(comparison.models) + AUTO_TURNS
-    most = turns * len(comparison.contenders) * fair_cap(comparison)
-    total = comparison.budget if comparison.budget < math.inf else most
+    total = comparison.budget
+    if total == math.inf:
+        blocks = len(comparison.models) + AUTO_TURNS
+        total = blocks * len(comparison.contenders) * fair_cap(comparison)
     return SHARE_SLACK * total / comparison.plan.workers
 
 
-def _unit(order: _Order) -> str:
-    return f"{order.round} {order.model}"
+def solve_turns(comparison: Comparison, worker: int, events: Path) -> None:
+    """Runs one worker's part of a comparison, and writes all trials so far to `events`."""
+    _ComparisonWorker(comparison, worker).run()
+    comparison.journal().log.copy_to(events)
 
 
-def _turn(
-    comparison: Comparison, solvers: list[Solver], order: _Order, worker: int
-) -> Iterator[Trial]:
-    seed, contenders = seed_of(comparison, order.round), list(enumerate(comparison.contenders))
-    # No contender always meets a cold machine.
-    first = (comparison.models.index(order.model) + order.round) % len(contenders)
-    for position, contender in contenders[first:] + contenders[:first]:
-        started = time.time()
-        result = solvers[position].solve(
-            order.model,
-            contender.name,
-            contender.setup,
-            seed,
-            Limits(cap=order.cap),
-            order.round > 0,
-        )
-        machine = socket.gethostname()
-        yield Trial(
-            order.model, seed, (str(position),), order.cap, result, worker, machine, started
-        )
+class _ComparisonWorker:
+    """Solves the blocks that no other worker has claimed."""
+
+    def __init__(self, comparison: Comparison, number: int) -> None:
+        self._comparison, self._number = comparison, number
+        self._journal = comparison.journal()
+        self._claims = claims_in(comparison.plan.folder, number)
+        watch = watch_the_code(comparison.plan)
+        self._solvers = [Solver(comparison.plan_of(each), watch) for each in comparison.contenders]
+        self._trials = Trials()
+        self._spent = 0.0
+
+    def run(self) -> None:
+        """Solves blocks until none is left for this worker."""
+        run_worker(self._claims, self._refresh, self._next_work)
+
+    def _refresh(self) -> None:
+        for trial in self._journal.new_events():
+            self._trials.add_trial(trial)
+
+    def _next_work(self) -> Work | NoWork:
+        if self._spent > _worker_share(self._comparison):
+            return NoWork.STOP
+        for block in Schedule(self._comparison, self._trials, self._claims.reserved_seconds):
+            if not self._claims.is_taken(block.name):
+                return self._work_on(block)
+        # What the others leave of a budget may buy another block.
+        return NoWork.WAIT if self._comparison.budget < math.inf else NoWork.STOP
+
+    def _work_on(self, block: PlannedBlock) -> Work:
+        """The work of solving a block, unless another worker has done so or taken the time."""
+        seconds = block.cap * len(self._solvers)
+        known = len(self._trials.trials)
+
+        def is_needed() -> bool:
+            is_outdone = any(trial.model == block.model for trial in self._trials.trials[known:])
+            committed = self._trials.spent + self._claims.reserved_seconds + seconds
+            return not is_outdone and committed <= 1.001 * self._comparison.budget
+
+        return Work(block.name, seconds, partial(self._solve, block), is_needed)
+
+    def _solve(self, block: PlannedBlock) -> None:
+        """Solves a block with every contender, and stores each trial at once."""
+        comparison = self._comparison
+        seed = seed_of(comparison, block.round)
+        contenders = list(enumerate(comparison.contenders))
+        # No contender always meets a cold machine.
+        first = (comparison.models.index(block.model) + block.round) % len(contenders)
+        for position, contender in contenders[first:] + contenders[:first]:
+            started = time.time()
+            result = self._solvers[position].solve(
+                block.model,
+                contender.name,
+                contender.setup,
+                seed,
+                Limits(cap=block.cap),
+                permute=block.round > 0,
+            )
+            trial = Trial(
+                block.model,
+                seed,
+                (str(position),),
+                block.cap,
+                result,
+                worker=self._number,
+                machine=socket.gethostname(),
+                started=started,
+            )
+            self._journal.record(trial)
+            self._trials.add_trial(trial)
+            self._spent += result.cpu_seconds

@@ -3,7 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
-from branchtune._common.numbers import aligned, amount, at_most, count, duration, times
+from branchtune._common.numbers import (
+    aligned,
+    amount,
+    at_most,
+    count,
+    duration,
+    flag_duration,
+    times,
+)
 from branchtune._compare.goals import INTEGRAL, OBJECTIVE_GAP, SECONDS, Goal
 from branchtune._compare.judge import ComparisonVerdict
 from branchtune._compare.standings import Lead, Speedup, Standing
@@ -23,11 +31,13 @@ def measured(verdict: Mapping[str, Any]) -> str:
 
 
 def until(goal: Goal) -> str:
+    """The words for where a goal ends a solve, such as ` to a 1% gap`."""
     targets = {"gap": f" to a {100 * goal.gap:g}% gap", "first-solution": " to a first solution"}
     return targets.get(goal.name, "")
 
 
 def in_units(verdict: Mapping[str, Any], cost: float) -> str:
+    """A cost as it is printed: a number, or a gap in percent."""
     return amount(cost) if verdict["cost"] in (SECONDS, INTEGRAL) else f"{amount(100 * cost)}%"
 
 
@@ -44,7 +54,24 @@ def in_words(found: Speedup, cost: str) -> tuple[str, str, str, str]:
 
 
 def better_and_worse(cost: str) -> tuple[str, str]:
+    """The two words that compare costs of this kind."""
     return ("faster", "slower") if cost == SECONDS else ("better", "worse")
+
+
+def probably(speedup: float, cost: str) -> str:
+    """A gain that is not confirmed, in words such as `probably 2.7 times faster`."""
+    better, _ = better_and_worse(cost)
+    return f"probably {times(speedup)} times {better}"
+
+
+def how_to_settle(budget: float, models: int | None) -> str:
+    """Names the budget that should confirm a likely gain, and the models if it needs more."""
+    option = f"--budget {flag_duration(budget)}"
+    if models is None:
+        return f"To settle it, run again with {option}."
+    return (
+        f"These models are too few to settle it. That should take {models:,} models and {option}."
+    )
 
 
 def finding(lead: Lead, cost: str) -> str:
@@ -113,6 +140,7 @@ def findings(verdict: ComparisonVerdict) -> list[str]:
 
 
 def answer(verdict: ComparisonVerdict) -> list[str]:
+    """A comparison's lines for the terminal: a headline, the table and the warnings."""
     first = verdict["settings"][0]
     warnings = [f"Warning: {line}" for line in verdict["warnings"]]
     warnings = at_most(SHOWN_WARNINGS, warnings, "The report has {} more.")

@@ -5,8 +5,13 @@ A value that may be null, and that a sentence reads only where it is not, has th
 
 from typing import Any, TypedDict
 
+RECOMMENDED = ("gain", "likely")
+"""The verdicts under which a setting is recommended: a confirmed gain, and a probable one."""
+
 
 class Verdict(TypedDict):
+    """What identifies a tuned.json."""
+
     format_version: int
     experiment: str
     fingerprint: str
@@ -14,12 +19,16 @@ class Verdict(TypedDict):
 
 
 class Means(TypedDict):
+    """The mean cost with the tuned setting and with the baseline, over some instances."""
+
     instances: int
     tuned: Any
     baseline: Any
 
 
 class Saved(Means):
+    """Two mean costs, and the share that the tuned setting saves, with its interval."""
+
     saving: Any
     low: Any
     high: Any

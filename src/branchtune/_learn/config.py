@@ -22,6 +22,8 @@ MAX_SCORES = 20
 
 
 class LearningExperiment(TimedExperiment):
+    """The keys of a learner."""
+
     learn: dict[str, list[str]] = Field(description="the scores of each decision to learn")
     check_on: SerializeAsAny[Family] | None = Field(None, description="other instances to check on")
     solves: Integer | None = Field(
@@ -41,11 +43,13 @@ class LearningExperiment(TimedExperiment):
     @field_validator("check_on", mode="before")
     @classmethod
     def _a_family(cls, given: Any) -> Family | None:
+        """Reads `check_on` as `instances` is read."""
         return family_of(given) if given else None
 
     @field_validator("learn")
     @classmethod
     def _known_scores(cls, given: dict[str, list[str]]) -> dict[str, list[str]]:
+        """Refuses unknown decisions and scores, and lists that are too short or long."""
         for decision, names in given.items():
             if decision not in DECISIONS:
                 raise unknown("decision", decision, DECISIONS)
@@ -60,6 +64,7 @@ class LearningExperiment(TimedExperiment):
 
     @model_validator(mode="after")
     def _can_be_searched(self) -> "LearningExperiment":
+        """Refuses a preset, and a goal that the search's cost cannot measure."""
         if self.scip.preset != "default":
             raise ValueError("a learner takes no `preset`; switch things off under `settings`")
         if Goal.parse(self.goal).takes_the_time_limit:
@@ -71,16 +76,20 @@ class LearningExperiment(TimedExperiment):
 
     @property
     def outputs(self) -> tuple[list[str], list[str]]:
+        """The names of its tables, and of its other files."""
         return ["trials", "compared"], [*COMPARISON_FILES, "learnt.json", "rule.py"]
 
     @property
     def has_own_rules(self) -> bool:
+        """Always true, as a learnt rule runs in Python."""
         return True
 
     def scores(self) -> list[UserFunction]:
+        """The user's functions among the scores to weigh."""
         return [*map(UserFunction.parse, own_scores(itertools.chain(*self.learn.values())))]
 
     def other_families(self) -> dict[str, Family]:
+        """The instances of `check_on`, if it is given."""
         return {"check_on": self.alike(self.check_on)} if self.check_on else {}
 
 

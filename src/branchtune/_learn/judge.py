@@ -1,22 +1,28 @@
 """The verdict on a learnt rule, from the comparison that checks it."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from statistics import fmean, stdev
 from typing import Any
 
+from branchtune._common.numbers import times
 from branchtune._compare.judge import Judge
+from branchtune._compare.paired import samples_needed
 from branchtune._compare.standings import Lead
 from branchtune._compare.tables import write_comparison
-from branchtune._compare.wording import finding, in_words
-from branchtune._learn.plan import DEFAULT, LEARNT, PSCOST, LearningPlan
+from branchtune._compare.trials import MIN_MODELS
+from branchtune._compare.wording import finding, how_to_settle, in_words, probably
+from branchtune._learn.plan import CHECK_SHARE, DEFAULT, LEARNT, PSCOST, LearningPlan
 from branchtune._scip.parameters import SET_BY_US, Value, as_settings
 
-_UNCONFIRMED = "the held-out instances confirm no gain of the learnt rule over it"
-_ADVICE = {
-    DEFAULT: f"Keep SCIP's default rule: {_UNCONFIRMED}.",
-    PSCOST: f"Use SCIP's pseudo-cost rule: {_UNCONFIRMED}.",
-    LEARNT: "Use the learnt rule.",
+_NAMES = {
+    DEFAULT: "SCIP's default rule",
+    PSCOST: "SCIP's pseudo-cost rule",
+    LEARNT: "the learnt rule",
 }
+_LEAST_RAISE = 1.5
+"""The least factor on a budget that has left a verdict open."""
 
 
 def common_parameters(plan: LearningPlan) -> dict[str, Value]:
@@ -26,16 +32,24 @@ def common_parameters(plan: LearningPlan) -> dict[str, Value]:
 
 
 def write_check(plan: LearningPlan, events: Sequence[Path], paths: Mapping[str, Path]) -> None:
-    judge, common = Judge(plan.comparison, events), common_parameters(plan)
-    winner = _winner(judge)
+    """Writes the files of a learner's comparison, with the rule that it recommends."""
+    judge = Judge(plan.comparison, events)
+    common = common_parameters(plan)
+    winner, rival = _recommendation(judge)
     setups = [
         contender.setup.with_parameters(common).model_dump(mode="json")
         for contender in plan.comparison.contenders
     ]
     plain = {DEFAULT: common, PSCOST: plain_parameters("pscost", common)}
     lead = judge.lead(LEARNT, PSCOST)
-    verdict = {
-        "verdict": "no_gain" if winner == DEFAULT else "gain",
+    if rival is None:
+        verdict = "no_gain" if winner == DEFAULT else "gain"
+        advice = [_headline(winner)]
+    else:
+        verdict = "likely"
+        advice = _likely_advice(plan, judge, winner, rival)
+    keys = {
+        "verdict": verdict,
         "recommendation": ("default", "pscost", "learnt")[winner],
         "setting": None if winner == DEFAULT else setups[winner],
         "settings_file": as_settings(plain[winner]) if winner in plain else None,
@@ -44,35 +58,79 @@ def write_check(plan: LearningPlan, events: Sequence[Path], paths: Mapping[str, 
         "code": plan.code.for_attach(),
         "learnt": plan.learnt,
         "against_pscost": {key: value for key, value in lead.items() if "speedup" in key},
-        "answer": _answer(winner, plan.learnt, lead, judge.costs.measure),
+        "answer": [*advice, *_about_the_rule(plan.learnt, lead, judge.costs.measure)],
     }
-    write_comparison(plan, judge, paths, verdict)
+    write_comparison(plan, judge, paths, keys)
 
 
 def plain_parameters(plugin: str, common: Mapping[str, Value]) -> dict[str, Value]:
     """Some settings, with one of SCIP's branching rules ahead of any that they raise."""
     others = {
-        n: v
-        for n, v in common.items()
-        if not (n.startswith("branching/") and n.endswith("/priority"))
+        name: value
+        for name, value in common.items()
+        if not (name.startswith("branching/") and name.endswith("/priority"))
     }
     return {**others, f"branching/{plugin}/priority": 10**6}
 
 
-def _winner(judge: Judge) -> int:
-    """The learnt rule wins only if it surely beats whichever of SCIP's rules is confirmed."""
+def _recommendation(judge: Judge) -> tuple[int, int | None]:
+    """The contender to recommend, and the rival over which its gain is only likely, if any."""
 
-    def beats(contender: int, rival: int) -> bool:
-        return bool((judge.lead(contender, rival)["speedup_low"] or 0) > 1)
+    def surely_beats(contender: int, rival: int) -> bool:
+        low = judge.lead(contender, rival)["speedup_low"] or 0
+        return judge.is_sound(contender) and bool(low > 1)
 
+    def probably_beats(contender: int, rival: int) -> bool:
+        is_likely = judge.is_sound(contender) and judge.evidence(contender, rival).is_likely_gain
+        return is_likely or surely_beats(contender, rival)
+
+    confirmed = _winner(surely_beats)
+    likely = _winner(probably_beats)
+    if confirmed in (LEARNT, likely):
+        return confirmed, None
+    return likely, (PSCOST if surely_beats(likely, DEFAULT) else DEFAULT)
+
+
+def _winner(beats: Callable[[int, int], bool]) -> int:
+    """The learnt rule if it beats the default and the better of SCIP's rules, or else that one."""
     scips_best = PSCOST if beats(PSCOST, DEFAULT) else DEFAULT
     is_faster = beats(LEARNT, DEFAULT) and beats(LEARNT, scips_best)
-    return LEARNT if is_faster and not judge.answers_differ(LEARNT) else scips_best
+    return LEARNT if is_faster else scips_best
 
 
-def _answer(winner: int, learnt: dict[str, Any], lead: Lead, measure: str) -> list[str]:
-    """The advice, the formulas, and the learnt rule's `lead` over pseudo-costs."""
-    lines = [_ADVICE[winner]]
+def _headline(winner: int) -> str:
+    """The first line of an answer that is confirmed, or that keeps SCIP's rule."""
+    if winner == LEARNT:
+        return "Use the learnt rule."
+    return f"The learnt rule shows no gain over {_NAMES[winner]}, so use that."
+
+
+def _likely_advice(plan: LearningPlan, judge: Judge, winner: int, rival: int) -> list[str]:
+    """The headline of a gain that is only likely, and what should settle it."""
+    evidence = judge.evidence(winner, rival)
+    ends = evidence.interval(judge.error)
+    assert ends is not None
+    gain = probably(ends.speedup, judge.costs.measure)
+    level = f"{100 * plan.experiment.confidence:g}% interval"
+    headline = f"Use {_NAMES[winner]}: it is {gain} than {_NAMES[rival]}, not confirmed"
+    # Where stopped solves keep the comparison from confirming, this interval would contradict it.
+    if ends.low > 1:
+        headline += ", as some of its solves were stopped."
+    else:
+        headline += f" ({level}: {times(ends.low)} to {times(ends.high)})."
+    samples = evidence.samples
+    needed = samples_needed(fmean(samples), stdev(samples), judge.error / 2)
+    lacks_models = needed > len(plan.checked_on) or len(plan.checked_on) < MIN_MODELS
+    models = 2 * max(needed, MIN_MODELS) if lacks_models else None
+    budget = needed * judge.trials.spent / len(judge.blocks) / CHECK_SHARE
+    if math.isfinite(plan.budget):
+        budget = max(budget, _LEAST_RAISE * plan.budget)
+    return [headline, how_to_settle(budget, models)]
+
+
+def _about_the_rule(learnt: dict[str, Any], lead: Lead, measure: str) -> list[str]:
+    """The formulas, and the learnt rule's `lead` over pseudo-costs."""
+    lines = []
     for decision, formula in learnt["formulas"].items():
         diving = ", with `dive: false`" if decision == "nodes" else ""
         lines.append(f"{decision}: {formula}{diving}")

@@ -35,15 +35,19 @@ DEFAULT, PSCOST, LEARNT = range(3)
 
 
 class LearningPlan(TimedPlan):
+    """The plan of a learner."""
+
     experiment: LearningExperiment
     keys = LearningExperiment
 
     @property
     def held_out(self) -> list[Name]:
+        """The instances that the search never learns from."""
         return held_out(list(self.identities))
 
     @property
     def training(self) -> list[Name]:
+        """The instances that the search learns from."""
         return list(self.identities)[::2]
 
     @property
@@ -67,6 +71,7 @@ class LearningPlan(TimedPlan):
 
     @property
     def search_budget(self) -> float:
+        """The CPU seconds for the search."""
         return (1 - CHECK_SHARE) * self.budget
 
     @property
@@ -77,17 +82,21 @@ class LearningPlan(TimedPlan):
         return LIMIT_SHARE * self.budget
 
     def search_log(self) -> Log:
+        """The stored costs of the search's solves, which its workers share."""
         return Log(self.folder / "journals" / f"{self.key_of()}-search")
 
     @cached_property
     def learnt(self) -> dict[str, Any]:
+        """The content of learnt.json, which is read once."""
         return self.read_learnt()
 
     def read_learnt(self) -> dict[str, Any]:
+        """The content of learnt.json as it is now."""
         return dict(json.loads((self.folder / "learnt.json").read_bytes()))
 
     @cached_property
     def comparison(self) -> Comparison:
+        """The check of the weights that were learnt."""
         return self.comparison_for(self.learnt["weights"])
 
     def comparison_for(self, weights: dict[str, dict[str, float]]) -> Comparison:
@@ -107,10 +116,11 @@ class LearningPlan(TimedPlan):
             budget=CHECK_SHARE * self.budget,
             journal_folder=self.folder / "journals" / self.key_of(weights),
             formulations={},
-            remarks=[f"Left out {seen:,} of the models, which the search saw."] if seen else [],
+            warnings=[f"Left out {seen:,} of the models, which the search saw."] if seen else [],
         )
 
     def validate(self) -> None:
+        """Raises if the folder holds another kind of result, or nothing is left to check on."""
         super().validate()
         require_the_same_kind(self)
         if not (self.held_out and self.checked_on):
@@ -120,8 +130,8 @@ class LearningPlan(TimedPlan):
         """The CPU time that a worker of the search or of the check can use."""
         experiment, limit = self.experiment, self.experiment.time_limit or AUTO_CAP
         if stage == "check":
-            turns = (experiment.samples or 60) + AUTO_TURNS
-            seconds = CHECK_SHARE * self.budget if self.budget < math.inf else 3 * turns * limit
+            blocks = (experiment.samples or 60) + AUTO_TURNS
+            seconds = CHECK_SHARE * self.budget if self.budget < math.inf else 3 * blocks * limit
             return share_of(seconds, workers, math.inf if self.budget < math.inf else 3 * limit)
         if self.budget == math.inf:
             return share_of((experiment.solves or 0) * limit, workers, limit)

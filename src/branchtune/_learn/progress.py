@@ -10,6 +10,7 @@ from branchtune._learn.plan import LearningPlan
 
 
 def announce(plan: LearningPlan) -> list[str]:
+    """What a learner is about to do."""
     scores = sum(map(len, plan.experiment.learn.values()))
     within = f", in about {duration(plan.budget)} of CPU time" if plan.budget < math.inf else ""
     _, solves = _progress(plan)
@@ -21,6 +22,7 @@ def announce(plan: LearningPlan) -> list[str]:
 
 
 def _progress(plan: LearningPlan) -> Progress:
+    """The CPU seconds and the solves of the search and the check together."""
     seconds = [entry["seconds"] for entry in plan.search_log().news()]
     spent, solves = 0.0, 0
     if (plan.folder / "learnt.json").exists():

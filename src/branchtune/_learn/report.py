@@ -7,18 +7,19 @@ from matplotlib.ticker import MaxNLocator
 
 from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.style import BLUE, GREY, NUMBERS, RED, figure
-from branchtune._learn.search import CAP_FACTOR, HEAT_SIZE
+from branchtune._learn.search import BATCH_SIZE, CAP_FACTOR
 from branchtune._store.results import Results
 
 
 def draw_learning(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
+    """Draws the weights, the search's progress, and the held-out cost as instances are added."""
     learnt = results.tuned["learnt"]
     weights = {
         n.rpartition(":")[2]: w for own in learnt["weights"].values() for n, w in own.items()
     }
     note = (
         "Cost is LP iterations plus 20 for each node. In (b), a dot is the best of "
-        f"{HEAT_SIZE} new rules on one training instance, so luck flatters it, and it counts for "
+        f"{BATCH_SIZE} new rules on one training instance, so luck flatters it, and it counts for "
         f"at most {CAP_FACTOR:g}. (c) has the leading rule after each number of instances."
     )
     with figure(paths, 2.6, f"{results.folder.name}: the learnt rule", note, options) as drawn:

@@ -15,11 +15,11 @@ Score = tuple[str, str]
 Rule = tuple[tuple[Score, float], ...]
 
 CAP_FACTOR = 2.0
-"""A solve is stopped, and counts, at this many times the best cost of its heat."""
+"""A solve is stopped, and counts, at this many times the best cost of its batch."""
 UNFINISHED = 1e15
 """The cost of a solve that did not reach its goal."""
-HEATS, HEAT_SIZE = 2, 12
-"""A round has so many heats, each with so many new rules on an instance of its own."""
+BATCHES, BATCH_SIZE = 2, 12
+"""A round has so many batches, each with so many new rules on an instance of its own."""
 STEPS = (0.2, 0.2, 0.6)
 """The deviations of the drawn effects, of which the start's largest is 1. A score's effect is its
 weight times its spread among the candidates, so a step means as much for one as for another."""
@@ -32,7 +32,7 @@ SHARES = {"search": 0.65, "final": 0.9, "curve": 1.0}
 """The share of the search's budget by which each phase has ended."""
 
 
-class Heat(NamedTuple):
+class Batch(NamedTuple):
     """Some rules on one case, which is an instance and a seed. The first rule is a safe one."""
 
     rules: tuple[Rule, ...]
@@ -41,17 +41,21 @@ class Heat(NamedTuple):
 
 
 class Cost(NamedTuple):
+    """What one solve of the search has measured."""
+
     cost: float
     seconds: float
     spreads: Mapping[str, float]
     """How far each score set the candidates apart, on average."""
 
 
-class Search:
+class WeightSearch:
+    """The search for the weights of a short rule."""
+
     def __init__(
         self,
         scores: Mapping[Score, bool],
-        solve: Callable[[list[Heat]], list[list[Cost]]],
+        solve: Callable[[list[Batch]], list[list[Cost]]],
         seconds: float,
         solves: float,
     ) -> None:
@@ -65,10 +69,10 @@ class Search:
         point, start = self.best_start(starts)
         rng, progress = np.random.default_rng(seed), []
         tried, leaders = dict[Rule, float](), {self.cases: start}
-        while self.affords("search", HEATS * (HEAT_SIZE + 1)):
-            heats = [[start, *self._draw(point, rng)] for _ in range(HEATS)]
-            for rules, logs in zip(heats, self.logs(heats), strict=True):
-                # Heats are on different instances, so each rule is measured against its own heat.
+        while self.affords("search", BATCHES * (BATCH_SIZE + 1)):
+            batches = [[start, *self._draw(point, rng)] for _ in range(BATCHES)]
+            for rules, logs in zip(batches, self.log_costs(batches), strict=True):
+                # Each batch has another instance, so a rule is measured against its own batch.
                 tried |= dict(zip(rules[1:], logs[1:] - logs.mean(), strict=True))
                 gain = float(np.exp(logs[0] - logs[1:].min()))
                 progress.append({"solves": int(self.used[1]), "gain": gain})
@@ -83,18 +87,18 @@ class Search:
         }
 
     def _draw(self, point: Any, rng: np.random.Generator) -> list[Rule]:
-        """A heat's new rules, which go through every length and every step in turn."""
+        """A batch's new rules, which go through every length and every step in turn."""
         lengths = range(min(SHORTEST, len(point) // 2), min(LONGEST, len(point)) + 1)
-        shapes = itertools.islice(itertools.cycle(itertools.product(lengths, STEPS)), HEAT_SIZE)
+        shapes = itertools.islice(itertools.cycle(itertools.product(lengths, STEPS)), BATCH_SIZE)
         return [self.rule(rng.normal(point, step), length) for length, step in shapes]
 
     def best_start(self, starts: Sequence[Mapping[Score, float]]) -> tuple[Any, Rule]:
-        """The effects and the rule of the best start. Its heats also measure the spreads."""
+        """The effects and the rule of the best start. Its batches also measure the spreads."""
         known = [np.array([start.get(score, 0) for score in self._scores]) for start in starts]
         weights = {self.rule(x): x / np.abs(x).max() for x in known if x.any()}
         first = next(iter(weights.values()))
         with_every_score = self.rule(np.where(first, first, 0.01))
-        logs = self.logs([[with_every_score, *weights]] * HEATS)[:, 1:]
+        logs = self.log_costs([[with_every_score, *weights]] * BATCHES)[:, 1:]
         spreads = np.array([self._spreads.get(name, 0) for _, name in self._scores])
         typical = np.median(spreads[spreads > 0]) if spreads.any() else 1
         self._scales = np.where(spreads, spreads, typical).clip(SMALLEST_SPREAD * typical)
@@ -122,9 +126,9 @@ class Search:
         """The best of some rules. Every second round drops the worst third, down to two."""
         totals = dict.fromkeys(rules, 0.0)
         for number in itertools.count(1):
-            if len(totals) == 1 or not self.affords("final", HEATS * len(totals)):
+            if len(totals) == 1 or not self.affords("final", BATCHES * len(totals)):
                 break
-            logs = self.logs([[*totals]] * HEATS).mean(axis=0)
+            logs = self.log_costs([[*totals]] * BATCHES).mean(axis=0)
             for rule, log in zip([*totals], logs, strict=True):
                 totals[rule] += log + LENGTH_PENALTY * len(rule)
             kept = len(totals) if number % 2 else max(2 * len(totals) // 3, 2)
@@ -134,8 +138,8 @@ class Search:
     def _curve(self, rules: Mapping[int, Rule]) -> list[dict[str, Any]]:
         """The held-out cost of the rule after each number of cases. It never shapes the answer."""
         self.cases, logs = 0, []
-        while self.affords("curve", HEATS * len(rules)):
-            rows = self.logs([[*rules.values()]] * HEATS, is_held_out=True)
+        while self.affords("curve", BATCHES * len(rules)):
+            rows = self.log_costs([[*rules.values()]] * BATCHES, is_held_out=True)
             logs += [row for row in rows if row.min() < np.log(UNFINISHED)]  # else it has no cost
         costs = np.exp(np.mean(logs, axis=0)).tolist() if logs else []
         return [
@@ -144,13 +148,14 @@ class Search:
         ]
 
     def affords(self, phase: str, solves: int) -> bool:
+        """Whether so many more solves fit into a phase's share of the budget."""
         expected = self.used * (1 + solves / max(self.used[1], 1))
         return bool((expected <= SHARES[phase] * self._limits).all())
 
-    def logs(self, heats: Iterable[Sequence[Rule]], is_held_out: bool = False) -> Any:
-        """Solves each heat on a new case, and returns the logarithms of the capped costs."""
-        numbered = enumerate(heats, self.cases)
-        found = self._solve([Heat(tuple(rules), case, is_held_out) for case, rules in numbered])
+    def log_costs(self, batches: Iterable[Sequence[Rule]], is_held_out: bool = False) -> Any:
+        """Solves each batch on a new case, and returns the logarithms of the capped costs."""
+        numbered = enumerate(batches, self.cases)
+        found = self._solve([Batch(tuple(rules), case, is_held_out) for case, rules in numbered])
         self.cases += len(found)
         for costs in found:
             self.used += sum(cost.seconds for cost in costs), len(costs)

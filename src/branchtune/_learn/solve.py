@@ -4,8 +4,9 @@ import json
 import math
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -16,6 +17,7 @@ from pyscipopt import SCIP_EVENTTYPE, Model
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.job import DONE, STARTING
 from branchtune._common.processes import Tell, run_in_child
+from branchtune._common.workers import NoWork, Work, run_worker
 from branchtune._compare.goals import Goal
 from branchtune._compare.plan import SHARE_SLACK
 from branchtune._compare.solver import towards_the_goal
@@ -23,7 +25,7 @@ from branchtune._compare.trials import AUTO_CAP
 from branchtune._experiment.plan import watch_the_code
 from branchtune._learn.config import setup_of
 from branchtune._learn.plan import LearningPlan
-from branchtune._learn.search import CAP_FACTOR, UNFINISHED, Cost, Heat, Rule, Score, Search
+from branchtune._learn.search import CAP_FACTOR, UNFINISHED, Batch, Cost, Rule, Score, WeightSearch
 from branchtune._models import Problem
 from branchtune._rules.features import CHEAP_SCORES
 from branchtune._rules.named_rules import NAMED_RULES
@@ -36,6 +38,8 @@ from branchtune._store.keys import digest
 
 NODE_COST = 20
 """A node's overhead, in LP iterations. The exact cost of a solve counts both."""
+_BATCH_KEY = "heat"
+"""The key under which the log names an entry's batch."""
 _PSEUDO_COSTS = ("fraction_down", "fraction_up", "pseudo_cost_down", "pseudo_cost_up")
 STARTS = {"pseudo-costs": dict.fromkeys(_PSEUDO_COSTS, 1.0), **NAMED_RULES}
 OVERRIDE = "BRANCHTUNE_STARTS"
@@ -43,6 +47,7 @@ OVERRIDE = "BRANCHTUNE_STARTS"
 
 
 def weights_of(rule: Rule) -> dict[str, dict[str, float]]:
+    """A rule's weights by decision, with the largest first."""
     weights = defaultdict[str, dict[str, float]](dict)
     for (decision, name), weight in sorted(rule, key=lambda pair: -abs(pair[1])):
         weights[decision][name] = weight
@@ -50,13 +55,15 @@ def weights_of(rule: Rule) -> dict[str, dict[str, float]]:
 
 
 def search_share(plan: LearningPlan, worker: int, log: Path) -> None:
-    """Searches until the end, or until this worker has had its share, and copies the log."""
+    """Runs one worker's part of the search for weights, and copies all solves so far to `log`."""
     with suppress(_HadItsShare):
         learn(plan, HeatSolver(plan, worker, share=SHARE_SLACK / plan.workers))
     plan.search_log().copy_to(log)
 
 
-def learn(plan: LearningPlan, solver: "HeatSolver", kind: type[Search] = Search) -> dict[str, Any]:
+def learn(
+    plan: LearningPlan, solver: "HeatSolver", kind: type[WeightSearch] = WeightSearch
+) -> dict[str, Any]:
     """Runs the search to its end, and returns learnt.json's keys."""
     experiment = plan.experiment
     is_signed = {
@@ -92,15 +99,18 @@ def _starts(is_signed: dict[Score, bool]) -> list[dict[Score, float]]:
 
 
 def _formula(weights: dict[str, float]) -> str:
+    """Weights as a sum in words, such as `1 locks - 0.2 objective`."""
     return " + ".join(f"{weight:g} {name}" for name, weight in weights.items()).replace("+ -", "- ")
 
 
 class _HadItsShare(Exception):
+    """Ends a worker's search, which the other workers finish."""
+
     pass
 
 
 class HeatSolver:
-    """Gives the costs of heats from the workers' log, and adds those that it lacks.
+    """Gives the costs of batches from the workers' log, and adds those that it lacks.
 
     It gives up once it has used its `share` of the search, as others may be waiting in a queue.
     """
@@ -114,51 +124,68 @@ class HeatSolver:
         self._solves_left = share * (plan.experiment.solves or math.inf)
         self._costs = defaultdict[str, dict[int, Cost]](dict)
         for entry in read_copies(logs):
-            self._hear(entry)
+            self._add(entry)
 
-    def __call__(self, heats: list[Heat]) -> list[list[Cost]]:
-        named = {digest(heat): heat for heat in heats}
-        while missing := self._missing(named):
-            if min(self._seconds_left, self._solves_left) < 0:
+    def __call__(self, batches: list[Batch]) -> list[list[Cost]]:
+        """The costs of each batch's rules, once this worker and the others have solved them."""
+        named = {digest(batch): batch for batch in batches}
+        self._refresh()
+        while self._missing(named):
+            if self._has_had_its_share:
                 raise _HadItsShare
-            free = [unit for unit in missing if not self._claims.is_taken(str(unit))]
-            if not free:
-                self._claims.wait()
-                continue
-            name, position = unit = free[self._worker % len(free)]
-            seconds = self._plan.search_limit or AUTO_CAP
-            if self._claims.take(str(unit), seconds) and unit in self._missing(named):
-                self._solve(name, named[name], position)
-            self._claims.release()
-        return [[cost for _, cost in sorted(self._costs[digest(h)].items())] for h in heats]
+            run_worker(self._claims, self._refresh, partial(self._next_work, named))
+        by_position = (self._costs[digest(batch)] for batch in batches)
+        return [[costs[position] for position in sorted(costs)] for costs in by_position]
 
-    def _missing(self, heats: dict[str, Heat]) -> list[tuple[str, int]]:
-        """The solves that can be made now. A heat's safe rule goes first, and caps the rest."""
-        self._claims.look()
+    @property
+    def _has_had_its_share(self) -> bool:
+        return min(self._seconds_left, self._solves_left) < 0
+
+    def _next_work(self, batches: dict[str, Batch]) -> Work | NoWork:
+        missing = self._missing(batches)
+        if not missing or self._has_had_its_share:
+            return NoWork.STOP
+        free = [unit for unit in missing if not self._claims.is_taken(str(unit))]
+        if not free:
+            return NoWork.WAIT
+        name, position = free[self._worker % len(free)]
+        return Work(
+            name=str((name, position)),
+            seconds=self._plan.search_limit or AUTO_CAP,
+            run=partial(self._solve, name, batches[name], position),
+            is_needed=lambda: position not in self._costs[name],
+        )
+
+    def _missing(self, batches: dict[str, Batch]) -> list[tuple[str, int]]:
+        """The solves that can be made now. A batch's safe rule goes first, and caps the rest."""
+        missing = []
+        for name, batch in batches.items():
+            solved = self._costs[name]
+            positions = range(len(batch.rules)) if 0 in solved else [0]
+            missing += [(name, position) for position in positions if position not in solved]
+        return missing
+
+    def _refresh(self) -> None:
         for entry in self._log.news():
-            self._hear(entry)
-        return [(name, n) for name, heat in heats.items() for n in self._unsolved(name, heat)]
+            self._add(entry)
 
-    def _unsolved(self, name: str, heat: Heat) -> Iterator[int]:
-        solved = self._costs[name]
-        positions = range(len(heat.rules)) if 0 in solved else [0]
-        return (position for position in positions if position not in solved)
-
-    def _hear(self, entry: dict[str, Any]) -> None:
+    def _add(self, entry: dict[str, Any]) -> None:
+        """Notes the cost that an entry of the log holds."""
         cost = Cost(entry["cost"], entry["seconds"], entry["spreads"])
-        self._costs[entry["heat"]].setdefault(entry["position"], cost)
+        self._costs[entry[_BATCH_KEY]].setdefault(entry["position"], cost)
 
-    def _solve(self, name: str, heat: Heat, position: int) -> None:
+    def _solve(self, name: str, batch: Batch, position: int) -> None:
+        """Solves one rule of a batch, and stores its cost."""
         plan = self._plan
-        instances = plan.held_out if heat.is_held_out else plan.training
-        seed, place = divmod(heat.case, len(instances))
+        instances = plan.held_out if batch.is_held_out else plan.training
+        seed, place = divmod(batch.case, len(instances))
         best = min((cost.cost for cost in self._costs[name].values()), default=math.inf)
         print(f"{STARTING}instance {instances[place]} with rule {position}", flush=True)
-        cost = cost_of(plan, plan.problem(instances[place]), seed, heat.rules[position], best)
+        cost = cost_of(plan, plan.problem(instances[place]), seed, batch.rules[position], best)
         self._watch.require_unchanged()
-        entry = {"heat": name, "position": position, **cost._asdict()}
+        entry = {_BATCH_KEY: name, "position": position, **cost._asdict()}
         self._log.add(self._worker, entry)
-        self._hear(entry)
+        self._add(entry)
         self._seconds_left -= cost.seconds
         self._solves_left -= 1
         print(f"{DONE}in {cost.seconds:.1f} s", flush=True)
@@ -169,17 +196,17 @@ def cost_of(plan: LearningPlan, problem: Problem, seed: int, rule: Rule, best: f
     setup = towards_the_goal(plan, setup_of(weights_of(rule)))
     goal = Goal.parse(plan.experiment.goal)
 
-    def solve_and_tell(tell: Tell) -> None:
-        referee = _Referee(best)
-        keeper = Scorekeeper(referee, is_alone=True)
+    def solve_and_send(send: Tell) -> None:
+        cap = _CostCap(best)
+        keeper = Scorekeeper(cap, is_alone=True)
         outcome = solve(problem, setup, seed, Limits(seconds=plan.search_limit), keeper=keeper)
         work = max(_work(outcome.lp_iterations or 0, outcome.nodes or 0), 1)
-        has_cost = goal.is_reached(outcome) or referee.has_stopped_it
-        tell((work if has_cost else UNFINISHED, referee.spreads()))
+        has_cost = goal.is_reached(outcome) or cap.has_stopped_it
+        send((work if has_cost else UNFINISHED, cap.spreads()))
 
     for function in plan.experiment.functions():
         function.load()
-    ending = run_in_child(solve_and_tell)
+    ending = run_in_child(solve_and_send)
     if ending.crashed:
         raise BranchtuneError(f"SCIP or your own code crashed with {weights_of(rule)}")
     [(cost, spreads)] = ending.news
@@ -187,11 +214,12 @@ def cost_of(plan: LearningPlan, problem: Problem, seed: int, rule: Rule, best: f
 
 
 def _work(iterations: int, nodes: int) -> int:
+    """The exact cost of a solve, in LP iterations."""
     return iterations + NODE_COST * nodes
 
 
-class _Referee(Observer):
-    """Stops a solve that has lost. In a heat's first, it notes the spread of each score."""
+class _CostCap(Observer):
+    """Stops a solve that has lost. In a batch's first, it notes the spread of each score."""
 
     def __init__(self, best: float) -> None:
         self._best = best
@@ -199,6 +227,7 @@ class _Referee(Observer):
         self.has_stopped_it = False
 
     def watch(self, model: Model, keeper: Scorekeeper) -> None:
+        """Has the cost checked after every branching."""
         model.attachEventHandlerCallback(self._stop_a_loser, [SCIP_EVENTTYPE.NODEBRANCHED])
 
     def _stop_a_loser(self, model: Model, event: Any) -> None:
@@ -207,11 +236,14 @@ class _Referee(Observer):
             self.has_stopped_it = True
 
     def wants(self, decision: str) -> bool:
+        """Whether to be shown a decision's scores, which only a batch's first solve is."""
         return decision != "nodes" and self._best == math.inf
 
     def chosen(self, scores: Scores, winners: Sequence[int]) -> None:
+        """Notes how far each score set one decision's candidates apart."""
         for name, values in scores.items():
             self._spreads[name.removeprefix("-")].append(float(np.std(values)))
 
     def spreads(self) -> dict[str, float]:
+        """Each score's mean deviation among the candidates."""
         return {name: fmean(values) for name, values in self._spreads.items()}

@@ -15,6 +15,8 @@ from branchtune._scip.parameters import Value, checked
 
 
 class SpaceKeys(Section):
+    """The keys that narrow or widen what tuning may change."""
+
     only: list[str] | None = Field(None, description="the groups or changes to keep")
     without: list[str] = Field([], description="groups or changes to leave out")
     add: dict[str, list[Value]] = Field({}, description="SCIP parameters, and values to try")
@@ -22,6 +24,7 @@ class SpaceKeys(Section):
     @field_validator("only", "without")
     @classmethod
     def _known(cls, names: list[str] | None) -> list[str] | None:
+        """Refuses a name that is no group and no change."""
         known = [text for change in changes() for text in sorted(names_for(change))]
         for name in names or []:
             if name not in known:
@@ -39,6 +42,7 @@ class SpaceKeys(Section):
     @field_validator("add")
     @classmethod
     def _harmless(cls, given: dict[str, list[Value]]) -> dict[str, list[Value]]:
+        """Refuses parameters that can change a solve's answer, and values that SCIP rejects."""
         if unsafe_names := list(filter(can_change_the_answer, given)):
             raise ValueError(f"{unsafe_names[0]} can change the answer, so it is never tuned")
         return {name: [checked(name, value) for value in values] for name, values in given.items()}
@@ -65,6 +69,8 @@ class SpaceKeys(Section):
 
 
 class RaceExperiment(TimedExperiment):
+    """The keys of a tuning run."""
+
     space: SpaceKeys = Field(SpaceKeys(), description="what a race may change")
 
     determined_by: ClassVar = ("instances", "seed", "scip", "space", "time_limit", "goal")
@@ -78,4 +84,5 @@ class RaceExperiment(TimedExperiment):
 
     @property
     def outputs(self) -> tuple[list[str], list[str]]:
+        """The names of its tables, and of its other files."""
         return ["trials"], ["tuned.set", "tuned.py"]

@@ -7,6 +7,7 @@ from typing import Any
 
 from branchtune._compare.tables import write_trials
 from branchtune._experiment.plugin import as_plugin
+from branchtune._experiment.verdict import RECOMMENDED
 from branchtune._race.journal import read_history
 from branchtune._race.judge import judge_race
 from branchtune._race.plan import RacePlan
@@ -38,6 +39,7 @@ def write_race(
     settings: Path,
     code: Path,
 ) -> None:
+    """Judges a race from its workers' journals, and writes its tables and answers."""
     experiment, space, history = plan.experiment, plan.space, read_history(events)
     write_trials(plan, history, plan.held_out, trials, manifest)
     found = judge_race(plan.race, history)
@@ -45,13 +47,14 @@ def write_race(
     for answer in filter(None, (found, found["with_rule"])):
         checked = [sizes[model["instance"]] for model in answer["held_out"]["models"]]
         answer["held_out"]["variables"] = [min(checked), max(checked)] if checked else None
-    is_gain, own = found["verdict"] == "gain", plan.own_parameters
-    recommended = _parameters(space, found) if is_gain else {}
+    own = plan.own_parameters
+    is_recommended = found["verdict"] in RECOMMENDED
+    recommended = _parameters(space, found) if is_recommended else {}
     verdict: RaceVerdict = {
         "format_version": FORMAT_VERSION,
         "experiment": experiment.name,
         "fingerprint": plan.fingerprint,
-        "recommendation": "tuned" if is_gain else "default",
+        "recommendation": "tuned" if is_recommended else "default",
         "parameters": recommended,
         "own_parameters": own,
         "settings_file": as_settings(own | recommended),
@@ -69,26 +72,29 @@ def write_race(
     write_json(tuned, {**verdict, **_for_attach(space, best, own), "answer": race_answer(verdict)})
 
 
-def _names(answer: Answer) -> list[str]:
+def _change_names(answer: Answer) -> list[str]:
     return [change["change"] for change in answer["changes"]]
 
 
 def _parameters(space: Space, answer: Answer) -> dict[str, Value]:
-    parameters = space.parameters(_names(answer))
+    """An answer's parameters that differ from SCIP's defaults."""
+    parameters = space.parameters(_change_names(answer))
     return {name: value for name, value in parameters.items() if value != defaults()[name]}
 
 
 def _rule_alone(space: Space, answer: Answer) -> Setup:
-    rule = space.rule_in(_names(answer))
+    """The set-up with an answer's branching rule, and none of its parameters."""
+    rule = space.rule_in(_change_names(answer))
     return setup_of(space, [rule.name] if rule else [])
 
 
 def _for_attach(space: Space, answer: Answer, own: Mapping[str, Value]) -> dict[str, Any]:
+    """The keys of tuned.json that `attach` reads."""
     common = {name: value for name, value in own.items() if name not in SET_BY_US}
     parameters = _parameters(space, answer)
     setup = _rule_alone(space, answer).with_parameters(common | parameters).model_dump(mode="json")
     return {
-        "setting": setup if answer["verdict"] == "gain" else None,
+        "setting": setup if answer["verdict"] in RECOMMENDED else None,
         "best_on_training": {"parameters": parameters, "setting": setup},
         "common_parameters": common,
     }
@@ -97,15 +103,15 @@ def _for_attach(space: Space, answer: Answer, own: Mapping[str, Value]) -> dict[
 def as_script(space: Space, answer: Answer) -> str:
     """The text of tuned.py, which changes a `model` that is there already."""
     blocks = [_CODE_HEAD]
-    if answer["verdict"] == "gain":
-        if space.rule_in(_names(answer)):
+    if answer["verdict"] in RECOMMENDED:
+        if space.rule_in(_change_names(answer)):
             blocks.append(_rule_as_function(_rule_alone(space, answer)))
         blocks += [f"# {change['change']}\n{change['code']}" for change in answer["changes"]]
     return "\n\n".join(blocks) + "\n"
 
 
 def _rule_as_function(setup: Setup) -> str:
-    """Inside one function, the rule's names stay out of the script that it is pasted into."""
+    """The rule's code as one function, so that its names stay out of the user's script."""
     _, _, plugin = as_plugin(setup, {}, {}, Path()).split('"""', 2)
     head = _RULE_HEAD.format(kinds=tuple(f"{kind}/" for kind in EXCLUDE_A_RULE))
     return head + textwrap.indent(f"\n{plugin.strip()}\n\nattach(model)\n", "    ")

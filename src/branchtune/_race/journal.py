@@ -6,12 +6,17 @@ from typing import Any, ClassVar
 
 from branchtune._compare.journal import Journal
 from branchtune._compare.trials import Trial
-from branchtune._race.search.history import FailedLooks, Finalist, History, Leader
+from branchtune._race.search.history import FailedTests, Finalist, History, Leader
 
 
 class RaceJournal(Journal):
+    """The stored events of one race."""
+
     events: ClassVar[Mapping[str, Any]] = {
-        kind.__name__: kind for kind in (Trial, Leader, Finalist, FailedLooks)
+        "Trial": Trial,
+        "Leader": Leader,
+        "Finalist": Finalist,
+        "FailedLooks": FailedTests,
     }
 
 

@@ -16,23 +16,16 @@ from branchtune._experiment.plan import held_out
 from branchtune._models import Name
 from branchtune._race.config import RaceExperiment
 from branchtune._race.journal import RaceJournal, read_history
+from branchtune._race.search.budget import AUTO_PROBES, DECIDED_BY, BudgetEstimate, worker_share
 from branchtune._race.search.history import History
-from branchtune._race.search.race import (
-    AUTO_PROBES,
-    DECIDED_BY,
-    BudgetEstimate,
-    Effect,
-    Portfolio,
-    Race,
-    most_seconds,
-)
+from branchtune._race.search.race import Portfolio, Race
 from branchtune._race.search.space import Space
 from branchtune._scip.parameters import Value
 from branchtune._store.keys import code_digest, digest, solving_version
 
 
 @dataclass
-class Start:
+class ModelSplit:
     """The split of the models that a race settles when it is first planned."""
 
     held_out: list[Name]
@@ -40,19 +33,23 @@ class Start:
     earlier_winner: list[str]
     tested: list[str] = field(default_factory=list)
     failed_elsewhere: int = 0
-    """The looks of other races at the tested models that confirmed nothing."""
+    """The tests of other races at the tested models that confirmed nothing."""
 
 
 class RacePlan(TimedPlan):
+    """The plan of a tuning run."""
+
     experiment: RaceExperiment
     keys = RaceExperiment
 
     @property
     def held_out(self) -> list[Name]:
-        return self.starts[self.key].held_out
+        """The models that the search never sees."""
+        return self.splits[self.key].held_out
 
     @cached_property
     def space(self) -> Space:
+        """The changes that can be tried beside the user's own parameters and plugins."""
         models = self.survey.checked.values()
         fixed = {*self.experiment.scip.parameters, *(name for m in models for name in m.parameters)}
         plugins = {kind for model in models for kind in model.plugins}
@@ -68,6 +65,7 @@ class RacePlan(TimedPlan):
 
     @cached_property
     def race(self) -> Race:
+        """The race as the search sees it."""
         experiment, held = self.experiment, self.held_out
         return Race(
             self.space,
@@ -80,8 +78,8 @@ class RacePlan(TimedPlan):
             Goal.parse(experiment.goal),
             experiment.confidence,
             read_portfolios(),
-            tuple(self.starts[self.key].earlier_winner),
-            self.starts[self.key].failed_elsewhere,
+            tuple(self.splits[self.key].earlier_winner),
+            self.splits[self.key].failed_elsewhere,
             self.optima,
         )
 
@@ -91,6 +89,7 @@ class RacePlan(TimedPlan):
         return digest(*self.key_parts())
 
     def key_parts(self) -> list[Any]:
+        """All that `key` is a hash of."""
         experiment = self.experiment
         names = {"scip", "space", "seed", "time_limit"}
         if experiment.goal != "time":
@@ -101,35 +100,37 @@ class RacePlan(TimedPlan):
         return [solving_version("race"), self.solver, list(self.identities.items()), keys]
 
     def journal(self, key: str | None = None) -> RaceJournal:
+        """The stored events of this race, or of an earlier one in the folder."""
         return RaceJournal(self.folder / "journals" / (key or self.key))
 
     @cached_property
     def fingerprint(self) -> str:
+        """A hash of all that the answer depends on."""
         config = self.experiment.solving_keys() | {"workers": None}
         return digest(self.key, config, vars(self.survey), code_digest())
 
     @cached_property
-    def starts(self) -> dict[str, Start]:
-        """The start of every race that this folder has seen, by key, with the latest last."""
+    def splits(self) -> dict[str, ModelSplit]:
+        """The split of every race that this folder has seen, by key, with the latest last."""
         is_resolved = bool(self.resolved and self.resolved.races)
         stored = self.resolved.races if self.resolved and is_resolved else self.earlier.races
-        earlier = {key: Start(**start) for key, start in stored.items()}
+        earlier = {key: ModelSplit(**split) for key, split in stored.items()}
         if is_resolved:
             return earlier
-        own = earlier.pop(self.key, None) or self._start(earlier)
+        own = earlier.pop(self.key, None) or self._new_split(earlier)
         tested = [self._model_aliases(name) for name in own.held_out or self.identities]
         own.tested = [alias for aliases in tested for alias in aliases]
         own.failed_elsewhere = sum(
-            History(self.journal(key).news()).failed_looks
-            for key, start in earlier.items()
-            if _has_met_most(start, tested)
+            History(self.journal(key).new_events()).failed_tests
+            for key, split in earlier.items()
+            if _has_met_most(split, tested)
         )
         return {**earlier, self.key: own}
 
-    def _start(self, earlier: dict[str, Start]) -> Start:
-        """A model that an earlier race trained on has shaped its winner, so it cannot test that."""
+    def _new_split(self, earlier: dict[str, ModelSplit]) -> ModelSplit:
+        """Splits the models. One that an earlier race trained on is never held out."""
         names = list(self.identities)
-        trained = {alias for start in earlier.values() for alias in start.trained}
+        trained = {alias for split in earlier.values() for alias in split.trained}
         usual = held_out(names)
         fresh = [
             n for n in dict.fromkeys([*usual, *names]) if trained.isdisjoint(self._model_aliases(n))
@@ -139,7 +140,9 @@ class RacePlan(TimedPlan):
             alias for name in names if name not in held for alias in self._model_aliases(name)
         ]
         winners = (self._winner(key) for key in reversed(earlier))
-        return Start(held_out=held, trained=aliases, earlier_winner=next(filter(None, winners), []))
+        return ModelSplit(
+            held_out=held, trained=aliases, earlier_winner=next(filter(None, winners), [])
+        )
 
     def _model_aliases(self, name: Name) -> list[str]:
         """A file stays the same model when it is renamed, and when it is edited."""
@@ -148,12 +151,14 @@ class RacePlan(TimedPlan):
         return [str(name), checked.digest] if checked else [identity]
 
     def _winner(self, key: str) -> list[str]:
-        history = History(self.journal(key).news())
+        """The last finalist or leader of an earlier race."""
+        history = History(self.journal(key).new_events())
         settings = [leader.setting for leader in history.leaders]
         settings += [history.finalists[budget].setting for budget in sorted(history.finalists)]
         return [*settings[-1]] if settings else []
 
     def validate(self) -> None:
+        """Raises if there is no change left to try."""
         super().validate()
         if not self.space.changes:
             raise BranchtuneError("space: leaves nothing to try")
@@ -165,18 +170,20 @@ class RacePlan(TimedPlan):
         if stage == "probe":
             return DECIDED_BY * budget if budget else AUTO_PROBES * (limit or AUTO_CAP)
         if budget:  # a worker is used only together with all before it
-            return most_seconds(budget, limit, workers=1 + worker)
+            return worker_share(budget, workers=1 + worker)
         race = Race(Space([]), [], [], None, time_limit=limit, goal=Goal.parse(experiment.goal))
-        return BudgetEstimate(race, read_history(journals)).budget
+        automatic = BudgetEstimate(race, read_history(journals))
+        return automatic.extended if stage == "check" else automatic.total
 
     def resolve(self, jobs: Jobs) -> Resolved:
-        races = {key: asdict(start) for key, start in self.starts.items()}
+        """The plan as jobs read it, with the split of every race in the folder."""
+        races = {key: asdict(split) for key, split in self.splits.items()}
         return super().resolve(jobs).model_copy(update={"races": races})
 
 
-def _has_met_most(start: Start, models: list[list[str]]) -> bool:
+def _has_met_most(split: ModelSplit, models: list[list[str]]) -> bool:
     """Whether a race's check had at least half of these models, each given by its aliases."""
-    met = set(start.tested)
+    met = set(split.tested)
     return 2 * sum(not met.isdisjoint(aliases) for aliases in models) >= len(models)
 
 
@@ -186,11 +193,9 @@ OVERRIDE = "BRANCHTUNE_PORTFOLIOS"
 
 
 def read_portfolios() -> dict[str, Portfolio]:
+    """The first settings to try, for each goal."""
     stored = json.loads(Path(os.environ.get(OVERRIDE) or SHIPPED).read_bytes())
-    return {name: as_portfolio(fields) for name, fields in stored.items()}
-
-
-def as_portfolio(fields: dict[str, Any]) -> Portfolio:
-    settings = [tuple(setting.split("; ")) for setting in fields["settings"]]
-    effects = {name: Effect(*effect) for name, effect in fields["effects"].items()}
-    return Portfolio(settings, effects)
+    return {
+        goal: [tuple(setting.split("; ")) for setting in settings]
+        for goal, settings in stored.items()
+    }

@@ -51,6 +51,7 @@ def mostly_unsolved(found: dict[str, Any]) -> bool:
 
 
 def diagnosis_lines(before: dict[str, Any] | None, after: dict[str, Any] | None) -> list[str]:
+    """Sentences on where the time goes, before and after the changes."""
     if before is None:
         return []
     lines = [f"Where the time goes: {_summary(before)}"]
@@ -64,6 +65,7 @@ def diagnosis_lines(before: dict[str, Any] | None, after: dict[str, Any] | None)
 
 
 def _summary(found: dict[str, Any]) -> str:
+    """The three costliest parts of a profile, with its nodes and root gap."""
     largest = sorted(found["shares"].items(), key=lambda part: -part[1])[:3]
     shares = ", ".join(f"{percent(s)} {name}" for name, s in largest if s >= SHOWN_SHARE)
     tree = f"{count(round(found['nodes']), 'node')}, root gap {percent(found['root_gap'], 1)}."

@@ -19,20 +19,22 @@ from branchtune._compare.wording import in_units, measured
 from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.page import image, render
 from branchtune._experiment.style import BLUE, GREEN, GREY, RED, figure, logarithmic
+from branchtune._experiment.verdict import RECOMMENDED
 from branchtune._race.profile import mostly_unsolved
-from branchtune._race.verdict import ModelCosts, RaceVerdict, Worth, has_confirmed_rule, leading
+from branchtune._race.verdict import ModelCosts, RaceVerdict, Worth, leading, recommends_a_rule
 from branchtune._race.wording import race_answer, race_details, worth
 from branchtune._store.results import Results
 
 
 def part(races: Sequence[Results], figures: Mapping[str, Path]) -> Markup:
+    """The section of report.html on tuning runs."""
     words = {"measured": measured, "in_units": in_units, "worth": worth}
     page = partial(render, "race.html", mostly_unsolved=mostly_unsolved, **words)
     sections = (
         page(
             results=race,
             shown=leading(cast(RaceVerdict, race.tuned)),
-            needs_a_rule=has_confirmed_rule(cast(RaceVerdict, race.tuned)),
+            needs_a_rule=recommends_a_rule(cast(RaceVerdict, race.tuned)),
             lines=race_details(cast(RaceVerdict, race.tuned)),
             figure=image(figures[race.folder.name]),
         )
@@ -47,10 +49,11 @@ _CLOSE: dict[str, Any] = {"columnspacing": 0.6, "handletextpad": 0, "fontsize": 
 
 
 def draw_race(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
+    """Draws each model before and after, each change's worth, and the search's progress."""
     verdict = cast(RaceVerdict, results.tuned)
     tuned = leading(verdict)
     title, models = f"{tuned['experiment']}: {race_answer(verdict)[0]}", tuned["held_out"]["models"]
-    has_two_answers = has_confirmed_rule(verdict) and verdict["verdict"] == "gain"
+    has_two_answers = recommends_a_rule(verdict) and verdict["verdict"] in RECOMMENDED
     if not models:
         note = "No setting reached the check, so there is nothing to draw."
         with figure(paths, 0.8, title, note, options):
@@ -64,15 +67,17 @@ def draw_race(results: Results, paths: Sequence[Path], options: FigureOptions) -
     with figure(paths, sum(heights), title, note, options) as drawn:
         top, *below = drawn.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
         left, right = top.subfigures(1, 2, squeeze=False)[0]
-        _models(left.subplots(), tuned, verdict["held_out"]["models"] if has_two_answers else [])
+        _draw_models(
+            left.subplots(), tuned, verdict["held_out"]["models"] if has_two_answers else []
+        )
         changes, search = right.subplots(2, height_ratios=[1 + len(tuned["changes"]), 5])
-        _changes(changes, tuned["changes"], tuned["verdict"] == "gain")
-        _search(search, tuned)
+        _draw_changes(changes, tuned["changes"], tuned["verdict"] in RECOMMENDED)
+        _draw_search(search, tuned)
         for panel in below:
-            _bounds(panel, results.trials, tuned)
+            _draw_bounds(panel, results.trials, tuned)
 
 
-def _models(axes: Axes, tuned: RaceVerdict, plain: list[ModelCosts]) -> None:
+def _draw_models(axes: Axes, tuned: RaceVerdict, plain: list[ModelCosts]) -> None:
     held_out, label = tuned["held_out"], measured(tuned).capitalize()
     unit, factor, floor = {SECONDS: (", CPU seconds", 1, 0), INTEGRAL: ("", 1, 0)}.get(
         tuned["cost"], (", %", 100, GAP_SHIFT)
@@ -95,7 +100,9 @@ def _models(axes: Axes, tuned: RaceVerdict, plain: list[ModelCosts]) -> None:
     axes.plot(
         after, rows, "o", color=BLUE, ms=4, label="with the rule" if plain else "best setting"
     )
-    names = [_short(model["instance"]) for model in models] if len(models) <= _MAX_MODELS else []
+    names = (
+        [_short_name(model["instance"]) for model in models] if len(models) <= _MAX_MODELS else []
+    )
     axes.set_yticks(range(len(names)), names)
     which = "held-out model" if held_out["new_models"] else "model, on fresh seeds"
     axes.set(title=f"(a) Each {which}", xlabel=label + unit, ylim=(-0.6, 1.1 * len(models) - 0.2))
@@ -106,16 +113,20 @@ def _models(axes: Axes, tuned: RaceVerdict, plain: list[ModelCosts]) -> None:
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 300 * low else (1,)))
 
 
-def _short(name: object) -> str:
+def _short_name(name: object) -> str:
     text = re.sub(r"(\.[a-z]\w{1,3}){1,2}$", "", str(name))
     return text if len(text) < 27 else f"…{text[-25:]}"
 
 
-def _changes(axes: Axes, changes: list[Worth], is_gain: bool) -> None:
+def _draw_changes(axes: Axes, changes: list[Worth], is_recommended: bool) -> None:
     changes = sorted(changes, key=lambda change: -change["slower_without"])
     factors = [change["slower_without"] for change in changes]
     bars = axes.barh(
-        range(len(changes)), [f - 1 for f in factors], 0.6, left=1, color=BLUE if is_gain else GREY
+        range(len(changes)),
+        [f - 1 for f in factors],
+        0.6,
+        left=1,
+        color=BLUE if is_recommended else GREY,
     )
     lows = [change["slower_without_low"] for change in changes]
     highs = [change["slower_without_high"] for change in changes]
@@ -126,11 +137,11 @@ def _changes(axes: Axes, changes: list[Worth], is_gain: bool) -> None:
     for bar, change in zip(bars, changes, strict=True):
         bar.set_alpha(1 if change["measured"] else 0.35)
     axes.set_yticks(range(len(changes)), [c["change"][:36] for c in changes], fontsize="small")
-    title = "(b) Times worse without it" if is_gain else "(b) The rejected changes"
+    title = "(b) Times worse without it" if is_recommended else "(b) The rejected changes"
     axes.set(title=title, ylim=(len(changes) - 0.4, -0.6))
 
 
-def _search(axes: Axes, tuned: RaceVerdict) -> None:
+def _draw_search(axes: Axes, tuned: RaceVerdict) -> None:
     steps, end, checked = tuned["progress"], tuned["budget"]["spent"], tuned["held_out"]["speedup"]
     gains = [step["speedup"] for step in [*steps, steps[-1]]]
     axes.step([*(step["spent"] for step in steps), end], gains, where="post", color=BLUE, lw=1.2)
@@ -142,7 +153,7 @@ def _search(axes: Axes, tuned: RaceVerdict) -> None:
     axes.set(xlim=(0, 1.02 * end), ylim=(0, 1.25 * max(*gains, checked)))
 
 
-def _bounds(panel: SubFigure, trials: pd.DataFrame, tuned: RaceVerdict) -> None:
+def _draw_bounds(panel: SubFigure, trials: pd.DataFrame, tuned: RaceVerdict) -> None:
     """Draws both bounds over time, for the first models that the check solved."""
     winner = "; ".join(change["change"] for change in tuned["changes"])
     checks = trials[trials["stage"] == "check"]
@@ -163,7 +174,9 @@ def _bounds(panel: SubFigure, trials: pd.DataFrame, tuned: RaceVerdict) -> None:
                 late += [*course.loc[course["seconds"] >= trial.seconds / 5, side].dropna()]
         if late and (margin := 0.3 * (max(late) - min(late))):  # the first solutions are far off
             axes.set_ylim(min(late) - margin, max(late) + margin)
-        axes.set(title=_short(case.instance), xlabel="CPU seconds", xlim=(0, tuned["time_limit"]))
+        axes.set(
+            title=_short_name(case.instance), xlabel="CPU seconds", xlim=(0, tuned["time_limit"])
+        )
     row[0].set_ylabel("Objective")
     keys = {"before": (GREY, "-"), "best setting": (BLUE, "-")}
     keys |= {"solution": ("0.1", "-"), "bound": ("0.1", "--")}

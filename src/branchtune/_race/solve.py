@@ -7,8 +7,8 @@ from branchtune._common.claims import Board
 from branchtune._compare.solver import Solver
 from branchtune._experiment.plan import watch_the_code
 from branchtune._race.plan import RacePlan
-from branchtune._race.search.race import Order, Worker
 from branchtune._race.search.stages import run_stage
+from branchtune._race.search.worker import RaceWorker, SolveRequest
 from branchtune._race.space import setup_of
 from branchtune._rules.outcome import Outcome
 from branchtune._rules.solve import Limits
@@ -16,22 +16,26 @@ from branchtune._store.claims import FileBoard
 
 
 class _ThisMachine:
+    """Solves on SCIP, and reaches the other workers through files."""
+
     def __init__(self, plan: RacePlan, worker: int) -> None:
         journal = plan.journal()
         self.name = socket.gethostname()
         self.board: Board = FileBoard(plan.folder, worker)
-        self.record, self.news = journal.record, journal.news
+        self.record, self.new_events = journal.record, journal.new_events
         self._race, self._solver = plan.race, Solver(plan, watch_the_code(plan))
 
-    def solve(self, order: Order) -> Outcome:
-        setup = setup_of(self._race.space, order.setting)
-        caps = Limits(cap=order.cap, integral_cap=order.integral_cap)
+    def solve(self, request: SolveRequest) -> Outcome:
+        """Makes one timed solve."""
+        setup = setup_of(self._race.space, request.setting)
+        caps = Limits(cap=request.cap, integral_cap=request.integral_cap)
         # With few models, permuted copies stand in for the other models that there might be.
-        permute = order.permute or not self._race.held_out
-        name = ", ".join(order.setting) or "no change"
-        return self._solver.solve(order.model, name, setup, order.seed, caps, permute)
+        permute = request.permute or not self._race.held_out
+        name = ", ".join(request.setting) or "no change"
+        return self._solver.solve(request.model, name, setup, request.seed, caps, permute)
 
 
 def race_stage(plan: RacePlan, stage: str, worker: int, events: Path) -> None:
-    run_stage(Worker(plan.race, stage, worker, _ThisMachine(plan, worker)))
+    """Runs one worker's part in a stage, and writes all events so far to `events`."""
+    run_stage(RaceWorker(plan.race, stage, worker, _ThisMachine(plan, worker)))
     plan.journal().log.copy_to(events)

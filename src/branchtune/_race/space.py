@@ -18,15 +18,18 @@ RULES = "rules"
 
 
 def _off(kind: str, *names: str) -> dict[str, Value]:
+    """The parameters that switch some plugins of one kind off."""
     return {f"{kind}/{name}/freq": -1 for name in names}
 
 
 def _only(*separators: str) -> dict[str, Value]:
+    """The parameters that switch off all separators but these."""
     kept = _off("separating", *separators)
     return {k: v for k, v in emphasis("separating", "off").items() if k not in kept}
 
 
 def _weights(**weights: float) -> dict[str, Value]:
+    """The parameters for these weights of SCIP's cut selector, and 0 for the others."""
     return {HYBRID_WEIGHTS[name]: float(weights.get(name, 0)) for name in HYBRID_WEIGHTS}
 
 
@@ -146,6 +149,7 @@ def names_for(change: Change) -> set[str]:
 
 
 def setup_of(space: Space, setting: Sequence[str]) -> Setup:
+    """The set-up with a setting's parameters and its rule."""
     rule = space.rule_in(setting)
     setup = parse_setup({"branching": rule.option if rule else None})
     return setup.with_parameters(space.parameters(setting))

@@ -3,10 +3,12 @@
 from typing import Any, TypedDict, cast
 
 from branchtune._compare.standings import Speedup
-from branchtune._experiment.verdict import Means, Saved, Verdict
+from branchtune._experiment.verdict import RECOMMENDED, Means, Saved, Verdict
 
 
 class ModelCosts(TypedDict):
+    """One model's costs in the check."""
+
     instance: int | str
     tuned: float
     baseline: float
@@ -17,8 +19,13 @@ class ModelCosts(TypedDict):
 
 
 class Evidence(Speedup, Saved):
+    """What the check measured of a setting against its reference."""
+
     new_models: bool
     unchecked: int
+    """The models without a result, whether or not the check needed them."""
+    models_unfinished: int
+    """Those among them on which it tried, and both solves were stopped."""
     pairs: int
     pairs_unfinished: int
     pairs_cut_off: int
@@ -30,6 +37,8 @@ class Evidence(Speedup, Saved):
 
 
 class Worth(TypedDict):
+    """How much slower a setting is without one of its changes."""
+
     change: str
     parameters: dict[str, Any]
     slower_without: float
@@ -42,10 +51,13 @@ class Worth(TypedDict):
 
 
 class Spending(TypedDict):
+    """The budget, and what it bought."""
+
     seconds: float
     automatic: bool
     spent: float
     needed: Any
+    models_needed: int | None
     baseline_solve: float
     baseline_finished: bool
     baseline_status: str
@@ -65,9 +77,11 @@ class Answer(TypedDict):
 
 
 class RuleAnswer(Answer):
+    """The answer whose setting has a branching rule."""
+
     rule: str
     over_parameters: Evidence | None
-    """Its gain over the setting of parameters alone, where that is confirmed too."""
+    """Its gain over the setting of parameters alone, where that is recommended too."""
     remarks: list[str]
 
 
@@ -99,13 +113,14 @@ class RaceVerdict(Findings, Verdict):
     warnings: list[str]
 
 
-def has_confirmed_rule(tuned: RaceVerdict) -> bool:
+def recommends_a_rule(tuned: RaceVerdict) -> bool:
+    """Whether `attach` gives a branching rule."""
     with_rule = tuned["with_rule"]
-    return with_rule is not None and with_rule["verdict"] == "gain"
+    return with_rule is not None and with_rule["verdict"] in RECOMMENDED
 
 
 def leading(tuned: RaceVerdict) -> RaceVerdict:
-    """The verdict with the rule's answer for its own, if that is confirmed or the only one."""
-    if tuned["with_rule"] and (has_confirmed_rule(tuned) or not tuned["changes"]):
+    """The verdict with the rule's answer for its own, if that is recommended or the only one."""
+    if tuned["with_rule"] and (recommends_a_rule(tuned) or not tuned["changes"]):
         return cast(RaceVerdict, {**tuned, **tuned["with_rule"]})
     return tuned

@@ -10,26 +10,42 @@ from branchtune._common.numbers import (
     times,
 )
 from branchtune._compare.goals import INTEGRAL, OBJECTIVE_GAP, SECONDS, Goal
-from branchtune._compare.wording import better_and_worse, in_units, in_words, measured, until
+from branchtune._compare.wording import (
+    better_and_worse,
+    how_to_settle,
+    in_units,
+    in_words,
+    measured,
+    until,
+)
+from branchtune._experiment.verdict import RECOMMENDED
 from branchtune._race.profile import diagnosis_lines
-from branchtune._race.verdict import Evidence, RaceVerdict, Worth, has_confirmed_rule, leading
+from branchtune._race.search.budget import AUTO_EXTENSION
+from branchtune._race.verdict import (
+    Answer,
+    Evidence,
+    RaceVerdict,
+    Worth,
+    leading,
+    recommends_a_rule,
+)
 
+_VERDICTS = {"gain": "confirmed", "likely": "likely"}
 _MAX_WARNINGS = 5
 _LIMITED_SOLVES = 60
 """A time limit is advised that lets the budget buy this many."""
 
 
 def race_answer(verdict: RaceVerdict) -> list[str]:
-    """The recommendation, a table of its changes, and the warnings."""
+    """The answer for the terminal: a headline, a table of the changes, and the warnings."""
     tuned = leading(verdict)
-    if has_confirmed_rule(verdict):
-        lines = [_gain(tuned)[0], *aligned(_both_answers(verdict))]
-        lines += aligned(_changes_of_both(verdict))
-    elif tuned["verdict"] == "gain":
-        lines = [_gain(tuned)[0], *aligned(_changes(tuned["changes"])), *_on_the_rule(verdict)]
+    if tuned["verdict"] not in RECOMMENDED:
+        lines = _keep_the_baseline(tuned)
     else:
-        why, *advice = _no_gain(tuned)
-        lines = [f"Keep {_baseline(tuned)}: {why}", *advice]
+        lines = [_headline(tuned), *_how_to_settle(verdict)]
+        if recommends_a_rule(verdict):
+            lines += aligned(_both_answers(verdict))
+        lines += _changes(verdict)
     warnings = [f"Warning: {line}" for line in _warnings(tuned)]
     return lines + at_most(_MAX_WARNINGS, warnings, "The report has {} more.")
 
@@ -38,67 +54,90 @@ def race_details(verdict: RaceVerdict) -> list[str]:
     """The answer in whole sentences, for the report."""
     tuned = leading(verdict)
     held_out, budget = tuned["held_out"], tuned["budget"]
-    if tuned["verdict"] == "gain":
-        lines = [*_gain(tuned), *_on_the_rule(verdict)]
+    if tuned["verdict"] in RECOMMENDED:
+        lines = [_headline(tuned), *_how_to_settle(verdict), *_costs(tuned), *_on_the_rule(verdict)]
         if held_out["new_models"]:
             lines.append(_scope(held_out))
         if held_out["instances"] > 1 and not _losers(held_out):
-            lines.append(_worst(tuned))
+            lines.append(_worst_model(tuned))
     else:
-        why, *advice = _no_gain(tuned)
-        lines = [f"Keep {_baseline(tuned)}: {why}", *advice]
+        lines = _keep_the_baseline(tuned)
     lines += diagnosis_lines(**tuned["diagnosis"])
     lines += [f"Warning: {line}" for line in _warnings(tuned)]
     if tuned["build"]:
         lines.append(f"Building a model takes {amount(budget['build_seconds'] or 0)} s on top.")
-    chosen = " that --budget auto chose" if budget["automatic"] else ""
-    return [
-        *lines,
-        f"Tried {count(budget['settings_tried'], 'setting')} in {duration(budget['spent'])} of the "
-        f"{duration(budget['seconds'])} of CPU time{chosen}.",
-    ]
+    tried = f"Tried {count(budget['settings_tried'], 'setting')} in {duration(budget['spent'])}"
+    allowed = duration(budget["seconds"])
+    if not budget["automatic"]:
+        return [*lines, f"{tried} of the {allowed} of CPU time."]
+    most = duration(AUTO_EXTENSION * budget["seconds"])
+    chosen = f"--budget auto chose {allowed}, and up to {most} to settle the verdict."
+    return [*lines, f"{tried} of CPU time. {chosen}"]
 
 
 def _baseline(tuned: RaceVerdict) -> str:
+    """What the setting is measured against, in words."""
     return "your own settings" if tuned["own_parameters"] else "SCIP's defaults"
 
 
-def _changes(changes: list[Worth]) -> list[list[str]]:
-    rows = [[c["change"], worth(c) if c["measured"] else "not measured"] for c in changes]
-    return [["Change", "Worse without it"], *rows]
+def _keep_the_baseline(tuned: RaceVerdict) -> list[str]:
+    why, *advice = _why_no_gain(tuned)
+    return [f"Keep {_baseline(tuned)}: {why}", *advice]
+
+
+def _is_only_likely(answer: Answer) -> bool:
+    """Whether a recommended setting's gain over the baseline is not confirmed."""
+    return answer["verdict"] == "likely" and answer["reason"] == "unconfirmed"
+
+
+def _how_to_settle(tuned: RaceVerdict) -> list[str]:
+    """The line on what should confirm the headline's gain, if that is only likely."""
+    if not _is_only_likely(leading(tuned)):
+        return []
+    return [how_to_settle(tuned["budget"]["needed"], tuned["budget"]["models_needed"])]
+
+
+def _changes(tuned: RaceVerdict) -> list[str]:
+    """A table of the changes whose worth was measured, and a line for the others."""
+    changes = leading(tuned)["changes"]
+    rows = [[change["change"], worth(change)] for change in changes if change["measured"]]
+    others = "; ".join(change["change"] for change in changes if not change["measured"])
+    lines = aligned([["Change", "Worse without it"], *rows]) if rows else []
+    has_rule = recommends_a_rule(tuned)
+    if others:
+        label = "Not measured" if rows else "In tuned.py" if has_rule else "Changes"
+        lines.append(f"{label}: {others}")
+    if has_rule and tuned["verdict"] in RECOMMENDED:
+        lines.append(f"In tuned.set: {'; '.join(change['change'] for change in tuned['changes'])}")
+    return lines
 
 
 def _both_answers(tuned: RaceVerdict) -> list[list[str]]:
+    """The table of the answer with a rule and the one of parameters alone."""
     with_rule = tuned["with_rule"]
-    better, _ = better_and_worse(tuned["cost"])
     assert with_rule is not None
-    added, is_gain = with_rule["over_parameters"], tuned["verdict"] == "gain"
-    plain = _speedup(tuned["held_out"]) if is_gain else "no confirmed gain"
+    better, _ = better_and_worse(tuned["cost"])
+    added = with_rule["over_parameters"]
+    plain = _speedup(tuned["held_out"]) if tuned["verdict"] in RECOMMENDED else ""
     rows = [
-        ["Answer", f"Times {better}", "Than tuned.set"],
-        ["with a rule: attach or tuned.py", _speedup(with_rule["held_out"]), _speedup(added)],
-        ["parameters alone: tuned.set", plain, ""],
+        ["Answer", f"Times {better}", "Than tuned.set", "Verdict"],
+        [
+            "with a rule: attach or tuned.py",
+            _speedup(with_rule["held_out"]),
+            _speedup(added),
+            _VERDICTS[with_rule["verdict"]],
+        ],
+        ["parameters alone: tuned.set", plain, "", _VERDICTS.get(tuned["verdict"], "no gain")],
     ]
-    return rows if added else [row[:2] for row in rows]
+    return rows if added else [[*row[:2], row[3]] for row in rows]
 
 
 def _speedup(found: Evidence | None) -> str:
+    """A speed-up with its interval, as a cell of a table."""
     if found is None:
         return ""
     low, high = times(found["speedup_low"]), times(found["speedup_high"])
     return f"{times(found['speedup'])} ({low} to {high})"
-
-
-def _changes_of_both(tuned: RaceVerdict) -> list[list[str]]:
-    """Each change, with the answers that have it. Only the rule's setting is taken apart."""
-    _, *rows = _changes(leading(tuned)["changes"])
-    worths = {row[0]: row[1] for row in rows}
-    plain = [change["change"] for change in tuned["changes"] if tuned["verdict"] == "gain"]
-    table = [["Change", "In", "Worse without it"]]
-    for name in dict.fromkeys([*worths, *plain]):
-        where = "tuned.set" if name not in worths else "both" if name in plain else "tuned.py"
-        table.append([name, where, worths.get(name, "not measured")])
-    return table
 
 
 def _on_the_rule(tuned: RaceVerdict) -> list[str]:
@@ -107,25 +146,26 @@ def _on_the_rule(tuned: RaceVerdict) -> list[str]:
     if with_rule is None:
         return []
     rule, added = f"the branching rule {with_rule['rule']}", with_rule["over_parameters"]
-    if has_confirmed_rule(tuned):
-        needs = f"That needs {rule}, which attach and tuned.py give."
+    if not recommends_a_rule(tuned):
         if added is None:
-            return [
-                f"{needs} Parameters alone show no confirmed gain, so tuned.set changes nothing."
-            ]
-        plain = _speedup(tuned["held_out"])
-        changes = "; ".join(change["change"] for change in tuned["changes"])
+            return [f"A setting with {rule} was checked too, and added no clear gain."]
+        factor, low, high, word = in_words(added, tuned["cost"])
         return [
-            f"{needs} tuned.set has parameters alone: {changes}.",
-            f"They gain a factor of {plain}, and the setting with the rule {_speedup(added)} more.",
+            f"A setting with {rule} was {factor} times {word} than that ({low} to {high}), "
+            "and is not recommended."
         ]
-    if added is None:
-        return [f"A setting with {rule} was checked too, and showed no confirmed gain."]
-    factor, low, high, word = in_words(added, tuned["cost"])
-    return [
-        f"A setting with {rule} was {factor} times {word} than that ({low} to {high}), "
-        "which is no confirmed gain."
+    needs = f"That needs {rule}, which attach and tuned.py give."
+    if tuned["verdict"] not in RECOMMENDED:
+        return [f"{needs} Parameters alone show no gain, so tuned.set changes nothing."]
+    changes = "; ".join(change["change"] for change in tuned["changes"])
+    lines = [
+        f"{needs} tuned.set has parameters alone: {changes}.",
+        f"They gain a factor of {_speedup(tuned['held_out'])}, which is "
+        f"{_VERDICTS[tuned['verdict']]}.",
     ]
+    if added:
+        lines.append(f"The setting with the rule gains a factor of {_speedup(added)} over them.")
+    return lines
 
 
 def _warnings(tuned: RaceVerdict) -> list[str]:
@@ -138,15 +178,15 @@ def _warnings(tuned: RaceVerdict) -> list[str]:
     if tuned["cost"] == INTEGRAL and tuned["reason"] != "budget":
         lines.append(unfinished(tuned["time_limit"]))
     if cut_off := held_out["pairs_cut_off"]:
-        lines.append(
-            f"In {count(cut_off, 'pair')} the best setting ran out of time. Each counts against it."
-        )
-    if tuned["verdict"] == "gain":
+        solves = count(cut_off, "solve")
+        lines.append(f"The best setting ran out of time in {solves}, which lowers its interval.")
+    if tuned["verdict"] in RECOMMENDED:
         lines += _limits_of_a_gain(tuned)
     return lines + [f"Dropped [{'; '.join(d['changes'])}]: {d['cause']}." for d in tuned["dropped"]]
 
 
 def _limits_of_a_gain(tuned: RaceVerdict) -> list[str]:
+    """The warnings on where a recommended setting may not help."""
     held_out, gap, lines = tuned["held_out"], Goal.parse(tuned["goal"]).gap, []
     if not held_out["new_models"]:
         these = (
@@ -156,7 +196,7 @@ def _limits_of_a_gain(tuned: RaceVerdict) -> list[str]:
             f"This holds for {these} only. A verdict on new ones needs 5 to hold out, of 10."
         )
     if held_out["instances"] > 1 and _losers(held_out):
-        lines.append(_worst(tuned))
+        lines.append(_worst_model(tuned))
     if any(change["change"] == "heuristics: off" for change in tuned["changes"]):
         lines.append(
             "With heuristics off, a solve that you stop at a deadline may have no solution. "
@@ -164,55 +204,70 @@ def _limits_of_a_gain(tuned: RaceVerdict) -> list[str]:
         )
     if gap and tuned["cost"] == SECONDS:
         lines.append(f"To stop at that gap, set limits/gap = {gap:g} yourself.")
-    if unchecked := held_out["unchecked"]:
-        lines.append(f"The check ended without a result for {count(unchecked, 'more model')}.")
+    if unfinished_models := held_out["models_unfinished"]:
+        lines.append(
+            f"The speed-up leaves out {count(unfinished_models, 'model')} that neither this "
+            f"setting nor {_baseline(tuned)} finished in time."
+        )
     return lines
 
 
 def unfinished(time_limit: float) -> str:
+    """The notice that the primal-dual integral is tuned, and not the time."""
     return (
         f"SCIP does not finish these models within {duration(time_limit)}, so what is tuned is the "
         "primal-dual integral: how small the gap is, and how soon."
     )
 
 
-def _gain(tuned: RaceVerdict) -> list[str]:
-    """The headline, and the costs behind it."""
-    held_out, goal, baseline = tuned["held_out"], Goal.parse(tuned["goal"]), _baseline(tuned)
+def _headline(tuned: RaceVerdict) -> str:
+    """The recommended setting's gain, and how sure it is."""
+    held_out = tuned["held_out"]
     factor, low, high, _ = in_words(held_out, tuned["cost"])
-    ours, theirs = in_units(tuned, held_out["tuned"]), in_units(tuned, held_out["baseline"])
-    where, level = _models(held_out), f"{100 * tuned['confidence']:g}% interval"
+    is_likely = _is_only_likely(tuned)
+    level = f"{100 * tuned['confidence']:g}% interval"
+    evidence = f"on {_models(held_out)} ({level}: {low} to {high})"
     if tuned["cost"] == SECONDS:
+        start = "Probably " if is_likely else "At least " if held_out["stopped"][1] else ""
+        gain = f"{start}{factor} times faster{until(Goal.parse(tuned['goal']))}"
+    elif tuned["cost"] == INTEGRAL:
+        verb = "is probably" if is_likely else "is"
+        gain = f"The primal-dual integral {verb} {factor} times smaller"
+    else:
+        ours, theirs = in_units(tuned, held_out["tuned"]), in_units(tuned, held_out["baseline"])
+        falls = "probably falls" if is_likely else "falls"
+        gain = f"The {measured(tuned)} {falls} from {theirs} to {ours}, by a factor of {factor}"
+    return f"{gain}, not confirmed, {evidence}." if is_likely else f"{gain} {evidence}."
+
+
+def _costs(tuned: RaceVerdict) -> list[str]:
+    """The costs behind the headline."""
+    held_out, baseline = tuned["held_out"], _baseline(tuned)
+    if tuned["cost"] == SECONDS:
+        ours, theirs = in_units(tuned, held_out["tuned"]), in_units(tuned, held_out["baseline"])
         at_least = "at least " if held_out["stopped"][1] else ""
         return [
-            f"{at_least.capitalize()}{factor} times faster{until(goal)} on {where} "
-            f"({level}: {low} to {high}).",
             f"A solve takes {ours} CPU seconds, against {at_least}{theirs} with {baseline} "
-            "(geometric means).",
+            "(geometric means)."
         ]
     if tuned["cost"] == INTEGRAL:
         ours, theirs = ("unknown" if gap is None else f"{gap:.2%}" for gap in held_out["gaps"])
-        return [
-            f"The primal-dual integral is {factor} times smaller on {where} "
-            f"({level}: {low} to {high}).",
-            f"The median gap at the time limit is {ours}, against {theirs} with {baseline}.",
-        ]
+        return [f"The median gap at the time limit is {ours}, against {theirs} with {baseline}."]
     other = "bound" if tuned["cost"] == OBJECTIVE_GAP else "solution"
+    lines = [f"The gap is to the best {other} that either this setting or {baseline} found."]
     own, others = held_out["no_solution"]
-    return [
-        f"The {measured(tuned)} falls from {theirs} to {ours} on {where}, which is {factor} times "
-        f"smaller ({level}: {low} to {high}).",
-        f"The gap is to the best {other} that either this setting or {baseline} found.",
-        *([f"Solves with no solution: {own}, against {others} before."] if own or others else []),
-    ]
+    if own or others:
+        lines.append(f"Solves with no solution: {own}, against {others} before.")
+    return lines
 
 
-def _no_gain(tuned: RaceVerdict) -> list[str]:
+def _why_no_gain(tuned: RaceVerdict) -> list[str]:
+    """The reason for keeping the baseline, and then any advice."""
     held_out, budget, reason = tuned["held_out"], tuned["budget"], tuned["reason"]
     was_needed = budget["spent"] > budget["seconds"] / 2
     more = ["A larger --budget builds on this run."] if was_needed else []
     if reason == "budget":
-        return ["the budget is too small for a verdict.", _advice(tuned)]
+        return ["the budget is too small for a verdict.", _advice_on_the_budget(tuned)]
     if reason == "own_limit":
         return [
             f"your own limit stops each solve short of the goal ({budget['baseline_status']}).",
@@ -226,7 +281,8 @@ def _no_gain(tuned: RaceVerdict) -> list[str]:
         return ["the best setting has a branching rule that the check never needed.", *more]
     if reason == "no_winner":
         return [f"none of the {count(budget['settings_tried'], 'setting')} tried is better.", *more]
-    is_loss, (factor, low, high, word) = held_out["speedup"] < 1, in_words(held_out, tuned["cost"])
+    factor, low, high, word = in_words(held_out, tuned["cost"])
+    is_loss = held_out["speedup_high"] < 1
     return [
         f"the best setting was {word} in the check."
         if is_loss
@@ -237,7 +293,7 @@ def _no_gain(tuned: RaceVerdict) -> list[str]:
     ]
 
 
-def _advice(tuned: RaceVerdict) -> str:
+def _advice_on_the_budget(tuned: RaceVerdict) -> str:
     budget = tuned["budget"]
     solve, advice = budget["baseline_solve"], f"--budget {flag_duration(budget['needed'])}"
     if budget["baseline_finished"] or tuned["cost"] != SECONDS:
@@ -250,6 +306,7 @@ def _advice(tuned: RaceVerdict) -> str:
 
 
 def _models(held_out: Evidence) -> str:
+    """What the check was made on, in words."""
     if held_out["new_models"]:
         return count(held_out["instances"], "held-out model")
     these = "this model" if held_out["instances"] == 1 else f"these {held_out['instances']} models"
@@ -266,10 +323,12 @@ def worth(change: Worth) -> str:
 
 
 def _losers(held_out: Evidence) -> int:
+    """The number of models on which the setting was worse."""
     return sum(model["speedup"] < 1 for model in held_out["models"])
 
 
-def _worst(tuned: RaceVerdict) -> str:
+def _worst_model(tuned: RaceVerdict) -> str:
+    """A sentence on the model that gained least or lost most."""
     models = tuned["held_out"]["models"]
     _, worse = better_and_worse(tuned["cost"])
     worst = min(models, key=lambda model: model["speedup"])
@@ -285,6 +344,7 @@ def _worst(tuned: RaceVerdict) -> str:
 
 
 def _scope(held_out: Evidence) -> str:
+    """What the held-out models cannot show."""
     low, high = held_out["variables"]
     size = f"{low:,}" if low == high else f"{low:,} to {high:,}"
     scope = f"This holds only for models of about this size ({size} variables)."

@@ -10,6 +10,7 @@ from branchtune._store.migration import read_answer
 
 
 def is_result(word: str) -> bool:
+    """Whether a word names a folder that holds a tuned.json."""
     return os.path.isfile(os.path.expanduser(f"{word}/tuned.json"))  # noqa: PTH113, as a long word is no error
 
 

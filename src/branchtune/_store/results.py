@@ -16,7 +16,7 @@ from branchtune._common.errors import BranchtuneError
 from branchtune._store.files import read_versioned
 from branchtune._store.migration import kind_of_config
 
-_OF_RACES = ("instances", "trials", "compared")
+_OF_TIMED_SOLVES = ("instances", "trials", "compared")
 
 
 class Results:
@@ -121,17 +121,20 @@ class Results:
         return read_versioned(self._path("tuned.json"))
 
     def _path(self, name: str) -> Path:
+        """The path of one of its files. In a rule, that has to be a declared input."""
         if self._inputs is not None and self.folder / name not in self._inputs:
             raise RuntimeError(f"the rule does not declare {self.folder / name} as an input")
         return self.folder / name
 
     def _optional(self, name: str) -> pd.DataFrame | None:
+        """A table, or None if the folder lacks it."""
         return self._table(name) if (self.folder / f"{name}.parquet").exists() else None
 
     def _table(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
+        """Reads one of its tables."""
         path = self._path(f"{name}.parquet")
-        if self._kind != "sweep" and name not in _OF_RACES:
-            raise BranchtuneError(f"{self.folder}: a {self._kind} has `trials`, and no `{name}`")
+        if self._kind != "sweep" and name not in _OF_TIMED_SOLVES:
+            raise BranchtuneError(f"{self.folder}: has timed solves in `trials`, and no `{name}`")
         try:
             with path.open("rb") as file:
                 return pq.ParquetFile(file).read(columns).to_pandas()  # of those that it has
@@ -149,6 +152,7 @@ def declared_results(inputs: Iterable[str]) -> dict[str, Results]:
 
 
 def _value(text: str) -> Any:
+    """A value in a settings file, as Python has it."""
     for kind in (int, float):
         with suppress(ValueError):
             return kind(text)

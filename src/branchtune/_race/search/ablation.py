@@ -4,14 +4,16 @@ A *round* solves one training model with the setting, and then without each of i
 """
 
 import math
+from functools import partial
 
+from branchtune._common.workers import Work
 from branchtune._compare.goals import GoalCosts
 from branchtune._compare.paired import MIN_SAMPLES
 from branchtune._compare.trials import SEEDS, Trial
 from branchtune._race.search.history import History
-from branchtune._race.search.race import BudgetEstimate, Order, Worker
 from branchtune._race.search.space import Changes, without
 from branchtune._race.search.state import SearchState
+from branchtune._race.search.worker import RaceWorker, SolveRequest
 
 MAX_ROUNDS = 6
 """The most rounds of the ablation, as further ones would narrow the intervals little."""
@@ -19,38 +21,50 @@ CAP_FACTOR = 4
 """A solve without a change is stopped at this many times the whole setting's time."""
 
 
-def solve_a_round(worker: Worker, terms: BudgetEstimate, setting: Changes) -> bool:
-    """Solves the cheapest round, unless none is left or the budget buys too few of them."""
-    state, busy = SearchState(terms, worker.history), {claim.seed for claim in worker.others}
+def next_round(worker: RaceWorker, setting: Changes) -> Work | None:
+    """The cheapest round, unless none is left or the budget buys too few of them."""
+    state = SearchState(worker.budget, worker.history)
+    busy = {solve.seed for solve in worker.others}
     rounds = [_unsolved(state, setting, number) for number in range(MAX_ROUNDS)]
     waiting = sorted(
-        (sum(state.seconds(order.setting, order.model) for order in orders), orders)
-        for orders in rounds
-        if orders and orders[0].seed not in busy
+        (sum(state.seconds(request.setting, request.model) for request in requests), requests)
+        for requests in rounds
+        if requests and requests[0].seed not in busy
     )
-    due = waiting[: max(MIN_SAMPLES - (MAX_ROUNDS - len(waiting)), 1)]
-    if not due or worker.left(terms.budget) < sum(seconds for seconds, _ in due):
-        return False
-    seconds, orders = due[0]
-    if not worker.claim_alone(orders[0], seconds):
-        return True
-    whole = state.seconds(setting, orders[0].model)
-    for order in orders:
-        cap = min(CAP_FACTOR * whole, worker.left(terms.budget)) if terms.by_seconds else math.inf
-        if cap < whole:
-            return False
-        trial = worker.solve(order._replace(cap=cap), terms.budget, stage="explore")
-        whole = trial.result.seconds if order.setting == setting else whole
-    return True
+    begun = MAX_ROUNDS - len(waiting)
+    due = waiting[: max(MIN_SAMPLES - begun, 1)]
+    if not due or worker.left(worker.budget.total) < sum(seconds for seconds, _ in due):
+        return None
+    seconds, requests = due[0]
+    expected = state.seconds(setting, requests[0].model)
+    return worker.work(requests[0], seconds, partial(_solve, worker, setting, requests, expected))
 
 
-def _unsolved(state: SearchState, setting: Changes, number: int) -> list[Order]:
+def _solve(
+    worker: RaceWorker, setting: Changes, requests: list[SolveRequest], whole: float
+) -> None:
+    """Solves a round as far as the budget allows. `whole` is the setting's expected time."""
+    for position, request in enumerate(requests):
+        cap = math.inf
+        if worker.budget.by_seconds:
+            cap = min(CAP_FACTOR * whole, worker.left(worker.budget.total))
+        # The first solve is always made, or this round would be chosen again and again.
+        if position and cap < whole:
+            return
+        trial = worker.solve(request._replace(cap=max(cap, whole)), stage="explore")
+        if request.setting == setting:
+            whole = trial.result.seconds
+
+
+def _unsolved(state: SearchState, setting: Changes, number: int) -> list[SolveRequest]:
     """The solves that a round still lacks. A model's later rounds permute it."""
     passes, position = divmod(number, len(state.usable))
     model, seed = state.usable[position], SEEDS - 1 - number
     solved = {trial.setting for trial in state.of_model[model] if trial.seed == seed}
     settings = [setting, *(without(setting, name) for name in setting)]
-    return [Order(s, model, seed, 0, permute=passes > 0) for s in settings if s not in solved]
+    return [
+        SolveRequest(s, model, seed, 0, permute=passes > 0) for s in settings if s not in solved
+    ]
 
 
 def pairs_without(

@@ -1,35 +1,36 @@
-"""The last stage: pairs of solves that check the finalist, and then measure each of its changes.
+"""The last stage: pairs of solves that test the finalists, and then measure each change.
 
-A pair is known by its seed. Where there are two finalists, one pair's solves serve all their duels.
+A pair is known by its seed. Where there are two finalists, one pair's solves serve both.
 """
 
+import itertools
 import random
+from collections.abc import Iterator
+from functools import partial
+from statistics import median
 
-from branchtune._compare.paired import MIN_SAMPLES, is_cut_off
-from branchtune._compare.trials import SEEDS, Trial
-from branchtune._race.search.ablation import solve_a_round
-from branchtune._race.search.history import Duel, FailedLooks, Finalist
-from branchtune._race.search.looks import (
-    confirmed,
-    failed_looks,
+from branchtune._common.workers import NoWork, Work
+from branchtune._compare.paired import MIN_SAMPLES, Pair, is_cut_off
+from branchtune._compare.trials import MIN_MODELS, SEEDS, ModelName, Trial
+from branchtune._race.search.ablation import next_round
+from branchtune._race.search.finalists import choose_finalist
+from branchtune._race.search.history import FailedTests, Finalist, Hypothesis
+from branchtune._race.search.recommendation import SAFETY_FACTOR, recommend
+from branchtune._race.search.sequential import (
+    failed_tests,
+    interim_tests,
     latest,
-    look_sizes,
-    looks,
     pairs_of,
+    planned_sizes,
 )
-from branchtune._race.search.race import BudgetEstimate, Order, Worker
 from branchtune._race.search.space import Changes
-from branchtune._race.search.state import (
-    SearchState,
-    first_look_size,
-    is_too_small,
-    pair_seconds,
-    simplified,
-    solve_seconds,
-)
+from branchtune._race.search.state import SearchState, is_too_small
+from branchtune._race.search.worker import RaceWorker, SolveRequest
 
 PAIR_CAP_FACTOR = 3
-"""A pair gets this many times its expected time, so that one hard model cannot use up the check."""
+"""A pair gets up to this many times its expected time, even where that is more than its share."""
+LEAST_PAIR_CAP_FACTOR = 2
+"""With less than this many times its expected time, an ordinary pair would often be cut off."""
 BASELINE_CAP_FACTOR = 3
 """The baseline gets at least this many times the finalist's time, or the gain would not show."""
 MAX_BUDGET_OVERRUN = 0.04
@@ -40,184 +41,195 @@ MIN_TIME_SHARE_AT_THE_LIMIT = 0.9
 """The share that is needed where solves run to the time limit, and so cannot be cut short."""
 RETRY_CAP_FACTOR = 2
 """A pair that was cut off is solved again only with this many times its cap."""
+RETRY_SHARE = 2 / 3
+"""The share of the time that is left which the pairs that were cut off may take."""
 
 
-def check(worker: Worker) -> None:
-    terms, history = worker.listen(), worker.history
-    if not terms.probes or worker.number >= terms.workers:
+def check(worker: RaceWorker) -> None:
+    """Runs one worker's part in testing the search's best settings on held-out models."""
+    budget, history = worker.budget, worker.history
+    if not worker.is_needed:
         return
-    if all(budget < terms.budget for budget in history.finalists):
-        if is_too_small(state := SearchState(terms, history)):
+    if all(seconds < budget.total for seconds in history.finalists):
+        state = SearchState(budget, history)
+        if is_too_small(state):
             return
-        worker.record(_finalist(worker, state))
-    finalist = history.finalists.get(terms.budget)
-    while finalist and finalist.setting and not finalist.inherited:
-        terms = worker.listen()
-        if worker.has_had_its_share(terms):
-            break
-        turn = _Turn(worker, terms, finalist)
-        has_solved = any(map(turn.solve_a_pair, finalist.duels)) or turn.ablate()
-        if not (has_solved or worker.wait_for_others()):
-            break
-    worker.release()
-    terms = worker.listen()  # the last worker to end sees the last look
-    if not worker.others and (failed := failed_looks(looks(terms, history))):
-        worker.record(FailedLooks(worker.number, failed))
+        worker.record(choose_finalist(state, worker.number))
+    finalist = history.finalists.get(budget.total)
+    if finalist and finalist.setting:
+        worker.run(lambda: _CheckStep(worker, finalist).next_work())
+    if worker.is_last() and (failed := failed_tests(interim_tests(budget, history))):
+        worker.record(FailedTests(worker.number, failed))
 
 
-def _finalist(worker: Worker, state: SearchState) -> Finalist:
-    race, leaders = worker.race, state.finalists
-    settings = [simplified(state, leader, worker.history.faults) for leader in leaders]
-    plan = (settings[0], first_look_size(state, leaders[0]), pair_seconds(state))
-    finalist = Finalist(
-        worker.number,
-        state.terms.budget,
-        *plan,
-        failed_elsewhere=race.failed_elsewhere,
-        ablates=True,
-    )
-    if len(settings) == 1 or not race.space.rule_in(settings[0]):
-        return finalist
-    return finalist._replace(
-        plain=settings[1],
-        plain_pairs=first_look_size(state, leaders[1]),
-        rule_pairs=first_look_size(state, *leaders),
-        rule_pair_seconds=sum(solve_seconds(state, leader) for leader in leaders),
-    )
+class _CheckStep:
+    """Chooses a worker's next piece of work in the check, from the pairs so far."""
 
-
-class _Turn:
-    """A worker's next step in the check. Each method returns whether it had anything to solve."""
-
-    def __init__(self, worker: Worker, terms: BudgetEstimate, finalist: Finalist) -> None:
-        self.worker, self.terms, self.finalist = worker, terms, finalist
-        taken = looks(terms, worker.history, running=True)
-        self.looks = latest(look for look in taken if look.budget == terms.budget)
-        decided = {duel: look for duel, look in self.looks.items() if look.is_decided}
-        has_a_loser = not all(look.is_gain for look in decided.values())
-        undecided = (d for d in finalist.duels if (d.setting, d.reference) not in decided)
-        self.open = [duel for duel in undecided if not (duel.reference and has_a_loser)]
-        """The duel of two finalists is dropped once either has lost against the baseline."""
-
-    def ablate(self) -> bool:
-        """Solves a round of the ablation, once the check has confirmed several changes."""
-        best = confirmed(self.looks.values(), self.worker.race.space).best
-        if not (self.finalist.ablates and best and len(best.setting) > 1):
-            return False
-        if self.open and self.worker.others:
-            return False
-        return solve_a_round(self.worker, self.terms, best.setting)
-
-    def solve_a_pair(self, duel: Duel) -> bool:
-        worker, terms = self.worker, self.terms
-        pairs = pairs_of(duel, self.finalist.budget, worker.history)
-        cut_off = [tuned for tuned, _ in pairs if is_cut_off(tuned)]
-        too_hard = [pair[0] for pair in pairs if all(map(is_cut_off, pair))]
-        busy = {claim.seed for claim in worker.others}
-        size = next(size for size in look_sizes(duel) if size > len(pairs))
-        if size > duel.pairs:
-            # Before a look, the pairs that would count against the finalist get what time is left.
-            if 2 * len(pairs) == size and self._retry(duel, cut_off):
-                return True
-            is_retried = any(tuned.seed in busy for tuned in cut_off)
-            if is_retried or (duel.setting, duel.reference) not in self.looks:
-                return False
-        # An earlier duel that may still go on would solve this one's pairs again.
-        if duel not in (self.open[:1] if worker.others else self.open):
-            return False
-        taken = busy | {tuned.seed for tuned, _ in pairs}
-        free = [number for number in range(size) if _first_seed(terms) + number not in taken]
-        seconds = _pair_cap(worker, terms, duel, too_hard, len(pairs), len(free)) if free else 0
-        if not seconds:
-            return False
-        # Workers that start together take different pairs.
-        own = (n for n in free[: terms.workers] if n % terms.workers == worker.number)
-        settings = _settings_of(self.open[self.open.index(duel) :])
-        cap = seconds / len(settings) if terms.by_seconds else seconds / 2
-        order = _order_of_pair(worker, terms, self.finalist, next(own, free[0]), cap)
-        has_failed = any(t.model == order.model and t.cap >= order.cap for t in too_hard)
-        if terms.race.held_out and has_failed:
-            return False
-        _solve(worker, terms, order, settings)
-        return True
-
-    def _retry(self, duel: Duel, cut_off: list[Trial]) -> bool:
-        """Solves one of those pairs again, if the time that is left gives it a far longer cap."""
-        worker, terms = self.worker, self.terms
-        busy = {claim.seed for claim in worker.others}
-        for tuned in cut_off:
-            cap = worker.left(terms.budget) / len(cut_off) / 2
-            if tuned.seed not in busy and cap > RETRY_CAP_FACTOR * tuned.cap:
-                number = tuned.seed - _first_seed(terms)
-                order = _order_of_pair(worker, terms, self.finalist, number, cap)
-                _solve(worker, terms, order, _settings_of([duel]))
-                return True
-        return False
-
-
-def _settings_of(duels: list[Duel]) -> list[Changes]:
-    """The settings that a pair needs for these duels, with the baseline last."""
-    sides = dict.fromkeys(side for duel in duels for side in (duel.setting, duel.reference))
-    return sorted(sides, key=lambda setting: not setting)
-
-
-def _first_seed(terms: BudgetEstimate) -> int:
-    """The seed of pair 0. No pair has a seed of the search's."""
-    return SEEDS + random.Random(f"{terms.race.seed} {terms.budget:g}").randrange(SEEDS)
-
-
-def _order_of_pair(
-    worker: Worker, terms: BudgetEstimate, finalist: Finalist, number: int, cap: float
-) -> Order:
-    """The finalist's solve in pair `number`. Models come round-robin, continuing earlier checks.
-    From the second round on they are permuted, as a new seed alone often repeats the same solve."""
-    history, models = worker.history, worker.race.held_out or worker.race.training
-    earlier = (f for f in history.finalists.values() if f.budget < finalist.budget)
-    met = sum(
-        len(pairs_of(f.duels[0], f.budget, history))
-        for f in earlier
-        if f.setting == finalist.setting
-    )
-    rounds, position = divmod(met + number, len(models))
-    seed = _first_seed(terms) + number
-    return Order(finalist.setting, models[position], seed, cap, permute=rounds > 0)
-
-
-def _pair_cap(
-    worker: Worker,
-    terms: BudgetEstimate,
-    duel: Duel,
-    too_hard: list[Trial],
-    made: int,
-    due: int,
-) -> float:
-    """The seconds for the next of the pairs that are `due`, or 0 if it is not worth starting."""
-    left, usual = worker.left(terms.budget), duel.seconds
-    if not terms.by_seconds:
-        return (
-            2 * (terms.race.time_limit or 0) if left >= MIN_TIME_SHARE_AT_THE_LIMIT * usual else 0
+    def __init__(self, worker: RaceWorker, finalist: Finalist) -> None:
+        self.worker, self.budget, self.finalist = worker, worker.budget, finalist
+        tests = interim_tests(self.budget, worker.history, is_running=True)
+        self.tests = latest(test for test in tests if test.budget == self.budget.total)
+        self.busy_seeds = {solve.seed for solve in worker.others}
+        decided = {sides: test for sides, test in self.tests.items() if test.is_decided}
+        self.open = [each for each in finalist.hypotheses if each.sides not in decided]
+        # Two finalists are no longer tested against each other once either has lost.
+        if not all(test.is_gain for test in decided.values()):
+            self.open = [each for each in self.open if not each.reference]
+        parameters = self.tests.get((finalist.plain or finalist.setting, ()))
+        is_settled = all(each.reference for each in self.open) or (
+            parameters is not None and parameters.is_gain
         )
-    # Held-out models can be far harder than the training ones, and a cap that failed would again.
-    longer = (RETRY_CAP_FACTOR * 2 * tuned.cap for tuned in too_hard)
-    wanted = max(PAIR_CAP_FACTOR * usual, left / due, *longer)
-    counting = made - len(too_hard) + len(worker.others)
-    if (lacking := MIN_SAMPLES - counting) > 0:
-        return min(wanted, left / lacking) if left >= MIN_TIME_SHARE * usual else 0
-    # Other workers will leave most of what they have claimed, so it pays to wait for that.
-    return min(wanted, left) if left >= (wanted if worker.others else usual) else 0
+        self.limit = self.budget.total if is_settled else self.budget.extended
+        """The CPU seconds that the race may have spent by the end of the check."""
+
+    def next_work(self) -> Work | NoWork:
+        """A pair for the first hypothesis that needs one, or else a round of the ablation."""
+        if self.worker.has_had_its_share:
+            return NoWork.STOP
+        for hypothesis in self.finalist.hypotheses:
+            if work := self._work_for(hypothesis):
+                return work
+        return self._ablation() or NoWork.WAIT
+
+    def _ablation(self) -> Work | None:
+        """A round of the ablation, once the check has confirmed several changes."""
+        best = recommend(self.tests.values(), self.worker.race.space).best
+        if best is None or not best.is_gain or len(best.setting) == 1:
+            return None
+        if self.open and self.worker.others:
+            return None
+        return next_round(self.worker, best.setting)
+
+    def _work_for(self, hypothesis: Hypothesis) -> Work | None:
+        """The next pair for one hypothesis, if it needs one and the budget allows it."""
+        earlier, pairs = pairs_of(hypothesis.sides, self.finalist.budget, self.worker.history)
+        size = next(size for size in planned_sizes(hypothesis) if size > len(pairs))
+        cut_off = [own for own, _ in earlier + pairs if is_cut_off(own)]
+        has_reached_a_test = size > hypothesis.pairs
+        is_at_a_test = has_reached_a_test and 2 * len(pairs) == size
+        if (is_at_a_test or not pairs) and (work := self._retry(hypothesis, cut_off)):
+            return work
+        if has_reached_a_test:
+            is_retried = any(own.seed in self.busy_seeds for own in cut_off)
+            if is_retried or hypothesis.sides not in self.tests:
+                return None
+        # An earlier hypothesis that may still go on would solve this one's pairs again.
+        if hypothesis not in (self.open[:1] if self.worker.others else self.open):
+            return None
+        return self._new_pair(hypothesis, earlier, pairs, size)
+
+    def _new_pair(
+        self, hypothesis: Hypothesis, earlier: list[Pair], pairs: list[Pair], size: int
+    ) -> Work | None:
+        """One of the pairs that the test at `size` still lacks."""
+        taken = {own.seed for own, _ in pairs}
+        taken |= {seed for seed in self.busy_seeds if seed >= SEEDS}
+        due = size - len(taken)
+        seconds = self._pair_seconds(hypothesis, pairs, due) if due > 0 else 0
+        if not seconds:
+            return None
+        settings = _settings_of(self.open[self.open.index(hypothesis) :])
+        cap = seconds / len(settings) if self.budget.by_seconds else seconds / 2
+        # A model that was too hard for both is left to `_retry`, and holds up no other.
+        too_hard = {own.model for own in _cut_off_on_both_sides(earlier + pairs)}
+        requests = self._requests(len(earlier), cap, too_hard if self.worker.race.held_out else ())
+        free = (request for request in requests if request.seed not in taken)
+        choices = list(itertools.islice(free, min(due, self.budget.workers)))
+        if not choices:
+            return None
+        # Workers that start together take different pairs.
+        return self._work(choices[self.worker.number % len(choices)], settings)
+
+    def _requests(
+        self, met: int, cap: float, skipped: set[ModelName] | tuple[()]
+    ) -> Iterator[SolveRequest]:
+        """Yields this budget's pairs in order. Models come round-robin, after `met` earlier pairs.
+
+        From the second round on they are permuted, as a new seed alone often repeats a solve.
+        """
+        race = self.worker.race
+        models = race.checked_models
+        if all(model in skipped for model in models):
+            return
+        # No pair has a seed of the search's.
+        first_seed = SEEDS + random.Random(f"{race.seed} {self.budget.total:g}").randrange(SEEDS)
+        for number in itertools.count():
+            rounds, position = divmod(met + number, len(models))
+            if models[position] not in skipped:
+                yield SolveRequest(
+                    (), models[position], first_seed + number, cap, permute=rounds > 0
+                )
+
+    def _pair_seconds(self, hypothesis: Hypothesis, pairs: list[Pair], due: int) -> float:
+        """The seconds for the next of the pairs that are `due`, or 0 if too few are left."""
+        left, running = self.worker.left(self.limit), len(self.worker.others)
+        usual = _usual_seconds(hypothesis, pairs)
+        if not self.budget.by_seconds:
+            has_time = left >= MIN_TIME_SHARE_AT_THE_LIMIT * usual
+            return 2 * (self.worker.race.time_limit or 0) if has_time else 0
+        wanted = max(PAIR_CAP_FACTOR * usual, left / max(due, 2))
+        too_hard = _cut_off_on_both_sides(pairs)
+        if too_hard:  # held-out models can be far harder than the others
+            longer = RETRY_CAP_FACTOR * 2 * max(own.cap for own in too_hard)
+            wanted = max(wanted, min(longer, left / 2))
+        has_enough = len(pairs) - len(too_hard) + running >= MIN_SAMPLES
+        if not has_enough and left < MIN_TIME_SHARE * usual:
+            return 0
+        # Other workers will leave most of what they have claimed, so it pays to wait for that.
+        if has_enough and left < (wanted if running else usual):
+            return 0
+        # A hard model must leave time for the first few that come after it.
+        waiting = max(MIN_MODELS - len(pairs) - running - 1, 0)
+        spare = left - SAFETY_FACTOR * waiting * usual
+        return min(wanted, left, max(spare, LEAST_PAIR_CAP_FACTOR * usual))
+
+    def _retry(self, hypothesis: Hypothesis, cut_off: list[Trial]) -> Work | None:
+        """One of the pairs that count against the finalist, if it can now get a far longer cap."""
+        for own in cut_off:
+            cap = RETRY_SHARE * self.worker.left(self.limit) / len(cut_off) / 2
+            if own.seed not in self.busy_seeds and cap > RETRY_CAP_FACTOR * own.cap:
+                solves = (t for t in self.worker.history.alike(own) if t.setting == own.setting)
+                first = min(solves, key=lambda trial: trial.started)
+                request = SolveRequest((), own.model, own.seed, cap, permute=first.seed != own.seed)
+                return self._work(request, _settings_of([hypothesis]))
+        return None
+
+    def _work(self, request: SolveRequest, settings: list[Changes]) -> Work:
+        """The work of solving one model and seed with each of the settings."""
+        first = request._replace(setting=settings[0])
+        run = partial(self._solve, request, settings, self.worker.left(self.limit))
+        return self.worker.work(first, len(settings) * request.cap, run)
+
+    def _solve(self, request: SolveRequest, settings: list[Changes], left: float) -> None:
+        """Solves a pair. Each setting also gets the time that those before it have left."""
+        cap = request.cap
+        unused = len(settings) * cap
+        left += MAX_BUDGET_OVERRUN * self.budget.total / self.budget.workers
+        for position, setting in enumerate(settings, 1):
+            trial = self.worker.solve(request._replace(setting=setting, cap=cap))
+            took = trial.result.seconds
+            unused -= took
+            left -= took
+            if position < len(settings) and not self.budget.costs.is_stopped(trial):
+                share = unused / (len(settings) - position)
+                cap = max(cap, share, min(BASELINE_CAP_FACTOR * took, left))
 
 
-def _solve(worker: Worker, terms: BudgetEstimate, order: Order, settings: list[Changes]) -> None:
-    """Solves a pair, unless another worker does. A setting gets what those before it have left."""
-    left, cap = worker.left(terms.budget), order.cap
-    seconds = len(settings) * cap
-    if not worker.claim_alone(order._replace(setting=settings[0]), seconds):
-        return
-    overrun = MAX_BUDGET_OVERRUN * terms.budget / terms.workers
-    for position, setting in enumerate(settings, 1):
-        trial = worker.solve(order._replace(setting=setting, cap=cap), terms.budget)
-        took = trial.result.seconds
-        seconds, left = seconds - took, left - took
-        if position < len(settings) and not terms.costs.is_stopped(trial):
-            share = seconds / (len(settings) - position)
-            cap = max(cap, share, min(BASELINE_CAP_FACTOR * took, left + overrun))
+def _usual_seconds(hypothesis: Hypothesis, pairs: list[Pair]) -> float:
+    """A pair's expected time: as planned, or longer once held-out models have shown that."""
+    measured = [pair for pair in pairs if not all(map(is_cut_off, pair))]
+    if len(measured) < MIN_SAMPLES:
+        return hypothesis.seconds
+    took = [own.result.cpu_seconds + other.result.cpu_seconds for own, other in measured]
+    return max(hypothesis.seconds, median(took))
+
+
+def _cut_off_on_both_sides(pairs: list[Pair]) -> list[Trial]:
+    """The finalist's solve of each pair in which both were cut off."""
+    return [pair[0] for pair in pairs if all(map(is_cut_off, pair))]
+
+
+def _settings_of(hypotheses: list[Hypothesis]) -> list[Changes]:
+    """The settings that a pair needs for these hypotheses, with the baseline last."""
+    sides = dict.fromkeys(side for hypothesis in hypotheses for side in hypothesis.sides)
+    return sorted(sides, key=lambda setting: not setting)

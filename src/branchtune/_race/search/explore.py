@@ -1,16 +1,23 @@
-"""The second stage: Bayesian optimisation on the training models, from a portfolio of settings."""
+"""The second stage: Bayesian optimisation on the training models, from a portfolio of settings.
+
+It settles the parameters first. Branching rules are then tried on top of the best of them.
+"""
 
 import math
-import random
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
+from branchtune._common.workers import NoWork, Work
 from branchtune._compare.goals import INTEGRAL
 from branchtune._compare.trials import SEEDS, ModelName
+from branchtune._race.search.finalists import seconds_for_the_check
 from branchtune._race.search.history import Leader
-from branchtune._race.search.race import Order, Worker
 from branchtune._race.search.space import Changes, without
-from branchtune._race.search.state import CHANGE_PENALTY, SearchState, for_the_check, is_too_small
+from branchtune._race.search.state import CHANGE_PENALTY, SearchState, is_too_small
+from branchtune._race.search.surrogate import Scales
+from branchtune._race.search.worker import RaceWorker, SolveRequest
 
 CAP_FACTOR = 2.5
 """A challenger is stopped at this many times the leader's cost, so that luck rarely stops it."""
@@ -38,8 +45,10 @@ HOPELESS_DEVIATIONS = 2.0
 FIRST_MODELS = 2
 SOLVES_PER_NEW_MODEL = 8
 """One more training model joins after so many solves. Each costs a solve of the leader."""
-PLAIN_TURN = 3
-"""While a rule leads, one in so many solves goes to parameters alone."""
+RULE_SHARE = 0.3
+"""The share of the search's time that settings with a rule may take."""
+RULE_BASES = 2
+"""The number of the best settings of parameters alone on which the rules are tried."""
 REFIT_GROWTH = 1.25
 """The surrogate's shape is chosen anew when the solves have grown by this factor."""
 REPORTED_GAIN_STEP = 0.1
@@ -48,68 +57,118 @@ SOLVES_PER_BATCH_STEP = 60
 """One more solve is made for each fit after so many solves, so that fitting stays cheap."""
 
 
-def explore(worker: Worker) -> None:
-    history, shape, fitted = worker.history, None, 0
-    while True:
-        terms = worker.listen()
-        over = any(budget >= terms.budget for budget in history.finalists)
-        if over or not terms.probes or worker.number >= terms.workers:
-            return
-        if (count := len(history.training)) >= REFIT_GROWTH * fitted:
-            shape, fitted = None, count
-        state = SearchState(terms, history, shape)
-        shape = state.surrogate.shape
+def explore(worker: RaceWorker) -> None:
+    """Runs one worker's part of the search for the best setting."""
+    worker.run(_Explorer(worker).next_work)
+
+
+class _Explorer:
+    """Chooses a worker's solves in the search."""
+
+    def __init__(self, worker: RaceWorker) -> None:
+        self._worker = worker
+        self._shape: Scales | None = None
+        self._solves_at_last_shape = 0
+        self._batch: Iterator[Work] = iter(())
+
+    def next_work(self) -> Work | NoWork:
+        """The next solve of the last fit's batch, or else the first after a new fit."""
+        worker = self._worker
+        is_over = any(seconds >= worker.budget.total for seconds in worker.history.finalists)
+        if is_over or not worker.is_needed:
+            return NoWork.STOP
+        if work := next(self._batch, None):
+            return work
+        state = self._fit()
         _record_the_leader(worker, state)
-        if is_too_small(state) or worker.has_had_its_share(terms):
-            return
-        rng = worker.random()
-        batch = _next_settings(worker, state)[: 1 + count // SOLVES_PER_BATCH_STEP]
-        solved = [_try(worker, state, _order(worker, state, setting, rng)) for setting in batch]
-        if not (any(solved) or worker.wait_for_others()):
-            return
+        if is_too_small(state) or worker.has_had_its_share:
+            return NoWork.STOP
+        self._batch = _batch(worker, state)
+        return next(self._batch, NoWork.WAIT)
+
+    def _fit(self) -> SearchState:
+        """Fits the surrogate to the solves so far, and now and then chooses its shape anew."""
+        solves = len(self._worker.history.training)
+        if solves >= REFIT_GROWTH * self._solves_at_last_shape:
+            self._shape = None
+            self._solves_at_last_shape = solves
+        state = SearchState(self._worker.budget, self._worker.history, self._shape)
+        self._shape = state.surrogate.shape
+        return state
 
 
-def _try(worker: Worker, state: SearchState, order: Order) -> bool:
-    """Makes the solve and returns True, unless that would eat into the check's share."""
-    terms, known = state.terms, order.model in state.of_model
-    left = worker.left(terms.budget - for_the_check(state))
-    if left < (
-        state.seconds(state.leader, order.model) if known else NEW_MODEL_MIN_CAP_SHARE * order.cap
-    ):
-        return False
-    if terms.by_seconds:
-        order = order._replace(cap=min(order.cap, left))
-    worker.claim(order, order.cap)
-    worker.solve(order, terms.budget)
-    return True
+def _batch(worker: RaceWorker, state: SearchState) -> Iterator[Work]:
+    """Yields a solve of each of the most promising settings, unless it would eat into the check."""
+    budget = state.budget
+    for_the_search = budget.total - seconds_for_the_check(state)
+    size = 1 + state.solves.total() // SOLVES_PER_BATCH_STEP
+    for setting in _next_settings(worker, state, for_the_search)[:size]:
+        request = _request(worker, state, setting)
+        left = worker.left(for_the_search)
+        needed = NEW_MODEL_MIN_CAP_SHARE * request.cap
+        if request.model in state.of_model:
+            needed = state.seconds(state.leader, request.model)
+        if left < needed:
+            continue
+        if budget.by_seconds:
+            request = request._replace(cap=min(request.cap, left))
+        yield worker.work(request, request.cap, partial(worker.solve, request))
 
 
-def _record_the_leader(worker: Worker, state: SearchState) -> None:
+def _record_the_leader(worker: RaceWorker, state: SearchState) -> None:
+    """Records the leader for the progress line and the report, if it or its gain has changed."""
     history, speedup = worker.history, math.exp(state.log_gain(state.leader))
     last = history.leaders[-1] if history.leaders else Leader(0, 0, (), 1)
     if last.setting != state.leader or abs(math.log(speedup / last.speedup)) > REPORTED_GAIN_STEP:
         worker.record(Leader(worker.number, history.spent, state.leader, speedup))
 
 
-def _next_settings(worker: Worker, state: SearchState) -> list[Changes]:
+def _next_settings(worker: RaceWorker, state: SearchState, for_the_search: float) -> list[Changes]:
     """The settings to try, the most promising first. Empty where there is nothing left to learn."""
-    race, leader = worker.race, state.leader
-    busy = {claim.setting for claim in worker.others} | worker.history.faults.keys()
-    met = {*state.solves, *busy, leader}
-    if (earlier := race.space.combine(*race.earlier_winner)) not in met:
+    space = worker.race.space
+    barred = {solve.setting for solve in worker.others} | worker.history.faults.keys()
+    earlier = space.combine(*worker.race.earlier_winner)
+    if earlier not in {*state.solves, *barred, ()}:
         return [earlier]
+    for_rules = RULE_SHARE * for_the_search - _seconds_on_rules(worker)
+    if for_rules <= 0:
+        return _of_parameters(worker, state, barred)
+    if worker.left(for_the_search) > for_rules:
+        return _of_parameters(worker, state, barred) or _with_a_rule(state, barred)
+    return _with_a_rule(state, barred) or _of_parameters(worker, state, barred)
+
+
+def _seconds_on_rules(worker: RaceWorker) -> float:
+    """The search's time that settings with a rule have taken or claimed."""
+    has_rule = worker.race.space.rule_in
+    taken = sum(t.result.cpu_seconds for t in worker.history.training if has_rule(t.setting))
+    return taken + sum(solve.seconds for solve in worker.others if has_rule(solve.setting))
+
+
+def _of_parameters(worker: RaceWorker, state: SearchState, barred: set[Changes]) -> list[Changes]:
+    """The settings without a rule to try: the portfolio's, and then those near their leader."""
+    space, leader = worker.race.space, state.plain_leader
     if leader and _new_model(worker, state) is not None:
         return [leader]
-    listed = [race.space.combine(*setting) for setting in state.portfolio.settings]
-    if due := _due_from_portfolio(state, [setting for setting in listed if setting not in met]):
+    listed = [space.combine(*setting) for setting in state.portfolio]
+    if due := _untried(state, listed, barred):
         return due
-    if state.plain_leader != leader and state.solves.total() % PLAIN_TURN == 0:
-        # What is around the rule's setting includes the same with one of SCIP's rules.
-        near = {*listed, *_around(state, leader), *_around(state, state.plain_leader)}
-        plain = {setting for setting in near if not race.space.rule_in(setting)}
-        if due := _promising(state, state.plain_leader, plain - busy):
-            return due
-    return _promising(state, leader, {*listed, *_around(state, leader)} - busy)
+    near = {setting for setting in _around(state, leader) if not space.rule_in(setting)}
+    return _promising(state, leader, {*listed, *near} - barred)
+
+
+def _with_a_rule(state: SearchState, barred: set[Changes]) -> list[Changes]:
+    """The settings with a rule to try: each rule on the best parameters, then the best again."""
+    space = state.budget.race.space
+    rules = [name for name, change in space.changes.items() if change.is_rule]
+    tried = {name for setting in state.solves for name in setting}
+    first = [space.combine(*state.plain_leader, rule) for rule in rules if rule not in tried]
+    if due := _untried(state, first, barred):
+        return due
+    bases = [setting for setting in state.ranking if not space.rule_in(setting)][:RULE_BASES]
+    on_top = {space.combine(*base, rule) for base in bases for rule in rules}
+    near = {setting for setting in _around(state, state.leader) if space.rule_in(setting)}
+    return _promising(state, state.leader, (on_top | near) - barred)
 
 
 def _around(state: SearchState, leader: Changes) -> set[Changes]:
@@ -118,8 +177,9 @@ def _around(state: SearchState, leader: Changes) -> set[Changes]:
     return {*state.ranking[:CONTENDERS], *shorter, *_neighbours(state, leader)}
 
 
-def _due_from_portfolio(state: SearchState, untried: list[Changes]) -> list[Changes]:
-    """Each of the portfolio's settings gets a solve before any gets two, unless it is hopeless."""
+def _untried(state: SearchState, listed: list[Changes], barred: set[Changes]) -> list[Changes]:
+    """The first few listed settings that have had no solve and are not hopeless, the best first."""
+    untried = [setting for setting in listed if setting not in {*state.solves, *barred, ()}]
     hopes: dict[Changes, float] = {}
     for setting in untried:
         [mean], [deviation] = state.surrogate.against(state.leader_for(setting), [setting])
@@ -130,16 +190,18 @@ def _due_from_portfolio(state: SearchState, untried: list[Changes]) -> list[Chan
 
 def _promising(state: SearchState, leader: Changes, candidates: set[Changes]) -> list[Changes]:
     """The candidates that may still beat a leader, by their optimistic cost."""
-    solves = state.solves
-    if not (ordered := sorted(candidates - {leader})):
+    solves, space = state.solves, state.budget.race.space
+    # Changes that no solve has had yet tie, and come in the order of the space's table.
+    ordered = sorted(candidates - {leader}, key=lambda each: space.positions({*each} ^ {*leader}))
+    if not ordered:
         return []
     means, deviations = state.surrogate.against(leader, ordered)
-    extra = CHANGE_PENALTY * np.array([len(setting) - len(leader) for setting in ordered])
-    hopes = means + extra - OPTIMISM * deviations
-    alive = means + extra < HOPELESS_DEVIATIONS * deviations
-    ranked = sorted(zip(hopes, ordered, alive, strict=True))
+    means += CHANGE_PENALTY * np.array([len(setting) - len(leader) for setting in ordered])
+    is_hopeless = means >= HOPELESS_DEVIATIONS * deviations
     best = [
-        setting for _, setting, lives in ranked if lives or solves[setting] < MIN_SOLVES_TO_GIVE_UP
+        ordered[position]
+        for position in np.argsort(means - OPTIMISM * deviations, kind="stable")
+        if not is_hopeless[position] or solves[ordered[position]] < MIN_SOLVES_TO_GIVE_UP
     ]
     # A difference is known only as well as its less measured side.
     return [leader, *best] if best and solves[best[0]] > solves[leader] else best
@@ -147,35 +209,36 @@ def _promising(state: SearchState, leader: Changes, candidates: set[Changes]) ->
 
 def _neighbours(state: SearchState, leader: Changes) -> set[Changes]:
     """A leader with one more change, to a part of the solver that runs."""
-    space, parts = state.terms.race.space, state.parts
+    space, parts = state.budget.race.space, state.parts
     live = [n for n, c in space.changes.items() if not (parts and c.part) or c.part in parts]
     return {space.combine(*leader, name) for name in live}
 
 
-def _order(worker: Worker, state: SearchState, setting: Changes, rng: random.Random) -> Order:
-    race, terms, leader = worker.race, state.terms, state.leader_for(setting)
-    seed, limit = rng.randrange(SEEDS), race.time_limit or math.inf
-    if setting == state.leader and (fresh := _new_model(worker, state)) is not None:
-        cap = NEW_MODEL_CAP_SHARE * terms.budget if terms.by_seconds else limit
-        return Order(setting, fresh, seed, min(cap, limit))
+def _request(worker: RaceWorker, state: SearchState, setting: Changes) -> SolveRequest:
+    """The model, seed and caps of a setting's next solve."""
+    race, budget, leader = worker.race, state.budget, state.leader_for(setting)
+    seed, limit = worker.random().randrange(SEEDS), race.time_limit or math.inf
+    if setting == state.plain_leader and (fresh := _new_model(worker, state)) is not None:
+        cap = NEW_MODEL_CAP_SHARE * budget.total if budget.by_seconds else limit
+        return SolveRequest(setting, fresh, seed, min(cap, limit))
     model = _least_used(state, setting)
     expected = state.surrogate.cost(leader, model)
-    if terms.by_seconds:
+    if budget.by_seconds:
         cap = LEADER_CAP_FACTOR * expected
         if setting != leader:
             cap = min(
                 CAP_FACTOR * expected, CAP_FACTOR_ON_BASELINE * state.surrogate.cost((), model)
             )
-        return Order(setting, model, seed, min(cap + CAP_MARGIN_SECONDS, limit))
-    capped = terms.costs.measure == INTEGRAL and setting != leader
-    return Order(
+        return SolveRequest(setting, model, seed, min(cap + CAP_MARGIN_SECONDS, limit))
+    capped = budget.costs.measure == INTEGRAL and setting != leader
+    return SolveRequest(
         setting, model, seed, limit, INTEGRAL_CAP_FACTOR * expected if capped else math.inf
     )
 
 
-def _new_model(worker: Worker, state: SearchState) -> ModelName | None:
+def _new_model(worker: RaceWorker, state: SearchState) -> ModelName | None:
     """A training model that is due to join. The leader solves it first, which sets the caps."""
-    joining = {claim.model for claim in worker.others} - state.of_model.keys()
+    joining = {solve.model for solve in worker.others} - state.of_model.keys()
     if (
         len(state.usable) + len(joining)
         >= FIRST_MODELS + state.solves.total() // SOLVES_PER_NEW_MODEL
@@ -191,7 +254,7 @@ def _least_used(state: SearchState, setting: Changes) -> ModelName:
 
     def use(model: ModelName) -> tuple[int, float]:
         # Where most solves run to the limit, a model that ends early is the least typical one.
-        cost = state.seconds(state.leader, model) if state.terms.by_seconds else 1
+        cost = state.seconds(state.leader, model) if state.budget.by_seconds else 1
         trials = state.of_model[model]
         return sum(t.setting == setting for t in trials), len(trials) * math.sqrt(cost)
 

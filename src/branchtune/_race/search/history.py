@@ -17,15 +17,20 @@ class Leader(NamedTuple):
     speedup: float
 
 
-class Duel(NamedTuple):
-    """One question for the check: whether a setting beats a reference."""
+class Hypothesis(NamedTuple):
+    """What the check tests: that a setting beats a reference."""
 
     setting: Changes
     reference: Changes
     pairs: int
-    """The number of pairs of solves at which the check first looks."""
+    """The number of pairs of solves at which it is first tested."""
     seconds: float
-    """The expected time of a pair, with the solves that later duels add to it."""
+    """The expected time of a pair, with the solves that later hypotheses add to it."""
+
+    @property
+    def sides(self) -> tuple[Changes, Changes]:
+        """The setting and its reference."""
+        return self.setting, self.reference
 
 
 class Finalist(NamedTuple):
@@ -36,12 +41,8 @@ class Finalist(NamedTuple):
     setting: Changes
     pairs: int
     pair_seconds: float
-    inherited: bool = False
-    """Whether its check is over, and counts as a single look with equal tails."""
     failed_elsewhere: int = 0
-    """The looks in which other races had met these held-out models, and confirmed nothing."""
-    ablates: bool = False
-    """Whether a confirmed gain is followed by an ablation."""
+    """The tests in which other races had met these held-out models, and confirmed nothing."""
     plain: Changes = ()
     """Beside a setting with a rule, the best one of parameters alone."""
     plain_pairs: int = 0
@@ -49,29 +50,32 @@ class Finalist(NamedTuple):
     rule_pair_seconds: float = 0
 
     @property
-    def duels(self) -> list[Duel]:
+    def hypotheses(self) -> list[Hypothesis]:
         """Each setting against the baseline, and then the one against the other."""
-        first = Duel(self.setting, (), self.pairs, self.pair_seconds)
+        first = Hypothesis(self.setting, (), self.pairs, self.pair_seconds)
         if not self.plain:
             return [first]
         return [
             first,
-            Duel(self.plain, (), self.plain_pairs, self.pair_seconds),
-            Duel(self.setting, self.plain, self.rule_pairs, self.rule_pair_seconds),
+            Hypothesis(self.plain, (), self.plain_pairs, self.pair_seconds),
+            Hypothesis(self.setting, self.plain, self.rule_pairs, self.rule_pair_seconds),
         ]
 
 
-class FailedLooks(NamedTuple):
-    """How many of this race's looks have confirmed nothing, for later races on the same models."""
+class FailedTests(NamedTuple):
+    """How many of this race's tests have confirmed nothing, for later races on the same models."""
 
     worker: int
     failed_looks: int
+    """Their number, under the name that journals have for it."""
 
 
-Event = Trial | Leader | Finalist | FailedLooks
+Event = Trial | Leader | Finalist | FailedTests
 
 
 class History(Trials):
+    """A race's trials, with its leaders and finalists."""
+
     def __init__(self, events: Iterable[Event] = ()) -> None:
         super().__init__()
         self.training: list[Trial] = []
@@ -79,13 +83,14 @@ class History(Trials):
         self.leaders: list[Leader] = []
         """The latest comes last."""
         self.finalists: dict[float, Finalist] = {}
-        self.failed_looks = 0
+        self.failed_tests = 0
         self.faults: dict[Changes, str] = {}
         """The settings that training disqualified, each with the cause."""
         for event in events:
             self.add(event)
 
     def add(self, event: Event) -> None:
+        """Takes in one event, in whatever order they come."""
         match event:
             case Trial():
                 self.add_trial(event)
@@ -93,10 +98,11 @@ class History(Trials):
                 insort(self.leaders, event, key=lambda leader: leader.spent)
             case Finalist():
                 self.finalists.setdefault(event.budget, event)
-            case FailedLooks():
-                self.failed_looks = max(self.failed_looks, event.failed_looks)
+            case FailedTests():
+                self.failed_tests = max(self.failed_tests, event.failed_looks)
 
     def add_trial(self, trial: Trial) -> None:
+        """Takes in a trial, and notes the settings that it shows to be wrong."""
         super().add_trial(trial)
         if trial.stage == "check":
             return
@@ -107,6 +113,14 @@ class History(Trials):
         for suspect, witnesses in suspects:
             if fault := fault_among(suspect, witnesses):
                 self.faults.setdefault(suspect.setting, fault)
+
+    def all_faults(self) -> dict[Changes, str]:
+        """The settings that crashed or gave a wrong answer in any stage, each with the cause."""
+        faults: dict[Changes, str] = {}
+        for trial in self.trials:
+            if fault := self.fault(trial):
+                faults.setdefault(trial.setting, fault)
+        return faults
 
     def alike(self, trial: Trial) -> list[Trial]:
         """The trials of its model, on its side of the line between training and the check."""

@@ -11,6 +11,8 @@ Profile = Mapping[str, float]
 
 
 class Change(NamedTuple):
+    """One named step away from the defaults, which may set many parameters."""
+
     group: str
     """A setting has at most one option of each group."""
     option: str
@@ -26,10 +28,13 @@ class Change(NamedTuple):
 
     @property
     def name(self) -> str:
+        """What users call it, such as `separating: off`."""
         return f"{self.group}: {self.option}"
 
 
 class Space:
+    """The changes that a race may combine."""
+
     def __init__(self, changes: Iterable[Change]) -> None:
         self.changes = {change.name: change for change in changes}
         self.combine = lru_cache(maxsize=10_000)(self._combine)
@@ -41,6 +46,10 @@ class Space:
         for name in setting:
             merged.update(self.changes[name].parameters)
         return merged
+
+    def positions(self, names: Iterable[str]) -> list[int]:
+        """Where some changes stand in the space, in rising order. An unknown one comes first."""
+        return sorted(self._position.get(name, -1) for name in names)
 
     def rule_in(self, setting: Iterable[str]) -> Change | None:
         """The change that is a rule, if a setting has one."""
@@ -66,4 +75,5 @@ class Space:
 
 
 def without(setting: Changes, name: str) -> Changes:
+    """A setting less one of its changes."""
     return tuple(other for other in setting if other != name)

@@ -7,29 +7,31 @@ compared, and every solve says something about every setting that shares a chang
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
-from branchtune._compare.trials import ModelName
-from branchtune._race.search.race import Effect
+from branchtune._compare.goals import GoalCosts
+from branchtune._compare.trials import ModelName, Trial
 from branchtune._race.search.space import Changes
 
 Floats = NDArray[np.float64]
 
 # Standard deviations before any solve, in the logarithm of the cost.
 _LEVEL, _MODEL, _MACHINE = 5.0, 1.0, 0.2
+_CHANGE = 0.3
+"""The deviation of one change's effect."""
 _TOGETHER = 0.4
 """The deviation of the part that similar settings share."""
 _ALONE = 0.15
 """The deviation of what only a setting's own solves can show."""
 _STOPPED = 0.3
 """The deviation of the cost that a stopped solve is charged."""
-_REACH = 1.5
-"""Settings stop being similar when the spreads of the changes between them add up to this."""
+_REACH = 5
+"""Settings stop being similar when they differ in so many changes."""
 _OWN = 0.15
 """The variance of a setting's effect on one model, as a share of that on the whole family."""
 _SCALES, _NOISES = (0.15, 0.7, 1.2, 2.0, 3.5), (0.03, 0.1, 0.2, 0.35, 0.6)
@@ -37,6 +39,8 @@ _SCALES, _NOISES = (0.15, 0.7, 1.2, 2.0, 3.5), (0.03, 0.1, 0.2, 0.35, 0.6)
 
 
 class Observation(NamedTuple):
+    """What the surrogate learns from one solve."""
+
     setting: Changes
     model: ModelName
     machine: str
@@ -44,21 +48,30 @@ class Observation(NamedTuple):
     stopped: bool
 
 
+def observation(trial: Trial, costs: GoalCosts) -> Observation:
+    """A trial as the surrogate sees it, with the penalty for a stopped solve."""
+    log_cost = math.log(costs.penalised(trial))
+    return Observation(trial.setting, trial.model, trial.machine, log_cost, costs.is_stopped(trial))
+
+
 class Scales(NamedTuple):
+    """How much settings matter on a family, and the deviation of one solve's log cost."""
+
     scale: float = 1.0
     noise: float = 0.35
 
 
 class Surrogate:
+    """Predicts the cost of settings from the solves so far."""
+
     def __init__(
         self,
-        effects: Mapping[str, Effect],
+        changes: Sequence[str],
         seen: Sequence[Observation],
         shape: Scales | None = None,
     ) -> None:
         """Fits the solves. Without scales it finds the likeliest, in twenty times the time."""
-        self._column = {name: column for column, name in enumerate(effects)}
-        self._means, self._spreads = np.array([*effects.values()]).reshape(-1, 2).T
+        self._column = {name: column for column, name in enumerate(changes)}
         settings, models, machines, costs, stopped = zip(*seen, strict=True)
         self._x, self._models = self._rows(settings), list(dict.fromkeys(models))
         self._model_of, machine_of = _numbered(models), _numbered(machines)
@@ -78,20 +91,19 @@ class Surrogate:
         self._scale, usual = shape.scale, Scales()
         noise = shape.noise**2 * np.eye(len(self._costs))
         self._root = cholesky(shape.scale**2 * self._shared + self._levels + noise, lower=True)
-        residuals = self._costs - self._prior(self._x)
-        self._weights = cho_solve((self._root, True), residuals)
+        self._weights = cho_solve((self._root, True), self._costs)
         unusual = sum(math.log(own / other) ** 2 for own, other in zip(shape, usual, strict=True))
-        return float(-residuals @ self._weights / 2 - np.log(self._root.diagonal()).sum() - unusual)
+        return float(
+            -self._costs @ self._weights / 2 - np.log(self._root.diagonal()).sum() - unusual
+        )
 
     def against(self, reference: Changes, settings: Sequence[Changes]) -> tuple[Floats, Floats]:
         """Each setting's log cost less the reference's, on the family: mean and deviation."""
         x, origin = self._rows(settings), self._rows([reference])
         cross = self._scale**2 * (self._kernel(x, self._x) - self._kernel(origin, self._x))
-        mean = self._prior(x) - self._prior(origin) + cross @ self._weights
-        apart = np.abs(x - origin)
-        before = self._scale**2 * (
-            apart @ self._spreads**2 + 2 * (_shared(0) - _shared(apart @ self._spreads))
-        )
+        mean = cross @ self._weights
+        apart = np.abs(x - origin).sum(axis=1)
+        before = self._scale**2 * (_CHANGE**2 * apart + 2 * (_shared(0) - _shared(apart)))
         learnt = (solve_triangular(self._root, cross.T, lower=True) ** 2).sum(axis=0)
         # Rounded, so that settings which tie are tried in the same order on every processor.
         return mean.round(6), np.sqrt(np.maximum(before - learnt, 0)).round(6)
@@ -101,12 +113,13 @@ class Surrogate:
         if setting not in self._costs_of:
             x = self._rows([setting])
             shared = self._scale**2 * self._kernel(x, self._x)[0] * self._weights
-            level = self._prior(x)[0] + shared.sum() + _LEVEL**2 * self._weights.sum()
+            level = shared.sum() + _LEVEL**2 * self._weights.sum()
             own = np.bincount(self._model_of, _OWN * shared + _MODEL**2 * self._weights)
             self._costs_of[setting] = dict(zip(self._models, np.exp(level + own), strict=True))
         return float(self._costs_of[setting][model])
 
     def _rows(self, settings: Sequence[Changes]) -> Floats:
+        """A row for each setting, with a 1 for each of its changes."""
         rows = np.zeros((len(settings), len(self._column)))
         for row, setting in enumerate(settings):
             for name in setting:
@@ -114,19 +127,19 @@ class Surrogate:
                     rows[row, self._column[name]] = 1
         return rows
 
-    def _prior(self, x: Floats) -> Floats:
-        return np.asarray(min(self._scale, 1) * (x @ self._means))
-
     def _kernel(self, first: Floats, second: Floats) -> Floats:
-        spreads = self._spreads
-        apart = (first @ spreads)[:, None] + second @ spreads - 2 * (first * spreads) @ second.T
-        return np.asarray((first * spreads**2) @ second.T + _shared(apart))
+        """The covariance of each of the first settings with each of the second."""
+        common = first @ second.T
+        apart = first.sum(axis=1)[:, None] + second.sum(axis=1) - 2 * common
+        return np.asarray(_CHANGE**2 * common + _shared(apart))
 
 
 def _shared(apart: Floats | float) -> Floats:
+    """The covariance that two settings have by differing in only so many changes."""
     return np.asarray(_TOGETHER**2 * np.exp(-apart / _REACH) + _ALONE**2 * (apart < 1e-9))
 
 
 def _numbered(labels: Sequence[object]) -> NDArray[np.int_]:
+    """A number for each label, which equal labels share."""
     numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
     return np.array([numbers[label] for label in labels])

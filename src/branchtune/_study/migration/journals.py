@@ -74,7 +74,7 @@ def with_its_race(plan: Plan, old: Path) -> Resolved:
     """The record of a folder's last run, with what release ae85b52 left out of a race's.
 
     That release noted neither its split of the models in the plan, nor its winner in the journal.
-    Its check is over, and looked only once.
+    Its check tested all of its pairs at once.
     """
     last = plan.earlier
     if (
@@ -96,17 +96,18 @@ def with_its_race(plan: Plan, old: Path) -> Resolved:
                 "budget": tuned["budget"]["seconds"],
                 "pairs": 10**9,
                 "pair_seconds": 0,
-                "inherited": True,
             }
             Log(old / race.key).add(0, finalist)
-    return last.model_copy(update={"races": {k: asdict(start) for k, start in race.starts.items()}})
+    return last.model_copy(update={"races": {k: asdict(start) for k, start in race.splits.items()}})
 
 
 def take_over_comparison(plan: ComparisonPlan, old: Path) -> list[str]:
-    return _take_over_turns(plan.comparison, old / _key(plan, plan.experiment.compare))
+    """Converts a comparison's journal, and returns why any solves were dropped."""
+    return _take_over_blocks(plan.comparison, old / _key(plan, plan.experiment.compare))
 
 
 def take_over_learning(plan: LearningPlan, old: Path) -> list[str]:
+    """Converts a learner's search and its check, and returns why any solves were dropped."""
     baselines = plan.comparison_for({}).contenders[:2]
     key, reasons = _key(plan, baselines), []
     search = old / f"{key}-search"
@@ -123,11 +124,12 @@ def take_over_learning(plan: LearningPlan, old: Path) -> list[str]:
         reasons += [reason] if reason else []
     if (plan.folder / "learnt.json").exists():
         weights = plan.read_learnt()["weights"]
-        reasons += _take_over_turns(plan.comparison_for(weights), old / f"{key}-{digest(weights)}")
+        reasons += _take_over_blocks(plan.comparison_for(weights), old / f"{key}-{digest(weights)}")
     return list(dict.fromkeys(reasons))
 
 
-def _take_over_turns(comparison: Comparison, journal: Path) -> list[str]:
+def _take_over_blocks(comparison: Comparison, journal: Path) -> list[str]:
+    """Converts one comparison's trials, unless a correction shows them to be wrong."""
     if not journal.exists():
         return []
     plan, setups = comparison.plan, [contender.setup for contender in comparison.contenders]
@@ -141,6 +143,7 @@ def _take_over_turns(comparison: Comparison, journal: Path) -> list[str]:
 
 
 def _fault(plan: TimedPlan, setups: list[Setup]) -> str | None:
+    """Why the old solves of these set-ups are wrong, if they are."""
     for setup in setups:
         reason = faults.of_a_setup(plan.experiment.with_common_parameters(setup))
         name = next(iter(plan.identities))
@@ -151,6 +154,7 @@ def _fault(plan: TimedPlan, setups: list[Setup]) -> str | None:
 
 
 def _unseen_input(plan: TimedPlan, setups: list[Setup]) -> str | None:
+    """Why the old solves may have depended on a file that was not recorded, if they may."""
     whole = map(plan.experiment.with_common_parameters, setups)
     return faults.of_the_code(plan, [(setup, Chooser(setup.setting())) for setup in whole])
 
@@ -164,6 +168,7 @@ def _with_decisions(trial: dict[str, Any], setups: list[Setup]) -> dict[str, Any
 
 
 def _move(old: Path, new: Path, entries: Iterator[dict[str, Any]]) -> None:
+    """Writes entries to a new log, and deletes the old one."""
     shutil.rmtree(new, ignore_errors=True)  # what an upgrade that was killed has left
     log = Log(new)
     for entry in entries:
@@ -184,6 +189,7 @@ def _events(journal: Path) -> Iterator[dict[str, Any]]:
 
 
 def _outcome(values: list[Any]) -> Outcome:
+    """A trial's result, from the list that version 1 stored."""
     fields = dict(zip(_FIELDS, values, strict=False))
     root_gap = fields.pop("root_gap", None)
     outcome = Outcome.from_json(fields)
@@ -203,6 +209,7 @@ def _root_bound(outcome: Outcome, gap: float | None) -> float | None:
 
 
 def _costs(search: Path) -> Iterator[dict[str, Any]]:
+    """Yields an entry for each solve in an old search's log."""
     for entry in Log(search).news():
         for position, (cost, seconds, spreads) in entry.get("costs", []):
             place = {"heat": entry["heat"], "position": position}
