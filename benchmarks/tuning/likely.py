@@ -32,7 +32,7 @@ from branchtune._race.search.sequential import interim_tests
 from branchtune._race.search.space import Changes
 from branchtune._rules.outcome import Outcome
 
-THRESHOLDS = (0.5, 0.7, 0.8, 0.85, 0.9, 0.95, 1)
+THRESHOLDS = (0.5, 0.8, 0.9, 0.93, 0.95, 1)
 """The one-sided confidences to try. With 1, only a confirmed gain is recommended."""
 HARM = math.log(1.1)
 
@@ -66,7 +66,9 @@ def gains_by_threshold(stand_in: StandIn, race: Race) -> list[float]:
     tests = interim_tests(BudgetEstimate(race, history), history)
     gains = []
     for threshold in THRESHOLDS:
-        with patch.object(paired, "LIKELY_CONFIDENCE", min(threshold, 1 - 1e-12)):
+        large_gain = paired.LARGE_GAIN if threshold < 1 else math.inf
+        confidence = min(threshold, 1 - 1e-12)
+        with patch.multiple(paired, LIKELY_CONFIDENCE=confidence, LARGE_GAIN=large_gain):
             best = recommend(tests, race.space).best
         gains.append(stand_in.gain(best.setting) if best else 0)
     return gains

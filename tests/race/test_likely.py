@@ -43,8 +43,15 @@ def test_the_verdict_follows_students_test(shift, verdict):
     logs = [log + shift for log in UNEVEN]
     found = gaining(logs).run(race(knobs(1), 10, 40, portfolios=LISTED))
     chance = stats.ttest_1samp(logs, 0, alternative="greater").pvalue
-    assert verdict == ("gain" if chance < 0.032 else "likely" if chance < 0.1 else "no_gain")
+    assert verdict == ("gain" if chance < 0.032 else "likely" if chance < 0.07 else "no_gain")
     assert found["verdict"] == verdict
+
+
+@pytest.mark.parametrize(("scale", "verdict"), [(1.1, "likely"), (0.5, "no_gain")])
+def test_a_large_gain_is_likely_on_less_evidence_than_a_small_one(scale, verdict):
+    logs = [scale * (log - 0.2) for log in UNEVEN]
+    assert 0.07 < stats.ttest_1samp(logs, 0, alternative="greater").pvalue < 0.2
+    assert gaining(logs).run(race(knobs(1), 10, 40, portfolios=LISTED))["verdict"] == verdict
 
 
 def test_a_likely_setting_that_gave_a_wrong_answer_is_not_recommended():

@@ -98,6 +98,15 @@ def test_either_answer_may_be_only_likely(plain, added, expected):
     assert verdicts(found) == expected
 
 
+def test_a_pair_that_was_cut_off_is_solved_again_for_both_answers():
+    own = savings(k0=-1, rule=0)
+    world = quiet(lambda s, model: own(s, model) + 3 * (model == 9), between_models=0)
+    first = checked(world, budgets=[13], models=10)
+    assert (first["verdict"], first["held_out"]["pairs_cut_off"]) == ("likely", 1)
+    again = checked(world, budgets=[130], models=10)
+    assert (verdicts(again), again["held_out"]["pairs_cut_off"]) == (("gain", "no_gain"), 0)
+
+
 def test_a_rule_that_is_never_asked_gets_no_verdict():
     def idle(setting, _):
         return {"branching_decisions": 0} if "rule: ours" in setting else {}

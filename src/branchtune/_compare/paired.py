@@ -16,8 +16,10 @@ MIN_SAMPLES = 3
 """The fewest that give a usable interval."""
 CLEAR_GAIN = 1.03
 """The least speed-up that is worth leaving SCIP's defaults for, however sure it is."""
-LIKELY_CONFIDENCE = 0.9
+LIKELY_CONFIDENCE = 0.93
 """The one-sided confidence from which a gain is likely. See benchmarks/tuning/likely.py."""
+LARGE_GAIN, LARGE_GAIN_CONFIDENCE = 2.0, 0.8
+"""So large a speed-up needs only this confidence, as a slower setting hardly ever shows one."""
 POWER = 0.85
 """The chance with which a planned test should confirm a gain of the expected size."""
 MAX_SAMPLES = 1000
@@ -102,16 +104,23 @@ class Paired:
             return None
         return interval(self.samples, error, low_share)
 
+    def _reached_with(self, confidence: float) -> float:
+        """The speed-up that is reached with a one-sided confidence, or 0 with too few samples."""
+        ends = self.interval(2 * (1 - confidence))
+        return ends.low if ends else 0
+
     @property
     def cautious_speedup(self) -> float:
-        """The speed-up that is reached with `LIKELY_CONFIDENCE`, or 0 with too few samples."""
-        ends = self.interval(2 * (1 - LIKELY_CONFIDENCE))
-        return ends.low if ends else 0
+        """The speed-up that is likely to be reached, by which settings are ranked."""
+        return self._reached_with(LIKELY_CONFIDENCE)
 
     @property
     def is_likely_gain(self) -> bool:
         """Whether the evidence favours the challenger enough to recommend it."""
-        return self.cautious_speedup > 1 and (self.speedup or 0) >= CLEAR_GAIN
+        speedup = self.speedup or 0
+        if speedup >= LARGE_GAIN and self._reached_with(LARGE_GAIN_CONFIDENCE) > 1:
+            return True
+        return speedup >= CLEAR_GAIN and self.cautious_speedup > 1
 
 
 def _means(costs: Sequence[Sequence[float]]) -> list[float]:

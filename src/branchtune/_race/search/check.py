@@ -128,7 +128,8 @@ class _CheckStep:
         seconds = self._pair_seconds(hypothesis, pairs, due) if due > 0 else 0
         if not seconds:
             return None
-        settings = _settings_of(self.open[self.open.index(hypothesis) :])
+        served = self.open[self.open.index(hypothesis) :]
+        settings = _baseline_last([side for each in served for side in each.sides])
         cap = seconds / len(settings) if self.budget.by_seconds else seconds / 2
         # A model that was too hard for both is left to `_retry`, and holds up no other.
         too_hard = {own.model for own in _cut_off_on_both_sides(earlier + pairs)}
@@ -186,12 +187,16 @@ class _CheckStep:
     def _retry(self, hypothesis: Hypothesis, cut_off: list[Trial]) -> Work | None:
         """One of the pairs that count against the finalist, if it can now get a far longer cap."""
         for own in cut_off:
-            cap = RETRY_SHARE * self.worker.left(self.limit) / len(cut_off) / 2
+            solves = sorted(self.worker.history.alike(own), key=lambda trial: trial.started)
+            of_the_pair = {trial.setting: trial for trial in solves if trial.seed == own.seed}
+            # The other finalist must not be left with a pair that counts against it.
+            others = [setting for setting, trial in of_the_pair.items() if is_cut_off(trial)]
+            settings = _baseline_last([*hypothesis.sides, *others])
+            cap = RETRY_SHARE * self.worker.left(self.limit) / len(cut_off) / len(settings)
             if own.seed not in self.busy_seeds and cap > RETRY_CAP_FACTOR * own.cap:
-                solves = (t for t in self.worker.history.alike(own) if t.setting == own.setting)
-                first = min(solves, key=lambda trial: trial.started)
+                first = next(trial for trial in solves if trial.setting == own.setting)
                 request = SolveRequest((), own.model, own.seed, cap, permute=first.seed != own.seed)
-                return self._work(request, _settings_of([hypothesis]))
+                return self._work(request, settings)
         return None
 
     def _work(self, request: SolveRequest, settings: list[Changes]) -> Work:
@@ -229,7 +234,6 @@ def _cut_off_on_both_sides(pairs: list[Pair]) -> list[Trial]:
     return [pair[0] for pair in pairs if all(map(is_cut_off, pair))]
 
 
-def _settings_of(hypotheses: list[Hypothesis]) -> list[Changes]:
-    """The settings that a pair needs for these hypotheses, with the baseline last."""
-    sides = dict.fromkeys(side for hypothesis in hypotheses for side in hypothesis.sides)
-    return sorted(sides, key=lambda setting: not setting)
+def _baseline_last(settings: list[Changes]) -> list[Changes]:
+    """Each of the settings once, in the order in which a pair solves them."""
+    return sorted(dict.fromkeys(settings), key=lambda setting: not setting)

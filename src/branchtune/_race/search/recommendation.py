@@ -5,7 +5,13 @@ from collections.abc import Collection, Iterable
 from statistics import fmean, variance
 from typing import NamedTuple
 
-from branchtune._compare.paired import MAX_SAMPLES, has_power, is_cut_off, samples_needed
+from branchtune._compare.paired import (
+    CLEAR_GAIN,
+    MAX_SAMPLES,
+    has_power,
+    is_cut_off,
+    samples_needed,
+)
 from branchtune._compare.trials import MIN_MODELS
 from branchtune._race.search.budget import BudgetEstimate
 from branchtune._race.search.sequential import (
@@ -20,7 +26,7 @@ from branchtune._race.search.space import Changes, Space
 
 MAX_SEEDS = 8
 """The most further pairs on each held-out model that are advised. Beyond that, more models are."""
-RETRY_FACTOR = 10
+RETRY_FACTOR = 12
 """A pair that was cut off needs this many times its cap to be solved again."""
 SAFETY_FACTOR = 1.25
 """The margin on planned pairs, for held-out models that are harder than the others."""
@@ -67,13 +73,16 @@ def _beside(
     if plain is None:
         return Recommendation(None, with_rule, with_rule.is_gain)
     direct = tests.get((with_rule.setting, plain.setting))
-    is_ahead = with_rule.paired.cautious_speedup > plain.paired.cautious_speedup
-    if with_rule.is_gain and plain.is_gain and direct and direct.is_gain:
+    if direct:
+        is_ahead = (direct.paired.speedup or 0) >= CLEAR_GAIN
+        adds_a_gain = direct.is_favourable
+    else:  # finalists of different budgets have no pairs in common
+        is_ahead = with_rule.paired.cautious_speedup > plain.paired.cautious_speedup
+        adds_a_gain = is_ahead
+    # Only parameters that are confirmed themselves have to be beaten beyond doubt.
+    beats_them = bool(direct and direct.is_gain) if plain.is_gain else is_ahead
+    if with_rule.is_gain and beats_them:
         return Recommendation(plain, with_rule, is_rule_confirmed=True)
-    if with_rule.is_gain and not plain.is_gain and is_ahead:
-        return Recommendation(plain, with_rule, is_rule_confirmed=True)
-    # Finalists of different budgets have no pairs in common.
-    adds_a_gain = direct.is_favourable if direct else is_ahead
     return Recommendation(plain, with_rule) if adds_a_gain else None
 
 
@@ -121,7 +130,7 @@ def _further_pairs(test: InterimTest, held_out: int, error: float, seed_noise: f
         between = variance(samples) - within / seeds
     else:
         within, between = variance(samples), 0.0
-    for further in range(1, MAX_SEEDS * held_out or MAX_SAMPLES):
+    for further in range(MIN_MODELS, MAX_SEEDS * held_out or MAX_SAMPLES):
         pairs = made + further
         independent = min(pairs, held_out or pairs)
         standard_error = math.sqrt(between / independent + within / pairs)
