@@ -5,7 +5,7 @@ READY := $(VENV)/ready
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
 .PHONY: figures figures-cplex test lint docs test-slow test-install test-tools test-conda test-browser test-slurm \
-	bench bench-learn bench-tune docs-figures fingerprints lock
+	bench bench-learn bench-tune docs-figures docs-tables fingerprints lock
 
 figures: $(READY) ## The paper's four figures, in results/
 	$(BIN)/branchtune run $(OPTIONS)
@@ -52,10 +52,13 @@ bench-learn: $(VENV)/with-bench
 bench-tune: $(VENV)/with-bench-tune ## FAMILIES is a folder of folders of models
 	$(BIN)/python -m benchmarks tuning $(FAMILIES) $(OPTIONS)
 
+docs-tables: $(READY) ## Writes the manual's tables of options and keys from the code
+	$(BIN)/python docs/tables.py
+
 docs-figures: $(READY) ## Analyses and draws the published tables again
 	$(BIN)/python -m benchmarks publish
 
-fingerprints: $(READY) ## Records the trees of a new SOLVING_VERSION or a new solver
+fingerprints: $(READY) ## Records the trees of new SOLVING_VERSIONS or a new solver
 	PYTHONPATH=tests $(BIN)/python tests/store/test_fingerprints.py
 
 lock: $(READY) ## Pins the dependencies anew, for .venv and envs/

@@ -21,6 +21,7 @@ rule all:
         f"results/report{STUDY.suffix}.html",
         f"results/claims{STUDY.suffix}.json",
         expand("results/figures/{name}.{format}", name=FIGURES, format=["pdf", "png"]),
+        expand("results/figures/{name}.{format}", name=JOINED, format=["csv", "tex"]),
         [f"results/{name}/{file}" for name in PLANS for file in PLANS[name].experiment.files],
     localrule: True
 

@@ -19,11 +19,11 @@ experiments:
       - {name: E_P, cuts: [efficacy, parallelism]}
       - {name: E_D, cuts: [efficacy, directed_cutoff]}
       - {name: D_P, cuts: [directed_cutoff, parallelism]}
-    on_scip: &as_in_the_paper # the solver as shipped, but for its cuts
+    on_scip: &as_in_the_paper # SCIP as shipped, with our cut and node selectors
       default_samples: 4
       scip: {preset: default}
       branching: scip
-      nodes: scip
+      nodes: &diving {score: best_bound, dive: true}
       node_limit: "off"
       unfinished: counted
       baseline_samples: 0
@@ -32,7 +32,7 @@ experiments:
     instances: {family: chvatal, items: 35, knapsacks: 3}
     cuts: *covers
     sweeps: *sweeps
-    on_scip: *as_in_the_paper
+    on_scip: {<<: *as_in_the_paper, default_samples: 3}
 
   - name: figure3_reverse_chvatal_100x10
     instances: {family: reverse_chvatal, items: 100, knapsacks: 10}
@@ -43,7 +43,7 @@ experiments:
       branching: {candidates: variables, score: scip}
       # A cheaper set-up without strong branching. `quick: false` or `reading: text` turns it off.
       quick_branching: inference
-      nodes: &diving {score: best_bound, dive: true}
+      nodes: *diving
       node_limit: 10000
       # Once three trees of an instance have hit the node limit, its other weights are not solved.
       give_up_after: 3

@@ -5,7 +5,7 @@ import sys
 from importlib import import_module
 
 BENCHMARKS = {
-    "tuning": ("tuning.compare", "our tuner against SMAC3 and random search"),
+    "tuning": ("tuning.compare", "our tuner against SMAC3 and successive halving"),
     "record": ("tuning.record", "adds solves to the record"),
     "learn": ("tuning.learn", "rebuilds the shipped portfolios from the record"),
     "replay": ("tuning.replay", "races on the record, with and without each mechanism"),

@@ -25,7 +25,7 @@ import branchtune
 from benchmarks.usual import FAMILIES
 from branchtune._learn.plan import LearningPlan
 from branchtune._learn.search import BATCH_SIZE, BATCHES, LENGTH_PENALTY, STEPS, Score, WeightSearch
-from branchtune._learn.solve import OVERRIDE, STARTS, HeatSolver, learn
+from branchtune._learn.solve import OVERRIDE, STARTS, BatchSolver, learn
 from branchtune._store.files import write_json
 from branchtune._study.config import parse_experiment
 from branchtune.scores import FEATURES
@@ -61,7 +61,7 @@ class CmaSearch(WeightSearch):
             )
             fitness = (logs[:, 2:] - logs[:, 2:].mean(axis=1, keepdims=True)).ravel()
             pairs = zip(chain(*drawn), fitness, strict=True)
-            optimiser.tell(
+            optimiser.send(
                 [(x, f + LENGTH_PENALTY * np.abs(x / np.abs(x).max()).sum()) for x, f in pairs]
             )
             means.append(optimiser.mean.copy())  # which it goes on to change in place
@@ -88,7 +88,7 @@ def search(folder: Path, budget: str, family: str, run: str) -> None:
     keys |= {"instances": {"family": family, **SMALLER[family]}, "scip": {"parameters": COMMON}}
     plan = LearningPlan(parse_experiment(keys), folder)
     with redirect_stdout(None):  # which would get two lines for every solve
-        learnt = learn(plan, HeatSolver(plan, 0), kind=CmaSearch if "cma" in run else WeightSearch)
+        learnt = learn(plan, BatchSolver(plan, 0), kind=CmaSearch if "cma" in run else WeightSearch)
     write_json(path, learnt)
     print(f"{family}, {run}: {learnt['formulas']['branching']}", flush=True)
 

@@ -1,10 +1,12 @@
 """The CPU time of examples/covers.py beside `extended_cover`, whose trees it builds."""
 
 import argparse
+from functools import cache, partial
 from pathlib import Path
 
+from branchtune._rules.in_child import timed_solve
 from branchtune._rules.reference import find_reference
-from branchtune._rules.solve import Limits, solve_apart
+from branchtune._rules.solve import Limits
 from branchtune._study.config import parse_experiment
 
 KINDS = ("extended_cover", f"{Path(__file__).parents[1] / 'examples' / 'covers.py'}:covers")
@@ -24,10 +26,11 @@ def main(parser: argparse.ArgumentParser) -> None:
         seconds = [0.0, 0.0]
         for index in range(options.samples):
             problem = users.instances.problem(index, users.instances.record(users.seed, index))
-            reference = find_reference(str(index), problem, users.setup, seconds=10)
+            optimum = cache(partial(find_reference, str(index), problem, users.setup, seconds=10))
+            optimum()  # outside the times
             limits, trees = Limits(options.nodes), set()
             for position, experiment in enumerate((built_in, users)):
-                outcome = solve_apart(problem, experiment.setup, 0, limits, reference=reference)
+                outcome = timed_solve(problem, experiment.setup, 0, limits, reference=optimum)
                 seconds[position] += outcome.seconds
                 trees.add((outcome.nodes, outcome.lp_iterations))
             assert len(trees) == 1, "the two built other trees"

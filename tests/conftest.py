@@ -19,8 +19,8 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def forget_earlier_jobs(monkeypatch):
     """A real job has its own process, so it never stops watching what the user's code loads."""
-    monkeypatch.setattr("branchtune._models.user_files.Workspace.listener", None)
-    monkeypatch.setattr("branchtune._models.user_files.Workspace.on_write", None)
+    monkeypatch.setattr("branchtune._models.file_watch.FileWatch.current", None)
+    monkeypatch.setattr("branchtune._models.workspace.Workspace._every", {})
 
 
 @pytest.fixture
@@ -33,12 +33,12 @@ def restarts_are_slow(monkeypatch):
     """Made-up seconds for real solves, so that the winner is known."""
     from branchtune._compare import solver  # only once the threads of BLAS are set
 
-    solve = solver.solve_apart
+    solve = solver.timed_solve
 
     def with_seconds(problem, setup, seed, limits, **options):
         seconds = 0.02 if setup.scip.parameters.get("presolving/maxrestarts") == 0 else 0.1
         result = solve(problem, setup, seed, limits._replace(cap=60), **options)
         return result._replace(seconds=seconds, cpu_seconds=0.1, profile=None)
 
-    monkeypatch.setattr(solver, "solve_apart", with_seconds)
+    monkeypatch.setattr(solver, "timed_solve", with_seconds)
     return {"space": {"only": ["restarts", "pricing: devex"]}}

@@ -8,8 +8,9 @@ import highspy
 import numpy as np
 
 from branchtune._models import ModelText
-from branchtune._rules.scorekeeper import Scorekeeper
-from branchtune._rules.solve import Limits, solve_apart, untouched_scip
+from branchtune._rules.in_child import timed_solve
+from branchtune._rules.scorer import Scorer
+from branchtune._rules.solve import Limits, untouched_scip
 from branchtune._rules.solve import solve as solve_tree
 from branchtune._study.config import parse_experiment
 
@@ -29,14 +30,14 @@ def drawn(of, index):
 
 
 def solve(of, problem, chooser=None, seed=0, observer=None):
-    keeper = Scorekeeper(observer)
-    return solve_tree(problem, of.setup, seed, of.limits, chooser=chooser, keeper=keeper).untimed()
+    scorer = Scorer(observer)
+    return solve_tree(problem, of.setup, seed, of.limits, chooser=chooser, scorer=scorer).untimed()
 
 
 def timed(problem, parameters=None, cap=60, **limits):
     """A solve as a race makes it, in a process of its own."""
     setup = untouched_scip().with_parameters(parameters or {})
-    return solve_apart(problem, setup, 0, Limits(cap=cap, **limits))
+    return timed_solve(problem, setup, 0, Limits(cap=cap, **limits))
 
 
 def lp(text):

@@ -11,9 +11,9 @@ from studies import files, generate
 from branchtune import Results
 from branchtune._commands.carry_out import config_of
 from branchtune._commands.requests import comparing, learning
+from branchtune._compare.blocks import solve_blocks
 from branchtune._compare.judge import Judge
 from branchtune._compare.tables import write_comparison
-from branchtune._compare.turns import solve_turns
 from branchtune._experiment.tables import read_plan
 from branchtune._learn.export import write_rule
 from branchtune._learn.judge import write_check
@@ -51,13 +51,13 @@ def as_a_job_has_it(plan):
 
 
 def one_round(plan):
-    """Times each model once, where a comparison without a budget would go on to twelve turns."""
+    """Times each model once, where a comparison without a budget would go on to twelve blocks."""
     events = plan.folder / "events.log"
     with (
         contextlib.redirect_stdout(io.StringIO()),
-        patch("branchtune._compare.turns.AUTO_TURNS", 1),
+        patch("branchtune._compare.blocks.AUTO_BLOCKS", 1),
     ):
-        solve_turns(plan.comparison, 0, events)
+        solve_blocks(plan.comparison, 0, events)
     return [events]
 
 

@@ -15,6 +15,7 @@ from branchtune import Results
 from branchtune._experiment.folder import Jobs
 from branchtune._experiment.tables import write_instances
 from branchtune._study.config import make_plan
+from branchtune._sweep.analysis.cost_column import add_costs
 from branchtune._sweep.analysis.tuning import write_analysis
 from branchtune._sweep.solve import solve_share
 from branchtune._sweep.tables import write_tables
@@ -97,6 +98,7 @@ def analysed(plan):
     solves = solve_tasks(plan, plan.tasks_of_job(0, 1))
     tables = {name: plan.folder / f"{name}.parquet" for name in plan.experiment.outputs[0]}
     write_tables(plan, solves, plan.folder / "manifest.json", **tables)
+    add_costs(plan.folder)
     outputs = files(plan, summary="summary.parquet", csv="summary.csv", latex="summary.tex")
     outputs |= files(plan, generalization="generalization.parquet", tuned="tuned.json")
     outputs |= files(plan, instance_best="instance_best.parquet")

@@ -9,6 +9,7 @@ from branchtune import Results, load_results
 from branchtune._sweep.config import experiment_of
 from branchtune._sweep.estimate import MEASUREMENTS, cost_key
 from branchtune._sweep.paper import figure_number
+from branchtune._sweep.plan import SweepPlan
 
 
 def note_costs(experiments: Iterable[Results]) -> None:
@@ -24,6 +25,9 @@ def note_costs(experiments: Iterable[Results]) -> None:
         seconds = {"runs": manifest["solve_cpu_seconds"] / (instances * experiment.repeats)}
         if manifest["baseline_solves"]:
             seconds["baseline"] = manifest["baseline_cpu_seconds"] / manifest["baseline_solves"]
+        plan = SweepPlan(experiment, results.folder.parent)
+        if shards := [shard for shard in map(plan.stored, plan.tasks) if shard]:
+            seconds["longest"] = max(shard.cpu_seconds for shard in shards)
         rounded = {table: round(value, 2) for table, value in seconds.items()}
         measurements[key] = {"experiment": experiment.name, "instances": instances, **rounded}
     MEASUREMENTS.write_text(json.dumps(measurements, indent=2) + "\n")

@@ -8,6 +8,7 @@ SCIP also gets the whole instances, to show what leaving those items out does.
 import argparse
 from fractions import Fraction
 from statistics import fmean
+from typing import Any
 
 from benchmarks.measure import paper_config
 from branchtune._models import Knapsacks
@@ -22,6 +23,18 @@ LEFT_OUT = 34
 
 def shortened(whole: Knapsacks) -> Knapsacks:
     return Knapsacks(whole.weights[LEFT_OUT:], whole.profits[LEFT_OUT:], whole.capacities)
+
+
+def _trees(experiment: Any, problem: Knapsacks) -> list[int] | None:
+    """The tree's size under each score alone, or None if the node limit stops a solve."""
+    solve, setup, sizes = solver_for(experiment), experiment.setup, []
+    for score in SCORES:
+        chooser = Chooser({**setup.setting(), "cuts": {score: Fraction(1)}})
+        outcome = solve(problem, setup, 0, experiment.limits, chooser=chooser)
+        if outcome.status != "optimal":
+            return None
+        sizes.append(outcome.nodes or 0)
+    return sizes
 
 
 def main(parser: argparse.ArgumentParser) -> None:
@@ -39,17 +52,11 @@ def main(parser: argparse.ArgumentParser) -> None:
         "SCIP, 66 items": (on_scip, short),
         "SCIP, 100 items": (on_scip, whole),
     }
-    print(f"| mean nodes | {' | '.join(SCORES)} | stopped solves |\n" + "|---" * 5 + "|")
+    print(f"| mean nodes | {' | '.join(SCORES)} | instances left out |\n" + "|---" * 5 + "|")
     for name, (experiment, problems) in cases.items():
-        solve, setup = solver_for(experiment), experiment.setup
-        means, stopped = [], 0
-        for score in SCORES:
-            setting = {**setup.setting(), "cuts": {score: Fraction(1)}}
-            rows = [
-                solve(p, setup, 0, experiment.limits, chooser=Chooser(setting)) for p in problems
-            ]
-            means.append(f"{fmean(row.nodes for row in rows):.0f}")
-            stopped += sum(row.status != "optimal" for row in rows)
-        print(f"| {name} | {' | '.join(means)} | {stopped} |", flush=True)
+        trees = [_trees(experiment, problem) for problem in problems]
+        finished = [sizes for sizes in trees if sizes]
+        means = [f"{fmean(sizes):.0f}" for sizes in zip(*finished, strict=True)]
+        print(f"| {name} | {' | '.join(means)} | {len(trees) - len(finished)} |", flush=True)
     first, second, _ = published_curves(4)
     print(f"| published | {first.nodes[0]:.0f} | {first.nodes[-1]:.0f} | {second.nodes[0]:.0f} | |")

@@ -24,7 +24,7 @@ from branchtune._sharing import Chooser
 from branchtune._study.config import parse_config
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.solve import TaskSolver, Worker, solver_for
+from branchtune._sweep.solve import ShardSolver, TaskSolver, solver_for
 
 CALLBACKS = [
     (cuts.Separator, "sepaexeclp"),
@@ -81,7 +81,9 @@ def profile(experiment: SweepExperiment) -> str:
     """Where the time of the first two instances goes, in a sweep that gives up."""
     plan = SweepPlan(experiment.model_copy(update={"give_up_after": 3}), Path("unused"))
     with stopwatch([(tree, "optimize")]) as optimizing, stopwatch(CALLBACKS) as ours:
-        whole = sum(TaskSolver(Worker(plan), task).solve().cpu_seconds for task in plan.tasks[:2])
+        whole = sum(
+            TaskSolver(ShardSolver(plan), task).solve().cpu_seconds for task in plan.tasks[:2]
+        )
     return (
         f"{(optimizing[0] - ours[0]) / whole:.0%} in SCIP, {ours[0] / whole:.0%} in our callbacks"
     )

@@ -5,6 +5,7 @@ from pathlib import Path
 from branchtune import Results
 from branchtune._experiment.folder import Jobs
 from branchtune._experiment.tables import write_instances
+from branchtune._sweep.analysis.cost_column import add_costs
 from branchtune._sweep.analysis.tuning import write_analysis
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.solve import solve_share
@@ -22,6 +23,7 @@ def gather(plan: SweepPlan) -> None:
     solve_share(plan, 0, Jobs(1), rows := folder / "solves" / "0-of-1.parquet")
     tables = {name: folder / f"{name}.parquet" for name in plan.experiment.outputs[0]}
     write_tables(plan, [rows], folder / "manifest.json", **tables)
+    add_costs(folder)
 
 
 def analyse(folder: Path) -> Results:

@@ -5,11 +5,11 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
+from branchtune._compare.blocks import Block, Schedule, fair_blocks, seed_of
 from branchtune._compare.goals import SECONDS, Goal, GoalCosts
 from branchtune._compare.paired import penalised_costs
 from branchtune._compare.standings import lead, paired_by_model
 from branchtune._compare.trials import Trial, Trials
-from branchtune._compare.turns import Block, Schedule, fair_blocks, seed_of
 from branchtune._race.search.budget import BudgetEstimate
 from branchtune._race.search.finalists import choose_finalist
 from branchtune._race.search.history import History

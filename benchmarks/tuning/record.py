@@ -22,8 +22,9 @@ from branchtune._models.reading import ModelText, read_text
 from branchtune._race.config import SpaceKeys
 from branchtune._race.search.space import Changes
 from branchtune._race.space import setup_of
+from branchtune._rules.in_child import timed_solve
 from branchtune._rules.outcome import CAPPED, Outcome, Point
-from branchtune._rules.solve import Limits, solve_apart
+from branchtune._rules.solve import Limits
 
 RECORD = Path(__file__).with_name("record.jsonl.gz")
 SPACE = SpaceKeys().space({})
@@ -42,7 +43,7 @@ _MODELS, _LONGEST, _REPEATS = 3, 25, 2
 def timed(model: ModelText, setting: Iterable[str], seed: int, cap: float) -> Outcome:
     """One solve with some changes, as a race makes it."""
     setup = setup_of(SPACE, list(setting))
-    return solve_apart(model, setup, seed, Limits(cap=cap), keep_order=True)
+    return timed_solve(model, setup, seed, Limits(cap=cap), keep_order=True)
 
 
 def read_record(path: Path = RECORD) -> dict[str, list[Trial]]:

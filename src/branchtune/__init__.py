@@ -1,4 +1,4 @@
-"""Make SCIP faster on your models, and study how the rules of branch-and-cut shape its tree.
+"""Study how the rules of branch-and-cut shape SCIP's tree, and make it faster on your models.
 
 The public API is what `__all__` lists here, and the modules `scores` and `search`. Every name that
 starts with an underscore is private and may change.
@@ -14,9 +14,10 @@ if TYPE_CHECKING:
     from branchtune._own_model import attach, read_model
     from branchtune._store.results import Results, load_results
     from branchtune._sweep.replay import Replay, replay
+    from branchtune._table import table
     from branchtune._tune import compare, learn, tune
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "BranchtuneError",
     "Replay",
@@ -28,6 +29,7 @@ __all__ = [
     "load_results",
     "read_model",
     "replay",
+    "table",
     "tune",
 ]
 
@@ -41,6 +43,7 @@ __getattr__, __dir__, _ = _lazy_loader.attach(
         "_own_model": ["attach", "read_model"],
         "_store.results": ["Results", "load_results"],
         "_sweep.replay": ["Replay", "replay"],
+        "_table": ["table"],
         "_tune": ["compare", "learn", "tune"],
     },
 )

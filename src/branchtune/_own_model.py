@@ -12,13 +12,14 @@ from pyscipopt import SCIP_STAGE, Model
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.section import as_user_error
 from branchtune._models.reading import read_text
+from branchtune._models.workspace import load_afresh
 from branchtune._rules.checked import answer_in
 from branchtune._rules.cuts import NAME
 from branchtune._rules.named_rules import EXCLUDE_A_RULE
-from branchtune._rules.plugins import configure
-from branchtune._rules.scorekeeper import Scorekeeper
+from branchtune._rules.plugins import chosen_setup, configure
+from branchtune._rules.scorer import Scorer
 from branchtune._rules.setup import Setup
-from branchtune._rules.spelling import borrowed_rules, located, parse_setup
+from branchtune._rules.spelling import located, parse_setup, setup_warnings
 from branchtune._rules.splits import SPLITS
 from branchtune._scip.check import open_model
 from branchtune._scip.knapsacks import find_knapsacks
@@ -45,6 +46,7 @@ def attach(
     nodes: Any = None,
     preset: str | None = None,
     parameters: Mapping[str, Value] | str | PathLike[str] | None = None,
+    setup: Any = None,
 ) -> bool:
     """Gives a `pyscipopt.Model` the set-up that an experiment recommends, or one that you name.
 
@@ -57,6 +59,8 @@ def attach(
         force: Attach the best set-up of the training instances even where the held-out ones
             show no gain.
         cuts, branching, nodes, preset, parameters: As for `evaluate`. They change the result's.
+        setup: As for `evaluate`, in place of `tuned`: such as a function that gets the model now,
+            and returns the keys of its set-up.
 
     Returns:
         True for a gain that is confirmed or likely, and False if the result recommends nothing
@@ -68,7 +72,10 @@ def attach(
         >>> model.optimize()
     """
     keys = {"cuts": cuts, "branching": branching, "nodes": nodes}
-    keys |= {"preset": preset, "parameters": parameters}
+    keys |= {"preset": preset, "parameters": parameters, "setup": setup}
+    if tuned is not None and setup is not None:
+        raise BranchtuneError("attach: takes a result or a `setup`, but not both")
+    load_afresh()
     is_named = any(value is not None for value in keys.values())
     if tuned is None and not is_named:
         raise BranchtuneError("attach: needs a result, or a rule such as branching='scip:pscost'")
@@ -87,10 +94,10 @@ def attach(
         if not (is_recommended or is_named or common["parameters"]):
             return False
     with as_user_error("attach"):
-        setup = parse_setup(keys)
-    for line in borrowed_rules(setup):
+        parsed = parse_setup(keys)
+    for line in setup_warnings(parsed):
         warnings.warn(line, stacklevel=2)
-    _attach_setup(model, setup, has_knapsacks)
+    _attach_setup(model, parsed, has_knapsacks)
     return is_recommended or is_named
 
 
@@ -149,11 +156,12 @@ def _attach_setup(model: Model, setup: Setup, has_knapsacks: bool) -> None:
             "this model has branchtune's plugins already, and SCIP cannot take a plugin out; "
             "they stay in force for later solves, and another setting needs a new model"
         )
+    setup = chosen_setup(model, setup, Scorer())
     if (rule := setup.needs_knapsacks()) and not layout():
         raise BranchtuneError(f"{rule} needs a multiple knapsack model, and this one is not")
     # A depth limit would make SCIP call a solution optimal that is not.
     setup = setup.model_copy(update={"depth_limit": None})
-    plugins = configure(model, layout, setup, Chooser(setup.setting()), Scorekeeper())
+    plugins = configure(model, layout, setup, Chooser(setup.setting()), Scorer())
     # What has no default belongs to one of the user's own plugins.
     users = {name: value for name, value in before.items() if value != defaults().get(name)}
     model.setParams({name: users[name] for name in users.keys() - _named_by(setup)})

@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import islice
+from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,10 +18,9 @@ from branchtune._commands.requests import CALLER, Request, comparing, learning, 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.processes import call_in_children
 from branchtune._common.section import as_user_error
-from branchtune._experiment.verdict import RECOMMENDED
 from branchtune._models.module_state import state_of
 from branchtune._models.user_code import UserFunction
-from branchtune._models.user_files import load_afresh
+from branchtune._models.workspace import load_afresh
 from branchtune._rules.spelling import parameters_of
 from branchtune._scip.export import export_all
 from branchtune._scip.parameters import Value
@@ -50,9 +49,11 @@ def tune(
     second call builds on what is there. Progress goes to `sys.stderr`.
 
     Args:
-        models: A folder of models, one model file, a glob, or a list of `pyscipopt.Model`.
+        models: A folder of models, one model file, a glob, or a list of paths or of
+            `pyscipopt.Model`.
         budget: CPU time for all solves, such as `"10m"`, `600` or `"auto"`, the default.
-        goal: `"time"`, `"gap=1%"`, `"first-solution"`, `"objective"` or `"bound"`.
+        goal: `"time"`, `"gap=1%"`, `"first-solution"`, `"objective"`, `"bound"` or
+            `"primal-integral"`.
         time_limit: For one solve.
         settings: Your own parameters, which stay fixed: a SCIP settings file or a dict.
         build: A function that makes a `pyscipopt.Model` of each file, or its address, such as
@@ -83,7 +84,7 @@ def compare(models: Any, *contenders: Any, **options: Any) -> Results:
     `{"branching": my_score}`, or what `tune` or `learn` returned. The table is `compared`.
     """
     is_one_list = len(contenders) == 1 and isinstance(contenders[0], list)
-    listed = [_contender(each) for each in (contenders[0] if is_one_list else contenders)]
+    listed = contenders[0] if is_one_list else list(contenders)
     return _run(comparing, models, options | {"contenders": listed})
 
 
@@ -95,16 +96,6 @@ def learn(models: Any, budget: str | float | None = None, **options: Any) -> Res
         >>> branchtune.attach(model, results)
     """
     return _run(learning, models, options | {"budget": budget})
-
-
-def _contender(given: Any) -> Any:
-    """A result stands for its settings file where that holds all of it."""
-    if isinstance(given, Results):
-        with_rule = given.tuned.get("with_rule") or {}
-        has_rule = "learnt" in given.tuned or with_rule.get("verdict") in RECOMMENDED
-        is_plain = given.tuned.get("settings_file") is not None and not has_rule
-        return given.folder / "tuned.set" if is_plain else given.folder
-    return given
 
 
 def _plain(given: Any) -> Any:
@@ -153,13 +144,25 @@ def _require_the_files_values(function: Callable[..., Any], address: UserFunctio
         )
 
 
-def _as_files(models: Any) -> tuple[str, dict[str, Value]]:
-    """A folder that holds the models, and the parameters that they share."""
+def _first_models(models: Iterator[Any], samples: int) -> Iterator[Any]:
+    """The first few of some models, which may never end. Of paths it takes all, to draw from."""
+    first = list(islice(models, samples))
+    return chain(first, models) if _are_paths(first) else iter(first)
+
+
+def _are_paths(models: list[Any]) -> bool:
+    return bool(models) and all(isinstance(model, str | PathLike) for model in models)
+
+
+def _as_files(models: Any) -> tuple[str | list[Any], dict[str, Value]]:
+    """Their paths, or a folder that holds the models, with the parameters that those share."""
     listed = list(islice(models, MAX_MODELS + 1)) if isinstance(models, Iterable) else [models]
-    if not listed or not all(isinstance(model, Model) for model in listed):
-        raise BranchtuneError("models: should be a folder, or a list of pyscipopt.Model")
     if len(listed) > MAX_MODELS:
         raise BranchtuneError(f"models: are more than the limit of {MAX_MODELS:,}")
+    if _are_paths(listed):
+        return listed, {}
+    if not listed or not all(isinstance(model, Model) for model in listed):
+        raise BranchtuneError("models: should be a folder, or a list of paths or pyscipopt.Model")
     texts, parameters = export_all(listed)
     folder = _INPUTS / f"models_{digest(texts)[:8]}"
     for number, text in enumerate(texts):
@@ -176,7 +179,7 @@ def _run(request_for: Callable[..., Request], models: Any, options: dict[str, An
         )
     if not (isinstance(models, str | PathLike | Mapping) or callable(models)):
         if isinstance(models, Iterator) and options.get("samples"):
-            models = islice(models, int(options["samples"]))
+            models = _first_models(models, int(options["samples"]))
         models, parameters = _as_files(models)
         if parameters:
             with as_user_error("settings"):

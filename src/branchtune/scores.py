@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 from pyscipopt import Model, Variable
+from pyscipopt.scip import Node
 
 from branchtune._rules.features import CHEAP_SCORES, FEATURES, feature_table
 from branchtune._rules.graph import ROW_FEATURES, VARIABLE_FEATURES, Graph, graph_of
+from branchtune._rules.instance_features import describe
 from branchtune._rules.lp import LP, Cut
 
 __all__ = [
@@ -20,13 +22,17 @@ __all__ = [
     "LP",
     "ROW_FEATURES",
     "VARIABLE_FEATURES",
+    "Branching",
     "Cut",
     "Graph",
     "OpenNode",
     "Split",
+    "describe",
     "features",
     "graph",
 ]
+_LOWER_BOUND = 0
+"""SCIP's number for the kind of bound that an up branch changes."""
 
 
 class Split(NamedTuple):
@@ -54,11 +60,39 @@ def graph(model: Model, splits: Sequence[Split] = ()) -> Graph:
     return graph_of(model, [split.variables[0] for split in splits])
 
 
-class OpenNode(NamedTuple):
-    """A node that waits to be solved. Each is scored once, when it is made."""
+class Branching(NamedTuple):
+    """One step on the way from the root to a node: `variable >= bound` if `is_up`, else `<=`."""
 
+    variable: Variable
+    bound: float
+    is_up: bool
+
+
+class _NodeNumbers(NamedTuple):
     depth: int
     bound: float
     """How much worse its bound is than the root's, as a share of the root's gap."""
     estimate: float
     """How much worse SCIP's estimate of the best solution below it is, on the same scale."""
+
+
+class OpenNode(_NodeNumbers):
+    """A node that waits to be solved. As a tuple, it is its `depth`, `bound` and `estimate`."""
+
+    node: Node
+    """SCIP's own node, which is valid only during the call."""
+
+    @property
+    def path(self) -> list[Branching]:
+        """The branchings on variables that lead to it, from the root down."""
+        steps: list[Branching] = []
+        node = self.node
+        while node.getDepth() > 0:
+            variables, bounds, kinds = node.getParentBranchings() or ([], [], [])
+            are_up = [kind == _LOWER_BOUND for kind in kinds]
+            steps += map(Branching, variables, bounds, are_up)
+            node = node.getParent()
+        return steps[::-1]
+
+    def __reduce__(self) -> tuple[type, tuple[float, ...]]:
+        return OpenNode, tuple(self)  # without SCIP's node, which cannot leave its solve

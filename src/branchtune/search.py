@@ -132,6 +132,7 @@ class Search(Generic[State]):
         return sweep_line(self._build, others, decision, scores, max_pieces)[0]
 
     def _exact(self, setting: Setting) -> _Exact:
+        """A setting's weights as exact fractions, checked against the search's scores."""
         if "nodes" in self.actions:
             raise ValueError("'nodes' names node selection, so it cannot name an action")
         known = {name: list(kind.scores) for name, kind in self.actions.items()}
@@ -148,6 +149,7 @@ class Search(Generic[State]):
         return exact
 
     def _build(self, chooser: Chooser) -> Tree[State]:
+        """Builds the tree of the chooser's setting."""
         tree, leaves = Tree[State]([]), Frontier(chooser, "nodes")
 
         def add(node: Node[State]) -> None:
@@ -171,6 +173,7 @@ class Search(Generic[State]):
         return tree
 
     def _act(self, chooser: Chooser, name: str, tree: Tree[State], node: Node[State]) -> Any:
+        """The best candidate of one type of action at a node, or None if it has none."""
         actions = self.actions[name]
         if not (candidates := list(actions.candidates(tree, node))):
             return None

@@ -94,8 +94,12 @@ def test_covers_on_a_knapsack_model_written_by_hand(tmp_path, always_a_gain, fam
         branchtune.attach(model := by_hand(row), results.folder)
         assert tree(model) == stored_tree(results, row.instance)
     write_models(tmp_path / "models", 1)
-    with pytest.raises(branchtune.BranchtuneError, match="needs a multiple knapsack model"):
-        branchtune.attach(read(tmp_path / "models" / "m0.lp"), results.folder)
+    other = read(tmp_path / "models" / "m0.lp")
+    if family == "chvatal":  # which branches on the lightest item
+        with pytest.raises(branchtune.BranchtuneError, match="needs a multiple knapsack model"):
+            branchtune.attach(other, results.folder)
+    else:
+        assert branchtune.attach(other, results.folder)
 
 
 def test_without_evidence_the_default_stays(tmp_path):

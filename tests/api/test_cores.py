@@ -77,7 +77,7 @@ def test_each_model_keeps_its_own_parameters():
         ({"seeds": itertools.count()}, "at most 10,000"),
         ({"seeds": [-1]}, "a seed: should be"),
         ({"time_limit": -1}, "time_limit: should be"),
-        ({"cuts": "extended_cover"}, "needs one of the knapsack families"),
+        ({"branching": "lightest_item"}, "needs one of the knapsack families"),
     ],
 )
 def test_absurd_arguments_are_refused_at_once(keys, cause):

@@ -2,7 +2,10 @@
 
 import os
 import signal
+import subprocess
+import sys
 import threading
+import time
 import traceback
 from pathlib import Path
 
@@ -10,9 +13,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from programs import highs, packing_lp
-from pyscipopt import Model
+from pyscipopt import SCIP_EVENTTYPE, Model
 
 from branchtune import BranchtuneError, evaluate
+from branchtune._rules.outcome import Outcome, Point
 from branchtune.scores import FEATURES, features
 
 LEAN = {"separating/maxroundsroot": 0, "separating/maxrounds": 0, "presolving/maxrestarts": 0}
@@ -209,3 +213,61 @@ def test_known_solutions_are_used_and_contradictions_reported():
         Path("starts/m1.sol").write_text("x0 0")
         with pytest.raises(BranchtuneError, match=cause):
             evaluate(files)
+
+
+def test_the_callers_process_is_as_it_was():
+    Path("helper.py").write_text("SIGN = 1\n")
+    Path("mine.py").write_text("from helper import SIGN\ndef f(m, s): return [SIGN] * len(s)\n")
+    script = """
+import os, signal, sys, threading
+from branchtune import evaluate
+hooks = []
+sys.addaudithook(lambda event, _: event == "sys.addaudithook" and hooks.append(1))
+def state():
+    handlers = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGALRM)]
+    modules = {"mine", "helper"} & sys.modules.keys()
+    flags = sys.dont_write_bytecode, sys.unraisablehook, threading.active_count()
+    return os.stat, os.getcwd(), [*sys.path], flags, handlers, modules, len(hooks)
+before = state()
+evaluate("models", branching="mine.py:f", time_limit=9, node_limit=5)
+assert state() == before
+"""
+    subprocess.run([sys.executable, "-W", "ignore", "-c", script], check=True)
+
+
+def test_each_call_sees_a_functions_file_and_data_as_they_are():
+    rule = "def f(model, splits): return [SIGN * abs(s.variables[0].getObj()) for s in splits]"
+    Path("mine.py").write_text(f"SIGN = int(open('sign.txt').read())\n{rule}")
+    for sign in (1, -1):
+        Path("sign.txt").write_text(str(sign))
+        assert trees(branching="mine.py:f") == trees(branching={"objective": sign})
+
+
+@pytest.mark.parametrize("goal", [{}, {"limits/totalnodes": 3}], ids=["finished", "stopped"])
+def test_the_primal_integral_is_that_of_the_solutions_times(goal):
+    solutions = []
+
+    def make(rng):
+        def note(model, event):
+            began = time.process_time()
+            while time.process_time() < began + 0.05:  # so that the solutions lie far apart
+                pass
+            solutions.append(model.getSolObjVal(model.getBestSol()))
+
+        model = read(0)
+        model.attachEventHandlerCallback(note, [SCIP_EVENTTYPE.BESTSOLFOUND])
+        return model
+
+    [run] = evaluate(make, samples=1, parameters=LEAN | goal).itertuples()
+    gaps = [1 - value / solutions[-1] for value in solutions]
+    assert len(gaps) > 2
+    closed = sum(1 - gap for gap in gaps[:-1])
+    assert 0.05 * sum(gaps[1:]) <= run.primal_integral < run.seconds - 0.05 * closed
+
+
+def test_the_primal_integral_of_a_known_course():
+    course = [Point(1, 200), Point(3, -50), Point(4, 100)]
+    stopped = Outcome("node_limit", seconds=5, course=course[:1])
+    assert Outcome("optimal", seconds=9, course=course).primal_integral(100, 20) == 1 + 2 / 2 + 1
+    assert stopped.primal_integral(100, time_limit=20) == 1 + 19 / 2
+    assert stopped.primal_integral(100, time_limit=None) == 1 + 4 / 2

@@ -42,6 +42,8 @@ def test_the_interval_is_students_on_each_models_mean():
     blocks = [[solve(n % 6, s) for s in (first, own, 1)] for n, (own, first) in enumerate(seconds)]
     logs = [math.log(first / own) for own, first in seconds]
     expected = stats.ttest_1samp([(logs[n] + logs[n + 6]) / 2 for n in range(6)], 0)
+    for block in blocks:  # a win needs another solving path
+        block[1] = block[1]._replace(result=block[1].result._replace(nodes=77))
     _, found, _ = against_the_first(blocks)
     ends = [math.log(found[f"speedup_{end}"]) for end in ("low", "high")]
     assert ends == pytest.approx(expected.confidence_interval(0.975))

@@ -44,7 +44,7 @@ def made_up_seconds(monkeypatch):
         status = "optimal" if seconds <= limits.cap else "capped"
         return Outcome(status, *[min(seconds, limits.cap)] * 2, nodes=9, objective=1, bound=1)
 
-    monkeypatch.setattr(solver, "solve_apart", solve)
+    monkeypatch.setattr(solver, "timed_solve", solve)
 
 
 @pytest.mark.parametrize(("budget", "cell"), [(5, "< 0.080"), (20, "0.023 (0.023 to 0.023)")])

@@ -13,18 +13,17 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import pytest
-from programs import packing_lp
 from runs import as_a_job_has_it, knapsack_files, planned
 from studies import solve_tasks
 
 import branchtune
 from branchtune import BranchtuneError
-from branchtune._cli import parser
+from branchtune._cli import main, parser
 from branchtune._commands import requests
 from branchtune._commands.carry_out import unmet
 from branchtune._commands.launch import Snakemake
-from branchtune._compare.turns import solve_turns
-from branchtune._learn.solve import HeatSolver, learn
+from branchtune._compare.blocks import solve_blocks
+from branchtune._learn.solve import BatchSolver, learn
 from branchtune._race.solve import race_stage
 from branchtune._store.files import write_json
 from branchtune._study.config import KINDS, keys_taken_by, parse_config
@@ -54,15 +53,15 @@ def first_solve(command, **options):
     steps = {
         "sweep": lambda: solve_tasks(plan, plan.tasks),
         "race": lambda: race_stage(plan, "probe", 0, Path("log")),
-        "compare": lambda: solve_turns(plan.comparison, 0, Path("log")),
-        "learn": lambda: learn(plan, HeatSolver(plan, 0)),
-        "check": lambda: solve_turns(plan.comparison_for(LOCKS), 0, Path("log")),
+        "compare": lambda: solve_blocks(plan.comparison, 0, Path("log")),
+        "learn": lambda: learn(plan, BatchSolver(plan, 0)),
+        "check": lambda: solve_blocks(plan.comparison_for(LOCKS), 0, Path("log")),
     }
     with (
         patch("branchtune._sweep.solve.solve", ask),
-        patch("branchtune._compare.solver.solve_apart", ask),
+        patch("branchtune._compare.solver.timed_solve", ask),
         patch("branchtune._learn.solve.solve", ask),
-        patch("branchtune._learn.solve.run_in_child", lambda work: work(None)),
+        patch("branchtune._learn.solve.solve_in_children", lambda solves, _: solves[0](None)),
         contextlib.redirect_stdout(io.StringIO()),
         pytest.raises(Asked) as asked,
     ):
@@ -124,6 +123,9 @@ EFFECTS = [
     ("name", "mine", EVERY, lambda s: s.plan.folder.name == "mine"),
     ("without", "rules", ("race",), lambda s: not s.plan.space.rule_in(s.plan.space.changes)),
     ("preset", "bare", ("sweep", "compare"), lambda s: s.setup.scip.preset == "bare"),
+    ("seeds", 3, ("compare",), lambda s: s.plan.comparison.seeds == 3),
+    ("subsets", True, ("compare",), lambda s: experiment(s).subsets),
+    ("primal_integral", True, ("compare",), lambda s: experiment(s).primal_integral),
     ("scores", ["efficacy", "parallelism"], ("sweep",), lambda s: s.plan.points == 5),
     ("step", 0.5, ("sweep",), lambda s: s.plan.points == 10),
     ("repeats", 2, ("sweep",), lambda s: len({task.seed for task in s.plan.tasks}) == 2),
@@ -163,11 +165,25 @@ TESTED_BELOW = {
     *((command, "show_snakemake") for command in EVERY),
     ("compare", "require"),
 }
-TESTED_ELSEWHERE = {
-    "run": "study/test_workflow.py",
-    "replay": "sweep/test_replay.py",
-    "bound": "sweep/test_bounds.py",
+OF_BOUND = {
+    **{"variables": "20", "error": "7", "confidence": "0.99", "node_limit": "50", "cap": "50"},
+    **{"actions": "covers", "nodes": "", "depth": "2", "constraints": "99", "waves": "3"},
+    **{"max_coefficient": "999", "norm": "5", "grid_points": "11"},
 }
+OF_REPLAY = {
+    "mu": ("0.3", 0.3),
+    "values": ("u=2", {"u": 2}),
+    "sweep": ("E_P", "E_P"),
+    "repeat": ("2", 2),
+    "log": ("", True),
+}
+OF_RUN = {
+    "configfile": ("mine.yaml", lambda _, study: study.config.seed == 5),
+    "config": ("seed=6", lambda _, study: study.config.seed == 6),
+    "profile": ("slurm", lambda snakemake, _: snakemake.options.executor == "slurm"),
+    "show_snakemake": ("", lambda snakemake, _: snakemake._is_shown),
+}
+OF_TABLE = {"subsets": "", "primal_integral": "", "output": "mine"}
 PHASES = {"tune": ["sweep", "race"], "compare": ["compare"], "learn": ["learn", "check"]}
 ONLY_IN_THE_SEARCH = ("cuts", "branching", "nodes", "solves")
 
@@ -185,19 +201,66 @@ def test_each_pair_of_a_command_and_an_option_has_a_cell():
     cells |= {(command, option) for option, _, command, _ in REFUSED}
     cells |= {(command, option) for command in EVERY for option in FOR_SNAKEMAKE}
     cells |= TESTED_BELOW
+    others = {"bound": OF_BOUND, "replay": OF_REPLAY, "run": OF_RUN, "table": OF_TABLE}
+    cells |= {(command, option) for command in others for option in others[command]}
     cells |= {("check", option) for option in ONLY_IN_THE_SEARCH} | {("learn", "check_on")}
     missing = []
     for command, options in options_of_each_command().items():
         del options["help"]
-        if command in TESTED_ELSEWHERE:
-            tests = Path(__file__).parents[1].glob("*/test_*.py")
-            text = "".join(path.read_text() for path in tests if path != Path(__file__))
-            flags = [action.option_strings[0] for action in options.values()]
-            missing += [(command, flag) for flag in flags if flag not in text]
-        else:
-            pairs = [(phase, option) for phase in PHASES[command] for option in options]
-            missing += [pair for pair in pairs if pair not in cells]
+        pairs = [(phase, option) for phase in PHASES.get(command, [command]) for option in options]
+        missing += [pair for pair in pairs if pair not in cells]
     assert missing == []
+
+
+@pytest.mark.parametrize(("option", "words"), OF_BOUND.items())
+def test_each_option_of_bound_changes_what_it_prints(option, words, capsys):
+    def printed(*more):
+        plain = "bound --variables 9 --error 5 --actions all_chvatal_gomory_cuts disjunctions"
+        assert main([*plain.split(), *more]) == 0
+        return capsys.readouterr().out
+
+    assert printed(requests.flag(option), *words.split()) != printed()
+
+
+@pytest.mark.parametrize("option", OF_REPLAY)
+def test_each_option_of_replay_reaches_the_replay(option):
+    def asked(*more):
+        def ask(results, instance, mu, **keys):
+            raise Asked(keys | {"mu": mu})
+
+        with patch("branchtune._sweep.replay.replay", ask), pytest.raises(Asked) as given:
+            main(["replay", "results/mine", "3", *more])
+        return given.value.args[0][option]
+
+    words, expected = OF_REPLAY[option]
+    assert asked(requests.flag(option), *words.split()) == expected != asked()
+
+
+@pytest.mark.parametrize("option", OF_RUN)
+def test_each_option_of_run_reaches_the_workflow(option, monkeypatch):
+    def asked(*more):
+        def ask(snakemake, study):
+            raise Asked(snakemake, study)
+
+        with patch.object(Snakemake, "run", ask), pytest.raises(Asked) as given:
+            main(["run", *more])
+        return given.value.args
+
+    monkeypatch.setattr("sys.argv", [])
+    Path("mine.yaml").write_text("seed: 5")
+    words, holds = OF_RUN[option]
+    assert holds(*asked(requests.flag(option), *words.split()))
+    assert not holds(*asked())
+
+
+@pytest.mark.parametrize("option", OF_TABLE)
+def test_each_option_of_table_reaches_the_table(option):
+    def asked(*more):
+        with patch("branchtune._compare.joined.join") as join:
+            main(["table", "results/mine", *more])
+        return str(join.mock_calls)
+
+    assert asked(requests.flag(option), *OF_TABLE[option].split()) != asked()
 
 
 @pytest.mark.parametrize("command", EVERY)
@@ -288,6 +351,10 @@ def test_a_comparison_hands_its_rules_down_to_its_contenders():
     assert second.setup.scip.parameters == {"lp/scaling": 0}
 
 
+def third_drawn():
+    return planned(requests.tuning("models")).family.drawn(0)[2]
+
+
 OF_EVALUATE = {
     "cuts": ("none", lambda s: s.setup.cuts.candidates == "none"),
     "branching": ("locks", lambda s: not s.setup.branching.is_scips),
@@ -296,7 +363,7 @@ OF_EVALUATE = {
     "parameters": ("mine.set", lambda s: parameters(s) == {"lp/scaling": 0}),
     "setup": ({"depth_limit": 2}, lambda s: s.setup.depth_limit == 2),
     "seeds": ([4], lambda s: s.seed == 4),
-    "samples": (range(2, 3), lambda s: s.problem.text.startswith(packing_lp(2, 6, 4).encode())),
+    "samples": (range(2, 3), lambda s: Path(s.problem.name).name == third_drawn()),
     "time_limit": ("2s", lambda s: s.limits.seconds == 2),
     "node_limit": (7, lambda s: s.limits.nodes == 7),
 }
@@ -309,7 +376,7 @@ def test_each_argument_of_evaluate_reaches_the_solve():
         def ask(problem, setup, seed, limits, **_):
             raise Asked(Solve(problem, setup, seed, limits))
 
-        with patch("branchtune._evaluate.solve", ask), pytest.raises(Asked) as given:
+        with patch("branchtune._evaluate.solving.solve", ask), pytest.raises(Asked) as given:
             branchtune.evaluate("models", **arguments)
         return given.value.args[0]
 

@@ -10,9 +10,10 @@ from pyscipopt import Model
 from runs import LEAN, compared, knapsack_files
 from studies import solved
 
-from branchtune import attach, evaluate, read_model, replay
+from branchtune import attach, compare, evaluate, read_model, replay
 from branchtune._experiment.plugin import as_plugin
 from branchtune._learn.config import setup_of
+from branchtune._models.file_watch import file_hash
 from branchtune._rules.outcome import MEASURES
 from branchtune._rules.spelling import parse_setup
 
@@ -42,6 +43,8 @@ SETUPS = [
     {"cuts": "scip:ensemble", "parameters": FEW_CUTS},
     {"cuts": f"{MINE}:efficacy", "parameters": FEW_CUTS},
     {"cuts": "chvatal_gomory", "branching": "product", "preset": "bare", "parameters": {}},
+    {"nodes": {"compare": f"{MINE}:shallower_first"}},
+    {"cuts": ["scip", "chvatal_gomory"], "parameters": {"separating/maxrounds": 1}},
     {"cuts": "none", "branching": {"candidates": "sums", "score": "pseudo_cost"}},
 ]
 
@@ -83,6 +86,35 @@ def test_every_way_to_solve_gives_the_same_row(setup):
     assert tree_of(by_name) == tree_of(by_result) == tree
 
 
+def test_a_setup_for_each_instance_gives_the_row_of_the_one_that_it_chose():
+    knapsack_files(count=1)
+    Path("mine.py").write_text("def choose(model):\n    return {'branching': 'locks'}\n")
+    expected = row_of(evaluate("models", branching="locks", parameters=LEAN))
+    assert row_of(evaluate("models", setup="mine.py:choose", parameters=LEAN)) == expected
+    trials = compared("models", "default", "setup=mine.py:choose", settings=LEAN).trials
+    assert row_of(trials.query("changes != 'default'")) == expected
+    attach(model := read_model("models/m0.lp"), setup="mine.py:choose", parameters=LEAN)
+    assert tree_of(model) == (expected["nodes"], expected["lp_iterations"])
+
+
+@pytest.mark.parametrize("models", ["models", "models/*.lp", ["models/m3.lp", "models/m[0-2].lp"]])
+def test_evaluate_and_the_commands_draw_the_same_models(models):
+    knapsack_files(count=4, items=4)
+    of_a_command = compared(models, "default", "lp/scaling=0", samples=2).trials["instance"]
+    assert set(evaluate(models, samples=2)["instance"]) == set(of_a_command)
+
+
+def test_a_result_is_one_contender_as_a_folder_and_as_an_object(monkeypatch):
+    knapsack_files(count=2, items=4)
+    keys = {"instances": MODELS, "samples": None, "sweeps": [], "baseline_samples": 0}
+    swept = solved(Path("results"), **keys, cuts={"efficacy": 1, "parallelism": 2})
+    requests = []
+    monkeypatch.setattr("branchtune._tune._carry_out_apart", requests.append)
+    for contender in (swept, swept.folder):
+        compare(list(Path("models").iterdir()), "default", contender, dry_run=True)
+    assert requests[0] == requests[1]
+
+
 @pytest.mark.parametrize("setup", LEARNABLE, ids=["cheap", "own", "cuts and nodes"])
 def test_the_exported_rule_needs_no_branchtune_and_builds_the_same_tree(setup):
     Path("m.lp").write_text(packing_lp(0, 18, 4))
@@ -97,6 +129,19 @@ def test_the_exported_rule_needs_no_branchtune_and_builds_the_same_tree(setup):
     [run] = evaluate("m.lp", **setup).itertuples()
     assert tree_of(model) == (run.nodes, run.lp_iterations)
     assert run.nodes > 5
+
+
+def test_the_exported_rule_refuses_edited_data():
+    Path("sign.txt").write_text("1")
+    setup, hashes = (
+        setup_of({"branching": {f"{MINE}:most_fractional": 1}}),
+        {"sign.txt": file_hash("sign.txt")},
+    )
+    Path("rule.py").write_text(as_plugin(setup, {}, {}, Path(), hashes))
+    assert "attach" in runpy.run_path("rule.py")
+    Path("sign.txt").write_text("-1")
+    with pytest.raises(RuntimeError, match=r"sign\.txt has changed"):
+        runpy.run_path("rule.py")
 
 
 @pytest.mark.parametrize(

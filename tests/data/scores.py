@@ -22,3 +22,7 @@ def packing(rng, items, rows=3):
         model.addCons(quicksum(w * x for w, x in zip(weights, taken, strict=True)) <= 30 * items)
     model.setMaximize()
     return model
+
+
+def shallower_first(model, first, second):
+    return first.depth - second.depth

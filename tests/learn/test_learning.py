@@ -17,7 +17,7 @@ import branchtune
 from branchtune._commands.requests import learning
 from branchtune._learn.plan import LearningPlan
 from branchtune._learn.search import CAP_FACTOR, LONGEST, UNFINISHED, Cost, WeightSearch
-from branchtune._learn.solve import NODE_COST, HeatSolver, cost_of, learn, search_share, weights_of
+from branchtune._learn.solve import NODE_COST, BatchSolver, cost_of, learn, search_share, weights_of
 from branchtune._rules.outcome import Outcome
 
 LEAN = {"separating/maxroundsroot": 0, "separating/maxrounds": 0, "presolving/maxrestarts": 0}
@@ -109,7 +109,7 @@ def without_dives(weights):
 
 
 def learnt(plan):
-    return learn(plan, HeatSolver(plan, 0))
+    return learn(plan, BatchSolver(plan, 0))
 
 
 def plan_for(folder="results", **keys):
@@ -212,13 +212,13 @@ def test_one_seed_and_number_of_solves_give_one_answer_on_any_number_of_workers(
     one, many = plan_for(solves=80), plan_for("many", solves=80, workers=6)
     for worker in (3, 5):  # which leave the rest once they have had their share
         search_share(many, worker, Path(f"{worker}.log"))
-    assert len([*many.search_log().news()]) == 2 * (80 // 4 + 1)
+    assert len([*many.search_log().new_entries()]) == 2 * (80 // 4 + 1)
     answers = [learnt(plan) for plan in (one, many)]
     assert answers[0]["progress"]
     assert answers[0] | {"seconds": 0} == answers[1] | {"seconds": 0}
-    entries = len([*one.search_log().news()])
+    entries = len([*one.search_log().new_entries()])
     assert learnt(plan_for(solves=80)) == answers[0]
-    assert len([*one.search_log().news()]) == entries, "a search that is over solves nothing"
+    assert len([*one.search_log().new_entries()]) == entries, "a search that is over solves nothing"
 
 
 def test_the_check_never_has_a_model_that_the_search_has():
@@ -242,7 +242,7 @@ def verdict_on(monkeypatch, pscost, learnt, wrong=None):
         objective = 9 if (rule or "learnt") == wrong else 7
         return Outcome("optimal", seconds, seconds, objective=objective, bound=objective)
 
-    monkeypatch.setattr("branchtune._compare.solver.solve_apart", solve)
+    monkeypatch.setattr("branchtune._compare.solver.timed_solve", solve)
     monkeypatch.setattr("branchtune._learn.solve.cost_of", lambda *_: Cost(1, 0.01, {}))
     models = runs.knapsack_files(count=12, items=4)
     held_out = runs.planned(learning(models)).checked_on

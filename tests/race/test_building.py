@@ -15,7 +15,8 @@ from studies import ROOT, command, generate
 from branchtune import BranchtuneError
 from branchtune._race.progress import announce
 from branchtune._race.wording import race_details
-from branchtune._rules.solve import solve_apart, untouched_scip
+from branchtune._rules.in_child import timed_solve
+from branchtune._rules.solve import untouched_scip
 from branchtune._study.config import make_plan
 
 
@@ -69,7 +70,7 @@ def test_an_example_has_the_true_optimum_under_every_change(tmp_path, name, size
     optima = {model: truth(tmp_path / "data" / model) for model in plan.identities}
     models = list(optima) * 30
     for model, change in zip(models, plan.space.changes.values(), strict=False):
-        result = solve_apart(
+        result = timed_solve(
             plan.problem(model), untouched_scip().with_parameters(change.parameters), 1
         )
         assert (result.objective, result.verified) == (pytest.approx(optima[model]), True), change

@@ -161,7 +161,7 @@ def on_scip(folder, monkeypatch, logs, models=10):
         seconds = 0.02 / math.exp(gain * bool(setup.scip.parameters))
         return Outcome("optimal", seconds, 0.02, objective=1.0, bound=1.0)
 
-    monkeypatch.setattr(solver, "solve_apart", solve)
+    monkeypatch.setattr(solver, "timed_solve", solve)
     return raced(folder, models, space={"only": ["restarts"]})
 
 

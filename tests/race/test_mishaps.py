@@ -99,13 +99,13 @@ def test_a_data_file_that_is_edited_mid_run_stops_the_race(tmp_path, code):
 
 def test_a_fault_of_our_own_is_no_crash_of_scips(monkeypatch):
     monkeypatch.setattr("branchtune._rules.solve.profile_of", lambda _: 1 / 0)
-    with pytest.raises(isolate.MishapError, match="ZeroDivisionError"):
+    with pytest.raises(isolate.ChildError, match="ZeroDivisionError"):
         timed(lp(packing_lp(0, 5, 1)))
 
 
 def test_a_solve_that_hangs_is_noticed(code, monkeypatch):
     monkeypatch.setattr(isolate, "IDLE_SECONDS", 2)
-    with pytest.raises(isolate.MishapError, match="used no CPU"):
+    with pytest.raises(isolate.ChildError, match="used no CPU"):
         one_solve(code("def build(path): return knapsack(path, on_lp=lambda: time.sleep(200))"))
 
 

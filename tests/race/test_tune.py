@@ -23,7 +23,7 @@ from branchtune._race.search.space import Space
 from branchtune._race.space import changes, setup_of
 from branchtune._race.wording import race_answer as answer
 from branchtune._race.wording import race_details
-from branchtune._rules.solve import solve_apart
+from branchtune._rules.in_child import timed_solve
 from branchtune._scip.answers import can_change_the_answer
 from branchtune._scip.parameters import changed, checked, defaults, read_settings
 
@@ -55,11 +55,11 @@ def test_a_gain_reaches_scip_in_every_way(tmp_path, restarts_are_slow):
 def test_a_rejected_setting_reaches_no_file_and_is_called_a_loss(
     tmp_path, monkeypatch, restarts_are_slow
 ):
-    def slower_in_the_check(problem, setup, seed, *rest, solve=solver.solve_apart, **keys):
+    def slower_in_the_check(problem, setup, seed, *rest, solve=solver.timed_solve, **keys):
         result = solve(problem, setup, seed, *rest, **keys)
         return result._replace(seconds=0.12 - result.seconds) if seed >= SEEDS else result
 
-    monkeypatch.setattr(solver, "solve_apart", slower_in_the_check)
+    monkeypatch.setattr(solver, "timed_solve", slower_in_the_check)
     results = raced(tmp_path, 10, **restarts_are_slow)
     assert "it was 5.0 times slower" in answer(results.tuned)[1]
     assert results.tuned["changes"]
@@ -70,11 +70,11 @@ def test_a_rejected_setting_reaches_no_file_and_is_called_a_loss(
 def test_one_model_is_checked_on_fresh_seeds_and_permutations(
     tmp_path, monkeypatch, restarts_are_slow
 ):
-    def only_permuted(*arguments, solve=solver.solve_apart, **options):
+    def only_permuted(*arguments, solve=solver.timed_solve, **options):
         assert not options["keep_order"]
         return solve(*arguments, **options)
 
-    monkeypatch.setattr(solver, "solve_apart", only_permuted)
+    monkeypatch.setattr(solver, "timed_solve", only_permuted)
     results = raced(tmp_path, **restarts_are_slow)
     text = "\n".join(answer(results.tuned))
     assert re.search(r"faster on this model, with \d+ fresh seeds.*this model only", text, re.S)
@@ -119,7 +119,7 @@ def test_every_change_reaches_scip_and_leaves_the_answer():
         assert not any(map(can_change_the_answer, change.parameters)), change.name
         moves = any(checked(n, v) != defaults()[n] for n, v in change.parameters.items())
         assert moves != change.is_rule, change.name
-        result = solve_apart(lp(text), setup_of(Space([change]), [change.name]))
+        result = timed_solve(lp(text), setup_of(Space([change]), [change.name]))
         assert (result.objective, result.verified) == (pytest.approx(optimum), True), change.name
 
 

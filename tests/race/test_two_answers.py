@@ -28,7 +28,6 @@ from branchtune._race.wording import race_answer, race_details
 from branchtune._rules.named_rules import NAMED_RULES
 from branchtune._rules.outcome import Outcome
 from branchtune._scip.parameters import changed
-from branchtune._tune import _contender
 
 SPACE = Space([*knobs(2).changes.values(), Change("rule", "ours", {}, is_rule=True)])
 PLAIN, WITH_RULE = ("k0: on",), ("k0: on", "rule: ours")
@@ -191,7 +190,7 @@ def results(tmp_path, monkeypatch):
         found = {"objective": 1.0, "bound": 1.0, "branching_decisions": 5 if has_rule else None}
         return Outcome("optimal", seconds, seconds, **found)
 
-    monkeypatch.setattr(solver, "solve_apart", timed)
+    monkeypatch.setattr(solver, "timed_solve", timed)
     space = {"only": ["separating: off", "branching: for_auction"]}
     return raced(tmp_path, 10, space=space)
 
@@ -209,7 +208,6 @@ def test_both_answers_reach_scip(tmp_path, results):
     ]
     assert "tuned.set has parameters alone" in " ".join(race_details(results.tuned))
     draw_race(results, [tmp_path / "race.png"], FigureOptions())
-    assert _contender(results) == results.folder, "and not tuned.set, which lacks the rule"
 
     (path := tmp_path / "new.lp").write_text(packing_lp(1, 25, 5))
     by_file, by_code, attached = (branchtune.read_model(path) for _ in range(3))

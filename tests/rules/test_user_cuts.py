@@ -15,9 +15,11 @@ import branchtune
 from branchtune._common.errors import BranchtuneError
 from branchtune._experiment import references
 from branchtune._rules import solve as solving
-from branchtune._rules.cut_check import CutCheck, Reference, original_variables
+from branchtune._rules.cut_check import CutCheck
+from branchtune._rules.in_child import timed_solve
+from branchtune._rules.optimum import Reference, original_variables
 from branchtune._rules.reference import find_reference
-from branchtune._rules.scorekeeper import Observer, Scorekeeper
+from branchtune._rules.scorer import Observer, Scorer
 from branchtune._rules.spelling import parse_setup
 from branchtune.scores import LP, Cut
 
@@ -38,7 +40,7 @@ def unchecked(function, problem=PACKING, **keys):
 def checked(function, problem=PACKING, seed=0, **keys):
     setup = setup_with(function, **keys)
     reference = find_reference("mine", problem, setup, 10)
-    return solving.solve(problem, setup, seed, reference=reference).untimed()
+    return solving.solve(problem, setup, seed, reference=lambda: reference).untimed()
 
 
 def at_most_two(model):
@@ -95,12 +97,12 @@ def test_a_cut_may_remove_an_optimum_that_scip_has_dropped():
     text = f"Maximize\n 5 x + 5 y + 3 z + 4 v + w\nSubject To\n{rows}Binary\n x y z v w\nEnd"
 
     class DropsTheFirstTwin(Observer):
-        def watch(self, model, keeper):
+        def watch(self, model, scorer):
             model.chgVarUb(original_variables(model)[0], 0)
 
     setup = setup_with(lambda model: [Cut(original_variables(model), [9, 1, 1, 1, 0], 1)])
-    keeper, reference = Scorekeeper(DropsTheFirstTwin()), Reference("twins", [1, 0, 0, 0, 1])
-    outcome = solving.solve(lp(text), setup, keeper=keeper, reference=reference)
+    scorer, reference = Scorer(DropsTheFirstTwin()), Reference("twins", [1, 0, 0, 0, 1])
+    outcome = solving.solve(lp(text), setup, scorer=scorer, reference=lambda: reference)
     assert (outcome.objective, outcome.unchecked_instance) == (pytest.approx(6), None)
     assert outcome.cuts
 
@@ -139,15 +141,16 @@ def test_the_check_changes_neither_the_tree_nor_the_time(monkeypatch):
     calls, setup = [], setup_with(gomory, per_node=1)
     monkeypatch.setattr(CutCheck, "fault_in", slowly)
     reference = find_reference("mine", PACKING, setup, 10)
-    outcome = solving.solve_apart(
-        PACKING, setup, 0, solving.Limits(seconds=0.5), reference=reference
+    outcome = timed_solve(
+        PACKING, setup, 0, solving.Limits(seconds=0.5), reference=lambda: reference
     )
     assert outcome.status == "optimal"
     assert outcome.cpu_seconds - outcome.seconds > 0.69
 
 
 def test_a_solution_of_another_model_checks_nothing():
-    outcome = solving.solve(PACKING, setup_with(gomory), reference=Reference("mine", [1.0] * 12))
+    reference = Reference("mine", [1.0] * 12)
+    outcome = solving.solve(PACKING, setup_with(gomory), reference=lambda: reference)
     assert outcome.unchecked_instance == "mine"
 
 
@@ -310,12 +313,6 @@ def test_a_sweep_says_how_many_instances_it_could_not_check(tmp_path, monkeypatc
     keys = {"samples": 2, "repeats": 2, "baseline_samples": 0, "step": 1}
     results = solved(tmp_path, cuts={"candidates": COVERS}, **keys)
     assert "could not be checked on 2 instances" in " ".join(results.tuned["warnings"])
-
-
-def test_the_how_to_runs_from_python(monkeypatch, capsys):
-    monkeypatch.syspath_prepend(ROOT / "examples")
-    exec(blocks("how-to/own-cuts.md", "python")[1].replace("from mine", "from gomory"), {})
-    assert len(capsys.readouterr().out.splitlines()) == 4
 
 
 def test_under_a_local_scope_the_check_takes_every_cut_for_local():

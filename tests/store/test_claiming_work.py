@@ -12,7 +12,7 @@ def test_each_piece_of_work_is_done_exactly_once(tmp_path):
     def work(worker):
         claims, done = claims_in(tmp_path, worker), []
         while left := [unit for unit in map(str, range(40)) if not (tmp_path / unit).exists()]:
-            claims.look()
+            claims.read_others()
             unit = next((unit for unit in left if not claims.is_taken(unit)), None)
             if unit and claims.take(unit, 1) and not (tmp_path / unit).exists():
                 done.append(unit)
@@ -27,7 +27,7 @@ def test_each_piece_of_work_is_done_exactly_once(tmp_path):
 
 def test_a_claim_ends_with_its_process_or_on_another_machine_with_its_time(tmp_path):
     assert call_in_children([lambda: claims_in(tmp_path, 1).take("a", 100)], 1) == [True]
-    assert claims_in(tmp_path, 0).look() == []
+    assert claims_in(tmp_path, 0).read_others() == []
     path = tmp_path / FOLDER / "1.json"
     claim, _, process, posted = json.loads(path.read_text())
     for age, is_free in ((0, False), (1000, True)):

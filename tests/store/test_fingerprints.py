@@ -1,4 +1,4 @@
-"""Stored solves are keyed by SOLVING_VERSION, so trees may change only together with it.
+"""Stored solves are keyed by SOLVING_VERSIONS, so trees may change only together with it.
 
 A correction that moves only some trees raises the format version instead, and its migration
 names those trees. After either, or a new solver, `make fingerprints` records the new trees.
@@ -14,10 +14,10 @@ from studies import ROOT
 from branchtune._models import FAMILIES
 from branchtune._scip.run import scip_version
 from branchtune._store.files import FORMAT_VERSION
-from branchtune._store.keys import SOLVING_VERSION
+from branchtune._store.keys import SOLVING_VERSIONS
 
 RECORD = ROOT / "tests" / "data" / "fingerprints.json"
-VERSION = [SOLVING_VERSION, FORMAT_VERSION]
+VERSION = [SOLVING_VERSIONS, FORMAT_VERSION]
 SIZES = {
     "chvatal": {"items": 35, "knapsacks": 2},
     "reverse_chvatal": {"items": 40, "knapsacks": 4},
@@ -54,7 +54,7 @@ def test_trees_change_only_with_the_solving_version():
     if record["solver"] != scip_version():
         pytest.skip("the fingerprints are the pinned solver's")
     assert record["version"] == VERSION, "run `make fingerprints`"
-    assert fingerprints() == record["trees"], "raise SOLVING_VERSION, and run `make fingerprints`"
+    assert fingerprints() == record["trees"], "change SOLVING_VERSIONS, and run `make fingerprints`"
 
 
 if __name__ == "__main__":
@@ -62,5 +62,5 @@ if __name__ == "__main__":
     old = json.loads(RECORD.read_text()) if RECORD.exists() else new
     moved = not old["trees"].items() <= new["trees"].items()
     if moved and (old["solver"], old["version"]) == (new["solver"], new["version"]):
-        raise SystemExit("Trees have changed, so raise SOLVING_VERSION first.")
+        raise SystemExit("Trees have changed, so change SOLVING_VERSIONS first.")
     RECORD.write_text(json.dumps(new, indent=1) + "\n")

@@ -1,10 +1,13 @@
 """A stored result depends on all that the user's code read, and `attach` gives the checked rule."""
 
 import importlib
+import os
 import runpy
 import shutil
 import sqlite3
+import time
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 import pytest
@@ -65,6 +68,19 @@ def test_a_retrained_rule_is_timed_anew(head, sign):
         assert nodes[-1] == pytest.approx(truth["nodes"][0])
     assert nodes[0] != nodes[1]
     assert "Reusing 2 solves" in announce(planned(comparing("models", RULES, settings=LEAN)))[1]
+
+
+def test_data_in_shared_memory_counts_as_data(request):
+    weights = Path(f"/dev/shm/branchtune-test-{os.getpid()}")
+    request.addfinalizer(weights.unlink)
+    Path("mine.py").write_text(BY_COST.format(f"int(open('{weights}').read())"))
+    nodes = []
+    for sign in (1, -1):
+        weights.write_text(str(sign))
+        with patch("branchtune._models.file_watch._STARTED", time.time() + 1):  # as in a new job
+            results = compared(knapsack_files(count=1), *RULES, settings=LEAN)
+        nodes.append(results.compared["nodes"][1])
+    assert nodes[0] != nodes[1]
 
 
 def test_what_a_rule_only_writes_is_no_input():

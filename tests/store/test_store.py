@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+from collections import defaultdict
 
 import pandas as pd
 import pytest
@@ -106,7 +107,7 @@ def test_an_edit_to_the_code_keeps_the_solves_and_redoes_the_tables(tmp_path):
 
 def test_a_raised_solving_version_solves_everything_again(tmp_path, monkeypatch):
     solved(tmp_path, samples=2)
-    monkeypatch.setattr("branchtune._store.keys.SOLVING_VERSION", 2)
+    monkeypatch.setattr("branchtune._store.keys.SOLVING_VERSIONS", defaultdict(lambda: "new"))
     assert len(plan_of(tmp_path, samples=2).pending) == 3
     assert "builds other trees" in announce(plan_of(tmp_path, samples=2))[1]
 

@@ -57,14 +57,14 @@ def test_every_table_opens_whole(released):
 
 
 def test_sound_solves_stay_and_wrong_ones_go_with_their_reason(folder):
-    for name, (plan, remarks) in upgraded().items():
+    for name, (plan, notices) in upgraded().items():
         if name in WRONG:
-            assert WRONG[name] in "".join(remarks)
+            assert WRONG[name] in "".join(notices)
         else:
-            assert remarks == []
+            assert notices == []
         if hasattr(plan, "pending"):
             assert not plan.pending
-    assert not any(remarks for _, remarks in upgraded().values())
+    assert not any(notices for _, notices in upgraded().values())
 
 
 @latest

@@ -1,4 +1,5 @@
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -6,10 +7,10 @@ import pytest
 from branchtune import BranchtuneError
 from branchtune._experiment.config import FigureOptions
 from branchtune._models import FAMILIES
-from branchtune._race.config import RaceExperiment, SpaceKeys
+from branchtune._race.config import SpaceKeys
 from branchtune._rules.setup import DECISIONS
 from branchtune._scip.parameters import Scip
-from branchtune._study.config import Config, SideBySide, config_files, load_config
+from branchtune._study.config import KINDS, Config, SideBySide, config_files, load_config
 from branchtune._study.study import Study
 from branchtune._study.terminal import Terminal
 from branchtune._sweep.config import SweepExperiment
@@ -64,7 +65,6 @@ MISTAKES = {
     one(f"sweeps: [{{{E_P}, nodes: [depth, best_bound], step: 0.001}}]"): "1,002,001 grid points",
     one(f"step: exact, sweeps: [{{{E_P}}}]", FILES): "SCIP's own cut selector",
     one(f"cuts: {{candidates: none}}, sweeps: [{{{E_P}}}]"): "cuts are `none`",
-    one("cuts: {candidates: extended_cover}", FILES): "extended_cover needs knapsacks",
     one("sweeps: [{name: s, branching: [lightest_item, product]}]", FILES): "needs knapsacks",
     one("branching: {candidates: sums, score: scip}"): "needs `candidates: variables`",
     one("scip: {parameters: {separating/maxround: 1}}"): "did you mean 'separating/maxrounds'",
@@ -80,8 +80,8 @@ MISTAKES = {
     one("budget: 1m, goal: speed"): "goal: unknown goal 'speed'",
     one("budget: 1m, goal: gap=5"): "such as gap=1%",
     one("budget: auto, goal: bound"): "needs a time limit",
-    one("space: {only: [separating]}"): "a sweep takes no `space`; a race",
-    one("settings: mine.set"): "a sweep takes no `settings`; a race",
+    one("space: {only: [separating]}"): "a sweep takes no `space`; a tuning run",
+    one("settings: mine.set"): "a sweep takes no `settings`; a tuning run",
     one(f"give_up_after: 3, step: exact, sweeps: [{{{E_P}}}]"): "cannot be `exact`",
     one("cuts: {normalize: true}", FILES): "do nothing",
     one("scip: {parameters: {cutselection/hybrid/efficacyweight: 2}}"): "through cuts.score",
@@ -126,7 +126,13 @@ def test_a_code_page_is_not_guessed(tmp_path):
 def test_the_default_is_the_papers_experiment():
     config = load_config([ROOT / "config.yaml"], {"samples": "1000"})
     assert sum(len(each.grid) * each.samples for each in config.experiments) == 1_212_000
-    for each in config.experiments:
+    for each in config.experiments[:2]:
+        assert (each.scip.preset, each.branching.is_scips, each.node_limit) == (
+            "default",
+            True,
+            None,
+        )
+    for each in config.experiments[2:]:
         keys = {"reading": "published", "quick_branching": each.quick_branching}
         plain = SweepExperiment.model_validate(
             {"name": "a", "instances": each.instances.model_dump(), **keys}
@@ -149,32 +155,33 @@ def test_the_examples_are_valid_and_say_what_they_draw(example):
 
 
 def test_the_docs_name_every_key_and_score():
-    sections = [
-        Config,
-        SweepExperiment,
-        Sweep,
-        SideBySide,
-        FigureOptions,
-        RaceExperiment,
-        SpaceKeys,
-        Scip,
-        *DECISIONS.values(),
-        *FAMILIES.values(),
-    ]
-    names = {key for section in sections for key in section.model_fields} | set(FAMILIES)
-    names -= {"origin", "directory", "given"}  # which the parser fills in
-    names |= {
-        score for decision in DECISIONS.values() for score in decision.scores if score[0] != "-"
-    }
-    page = (ROOT / "docs" / "reference" / "config.md").read_text()
-    assert {name for name in names if not re.search(rf"`(\w+\.)?{name}`", page)} == set()
+    def missing(names, page):
+        text = (ROOT / "docs" / "reference" / page).read_text()
+        return {name for name in names if not re.search(rf"`(\w+\.)?{name}`", text)}
+
+    sections = [Config, Sweep, SideBySide, FigureOptions, SpaceKeys, Scip]
+    sections += [kind.plan.keys for kind in KINDS.values()]
+    sections += [*DECISIONS.values(), *FAMILIES.values()]
+    keys = {key for section in sections for key in section.model_fields} | set(FAMILIES)
+    keys -= {"origin", "directory", "given", "beside_scips"}  # which the parser fills in
+    scores = {score for rule in DECISIONS.values() for score in rule.scores if score[0] != "-"}
+    assert missing(keys, "config.md") == set()
+    assert missing(scores, "rules.md") == set()
+
+
+def test_the_manuals_tables_are_those_of_the_code():
+    tables = runpy.run_path(ROOT / "docs" / "tables.py")
+    pages = [page.read_text() for page in tables["PAGES"]]
+    assert [*map(tables["with_current_tables"], pages)] == pages, "run `make docs-tables`"
+    for name, table in [*tables["option_tables"](), *tables["key_tables"]()]:
+        assert table in "".join(pages), name
 
 
 def test_only_the_papers_own_grids_give_up_unasked(tmp_path):
     def gives_up(text):
         return {each.give_up_after for each in load(tmp_path, text).experiments}
 
-    assert gives_up("samples: 5") == {3}
+    assert gives_up("samples: 5") == {None, 3}
     assert (
         gives_up("give_up_after: off")
         == gives_up("step: exact")
@@ -206,4 +213,4 @@ def test_samples_sets_all_four_figures(tmp_path):
     def samples(text):
         return [each.samples for each in load(tmp_path, text).experiments]
 
-    assert (samples("seed: 0"), samples("samples: 9")) == ([20, 20, 6, 3], [9] * 4)
+    assert (samples("seed: 0"), samples("samples: 9")) == ([4, 3, 6, 3], [9] * 4)

@@ -14,11 +14,17 @@ import branchtune
 pytestmark = [pytest.mark.install, pytest.mark.timeout(1200)]
 
 OURS = re.compile(r"^(?:branchtune|python (?!-m|examples)).*", re.M)
+LATEX_TABLES = {
+    "compare.md": ("nodes.tex", "Primal int."),
+    "own-cuts.md": ("results/auction_compared/compared.tex", "affected ("),
+    "cut-weights.md": ("results/predicted/compared.tex", "predict.py:choose"),
+}
+"""The pages that end in a table for a paper, each with its file and some of its text."""
 WITH_COMMANDS = [
     page
     for page in PAGES
     if any(kind == "sh" and OURS.search(text) for kind, text in every_block(page))
-    or page.name == "evaluate.md"
+    or page.name in ("evaluate.md", *LATEX_TABLES)
 ]
 
 
@@ -72,6 +78,9 @@ def test_a_pages_commands_run(tmp_path, environment, page):
                 output += command(tmp_path, "-c", line, program=["bash"], env=environment)
     assert output
     assert "Traceback" not in output
+    if table := LATEX_TABLES.get(page.name):
+        [path] = tmp_path.glob(table[0])
+        assert table[1] in path.read_text()
     if is_tutorial:
         [report] = tmp_path.glob("results/**/report.html")
         assert report.stat().st_size > 50_000

@@ -184,3 +184,21 @@ rule plot:
     assert (tmp_path / "tuning/results/figures/files.pdf").stat().st_size == 0
     assert not planned(tmp_path)
     assert "branchtune_solve" in planned(tmp_path, "--forcerun", "models")
+
+
+@pytest.mark.slow
+def test_the_configs_comparisons_join_comparisons_in_one_table(tmp_path):
+    keys = {"compare": ["default", "branching=locks"], "samples": 2, "seeds": 1, "subsets": True}
+    experiments = [
+        {"name": name, "instances": {"family": "auction", "items": 15, "bids": bids}, **keys}
+        for name, bids in (("small", 30), ("large", 50))
+    ]
+    config = {
+        "experiments": experiments,
+        "comparisons": [{"name": "both", "experiments": ["small", "large"]}],
+    }
+    (tmp_path / "config.yaml").write_text(json.dumps(config))
+    command(tmp_path, "run", "--cores", 1)
+    joined = pd.read_csv(tmp_path / "results/figures/both.csv").query("subset == 'all'")
+    assert list(joined["set"]) == ["small", "small", "large", "large"]
+    assert "large (2 models)" in (tmp_path / "results/figures/both.tex").read_text()

@@ -76,7 +76,7 @@ def test_giving_up_touches_only_instances_whose_first_trees_are_all_capped(tmp_p
     keys["sweeps"] = [E_P, {"name": "E_D", "cuts": ["efficacy", "directed_cutoff"]}]
     exact = solved(tmp_path / "exact", **keys)
     followed = counted(
-        monkeypatch, sweep, "solve", lambda *_, chooser, keeper: str(chooser.setting["cuts"])
+        monkeypatch, sweep, "solve", lambda *_, chooser, scorer: str(chooser.setting["cuts"])
     )
     quick = solved(tmp_path, give_up_after=3, **keys)
     kept = quick.runs["status"] != "given_up"

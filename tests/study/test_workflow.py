@@ -168,7 +168,7 @@ def test_progress_counts_instances_and_names_the_last(tmp_path):
     solve_tasks(plan, plan.tasks[:1])
     assert progress.status(600) == (0.25, "1 of 4 instances solved, about 30 min left", [])
     solve_tasks(plan, plan.tasks[:3])
-    assert progress.status(700)[1] == "3 of 4 instances solved, waiting for 3 of small"
+    assert progress.status(700)[1] == "3 of 4 instances solved, waiting for instance 3 of small"
 
 
 @pytest.mark.slow

@@ -21,9 +21,9 @@ def test_the_interval_covers_a_known_saving(average, count):
 
     def draw(*shape):
         hardness = random.lognormal(6, 1, shape)
-        return [average.term(hardness * f * random.lognormal(0, 0.4, shape)) for f in (0.7, 1)]
+        return [average.summand(hardness * f * random.lognormal(0, 0.4, shape)) for f in (0.7, 1)]
 
-    tuned, default = (average.cost(terms.mean()) for terms in draw(2_000_000))
+    tuned, default = (average.cost(summands.mean()) for summands in draw(2_000_000))
     found = [paired_saving(*pair, average, 0.95) for pair in zip(*draw(2000, count), strict=True)]
     coverage = np.mean([each.low <= 1 - tuned / default <= each.high for each in found])
     assert 0.935 <= coverage <= 0.985
@@ -34,11 +34,11 @@ def test_the_interval_covers_a_known_saving(average, count):
 def test_pure_noise_is_rarely_a_gain(average, count):
     random, verdicts = np.random.default_rng(1), []
     for _ in range(1000):
-        terms = average.term(
+        summands = average.summand(
             random.lognormal(6, 1, (count, 1)) * random.lognormal(0, 0.5, (count, 36))
         )
-        best = best_of(terms[::2, 1:].mean(axis=0)) + 1
-        verdicts.append(judge(terms[1::2, best], terms[1::2, 0], average, 0.95)[0])
+        best = best_of(summands[::2, 1:].mean(axis=0)) + 1
+        verdicts.append(judge(summands[1::2, best], summands[1::2, 0], average, 0.95)[0])
     assert verdicts.count("gain") <= 45
 
 

@@ -16,7 +16,7 @@ from scipy.optimize import linprog
 
 from branchtune._rules import branching
 from branchtune._rules.plugins import configure
-from branchtune._rules.scorekeeper import Scorekeeper
+from branchtune._rules.scorer import Scorer
 from branchtune._scip.model import build
 from branchtune._sharing import Chooser
 
@@ -35,7 +35,7 @@ def at_each_branching(of, problem, look):
             seen.append(look(self.model))
 
     with build(problem) as (model, layout):
-        configure(model, lambda: layout, of.setup, Chooser(of.setup.setting()), Scorekeeper())
+        configure(model, lambda: layout, of.setup, Chooser(of.setup.setting()), Scorer())
         model.includeEventhdlr(Watcher(), "watcher", "")
         model.optimize()
     assert len(seen) > 3

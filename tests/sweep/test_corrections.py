@@ -18,7 +18,7 @@ import branchtune
 from branchtune import BranchtuneError
 from branchtune._experiment.tables import write_models as export_models
 from branchtune._models.textbook import SetCover
-from branchtune._rules import scorekeeper
+from branchtune._rules import scorer
 from branchtune._rules import solve as solving
 from branchtune._rules.cuts import selection
 from branchtune._rules.recorder import Recorder
@@ -351,7 +351,7 @@ def test_a_model_is_refused_if_its_text_would_lose_something(lost):
     ],
 )
 def test_a_score_that_answers_badly_or_never_is_named(monkeypatch, body, cause):
-    monkeypatch.setattr(scorekeeper, "GRACE_SECONDS", 0.1)
+    monkeypatch.setattr(scorer, "GRACE_SECONDS", 0.1)
     write(s=score(body))
     with pytest.raises(BranchtuneError, match=cause):
         trees(**swept("s", time_limit=1))
@@ -393,6 +393,6 @@ def test_awkward_folders_and_a_serif_font(recwarn):
 def test_only_stored_solves_that_a_correction_affects_are_made_again(change, reason):
     shutil.copytree(ROOT / "tests/data/release_48c7268", ".", dirs_exist_ok=True)
     plan = SweepPlan(load_config([Path("config.yaml")], change).experiments[0], Path("results"))
-    plan, _ = upgrade(plan)
+    plan, said = upgrade(plan)
     assert {task.baseline for task in plan.pending} == ({True} if reason else set())
-    assert reason is None or reason in announce(plan)[1]
+    assert reason is None or reason in said[0]

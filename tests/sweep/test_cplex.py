@@ -117,7 +117,7 @@ def test_figures_side_by_side_have_names_of_their_own_on_cplex():
         ({"cuts": {"scope": "local"}}, "`cuts.scope`"),
         ({"cuts": {"score": "integral_support"}}, "score integral_support"),
         ({"sweeps": [{**E_P, "nodes": ["depth", "best_bound"]}]}, "sweep of `nodes`"),
-        ({"budget": 10}, "is a race"),
+        ({"budget": 10}, "is a tuning run"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

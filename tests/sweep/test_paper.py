@@ -12,7 +12,7 @@ from branchtune._experiment.changes import changes
 from branchtune._models.family import Knapsacks
 from branchtune._rules import cuts
 from branchtune._rules.cuts import READINGS
-from branchtune._rules.scorekeeper import Observer
+from branchtune._rules.scorer import Observer
 from branchtune._sharing.chooser import Chooser
 from branchtune._study.config import load_config, read_yaml
 from branchtune._study.study import Study
@@ -21,7 +21,7 @@ from branchtune._sweep.analysis.agreement import agreement, published_curves
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.paper import agreement_text, figure_number
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.solve import Worker
+from branchtune._sweep.solve import ShardSolver
 
 PAPER = read_yaml(ROOT / "config.yaml")["experiments"]
 REVERSE = knapsacks(40, 4, "reverse_chvatal")
@@ -228,7 +228,7 @@ def test_the_cheaper_setup_never_strong_branches_and_still_shares_exactly(tmp_pa
         for is_quick in (True, False)
     )
     plan = SweepPlan(quick, tmp_path)
-    shard, problem = Worker(plan).shard(plan.tasks[0]), plan.problem(0)
+    shard, problem = ShardSolver(plan).shard(plan.tasks[0]), plan.problem(0)
 
     def alone(of, setting):  # with all of SCIP's plugins, as it is observed
         return solve(of, problem, Chooser(setting), observer=Observer())

@@ -200,7 +200,7 @@ def test_the_best_value_is_chosen_in_training_and_judged_on_the_others(tmp_path)
     draw_generalization(results, [results.folder / "generalization.png"])
     write_claims([results], claims := tmp_path / "claims.json")
     page = report.part([results], {"small": figure}, claims)
-    assert "best in training is" in page
+    assert "Best in training: " in page
     assert "Rademacher" not in page, "as it is vacuous with six training instances"
     assert 'href="small/generalization.pdf"' in page
 

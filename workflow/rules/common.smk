@@ -17,8 +17,9 @@ try:
     from branchtune._race.search import STAGES
     from branchtune._race.search.race import workers_in
     from branchtune._store.keys import code_digest
-    from branchtune._store.migration import kind_of_config
+    from branchtune._store.kinds import kind_of_config
     from branchtune._study.config import config_files, kind_of, load_config, require_keys
+    from branchtune._study.invocation import Invocation
     from branchtune._study.study import Study
     from branchtune._study.terminal import Terminal
     from branchtune._sweep.jobs import most_seconds
@@ -43,10 +44,15 @@ with TERMINAL.exit_on_user_error():
             # As a module, the config.yaml at hand is the other workflow's.
             [] if FROM_THE_COMMAND else config_files(own=workflow.modifier.is_main_snakefile()),
             {key: value for key, value in config.items() if key != "from_the_command"},
+            command_line=None if FROM_THE_COMMAND else workflow.config_settings.config,
         ),
         TERMINAL,
         Path(workflow.modifier.path_modifier.prefix or "", "results"),
     )
+STUDY.invocation = Invocation(
+    [os.path.relpath(file) for file in workflow.config_settings.configfiles],
+    [f"{key}={value}" for key, value in workflow.config_settings.config.items()],
+)
 
 PLANS = STUDY.plans
 SWEPT = [name for name, plan in PLANS.items() if isinstance(plan, SweepPlan)]
@@ -54,11 +60,13 @@ RACES = [name for name, plan in PLANS.items() if isinstance(plan, RacePlan)]
 COMPARED = [name for name in PLANS if name not in SWEPT + RACES]
 LEARNT = [name for name, plan in PLANS.items() if isinstance(plan, LearningPlan)]
 PAPERS = [name for name in SWEPT if figure_number(PLANS[name].experiment)]
-COMPARISONS = {
+SIDE_BY_SIDE = {
     figure.name: names
     for figure in STUDY.config.comparisons
     if (names := [name for name in figure.experiments if name in PLANS])
 }
+COMPARISONS = {name: names for name, names in SIDE_BY_SIDE.items() if names[0] in SWEPT}
+JOINED = {name: names for name, names in SIDE_BY_SIDE.items() if name not in COMPARISONS}
 OVERLAY = STUDY.overlay
 FIGURES = [*PLANS, *COMPARISONS, *([OVERLAY] if PAPERS else [])]
 
@@ -74,6 +82,7 @@ wildcard_constraints:
     compared=any_of(COMPARED),
     learning=any_of(LEARNT),
     comparison=any_of(COMPARISONS),
+    joined=any_of(JOINED),
     stage=any_of(STAGES),
     table="timings|pieces",
     job=r"\d+",
@@ -107,6 +116,13 @@ def kind(wildcards):
     return kind_of_config(dict(plan(wildcards).experiment))
 
 
+def shown_in(key):
+    """Whether any comparison in a joined table has asked for its `subsets` or `primal_integral`."""
+    return lambda wildcards: any(
+        dict(PLANS[name].experiment).get(key) for name in JOINED[wildcards.joined]
+    )
+
+
 def figure_options(wildcards):
     return plan(wildcards).experiment.figure.model_dump()
 
@@ -117,7 +133,7 @@ def figure_options(wildcards):
 def models(wildcards):
     """An experiment's own models. They are not under a module's prefix, hence `local`."""
     files = plan(wildcards).experiment.instances
-    if not isinstance(files, Files) or re.search("[{<]", files.path):  # wildcards and pathvars
+    if not isinstance(files, Files) or re.search("[{<]", str(files.path)):  # wildcards, pathvars
         return []
     source = local(str(files.source))
     return source if files.is_made_by_a_rule else ancient(source)  # `solving_key` follows those
@@ -208,12 +224,14 @@ def other_solvers_results():
     """What the folder has of the paper's figures on the other solver. No rule here remakes it."""
     papers = [each for each in STUDY.config.experiments if figure_number(each)]
     names = [name for name in map(on_the_other_solver, papers) if name not in PLANS]
-    files = ("manifest.json", "summary.parquet", "tuned.json")
+    needed = ("manifest.json", "summary.parquet", "tuned.json")
+    needed += ("instances.parquet", "runs.parquet", "baseline.parquet")
     return [
         f"results/{name}/{file}"
         for name in names
-        if all((STUDY.results / name / file).exists() for file in files)
-        for file in files
+        if all((STUDY.results / name / file).exists() for file in needed)
+        for file in (*needed, "scips_rule.parquet", "pieces.parquet")
+        if (STUDY.results / name / file).exists()
     ]
 
 

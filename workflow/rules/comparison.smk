@@ -92,3 +92,25 @@ rule report_settings:
         code=code_digest(),
     script:
         "../scripts/report_settings.py"
+
+
+rule join_comparisons:
+    """Put several comparisons into one table."""
+    input:
+        lambda wildcards: analysis_of(*JOINED[wildcards.joined]),
+    output:
+        csv="results/figures/{joined}.csv",
+        latex="results/figures/{joined}.tex",
+    log:
+        "results/logs/{joined}/join.log",
+    conda:
+        "../../envs/solve.yaml"
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(10),
+    params:
+        subsets=shown_in("subsets"),
+        primal_integral=shown_in("primal_integral"),
+        code=code_digest(),
+    script:
+        "../scripts/join_comparisons.py"

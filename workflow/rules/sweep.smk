@@ -36,7 +36,7 @@ rule aggregate:
         "results/logs/{experiment}/aggregate.log",
     priority: 2
     conda:
-        solving_environment
+        "../../envs/analysis.yaml"
     resources:
         mem_mb=doubling(2000),
         runtime=doubling(20),

@@ -15,6 +15,8 @@ from branchtune._sweep.analysis import bounds
 
 
 def _within(kind: Callable[[str], Any], low: float, high: float) -> Callable[[str], Any]:
+    """An option's type that takes only numbers from `low` to `high`."""
+
     def number(text: str) -> Any:
         if not low <= (value := kind(text)) <= high:
             raise argparse.ArgumentTypeError(f"should be from {low:g} to {high:g}")
@@ -24,11 +26,22 @@ def _within(kind: Callable[[str], Any], low: float, high: float) -> Callable[[st
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Adds the options of `bound` to its parser."""
     count, add = _within(lambda text: int(whole(text)), 1, 1e12), parser.add_argument
     add("--variables", type=count, required=True, help="integer variables of an instance")
-    add("--error", type=_within(float, 1e-9, 1e15), required=True, help="in the cost's units")
-    add("--confidence", type=_within(float, 0.5, 1 - 1e-12), default=0.95, help="default: 0.95")
-    add("--node-limit", type=count, default=10_000, help="default: 10000")
+    add(
+        "--error",
+        type=_within(float, 1e-9, 1e15),
+        required=True,
+        help="the error to allow, in the cost's units",
+    )
+    add(
+        "--confidence",
+        type=_within(float, 0.5, 1 - 1e-12),
+        default=0.95,
+        help="how sure the bound is (default: 0.95)",
+    )
+    add("--node-limit", type=count, default=10_000, help="the largest tree (default: 10000)")
     add("--cap", type=count, help="the largest cost, H (default: the node limit)")
     add(
         "--actions",
@@ -45,14 +58,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=count,
         help="the depth limit (default: the number of variables). The node limit caps it too",
     )
-    add("--constraints", type=count, help="default: the number of variables")
+    add("--constraints", type=count, help="rows of an instance (default: the number of variables)")
     add("--waves", type=count, default=1, help="cuts added at a node (default: 1)")
-    add("--max-coefficient", type=count, default=10, help="of a disjunction (default: 10)")
-    add("--norm", type=count, default=10**6, help="sum of |A| and |b| (default: 1000000)")
+    add(
+        "--max-coefficient",
+        type=count,
+        default=10,
+        help="the largest coefficient of a disjunction (default: 10)",
+    )
+    add(
+        "--norm",
+        type=count,
+        default=10**6,
+        help="the sum of the magnitudes in A and b (default: 1000000)",
+    )
     add("--grid-points", type=count, help="also give the bound for a grid of this size")
 
 
 def main(options: argparse.Namespace) -> int:
+    """Prints how many instances each bound asks for."""
     shape = bounds.ProblemSize(
         options.variables,
         options.constraints or options.variables,

@@ -6,6 +6,7 @@ mine.set. It searches nothing. A second folder compares another formulation of t
 
 import argparse
 
+from branchtune._cli.table import add_table_arguments
 from branchtune._cli.timing import add_timing_arguments, keys_of
 from branchtune._commands.carry_out import carry_out
 from branchtune._commands.requests import comparing
@@ -21,6 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("contenders", nargs="+", metavar="SETTING", help=about)
     add("--preset", help="SCIP as shipped (default), or bare, for all contenders")
+    add("--seeds", metavar="N", help="solve each model with exactly so many seeds")
+    add_table_arguments(parser)
     about = "fail unless the last is surely so much faster, and all answers agree"
     add("--require", metavar="FACTOR", help=about)
 

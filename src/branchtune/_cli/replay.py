@@ -17,11 +17,24 @@ _SHOWN_CANDIDATES = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Adds the options of `replay` to its parser."""
     add = parser.add_argument
     add("results", type=Path, metavar="RESULTS", help="the experiment's folder")
     add("instance", metavar="INSTANCE", help="its number, or the name of its file")
-    add("--mu", nargs="+", type=_weights, default=[None], help="one or two, as 0.3 or a=1,b=2,c=0")
-    add("--values", nargs="+", type=_values, default=[{}], help="one or two, as u=0.5 or u=1,k=2")
+    add(
+        "--mu",
+        nargs="+",
+        type=_weights,
+        default=[None],
+        help="one weight or two, each like 0.3 or efficacy=1,parallelism=2",
+    )
+    add(
+        "--values",
+        nargs="+",
+        type=_values,
+        default=[{}],
+        help="one point or two, each like u=0.5 or u=1,k=2",
+    )
     add("--sweep", help="the sweep's name (default: the first that has those values)")
     add("--repeat", type=int, default=0, help="which seed (default: 0)")
     add("--log", action="store_true", help="print SCIP's log")
@@ -34,6 +47,7 @@ def _weights(text: str) -> float | dict[str, float]:
 
 
 def _values(text: str) -> dict[str, float]:
+    """The numbers by name in a word such as `u=0.5,k=2`."""
     values: dict[str, float] = {}
     for part in text.split(","):
         name, _, number = (word.strip() for word in part.partition("="))
@@ -55,6 +69,7 @@ def _points(options: argparse.Namespace) -> list[tuple[Any, dict[str, float]]]:
 
 
 def _path(options: argparse.Namespace, suffix: str, *points: tuple[Any, dict[str, float]]) -> Path:
+    """The file in `replays` for the weights and values of some replays."""
     parts = [options.instance, options.sweep, options.repeat or None]
     for mu, values in points:
         parts.append(mu)
@@ -65,6 +80,7 @@ def _path(options: argparse.Namespace, suffix: str, *points: tuple[Any, dict[str
 
 
 def main(options: argparse.Namespace) -> int:
+    """Replays one solve or two, and writes their decisions and a picture of their trees."""
     from branchtune._sweep.replay import replay  # which loads pandas
 
     keys = {key: getattr(options, key) for key in ("sweep", "repeat", "log")}
@@ -89,6 +105,7 @@ def main(options: argparse.Namespace) -> int:
 
 
 def _print_decision(title: str, decision: Any) -> None:
+    """Prints one decision's best candidates, and which were chosen."""
     print(f"{title}, where they part ({decision.decision} at node {decision.node}):")
     ranked = sorted(zip(decision.scores, decision.candidates, strict=True), key=lambda c: -c[0])
     for place, (score, name) in enumerate(ranked):

@@ -17,6 +17,7 @@ from branchtune._study.study import Study
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Adds the options of `run` to its parser."""
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     parser.add_argument(
         "--configfile", "--configfiles", metavar="FILE", help="config files to add", **several
@@ -28,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
+    """Adds the options of every command that starts Snakemake."""
     parser.add_argument("--profile", help="`slurm` to run on a cluster, or any Snakemake profile")
     parser.add_argument(
         "--show-snakemake", action="store_true", help="print Snakemake's output, and do not log it"
@@ -35,6 +37,7 @@ def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
+    """Runs `run`, and returns its exit status."""
     snakemake = Snakemake(options.others, options.profile, options.show_snakemake)
     given = [*(snakemake.options.configfile or []), *options.configfile]
     files = [Path(file).absolute() for file in given]

@@ -28,7 +28,11 @@ def add_timing_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", metavar="FOLDER", help="a folder of models, one, a quoted glob, or a family")
     add("--budget", metavar="TIME", help="CPU time for all solves, such as 90s, 10m or 2h, or auto")
-    add("--goal", help="to improve: time (default), gap=1%%, first-solution, objective, bound")
+    add(
+        "--goal",
+        help="what to improve: time (default), gap=1%%, first-solution, objective, "
+        "bound or primal-integral",
+    )
     add("--time-limit", help="stop each solve after this long, such as 30 or 5m")
     add("--seed", help="decides SCIP's seeds, and which models are held out (default: 0)")
     add("--build", metavar="FILE.py:FUNCTION", help="your function that builds a model from a file")
@@ -41,7 +45,7 @@ def add_timing_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="FILE",
-        help="files that your code reads in C",
+        help="files that your code reads through a library in C",
     )
     add("--name", help="the folder under results/ (default: named after FOLDER)")
     add("--skip-bad", action="store_true", help="go on without files that cannot be read")

@@ -23,10 +23,12 @@ _HEADER = "# Written by `branchtune tune`, which replaces this file only while i
 
 
 def config_of(request: Request) -> Config:
+    """A request's config, checked."""
     return parse_config(request.config, dict.fromkeys(request.config, "options"))
 
 
 def carry_out(request: Request) -> int:
+    """Runs the experiment that a request asks for, and returns the exit status."""
     config, launch = config_of(request), request.launch
     page = request.folder / "report.html"
     targets = [] if request.command == "tune" else [str(page)]
@@ -71,13 +73,18 @@ def keep_other_answers(plan: Plan) -> None:
     instances = plan.experiment.instances
     old = stored.get("path", stored["family"])
     new = instances.path if isinstance(instances, Files) else instances.family
-    is_same_place = Path(old).expanduser().resolve() == Path(new).expanduser().resolve()
+    is_same_place = _places(old) == _places(new)
     has_moved = plan.earlier.survey.identities == plan.identities
     if not (is_same_place or has_moved):
         raise BranchtuneError(
             f"{plan.folder} holds the answer for {old!r}; "
             f"give {new!r} a name of its own with --name"
         )
+
+
+def _places(paths: str | list[str]) -> set[Path]:
+    listed = [paths] if isinstance(paths, str) else paths
+    return {Path(path).expanduser().resolve() for path in listed}
 
 
 def _save_config(keys: dict[str, Any], config: Config) -> Path:

@@ -95,6 +95,7 @@ class Snakemake:
         return 130 if self._interrupted else int(not succeeded)
 
     def _call(self) -> bool:
+        """Runs Snakemake in this process, and returns whether it succeeded."""
         try:
             return bool(self._cli.args_to_api(self.options, self._parser))
         except KeyboardInterrupt:

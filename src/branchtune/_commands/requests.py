@@ -31,6 +31,7 @@ SWEEP_DEFAULTS: dict[str, Any] = {
 }
 _OF_SWEEPS = ("scores", "preset", *SWEEP_DEFAULTS)
 _OF_TUNING = ("budget", "goal", "build", "settings", "without")
+_OF_COMPARISONS = ("seeds", "subsets", "primal_integral")
 _AT_THE_TOP = ("budget", "goal", "time_limit", "seed")
 _OF_THE_MODELS = ("skip_bad", "build", "optima", "starts")
 _OF_THE_EXPERIMENT = ("samples", "settings", "depends_on")
@@ -111,10 +112,11 @@ def tuning(models: Any, **options: Any) -> Request:
 
 def comparing(models: Any, contenders: list[Any], **options: Any) -> Request:
     """The request of `compare`."""
-    given = _given("compare", options, ("require", "preset"))
+    given = _given("compare", options, ("require", "preset", *_OF_COMPARISONS))
     if len(contenders) == 1 or all(map(is_formulation, contenders)):
         contenders = ["default", *contenders]  # the models themselves are the first formulation
     experiment = _experiment(models, given, suffix="_compared") | {"compare": contenders}
+    experiment |= {key: given[key] for key in _OF_COMPARISONS if key in given}
     if "name" not in given:
         experiment["name"] = _name_that_keeps_other_tables(experiment)
     if "preset" in given:
@@ -139,7 +141,7 @@ def _which_models(instances: dict[str, Any]) -> dict[str, Any]:
     """What sets some instances apart from others: where their files lie, or their family's keys."""
     family = family_of(instances)
     if isinstance(family, Files):
-        return {"path": os.path.relpath(Path(family.path).expanduser())}
+        return {"path": " ".join(os.path.relpath(Path(p).expanduser()) for p in family.patterns)}
     return dict(sorted(family.model_dump(mode="json").items()))
 
 
@@ -177,7 +179,9 @@ def _top(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _instances(models: Any) -> dict[str, Any]:
-    """The config's `instances` for a path, a family's name or a mapping."""
+    """The config's `instances` for a path, a list of paths, a family's name or a mapping."""
+    if isinstance(models, list):
+        return {"family": "files", "path": models}
     return dict(models) if isinstance(models, dict) else instances_of(str(models))
 
 

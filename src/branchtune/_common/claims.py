@@ -9,6 +9,8 @@ PATIENCE_FACTOR = 3
 
 
 class Claim(NamedTuple):
+    """A worker's notice that it is doing a piece of work."""
+
     worker: int
     unit: str
     """Names the piece of work."""
@@ -20,13 +22,17 @@ class Claim(NamedTuple):
 class Board(Protocol):
     """Where one worker posts its claim, and reads those of the others."""
 
-    def post(self, claim: Claim | None) -> None: ...
+    def post(self, claim: Claim | None) -> None:
+        """Replaces this worker's claim, or withdraws it for None."""
 
-    def read(self) -> list[Claim]: ...
+    def read(self) -> list[Claim]:
+        """The claims of the other workers that are alive."""
 
-    def now(self) -> float: ...
+    def now(self) -> float:
+        """The time in seconds."""
 
-    def pause(self, seconds: float) -> None: ...
+    def pause(self, seconds: float) -> None:
+        """Waits so many seconds."""
 
 
 class Claims:
@@ -36,15 +42,18 @@ class Claims:
         self._board, self.worker = board, worker
         self.others: list[Claim] = []
 
-    def look(self) -> list[Claim]:
+    def read_others(self) -> list[Claim]:
+        """Reads the other workers' claims again, and returns them."""
         self.others = self._board.read()
         return self.others
 
     def is_taken(self, unit: str) -> bool:
+        """Whether another worker had claimed this piece of work at the last reading."""
         return any(claim.unit == unit for claim in self.others)
 
     @property
     def reserved_seconds(self) -> float:
+        """The CPU time that the other workers' claims may still take."""
         return sum(claim.seconds for claim in self.others)
 
     def announce(self, unit: str, seconds: float, details: Sequence[Any] = ()) -> None:
@@ -58,7 +67,7 @@ class Claims:
         work may have been finished in the meantime, which the caller has to check.
         """
         self.announce(unit, seconds, details)
-        self.look()
+        self.read_others()
         if not self.is_taken(unit):
             return True
         self.release()
@@ -66,6 +75,7 @@ class Claims:
         return False
 
     def release(self) -> None:
+        """Withdraws this worker's claim."""
         self._board.post(None)
 
     def wait(self) -> bool:
@@ -75,6 +85,6 @@ class Claims:
         # One that was killed on another machine never answers.
         longest = max((claim.seconds for claim in before), default=0)
         patience = self._board.now() + PATIENCE_FACTOR * longest
-        while before and self.look() == before and self._board.now() < patience:
+        while before and self.read_others() == before and self._board.now() < patience:
             self._board.pause(POLL_SECONDS)
         return self.others != before

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import psutil
 
@@ -18,6 +19,7 @@ def cpu_seconds() -> float:
 
 
 def descendants(of: int | None = None) -> list[psutil.Process]:
+    """The living children of a process, with theirs. The default is this process."""
     with suppress(psutil.Error, ChildProcessError):
         if of is None and sys.platform == "linux":  # the usual answer, at no cost
             os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
@@ -43,6 +45,15 @@ def times_blocked() -> int:
     return resource.getrusage(resource.RUSAGE_THREAD).ru_nvcsw
 
 
+def queued_seconds() -> float:
+    """The time for which this thread has been ready to run, while the cores were busy."""
+    try:
+        _, nanoseconds, _ = Path("/proc/thread-self/schedstat").read_bytes().split()
+    except OSError:  # only Linux says
+        return 0.0
+    return int(nanoseconds) / 1e9
+
+
 class Clock:
     """The CPU time and the wall time of one solve.
 
@@ -54,13 +65,14 @@ class Clock:
         self.is_alone = is_alone
         self._callers_threads: dict[int | None, float] = {}
         self._correction = 0.0
-        self._zero = self._wall_zero = 0.0
+        self._zero = self._wall_zero = self._queued_zero = 0.0
         self._paused_at: float | None = 0.0
 
     def start(self) -> None:
+        """Sets the clock to zero and starts it."""
         others = set(threading.enumerate()) - {threading.current_thread()}
         self._callers_threads = {thread.native_id: 0.0 for thread in others}
-        self._wall_zero = time.monotonic()
+        self._wall_zero, self._queued_zero = time.monotonic(), queued_seconds()
         self._resume_at(0.0)
 
     def seconds(self) -> float:
@@ -76,13 +88,18 @@ class Clock:
         return self.seconds()
 
     def wall_seconds(self) -> float:
+        """The wall time since the clock was started."""
         return time.monotonic() - self._wall_zero
+
+    def waiting_seconds(self) -> float:
+        """The wall time in which the solve neither ran nor queued for a core."""
+        return self.wall_seconds() - self.seconds() - (queued_seconds() - self._queued_zero)
 
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Leaves the block out of both times."""
         seconds = self._paused_at = self.measure()
-        wall_seconds = self.wall_seconds()
+        wall_seconds, queued = self.wall_seconds(), queued_seconds()
         # The timer that kills a solve at its limit has to stand still too.
         until_killed = signal.setitimer(signal.ITIMER_PROF, 0)[0] if self.is_alone else 0
         try:
@@ -91,6 +108,7 @@ class Clock:
             if until_killed:
                 signal.setitimer(signal.ITIMER_PROF, until_killed)
             self._wall_zero = time.monotonic() - wall_seconds
+            self._queued_zero += queued_seconds() - queued
             self._resume_at(seconds)
 
     def _resume_at(self, seconds: float) -> None:
@@ -99,6 +117,7 @@ class Clock:
         self._paused_at = None
 
     def _correct(self) -> None:
+        """Adds the CPU time of child processes, or takes off that of the caller's threads."""
         if self.is_alone:
             self._correction = descendants_cpu_seconds()
         elif self._callers_threads:

@@ -25,6 +25,7 @@ class _Log(io.TextIOBase):
     """A log that cannot be written must not hide why the job fails."""
 
     def write(self, text: str) -> int:
+        """Writes to the job's log, and ignores a full disk."""
         with suppress(OSError):
             os.write(1, text.encode(errors="backslashreplace"))
         return len(text)

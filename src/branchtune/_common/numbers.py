@@ -14,6 +14,7 @@ def percent(share: float | None, digits: int = 0) -> str:
 
 
 def count(number: int, noun: str) -> str:
+    """A number with its noun, such as `1 model` or `1,200 models`."""
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
@@ -23,6 +24,7 @@ def amount(value: float) -> str:
 
 
 def duration(seconds: float) -> str:
+    """Seconds in the unit that reads best, such as `90 s` or `5 min`."""
     for unit, size in (("h", 3600), ("min", 60)):
         if seconds >= 2 * size or (seconds and seconds % size == 0):
             return f"{amount(seconds / size).removesuffix('.0')} {unit}"
@@ -36,6 +38,7 @@ def flag_duration(seconds: float) -> str:
 
 
 def times(factor: float) -> str:
+    """A factor with as many digits as matter, such as `1.25` or `2.7`."""
     return f"{factor:.2f}" if factor < 1.5 else f"{factor:.1f}" if factor < 10 else f"{factor:,.0f}"
 
 
@@ -45,13 +48,22 @@ def at_most(most: int, items: list[str], rest: str = "and {} more") -> list[str]
 
 
 TOLERANCE = 1e-5
+_ROUNDING = 1e-10
 
 
-def is_worse(value: Any, other: Any, sense: Any) -> Any:
-    """Whether a value, or a column, is clearly worse. `sense` is 1 to minimise, else -1."""
+def is_worse(value: Any, other: Any, sense: Any, constant: Any = 0) -> Any:
+    """Whether an objective value, or a column of them, is clearly worse than another.
+
+    `sense` is 1 to minimise, and -1 to maximise. The objective's `constant` widens no tolerance.
+    """
     if value is None or other is None:
         return False
-    return sense * (value - other) > TOLERANCE * (1 + abs(other))
+    return sense * (value - other) > tolerance(other, constant)
+
+
+def tolerance(objective: Any, constant: Any = 0) -> Any:
+    """The distance within which another value counts as the same objective."""
+    return TOLERANCE * (1 + abs(objective - constant)) + _ROUNDING * abs(objective)
 
 
 def aligned(table: list[list[str]]) -> list[str]:

@@ -12,13 +12,14 @@ import pickle
 import random
 import signal
 import sys
+import threading
 import traceback
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import cache, lru_cache, partial
 from itertools import islice
 from multiprocessing.connection import wait
-from typing import Any, BinaryIO, NamedTuple, NoReturn, TypeVar
+from typing import Any, BinaryIO, NamedTuple, NoReturn, TypeVar, cast
 
 import psutil
 from threadpoolctl import ThreadpoolController
@@ -34,24 +35,25 @@ _PR_SET_PDEATHSIG = 1
 _OMP_PAUSE_HARD = 2
 
 T = TypeVar("T")
-Tell = Callable[[Any], None]
-Work = Callable[[Tell], object]
+Send = Callable[[Any], None]
+Work = Callable[[Send], object]
 
 
-class MishapError(BranchtuneError):
+class ChildError(BranchtuneError):
     """A child process failed through no fault of SCIP's: the machine, a file, or code."""
 
 
 class Ending(NamedTuple):
     """What a child process told its parent, and how it ended."""
 
-    news: list[Any]
+    messages: list[Any]
     cpu_seconds: float
     crashed: bool
-    mishap: str | None
+    failure: str | None
 
 
 def all_cores() -> int:
+    """The number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -64,16 +66,17 @@ def end_with(parent: int, by: int | None = None) -> None:
 
 
 def signal_descendants(number: int, of: int | None = None) -> None:
+    """Sends a signal to every descendant of a process. The default is this process."""
     for process in descendants(of):
         with suppress(psutil.Error):
             process.send_signal(number)
 
 
 def run_in_child(work: Work) -> Ending:
-    """Runs `work(tell)` in a copy of this process, and raises its mishap if it has one."""
+    """Runs `work(send)` in a copy of this process, and raises if that process fails."""
     [(_, ending)] = run_in_children([work], 1)
-    if ending.mishap:
-        raise MishapError(ending.mishap)
+    if ending.failure:
+        raise ChildError(ending.failure)
     return ending
 
 
@@ -90,7 +93,7 @@ def run_in_children(works: Iterable[Work], cores: int) -> Generator[tuple[int, E
             readable = wait([child.pipe.fileno() for child in running], _POLL_SECONDS)
             if readable:
                 speaking = [child for child in running if child.pipe.fileno() in readable]
-                ended = [child for child in speaking if not child.listen()]
+                ended = [child for child in speaking if not child.receive()]
             else:
                 ended = [child for child in running if child.has_ended_silently()]
             for child in ended:
@@ -103,38 +106,44 @@ def run_in_children(works: Iterable[Work], cores: int) -> Generator[tuple[int, E
 
 def call_in_children(functions: Iterable[Callable[[], T]], cores: int) -> list[T]:
     """What each function returns in a copy of this process. An exception comes back as it is."""
-    works = (partial(_tell_the_result, function) for function in functions)
+    works = (partial(_send_the_result, function) for function in functions)
     results: dict[int, T] = {}
     with closing(run_in_children(works, cores)) as endings:
         for position, ending in endings:
-            if ending.mishap or not ending.news:
-                raise BranchtuneError(f"a solve failed: {ending.mishap or 'it crashed'}")
-            [result] = ending.news
+            if ending.failure or not ending.messages:
+                raise BranchtuneError(f"a solve failed: {ending.failure or 'it crashed'}")
+            [result] = ending.messages
             if isinstance(result, Exception):
                 raise result
             results[position] = result
     return [results[position] for position in sorted(results)]
 
 
-def _tell_the_result(function: Callable[[], Any], tell: Tell) -> None:
+def _send_the_result(function: Callable[[], Any], send: Send) -> None:
     try:
-        tell(function())
+        send(function())
     except Exception as error:
-        frames = traceback.format_exc()
-        try:
+        send(as_picklable(error))
+
+
+def as_picklable(error: Exception) -> Exception:
+    """An exception as a child can send it, with its traceback in a note."""
+    frames = "".join(traceback.format_exception(error))
+    try:
+        if not isinstance(error, BranchtuneError):  # whose message says it all
             error.add_note(frames)  # as pickling drops the traceback
-            tell(pickle.loads(pickle.dumps(error)))
-        except Exception:  # a class that pickle cannot find
-            tell(RuntimeError(frames))
+        return cast(Exception, pickle.loads(pickle.dumps(error)))
+    except Exception:  # a class that pickle cannot find
+        return RuntimeError(frames)
 
 
 @contextmanager
-def deadline(seconds: float | None, mishap: str) -> Iterator[None]:
-    """Ends this child process with that mishap if the block takes longer, even inside C code."""
+def deadline(seconds: float | None, failure: str) -> Iterator[None]:
+    """Ends this child process with that failure if the block takes longer, even inside C code."""
     if not seconds:
         yield
         return
-    _overdue()[:] = mishap.encode()[-mmap.PAGESIZE :].ljust(mmap.PAGESIZE)
+    _overdue()[:] = failure.encode()[-mmap.PAGESIZE :].ljust(mmap.PAGESIZE)
     signal.setitimer(signal.ITIMER_REAL, seconds)
     try:
         yield
@@ -142,9 +151,34 @@ def deadline(seconds: float | None, mishap: str) -> Iterator[None]:
         signal.setitimer(signal.ITIMER_REAL, 0)
 
 
+class _Overdue(BaseException):
+    """Passes through any `except Exception` of the code that hangs."""
+
+
+@contextmanager
+def interruption(seconds: float, cause: str) -> Iterator[None]:
+    """Raises an error in the block if that takes longer. It works only in the main thread."""
+    if threading.current_thread() is not threading.main_thread() or not hasattr(signal, "SIGALRM"):
+        yield
+        return
+
+    def interrupt(*_: Any) -> NoReturn:
+        raise _Overdue
+
+    callers_handler = signal.signal(signal.SIGALRM, interrupt)
+    callers_timer = signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    except _Overdue:
+        raise BranchtuneError(cause) from None
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, *callers_timer)
+        signal.signal(signal.SIGALRM, callers_handler)
+
+
 @cache
 def _overdue() -> mmap.mmap:
-    """Memory that children share with their parent, for the mishap of a deadline."""
+    """Memory that children share with their parent, for the failure at a deadline."""
     return mmap.mmap(-1, mmap.PAGESIZE)
 
 
@@ -178,6 +212,8 @@ def _fork() -> int:
 
 
 class _Child:
+    """A forked process that does one piece of work, and the pipe to it."""
+
     def __init__(self, work: Work) -> None:
         parent = os.getpid()
         source, sink = os.pipe()
@@ -192,7 +228,7 @@ class _Child:
         self._heard = io.BytesIO()
         self._cpu_seconds = self._idle_seconds = 0.0
 
-    def listen(self) -> bool:
+    def receive(self) -> bool:
         """Reads what the child has sent, and returns False once it has closed its pipe."""
         return self._heard.write(self.pipe.read(2**16)) > 0
 
@@ -210,29 +246,32 @@ class _Child:
         return bool(status == psutil.STATUS_ZOMBIE)
 
     def kill(self) -> None:
+        """Kills the child and all that it has started."""
         signal_descendants(signal.SIGKILL, self.process.pid)
         self.process.kill()
 
     def ending(self) -> Ending:
+        """Waits for the child, and returns its messages and how it ended."""
         _, status, usage = os.wait4(self.process.pid, 0)
         self.pipe.close()
         code = os.waitstatus_to_exitcode(status)
         if -code in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             raise KeyboardInterrupt  # someone is stopping the run
-        news = self._news()
-        told = next((str(item) for item in news if isinstance(item, MishapError)), None)
+        messages = self._messages()
+        told = next((str(item) for item in messages if isinstance(item, ChildError)), None)
         spent = usage.ru_utime + usage.ru_stime
-        return Ending(news, spent, -code in _CRASHES, told or self._mishap(code))
+        return Ending(messages, spent, -code in _CRASHES, told or self._failure(code))
 
-    def _news(self) -> list[Any]:
-        news = []
+    def _messages(self) -> list[Any]:
+        messages = []
         self._heard.seek(0)
         with self._heard, suppress(EOFError, pickle.UnpicklingError):
             while True:
-                news.append(pickle.load(self._heard))
-        return news
+                messages.append(pickle.load(self._heard))
+        return messages
 
-    def _mishap(self, code: int) -> str | None:
+    def _failure(self, code: int) -> str | None:
+        """Why the child failed, going by its exit code, unless it ended as a solve may."""
         import resource  # which Windows lacks
 
         has_memory_limit = resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY
@@ -249,18 +288,18 @@ class _Child:
 
 
 def _work_and_exit(work: Work, sink: BinaryIO) -> NoReturn:
-    def tell(news: Any) -> None:
-        sink.write(pickle.dumps(news))
+    def send(message: Any) -> None:
+        sink.write(pickle.dumps(message))
         sink.flush()
 
     try:
         for number in (signal.SIGPROF, signal.SIGALRM, signal.SIGINT):
             signal.signal(number, signal.SIG_DFL)
-        work(tell)
+        work(send)
     except BranchtuneError as error:
-        tell(MishapError(str(error)))
+        send(ChildError(str(error)))
     except BaseException as error:
-        tell(MishapError(repr(error)))
+        send(ChildError(repr(error)))
         traceback.print_exc()
     finally:
         finish()

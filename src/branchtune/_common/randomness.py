@@ -34,6 +34,7 @@ class Generators:
         return cls(generators)
 
     def states(self) -> States:
+        """The pickled state of each random generator, by its position."""
         return dict(enumerate(pickle.dumps(_state(each)) for each in self._generators))
 
     def moved_since(self, earlier: States) -> States:
@@ -41,6 +42,7 @@ class Generators:
         return {place: state for place, state in self.states().items() if state != earlier[place]}
 
     def restore(self, states: States) -> None:
+        """Puts random generators back into states that `states` has returned."""
         for place, state in states.items():
             _set_state(self._generators[place], pickle.loads(state))
 
@@ -52,6 +54,7 @@ class Generators:
 
 
 def _state(generator: Any) -> Any:
+    """The state of a random generator of Python, NumPy or PyTorch."""
     match generator:
         case random.Random():
             return generator.getstate()
@@ -64,6 +67,7 @@ def _state(generator: Any) -> Any:
 
 
 def _set_state(generator: Any, state: Any) -> None:
+    """Gives a random generator of Python, NumPy or PyTorch an earlier state."""
     match generator:
         case random.Random():
             generator.setstate(state)
@@ -76,6 +80,7 @@ def _set_state(generator: Any, state: Any) -> None:
 
 
 def _seed(generator: Any, seed: int) -> None:
+    """Seeds a random generator of Python, NumPy or PyTorch."""
     match generator:
         case random.Random():
             generator.seed(seed)

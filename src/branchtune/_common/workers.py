@@ -42,7 +42,7 @@ def run_worker(
     """
     while True:
         # Claims are read first, so that a piece which ends in between is seen in one of the two.
-        claims.look()
+        claims.read_others()
         refresh()
         work = next_work()
         if isinstance(work, Work):

@@ -1,6 +1,7 @@
 """The keys of experiments whose solves are timed, and those of a comparison."""
 
 from collections.abc import Collection
+from operator import not_
 from typing import Any, ClassVar
 
 from pydantic import Field, model_validator
@@ -14,7 +15,7 @@ from branchtune._models.family import OwnFamily
 from branchtune._models.user_code import UserFunction
 from branchtune._rules.cuts import READINGS
 from branchtune._rules.setup import DECISIONS, Setup
-from branchtune._rules.spelling import borrowed_rules, parameters_of
+from branchtune._rules.spelling import parameters_of, setup_warnings
 from branchtune._scip.parameters import SET_BY_US, TIME_LIMIT, Scip
 from branchtune._scip.run import INFINITY
 
@@ -37,9 +38,17 @@ class CommonParameters(Scip):
 class TimedOptions(Options):
     """The keys of timed experiments that may also stand at the top of a config."""
 
-    budget: Budget | None = Field(None, description="CPU time for tuning, instead of sweeps")
-    goal: GoalName = Field("time", description="what to improve")
-    workers: Integer | None = Field(None, ge=1, le=250, description="the jobs that solve at a time")
+    budget: Budget | None = Field(
+        None, description="the CPU time of all solves, such as `10m`, or `auto`"
+    )
+    goal: GoalName = Field("time", description="[what to improve](../how-to/goals.md)")
+    workers: Integer | None = Field(
+        None,
+        ge=1,
+        le=250,
+        description="how many solves run at once. Without it, that is the cores or SLURM "
+        "jobs, up to 16",
+    )
 
 
 class TimedExperiment(Experiment, TimedOptions):
@@ -84,9 +93,24 @@ class TimedExperiment(Experiment, TimedOptions):
 class ComparedExperiment(TimedExperiment):
     """The keys of a comparison."""
 
-    compare: list[Contender] = Field(min_length=2, max_length=20, description="what to time")
+    compare: list[Contender] = Field(
+        min_length=2,
+        max_length=20,
+        description="[the contenders](../how-to/compare.md), as words of the command or as "
+        "mappings, which may have a `name` and a label in `latex`",
+    )
+    seeds: Integer | None = Field(
+        None, ge=1, le=1000, description="a comparison's seeds for each model", exclude_if=not_
+    )
+    subsets: bool = Field(
+        False, description="whether its table has blocks for subsets of the models", exclude_if=not_
+    )
+    primal_integral: bool = Field(
+        False, description="whether its table shows the primal integral", exclude_if=not_
+    )
     budget: Budget | None = "auto"
 
+    after_solving: ClassVar = {"figure", "subsets", "primal_integral"}
     determined_by: ClassVar = ("instances", "seed", "scip", "compare", "time_limit", "goal")
     noun: ClassVar = "a comparison"
 
@@ -139,7 +163,7 @@ class ComparedExperiment(TimedExperiment):
             for folder in folders
         }
 
-    def remarks(self) -> list[str]:
+    def notices(self) -> list[str]:
         """What a user has to know of rules that contenders take from other results."""
         setups = (self.with_common_parameters(contender.setup) for contender in self.compare)
-        return list(dict.fromkeys(line for setup in setups for line in borrowed_rules(setup)))
+        return list(dict.fromkeys(line for setup in setups for line in setup_warnings(setup)))

@@ -16,6 +16,7 @@ from branchtune._experiment.config import in_yaml
 from branchtune._experiment.verdict import RECOMMENDED
 from branchtune._rules.checked import answer_in, best_setup, is_result
 from branchtune._rules.cuts import READINGS
+from branchtune._rules.scorer import is_function
 from branchtune._rules.setup import DECISIONS, Setup
 from branchtune._rules.spelling import Defaults, parse_setup
 from branchtune._store.files import read_versioned
@@ -46,7 +47,7 @@ def is_formulation(word: Any) -> bool:
 
 
 def contender_keys(given: Any, common: Mapping[str, Any], family: Defaults) -> Any:
-    """The keys of a `Contender`. It has the `common` rules unless it names a whole set-up."""
+    """The keys of a `Contender`. It has the `common` rules unless it takes a whole set-up."""
     if isinstance(given, Contender):
         return given
     keys = dict(given) if isinstance(given, Mapping) else _meaning(str(given))
@@ -56,8 +57,8 @@ def contender_keys(given: Any, common: Mapping[str, Any], family: Defaults) -> A
     described.setdefault("name", described.get("folder") or name_for(keys))
     parameters = {name: keys.pop(name) for name in list(keys) if "/" in str(name)}
     with as_user_error(str(described["name"])):
-        if "setup" not in keys:
-            keys = {**common, **keys}
+        if "setup" not in keys or is_function(str(keys["setup"])):
+            keys = _with_common_rules(keys, common)
         setup = parse_setup(keys, family)
         if parameters:
             setup = setup.with_parameters(parse_setup({"parameters": parameters}).scip.parameters)
@@ -65,6 +66,13 @@ def contender_keys(given: Any, common: Mapping[str, Any], family: Defaults) -> A
             raise ValueError("depth_limit: leaves models unsolved, so it cannot be timed")
     described.setdefault("trained_on", _trained_on(keys, setup))
     return {**described, "setup": setup}
+
+
+def _with_common_rules(keys: dict[str, Any], common: Mapping[str, Any]) -> dict[str, Any]:
+    """A contender's keys over the common ones. Its own preset holds, however it is spelt."""
+    has_a_preset = isinstance(keys.get("scip"), Mapping) and "preset" in keys["scip"]
+    inherited = {key: common[key] for key in common if not (key == "preset" and has_a_preset)}
+    return inherited | keys
 
 
 def _meaning(word: str) -> dict[str, Any]:
@@ -110,7 +118,7 @@ def name_for(keys: Mapping[str, Any]) -> str:
 def _trained_on(keys: Mapping[str, Any], setup: Setup) -> list[str]:
     """The training models of each result that the contender takes anything from."""
     folders = [rule.origin for rule in setup.rules.values() if rule.origin]
-    if isinstance(keys.get("setup"), str):
+    if isinstance(keys.get("setup"), str) and not setup.choose:
         folders.append(keys["setup"])
     if isinstance(keys.get("parameters"), str) and _is_a_tuned_file(Path(keys["parameters"])):
         folders.append(str(Path(keys["parameters"]).parent))

@@ -14,7 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from branchtune._compare.goals import INTEGRAL, SECONDS
+from branchtune._compare.goals import GAPS, SECONDS
 from branchtune._compare.standings import Standing
 from branchtune._compare.wording import measured
 from branchtune._experiment.config import FigureOptions
@@ -66,7 +66,7 @@ class _Costs:
     @property
     def label(self) -> str:
         """The cost's name and unit, for an axis."""
-        unit = {SECONDS: " (s)", INTEGRAL: ""}.get(self.verdict["cost"], " (fraction)")
+        unit = {SECONDS: " (s)", **dict.fromkeys(GAPS, " (fraction)")}.get(self.verdict["cost"], "")
         return measured(self.verdict).capitalize() + unit
 
     @property

@@ -7,13 +7,17 @@ from branchtune._compare.trials import ModelName, Trial, Trials
 from branchtune._rules.outcome import CAPPED, TIMED_OUT, Outcome, Point
 
 SECONDS, INTEGRAL = "seconds", "primal_dual_integral"
+PRIMAL_INTEGRAL = "primal_integral"
 OBJECTIVE_GAP, BOUND_GAP = "objective_gap", "bound_gap"
+GAPS = (OBJECTIVE_GAP, BOUND_GAP)
+"""The costs that are fractions, and are shown in percent."""
 
 PENALTY = 2
 """A solve that did not reach its goal costs this many times its cap, as in the usual PAR2."""
 GAP_SHIFT = 1e-4
 """The amount added to a gap, so that the ratio of two exists, and rounding is no gain."""
 
+_AT_THE_LIMIT = {"objective": OBJECTIVE_GAP, "bound": BOUND_GAP, "primal-integral": PRIMAL_INTEGRAL}
 _PROVEN = ("optimal", "infeasible", "unbounded", "inforunbd")
 AS_ASKED = ("gap_limit", "primal_limit", "dual_limit")
 
@@ -32,8 +36,8 @@ class Goal(NamedTuple):
 
     @property
     def takes_the_time_limit(self) -> bool:
-        """Whether every solve runs to the time limit, and is judged by what it has then."""
-        return self.name in ("objective", "bound")
+        """Whether every solve runs to the time limit, and is judged by what it has found."""
+        return self.name in _AT_THE_LIMIT
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -57,7 +61,7 @@ class Goal(NamedTuple):
     def measure(self, probes: list[Trial]) -> str:
         """The cost to compare by. It is not seconds where most solves run into the time limit."""
         if self.takes_the_time_limit:
-            return OBJECTIVE_GAP if self.name == "objective" else BOUND_GAP
+            return _AT_THE_LIMIT[self.name]
         timed_out = sum(probe.result.status == TIMED_OUT for probe in probes)
         unfinished = timed_out > 0 and 2 * timed_out >= len(probes)
         return INTEGRAL if unfinished and self.name != "first-solution" else SECONDS
@@ -89,7 +93,14 @@ class GoalCosts:
             return max(result.seconds + result.waiting_seconds, 1e-3)
         if self.measure == INTEGRAL:
             return max(100 * trial.cap if result.integral is None else result.integral, 1e-3)
+        if self.measure == PRIMAL_INTEGRAL:
+            integral = self.primal_integral(trial)
+            return max(trial.cap if integral is None else integral, 1e-3)
         return self._gap(trial) + GAP_SHIFT
+
+    def primal_integral(self, trial: Trial) -> float | None:
+        """A solve's primal integral, against its model's optimum if that is known."""
+        return self._history.primal_integral(trial, self._optima.get(trial.model))
 
     def penalised(self, trial: Trial) -> float:
         """The cost with the penalty for a stopped solve."""

@@ -20,7 +20,7 @@ class Journal:
 
     def new_events(self) -> Iterator[Any]:
         """Yields the events that this object has neither read nor written yet."""
-        return map(self._event, self.log.news())
+        return map(self._event, self.log.new_entries())
 
     def record(self, event: Any) -> None:
         """Adds an event to its worker's file."""

@@ -5,17 +5,26 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 
-from branchtune._common.numbers import TOLERANCE, at_most, count, is_worse
+from branchtune._common.numbers import TOLERANCE, at_most, count
+from branchtune._compare.blocks import Block, fair_blocks, has_cut_off_solve
 from branchtune._compare.goals import AS_ASKED, SECONDS, Goal, GoalCosts
 from branchtune._compare.journal import Journal
 from branchtune._compare.paired import Pair, Paired, penalised_costs
 from branchtune._compare.plan import Comparison
-from branchtune._compare.standings import NO_LEAD, Lead, Standing, lead, paired_by_model, standings
+from branchtune._compare.standings import (
+    NO_LEAD,
+    Lead,
+    Standing,
+    affected_models,
+    lead,
+    paired_by_model,
+    standings,
+    subsets,
+)
 from branchtune._compare.trials import MIN_MODELS, Trials
-from branchtune._compare.turns import fair_blocks, has_cut_off_solve
 from branchtune._experiment.verdict import Verdict
-from branchtune._rules import remarks
-from branchtune._rules.outcome import CAPPED, TIMED_OUT, Outcome
+from branchtune._rules import notices
+from branchtune._rules.outcome import CAPPED, TIMED_OUT, WRONG, Outcome
 from branchtune._scip.answers import can_change_the_answer
 from branchtune._store.files import FORMAT_VERSION
 
@@ -27,6 +36,8 @@ class ComparisonVerdict(Verdict):
     goal: str
     time_limit: float | None
     settings: list[Standing]
+    subsets: dict[str, list[Standing]]
+    """The same rows over the affected models, and over each bracket of time."""
     unsolved: int
     warnings: list[str]
     other_answers: list[str]
@@ -76,10 +87,9 @@ class Judge:
     def verdict(self, fingerprint: str) -> ComparisonVerdict:
         """A row for each contender, with the warnings."""
         experiment = self._plan.experiment
-        rows = standings(self.costs, self.blocks, self.names, experiment.confidence)
+        rows = self._standings(self.blocks)
         idle = [n for n in range(1, len(rows)) if self._never_ran(n, 0)]
-        for position in idle:
-            rows[position] = {**rows[position], **NO_LEAD}
+        of_subsets = subsets(self.costs, self.blocks)
         return {
             "format_version": FORMAT_VERSION,
             "experiment": experiment.name,
@@ -89,8 +99,14 @@ class Judge:
             "time_limit": self._plan.time_limit,
             "confidence": experiment.confidence,
             "settings": rows,
+            "subsets": {name: self._standings(blocks) for name, blocks in of_subsets.items()},
             "unsolved": self._unsolved,
-            "warnings": [*self._on_answers(), *self._on_rules(), *self._on_the_sample()],
+            "warnings": [
+                *self._on_answers(),
+                *self._on_rules(),
+                *self._on_paths(),
+                *self._on_the_sample(),
+            ],
             "other_answers": [n for p, n in enumerate(self.names) if p and self.answers_differ(p)],
             "strong_branching": [
                 name
@@ -101,6 +117,14 @@ class Judge:
             "spent": self.trials.spent,
         }
 
+    def _standings(self, blocks: list[Block]) -> list[Standing]:
+        """A row for each contender over some blocks. One whose rule never ran has no speed-up."""
+        rows = standings(self.costs, blocks, self.names, self._plan.experiment.confidence)
+        return [
+            {**row, **NO_LEAD} if position and self._never_ran(position, 0) else row
+            for position, row in enumerate(rows)
+        ]
+
     @property
     def _unsolved(self) -> int:
         """The number of models that have no block."""
@@ -109,8 +133,8 @@ class Judge:
     @cached_property
     def _idle_rules(self) -> list[set[str]]:
         """For each contender, the decisions whose rule was never asked."""
-        tallies = (remarks.tally(self._results(n)) for n in range(len(self.names)))
-        return [set(remarks.idle_rules(tally)) for tally in tallies]
+        tallies = (notices.tally(self._results(n)) for n in range(len(self.names)))
+        return [set(notices.idle_rules(tally)) for tally in tallies]
 
     def _never_ran(self, position: int, rival: int) -> bool:
         """Whether the rules in which two contenders differ have made no decision."""
@@ -158,17 +182,25 @@ class Judge:
         """Yields the warnings on rules that hardly decided, or that waited."""
         for position, name in enumerate(self.names):
             results = self._results(position)
-            yield from (f"{name}: {line}" for line in remarks.on_decisions(remarks.tally(results)))
-            for line in remarks.on_waiting(results):
+            yield from (f"{name}: {line}" for line in notices.on_decisions(notices.tally(results)))
+            for line in notices.on_waiting(results):
                 is_charged = self.costs.measure == SECONDS
                 charge = "Its time includes that." if is_charged else "Its cost leaves that out."
                 yield f"{name}: {line} {charge}"
+
+    def _on_paths(self) -> Iterator[str]:
+        """Yields a line for each contender that solved every model just as the first did."""
+        for position, name in enumerate(self.names[1:] if self.blocks else [], 1):
+            if not (affected_models(self.blocks, position) or self._never_ran(position, 0)):
+                yield f"{name} changed the solving path on no model, so it gets no wins."
 
     def _on_the_sample(self) -> Iterator[str]:
         """Yields the warnings on models that are missing, unfinished or too few."""
         yield from self.comparison.warnings
         if self._unsolved:
             yield f"The budget did not reach {count(self._unsolved, 'more model')}."
+        elif len(self.blocks) < (self.comparison.seeds or 0) * len(self.comparison.models):
+            yield f"The budget ended before every model had {self.comparison.seeds} seeds."
         if any(map(has_cut_off_solve, self.blocks)):
             option = "--budget" if self.comparison.budget < math.inf else "--time-limit"
             yield f"Some solves were cut off. To let more finish, raise {option}."
@@ -187,6 +219,6 @@ def _differ(result: Outcome, first: Outcome, tolerated_gap: float) -> bool:
         if gap > max(tolerated_gap, first.gap or 0) + TOLERANCE:
             return True
     are_finished = {result.status, first.status} <= {"optimal", "infeasible", "unbounded"}
-    pairs = ((result, first), (first, result))
-    is_refuted = any(is_worse(one.proven_bound, other.objective, one.sense) for one, other in pairs)
+    is_refuted = result.is_refuted_by(first.objective) or first.is_refuted_by(result.objective)
+    is_refuted = is_refuted or (result.status == WRONG) != (first.status == WRONG)
     return is_refuted or (are_finished and result.status != first.status)

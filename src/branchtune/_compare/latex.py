@@ -1,36 +1,46 @@
 """A comparison's table for a paper, with the best value of each column in bold."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from branchtune._compare.goals import SECONDS
-from branchtune._compare.judge import ComparisonVerdict
+from branchtune._compare.parts import TablePart
 from branchtune._compare.standings import Standing
 from branchtune._compare.wording import table
 from branchtune._experiment.tables import Latex, as_latex, escaped
 
 
-def latex_table(verdict: ComparisonVerdict, labels: Sequence[str | None]) -> str:
-    """`labels` has each contender's name in LaTeX, where the user gave one."""
-    head, *rows = table(verdict)
+def latex_table(parts: Sequence[TablePart], primal_integral: bool = False) -> str:
+    """Some parts as one tabular, with a heading over each if there are several."""
+    lines = [table(parts[0].verdict, primal_integral)[0]]
+    for part in parts:
+        lines += [[part.heading]] if len(parts) > 1 else []
+        lines += _marked_rows(part, primal_integral)
+    has_dagger = any(part.verdict["other_answers"] for part in parts)
+    note = r"$^\dagger$ gives other answers than the first setting" if has_dagger else ""
+    return as_latex(lines, "tabular", note=Latex(note))
+
+
+def _marked_rows(part: TablePart, primal_integral: bool) -> list[list[str]]:
+    """A part's rows, with their labels, their daggers and the best values in bold."""
+    verdict = part.verdict
+    _, *rows = table(verdict, primal_integral)
     cost = "seconds" if verdict["cost"] == SECONDS else "shifted_geometric_mean"
-    merits: list[Callable[[Standing], Any]] = [
-        lambda row: row["finished"],
-        lambda row: _negated(dict(row)[cost]),
-        lambda row: _negated(row["nodes"]),
-        lambda row: _negated(row["fair_nodes"]),
-        lambda row: row["wins"] or None,
-        lambda row: row["speedup"] or row["speedup_at_least"],
-    ]
+    smaller_is_better = [cost, "nodes", "fair_nodes", *["primal_integral"] * primal_integral]
+
+    def merits(row: Standing) -> list[Any]:
+        negated = [_negated(dict(row)[key]) for key in smaller_is_better]
+        speedup = row["speedup"] or row["speedup_at_least"]
+        return [row["finished"], *negated, row["wins"] or None, speedup]
+
     is_apart = [row["setting"] in verdict["other_answers"] for row in verdict["settings"]]
     rivals = [position for position in range(len(rows)) if not is_apart[position]]
-    for column, merit in enumerate(merits, 1):
-        values = [merit(verdict["settings"][position]) for position in rivals]
-        _mark_the_best([rows[position] for position in rivals], column, values)
-    for row, label, has_other_answers in zip(rows, labels, is_apart, strict=False):
+    by_column = zip(*(merits(verdict["settings"][position]) for position in rivals), strict=True)
+    for column, values in enumerate(by_column, 1):
+        _mark_the_best([rows[position] for position in rivals], column, list(values))
+    for row, label, has_other_answers in zip(rows, part.labels, is_apart, strict=False):
         row[0] = Latex((label or escaped(row[0])) + (r"$^\dagger$" if has_other_answers else ""))
-    note = r"$^\dagger$ gives other answers than the first setting" if any(is_apart) else ""
-    return as_latex([head, *rows], "tabular", note=Latex(note))
+    return rows
 
 
 def _negated(value: Any) -> Any:

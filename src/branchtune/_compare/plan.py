@@ -21,11 +21,11 @@ from branchtune._models.solutions import contradictions
 from branchtune._rules.outcome import CRASHED
 from branchtune._scip.parameters import TIME_LIMIT
 from branchtune._store.keys import code_digest, digest, solving_version
-from branchtune._store.migration import kind_of_config
+from branchtune._store.kinds import kind_of_config
 
 MAX_WORKERS = 16
 """The default limit on workers, as those of a search cannot learn from each other's solves."""
-AUTO_TURNS = 12
+AUTO_BLOCKS = 12
 """The number of blocks that whole rounds have to reach where there is no budget."""
 SHARE_SLACK = 1.5
 """A worker ends after this many times its share of the time, as the others may be in a queue."""
@@ -59,7 +59,10 @@ class TimedPlan(Plan):
     def contradictions(self, trials: Iterable[Trial]) -> list[str]:
         """A sentence for each solve that contradicts a known optimum."""
         results = [(t.model, t.result) for t in trials if t.result.status != CRASHED]
-        records = {name: {**self.records[name], "maximize": r.sense < 0} for name, r in results}
+        records = {
+            name: {**self.records[name], "maximize": r.sense < 0, "objective_constant": r.constant}
+            for name, r in results
+        }
         answers = ((name, r.status, r.objective, r.bound) for name, r in results)
         return contradictions(records, answers)
 
@@ -125,6 +128,8 @@ class Comparison:
     journal_folder: Path
     formulations: Mapping[str, TimedPlan]
     warnings: list[str]
+    seeds: int | None = None
+    """The number of seeds for each model, if the user has set it."""
 
     def journal(self) -> Journal:
         """The stored trials, which its workers share."""
@@ -176,7 +181,8 @@ class ComparisonPlan(TimedPlan):
             budget=experiment.budget if isinstance(experiment.budget, float) else math.inf,
             journal_folder=self.folder / "journals" / self.key_of(setups),
             formulations=self.others,
-            warnings=[*self._on_training(), *experiment.remarks()],
+            warnings=[*self._on_training(), *experiment.notices()],
+            seeds=experiment.seeds,
         )
 
     def _on_training(self) -> list[str]:
@@ -206,7 +212,7 @@ class ComparisonPlan(TimedPlan):
         models = len(last_plan(self.folder).survey.identities) or experiment.samples or 0
         if isinstance(experiment.instances, Files):
             models = max(models, experiment.samples or len(experiment.instances.listing()))
-        return share_of((models + AUTO_TURNS) * block, workers, block)
+        return share_of((models * (experiment.seeds or 1) + AUTO_BLOCKS) * block, workers, block)
 
 
 def _longest_block(experiment: ComparedExperiment, block_at_the_limit: float) -> float:

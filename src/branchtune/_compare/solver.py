@@ -5,16 +5,18 @@ from functools import lru_cache
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.job import DONE, STARTING
-from branchtune._common.processes import MishapError
+from branchtune._common.processes import ChildError
 from branchtune._compare.goals import Goal
 from branchtune._compare.plan import TimedPlan
 from branchtune._compare.trials import ModelName
 from branchtune._experiment.provenance import CodeWatch
 from branchtune._experiment.references import reference_for
 from branchtune._models.user_code import Built
+from branchtune._rules.in_child import timed_solve
 from branchtune._rules.outcome import Outcome
 from branchtune._rules.setup import Setup
-from branchtune._rules.solve import Limits, solve_apart
+from branchtune._rules.solve import Limits
+from branchtune._rules.warm_up import warm_up
 
 
 def towards_the_goal(plan: TimedPlan, setup: Setup) -> Setup:
@@ -33,12 +35,12 @@ class Solver:
     def solve(
         self, model: ModelName, name: str, setup: Setup, seed: int, caps: Limits, permute: bool
     ) -> Outcome:
-        """Solves with the set-up of that name, and once more after a mishap."""
+        """Solves with the set-up of that name, and once more if its process fails."""
 
         def attempt() -> Outcome:
             problem = self._problem(model)
             try:
-                return solve_apart(
+                return timed_solve(
                     problem, setup, seed, limits, keep_order=not permute, reference=reference
                 )
             finally:
@@ -48,15 +50,16 @@ class Solver:
 
         setup = towards_the_goal(self._plan, setup)
         limits = caps._replace(seconds=self._plan.time_limit)
+        warm_up(setup, map(self._problem, self._plan.identities), limits)
         reference = reference_for(self._plan, model, setup, limits.seconds)
         print(f"{STARTING}instance {model} with {name}", flush=True)
         try:
             result = attempt()
-        except MishapError:
+        except ChildError:
             time.sleep(1)  # a signal that is meant for the whole job arrives first
             try:
                 result = attempt()
-            except MishapError as again:
+            except ChildError as again:
                 raise BranchtuneError(f"a solve of {model} failed twice: {again}") from None
         print(f"{DONE}{result.status} in {result.seconds:.2f} s", flush=True)
         return result

@@ -10,13 +10,16 @@ from collections.abc import Callable, Iterable
 from statistics import fmean
 from typing import Any, TypedDict
 
+from branchtune._compare.blocks import Block
 from branchtune._compare.goals import SECONDS, GoalCosts
 from branchtune._compare.paired import Pair, PairCosts, Paired
 from branchtune._compare.trials import MIN_MODELS, ModelName, Trial
-from branchtune._compare.turns import Block
+from branchtune._rules.outcome import CAPPED, TIMED_OUT, Outcome
 
 SHIFT, NODE_SHIFT = 1.0, 100
 """The shifts of the geometric means of seconds and nodes, so that the easiest do not decide."""
+BRACKETS = (0, 1, 10, 100, 1000)
+"""The least seconds that the slowest contender takes on the models of each bracket."""
 WIN = 1.1
 """A model is won or lost by at least this factor."""
 
@@ -49,6 +52,9 @@ class Standing(Lead):
     seconds: Any
     nodes: float | None
     fair_nodes: float | None
+    primal_integral: float | None
+    affected: int
+    """The models on which its solving path differs from the first contender's."""
     stopped: list[str]
     costs: dict[str, float]
 
@@ -78,6 +84,9 @@ def standings(
         by_model = _geometric_means((trial.model, costs.penalised(trial)) for trial in trials)
         shift = SHIFT if costs.measure == SECONDS else 0
         against = lead(costs, [(block[position], block[0]) for block in blocks], error)
+        affected = affected_models(blocks, position)
+        if not affected:
+            against = {**against, "wins": 0, "losses": 0}
         if position == 0:
             against = {**NO_LEAD, "speedup": 1.0, "speedup_low": 1.0, "speedup_high": 1.0}
         rows.append(
@@ -91,11 +100,60 @@ def standings(
                 "seconds": _shifted_mean(((t.model, busy_seconds(t)) for t in trials), SHIFT),
                 "nodes": _mean_count(finished, "nodes"),
                 "fair_nodes": _mean_count(finished, "fair_nodes"),
+                "primal_integral": _mean_primal_integral(costs, trials),
+                "affected": len(affected),
                 "stopped": sorted({str(t.model) for t in trials if costs.is_stopped(t)}),
                 "costs": {str(model): cost for model, cost in by_model.items()},
             }
         )
     return rows
+
+
+def affected_models(blocks: list[Block], position: int) -> set[ModelName]:
+    """The models on which a contender changed the solving path, as its counts show."""
+    return {b[0].model for b in blocks if _paths_differ(b[position].result, b[0].result)}
+
+
+def _paths_differ(one: Outcome, other: Outcome) -> bool:
+    if {one.status, other.status} <= {CAPPED, TIMED_OUT}:
+        return _solutions_differ(one, other)  # as the clock decides their counts
+    return (one.nodes, one.lp_iterations) != (other.nodes, other.lp_iterations)
+
+
+def _solutions_differ(one: Outcome, other: Outcome) -> bool:
+    """Whether two solves found other solutions, and not only more of the same."""
+    found = [dict.fromkeys(point.primal for point in each.course) for each in (one, other)]
+    values = [[primal for primal in primals if primal is not None] for primals in found]
+    return any(ours != theirs for ours, theirs in zip(*values, strict=False))
+
+
+def _mean_primal_integral(costs: GoalCosts, trials: list[Trial]) -> float | None:
+    """The arithmetic mean, in which each model counts once, unless a solve lacks its integral."""
+    by_model = defaultdict(list)
+    for trial in trials:
+        if (integral := costs.primal_integral(trial)) is None:
+            return None
+        by_model[trial.model].append(integral)
+    return fmean(map(fmean, by_model.values())) if by_model else None
+
+
+def subsets(costs: GoalCosts, blocks: list[Block]) -> dict[str, list[Block]]:
+    """The blocks of the affected models and of each bracket of time, as in SCIP's reports."""
+    positions = range(len(blocks[0]) if blocks else 0)
+    solved = {t.model for block in blocks for t in block if costs.goal.is_reached(t.result)}
+    slowest = defaultdict[ModelName, float](float)
+    for position in positions:
+        times = ((block[0].model, busy_seconds(block[position]) + SHIFT) for block in blocks)
+        for model, seconds in _geometric_means(times).items():
+            slowest[model] = max(slowest[model], seconds - SHIFT)
+    models = {"affected": set[ModelName]().union(*(affected_models(blocks, n) for n in positions))}
+    for least in BRACKETS:
+        models[f"[{least}, limit]"] = {model for model in solved if slowest[model] >= least}
+    return {
+        name: [block for block in blocks if block[0].model in chosen]
+        for name, chosen in models.items()
+        if chosen
+    }
 
 
 def busy_seconds(trial: Trial) -> float:

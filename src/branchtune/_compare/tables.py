@@ -2,15 +2,16 @@
 
 import csv
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from branchtune._compare import wording
-from branchtune._compare.judge import ComparisonVerdict, Judge
+from branchtune._compare.judge import Judge
 from branchtune._compare.latex import latex_table
+from branchtune._compare.parts import TablePart, parts_of
 from branchtune._compare.plan import TimedPlan
 from branchtune._compare.trials import Trial, Trials
 from branchtune._experiment.tables import (
@@ -32,7 +33,7 @@ _TRIAL_COLUMNS = {
     "build_seconds": pa.float64(),
     "course": pa.list_(_POINT),
     **measure_columns(),
-    **dict.fromkeys(("wall_seconds", "waiting_seconds"), pa.float64()),
+    **dict.fromkeys(("wall_seconds", "waiting_seconds", "primal_integral"), pa.float64()),
 }
 _STANDING_COLUMNS = {
     "setting": pa.string(),
@@ -40,7 +41,8 @@ _STANDING_COLUMNS = {
     "shifted_geometric_mean": pa.float64(),
     **dict.fromkeys(("models", "solves", "finished", "wins", "losses"), pa.int64()),
     **dict.fromkeys(("seconds", "nodes", "fair_nodes"), pa.float64()),
-    **dict.fromkeys(("speedup_at_least", "speedup_at_most"), pa.float64()),
+    **dict.fromkeys(("speedup_at_least", "speedup_at_most", "primal_integral"), pa.float64()),
+    "affected": pa.int64(),
 }
 
 
@@ -48,6 +50,7 @@ def write_trials(
     plan: TimedPlan, trials: Trials, held_out: list[Any], table: Path, manifest: Path
 ) -> None:
     """Writes trials.parquet and the manifest."""
+    optima = plan.optima
 
     def row(trial: Trial) -> dict[str, Any]:
         return {
@@ -58,6 +61,7 @@ def write_trials(
             "held_out": trial.model in held_out,
             "changes": "; ".join(trial.setting),
             "primal_dual_integral": trial.result.integral,
+            "primal_integral": trials.primal_integral(trial, optima.get(trial.model)),
             "course": [point._asdict() for point in trial.result.course],
             "fault": trials.fault(trial),
         }
@@ -78,21 +82,35 @@ def write_comparison(
     held_out = judge.comparison.plan.held_out
     folders = {contender.name: contender.folder for contender in judge.comparison.contenders}
     write_trials(plan, Trials(named, folders), held_out, paths["trials"], paths["manifest"])
-    _write_standings(verdict, paths)
+    shown = dict(plan.experiment)
+    with_integral = shown.get("primal_integral", False)
     labels = [contender.latex for contender in judge.comparison.contenders]
-    write_text(paths["latex"], latex_table(verdict, labels))
+    parts = parts_of("", verdict, labels, shown.get("subsets", False))
+    write_table(paths["compared"], as_arrow(parts[:1], []))
+    write_csv(paths["csv"], as_arrow(parts, ["subset"] if len(parts) > 1 else []))
+    write_text(paths["latex"], latex_table(parts, with_integral))
     keys = {"verdict": "compared", "setting": None, **(more or {})}
-    keys["table"] = wording.table(verdict)
-    keys["answer"] = [*(more or {}).get("answer", []), *wording.answer(verdict)]
+    keys["table"] = wording.table(verdict, with_integral)
+    keys["answer"] = [*(more or {}).get("answer", []), *wording.answer(parts, with_integral)]
     write_json(paths["tuned"], {**verdict, **keys})
 
 
-def _write_standings(verdict: ComparisonVerdict, paths: Mapping[str, Path]) -> None:
-    """Writes the comparison's table as Parquet and as CSV."""
-    table = pa.Table.from_pylist(verdict["settings"], pa.schema(_STANDING_COLUMNS))
-    write_table(paths["compared"], table)
+def as_arrow(parts: Sequence[TablePart], leading: Sequence[str]) -> pa.Table:
+    """The rows of some parts, after the `leading` columns, which may be `set` and `subset`."""
+    rows = [
+        {"set": part.set, "subset": part.subset, **row}
+        for part in parts
+        for row in part.verdict["settings"]
+    ]
+    schema = pa.schema(dict.fromkeys(leading, pa.string()) | _STANDING_COLUMNS)
+    return pa.Table.from_pylist(rows, schema)
+
+
+def write_csv(path: Path, table: pa.Table) -> None:
+    """Writes a table so that a spreadsheet takes its text for text."""
     text = io.StringIO()
-    writer = csv.DictWriter(text, table.column_names)
-    writer.writeheader()
-    writer.writerows(row | {"setting": as_text_cell(row["setting"])} for row in table.to_pylist())
-    write_text(paths["csv"], text.getvalue())
+    writer = csv.writer(text)
+    writer.writerow(table.column_names)
+    for row in table.to_pylist():
+        writer.writerow(as_text_cell(c) if isinstance(c, str) else c for c in row.values())
+    write_text(path, text.getvalue())

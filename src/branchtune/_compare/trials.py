@@ -1,11 +1,11 @@
 """Timed solves, and what they say of each other. It knows nothing of SCIP or of files."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from branchtune._common.numbers import is_worse
-from branchtune._rules.outcome import CRASHED, Outcome
+from branchtune._rules.outcome import CRASHED, WRONG, Outcome
 
 ModelName = int | str
 SEEDS = 10**9
@@ -62,6 +62,14 @@ class Trials:
         same_file = [t for t in others if self._folder_of(t) == folder]
         return fault_among(trial, same_file)
 
+    def primal_integral(self, trial: Trial, optimum: float | None) -> float | None:
+        """A solve's primal integral, against the optimum or else the best solution of any solve."""
+        if optimum is None:
+            results = [other.result for other in self.alike(trial) if other.result.verified]
+            found = [result.objective for result in results if result.objective is not None]
+            optimum = min(found, key=lambda value: trial.result.sense * value, default=None)
+        return trial.result.primal_integral(optimum, trial.cap if trial.cap < math.inf else None)
+
     def _folder_of(self, trial: Trial) -> str | None:
         return self._formulations.get("; ".join(trial.setting))
 
@@ -75,12 +83,14 @@ def fault_among(trial: Trial, others: Iterable[Trial]) -> str | None:
     result = trial.result
     if result.status == CRASHED:
         return f"SCIP crashed on {trial.model}"
+    if result.status == WRONG:
+        return f"SCIP proved a bound for {trial.model} that a known solution beats"
     solved = [t.result for t in others if t.result.verified and t.result.objective is not None]
     if not solved:
         return None
     best = min(solved, key=lambda other: other.sense * (other.objective or 0))
-    is_refuted = is_worse(result.proven_bound, best.objective, result.sense)
-    is_doubted = not result.verified and is_worse(best.bound, result.objective, result.sense)
+    is_refuted = result.is_refuted_by(best.objective)
+    is_doubted = not result.verified and best.is_refuted_by(result.objective)
     if not (is_refuted or is_doubted):
         return None
     said = result.status if result.objective is None else f"{result.objective:.10g}"

@@ -1,6 +1,6 @@
 """Costs and speed-ups in words, and a comparison's answer: a headline, a table and its warnings."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from branchtune._common.numbers import (
@@ -12,11 +12,13 @@ from branchtune._common.numbers import (
     flag_duration,
     times,
 )
-from branchtune._compare.goals import INTEGRAL, OBJECTIVE_GAP, SECONDS, Goal
+from branchtune._compare.goals import GAPS, INTEGRAL, OBJECTIVE_GAP, PRIMAL_INTEGRAL, SECONDS, Goal
 from branchtune._compare.judge import ComparisonVerdict
+from branchtune._compare.parts import TablePart
 from branchtune._compare.standings import Lead, Speedup, Standing
 
 SHOWN_WARNINGS = 8
+PRIMAL_INTEGRAL_HEAD = "Primal int. (s)"
 
 
 def measured(verdict: Mapping[str, Any]) -> str:
@@ -26,6 +28,8 @@ def measured(verdict: Mapping[str, Any]) -> str:
         return f"time{until(goal)}"
     if cost == INTEGRAL:
         return "primal-dual integral"
+    if cost == PRIMAL_INTEGRAL:
+        return "primal integral"
     side = "solution" if cost == OBJECTIVE_GAP else "bound"
     return f"{side}'s gap after {duration(verdict['time_limit'])}"
 
@@ -38,7 +42,7 @@ def until(goal: Goal) -> str:
 
 def in_units(verdict: Mapping[str, Any], cost: float) -> str:
     """A cost as it is printed: a number, or a gap in percent."""
-    return amount(cost) if verdict["cost"] in (SECONDS, INTEGRAL) else f"{amount(100 * cost)}%"
+    return f"{amount(100 * cost)}%" if verdict["cost"] in GAPS else amount(cost)
 
 
 def in_words(found: Speedup, cost: str) -> tuple[str, str, str, str]:
@@ -88,11 +92,12 @@ def finding(lead: Lead, cost: str) -> str:
     return "no clear difference" if low and high else "no verdict"
 
 
-def table(verdict: ComparisonVerdict) -> list[list[str]]:
+def table(verdict: ComparisonVerdict, primal_integral: bool = False) -> list[list[str]]:
     """The table that papers print, with its head."""
     is_time = verdict["cost"] == SECONDS
     cost_name = "Time (s)" if is_time else measured(verdict).capitalize()
-    head = ["Setting", "Solved", cost_name, "Nodes", "Fair nodes", "Wins"]
+    counts = ["Nodes", "Fair nodes", *[PRIMAL_INTEGRAL_HEAD] * primal_integral]
+    head = ["Setting", "Solved", cost_name, *counts, "Wins"]
     rows = [[*head, "Speed-up" if is_time else "Times better"]]
     first = verdict["settings"][0]
     for row in verdict["settings"] if first["models"] else []:
@@ -103,11 +108,16 @@ def table(verdict: ComparisonVerdict) -> list[list[str]]:
                 f"{row['finished']}/{row['solves']}",
                 _cost_cell(verdict, row),
                 *("n/a" if n is None else f"{n:,.0f}" for n in (row["nodes"], row["fair_nodes"])),
+                *([_integral_cell(row)] if primal_integral else []),
                 str(row["wins"]) if has_lead else "",
                 "1.00" if row is first else _speedup_cell(row),
             ]
         )
     return rows
+
+
+def _integral_cell(row: Standing) -> str:
+    return "n/a" if row["primal_integral"] is None else amount(row["primal_integral"])
 
 
 def _cost_cell(verdict: ComparisonVerdict, row: Standing) -> str:
@@ -117,6 +127,8 @@ def _cost_cell(verdict: ComparisonVerdict, row: Standing) -> str:
 
 
 def _speedup_cell(row: Lead) -> str:
+    """A speed-up with its interval, or its bound where solves were stopped."""
+
     def factor(value: float) -> str:
         return times(value) if value >= 0.1 else amount(value)
 
@@ -139,8 +151,22 @@ def findings(verdict: ComparisonVerdict) -> list[str]:
     return ["Verdict", "", *(finding(row, verdict["cost"]) for row in others)]
 
 
-def answer(verdict: ComparisonVerdict) -> list[str]:
+def lines_of(parts: Sequence[TablePart], primal_integral: bool) -> list[str]:
+    """Some parts as one table for the terminal, with a heading over each if there are several."""
+    tables = [table(part.verdict, primal_integral) for part in parts]
+    head, *cells = aligned([tables[0][0], *(row for rows in tables for row in rows[1:])])
+    lines, remaining = [f"{head}  Verdict"], iter(cells)
+    for part, rows in zip(parts, tables, strict=True):
+        if len(parts) > 1:
+            lines.append(f"{part.heading}:")
+        said = findings(part.verdict)[1 : len(rows)]
+        lines += [f"{next(remaining)}  {words}".rstrip() for words in said]
+    return lines
+
+
+def answer(parts: Sequence[TablePart], primal_integral: bool = False) -> list[str]:
     """A comparison's lines for the terminal: a headline, the table and the warnings."""
+    verdict = parts[0].verdict
     first = verdict["settings"][0]
     warnings = [f"Warning: {line}" for line in verdict["warnings"]]
     warnings = at_most(SHOWN_WARNINGS, warnings, "The report has {} more.")
@@ -150,8 +176,7 @@ def answer(verdict: ComparisonVerdict) -> list[str]:
     headline = (
         f"Against {first['setting']}, on {count(first['models'], 'model')}, at {level} confidence:"
     )
-    lines = zip(aligned(table(verdict)), findings(verdict), strict=True)
-    rows = [f"{line}  {said}".rstrip() for line, said in lines]
+    rows = lines_of(parts, primal_integral)
     if names := ", ".join(verdict["strong_branching"]):
         warnings.append(f"Strong branching hides work from the count of nodes, here for {names}.")
     return [headline, *rows, *warnings]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from branchtune._models import Knapsacks
 from branchtune._rules.cuts import MIN_VIOLATION
-from branchtune._rules.scorekeeper import Scorekeeper
+from branchtune._rules.scorer import Scorer
 from branchtune._rules.setup import Setup
 from branchtune._sharing import Chooser
 
@@ -46,6 +46,7 @@ class Covers:
         return np.asarray(packed[self.knapsack, self.length - 1])
 
     def members(self, cover: int) -> list[int]:
+        """The columns of the variables in one extended cover."""
         return list(self.columns[self.knapsack[cover], : self.length[cover]].tolist())
 
     def may_be_violated(self, values: list[float]) -> bool:
@@ -62,6 +63,7 @@ class Covers:
         self._watch(knapsack)
 
     def _watch(self, knapsack: int) -> None:
+        """Notes what an LP solution has to exceed to violate a knapsack's open covers."""
         is_open = self._is_open & (self.knapsack == knapsack)
         if not is_open.any():
             self.watched.pop(knapsack, None)
@@ -81,14 +83,14 @@ class BestCovers(UserCutCallback):  # type: ignore[misc]
         tie_order: Indices,
         setup: Setup,
         chooser: Chooser,
-        keeper: Scorekeeper,
+        scorer: Scorer,
     ) -> None:
         """`tie_order` lists the covers, and of equal ones the earlier wins."""
         self._covers = covers
         self._chooser = chooser
         self._per_node = setup.cuts.per_node
         self._cutoff_formula = setup.cutoff_formula
-        self._keeper = keeper
+        self._scorer = scorer
         self._tie_order = tie_order[::-1] if setup.cut_ties == "last" else tie_order
         cosine = covers.activity(objective) / covers.norm / np.linalg.norm(objective)
         is_angle = setup.parallelism_formula == "angle"
@@ -100,8 +102,8 @@ class BestCovers(UserCutCallback):  # type: ignore[misc]
 
     def __call__(self) -> None:
         self._calls += 1
-        if self._calls % 1000 == 0 and self._keeper.on_nodes:
-            self._keeper.on_nodes(self.get_num_nodes())
+        if self._calls % 1000 == 0 and self._scorer.on_nodes:
+            self._scorer.on_nodes(self.get_num_nodes())
         # In a large tree the covers are soon all in the LP, and nearly every call ends here.
         if not self._covers.watched:
             return
@@ -119,11 +121,12 @@ class BestCovers(UserCutCallback):  # type: ignore[misc]
             self._add_best(violated, point, violation)
 
     def _add_best(self, violated: Indices, point: Floats, violation: Floats) -> None:
+        """Scores the violated covers, and adds the best ones to the LP."""
         scores = {
             name: self._score(name, point, violation)[violated].tolist()
             for name in self._chooser.needed("cuts")
         }
-        self._keeper.note(scores)
+        self._scorer.note(scores)
         self.decisions += 1
         for cover in violated[self._chooser.choose("cuts", scores, self._per_node)]:
             members = self._covers.members(cover)
@@ -137,7 +140,7 @@ class BestCovers(UserCutCallback):  # type: ignore[misc]
             return np.asarray(self._parallelism)
         if name == "efficacy" or not self.has_incumbent():
             return np.asarray(violation / self._covers.norm)
-        self._keeper.seen.add("incumbent")
+        self._scorer.seen.add("incumbent")
         direction = np.array(self.get_incumbent_values()) - point
         step = np.maximum(np.abs(self._covers.activity(direction)), SMALLEST_STEP)
         factor = step if self._cutoff_formula == "product" else 1 / step

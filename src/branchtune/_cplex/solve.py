@@ -13,7 +13,7 @@ from branchtune._models import Knapsacks, Problem
 from branchtune._models.family import Program
 from branchtune._models.paper import HEAVY_ITEMS
 from branchtune._rules.outcome import TIMED_OUT, Outcome, Point
-from branchtune._rules.scorekeeper import Scorekeeper
+from branchtune._rules.scorer import Scorer
 from branchtune._rules.setup import Setup
 from branchtune._rules.solve import Limits
 from branchtune._sharing import Chooser
@@ -34,6 +34,7 @@ _INTERRUPTED = ("MIP_abort_feasible", "MIP_abort_infeasible")
 
 
 def version() -> str:
+    """The name and version of the installed CPLEX."""
     return f"CPLEX {cplex.__version__}"
 
 
@@ -44,7 +45,7 @@ def solve(
     limits: Limits,
     *,
     chooser: Chooser,
-    keeper: Scorekeeper | None = None,
+    scorer: Scorer | None = None,
 ) -> Outcome:
     """Solves with the chooser's cut weights. CPLEX branches and selects nodes by its own rules.
 
@@ -65,7 +66,7 @@ def solve(
         _set_parameters(model, seed, limits)
         _tighten_tolerances(model, problem)
         callback = model.register_callback(BestCovers)
-        callback.prepare(covers, objective, tie_order, setup, chooser, keeper or Scorekeeper())
+        callback.prepare(covers, objective, tie_order, setup, chooser, scorer or Scorer())
         built, wall_start = time.process_time(), time.monotonic()
         model.solve()
         ended = time.process_time()
@@ -147,6 +148,7 @@ def _is_feasible(program: Program, packed: Indices) -> bool:
 def _outcome(
     model: cplex.Cplex, callback: BestCovers, program: Program, columns: Indices
 ) -> Outcome:
+    """The row of a solve that CPLEX has ended."""
     solution = model.solution
     status = solution.status[solution.get_status()]
     if status in _INTERRUPTED:  # CPLEX catches Ctrl-C, and returns a short tree

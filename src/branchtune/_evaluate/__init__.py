@@ -3,29 +3,24 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from branchtune._common.processes import call_in_children
-from branchtune._common.randomness import Generators, States
 from branchtune._common.section import as_user_error
 from branchtune._evaluate.arguments import checked_cores, checked_limits, checked_seeds
-from branchtune._evaluate.instances import Instance, instances_for
-from branchtune._evaluate.training import Recording, Tables
+from branchtune._evaluate.instances import instances_for
+from branchtune._evaluate.solving import NO_OPTIMUM, Case, Details, solve_all
+from branchtune._evaluate.training import Recording
 from branchtune._models import Name
-from branchtune._models.solutions import contradictions
-from branchtune._rules import remarks
-from branchtune._rules.cut_check import Reference
-from branchtune._rules.outcome import COUNTED_IN, Outcome, measures
-from branchtune._rules.reference import find_reference, search_seconds
-from branchtune._rules.scorekeeper import Scorekeeper
+from branchtune._models.solutions import best_known, contradictions
+from branchtune._models.workspace import load_afresh
+from branchtune._rules import notices
+from branchtune._rules.outcome import COUNTED_IN, WRONG, Outcome, measures
 from branchtune._rules.setup import Setup
-from branchtune._rules.solve import Limits, solve
-from branchtune._rules.spelling import borrowed_rules, parse_setup
+from branchtune._rules.solve import Limits
+from branchtune._rules.spelling import parse_setup, setup_warnings
 from branchtune._scip.parameters import Value
 
 _TIMES = ("seconds", "rule_seconds", "wall_seconds", "waiting_seconds")
@@ -58,7 +53,8 @@ def evaluate(
         cuts, branching, nodes: A rule, as in a config. What is left out stays SCIP's.
         preset: `"default"` or `"bare"`.
         parameters: SCIP's parameters, as a dict or a settings file.
-        setup: A result, for the whole of its best set-up. The five keys above change that.
+        setup: A result, for the whole of its best set-up, which the five keys above change. Or a
+            function of the model that returns some of those keys, for each instance.
         seeds: Their number, or a list. Seed 0 is SCIP's own, and others also permute the model.
         samples: How many instances to use, or which. The default is 20 of a family, or all files.
         time_limit, node_limit: The limits of one solve. The time is its CPU time.
@@ -72,6 +68,7 @@ def evaluate(
         >>> runs = branchtune.evaluate("models", branching="scip:pscost", seeds=3)
     """
     keys = {"cuts": cuts, "branching": branching, "nodes": nodes, "setup": setup}
+    load_afresh()  # so that a function in a file sees that file and its data as they are now
     with as_user_error("evaluate"):
         limits = checked_limits(node_limit, time_limit)
         seeds, cores = checked_seeds(seeds), checked_cores(cores)
@@ -79,117 +76,72 @@ def evaluate(
         parsed = parse_setup(keys | {"preset": preset, "parameters": parameters}, chosen.defaults)
         chosen.check_fit(parsed)
         recording = Recording.parse(parsed, record, labels, observe, record_share)
-    _warn([*chosen.notes, *borrowed_rules(parsed)])
+    _warn([*chosen.notes, *setup_warnings(parsed)])
 
-    may_draw = parsed.functions() or chosen.is_users or (recording and recording.runs_users_code)
-    generators = Generators.alive() if may_draw else Generators([])
-    references = _references(chosen.instances, parsed, limits, cores)
-    run = _Run(parsed, limits, recording, generators, references)
     cases = list(product(chosen.instances, seeds))
-    solved = run.solve_all(cases, cores)
-
-    _warn(_remarks(parsed, cases, solved))
-    runs = _table(cases, solved)
+    solved = solve_all(chosen, cases, parsed, limits, recording, cores)
+    outcomes = _checked_against_each_other(cases, [each.outcome for each in solved])
+    details = [each.details for each in solved if each.details]
+    _warn(_warnings(parsed, cases, outcomes, details))
+    runs = _table(cases, outcomes, limits)
     if not recording:
         return runs
-    return runs, *recording.joined([each.tables for each in solved if each.tables])
+    return runs, *recording.joined([each.tables for each in details if each.tables])
 
 
-Case = tuple[Instance, int]
-"""An instance and a seed."""
+def _best_objectives(cases: list[Case], outcomes: list[Outcome]) -> dict[Name, float]:
+    """The value of each instance's best verified solution."""
+    best: dict[Name, float] = {}
+    for (instance, _), outcome in zip(cases, outcomes, strict=True):
+        if outcome.verified and outcome.objective is not None:
+            better = min if outcome.sense > 0 else max
+            earlier = best.get(instance.name, outcome.objective)
+            best[instance.name] = better(earlier, outcome.objective)
+    return best
 
 
-class _Solved(NamedTuple):
-    outcome: Outcome
-    seen: set[str]
-    drawn: States
-    """The states in which the solve left the random generators that it drew from."""
-    tables: Tables | None
+def _checked_against_each_other(cases: list[Case], outcomes: list[Outcome]) -> list[Outcome]:
+    """The outcomes, with the status `wrong` where another seed's solution beats the bound."""
+    best, checked = _best_objectives(cases, outcomes), []
+    for (instance, _), outcome in zip(cases, outcomes, strict=True):
+        is_wrong = outcome.is_refuted_by(best.get(instance.name))
+        checked.append(outcome._replace(status=WRONG) if is_wrong else outcome)
+    return checked
 
 
-@dataclass(frozen=True)
-class _Run:
-    setup: Setup
-    limits: Limits
-    recording: Recording | None
-    generators: Generators
-    references: Mapping[Name, Reference]
-
-    def solve_all(self, cases: list[Case], cores: int) -> list[_Solved]:
-        """Solves the cases, with the same random numbers on any number of cores."""
-        for function in self.setup.own_functions():
-            function.load()
-        solves = [partial(self._solve, number, *case) for number, case in enumerate(cases)]
-        try:
-            solved = [call() for call in solves] if cores == 1 else call_in_children(solves, cores)
-        finally:
-            self.generators.restore(self.generators.first)
-        for each in solved:
-            self.generators.restore(each.drawn)  # so that the next call draws other numbers
-        return solved
-
-    def _solve(self, number: int, instance: Instance, seed: int) -> _Solved:
-        if number > 0:
-            self.generators.branch_off(f"solve {number}")
-        before = self.generators.states()
-        stream = f"{instance.name} {seed}"
-        recorder = self.recording.recorder(stream, self.generators) if self.recording else None
-        keeper = Scorekeeper(recorder)
-        keeper.rule_seconds = 0.0
-        keeper.is_watching = bool(self.setup.functions())
-        # The parameters that were set on a model hold unless the set-up names them.
-        setup = self.setup.with_parameters({**instance.parameters, **self.setup.scip.parameters})
-        problem, reference = instance.problem(), self.references.get(instance.name)
-        outcome = solve(problem, setup, seed, self.limits, keeper=keeper, reference=reference)
-        tables = None
-        if self.recording and recorder:
-            tables = self.recording.tables(recorder, instance.name, seed)
-        drawn = self.generators.moved_since(before)
-        return _Solved(outcome._replace(course=()), keeper.seen, drawn, tables)
-
-
-def _references(
-    instances: Sequence[Instance], setup: Setup, limits: Limits, cores: int
-) -> dict[Name, Reference]:
-    """What the user's cuts are checked against, by the instance's name."""
-    if not setup.cuts.is_checked:
-        return {}
-    setup.cuts.function(setup.cuts.candidates).load()  # so that a mistake in it shows at once
-    seconds = search_seconds(limits.seconds)
-
-    def find(instance: Instance) -> Reference:
-        return find_reference(str(instance.name), instance.problem(), setup, seconds)
-
-    searches = [partial(find, instance) for instance in instances]
-    references = [call() for call in searches] if cores == 1 else call_in_children(searches, cores)
-    return dict(zip((instance.name for instance in instances), references, strict=True))
-
-
-def _table(cases: list[Case], solved: list[_Solved]) -> pd.DataFrame:
-    rows = []
-    for (instance, seed), (outcome, *_) in zip(cases, solved, strict=True):
-        times = {name: getattr(outcome, name) for name in _TIMES}
-        row = {"instance": instance.name, "seed": seed, **measures(outcome), **times}
+def _table(cases: list[Case], outcomes: list[Outcome], limits: Limits) -> pd.DataFrame:
+    """The data frame with a row for each instance and seed."""
+    rows, found = [], _best_objectives(cases, outcomes)
+    for (instance, seed), outcome in zip(cases, outcomes, strict=True):
+        row = {"instance": instance.name, "seed": seed, **measures(outcome)}
+        row |= {name: getattr(outcome, name) for name in _TIMES}
+        best = best_known(instance.known, found.get(instance.name), outcome.sense)
+        row["primal_integral"] = outcome.primal_integral(best, limits.seconds)
         rows.append(row | instance.known)
     return pd.DataFrame(rows).astype(dict.fromkeys(COUNTED_IN.values(), "Int64"))
 
 
-def _remarks(setup: Setup, cases: list[Case], solved: list[_Solved]) -> list[str]:
-    outcomes = [each.outcome for each in solved]
+def _warnings(
+    setup: Setup, cases: list[Case], outcomes: list[Outcome], details: list[Details]
+) -> list[str]:
+    """The sentences on idle rules, waiting, tied scores and contradicted optima."""
     records, answers = {}, []
     for (instance, _), outcome in zip(cases, outcomes, strict=True):
-        records[instance.name] = instance.known | {"maximize": outcome.sense < 0}
+        objective = {"maximize": outcome.sense < 0, "objective_constant": outcome.constant}
+        records[instance.name] = instance.known | objective
         answers.append((instance.name, outcome.status, outcome.objective, outcome.bound))
-    seen = set[str]().union(*(each.seen for each in solved))
+    seen = set[str]().union(*(each.seen for each in details))
     ties = [
         f"{function} tied at every decision, so the order of the candidates decided. Scores are "
         "compared to nine decimal places."
         for name, function in setup.functions().items()
         if f"asked {name}" in seen and f"varied {name}" not in seen
     ]
+    if NO_OPTIMUM in seen:
+        ties.append("`holds_optimum` is missing where no optimal solution was found in time.")
     return [
-        *remarks.on_decisions(remarks.tally(outcomes)),
-        *remarks.on_waiting(outcomes),
+        *notices.on_decisions(notices.tally(outcomes)),
+        *notices.on_waiting(outcomes),
         *ties,
         *contradictions(records, answers),
     ]

@@ -15,6 +15,7 @@ _LARGEST_SEED = 2**31 - 1
 
 
 def whole_number(name: str, given: Any, least: int, most: int) -> int:
+    """An argument as an integer, which has to lie in a range."""
     is_whole = isinstance(given, Integral) or (isinstance(given, float) and given.is_integer())
     if isinstance(given, bool) or not is_whole or not least <= int(given) <= most:
         raise ValueError(
@@ -24,10 +25,12 @@ def whole_number(name: str, given: Any, least: int, most: int) -> int:
 
 
 def checked_cores(cores: Any) -> int:
+    """The argument `cores` as an integer."""
     return whole_number("cores", cores, 1, 4096)
 
 
 def checked_seeds(seeds: Any) -> list[int]:
+    """The list of seeds that the argument `seeds`, a number or a list, stands for."""
     if not isinstance(seeds, Iterable) or isinstance(seeds, str):
         return list(range(whole_number("seeds", seeds, 1, MAX_SEEDS)))
     listed = [
@@ -53,6 +56,7 @@ def checked_samples(samples: Any, seeds: int) -> range | None:
 
 
 def checked_limits(node_limit: Any, time_limit: Any) -> Limits:
+    """The limits of one solve, from the arguments `node_limit` and `time_limit`."""
     nodes = None if node_limit is None else whole_number("node_limit", node_limit, 1, MAX_NODES)
     try:
         seconds = None if time_limit in (None, float("inf")) else as_seconds(time_limit)

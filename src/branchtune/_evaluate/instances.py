@@ -1,34 +1,34 @@
 """The instances that `evaluate` solves, however its caller names them."""
 
-import hashlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
-from pathlib import Path
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from pyscipopt import Model
 
-from branchtune._evaluate.arguments import checked_samples
+from branchtune._evaluate.arguments import MAX_SOLVES, checked_samples
 from branchtune._experiment.config import family_of, instances_of
+from branchtune._experiment.survey import NONLINEAR, Checker, take_survey
 from branchtune._models import Chvatal, Family, Files, ModelText, Name, Problem, Record
 from branchtune._models.family import SCIP_AS_SHIPPED, OwnFamily
-from branchtune._models.reading import parse, read_text
 from branchtune._models.user_code import Drawn, GivenFunction, UserFunction
 from branchtune._rules.setup import Setup
 from branchtune._rules.spelling import Defaults
-from branchtune._scip.check import Checked, open_model
+from branchtune._scip.check import Checked
 from branchtune._scip.export import export
 from branchtune._scip.parameters import Value
 
 DEFAULT_SAMPLES = range(20)
-_CHECKED: dict[bytes, Checked] = {}
-"""What reading each text showed, so that a training loop checks a model once."""
+_CHECKED: dict[str, Checked] = {}
+"""What reading each file showed, by its hash, so that a training loop checks a model once."""
 
 
 class Instance(NamedTuple):
+    """One instance to evaluate on, with what is known of its optimum."""
+
     name: Name
     problem: Callable[[], Problem]
     known: Record = {}  # noqa: RUF012, as nothing changes it
@@ -39,34 +39,31 @@ class Instance(NamedTuple):
 
 @dataclass
 class Instances:
+    """The instances of one call to `evaluate`, with the warnings about them."""
+
     instances: list[Instance] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     family: Family | None = None
     is_users: bool = False
     """Whether the user's code builds them."""
+    nonlinear: list[Name] = field(default_factory=list)
 
     @property
     def defaults(self) -> Defaults:
+        """The family's keys for each decision, which complete a rule's long form."""
         return self.family.defaults if self.family else SCIP_AS_SHIPPED
 
     def check_fit(self, setup: Setup) -> None:
+        """Raises if the set-up has a rule that some instance cannot take."""
+        if self.nonlinear and setup.has_own_rules():
+            raise ValueError(f"{self.nonlinear[0]}: {NONLINEAR}")
         rule = setup.needs_knapsacks()
         if rule and not isinstance(self.family, Chvatal):
             raise ValueError(f"{rule} needs one of the knapsack families")
 
-    def add_text(self, name: Name, problem: Problem, known: Record) -> None:
-        """Adds a model, with our own reading of its text where SCIP's would be wrong."""
-        if isinstance(problem, ModelText):
-            key = hashlib.sha256(problem.text).digest()
-            if key not in _CHECKED:
-                _CHECKED[key] = open_model(problem)[1]
-                self.notes += [f"{problem.name}: {note}" for note in _CHECKED[key].notes]
-            if not _CHECKED[key].as_is:
-                problem = replace(problem, statement=parse(problem))
-        self.instances.append(Instance(name, lambda: problem, known))
-
 
 def instances_for(given: Any, samples: Any, seeds: int) -> Instances:
+    """The instances that `given` and `samples` stand for."""
     positions = checked_samples(samples, seeds)
     chosen = _instances(given, positions)
     if not chosen.instances:
@@ -79,8 +76,9 @@ def instances_for(given: Any, samples: Any, seeds: int) -> Instances:
 
 
 def _instances(given: Any, positions: range | None) -> Instances:
+    """The instances at some positions, of anything that `evaluate` takes."""
     if isinstance(given, Model):
-        return _listed([given], positions)
+        return _models([given], positions)
     if isinstance(given, Mapping):
         keys = dict(given)
     elif isinstance(given, str | os.PathLike):
@@ -88,7 +86,10 @@ def _instances(given: Any, positions: range | None) -> Instances:
     elif callable(given):
         keys = {"family": given}
     elif isinstance(given, Iterable):
-        return _listed(given, positions)
+        first, given = _peek(given)
+        if not isinstance(first, str | os.PathLike):
+            return _models(given, positions)
+        keys = {"family": "files", "path": list(islice(given, MAX_SOLVES))}
     else:
         raise ValueError(f"should be given models, files or a family, not {given!r:.60}")
     if callable(keys.get("family")):
@@ -104,26 +105,53 @@ def _at(items: Iterable[Any], positions: range | None) -> Iterator[tuple[int, An
     return islice(enumerate(items), positions.start, positions[-1] + 1, positions.step)
 
 
-def _listed(given: Iterable[Any], positions: range | None) -> Instances:
+def _peek(items: Iterable[Any]) -> tuple[Any, Iterator[Any]]:
+    """The first item, if there is one, and all of them."""
+    rest = iter(items)
+    first = list(islice(rest, 1))
+    return (first[0] if first else None), chain(first, rest)
+
+
+def _models(given: Iterable[Any], positions: range | None) -> Instances:
+    """The instances at some positions of a list of `pyscipopt.Model`."""
     chosen = Instances()
-    for position, item in _at(given, positions):
-        if isinstance(item, Model):
-            text, parameters = export(item, f"models[{position}]", keep_names=True)
-            problem = partial(ModelText, f"model {position}", "cip", text.encode())
-            chosen.instances.append(Instance(position, problem, parameters=parameters))
-        else:
-            chosen.add_text(os.fspath(item), read_text(Path(item).expanduser()), {})
+    for position, model in _at(given, positions):
+        if not isinstance(model, Model):
+            raise ValueError(f"a list should hold only models or only paths, not {model!r:.60}")
+        text, parameters = export(model, f"models[{position}]", keep_names=True)
+        problem = partial(ModelText, f"model {position}", "cip", text.encode())
+        chosen.instances.append(Instance(position, problem, parameters=parameters))
     return chosen
 
 
 def _files(files: Files, positions: range | None) -> Instances:
+    """The models that a command would take with the seed 0, in the order of their listing."""
+    checker = Checker(_CHECKED, log=None, cores=None)
+    samples = positions[-1] + 1 if positions else None
+    survey = take_survey(files, 0, samples, checker, linear=False)
+    drawn = {name for _, name in _at(survey.identities, positions)}
     chosen = Instances(notes=files.lacking(), family=files, is_users=bool(files.builder))
-    for _, name in _at(files.models, positions):
-        chosen.add_text(name, files.problem(name, {}), files.record(0, name))
+    chosen.notes += [f"Left out {cause}" for cause in survey.unreadable.values()]
+    chosen.notes += [f"{a} is a copy of {b}, and counts once." for a, b in survey.copies.items()]
+
+    def read(name: Name) -> Problem:
+        return survey.as_stated(name, files.problem(name, {}))
+
+    for name in filter(drawn.__contains__, files.models):
+        sha256 = survey.identities[name]
+        checked = survey.checked[sha256]
+        if sha256 not in _CHECKED:
+            chosen.notes += [f"{name}: {note}" for note in checked.notes]
+        if not checked.linear:
+            chosen.nonlinear.append(name)
+        chosen.instances.append(Instance(name, partial(read, name), files.record(0, name)))
+    _CHECKED.update(survey.checked)
     return chosen
 
 
 def _drawn(family: Family, positions: range | None) -> Instances:
+    """The instances at some positions of a generated family."""
+
     def draw(name: Name) -> Problem:
         return family.problem(name, family.record(0, name))
 

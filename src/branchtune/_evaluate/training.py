@@ -1,5 +1,7 @@
 """Training data: the features and labels of each recorded decision's candidates, as tables."""
 
+import math
+import pickle
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,22 +14,27 @@ import pandas as pd
 from numpy.typing import NDArray
 from pyscipopt import Model
 
+from branchtune._common.errors import BranchtuneError
 from branchtune._common.processes import call_in_children
 from branchtune._common.randomness import Generators
 from branchtune._models import Name
 from branchtune._models.user_code import GivenFunction, UserFunction
 from branchtune._rules.branching import GAIN_SCORES, gain_scores, split_scores, strong_branch
+from branchtune._rules.cut_check import FEASIBLE
 from branchtune._rules.cuts import CUT_SCORES, NAME, scores_under
 from branchtune._rules.describe import as_inequality, plain_name
 from branchtune._rules.features import FEATURES
 from branchtune._rules.nodes import NODE_SCORES
+from branchtune._rules.optimum import Optimum
 from branchtune._rules.recorder import BranchingRecorder, Recorded, Recorder
-from branchtune._rules.scorekeeper import Function, checked_scores, in_order
+from branchtune._rules.scorer import Function, checked_scores, in_order
 from branchtune._rules.setup import DECISIONS, Setup
 from branchtune._rules.splits import SPLITS, Splits
 from branchtune._scip.library import objective_scale
+from branchtune.scores import OpenNode
 
 RAW_GAINS = ("gain_down", "gain_up")
+HOLDS_OPTIMUM = "holds_optimum"
 _WHERE = ["instance", "seed", "decision", "node", "depth"]
 _OF_A_CANDIDATE = [*_WHERE, "candidate", "chosen"]
 
@@ -42,6 +49,8 @@ class Notes(NamedTuple):
 
 
 class Tables(NamedTuple):
+    """The recorded candidates and observations of some solves."""
+
     candidates: pd.DataFrame
     observations: pd.DataFrame
 
@@ -63,6 +72,7 @@ class Recording:
     def parse(
         cls, setup: Setup, decision: str | None, labels: Any, observe: Any, share: Any
     ) -> "Recording | None":
+        """What to record, from the arguments of `evaluate`."""
         labels = [labels] if isinstance(labels, str) or callable(labels) else list(labels)
         if decision is None and not labels and observe is None and share == 1:
             return None
@@ -75,8 +85,6 @@ class Recording:
         if observe is not None and not callable(observe):
             raise ValueError(f"observe: should be a function, not {observe!r:.60}")
         _check_visible(setup, decision)
-        if labels and decision == "nodes":
-            raise ValueError("a choice of nodes takes no labels")
         built_in = [label for label in labels if isinstance(label, str) and ".py:" not in label]
         _check_labels(setup, decision, built_in)
         scores = list(dict.fromkeys([*_always_recorded(setup, decision), *built_in]))
@@ -93,12 +101,13 @@ class Recording:
         return bool(self.labels or self.observe)
 
     def recorder(self, stream: str, generators: Generators) -> Recorder:
+        """A new observer that records one solve."""
         for label in self.labels.values():
             label.load()  # once, and not in the copy for each decision
 
         def describe(model: Model, decision: str, candidates: Sequence[Any]) -> Notes:
             if not (self.runs_users_code or self._strong_branches):
-                return self._notes(model, candidates)
+                return self._notes(model, candidates, recorder.optimum)
             # These may move the solver, so they get a copy of it, with random numbers of its own.
             place = f"{stream} {len(recorder.recorded)} {model.getNLPs()}"
             [notes] = call_in_children([partial(in_a_copy, place, model, candidates)], 1)
@@ -106,22 +115,26 @@ class Recording:
 
         def in_a_copy(place: str, model: Model, candidates: Sequence[Any]) -> Notes:
             generators.branch_off(place)
-            return self._notes(model, candidates)
+            notes = self._notes(model, candidates, recorder.optimum)
+            _require_picklable(notes.observation)
+            return notes
 
         kind = BranchingRecorder if self.decision == "branching" else Recorder
         recorder = kind([self.decision], describe, self.share, stream)
         recorder.keeps_scores = self.decision == "nodes"
+        recorder.needs_optimum = HOLDS_OPTIMUM in self.scores
         return recorder
 
     @property
     def _strong_branches(self) -> bool:
         return not {*GAIN_SCORES, *RAW_GAINS}.isdisjoint(self.scores)
 
-    def _notes(self, model: Model, candidates: Sequence[Any]) -> Notes:
+    def _notes(self, model: Model, candidates: Sequence[Any], optimum: Optimum | None) -> Notes:
+        """One decision's candidates by name, with their scores, labels and observation."""
         names = [sys.intern(self._name(candidate)) for candidate in candidates]
-        if self.decision == "nodes":
-            candidates = [waiting.node for waiting in candidates]
         columns = self._cheap_scores(model, candidates)
+        if HOLDS_OPTIMUM in self.scores:
+            columns[HOLDS_OPTIMUM] = [_holds(node, optimum) for node in candidates]
         observation = self.observe(model, list(candidates)) if self.observe else None
         for column, label in self.labels.items():
             function = label.load()
@@ -137,7 +150,9 @@ class Recording:
 
     @property
     def _columns(self) -> list[str]:
-        return ["depth"] if self.decision == "nodes" else [*self.scores, *self.labels]
+        if self.decision != "nodes":
+            return [*self.scores, *self.labels]
+        return ["depth", *(name for name in self.scores if name not in NODE_SCORES), *self.labels]
 
     def _cheap_scores(self, model: Model, candidates: Sequence[Any]) -> dict[str, Any]:
         if self.decision == "nodes":
@@ -149,8 +164,9 @@ class Recording:
         return split_scores(Splits(model, None, 1), list(candidates), cheap, {})
 
     def _name(self, candidate: Any) -> str:
+        """A candidate as the table shows it: a variable, an inequality or a node's number."""
         if self.decision == "nodes":
-            return str(candidate.number)
+            return str(candidate.node.getNumber())
         if self.decision == "cuts":
             return as_inequality(candidate) if candidate.name == NAME else str(candidate.name)
         is_variable = len(candidate.variables) == 1
@@ -167,6 +183,7 @@ class Recording:
         return Tables(self._candidates(recorded, where), where.assign(observation=observations))
 
     def _candidates(self, recorded: list[Recorded], where: pd.DataFrame) -> pd.DataFrame:
+        """A row for each candidate of some recorded decisions."""
         sizes = [len(each.notes.names) for each in recorded]
         starts = np.cumsum([0, *sizes])
         columns: dict[str, Any] = {key: where[key].array.repeat(sizes) for key in _WHERE}
@@ -181,10 +198,14 @@ class Recording:
             for name in NODE_SCORES:
                 column = "depth_score" if name == "depth" else name
                 columns[column] = _joined([each.scores[name] for each in recorded])
+        if HOLDS_OPTIMUM in columns:
+            columns[HOLDS_OPTIMUM] = pd.array(columns[HOLDS_OPTIMUM], dtype="boolean")
         return pd.DataFrame(columns, copy=False)
 
     def joined(self, solves: list[Tables]) -> list[pd.DataFrame]:
         """The tables that the caller gets, over all solves."""
+        if not solves:
+            raise BranchtuneError("evaluate: every solve crashed, so nothing was recorded")
         filled = [tables for tables in solves if len(tables.candidates)] or solves[:1]
         joined = [pd.concat([tables.candidates for tables in filled], ignore_index=True)]
         if self.observe:
@@ -192,11 +213,35 @@ class Recording:
         return joined
 
 
+def _holds(node: OpenNode, optimum: Optimum | None) -> float:
+    """1 if the optimal solution obeys every branching above a node, else 0, or NaN if unknown."""
+    if optimum is None:
+        return math.nan
+    path = node.path
+    values = optimum.values_of(step.variable for step in path)
+    for step, value in zip(path, values, strict=True):
+        excess = step.bound - value if step.is_up else value - step.bound
+        if excess > FEASIBLE:
+            return 0
+    return math.nan if np.isnan(values).any() else 1
+
+
+def _require_picklable(observation: Any) -> None:
+    try:
+        pickle.dumps(observation)
+    except Exception:  # whatever the object's own code raises
+        raise BranchtuneError(
+            "observe should return something that can be pickled, such as arrays, and this "
+            f"{type(observation).__name__} cannot, perhaps as it holds objects of SCIP's"
+        ) from None
+
+
 def _joined(parts: list[NDArray[np.float64]]) -> NDArray[np.float64]:
     return np.concatenate(parts) if parts else np.zeros(0)
 
 
 def _always_recorded(setup: Setup, decision: str) -> list[str]:
+    """The scores that every recorded candidate gets, whatever the labels."""
     if decision != "branching":
         return list(CUT_SCORES if decision == "cuts" else NODE_SCORES)
     are_sums = SPLITS[setup.branching.candidates].adds_constraints
@@ -204,6 +249,7 @@ def _always_recorded(setup: Setup, decision: str) -> list[str]:
 
 
 def _check_visible(setup: Setup, decision: str) -> None:
+    """Raises if SCIP makes the decision to record, and does not show it."""
     if decision == "cuts" and setup.cuts.candidates == "none":
         raise ValueError("record: with `cuts: none` there is no choice of cuts")
     is_hidden = {"cuts": setup.cuts.is_left_to_scip, "nodes": setup.nodes.is_scips}
@@ -214,9 +260,14 @@ def _check_visible(setup: Setup, decision: str) -> None:
 
 
 def _check_labels(setup: Setup, decision: str, labels: list[str]) -> None:
+    """Raises for a label that this decision's candidates cannot have."""
     if decision == "branching":
         labels = [label for label in labels if label not in RAW_GAINS]
         setup.branching.check_kind(labels)
+    if decision == "nodes" and HOLDS_OPTIMUM in labels:
+        labels = [label for label in labels if label != HOLDS_OPTIMUM]
+        if SPLITS[setup.branching.candidates].adds_constraints:
+            raise ValueError(f"labels: {HOLDS_OPTIMUM} needs branching on variables")
     if "lightest_item" in labels:
         raise ValueError("labels: lightest_item is the same at every node, so it is no label")
     DECISIONS[decision].check_scores(labels)

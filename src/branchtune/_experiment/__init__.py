@@ -1,1 +1,1 @@
-"""What a sweep and a race have in common: their keys, their instances and their folder."""
+"""What all kinds of experiment have in common: their keys, their instances and their folder."""

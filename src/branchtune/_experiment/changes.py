@@ -24,6 +24,7 @@ def changes(plan: Plan) -> list[str]:
 
 
 def _changed_keys(plan: Plan) -> list[str]:
+    """A phrase for each key that solves depend on, and that differs from the last run's."""
     experiment = plan.experiment
     defaults = {key: field.default for key, field in type(experiment).model_fields.items()}
     before, now = defaults | plan.earlier.experiment, defaults | experiment.as_config()
@@ -34,6 +35,7 @@ def _changed_keys(plan: Plan) -> list[str]:
 
 
 def _difference(key: str, old: Any, new: Any) -> str:
+    """A phrase that says how one key has changed."""
     if key == "scip":
         return "your SCIP parameters changed"
     if isinstance(new, dict | list) or None in (old, new):
@@ -42,6 +44,7 @@ def _difference(key: str, old: Any, new: Any) -> str:
 
 
 def _changed_code(plan: Plan) -> str:
+    """A phrase that says which of the user's code or data has changed."""
     edited = {file for file, _ in plan.code.edits.items() ^ plan.earlier.edits.items()}
     data = sorted(file for file in edited if not file.endswith(".py"))
     if data and len(data) == len(edited):

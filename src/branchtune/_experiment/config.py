@@ -31,7 +31,7 @@ from branchtune._scip.run import scip_version
 
 MAX_GRID_POINTS = 100_000
 
-_GOALS = ("time", "gap=1%", "first-solution", "objective", "bound")
+_GOALS = ("time", "gap=1%", "first-solution", "objective", "bound", "primal-integral")
 
 
 def as_seconds(given: Any) -> float:
@@ -49,6 +49,7 @@ def as_seconds(given: Any) -> float:
 
 
 def _step(given: Any) -> Any:
+    """A grid's step, which is `exact` or a number that divides 1."""
     if given == "exact":
         return given
     try:
@@ -65,6 +66,7 @@ def _step(given: Any) -> Any:
 
 
 def _folder_name(name: str) -> str:
+    """An experiment's name, if it can name a folder of results."""
     if not re.fullmatch(r"\w[\w.+-]*", name) or len(name.encode()) > 150:
         raise ValueError(
             f"{name[:80]!r} cannot name a folder of results; use up to 150 letters, digits, "
@@ -86,6 +88,7 @@ def off_but_not_zero(given: Any) -> Any:
 
 
 def refuse_repeats(what: str, names: Iterable[str]) -> None:
+    """Raises if two names would be the same on some file system."""
     seen = set()
     for name in names:
         # Many file systems tell neither letter case nor Unicode forms apart.
@@ -136,16 +139,30 @@ class FigureOptions(Section):
 class Options(Section):
     """The keys that the top of a config sets for all experiments, and each for itself."""
 
-    seed: Integer = Field(0, ge=0, description="draws instances, splits and repeats")
-    samples: Samples | None = Field(20, description="instances to use")
-    time_limit: Annotated[Seconds | None, BeforeValidator(off_but_not_zero)] = Field(
-        None, description="for a solve"
+    seed: Integer = Field(
+        0, ge=0, description="draws the instances, the held-out ones and the seeds"
     )
-    confidence: Real = Field(0.95, ge=0.5, lt=1, description="of intervals and bounds")
-    figure: FigureOptions = Field(FigureOptions(), description="the look of the main figure")
+    samples: Samples | None = Field(
+        20,
+        description="how many instances to use. `files` uses every file, unless the "
+        "experiment itself sets this",
+    )
+    time_limit: Annotated[Seconds | None, BeforeValidator(off_but_not_zero)] = Field(
+        None, description="the CPU time of one solve, in seconds or like `5m`"
+    )
+    confidence: Real = Field(
+        0.95, ge=0.5, lt=1, description="the level of all bands, intervals and bounds"
+    )
+    figure: FigureOptions = Field(
+        FigureOptions(),
+        description="[the look](../how-to/workflow.md#figures-for-a-paper) of the main "
+        "figure: `width`, `height`, `font`, `font_size` and `title`",
+    )
 
 
 class Experiment(Options):
+    """The keys that every kind of experiment has."""
+
     name: FolderName = Field(description="its folder under results/")
     instances: SerializeAsAny[Family]
     scip: Scip
@@ -169,10 +186,12 @@ class Experiment(Options):
 
     @property
     def tables(self) -> list[str]:
+        """The file names of its manifest and its tables."""
         return ["manifest.json", *(f"{name}.parquet" for name in ("instances", *self.outputs[0]))]
 
     @property
     def files(self) -> list[str]:
+        """The names of all files that a run leaves in its folder."""
         return [*self.tables, "survey.json", "tuned.json", *self.outputs[1]]
 
     @field_validator("instances", mode="before")
@@ -212,7 +231,7 @@ class Experiment(Options):
         """Why it cannot be solved on this machine, though its keys are right."""
         return None
 
-    def remarks(self) -> list[str]:
+    def notices(self) -> list[str]:
         """What a user has to know of its set-ups before anything is solved."""
         return []
 
@@ -252,6 +271,7 @@ def _dependency_hash(file: str) -> str:
 
 
 def family_of(given: Any) -> Family:
+    """The family that the keys under `instances` describe."""
     if not isinstance(given, dict) or "family" not in given:
         raise ValueError(f"needs a `family`: one of {', '.join(FAMILIES)}, or mine.py:make")
     if ".py:" in str(given["family"]):

@@ -36,8 +36,8 @@ class Resolved(BaseModel, frozen=True, defer_build=True):
     jobs: Jobs = Jobs()
     survey: Survey = Survey()
     edits: dict[str, str] = {}
-    first_family: str = ""
-    """A family that keeps the draws of this whole name, and has no baseline that it never had."""
+    drawn_as: str = ""
+    """The name that seeds the family's draws here, if the folder has fixed it."""
     limits: list[tuple[int | None, float | None]] = []
     """The limits on nodes and seconds under which a sweep has ever run here."""
     formulations: dict[str, Survey] = {}
@@ -45,6 +45,7 @@ class Resolved(BaseModel, frozen=True, defer_build=True):
     """The split of every race that the folder has seen, by key, with the latest last."""
 
     def write(self, path: Path) -> None:
+        """Saves the resolved plan as JSON."""
         write_text(path, json.dumps(self.model_dump()))
 
 
@@ -66,6 +67,7 @@ def manifest_in(folder: Path) -> dict[str, Any]:
 
 
 def is_damaged(folder: Path) -> bool:
+    """Whether any Parquet file in an experiment's folder was cut short."""
     tables = [*folder.glob("*.parquet"), *folder.glob("solves/*.parquet")]
     return not all(map(_ends_like_parquet, tables))
 
@@ -80,6 +82,7 @@ def _ends_like_parquet(path: Path) -> bool:
 
 
 def where_the_answer_is(folder: Path, is_gain: bool) -> str:
+    """A line that names the files with an experiment's setting and evidence."""
     if not is_gain:
         return f"Evidence: {folder / 'tuned.json'}"
     files = sorted(folder.glob("tuned.*"), reverse=True)

@@ -8,6 +8,8 @@ from branchtune._experiment.plan import Plan
 
 
 class Status(NamedTuple):
+    """How far a run has come, for the progress line."""
+
     share: float
     text: str
     notices: Sequence[str] = ()
@@ -15,11 +17,15 @@ class Status(NamedTuple):
 
 
 class Watcher(Protocol):
+    """Follows the experiments of one kind while they run."""
+
     def status(self, elapsed: float) -> Status | None:
         """The progress that the stored results show, or None if there is nothing to solve."""
 
 
 class Kind(NamedTuple):
+    """A kind of experiment: its plan, its jobs, and what the terminal says of it."""
+
     plan: type[Plan]
     job_count: Callable[[Any, int, bool], int]
     """The jobs of a plan for so many slots, which are cores if they are local."""

@@ -1,7 +1,7 @@
 """A plan: an experiment with its instances, its folder, and the keys of its stored work."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
@@ -12,9 +12,8 @@ from branchtune._experiment.config import Experiment
 from branchtune._experiment.folder import Jobs, Resolved, is_damaged, last_plan, manifest_in
 from branchtune._experiment.provenance import CHANGED, CodeWatch, UserCode
 from branchtune._experiment.survey import Checker, Survey, take_survey
-from branchtune._models import Files, ModelText, Name, Problem, Record
+from branchtune._models import Files, Name, Problem, Record
 from branchtune._models.family import Family, OwnFamily
-from branchtune._models.reading import parse
 from branchtune._scip.check import Checked, model_digest
 from branchtune._scip.library import captured_output
 from branchtune._scip.model import build
@@ -38,44 +37,53 @@ class Plan(ABC):
 
     @property
     def folder(self) -> Path:
+        """The experiment's folder of results."""
         return self.results / self.experiment.name
 
     @cached_property
     def earlier(self) -> Resolved:
+        """The plan of the last run in that folder."""
         return last_plan(self.folder)
 
     @property
     def solver(self) -> str:
+        """The name and version of the solver."""
         return self.resolved.solver if self.resolved else self.experiment.installed_solver()
 
     @cached_property
     def code(self) -> UserCode:
+        """The state of the user's code, and of the files that it reads."""
         if self.resolved:
             return UserCode(self.experiment, self.folder, self.resolved.edits)
         return UserCode.as_it_is_now(self.experiment, self.folder)
 
     @cached_property
-    def first_family(self) -> str:
-        first = (self.resolved or self.earlier).first_family
-        return first if first == self.experiment.instances.family else ""
+    def drawn_as(self) -> str:
+        """The name that the folder has fixed for this family's draws, if any."""
+        name = (self.resolved or self.earlier).drawn_as
+        return name if name == self.experiment.instances.family else ""
 
     @cached_property
     def family(self) -> Family:
+        """The family that its instances come from."""
         family = self.experiment.instances
-        return family.drawn_as(self.first_family) if isinstance(family, OwnFamily) else family
+        return family.drawn_as(self.drawn_as) if isinstance(family, OwnFamily) else family
 
     @cached_property
     def survey(self) -> Survey:
+        """What the check of the user's models has found."""
         return self.resolved.survey if self.resolved else survey_of(self)
 
     @cached_property
     def identities(self) -> dict[Name, str]:
+        """For each instance, a text that changes whenever the instance does."""
         if isinstance(self.family, Files):
             return self.survey.identities
         return self.family.identities(self.experiment.seed, self.experiment.samples)
 
     @cached_property
     def records(self) -> dict[Name, Record]:
+        """Each instance's row of instances.parquet, from which it can be built."""
         if self.stored_records is not None:
             return self.stored_records
         records = {name: self.family.record(self.experiment.seed, name) for name in self.identities}
@@ -84,11 +92,8 @@ class Plan(ABC):
         return records
 
     def problem(self, name: Name) -> Problem:
-        problem = self.experiment.instances.load(name, self.records[name])
-        checked = self.survey.checked.get(self.identities[name])
-        if isinstance(problem, ModelText) and checked and not checked.as_is:
-            return replace(problem, statement=parse(problem))
-        return problem
+        """One instance, ready to be solved."""
+        return self.survey.as_stated(name, self.experiment.instances.load(name, self.records[name]))
 
     @cached_property
     def solving_key(self) -> str:
@@ -101,6 +106,7 @@ class Plan(ABC):
         return digest(FORMAT_VERSION, keys, self.code.digest, reader_of(self), files)
 
     def resolve(self, jobs: Jobs) -> Resolved:
+        """All that jobs need to know of the plan, so that none has to check the models again."""
         return Resolved(
             experiment=self.experiment.solving_keys(),
             solver=self.solver,
@@ -110,7 +116,7 @@ class Plan(ABC):
             jobs=jobs,
             survey=self.survey,
             edits=dict(self.code.edits),
-            first_family=self.first_family,
+            drawn_as=self.drawn_as,
         )
 
     def validate(self) -> None:
@@ -119,7 +125,8 @@ class Plan(ABC):
 
     @property
     @abstractmethod
-    def held_out(self) -> list[Name]: ...
+    def held_out(self) -> list[Name]:
+        """The instances that nothing is chosen on."""
 
     @property
     @abstractmethod
@@ -133,6 +140,7 @@ def reader_of(plan: Plan) -> list[str]:
 
 
 def unfinished_check(plan: Plan) -> Path:
+    """The folder in which an interrupted check of the models keeps its findings."""
     return plan.folder / f".checking-{digest(reader_of(plan))}"
 
 

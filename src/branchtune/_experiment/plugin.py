@@ -9,7 +9,7 @@ from pprint import pformat
 from branchtune._experiment.page import render
 from branchtune._rules import features
 from branchtune._rules.branching import BOTH_WAYS, is_weighted_sum
-from branchtune._rules.scorekeeper import is_function, own_scores
+from branchtune._rules.scorer import is_function, own_scores
 from branchtune._rules.setup import Setup
 from branchtune._scip.parameters import HYBRID_WEIGHTS, Value
 from branchtune._scip.priorities import RULE_PRIORITY
@@ -23,8 +23,12 @@ def as_plugin(
     formulas: Mapping[str, str],
     parameters: Mapping[str, Value],
     folder: Path,
+    hashes: Mapping[str, str] | None = None,
 ) -> str:
-    """The text of rule.py in `folder`. It has whole weights, so that it breaks the same ties."""
+    """The text of rule.py in `folder`. It has whole weights, so that it breaks the same ties.
+
+    `hashes` has the SHA-256 of each file of the user's that the rule was checked with.
+    """
     chooser = Chooser(setup.setting())
     whole = {d: chooser.whole_weights(d) for d, rule in setup.rules.items() if not rule.is_scips}
     branching = whole.get("branching", {})
@@ -45,6 +49,7 @@ def as_plugin(
         has_cuts=bool(hybrid),
         functions=own_scores(branching),
         made_in=os.path.relpath(Path.cwd(), folder.resolve()),
+        hashes=hashes or {},
         parameters=pformat(hybrid | dict(parameters)),
         priority=RULE_PRIORITY,
         features=source.strip(),

@@ -13,7 +13,8 @@ from typing import Any
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.config import Experiment
-from branchtune._models.user_files import Read, Workspace, file_hash, load_afresh
+from branchtune._models.file_watch import FileWatch, Read, file_hash
+from branchtune._models.workspace import load_afresh
 from branchtune._store.files import write_json
 from branchtune._store.keys import digest
 
@@ -46,6 +47,7 @@ class UserCode:
 
     @classmethod
     def as_it_is_now(cls, experiment: Experiment, folder: Path) -> "UserCode":
+        """Hashes the files that earlier solves have read, and notes those that changed."""
         notes = _inputs(folder, _BY_RULES) | _inputs(folder, _BY_MODELS)
         hashes = {file: file_hash(file) for file in notes} if experiment.functions() else {}
         return cls(experiment, folder, {f: now for f, now in hashes.items() if now != notes[f]})
@@ -61,6 +63,7 @@ class UserCode:
 
     @property
     def digest(self) -> str:
+        """A hash of the user's code and of what it reads."""
         return self.experiment.code + self._edits_digest
 
     def for_attach(self) -> dict[str, Any]:
@@ -86,16 +89,18 @@ class CodeWatch:
     def __init__(self, code: UserCode) -> None:
         self._code, self._root = code, Path.cwd()
         self._stamps = self._stamp_dependencies()
-        Workspace.listener, Workspace.on_write = self._note_read, self._note_written
+        self._files = FileWatch(self._note_read, self._note_written)
+        self._files.start()
         load_afresh()
 
     def _note(self, kind: str, file: str) -> Path:
         return self._root / self._code.folder / kind / digest(file)
 
     def _note_read(self, read: Read) -> None:
+        """Stores the hash of a file that was read, and raises if it has changed."""
         file = os.path.relpath(read.path, self._root)
         kind = _BY_MODELS if read.builds_a_model else _BY_RULES
-        note = self._note(f"{kind}/{_LOOKED_AT}" if read.is_a_look else kind, file)
+        note = self._note(f"{kind}/{_LOOKED_AT}" if read.is_stat else kind, file)
         if not note.exists():
             write_json(note, [file, read.sha256])
         _, first = json.loads(note.read_bytes())
@@ -109,7 +114,11 @@ class CodeWatch:
             write_json(self._note(_WRITTEN, file), [file, ""])
 
     def require_unchanged(self) -> None:
-        """Raises if a file in `depends_on` was written during this job, even if to no effect."""
+        """Raises if a file that the code has read, or one in `depends_on`, has since changed."""
+        for path in self._files.edited():
+            file = os.path.relpath(path, self._root)
+            if not self._note(_WRITTEN, file).exists():
+                raise BranchtuneError(f"{file}: {CHANGED}")
         if touched := self._stamps - self._stamp_dependencies():
             raise BranchtuneError(f"depends_on: {min(touched)[0]}: {CHANGED}")
 

@@ -1,10 +1,12 @@
 """Keeps the solutions that a user's cuts are checked against, so that each is found once."""
 
 import json
+from collections.abc import Callable
+from functools import cache, partial
 
 from branchtune._experiment.plan import Plan
 from branchtune._models import Name
-from branchtune._rules.cut_check import Reference
+from branchtune._rules.optimum import Reference
 from branchtune._rules.reference import find_reference, search_seconds
 from branchtune._rules.setup import Setup
 from branchtune._store.files import write_text
@@ -14,11 +16,15 @@ from branchtune._store.locks import locked_if_possible
 
 def reference_for(
     plan: Plan, name: Name, setup: Setup, time_limit: float | None
-) -> Reference | None:
-    """An instance's reference, or None if the set-up has no cuts to check."""
-    if not setup.cuts.is_checked:
-        return None
-    seconds = search_seconds(time_limit)
+) -> Callable[[], Reference]:
+    """A function that gives an instance's reference. It has run already if the solve will ask."""
+    reference = cache(partial(_stored_or_found, plan, name, setup, search_seconds(time_limit)))
+    if setup.cuts.is_users:
+        reference()  # here, so that no solve's process is charged for it
+    return reference
+
+
+def _stored_or_found(plan: Plan, name: Name, setup: Setup, seconds: float) -> Reference:
     builders_code = plan.code.digest if plan.family.builder else ""
     key = digest(plan.identities[name], builders_code, plan.solver, seconds)
     path = plan.folder / "optima" / f"{key}.json"

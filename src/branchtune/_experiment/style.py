@@ -86,6 +86,7 @@ def _matplotlibrc() -> dict[str, Any]:
 
 
 def logarithmic(axes: Axes, *names: str) -> None:
+    """Makes the named axes logarithmic, with plain numbers at their ticks."""
     for name in names:
         axes.set(**{f"{name}scale": "log"})
         axis = getattr(axes, f"{name}axis")

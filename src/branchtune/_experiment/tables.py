@@ -42,6 +42,7 @@ class Latex(str):
 
 
 def escaped(text: str) -> str:
+    """Plain text as LaTeX. Text that is LaTeX already stays as it is."""
     return text if isinstance(text, Latex) else text.translate(str.maketrans(_ESCAPES))
 
 
@@ -50,9 +51,14 @@ def as_latex(
 ) -> str:
     """A table for the package booktabs, whose first row is its head. Plain text is escaped.
 
-    Only a longtable can have a caption. A `note` stands below the last row.
+    A row of one cell is a heading over the next ones. Only a longtable can have a caption. A `note`
+    stands below the last row.
     """
     head, *body = (" & ".join(map(escaped, row)) + r" \\" for row in rows)
+    for position, (heading, *others) in enumerate(rows[1:]):
+        if not others:
+            spanning = rf"\multicolumn{{{len(rows[0])}}}{{l}}{{\emph{{{escaped(heading)}}}}} \\"
+            body[position] = "\\midrule\n" + spanning if position else spanning
     opening = rf"\begin{{{environment}}}{{l{'r' * (len(rows[0]) - 1)}}}"
     if caption:
         opening += "\n" + rf"\caption{{{escaped(caption)}}} \\"
@@ -69,11 +75,13 @@ def as_text_cell(name: str) -> str:
 
 
 def write_table(path: Path, table: pa.Table) -> None:
+    """Writes a Parquet file, whole or not at all."""
     with atomic(path) as draft:
         pq.write_table(table, draft)
 
 
 def read_rows(path: Path) -> list[dict[str, Any]]:
+    """The rows of a Parquet file, as dicts."""
     try:
         with path.open("rb") as file:
             return list(pq.ParquetFile(file).read(use_threads=False).to_pylist())
@@ -89,7 +97,8 @@ def write_instances(plan: Plan, jobs: Jobs, instances: Path, survey: Path) -> No
         checked = plan.survey.checked.get(plan.identities[name])
         size = checked.size if checked else size_of(plan.problem(name))
         row = {"instance": name, **record, **size._asdict(), "held_out": name in held}
-        row["maximize"] = row.pop("maximize")  # new columns go last
+        for column in ("maximize", "objective_constant"):
+            row[column] = row.pop(column)  # new columns go last
         rows.append(row)
     write_table(instances, pa.Table.from_pylist(rows))
     for path in (plan.folder / LAST_PLAN, survey):
@@ -128,6 +137,7 @@ def _file_stems(names: Sequence[Name]) -> dict[Name, str]:
 
 
 def write_manifest(plan: Plan, path: Path, counts: dict[str, Any]) -> None:
+    """Writes manifest.json, with the experiment's config, versions and `counts`."""
     survey = plan.survey
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -160,18 +170,21 @@ def read_plan(kind: type[P], keys: dict[str, Any], instances: str, survey: str) 
         raise BranchtuneError(f"{survey}: is of another release; delete it and run again")
     resolved = Resolved(**stored)
     experiment = kind.keys.model_validate(keys)
-    require_solver(resolved.solver, experiment)
     records = {row["instance"]: row for row in read_rows(Path(instances))}
     results = Path(instances).parents[1]
     return kind(experiment, results, resolved, stored_records=records)
 
 
 def plan_of(kind: type[P], snakemake: Any) -> P:
+    """The plan of a job that may solve, and so needs the solver that the run was planned with."""
     given = snakemake.input
-    return read_plan(kind, snakemake.params.experiment, given.instances, given.survey)
+    plan = read_plan(kind, snakemake.params.experiment, given.instances, given.survey)
+    require_solver(plan.solver, plan.experiment)
+    return plan
 
 
 def require_solver(planned: str, experiment: Experiment) -> None:
+    """Raises if this job's solver is not the one that the run was planned with."""
     installed = experiment.installed_solver()
     if planned != installed:
         raise BranchtuneError(

@@ -14,7 +14,7 @@ from branchtune._experiment.config import Budget, Samples, family_of
 from branchtune._models import Family
 from branchtune._models.user_code import UserFunction
 from branchtune._rules.features import FEATURES
-from branchtune._rules.scorekeeper import own_scores
+from branchtune._rules.scorer import own_scores
 from branchtune._rules.setup import DECISIONS, Setup
 from branchtune._rules.spelling import parse_setup
 
@@ -24,10 +24,14 @@ MAX_SCORES = 20
 class LearningExperiment(TimedExperiment):
     """The keys of a learner."""
 
-    learn: dict[str, list[str]] = Field(description="the scores of each decision to learn")
-    check_on: SerializeAsAny[Family] | None = Field(None, description="other instances to check on")
+    learn: dict[str, list[str]] = Field(
+        description="the scores to weigh for each decision. `{}` takes the cheap branching scores"
+    )
+    check_on: SerializeAsAny[Family] | None = Field(
+        None, description="other instances to check a learnt rule on"
+    )
     solves: Integer | None = Field(
-        None, ge=20, le=10**9, description="ends the search after so many"
+        None, ge=20, le=10**9, description="ends a learner's search after so many solves"
     )
     samples: Samples | None = 60
     budget: Budget | None = "auto"
@@ -70,7 +74,7 @@ class LearningExperiment(TimedExperiment):
         if Goal.parse(self.goal).takes_the_time_limit:
             raise ValueError(
                 f"goal: the search counts the work that it takes to reach a goal, so it cannot "
-                f"improve the {self.goal} at a time limit; use a gap, such as gap=1%"
+                f"improve the {self.goal} within a time limit; use a gap, such as gap=1%"
             )
         return self
 

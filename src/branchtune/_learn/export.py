@@ -7,13 +7,14 @@ from branchtune._experiment.plugin import as_plugin
 from branchtune._learn.config import setup_of
 from branchtune._learn.judge import common_parameters
 from branchtune._learn.plan import LearningPlan
-from branchtune._learn.solve import HeatSolver, learn
+from branchtune._learn.solve import BatchSolver, learn
 from branchtune._store.files import write_json, write_text
 
 
 def write_rule(plan: LearningPlan, logs: Iterable[Path], learnt: Path, plugin: Path) -> None:
     """Reads the weights off the search's logs."""
-    rule = learn(plan, HeatSolver(plan, 0, logs))
+    rule = learn(plan, BatchSolver(plan, 0, logs))
     write_json(learnt, rule)
     setup, parameters = setup_of(rule["weights"]), common_parameters(plan)
-    write_text(plugin, as_plugin(setup, rule["formulas"], parameters, plan.folder))
+    hashes = plan.code.for_attach()["files"]
+    write_text(plugin, as_plugin(setup, rule["formulas"], parameters, plan.folder, hashes))

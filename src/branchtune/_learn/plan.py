@@ -9,7 +9,7 @@ from typing import Any
 from branchtune._common.errors import BranchtuneError
 from branchtune._compare.contender import Contender
 from branchtune._compare.plan import (
-    AUTO_TURNS,
+    AUTO_BLOCKS,
     Comparison,
     TimedPlan,
     require_the_same_kind,
@@ -130,7 +130,7 @@ class LearningPlan(TimedPlan):
         """The CPU time that a worker of the search or of the check can use."""
         experiment, limit = self.experiment, self.experiment.time_limit or AUTO_CAP
         if stage == "check":
-            blocks = (experiment.samples or 60) + AUTO_TURNS
+            blocks = (experiment.samples or 60) + AUTO_BLOCKS
             seconds = CHECK_SHARE * self.budget if self.budget < math.inf else 3 * blocks * limit
             return share_of(seconds, workers, math.inf if self.budget < math.inf else 3 * limit)
         if self.budget == math.inf:

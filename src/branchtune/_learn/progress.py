@@ -23,7 +23,7 @@ def announce(plan: LearningPlan) -> list[str]:
 
 def _progress(plan: LearningPlan) -> Progress:
     """The CPU seconds and the solves of the search and the check together."""
-    seconds = [entry["seconds"] for entry in plan.search_log().news()]
+    seconds = [entry["seconds"] for entry in plan.search_log().new_entries()]
     spent, solves = 0.0, 0
     if (plan.folder / "learnt.json").exists():
         spent, solves = progress_of(plan.comparison_for(plan.read_learnt()["weights"]))

@@ -16,7 +16,7 @@ from pyscipopt import SCIP_EVENTTYPE, Model
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.job import DONE, STARTING
-from branchtune._common.processes import Tell, run_in_child
+from branchtune._common.processes import Send
 from branchtune._common.workers import NoWork, Work, run_worker
 from branchtune._compare.goals import Goal
 from branchtune._compare.plan import SHARE_SLACK
@@ -28,9 +28,11 @@ from branchtune._learn.plan import LearningPlan
 from branchtune._learn.search import CAP_FACTOR, UNFINISHED, Batch, Cost, Rule, Score, WeightSearch
 from branchtune._models import Problem
 from branchtune._rules.features import CHEAP_SCORES
+from branchtune._rules.in_child import Solved, solve_in_children
 from branchtune._rules.named_rules import NAMED_RULES
-from branchtune._rules.scorekeeper import Observer, Scorekeeper, Scores
+from branchtune._rules.scorer import Observer, Scorer, Scores
 from branchtune._rules.solve import Limits, solve
+from branchtune._rules.warm_up import warm_up
 from branchtune._scip.run import lp_iterations
 from branchtune._store.claims import claims_in
 from branchtune._store.files import read_copies
@@ -57,12 +59,12 @@ def weights_of(rule: Rule) -> dict[str, dict[str, float]]:
 def search_share(plan: LearningPlan, worker: int, log: Path) -> None:
     """Runs one worker's part of the search for weights, and copies all solves so far to `log`."""
     with suppress(_HadItsShare):
-        learn(plan, HeatSolver(plan, worker, share=SHARE_SLACK / plan.workers))
+        learn(plan, BatchSolver(plan, worker, share=SHARE_SLACK / plan.workers))
     plan.search_log().copy_to(log)
 
 
 def learn(
-    plan: LearningPlan, solver: "HeatSolver", kind: type[WeightSearch] = WeightSearch
+    plan: LearningPlan, solver: "BatchSolver", kind: type[WeightSearch] = WeightSearch
 ) -> dict[str, Any]:
     """Runs the search to its end, and returns learnt.json's keys."""
     experiment = plan.experiment
@@ -106,10 +108,8 @@ def _formula(weights: dict[str, float]) -> str:
 class _HadItsShare(Exception):
     """Ends a worker's search, which the other workers finish."""
 
-    pass
 
-
-class HeatSolver:
+class BatchSolver:
     """Gives the costs of batches from the workers' log, and adds those that it lacks.
 
     It gives up once it has used its `share` of the search, as others may be waiting in a queue.
@@ -142,6 +142,7 @@ class HeatSolver:
         return min(self._seconds_left, self._solves_left) < 0
 
     def _next_work(self, batches: dict[str, Batch]) -> Work | NoWork:
+        """A missing solve of these batches that no other worker has claimed."""
         missing = self._missing(batches)
         if not missing or self._has_had_its_share:
             return NoWork.STOP
@@ -166,7 +167,7 @@ class HeatSolver:
         return missing
 
     def _refresh(self) -> None:
-        for entry in self._log.news():
+        for entry in self._log.new_entries():
             self._add(entry)
 
     def _add(self, entry: dict[str, Any]) -> None:
@@ -195,22 +196,24 @@ def cost_of(plan: LearningPlan, problem: Problem, seed: int, rule: Rule, best: f
     """A rule's cost, which is exact unless it is above `CAP_FACTOR` times the `best` so far."""
     setup = towards_the_goal(plan, setup_of(weights_of(rule)))
     goal = Goal.parse(plan.experiment.goal)
+    limits = Limits(seconds=plan.search_limit)
 
-    def solve_and_send(send: Tell) -> None:
+    def solve_here(_: Send) -> Solved[tuple[float, dict[str, float]]]:
         cap = _CostCap(best)
-        keeper = Scorekeeper(cap, is_alone=True)
-        outcome = solve(problem, setup, seed, Limits(seconds=plan.search_limit), keeper=keeper)
+        scorer = Scorer(cap, is_alone=True)
+        outcome = solve(problem, setup, seed, limits, scorer=scorer)
         work = max(_work(outcome.lp_iterations or 0, outcome.nodes or 0), 1)
         has_cost = goal.is_reached(outcome) or cap.has_stopped_it
-        send((work if has_cost else UNFINISHED, cap.spreads()))
+        return Solved(outcome, (work if has_cost else UNFINISHED, cap.spreads()))
 
+    warm_up(setup, map(plan.problem, plan.training), limits)
     for function in plan.experiment.functions():
         function.load()
-    ending = run_in_child(solve_and_send)
-    if ending.crashed:
+    [solved] = solve_in_children([solve_here], 1)
+    if solved.details is None:
         raise BranchtuneError(f"SCIP or your own code crashed with {weights_of(rule)}")
-    [(cost, spreads)] = ending.news
-    return Cost(cost, ending.cpu_seconds, spreads)
+    cost, spreads = solved.details
+    return Cost(cost, solved.outcome.cpu_seconds, spreads)
 
 
 def _work(iterations: int, nodes: int) -> int:
@@ -226,7 +229,7 @@ class _CostCap(Observer):
         self._spreads = defaultdict[str, list[float]](list)
         self.has_stopped_it = False
 
-    def watch(self, model: Model, keeper: Scorekeeper) -> None:
+    def watch(self, model: Model, scorer: Scorer) -> None:
         """Has the cost checked after every branching."""
         model.attachEventHandlerCallback(self._stop_a_loser, [SCIP_EVENTTYPE.NODEBRANCHED])
 

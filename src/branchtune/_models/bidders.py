@@ -26,6 +26,7 @@ class Market(NamedTuple):
 
 
 def draw_links(random: np.random.RandomState, items: int) -> Any:
+    """Draws how likely each item is to be wanted beside each other one."""
     upper = np.triu(random.rand(items, items), 1)
     links = upper + upper.T
     return links / links.sum(axis=1, keepdims=True)

@@ -45,6 +45,7 @@ class Knapsacks:
     capacities: Sequence[int]
 
     def program(self) -> Program:
+        """The integer program, with a variable for each knapsack and item."""
         items, knapsacks = len(self.weights), len(self.capacities)
         fits = [
             Row(range(k * items, (k + 1) * items), self.weights, high=capacity)
@@ -57,20 +58,12 @@ class Knapsacks:
         return Program([*self.profits] * knapsacks, fits + packed_once)
 
     def extended_covers(self) -> list[tuple[int, int, int]]:
-        """`(k, length, most)`: knapsack `k` holds at most `most` of the first `length` items.
-
-        Each comes from a minimal cover of consecutive items that ends the prefix. Of covers that
-        end on the same item the shortest gives the strongest cut, but all are the paper's.
-        """
-        totals = np.cumsum([0, *self.weights])
-        return sorted(
-            (k, end, end - start - 1)
-            for k, capacity in enumerate(self.capacities)
-            for start, end in enumerate(
-                np.searchsorted(totals, totals + capacity, "right").tolist()
-            )
-            if end <= len(self.weights)
-        )
+        """The extended covers of all knapsacks, each as `(knapsack, length, most)`."""
+        return [
+            (knapsack, *cover)
+            for knapsack, capacity in enumerate(self.capacities)
+            for cover in extended_covers(self.weights, capacity)
+        ]
 
     def greedy(self) -> list[int]:
         """The variables that are 1 when items, by falling profit per weight, each go into the
@@ -83,6 +76,17 @@ class Knapsacks:
                     packed.append(k * items + item)
                     break
         return packed
+
+
+def extended_covers(weights: Sequence[float], capacity: float) -> list[tuple[int, int]]:
+    """The pairs `(length, most)` for which at most `most` of the `length` heaviest items fit.
+
+    Each comes from a minimal cover of consecutive items that ends the prefix. Of covers that end on
+    the same item the shortest gives the strongest cut, but all are the paper's.
+    """
+    totals = np.cumsum([0, *weights])
+    ends = np.searchsorted(totals, totals + capacity, "right").tolist()
+    return sorted((end, end - start - 1) for start, end in enumerate(ends) if end <= len(weights))
 
 
 Problem = Program | Knapsacks | ModelText | Built | Drawn
@@ -119,6 +123,7 @@ class Family(Section):
 
     @cached_property
     def code(self) -> str:
+        """A hash of the user's code that builds the instances, or nothing."""
         return self.builder.digest() if self.builder else ""
 
     @property
@@ -150,6 +155,7 @@ class Family(Section):
         return np.random.RandomState(np.random.PCG64([seed, distribution, int(name)]))
 
     def title(self) -> str:
+        """The family in words, for a figure."""
         return self.family
 
 
@@ -189,13 +195,17 @@ class OwnFamily(Family):
 
     @property
     def builder(self) -> UserFunction:
+        """The user's function that draws an instance."""
         return UserFunction.parse(self.family)
 
     def record(self, seed: int, name: Name) -> Record:
+        """The seed from which that function draws one instance."""
         return {"draw": int(self.random(seed, name).randint(2**63))}
 
     def title(self) -> str:
+        """The family in words, for a figure."""
         return f"Instances from {self.family}"
 
     def problem(self, name: Name, record: Record) -> Drawn:
+        """One instance, which the user's function builds when it is solved."""
         return Drawn(self.builder, record["draw"], self.model_extra or {})

@@ -15,15 +15,17 @@ from pydantic import Field, field_validator
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.numbers import at_most
 from branchtune._models.family import SCIP_AS_SHIPPED, Family, Name, Record
+from branchtune._models.file_watch import file_hash
 from branchtune._models.reading import ModelText, is_model, read_text, unpack, why_skipped
 from branchtune._models.solutions import Optima, key_for, read_optima
 from branchtune._models.starts import read_start, start_files
 from branchtune._models.user_code import Built, UserFunction
-from branchtune._models.user_files import file_hash
 
 
 class Files(Family):
-    path: str = Field(min_length=1, description="a folder, a file or a glob")
+    """The user's own model files, as a family of instances."""
+
+    path: str | list[str] = Field(description="a folder, a file or a glob, or a list of those")
     skip_bad: bool = Field(False, description="go on without the files that cannot be read")
     build: str | None = Field(None, description="a function that makes a model of each file")
 
@@ -32,6 +34,16 @@ class Files(Family):
 
     defaults: ClassVar[dict[str, dict[str, Any]]] = SCIP_AS_SHIPPED
 
+    @field_validator("path", mode="before")
+    @classmethod
+    def _as_text(cls, given: Any) -> Any:
+        """One path as a string, or several as a list of strings."""
+        listed = given if isinstance(given, list | tuple) else [given]
+        paths = [os.fspath(each) if isinstance(each, os.PathLike) else each for each in listed]
+        if not paths or not all(isinstance(path, str | int) and path != "" for path in paths):
+            raise ValueError("should be a folder, a file or a glob, or a list of those")
+        return str(paths[0]) if len(paths) == 1 else list(map(str, paths))
+
     @field_validator("build")
     @classmethod
     def _names_a_function(cls, text: str | None) -> str | None:
@@ -39,6 +51,7 @@ class Files(Family):
 
     @property
     def builder(self) -> UserFunction | None:
+        """The user's function that builds a model from each file, if there is one."""
         return UserFunction.parse(self.build) if self.build else None
 
     def _is_model(self, path: Path) -> bool:
@@ -46,23 +59,22 @@ class Files(Family):
             return is_model(path)
         return path.is_file() and not path.name.startswith(".") and path.suffix != ".py"
 
+    @property
+    def patterns(self) -> list[str]:
+        """Each folder, file or glob."""
+        return [self.path] if isinstance(self.path, str) else self.path
+
     @cached_property
     def _paths(self) -> list[Path]:
-        # A path that exists is taken literally, as folders may have `[` or `*` in their names.
-        path = Path(os.path.expanduser(self.path))
-        if path.is_dir():
-            return sorted(path.iterdir())
-        if path.exists():
-            return [path]
-        return sorted(map(Path, glob.glob(str(path), recursive=True)))
+        return list(dict.fromkeys(path for pattern in self.patterns for path in _matches(pattern)))
 
     @property
     def source(self) -> Path:
-        """The folder or the file. For a glob, the folder in which it starts."""
-        path = Path(os.path.expanduser(self.path))
-        if path.exists():
-            return path
-        return Path(*takewhile(lambda part: not glob.has_magic(part), path.parts))
+        """The folder or the file. For a glob or a list, it is the folder that holds them all."""
+        starts = [_root_of(pattern) for pattern in self.patterns]
+        if len(starts) == 1:
+            return starts[0]
+        return Path(os.path.commonpath([start.absolute() for start in starts]))
 
     @property
     def is_made_by_a_rule(self) -> bool:
@@ -89,21 +101,26 @@ class Files(Family):
     def models(self) -> dict[Name, Path]:
         """Each model file by its name, or by its path where a glob finds one name twice."""
         paths = [path for path in self._paths if self._is_model(path)]
-        if not paths:
-            others = self._others(used=set())
-            reasons = [f"\n  {name}: {why}" for name, why in others.items() if why]
-            cause = f"instances.path: {self.path!r} matches no model file"
-            raise BranchtuneError("".join([cause, *reasons[:5]]))
+        for pattern in self.patterns:
+            self._require_a_model(pattern)
         names = [path.name for path in paths]
         if len(set(names)) < len(names):
-            names = [os.path.relpath(path, os.path.commonpath(paths)) for path in paths]
+            common = os.path.commonpath([path.absolute() for path in paths])
+            names = [os.path.relpath(path, common) for path in paths]
         return dict(zip(map(_printable, names), paths, strict=True))
+
+    def _require_a_model(self, pattern: str) -> None:
+        matches = _matches(pattern)
+        if any(map(self._is_model, matches)):
+            return
+        skipped = {_printable(path.name): why_skipped(path) for path in matches}
+        reasons = [f"\n  {name}: {why}" for name, why in skipped.items() if why]
+        cause = f"instances.path: {pattern!r} matches no model file"
+        raise BranchtuneError("".join([cause, *reasons[:5]]))
 
     def skipped(self) -> dict[str, str | None]:
         """The other files at the path, each with the reason if it looks like a model."""
-        return self._others(set(self.models.values()))
-
-    def _others(self, used: set[Path]) -> dict[str, str | None]:
+        used = set(self.models.values())
         return {_printable(p.name): why_skipped(p) for p in self._paths if p not in used}
 
     def drawn(self, seed: int) -> list[Name]:
@@ -157,6 +174,7 @@ class Files(Family):
         return sentences
 
     def _has_nothing(self, source: str, names: list[Name]) -> list[str]:
+        """A line on the models that a source of solutions lacks. It raises if that is all."""
         if len(names) == len(self.models):
             raise BranchtuneError(f"{source}: has nothing for any model, such as {names[0]}")
         if not names:
@@ -165,9 +183,11 @@ class Files(Family):
         return [f"{source} has nothing for {listed}."]
 
     def record(self, seed: int, name: Name) -> Record:
+        """What the .solu file says of one model."""
         return self._optima.record(name) if self.optima else {}
 
     def problem(self, name: Name, record: Record) -> ModelText | Built:
+        """One model as its file has it now, with its start solution."""
         if self.builder:
             self.builder.load()  # once, and not in the process of each solve
             return Built(self.models[name], self.builder)
@@ -176,6 +196,7 @@ class Files(Family):
         return replace(text, start=read_start(start)) if start else text
 
     def load(self, name: Name, record: Record) -> ModelText | Built:
+        """One model, which has to be the one that the run was planned with."""
         model = self.problem(name, {})
         if self.sha256(name) != record["sha256"]:
             code = f" or {self.build}" if self.build else ""
@@ -183,7 +204,27 @@ class Files(Family):
         return model
 
     def title(self) -> str:
-        return f"Instances from {self.path}"
+        """The files' places in words, for a figure."""
+        return f"Instances from {', '.join(at_most(3, self.patterns))}"
+
+
+def _matches(pattern: str) -> list[Path]:
+    """The files of a folder, a file or a glob."""
+    # A path that exists is taken literally, as folders may have `[` or `*` in their names.
+    path = Path(os.path.expanduser(pattern))
+    if path.is_dir():
+        return sorted(path.iterdir())
+    if path.exists():
+        return [path]
+    return sorted(map(Path, glob.glob(str(path), recursive=True)))
+
+
+def _root_of(pattern: str) -> Path:
+    """The folder or file itself, or the folder in which a glob starts."""
+    path = Path(os.path.expanduser(pattern))
+    if path.exists():
+        return path
+    return Path(*takewhile(lambda part: not glob.has_magic(part), path.parts))
 
 
 def _printable(name: str) -> str:

@@ -28,6 +28,7 @@ def state_of(function: Callable[..., Any]) -> dict[str, str]:
 
 
 def _names_in(code: CodeType) -> Iterator[str]:
+    """Yields the global names and attributes that some code uses, with its inner functions."""
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):

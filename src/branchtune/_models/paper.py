@@ -29,6 +29,7 @@ class Chvatal(Generated):
     }
 
     def size(self) -> tuple[float, float]:
+        """The variables and nonzeros of an instance."""
         variables = self.items * self.knapsacks
         return variables, 2 * variables
 
@@ -38,6 +39,7 @@ class Chvatal(Generated):
         return self.items * (self.mean + 6 * self.deviation) > HEAVY_ITEMS
 
     def record(self, seed: int, name: Name) -> Record:
+        """Draws the weights, profits and capacities of one instance."""
         drawn = np.floor(self.random(seed, name).normal(self.mean, self.deviation, self.items))
         weights = sorted(map(int, drawn.clip(1)), reverse=True)
         smallest = sum(weights) // (2 * self.knapsacks)
@@ -48,12 +50,15 @@ class Chvatal(Generated):
         }
 
     def profits(self, weights: list[int]) -> list[int]:
+        """The items' profits, which here are their weights."""
         return weights
 
     def problem(self, name: Name, record: Record) -> Knapsacks:
+        """The knapsack problem of a record."""
         return Knapsacks(record["weights"], record["profits"], record["capacities"])
 
     def title(self) -> str:
+        """The distribution in words, for a figure."""
         knapsacks = count(self.knapsacks, "knapsack")
         return f"Chvátal distribution with {self.items} items and {knapsacks}"
 
@@ -67,9 +72,11 @@ class ReverseChvatal(Chvatal):
     }
 
     def profits(self, weights: list[int]) -> list[int]:
+        """The items' profits, which are their weights in reverse order."""
         return weights[::-1]
 
     def title(self) -> str:
+        """The distribution in words, for a figure."""
         return f"Reverse {super().title()}"
 
 
@@ -96,14 +103,18 @@ class Jeroslow(Family):
         return sizes
 
     def identities(self, seed: int, samples: int | None) -> dict[Name, str]:
+        """One instance for each listed number of variables."""
         return {index: f"jeroslow {size}" for index, size in enumerate(self.variables)}
 
     def record(self, seed: int, name: Name) -> Record:
+        """The number of variables of one instance."""
         return {"variables": self.variables[int(name)]}
 
     def problem(self, name: Name, record: Record) -> Program:
+        """The infeasible program in which twice a sum of binaries has to be odd."""
         size = record["variables"]
         return Program([1] * size, [Row(range(size), [2] * size, size, size)])
 
     def title(self) -> str:
+        """The family in words, for a figure."""
         return "Jeroslow's program"

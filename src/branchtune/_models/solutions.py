@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
@@ -58,12 +58,15 @@ class Line(NamedTuple):
 
 
 class Fact(NamedTuple):
+    """What one line of a .solu file says of a model."""
+
     status: str
     value: float | None
     line: Line
 
 
 def read_optima(path: Path) -> "Optima":
+    """Reads a .solu file."""
     text = text_of(path, _MAX_BYTES)
     if not text.strip():
         raise BranchtuneError(f"{path}: the file is empty")
@@ -89,6 +92,7 @@ class Optima:
         self._lines = lines
 
     def says_something_of(self, model: object) -> bool:
+        """Whether the .solu file has a line for a model."""
         return bool(self._facts(model))
 
     def record(self, model: object) -> dict[str, Any]:
@@ -155,6 +159,7 @@ def _rank(fact: Fact) -> tuple[bool, bool, int]:
 
 
 def _disagree(fact: Fact, counting: Fact) -> bool:
+    """Whether two lines of a .solu file on one model cannot both be true."""
     if fact.status == counting.status:
         return bool(
             is_worse(fact.value, counting.value, 1) or is_worse(fact.value, counting.value, -1)
@@ -166,6 +171,16 @@ def _disagree(fact: Fact, counting: Fact) -> bool:
 
 def _as_words(status: str, value: float | None) -> str:
     return status if value is None else f"{value:.10g} ({status})"
+
+
+def best_known(record: Mapping[str, Any], found: float | None, sense: int) -> float | None:
+    """An instance's known optimum, or else the better of its listed solution and one `found`."""
+    listed = _finite(record.get("known_objective"))
+    if listed is None or found is None:
+        return found if listed is None else listed
+    if record.get("known_status") == "optimal":
+        return listed
+    return min(listed, found) if sense > 0 else max(listed, found)
 
 
 def contradictions(
@@ -189,7 +204,8 @@ def contradictions(
         if status in ("depth_limit", "infeasible", "unbounded", "inforunbd"):
             bound = None  # it is no bound on the model's optimum
         sense = -1 if record["maximize"] else 1
-        clash = known.clash(status, _finite(objective), _finite(bound), sense)
+        constant = record.get("objective_constant", 0)
+        clash = known.clash(status, _finite(objective), _finite(bound), sense, constant)
         if clash:
             sentence = (
                 f"SCIP reported {clash.reported} for {name}, and the .solu file has {clash.listed}."
@@ -220,29 +236,32 @@ _RULED_OUT = {
 
 
 class _Known(NamedTuple):
+    """What a .solu file says of one model."""
+
     status: str
     objective: float | None
     bound: float | None
 
     def clash(
-        self, status: str, objective: float | None, bound: float | None, sense: int
+        self, status: str, objective: float | None, bound: float | None, sense: int, constant: float
     ) -> _Clash | None:
         """The first part of a solve's answer that cannot be true together with this."""
+        worse = partial(is_worse, sense=sense, constant=constant)
         listed = _as_words(self.status, self.objective)
         is_ruled_out = status in _RULED_OUT.get(self.status, ())
         if objective is not None:
-            falls_short = status == "optimal" and is_worse(objective, self.objective, sense)
-            beats = self.status == "optimal" and is_worse(self.objective, objective, sense)
+            falls_short = status == "optimal" and worse(objective, self.objective)
+            beats = self.status == "optimal" and worse(self.objective, objective)
             if falls_short or beats or self.status == "infeasible":
                 return _Clash("objective", f"{objective:.10g}", listed)
-            if is_worse(self.bound, objective, sense):
+            if worse(self.bound, objective):
                 return _Clash("objective", f"{objective:.10g}", _as_words("bound", self.bound))
         if is_ruled_out:
             return _Clash(status, _NO_OPTIMUM if status == "inforunbd" else status, listed)
         if status == "unbounded" and self.bound is not None:
             return _Clash(status, status, _as_words("bound", self.bound))
         if bound is not None:
-            cuts_off = is_worse(bound, self.objective, sense)
+            cuts_off = worse(bound, self.objective)
             if cuts_off or self.status == "unbounded":
                 return _Clash("bound", f"a bound of {bound:.10g}", listed)
         return None

@@ -85,6 +85,7 @@ def _other_spellings(name: str) -> Iterator[str]:
 
 
 def _entries(text: str) -> Iterator[Entry]:
+    """The variables' values in a solution file of any solver that we read."""
     beginning = text.lstrip()[:200].lower()
     if not beginning:
         raise ValueError("the file is empty")

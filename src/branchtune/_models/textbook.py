@@ -31,13 +31,16 @@ class _Written(Generated):
         """Draws an instance, and yields its text but for the `End`."""
 
     def record(self, seed: int, name: Name) -> Record:
+        """The seed from which one instance is drawn."""
         return {"draw": int(self.random(seed, name).randint(2**31))}
 
     def problem(self, name: Name, record: Record) -> ModelText:
+        """One instance, as the text of an LP file."""
         lines = [*self.lines(Random(record["draw"])), "End\n"]
         return ModelText(f"{self.family} {name}", "lp", "\n".join(lines).encode())
 
     def title(self) -> str:
+        """The family in words, for a figure."""
         return self.family.replace("_", " ").capitalize()
 
 
@@ -58,9 +61,11 @@ class SetCover(_Written):
     max_cost: Integer = later_key(100, "of a set; the least is 1", ge=1, le=10**7)
 
     def size(self) -> tuple[float, float]:
+        """The variables and the expected nonzeros of an instance."""
         return self.sets, self.elements * max(self.sets * self.density, 2)
 
     def lines(self, random: Random) -> Iterator[str]:
+        """Draws a set cover problem, and yields the lines of its LP file."""
         names = [f"x{index}" for index in range(self.sets)]
         costs = random.randint(1, self.max_cost + 1, self.sets)
         yield "Minimize" + _sum(zip(costs, names, strict=True))
@@ -76,6 +81,8 @@ _SUBSTITUTES = 5
 
 
 class _Bids(NamedTuple):
+    """The bids of an auction."""
+
     bundles: list[Any]
     prices: list[Any]
     bidders: list[range]
@@ -97,6 +104,7 @@ class Auction(_Written):
 
     @model_validator(mode="after")
     def _keys_fit(self) -> "Auction":
+        """Refuses values and sizes that the auction's scheme cannot draw."""
         if self.min_value > self.max_value:
             raise ValueError("min_value should be at most max_value")
         if self.scheme == "uniform" and self.max_substitutes != _SUBSTITUTES:
@@ -109,10 +117,12 @@ class Auction(_Written):
         return self
 
     def size(self) -> tuple[float, float]:
+        """The variables and the expected nonzeros of an instance."""
         mean_bundle = 1 + 1 / (1 - self.add_item_probability)
         return self.bids, self.bids * min(mean_bundle, self.items)
 
     def lines(self, random: Random) -> Iterator[str]:
+        """Draws an auction, and yields the lines of its LP file."""
         values = random.uniform(self.min_value, self.max_value, self.items)
         draw = self._uniform_bids if self.scheme == "uniform" else self._arbitrary_bids
         bids = draw(values, random)
@@ -131,6 +141,7 @@ class Auction(_Written):
         yield _binaries(names)
 
     def _uniform_bids(self, values: Any, random: Random) -> _Bids:
+        """Draws one bid for each bidder, on items that are drawn uniformly."""
         stop_probability = round(1 - self.add_item_probability, 12)  # 1 - 0.7 is not 0.3
         sizes = np.minimum(1 + random.geometric(stop_probability, self.bids), self.items)
         # A copy, as the draw is a view of an array of all items.
@@ -139,6 +150,7 @@ class Auction(_Written):
         return _Bids(bundles, prices, bidders=[])
 
     def _arbitrary_bids(self, values: Any, random: Random) -> _Bids:
+        """Draws bids on related items, with substitutes."""
         market = Market(
             random,
             values,
@@ -170,11 +182,13 @@ class FacilityLocation(_Written):
     scheme: Literal["simple", "learn2branch"] = later_key("simple", "whose costs and rows it has")
 
     def size(self) -> tuple[float, float]:
+        """The variables and nonzeros of an instance."""
         pairs = self.customers * self.facilities
         nonzeros_per_facility = 2 if self.scheme == "learn2branch" else 1
         return pairs + self.facilities, 4 * pairs + nonzeros_per_facility * self.facilities
 
     def lines(self, random: Random) -> Iterator[str]:
+        """Draws a facility location problem, and yields the lines of its LP file."""
         customers, facilities = range(self.customers), range(self.facilities)
         demand = random.randint(5, 36, self.customers)
         size = random.randint(10, 161, self.facilities)
@@ -211,10 +225,12 @@ class LotSizing(_Written):
     periods: Integer = Field(24, ge=1, le=1000)
 
     def size(self) -> tuple[float, float]:
+        """The variables and nonzeros of an instance."""
         cells = self.products * self.periods
         return 3 * cells, 6 * cells
 
     def lines(self, random: Random) -> Iterator[str]:
+        """Draws a lot sizing problem, and yields the lines of its LP file."""
         demand = random.randint(20, 181, (self.products, self.periods))
         setup = random.randint(200, 1001, self.products)
         holding = random.randint(1, 4, self.products)
@@ -278,6 +294,7 @@ class IndependentSet(_Written):
         return self.model_dump_json(exclude={"formulation"})
 
     def identities(self, seed: int, samples: int | None) -> dict[Name, str]:
+        """For each instance, a text that tells its graph and formulation from others."""
         identities = super().identities(seed, samples)
         if self.formulation == "edges":
             return identities
@@ -288,9 +305,11 @@ class IndependentSet(_Written):
         return self.degree or (self.edge_probability or 0) * (self.vertices - 1)
 
     def size(self) -> tuple[float, float]:
+        """The variables and the expected nonzeros of an instance."""
         return self.vertices, self.vertices * min(self._mean_degree, self.vertices - 1)
 
     def lines(self, random: Random) -> Iterator[str]:
+        """Draws a graph, and yields the lines of its independent set problem's LP file."""
         names = [f"x{vertex}" for vertex in range(self.vertices)]
         edges = list(self._edges(random))
         yield "Maximize" + _sum((1, name) for name in names)
@@ -323,6 +342,7 @@ class IndependentSet(_Written):
 
 
 def _twice(affinity: Any) -> int | None:
+    """The mean degree that an `affinity` stands for, or None if it is no whole number."""
     try:
         return 2 * int(TypeAdapter(Integer).validate_python(affinity))
     except ValueError:

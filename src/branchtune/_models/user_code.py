@@ -21,7 +21,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._models.user_files import OUR_FILES, Workspace, load_afresh
+from branchtune._models.file_watch import OUR_FILES, building
+from branchtune._models.workspace import Workspace
 
 _PACKAGE = 5
 """The number by which `modulefinder` knows a package."""
@@ -31,6 +32,7 @@ class _Finder(ModuleFinder):
     """Knows namespace packages too, which are folders without an `__init__.py`."""
 
     def find_module(self, name: str, path: Any, parent: Any = None) -> Any:
+        """Finds a module, or a package that has no __init__.py."""
         try:
             return super().find_module(name, path, parent)
         except AttributeError:  # it found one, and that has no loader
@@ -38,6 +40,7 @@ class _Finder(ModuleFinder):
             return None, str(next(filter(Path.is_dir, folders))), ("", "", _PACKAGE)
 
     def load_package(self, fqname: str, pathname: str) -> Any:
+        """Loads a package, also one that has no __init__.py."""
         if Path(pathname, "__init__.py").exists():
             return super().load_package(fqname, pathname)
         vars(package := self.add_module(fqname))["__path__"] = [pathname]
@@ -46,6 +49,8 @@ class _Finder(ModuleFinder):
 
 @dataclass(frozen=True)
 class UserFunction:
+    """A function of the user's, by its address `file.py:function`."""
+
     file: Path
     function: str
     directory: str | None = None
@@ -84,6 +89,7 @@ class UserFunction:
         return sorted({self.file, *map(Path, filter(None, files))})
 
     def digest(self) -> str:
+        """A hash of the function's name, its file, and the user's modules that this imports."""
         try:
             texts = [path.read_bytes() for path in self.sources()]
         except OSError as error:
@@ -125,8 +131,7 @@ class UserFunction:
         return Workspace.at(*self._place)
 
     def load(self) -> Callable[..., Any]:
-        """The function. Its file is run once, and again only after an edit to what it read."""
-        self._workspace.forget_if_edited()
+        """The function. Its file is run once, and again only after `load_afresh`."""
         workspace = self._workspace
         if self._path not in workspace.scripts:
             threads = threading.active_count()
@@ -135,8 +140,8 @@ class UserFunction:
                 workspace.scripts[self._path] = _imported(self._path, workspace)
                 if Path.cwd() != before:
                     workspace.working_directory = Path.cwd()
-            if threading.active_count() > threads:  # which a forked process would wait for in vain
-                os.register_at_fork(after_in_child=load_afresh)
+            if threading.active_count() > threads:
+                workspace.has_threads_in = os.getpid()
         function: Callable[..., Any] | None = getattr(
             workspace.scripts[self._path], self.function, None
         )
@@ -150,6 +155,7 @@ class UserFunction:
 
 
 def _users_traceback(error: BaseException) -> str:
+    """An exception's traceback, with only the frames of the user's code."""
     frames = traceback.extract_tb(error.__traceback__)
     users_frames = [frame for frame in frames if not frame.filename.startswith(OUR_FILES)]
     lines = ["Traceback (most recent call last):\n", *traceback.format_list(users_frames)]
@@ -159,14 +165,15 @@ def _users_traceback(error: BaseException) -> str:
 
 def _imported(file: Path, workspace: Workspace) -> ModuleType:
     """The file as a module, which is the same one that its neighbours get by importing it."""
-    known = sys.modules.get(file.stem)
-    if known and str(file) in workspace.hashes and vars(known).get("__file__") == str(file):
+    known = workspace.modules.get(file.stem)
+    if known and vars(known).get("__file__") == str(file):
         return known
     spec = importlib.util.spec_from_file_location(file.stem, file)
-    assert spec and spec.loader
+    assert spec
     module = importlib.util.module_from_spec(spec)
     sys.modules.setdefault(file.stem, module)
-    spec.loader.exec_module(module)
+    # From its source, as the check of cached bytecode misses an edit within the same second.
+    exec(compile(file.read_bytes(), file, "exec"), vars(module))
     return module
 
 
@@ -180,12 +187,15 @@ class GivenFunction(NamedTuple):
         return getattr(function, "__name__", type(function).__name__)
 
     def load(self) -> Callable[..., Any]:
+        """The function itself."""
         return self.function
 
     def running(self) -> AbstractContextManager[None]:
+        """A context for calling it, which here changes nothing."""
         return nullcontext()
 
     def staying(self) -> AbstractContextManager[bool]:
+        """A context for a whole solve, which here changes nothing."""
         return nullcontext(True)
 
 
@@ -201,7 +211,7 @@ class Built(NamedTuple):
         function = self.builder.load()
         path = self.builder.reach(self.path)
         with self.builder.running():
-            with Workspace.building(path):
+            with building(path):
                 model = function(path)
             yield model
 
@@ -215,8 +225,9 @@ class Drawn(NamedTuple):
 
     @contextmanager
     def built(self) -> Iterator[Any]:
+        """Yields the model that the user's function draws from this instance's seed."""
         function = self.builder.load()
         with self.builder.running():
-            with Workspace.building():
+            with building():
                 model = function(np.random.default_rng(self.seed), **deepcopy(self.keys))
             yield model

@@ -17,9 +17,15 @@ from branchtune._scip.parameters import Value, checked
 class SpaceKeys(Section):
     """The keys that narrow or widen what tuning may change."""
 
-    only: list[str] | None = Field(None, description="the groups or changes to keep")
-    without: list[str] = Field([], description="groups or changes to leave out")
-    add: dict[str, list[Value]] = Field({}, description="SCIP parameters, and values to try")
+    only: list[str] | None = Field(
+        None,
+        description="[the changes](../explanation/race.md#what-is-tried), or groups of "
+        "them, that tuning may try",
+    )
+    without: list[str] = Field([], description="those that it may not")
+    add: dict[str, list[Value]] = Field(
+        {}, description="more of SCIP's parameters, each with the values to try"
+    )
 
     @field_validator("only", "without")
     @classmethod
@@ -71,10 +77,10 @@ class SpaceKeys(Section):
 class RaceExperiment(TimedExperiment):
     """The keys of a tuning run."""
 
-    space: SpaceKeys = Field(SpaceKeys(), description="what a race may change")
+    space: SpaceKeys = Field(SpaceKeys(), description="what tuning may change")
 
     determined_by: ClassVar = ("instances", "seed", "scip", "space", "time_limit", "goal")
-    noun: ClassVar = "a race (an experiment with a `budget`)"
+    noun: ClassVar = "a tuning run (an experiment with a `budget`)"
 
     @model_validator(mode="after")
     def _tunes_scip_as_shipped(self) -> "RaceExperiment":

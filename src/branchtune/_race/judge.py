@@ -3,7 +3,7 @@
 import math
 from statistics import NormalDist, fmean, geometric_mean, median
 
-from branchtune._compare.goals import GAP_SHIFT, INTEGRAL, SECONDS
+from branchtune._compare.goals import GAP_SHIFT, GAPS
 from branchtune._compare.paired import MIN_SAMPLES, Interval, interval, is_cut_off
 from branchtune._compare.trials import Trial
 from branchtune._experiment.verdict import RECOMMENDED
@@ -19,8 +19,8 @@ from branchtune._race.search.space import without
 from branchtune._race.search.state import SearchState
 from branchtune._race.space import as_code
 from branchtune._race.verdict import Answer, Evidence, Findings, RuleAnswer, Spending, Worth
+from branchtune._rules.notices import idle_rules, on_decisions, tally
 from branchtune._rules.outcome import CAPPED, CRASHED, TIMED_OUT
-from branchtune._rules.remarks import idle_rules, on_decisions, tally
 
 _LEAST_RAISE = 1.5
 """The least factor on a budget that was too small, so that the next does not fail by a hair."""
@@ -218,7 +218,7 @@ def _evidence(budget: BudgetEstimate, test: InterimTest) -> Evidence:
     race, costs, pairs = budget.race, budget.costs, test.pairs
     found = test.paired
     by_model, (tuned, baseline) = found.by_model, found.typical or (None, None)
-    floor = 0 if costs.measure in (SECONDS, INTEGRAL) else GAP_SHIFT
+    floor = GAP_SHIFT if costs.measure in GAPS else 0
     _, low, high, error = test.interval or (None, None, None, None)
     used = sum(map(len, by_model.values()))
     return {

@@ -14,7 +14,7 @@ from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from branchtune._compare.goals import GAP_SHIFT, INTEGRAL, SECONDS
+from branchtune._compare.goals import GAP_SHIFT, GAPS, SECONDS
 from branchtune._compare.wording import in_units, measured
 from branchtune._experiment.config import FigureOptions
 from branchtune._experiment.page import image, render
@@ -78,10 +78,11 @@ def draw_race(results: Results, paths: Sequence[Path], options: FigureOptions) -
 
 
 def _draw_models(axes: Axes, tuned: RaceVerdict, plain: list[ModelCosts]) -> None:
+    """Draws each held-out model's cost before and after tuning."""
     held_out, label = tuned["held_out"], measured(tuned).capitalize()
-    unit, factor, floor = {SECONDS: (", CPU seconds", 1, 0), INTEGRAL: ("", 1, 0)}.get(
-        tuned["cost"], (", %", 100, GAP_SHIFT)
-    )
+    unit, factor, floor = ", CPU seconds" if tuned["cost"] == SECONDS else "", 1, 0.0
+    if tuned["cost"] in GAPS:
+        unit, factor, floor = ", %", 100, GAP_SHIFT
     models = sorted(held_out["models"], key=lambda model: model["baseline"])
     before = [factor * max(model["baseline"], floor) for model in models]
     after = [factor * max(model["tuned"], floor) for model in models]
@@ -119,6 +120,7 @@ def _short_name(name: object) -> str:
 
 
 def _draw_changes(axes: Axes, changes: list[Worth], is_recommended: bool) -> None:
+    """Draws how much slower the solves would be without each change."""
     changes = sorted(changes, key=lambda change: -change["slower_without"])
     factors = [change["slower_without"] for change in changes]
     bars = axes.barh(
@@ -142,6 +144,7 @@ def _draw_changes(axes: Axes, changes: list[Worth], is_recommended: bool) -> Non
 
 
 def _draw_search(axes: Axes, tuned: RaceVerdict) -> None:
+    """Draws the best setting's speed-up against the CPU time spent."""
     steps, end, checked = tuned["progress"], tuned["budget"]["spent"], tuned["held_out"]["speedup"]
     gains = [step["speedup"] for step in [*steps, steps[-1]]]
     axes.step([*(step["spent"] for step in steps), end], gains, where="post", color=BLUE, lw=1.2)

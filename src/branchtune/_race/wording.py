@@ -9,7 +9,7 @@ from branchtune._common.numbers import (
     flag_duration,
     times,
 )
-from branchtune._compare.goals import INTEGRAL, OBJECTIVE_GAP, SECONDS, Goal
+from branchtune._compare.goals import GAPS, INTEGRAL, OBJECTIVE_GAP, PRIMAL_INTEGRAL, SECONDS, Goal
 from branchtune._compare.wording import (
     better_and_worse,
     how_to_settle,
@@ -169,6 +169,7 @@ def _on_the_rule(tuned: RaceVerdict) -> list[str]:
 
 
 def _warnings(tuned: RaceVerdict) -> list[str]:
+    """The warnings on faults, stopped solves, and where a gain may not hold."""
     held_out = tuned["held_out"]
     lines = list(tuned.get("warnings", []))
     if tuned["with_rule"] and tuned["with_rule"]["changes"] == tuned["changes"]:
@@ -230,9 +231,9 @@ def _headline(tuned: RaceVerdict) -> str:
     if tuned["cost"] == SECONDS:
         start = "Probably " if is_likely else "At least " if held_out["stopped"][1] else ""
         gain = f"{start}{factor} times faster{until(Goal.parse(tuned['goal']))}"
-    elif tuned["cost"] == INTEGRAL:
+    elif tuned["cost"] not in GAPS:
         verb = "is probably" if is_likely else "is"
-        gain = f"The primal-dual integral {verb} {factor} times smaller"
+        gain = f"The {measured(tuned)} {verb} {factor} times smaller"
     else:
         ours, theirs = in_units(tuned, held_out["tuned"]), in_units(tuned, held_out["baseline"])
         falls = "probably falls" if is_likely else "falls"
@@ -253,6 +254,9 @@ def _costs(tuned: RaceVerdict) -> list[str]:
     if tuned["cost"] == INTEGRAL:
         ours, theirs = ("unknown" if gap is None else f"{gap:.2%}" for gap in held_out["gaps"])
         return [f"The median gap at the time limit is {ours}, against {theirs} with {baseline}."]
+    if tuned["cost"] == PRIMAL_INTEGRAL:
+        ours, theirs = in_units(tuned, held_out["tuned"]), in_units(tuned, held_out["baseline"])
+        return [f"It is {ours} seconds, against {theirs} with {baseline} (geometric means)."]
     other = "bound" if tuned["cost"] == OBJECTIVE_GAP else "solution"
     lines = [f"The gap is to the best {other} that either this setting or {baseline} found."]
     own, others = held_out["no_solution"]

@@ -8,7 +8,7 @@ from pyscipopt import SCIP_LPSOLSTAT, SCIP_RESULT, Branchrule, Model, Variable, 
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._rules.features import CHEAP_SCORES, WeightedSum, feature_table
-from branchtune._rules.scorekeeper import Score, Scorekeeper, tie_order
+from branchtune._rules.scorer import Score, Scorer, tie_order
 from branchtune._rules.splits import Splits
 from branchtune._scip.library import branching_priority
 from branchtune._sharing import Chooser
@@ -35,14 +35,15 @@ PRUNED_GAIN = 2.0
 
 
 class Brancher(Branchrule):
-    def __init__(
-        self, new_kind: Callable[[], Splits], chooser: Chooser, keeper: Scorekeeper
-    ) -> None:
-        self._new_kind, self._chooser, self._keeper = new_kind, chooser, keeper
+    """SCIP's branching plugin that takes the split with the best weighted sum of scores."""
+
+    def __init__(self, new_kind: Callable[[], Splits], chooser: Chooser, scorer: Scorer) -> None:
+        self._new_kind, self._chooser, self._scorer = new_kind, chooser, scorer
 
     def branchinitsol(self) -> None:
+        """Sets up the candidates and the scores, as a solve or a restart begins."""
         self._kind = self._new_kind()
-        self._own = self._keeper.own(self._chooser, "branching")
+        self._own = self._scorer.own(self._chooser, "branching")
         self._tie_order = tie_order(self.model)
         self._weighted_sum = self._as_weighted_sum()
         if self._kind.adds_constraints and any(map(branching_priority, self.model.getVars(True))):
@@ -52,25 +53,27 @@ class Brancher(Branchrule):
 
     def _as_weighted_sum(self) -> WeightedSum | None:
         """A quicker way to the same choices, for one mix of cheap scores that nobody looks at."""
-        chooser, keeper = self._chooser, self._keeper
-        if type(self._kind) is not Splits or keeper.is_observed or keeper.is_watching:
+        chooser, scorer = self._chooser, self._scorer
+        if type(self._kind) is not Splits or scorer.is_observed or scorer.is_watching:
             return None
         weights = chooser.whole_weights("branching")
         is_alone = len(chooser.corners("branching")) == 1
         return WeightedSum(self.model, weights) if is_alone and is_weighted_sum(weights) else None
 
     def _branch_by(self, weighted_sum: WeightedSum) -> dict[str, Any]:
+        """Branches on the variable that a weighted sum of cheap scores prefers."""
         variables, values, _, _, top, _ = self.model.getLPBranchCands()
         if not top:
             return {"result": SCIP_RESULT.DIDNOTRUN}
         best = 0
         if top > 1:
-            self._keeper.decides("branching")
+            self._scorer.decides("branching")
             best = weighted_sum.best(variables[:top], values[:top], self._tie_order)
         self.branch(Split([variables[best]], [1], values[best], math.floor(values[best])))
         return {"result": SCIP_RESULT.BRANCHED}
 
     def branchexeclp(self, allowaddcons: bool) -> dict[str, Any]:
+        """Scores the splits of the node's LP solution, and branches on the best."""
         if self._weighted_sum:
             return self._branch_by(self._weighted_sum)
         kind = self._kind
@@ -90,26 +93,29 @@ class Brancher(Branchrule):
         return Brancher.branchexeclp(self, allowaddcons)  # and not the wrapper that times it
 
     def branchexecext(self, allowaddcons: bool) -> dict[str, Any]:
+        """Leaves branching on external candidates to SCIP."""
         return {"result": SCIP_RESULT.DIDNOTRUN}
 
     def _best(self, splits: list[Split]) -> int:
-        chooser, keeper = self._chooser, self._keeper
-        is_observed = keeper.decides("branching")
+        """The position of the split with the best weighted sum of scores."""
+        chooser, scorer = self._chooser, self._scorer
+        is_observed = scorer.decides("branching")
         if is_observed:
-            keeper.observer.offered(self.model, "branching", splits)
+            scorer.observer.offered(self.model, "branching", splits)
         names = chooser.needed("branching")
         # Strong branching costs iterations and moves the LP solver, so doing it is a decision.
         if not GAIN_SCORES.keys().isdisjoint(names):
             chooser.uses("branching", GAIN_SCORES)
             names = chooser.needed("branching")
         scores = split_scores(self._kind, splits, names, self._own)
-        keeper.note(scores)
+        scorer.note(scores)
         winners = chooser.choose("branching", scores)
         if is_observed:
-            keeper.observer.chosen(scores, winners)
+            scorer.observer.chosen(scores, winners)
         return winners[0]
 
     def branch(self, split: Split) -> None:
+        """Makes the two children of a split."""
         model = self.model
         if list(split.coefficients) == [1] and split.variables[0].isActive():
             inside = split.floor < split.value < split.floor + 1
@@ -127,6 +133,7 @@ def is_weighted_sum(weights: Mapping[str, int]) -> bool:
 
 
 def has_fractional_lp(model: Model) -> bool:
+    """Whether the node's LP is solved, and has a fractional variable to branch on."""
     is_solved = model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL
     return bool(is_solved and model.getNLPBranchCands() > 0)
 
@@ -213,6 +220,7 @@ class DepthLimit(Branchrule):
         self.reached = False
 
     def branchexeclp(self, allowaddcons: bool) -> dict[str, Any]:
+        """Cuts a node off if it lies at the depth limit."""
         if self.model.getDepth() < self._depth:
             return {"result": SCIP_RESULT.DIDNOTRUN}
         self.reached = True

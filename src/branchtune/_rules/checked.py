@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._models.user_files import file_hash
+from branchtune._models.file_watch import file_hash
 from branchtune._store.migration import read_answer
 
 

@@ -4,14 +4,13 @@ A valid cut may remove that solution. SCIP drops optimal solutions as long as on
 presolving, by symmetry and by reduced costs, and a cut may build on the bounds and rows that
 follow. So a cut is blamed only where the solution satisfies all that the cut could build on. Where
 it does not, the solve either finds another optimum, which is checked in the same way, or proves a
-bound that shows the loss.
+bound that shows the loss at its end.
 """
 
 import math
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from pyscipopt import SCIP_LPSOLSTAT, Model, Variable
@@ -19,6 +18,8 @@ from pyscipopt.scip import Row
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._rules.lp import LP, Cut, Flags, Floats, floats
+from branchtune._rules.optimum import Optimum
+from branchtune._rules.outcome import Outcome
 from branchtune._scip.arrays import incumbent_values
 from branchtune._scip.run import incumbent
 
@@ -32,55 +33,21 @@ Point = Callable[[Iterable[Variable]], Floats]
 """Gives the values of some variables in a solution, with NaN where it has none."""
 
 
-class Reference(NamedTuple):
-    """An instance's name, and the values of an optimal solution, if one was within reach."""
-
-    instance: str
-    values: list[float] | None
-    """In the order of `original_variables`."""
-
-
-def original_variables(model: Model) -> list[Variable]:
-    return sorted(model.getVars(), key=Variable.getIndex)
-
-
-def objective_of(model: Model, values: Sequence[float]) -> float | None:
-    """The objective of a solution of a model that is yet to be solved, or None if it is none."""
-    variables = original_variables(model)
-    if len(variables) != len(values):
-        return None
-    solution = model.createOrigSol()
-    for variable, value in zip(variables, values, strict=True):
-        model.setSolVal(solution, variable, value)
-    is_feasible = model.checkSol(solution, printreason=False, original=True)
-    objective = float(model.getSolObjVal(solution))
-    model.freeSol(solution)
-    return objective if is_feasible else None
-
-
 class CutCheck:
     """Serves one solve. It only reads the model, so the tree is the same without it."""
 
-    def __init__(self, model: Model, function: str, reference: Reference, optimum: float) -> None:
-        self._model, self._function = model, function
-        self._reference, self._optimum = reference, optimum
+    def __init__(self, model: Model, function: str, optimum: Optimum) -> None:
+        self._model, self._function, self._optimum = model, function, optimum
         self._sense = 1 if model.getObjectiveSense() == "minimize" else -1
         self._suspect = ""
         """The first cut that removed an optimal solution, but may have had the right to."""
 
-    @classmethod
-    def of(cls, model: Model, function: str, reference: Reference | None) -> "CutCheck | None":
-        """A check, if the reference has a solution of this very model."""
-        if reference is None or reference.values is None:
-            return None
-        optimum = objective_of(model, reference.values)
-        return None if optimum is None else cls(model, function, reference, optimum)
-
     def fault_in(self, cuts: Sequence[tuple[Cut, Row]]) -> BranchtuneError | None:
         """The error to raise, if one of a round's cuts, each with its row, is certainly invalid."""
-        points: list[Point] = [self._in_reference]
+        points: list[Point] = [self._optimum.values_of]
         best = incumbent(self._model)
-        if best is not None and self._sense * (best - self._optimum) <= self._model.epsilon():
+        shortfall = math.inf if best is None else self._sense * (best - self._optimum.objective)
+        if shortfall <= self._model.epsilon():
             points.append(self._in_incumbent)
         for point in points:
             premises = _Premises(self._model, point)
@@ -89,15 +56,15 @@ class CutCheck:
                     return self._error(self._described(cut, point(cut.variables)))
         return None
 
-    def conclude(self) -> None:
-        """Raises an error if the solve has proved a bound that the optimal solution beats."""
-        bound = self._model.getDualbound()
-        if self._sense * (bound - self._optimum) <= REMOVED * max(abs(self._optimum), 1):
-            return
-        if self._suspect:
-            is_infeasible = self._model.isInfinity(abs(bound))
-            proved = "that there is no solution" if is_infeasible else f"a bound of {bound:.9g}"
-            raise self._error(f"{self._suspect}\nWith these cuts, SCIP proved {proved}.")
+    def wrong_bound(self, outcome: Outcome) -> BranchtuneError:
+        """The error for a solve that has proved a bound which the optimal solution beats."""
+        is_infeasible = outcome.status == "infeasible"
+        proved = "that there is no solution" if is_infeasible else f"a bound of {outcome.bound:.9g}"
+        suspect = self._suspect or (
+            "It removed one that SCIP had kept in place of the one that is known. Look for a cut "
+            "that lacks local=True."
+        )
+        return self._error(f"{suspect}\nWith these cuts, SCIP proved {proved}.")
 
     def _is_to_blame(self, cut: Cut, row: Row, point: Point, premises: "_Premises") -> bool:
         values = point(cut.variables)
@@ -112,23 +79,11 @@ class CutCheck:
         self._suspect = self._suspect or self._described(cut, values)
         return is_removed and premises.satisfies_lp(with_local_rows=cut.local)
 
-    @cached_property
-    def _value_at(self) -> dict[int, float]:
-        """The reference's values, by the addresses of the original and transformed variables."""
-        model, value_at = self._model, {}
-        values = self._reference.values or ()
-        for variable, value in zip(original_variables(model), values, strict=True):
-            value_at[variable.ptr()] = value
-            value_at[model.getTransformedVar(variable).ptr()] = value
-        return value_at
-
-    def _in_reference(self, variables: Iterable[Variable]) -> Floats:
-        return np.array([self._value_at.get(variable.ptr(), math.nan) for variable in variables])
-
     def _in_incumbent(self, variables: Iterable[Variable]) -> Floats:
         return incumbent_values(self._model, np.fromiter(map(Variable.ptr, variables), np.uintp))
 
     def _described(self, cut: Cut, values: Floats) -> str:
+        """A cut in words, with its left side in the optimal solution."""
         pairs = zip(cut.coefficients, cut.variables, strict=True)
         terms = [f"{factor:+.6g} {variable.name}" for factor, variable in pairs if factor]
         if len(terms) > SHOWN_TERMS:
@@ -143,10 +98,11 @@ class CutCheck:
         return text
 
     def _error(self, evidence: str) -> BranchtuneError:
+        """The error for a cut that removes the optimum, with its evidence."""
         details = f"{evidence}\nIf your cuts may do that, set `check: false` under `cuts`."
         return BranchtuneError(
             f"{self._function} returned a cut that removes an optimal solution, of value "
-            f"{self._optimum:.9g}, from instance {self._reference.instance}:\n"
+            f"{self._optimum.objective:.9g}, from instance {self._optimum.instance}:\n"
             f"{textwrap.indent(details, '  ')}"
         )
 

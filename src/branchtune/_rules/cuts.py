@@ -10,8 +10,7 @@ from pyscipopt import SCIP_RESULT, Expr, Model, Sepa, Variable
 from pyscipopt.scip import Cutsel, Row
 
 from branchtune._common.section import Section
-from branchtune._rules.scorekeeper import Scorekeeper, Scores, tie_order
-from branchtune._scip.model import Layout
+from branchtune._rules.scorer import Scorer, Scores, tie_order
 from branchtune._sharing import Chooser
 from branchtune._sharing.chooser import Vector
 
@@ -31,12 +30,15 @@ class Reading(Section):
     """How branchtune's cut selector reads the paper."""
 
     parallelism_formula: Literal["cosine", "angle"] = _as_written(
-        "parallelism_formula", "`angle` prefers the cut that is least parallel to the objective"
+        "parallelism_formula",
+        "`angle` makes `parallelism` prefer the cut least parallel to the objective",
     )
     cutoff_formula: Literal["quotient", "product"] = _as_written(
-        "cutoff_formula", "`product` multiplies where directed cutoff divides"
+        "cutoff_formula", "`product` makes `directed_cutoff` multiply where it divides"
     )
-    cut_ties: Literal["first", "last"] = _as_written("cut_ties", "which of equal cuts wins")
+    cut_ties: Literal["first", "last"] = _as_written(
+        "cut_ties", "whether the `first` or the `last` of equal cuts wins"
+    )
 
     @property
     def departures(self) -> dict[str, str]:
@@ -53,6 +55,7 @@ CutScore = Callable[[Model, Sequence[Row]], list[float]]
 
 
 def _directed_cutoff(model: Model, rows: Sequence[Row]) -> list[float]:
+    """Each cut's directed cutoff distance, or its efficacy while there is no incumbent."""
     incumbent = model.getBestSol()
     if incumbent is None:
         return [model.getCutEfficacy(row) for row in rows]
@@ -100,6 +103,7 @@ def _violation(model: Model, row: Row) -> float:
 
 
 def scores_under(reading: Reading) -> dict[str, CutScore]:
+    """The built-in cut scores by name, with the formulas of one reading of the paper."""
     scores = dict(CUT_SCORES)
     if reading.parallelism_formula == "angle":
         scores["parallelism"] = _angle
@@ -111,10 +115,10 @@ def scores_under(reading: Reading) -> dict[str, CutScore]:
 class Separator(Sepa):
     """Offers a kind of cut, for up to `waves` decisions a node. Subclasses say which cuts."""
 
-    def __init__(self, layout: Callable[[], Layout | None], waves: int, local: bool) -> None:
-        self.layout = layout
-        """The model's knapsacks, which each solve asks for anew, as a user's may have changed."""
+    def __init__(self, waves: int, local: bool, is_beside_scips: bool) -> None:
         self.local = local
+        self.is_beside_scips = is_beside_scips
+        """Whether SCIP treats its cuts like those of its own separators."""
         self.offered: dict[Row, int] = {}
         self._waves = waves
         self._node = self._waves_left = 0
@@ -157,7 +161,7 @@ class Separator(Sepa):
         """The row `coefficients . variables <= high`, which lives until `release_rows`."""
         model = self.model
         row: Row = model.createEmptyRowSepa(
-            self, NAME, None, high, local or self.local, modifiable, removable=False
+            self, NAME, None, high, local or self.local, modifiable, removable=self.is_beside_scips
         )
         self._owned.append(row)
         model.cacheRowExtensions(row)
@@ -168,15 +172,18 @@ class Separator(Sepa):
         return row
 
     def release_rows(self) -> None:
+        """Gives back to SCIP the rows that this separator has made."""
         self.offered = {}
         while self._owned:
             self.model.releaseRow(self._owned.pop())
 
     def sepaexitsol(self) -> None:
+        """Releases the rows, as a solve or a run before a restart ends."""
         self._node = 0  # the model may be solved again
         self.release_rows()
 
     def sepaexeclp(self) -> dict[str, Any]:
+        """Offers the violated cuts to the selector, for as many rounds as a node gets."""
         node = self.model.getNTotalNodes()
         if node != self._node:
             self._node, self._waves_left = node, self._waves
@@ -194,25 +201,26 @@ class Separator(Sepa):
 class Selector(Cutsel):
     """The base of our cut selectors, with their scores and the order that breaks ties."""
 
-    def __init__(self, chooser: Chooser, keeper: Scorekeeper, reading: Reading) -> None:
-        self._chooser, self._keeper, self._reading = chooser, keeper, reading
+    def __init__(self, chooser: Chooser, scorer: Scorer, reading: Reading) -> None:
+        self._chooser, self._scorer, self._reading = chooser, scorer, reading
 
     def cutselinitsol(self) -> None:
-        self._scores = {**scores_under(self._reading), **self._keeper.own(self._chooser, "cuts")}
+        """Sets up the scores and the order for ties, as a solve or a restart begins."""
+        self._scores = {**scores_under(self._reading), **self._scorer.own(self._chooser, "cuts")}
         self._tie_order = tie_order(self.model)
 
     def offer(self, rows: list[Row]) -> list[Row]:
         """Begins a decision, and returns the rows in the order in which they win ties."""
         rows = rows[::-1] if self._reading.cut_ties == "last" else rows
-        self._is_observed = self._keeper.decides("cuts")
+        self._is_observed = self._scorer.decides("cuts")
         if self._is_observed:
-            self._keeper.observer.offered(self.model, "cuts", rows)
+            self._scorer.observer.offered(self.model, "cuts", rows)
         return rows
 
     def take(self, rows: list[Row], scores: Scores, winners: list[int]) -> list[Row]:
         """Ends a decision, and returns the rows that won."""
         if self._is_observed:
-            self._keeper.observer.chosen(scores, winners)
+            self._scorer.observer.chosen(scores, winners)
         return [rows[winner] for winner in winners]
 
     def scored(self, rows: list[Row]) -> dict[str, list[float]]:
@@ -220,9 +228,9 @@ class Selector(Cutsel):
         scores = {
             name: self._scores[name](self.model, rows) for name in self._chooser.needed("cuts")
         }
-        self._keeper.note(scores)
+        self._scorer.note(scores)
         if "directed_cutoff" in scores and self.model.getNSols():
-            self._keeper.seen.add("incumbent")
+            self._scorer.seen.add("incumbent")
         return scores
 
 
@@ -230,10 +238,11 @@ class Onlooker(Selector):
     """Notes what the scores would tell SCIP's own selector, and leaves the choice to that."""
 
     def cutselselect(self, cuts: list[Row], *_: Any) -> dict[str, Any]:
+        """Notes which scores tell SCIP's cuts apart, and leaves the choice to SCIP."""
         facts = {f"varied {name}" for name in self._chooser.needed("cuts")}
         if "varied directed_cutoff" in facts:
             facts.add("incumbent")
-        if cuts and not facts <= self._keeper.seen:
+        if cuts and not facts <= self._scorer.seen:
             self.scored(cuts)
         return {"result": SCIP_RESULT.DIDNOTFIND}
 
@@ -244,18 +253,19 @@ class BestCuts(Selector):
     def __init__(
         self,
         chooser: Chooser,
-        keeper: Scorekeeper,
+        scorer: Scorer,
         reading: Reading,
         separator: Separator,
         count: int,
         normalize: bool,
     ) -> None:
-        super().__init__(chooser, keeper, reading)
+        super().__init__(chooser, scorer, reading)
         self._separator, self._count, self._normalize = separator, count, normalize
 
     def cutselselect(
         self, cuts: list[Row], forcedcuts: list[Row], root: bool, maxnselectedcuts: int
     ) -> dict[str, Any]:
+        """Selects the best-scoring of our separator's cuts, and passes any others."""
         offered, self._separator.offered = self._separator.offered, {}
         ours = [row for row in cuts if row in offered]
         ours.sort(key=lambda row: self._tie_order(self._separator.number(offered[row])))
@@ -267,6 +277,7 @@ class BestCuts(Selector):
         return selection(passing + winners, passing + ours, maxnselectedcuts)
 
     def _best(self, rows: list[Row]) -> list[Row]:
+        """The cuts with the best weighted sums of scores, as many as a round takes."""
         rows = self.offer(rows)
         scores = self.scored(rows)
         if self._normalize:
@@ -290,11 +301,14 @@ def _shares_of_largest(values: list[float]) -> list[float]:
 
 
 def include_separator(model: Model, separator: Separator) -> None:
+    """Adds a separator that runs at every node. Beside SCIP's own, it changes nothing else."""
     model.includeSepa(separator, NAME, "offers the candidate cuts", freq=1)
+    model.setParam(f"separating/{NAME}/expbackoff", 1)  # or SCIP would skip most depths
+    if separator.is_beside_scips:
+        return
     model.setParams(
         {
-            # Without these SCIP skips most depths, and ends a node's waves when the bound stalls.
-            f"separating/{NAME}/expbackoff": 1,
+            # Without these, SCIP ends a node's waves when the bound stalls.
             "separating/maxstallrounds": -1,
             "separating/maxstallroundsroot": -1,
             "separating/maxcuts": 10_000,
@@ -315,6 +329,7 @@ class HybridSelector(Selector):
     def cutselselect(
         self, cuts: list[Row], forcedcuts: list[Row], root: bool, maxnselectedcuts: int
     ) -> dict[str, Any]:
+        """Selects among SCIP's cuts as its hybrid selector does, by our scores."""
         if not cuts:
             return selection([], [], 0)
         chooser = self._chooser

@@ -52,15 +52,20 @@ _BRANCHINGS = defaultdict[int, _Branchings](_Branchings)
 
 
 class _BranchingCounter(Eventhdlr):
+    """Counts how often each variable has been branched on."""
+
     def eventinit(self) -> None:
+        """Starts the count of branchings for this model."""
         self._key = hash(self.model)
         _BRANCHINGS.pop(self._key, None)
         self.model.catchEvent(SCIP_EVENTTYPE.NODEBRANCHED, self)
 
     def eventexec(self, event: Any) -> None:
+        """Counts one branching."""
         _BRANCHINGS[self._key].note(self.model, self.model.getChildren()[0])
 
     def eventexit(self) -> None:
+        """Forgets this model's count."""
         _BRANCHINGS.pop(self._key, None)
 
 
@@ -167,6 +172,7 @@ class WeightedSum:
     def _values(
         self, name: str, variables: Sequence[Variable], indices: list[int], point: Any
     ) -> Any:
+        """One score's unscaled values for some variables, from a cache where it can."""
         if name not in ("objective", "cliques", "column_length"):
             return _unscaled(name, self._model, variables, point)
         state = self._state_behind(name)

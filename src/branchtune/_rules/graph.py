@@ -67,6 +67,7 @@ class _Structure:
         self.edges.flags.writeable = self.values.flags.writeable = False  # graphs share them
 
     def fits(self, entries: Entries, has_side: Flags) -> bool:
+        """Whether the LP still has the entries and sides that this was computed from."""
         return all(map(np.array_equal, (has_side, *entries), (self.has_side, *self._entries)))
 
 
@@ -87,6 +88,7 @@ def _structure_of(lp: LP) -> _Structure:
 
 
 def graph_of(model: Model, candidates: Sequence[Variable]) -> Graph:
+    """The bipartite graph of the current LP, with some variables as its candidates."""
     lp = LP(model)
     structure = _structure_of(lp)
     objective_norm = float(np.linalg.norm(lp.objective)) or 1.0
@@ -113,6 +115,7 @@ def _table(features: Mapping[str, Any], names: Sequence[str]) -> NDArray[np.floa
 
 
 def _variable_features(lp: LP, objective_norm: float, lps: int) -> dict[str, Any]:
+    """The features of the graph's variables, by name."""
     model = lp.model
     positions = read("SCIPcolGetVarProbindex", c_int, addresses_of("LPCols", model))
     addresses = addresses_of("Vars", model)[positions]
@@ -145,6 +148,7 @@ def _variable_features(lp: LP, objective_norm: float, lps: int) -> dict[str, Any
 
 
 def _row_features(lp: LP, structure: _Structure, objective_norm: float, lps: int) -> dict[str, Any]:
+    """The features of the graph's rows, by name."""
     source, scales = structure.source, structure.scales
     rows, columns, values = lp.nonzeros
     products = np.bincount(rows, values * lp.objective[columns], len(lp.rows))

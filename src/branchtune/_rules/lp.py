@@ -21,6 +21,7 @@ NOISE = 1e-9
 
 
 def is_fractional(value: float, by: float) -> bool:
+    """Whether a value is further than `by` from every integer."""
     return abs(value - round(value)) > by
 
 
@@ -65,26 +66,32 @@ class LP:
 
     @cached_property
     def objective(self) -> Floats:
+        """Each column's objective coefficient."""
         return floats(Column.getObjCoeff, self.columns)
 
     @cached_property
     def integer(self) -> Flags:
+        """Whether each column is an integer variable."""
         return np.array([v.vtype() != "CONTINUOUS" for v in self.variables], bool)
 
     @cached_property
     def low(self) -> Floats:
+        """Each column's lower bound at this node."""
         return self._with_infinities(floats(Column.getLb, self.columns))
 
     @cached_property
     def high(self) -> Floats:
+        """Each column's upper bound at this node."""
         return self._with_infinities(floats(Column.getUb, self.columns))
 
     @cached_property
     def global_low(self) -> Floats:
+        """Each column's lower bound in the whole tree."""
         return self._with_infinities(floats(Variable.getLbGlobal, self.variables))
 
     @cached_property
     def global_high(self) -> Floats:
+        """Each column's upper bound in the whole tree."""
         return self._with_infinities(floats(Variable.getUbGlobal, self.variables))
 
     @cached_property
@@ -94,6 +101,7 @@ class LP:
 
     @cached_property
     def at_upper(self) -> Flags:
+        """Whether each column is nonbasic at its upper bound."""
         return np.asarray(self.status == "upper")
 
     @cached_property
@@ -110,10 +118,12 @@ class LP:
 
     @cached_property
     def row_low(self) -> Floats:
+        """Each row's left-hand side, less its constant."""
         return self._with_infinities(floats(Row.getLhs, self.rows)) - self._constants
 
     @cached_property
     def row_high(self) -> Floats:
+        """Each row's right-hand side, less its constant."""
         return self._with_infinities(floats(Row.getRhs, self.rows)) - self._constants
 
     @cached_property
@@ -123,6 +133,7 @@ class LP:
 
     @cached_property
     def row_status(self) -> NDArray[np.str_]:
+        """Each row's status in the basis."""
         return np.array(list(map(Row.getBasisStatus, self.rows)), "U5")
 
     @cached_property

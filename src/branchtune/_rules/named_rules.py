@@ -36,4 +36,4 @@ NAMED_RULES: dict[str, dict[str, float]] = {
     },
 }
 EXCLUDE_A_RULE = ("branching", "pricers", "benders")
-"""The kinds of plugin beside which a race's rule has no place, as they need their own branching."""
+"""The kinds of plugin beside which a tuned rule has no place, as they need their own branching."""

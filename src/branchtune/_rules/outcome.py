@@ -5,7 +5,11 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from branchtune._common.numbers import is_worse
+
 CAPPED, CRASHED, TIMED_OUT = "capped", "crashed", "time_limit"
+WRONG = "wrong"
+"""The status of a solve that proved a bound which a known solution beats."""
 FINISHED = (
     *("optimal", "infeasible", "unbounded"),
     *("gap_limit", "primal_limit", "dual_limit", "sol_limit", "bestsol_limit"),
@@ -55,8 +59,10 @@ class Outcome(NamedTuple):
     bound: float | None = None
     sense: int = 1
     """The objective's sign, which is 1 to minimise and -1 to maximise."""
+    constant: float = 0.0
+    """The constant in the objective."""
     verified: bool = True
-    """Whether the best solution, if there is one, is feasible in the model as it was read."""
+    """False if the best solution failed its check against the model as read, or got none."""
     gap: float | None = None
     root_bound: float | None = None
     cuts: int | None = None
@@ -71,6 +77,9 @@ class Outcome(NamedTuple):
     node_decisions: int | None = None
     scip_decisions: int | None = None
     """The choices that SCIP made in place of a rule that was asked for."""
+
+    dives: int = 0
+    """The nodes that diving chose, for which the node rule was not asked."""
 
     unchecked_instance: str | None = None
     """The instance's name, if the user's cuts were to be checked and no optimum was at hand."""
@@ -95,6 +104,26 @@ class Outcome(NamedTuple):
         """The bound, which is infinite where the solve found the model infeasible."""
         return self.sense * math.inf if self.status == "infeasible" else self.bound
 
+    def is_refuted_by(self, objective: float | None) -> bool:
+        """Whether a solution of this value shows that the solve's bound is wrong."""
+        if self.status in ("depth_limit", "unbounded", "inforunbd"):  # which prove no bound
+            return False
+        return bool(is_worse(self.proven_bound, objective, self.sense, self.constant))
+
+    def primal_integral(self, best: float | None, time_limit: float | None) -> float | None:
+        """The integral over CPU time of the primal gap to the best known objective, in seconds.
+
+        The gap is from 0 to 1, as in "Measuring the impact of primal heuristics". That of a solve
+        which was stopped holds until the time limit, so that stopping early gains nothing.
+        """
+        if not self.course and self.status not in (CAPPED, TIMED_OUT):
+            return None
+        until = self.seconds if self.status in FINISHED else max(time_limit or 0, self.seconds)
+        if best is None:
+            return until
+        to_the_best = [point._replace(dual=best) for point in self.course]
+        return integral(to_the_best, until) / 100
+
     def untimed(self) -> "Outcome":
         """The part that is the same whenever the solve is repeated."""
         return self._replace(**{name: self._field_defaults[name] for name in _TIMES})
@@ -106,6 +135,7 @@ class Outcome(NamedTuple):
 
     @classmethod
     def from_json(cls, fields: Mapping[str, Any]) -> "Outcome":
+        """The outcome that `as_json` has written."""
         course = tuple(Point(*point) for point in fields.get("course", ()))
         return cls(**fields)._replace(course=course)
 
@@ -134,4 +164,5 @@ MEASURES: dict[str, str] = {
 def measures(outcome: Outcome) -> dict[str, Any]:
     """An outcome's values for those columns."""
     fields = outcome._asdict() | {"reproducible": outcome.status not in (TIMED_OUT, CAPPED)}
+    fields["verified"] = outcome.verified and outcome.objective is not None
     return {name: fields[name] for name in MEASURES}

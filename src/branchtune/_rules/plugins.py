@@ -1,12 +1,12 @@
 """Gives a model the parameters and plugins of a set-up, so that the rules asked for decide."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from pyscipopt import SCIP_PARAMSETTING, Model
+from pyscipopt import SCIP_PARAMSETTING, SCIP_STAGE, Model
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._rules.branching import Brancher, DepthLimit
@@ -19,9 +19,10 @@ from branchtune._rules.cuts import (
     include_separator,
 )
 from branchtune._rules.features import count_branchings
-from branchtune._rules.nodes import NodeSelector
-from branchtune._rules.scorekeeper import Scorekeeper, own_scores, require_a_cut_score
+from branchtune._rules.nodes import NodeComparator, NodeSelector
+from branchtune._rules.scorer import Scorer, own_scores, require_a_cut_score
 from branchtune._rules.setup import FULL_STRONG, SEPARATORS, Setup
+from branchtune._rules.spelling import with_chosen_keys
 from branchtune._rules.splits import SPLITS
 from branchtune._rules.user_cuts import UserCuts
 from branchtune._scip.model import Layout
@@ -58,7 +59,7 @@ class Plugins:
     layout: Callable[[], Layout | None]
     setup: Setup
     chooser: Chooser
-    keeper: Scorekeeper
+    scorer: Scorer
     in_charge: dict[str, str] = field(default_factory=dict)
     """The name of the plugin for each decision that has a rule."""
     depth_limit: DepthLimit | None = None
@@ -72,29 +73,40 @@ class Plugins:
         if FULL_STRONG in self.setup.branching.score:
             self.model.setParam("branching/vanillafullstrong/idempotent", True)
 
+    def with_cheap_calls(self) -> AbstractContextManager[None]:
+        """Surrounds a solve, to make the calls of the user's busiest function cheap."""
+        busiest = self.setup.cuts.separated if self.users_cuts else self.setup.nodes.compare
+        return self.scorer.staying_with(busiest) if busiest else nullcontext()
+
     def add_cuts(self) -> None:
+        """Gives the model the separator and the cut selector that the set-up asks for."""
         cuts, model = self.setup.cuts, self.model
+        separator = self._separator()
+        if separator:
+            include_separator(model, self._timed(separator))
         if cuts.is_left_to_scip:
             self._steer_scips_selector()
             return
-        if cuts.candidates == "none":
-            return
-        parts = self.chooser, self.keeper, self.setup
+        parts = self.chooser, self.scorer, self.setup
         if cuts.candidates == "scip":
             selector: Any = HybridSelector(*parts)
-        else:
-            separator = self._separator()
-            include_separator(model, self._timed(separator))
+        elif separator:
             selector = BestCuts(*parts, separator, cuts.per_node, cuts.normalize)
+        else:
+            return
         model.includeCutsel(self._timed(selector), NAME, "takes the best cuts", RULE_PRIORITY)
         self.in_charge["cuts"] = NAME
 
-    def _separator(self) -> Separator:
+    def _separator(self) -> Separator | None:
+        """The separator for the set-up's kind of cut, or None if ours offers none."""
         cuts = self.setup.cuts
         if cuts.is_users:
-            self.users_cuts = UserCuts(cuts, self.keeper)
+            self.users_cuts = UserCuts(cuts, self.scorer)
             return self.users_cuts
-        return SEPARATORS[cuts.candidates](self.layout, cuts.waves, cuts.scope == "local")
+        if cuts.separated is None:
+            return None
+        kind = SEPARATORS[cuts.separated]
+        return kind(cuts.waves, cuts.scope == "local", bool(cuts.beside_scips))
 
     def _steer_scips_selector(self) -> None:
         weights = self.chooser.reveal("cuts")
@@ -108,11 +120,12 @@ class Plugins:
     def add_onlooker(self) -> None:
         """Notes what the scores tell SCIP's own selector, which shows nothing itself."""
         is_steered = self.setup.cuts.is_left_to_scip and "scip" not in self.chooser.setting["cuts"]
-        if is_steered and self.keeper.is_watching:
-            onlooker = Onlooker(self.chooser, self.keeper, self.setup)
+        if is_steered and self.scorer.is_watching:
+            onlooker = Onlooker(self.chooser, self.scorer, self.setup)
             self.model.includeCutsel(onlooker, NAME, "looks on", TOP_PRIORITY)
 
     def add_branching(self) -> None:
+        """Gives the model the branching rule that the set-up asks for."""
         branching, model, chooser = self.setup.branching, self.model, self.chooser
         if chooser.uses("branching", ["scip"]):
             self._leave_to_scip("branching")
@@ -124,11 +137,11 @@ class Plugins:
             return
         kind = SPLITS[branching.candidates]
         brancher = Brancher(
-            lambda: kind(model, self.layout(), branching.max_coefficient), chooser, self.keeper
+            lambda: kind(model, self.layout(), branching.max_coefficient), chooser, self.scorer
         )
         model.includeBranchrule(self._timed(brancher), NAME, "best split", RULE_PRIORITY, -1, 1.0)
         self.in_charge["branching"] = NAME
-        may_ask = own_scores(scores) or self.keeper.is_observed
+        may_ask = own_scores(scores) or self.scorer.is_observed
         if may_ask or {"branchings", "-branchings"} & set(scores):
             count_branchings(model)
 
@@ -138,19 +151,28 @@ class Plugins:
         assert layout is not None
         for position, variable in enumerate(layout.variables):
             self.model.chgVarBranchPriority(variable, position % len(layout.knapsacks.weights))
-        self.keeper.note({"lightest_item": [0, 1]})
+        self.scorer.note({"lightest_item": [0, 1]})
         self.in_charge["branching"] = BY_PRIORITIES
 
     def add_nodes(self) -> None:
+        """Gives the model the node selector that the set-up asks for."""
         if self.chooser.uses("nodes", ["scip"]):
             self._leave_to_scip("nodes")
             return
-        selector = self._timed(NodeSelector(self.chooser, self.keeper, self.setup.nodes.dive))
+        nodes = self.setup.nodes
+        if nodes.compare:
+            label = str(nodes.function(nodes.compare))
+            selector: Any = NodeComparator(nodes.compare, label, self.scorer, nodes.dive)
+        else:
+            selector = NodeSelector(self.chooser, self.scorer, nodes.dive)
+        selector = self._timed(selector)
         self.model.includeNodesel(selector, NAME, "best node", RULE_PRIORITY, RULE_PRIORITY)
-        self.model.setParam("nodeselection/childsel", "u")
+        if nodes.dive or not nodes.compare:
+            self.model.setParam("nodeselection/childsel", "u")
         self.in_charge["nodes"] = NAME
 
     def add_depth_limit(self, depth: int) -> None:
+        """Gives the model a rule that cuts off the nodes at this depth."""
         if kinds := constraint_kinds(self.model) - LINEAR_KINDS - {"and", "or", "xor"}:
             raise BranchtuneError(
                 f"depth_limit cannot hold, as {min(kinds)} constraints branch unasked"
@@ -165,9 +187,10 @@ class Plugins:
             self.in_charge[decision] = plugin
 
     def _timed(self, plugin: Any) -> Any:
-        if self.keeper.rule_seconds is not None:
+        """A plugin whose callbacks are counted in the rules' time."""
+        if self.scorer.rule_seconds is not None:
             for name in filter(partial(hasattr, plugin), _CALLBACKS):
-                setattr(plugin, name, partial(self.keeper.timed, getattr(plugin, name)))
+                setattr(plugin, name, partial(self.scorer.timed, getattr(plugin, name)))
         return plugin
 
 
@@ -176,12 +199,12 @@ def configure(
     layout: Callable[[], Layout | None],
     setup: Setup,
     chooser: Chooser,
-    keeper: Scorekeeper,
+    scorer: Scorer,
     has_users_plugins: bool = False,
 ) -> Plugins:
     """Gives a model the parameters and plugins of a set-up."""
     functions = setup.functions(chooser.names)
-    keeper.load(functions, setup.arguments)
+    scorer.load(functions, setup.arguments)
     for name in functions.keys() & chooser.names["cuts"]:
         require_a_cut_score(functions[name])
     with _sparing_users_plugins(model) if has_users_plugins else nullcontext():
@@ -191,7 +214,7 @@ def configure(
             model.setSeparating(SCIP_PARAMSETTING.OFF)  # first, or it would turn ours off too
     if setup.scip.preset == "bare" and (knapsacks := layout()):
         _start_greedily(model, knapsacks)
-    plugins = Plugins(model, layout, setup, chooser, keeper)
+    plugins = Plugins(model, layout, setup, chooser, scorer)
     plugins.add_cuts()
     plugins.add_branching()
     plugins.add_nodes()
@@ -224,10 +247,26 @@ def _start_greedily(model: Model, layout: Layout) -> None:
 def parameters_for(setup: Setup) -> dict[str, Any]:
     """A set-up that needs no plugin, as SCIP's parameters."""
     model = Model()
-    configure(model, lambda: None, setup, Chooser(setup.setting()), Scorekeeper())
+    configure(model, lambda: None, setup, Chooser(setup.setting()), Scorer())
     return changed(model)
 
 
 def settings_file(setup: Setup) -> str:
     """A set-up that needs no plugin, as a SCIP settings file."""
     return as_settings(parameters_for(setup))
+
+
+def chosen_setup(model: Model, setup: Setup, scorer: Scorer) -> Setup:
+    """The set-up for this model, which the user's function chooses if the set-up has one."""
+    if setup.choose is None:
+        return setup
+    function = setup.functions()[setup.choose]
+    scorer.load({setup.choose: function}, setup.arguments)
+    with scorer.calling(setup.choose) as choose:
+        keys = scorer.timed(choose, model)
+    if model.getStage() != SCIP_STAGE.PROBLEM:
+        raise BranchtuneError(f"{function} should leave the model unsolved; work on a copy")
+    with scorer.clock.paused():
+        chosen = with_chosen_keys(setup, keys)
+    scorer.count_call(setup.choose, chosen.model_dump_json())
+    return chosen

@@ -10,7 +10,8 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Branchrule, Model
 
 from branchtune._rules.cuts import NAME
 from branchtune._rules.features import count_branchings
-from branchtune._rules.scorekeeper import Observer, Scorekeeper, Scores
+from branchtune._rules.optimum import Optimum
+from branchtune._rules.scorer import Observer, Scorer, Scores
 from branchtune._rules.splits import Splits
 from branchtune._scip.parameters import TOP_PRIORITY
 
@@ -45,19 +46,33 @@ class Recorder(Observer):
         self._kinds, self._describe, self._share = kinds, describe, share
         self._random = random.Random(stream)
 
-    def watch(self, model: Model, keeper: Scorekeeper) -> None:
-        self._clock = keeper.clock
+    def watch(self, model: Model, scorer: Scorer) -> None:
+        """Starts to record a model's solve."""
+        self._scorer = scorer
+
+    @property
+    def optimum(self) -> Optimum | None:
+        """The known optimal solution of the instance that is being solved."""
+        return self._scorer.optimum
 
     def wants(self, decision: str) -> bool:
+        """Draws whether the next decision of this kind is recorded."""
+        if self._scorer.has_failed:
+            return False
         return decision in self._kinds and self._random.random() < self._share
 
     def offered(self, model: Model, decision: str, candidates: Sequence[Any]) -> None:
-        with self._clock.paused():
-            depth = max(model.getDepth(), 0)
-            notes = self._describe(model, decision, candidates)
+        """Begins the record of a decision, with what is to be noted of its candidates."""
+        with self._scorer.clock.paused():
+            depth, notes = max(model.getDepth(), 0), None
+            try:
+                notes = self._describe(model, decision, candidates)
+            except Exception as error:
+                self._scorer.fail(model, error)
             self._begun = Recorded(decision, model.getNTotalNodes(), depth, notes, {}, ())
 
     def chosen(self, scores: Scores, winners: Sequence[int]) -> None:
+        """Completes that record with the candidates' scores and the choice."""
         kept = scores if self.keeps_scores else {}
         arrays = {name: np.array(values, float) for name, values in kept.items()}
         self.recorded.append(self._begun._replace(scores=arrays, winners=winners))
@@ -66,8 +81,9 @@ class Recorder(Observer):
 class BranchingRecorder(Recorder):
     """Also records the branchings that one of SCIP's own rules makes."""
 
-    def watch(self, model: Model, keeper: Scorekeeper) -> None:
-        super().watch(model, keeper)
+    def watch(self, model: Model, scorer: Scorer) -> None:
+        """Starts to record a model's solve, also where SCIP's own rule branches."""
+        super().watch(model, scorer)
         if f"branching/{NAME}/priority" not in model.getParams():
             count_branchings(model)
             onlooker = _Onlooker(self)
@@ -83,6 +99,7 @@ class _Onlooker(Branchrule):
         self._node, self._offered = 0, list[int]()
 
     def branchexeclp(self, allowaddcons: bool) -> dict[str, Any]:
+        """Shows the candidates to the recorder, and leaves the choice to SCIP's rule."""
         self._offered = []
         splits = Splits(self.model, None, 1).fractional_variables()
         if len(splits) > 1 and self._observer.wants("branching"):
@@ -92,12 +109,14 @@ class _Onlooker(Branchrule):
         return {"result": SCIP_RESULT.DIDNOTRUN}
 
     def branchexecps(self, allowaddcons: bool) -> dict[str, Any]:
+        """Records nothing where there is no LP solution."""
         self._offered = []  # SCIP now chooses among other candidates
         return {"result": SCIP_RESULT.DIDNOTRUN}
 
     branchexecext = branchexecps
 
     def branched(self, model: Model, event: Any) -> None:
+        """Tells the recorder which candidate SCIP's rule has taken."""
         if not self._offered or self._node != model.getNTotalNodes():
             return
         variables, *_ = model.getChildren()[0].getParentBranchings() or [[]]

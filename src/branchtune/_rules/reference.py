@@ -2,10 +2,10 @@
 
 from pyscipopt import Model
 
-from branchtune._common.processes import Tell, run_in_child
+from branchtune._common.processes import Send, run_in_child
 from branchtune._models import Problem
-from branchtune._rules.cut_check import Reference, original_variables
-from branchtune._rules.scorekeeper import Observer, Scorekeeper
+from branchtune._rules.optimum import Reference, original_variables
+from branchtune._rules.scorer import Observer, Scorer
 from branchtune._rules.setup import Setup
 from branchtune._rules.solve import Limits, solve, untouched_scip
 
@@ -18,9 +18,12 @@ def search_seconds(time_limit: float | None) -> float:
 
 
 class _Reader(Observer):
+    """Takes the best solution from a solve when it ends."""
+
     values: list[float] | None = None
 
     def ended(self, model: Model) -> None:
+        """Keeps the values of the solve's best solution."""
         if (best := model.getBestSol()) is not None:
             self.values = [model.getSolVal(best, v) for v in original_variables(model)]
 
@@ -29,15 +32,15 @@ def find_reference(instance: str, problem: Problem, setup: Setup, seconds: float
     """Solves with SCIP's defaults, in a child process, so that no later solve is affected."""
     reading = {n: v for n, v in setup.scip.parameters.items() if n.startswith("reading/")}
 
-    def search(tell: Tell) -> None:
+    def search(send: Send) -> None:
         reader, defaults = _Reader(), untouched_scip().with_parameters(reading)
-        keeper = Scorekeeper(reader, is_alone=True)
+        scorer = Scorer(reader, is_alone=True)
         try:
-            outcome = solve(problem, defaults, limits=Limits(seconds=seconds), keeper=keeper)
+            outcome = solve(problem, defaults, limits=Limits(seconds=seconds), scorer=scorer)
         except Exception:  # a fault of the model itself shows in the solves that follow
             return
         if outcome.status == "optimal":
-            tell(reader.values)
+            send(reader.values)
 
-    news = run_in_child(search).news
-    return Reference(instance, news[0] if news else None)
+    messages = run_in_child(search).messages
+    return Reference(instance, messages[0] if messages else None)

@@ -8,71 +8,98 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from pyscipopt import Variable
+from pyscipopt import Model, Variable
 from pyscipopt.scip import Row
 
+from branchtune._models.family import extended_covers
 from branchtune._rules.cuts import MIN_VIOLATION, NAME, Separator
 from branchtune._rules.lp import AWAY, LP, NOISE, Floats, is_fractional
+from branchtune._scip.knapsacks import KnapsackRow, knapsack_rows
 
 
 class ExtendedCovers(Separator):
-    """A global cover stays, so it is never violated or chosen again. A local one holds below the
-    node that chose it, and other nodes have to choose it for themselves."""
+    """Offers the violated extended covers of the model's knapsack rows.
+
+    A global cover stays, so it is never violated or chosen again. A local one holds below the node
+    that chose it, and other nodes have to choose it for themselves.
+    """
 
     def sepainitsol(self) -> None:
-        if (layout := self.layout()) is None:  # a user's model that is no knapsack problem any more
-            self.model.setParam(f"separating/{NAME}/freq", -1)
-            return
-        knapsacks, variables = layout
-        self._variables = [self.model.getTransformedVar(variable) for variable in variables]
-        self._items = len(knapsacks.weights)
-        self._covers = knapsacks.extended_covers()
+        """Lists the covers of each knapsack row, as a solve or a restart begins."""
+        model = self.model
+        self._knapsacks = [
+            row._replace(variables=list(map(model.getTransformedVar, row.variables)))
+            for row in knapsack_rows(model)
+            if row.capacity >= 0
+        ]
+        self._covers = [
+            (knapsack, *cover)
+            for knapsack, row in enumerate(self._knapsacks)
+            for cover in extended_covers(row.weights, row.capacity + _slack(model, row))
+        ]
         self._knapsack, self._length, self._most = np.array(self._covers, int).reshape(-1, 3).T
-        self._threshold = self._most + MIN_VIOLATION
+        highs = [self._inequality(cover)[2] for cover in range(len(self._covers))]
+        self._threshold = np.array(highs, float) + MIN_VIOLATION
         self._rows: dict[int, Row] = {}
         self._violated: list[int] = []
-        self._watch()
+        self._watch_open_knapsacks()
 
     def candidates(self) -> list[Row]:
+        """The rows of the extended covers that the LP solution violates."""
         values = np.fromiter(map(Variable.getLPSol, self._watched), float, len(self._watched))
-        packed = values.reshape(-1, self._items).cumsum(axis=1).take(self._last)
-        self._violated = (packed > self._threshold).nonzero()[0].tolist()
+        totals = np.zeros(len(values) + 1)
+        np.cumsum(values * self._signs, out=totals[1:])
+        activities = totals.take(self._start + self._length, mode="clip") - totals[self._start]
+        self._violated = (activities > self._threshold).nonzero()[0].tolist()
         for cover in self._violated:
             if cover not in self._rows:
-                members = self._members(cover)
-                ones = [1.0] * len(members)
-                self._rows[cover] = self.new_row(members, ones, self._covers[cover][2], local=False)
+                self._rows[cover] = self.new_row(*self._inequality(cover), local=False)
         return [self._rows[cover] for cover in self._violated]
 
     def number(self, position: int) -> int:
+        """The number among all covers of the candidate at a position."""
         return self._violated[position]
 
     def chosen(self, position: int) -> None:
+        """Notes that a candidate was added, so that a global cut is not offered again."""
         cover = self._violated[position]
         knapsack, length, most = self._covers[cover]
         if self.model.getDepth() > 0:
             if self.local:
                 return
-            self.keep_globally(self._members(cover), [1] * length, most)
+            self.keep_globally(*self._inequality(cover))
         implied = (self._knapsack == knapsack) & (self._length <= length) & (self._most >= most)
         self._threshold[implied] = np.inf
         if np.isinf(self._threshold[self._knapsack == knapsack]).all():
-            self._watch()
+            self._watch_open_knapsacks()
 
-    def _watch(self) -> None:
-        """Reads only the knapsacks with a cover that can still be violated. Once there is none,
-        no node needs Python at all."""
-        knapsacks, items = np.unique(self._knapsack[self._threshold < np.inf]), self._items
+    def _watch_open_knapsacks(self) -> None:
+        """Reads only the knapsacks with a cover that can still be violated.
+
+        Once there is none, no node needs Python at all.
+        """
         self._watched: list[Variable] = []
-        for knapsack in knapsacks.tolist():
-            self._watched += self._variables[knapsack * items : (knapsack + 1) * items]
-        line = np.minimum(np.searchsorted(knapsacks, self._knapsack), len(knapsacks) - 1)
-        self._last = line * items + self._length - 1
+        signs, starts = [], np.zeros(len(self._knapsacks), int)
+        for knapsack in np.unique(self._knapsack[self._threshold < np.inf]).tolist():
+            starts[knapsack] = len(self._watched)
+            self._watched += self._knapsacks[knapsack].variables
+            signs += self._knapsacks[knapsack].signs
+        self._signs, self._start = np.array(signs), starts[self._knapsack]
         self.model.setParam(f"separating/{NAME}/freq", 1 if self._watched else -1)
 
-    def _members(self, cover: int) -> list[Variable]:
-        knapsack, length, _ = self._covers[cover]
-        return self._variables[knapsack * self._items : knapsack * self._items + length]
+    def _inequality(self, cover: int) -> tuple[list[Variable], list[int], int]:
+        """A cover's variables, coefficients and right-hand side."""
+        knapsack, length, most = self._covers[cover]
+        row = self._knapsacks[knapsack]
+        signs = row.signs[:length]
+        return row.variables[:length], signs, most - signs.count(-1)
+
+
+def _slack(model: Model, row: KnapsackRow) -> float:
+    """How far a packing may pass the capacity through rounding, which whole weights never do."""
+    if all(weight.is_integer() for weight in row.weights):
+        return float(model.feastol())
+    return float(model.feastol() * max(sum(row.weights), 1))
 
 
 MAX_COEFFICIENT = 1e4
@@ -88,7 +115,10 @@ class _Inequality(NamedTuple):
 
 
 class ChvatalGomory(Separator):
+    """Offers the Chvátal-Gomory cuts of the tableau's most fractional rows."""
+
     def candidates(self) -> list[Row]:
+        """The distinct cuts that the LP solution violates."""
         self.release_rows()
         lp = LP(self.model)
         rounding = _Rounding(lp)
@@ -106,6 +136,7 @@ class ChvatalGomory(Separator):
         return self._cuts
 
     def chosen(self, position: int) -> None:
+        """Keeps a chosen cut for the whole tree, if it holds there."""
         self.keep_if_global(self._cuts[position])
 
 
@@ -126,6 +157,7 @@ class _Rounding:
         self._range = np.minimum(global_high - global_low, MAX_SIDE)
 
     def cut(self, multipliers: Floats) -> _Inequality | None:
+        """The Chvátal-Gomory cut of some multipliers of the rows, or None if it is unsafe."""
         lp = self._lp
         if (combined := self._combine(multipliers)) is None:
             return None

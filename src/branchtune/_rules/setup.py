@@ -15,7 +15,7 @@ from branchtune._rules.branching import BOTH_WAYS, GAIN_SCORES, SPLIT_SCORES
 from branchtune._rules.cuts import CUT_SCORES, SCIPS_WEIGHTS, Reading, Separator
 from branchtune._rules.named_rules import NAMED_RULES
 from branchtune._rules.nodes import NODE_SCORES
-from branchtune._rules.scorekeeper import Function, is_function, own_scores
+from branchtune._rules.scorer import Function, is_function, own_scores
 from branchtune._rules.separators import ChvatalGomory, ExtendedCovers
 from branchtune._rules.splits import SPLITS
 from branchtune._scip.parameters import CheapBranching, Scip, Value, quick_parameters
@@ -26,6 +26,7 @@ SEPARATORS: dict[str, type[Separator]] = {
     "extended_cover": ExtendedCovers,
     "chvatal_gomory": ChvatalGomory,
 }
+MOST_WAVES = 1000
 FULL_STRONG = "full_strong"
 """Strong branching on every candidate, with no side effect on the solve."""
 
@@ -46,7 +47,7 @@ class Decision(Section):
     """The mixes that have a name."""
 
     score: dict[str, Annotated[Real, Field(ge=0)]] = Field(
-        description="a score's name, or a mapping of names to weights"
+        description="a score, or a mapping of scores to weights, wherever no sweep sets them"
     )
     origin: str | None = Field(None, exclude_if=not_)
     """The folder of the result that the rule was taken from."""
@@ -60,11 +61,18 @@ class Decision(Section):
         """The defaults that depend on the other keys."""
         return {}
 
+    @classmethod
+    def with_named_functions(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """The keys, with a name in place of each function that is no score."""
+        return given
+
     @model_validator(mode="before")
     @classmethod
     def _fill_in(cls, given: Any) -> Any:
+        """Adds the default keys, and spells the score as a mapping of weights."""
         if not isinstance(given, dict):
             return given
+        given = cls.with_named_functions(given)
         keys = cls.default_keys(given) | given
         if "score" not in keys:
             return keys
@@ -82,6 +90,7 @@ class Decision(Section):
     @field_validator("score")
     @classmethod
     def _known_scores(cls, mix: dict[str, float]) -> dict[str, float]:
+        """Refuses an unknown score or plugin, and weights that are all zero."""
         if len(mix) == 1 and names_scip(*mix):
             cls._check_plugin(*mix)
         else:
@@ -92,6 +101,7 @@ class Decision(Section):
 
     @classmethod
     def _check_plugin(cls, score: str) -> None:
+        """Raises unless SCIP has a plugin of this name for the decision."""
         plugins = scips_plugins(cls.decision)
         if score == FULL_STRONG and cls.decision != "branching":
             raise ValueError(f"{FULL_STRONG!r} is a rule for branching")
@@ -100,6 +110,7 @@ class Decision(Section):
 
     @classmethod
     def check_scores(cls, names: Collection[str]) -> None:
+        """Raises for a name that cannot be part of a weighted sum of scores."""
         for name in names:
             if names_scip(name):
                 raise ValueError(
@@ -147,6 +158,7 @@ class Decision(Section):
         return {name: self.function(name) for name in own_scores([*self.score, *swept])}
 
     def function(self, name: str) -> Function:
+        """The user's function of this name, from Python or from a file."""
         if name in self.given:
             return GivenFunction(self.given[name])
         return UserFunction.parse(name, self.directory)
@@ -177,41 +189,63 @@ def _without_signs(mix: dict[Any, Any]) -> dict[Any, Any]:
 
 
 class Cuts(Decision):
+    """Which cuts are offered, and how they are chosen."""
+
     decision = "cuts"
     scores = CUT_SCORES
     kinds = (*SEPARATORS, "scip", "none")
 
-    candidates: str = Field(description="the kind of cut, or your function as `file.py:function`")
+    candidates: str = Field(
+        description="`extended_cover`, `chvatal_gomory`, `scip`, `none`, your own "
+        "`file.py:function`, or a list of `scip` and one other kind"
+    )
+    beside_scips: str | None = Field(None, exclude_if=not_)
+    """The second kind in `candidates: [scip, kind]`."""
     check: bool = Field(
-        True, description="check your cuts against an optimal solution", exclude_if=bool
+        True,
+        description="whether [your cuts are checked](rules.md#the-check-of-your-cuts) "
+        "against an optimal solution",
+        exclude_if=bool,
     )
-    per_node: Integer = Field(2, ge=1, le=1000, description="cuts chosen in each wave")
-    waves: Integer = Field(1, ge=1, le=1000, description="rounds of cuts at a node")
-    scope: Literal["global", "local"] = Field("global", description="where a chosen cut stays")
-    normalize: bool = Field(False, description="divide each score by its largest value")
+    per_node: Integer = Field(
+        2, ge=1, le=1000, description="how many cuts are chosen in each round"
+    )
+    waves: Integer = Field(1, ge=1, le=MOST_WAVES, description="rounds of cuts at a node")
+    scope: Literal["global", "local"] = Field(
+        "global", description="`local` keeps a cut only below the node that chose it"
+    )
+    normalize: bool = Field(False, description="whether each score is divided by its largest value")
     selector: Literal["scip", "branchtune"] = Field(
-        "scip", description="for SCIP's cuts", exclude_if=lambda name: name == "scip"
+        "scip",
+        description="what chooses among SCIP's cuts. It is `branchtune` where a score is yours",
+        exclude_if=lambda name: name == "scip",
     )
+
+    @property
+    def separated(self) -> str | None:
+        """The kind of cut that our own separator offers, if it offers any."""
+        return self.beside_scips if self.candidates in ("scip", "none") else self.candidates
 
     @property
     def is_users(self) -> bool:
-        """Whether a function of the user's makes the cuts."""
-        return is_function(self.candidates)
-
-    @property
-    def is_checked(self) -> bool:
-        return self.is_users and self.check
+        """Whether a function of the user's makes cuts."""
+        return is_function(self.separated or "")
 
     def functions(self, swept: Iterable[str] = ()) -> dict[str, Function]:
-        return super().functions([*swept, self.candidates])
+        """The user's functions that make or score its cuts, and those among some swept scores."""
+        return super().functions([*swept, self.separated or ""])
 
-    @model_validator(mode="before")
     @classmethod
-    def _name_the_function(cls, given: Any) -> Any:
-        if not (isinstance(given, dict) and callable(given.get("candidates"))):
-            return given
-        functions = dict(given.get("given", {}))
-        return given | {"candidates": name_of(given["candidates"], functions), "given": functions}
+    def with_named_functions(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """The keys with a name for each function, and a list of kinds taken apart."""
+        functions, kinds = dict(given.get("given", {})), given.get("candidates")
+        if not isinstance(kinds, list | tuple):
+            named = {"candidates": name_of(kinds, functions)} if callable(kinds) else {}
+            return given | named | {"given": functions}
+        others = [name_of(kind, functions) for kind in kinds if kind != "scip"]
+        if len(kinds) != 2 or len(others) != 1 or others == ["none"]:
+            raise ValueError("candidates: a list should have `scip` and one other kind of cut")
+        return given | {"candidates": "scip", "beside_scips": others[0], "given": functions}
 
     @property
     def is_left_to_scip(self) -> bool:
@@ -220,19 +254,25 @@ class Cuts(Decision):
 
     @classmethod
     def default_keys(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The defaults that depend on the kind of cut."""
         if given.get("candidates") != "scip":
             return {"score": "efficacy"}
+        # Beside SCIP's separators, ours runs in every round that they do.
+        waves = {"waves": MOST_WAVES} if given.get("beside_scips") else {}
         if given.get("selector") == "branchtune":
-            return {"score": SCIPS_WEIGHTS}
+            return {"score": SCIPS_WEIGHTS, **waves}
         score = given.get("score")
         names = score if isinstance(score, Mapping) else [score]
         if any(callable(name) or is_function(str(name)) for name in names):
-            return {"selector": "branchtune"}  # as SCIP's selector cannot call a function
-        return {"score": "scip"}
+            return {"selector": "branchtune", **waves}  # as SCIP's selector cannot call a function
+        return {"score": "scip", **waves}
 
-    @field_validator("candidates")
+    @field_validator("candidates", "beside_scips")
     @classmethod
-    def _known_kind(cls, name: str) -> str:
+    def _known_kind(cls, name: str | None) -> str | None:
+        """Refuses a name that is no kind of cut and no function."""
+        if name is None:
+            return None
         if ".py:" in name:
             UserFunction.parse(name)
         elif name.endswith(".py"):
@@ -242,36 +282,50 @@ class Cuts(Decision):
         return name
 
     @model_validator(mode="after")
-    def _makes_sense(self) -> "Cuts":
+    def _keys_fit_the_candidates(self) -> "Cuts":
         if self.is_scips and not self.is_left_to_scip:
             raise ValueError(
                 f"the score {min(self.score)!r} needs `candidates: scip`, and SCIP's own selector"
             )
-        if self.candidates.startswith("<") and self.candidates not in self.given:
-            raise unknown("kind of cut", self.candidates, self.kinds)
+        if (
+            self.is_users
+            and str(self.separated).startswith("<")
+            and self.separated not in self.given
+        ):
+            raise unknown("kind of cut", self.separated, self.kinds)
         if not (self.check or self.is_users):
             raise ValueError(f"check does nothing with `candidates: {self.candidates}`")
-        is_offered_by_us = self.is_users or self.candidates in SEPARATORS
-        if not is_offered_by_us and (self.per_node, self.waves) != (2, 1):
+        if self.beside_scips and (
+            self.candidates != "scip" or self.beside_scips in ("scip", "none")
+        ):
+            raise ValueError("beside_scips: write `candidates: [scip, kind]`")
+        if self.beside_scips and (self.per_node != 2 or self.normalize):
+            raise ValueError("per_node and normalize do nothing beside SCIP's cuts")
+        if not self.separated and (self.per_node, self.waves) != (2, 1):
             raise ValueError(f"per_node and waves do nothing with `candidates: {self.candidates}`")
-        if not is_offered_by_us and (self.scope == "local" or self.normalize):
+        if not self.separated and (self.scope == "local" or self.normalize):
             raise ValueError(f"scope and normalize do nothing with `candidates: {self.candidates}`")
         return self
 
 
 class Branching(Decision):
+    """Which splits are offered, and how they are scored."""
+
     decision = "branching"
     scores = (*SPLIT_SCORES, *GAIN_SCORES, "pseudo_cost", *BOTH_WAYS)
     kinds = SPLITS
     named = NAMED_RULES
 
-    candidates: str = Field(description="the kind of split")
+    candidates: str = Field(
+        description="`variables`, `unfixed_variables`, `sums` or `disjunctions`"
+    )
     max_coefficient: Integer = Field(
-        10, ge=1, le=10_000, description="largest coefficient of a disjunction"
+        10, ge=1, le=10_000, description="the largest coefficient of a disjunction"
     )
 
     @classmethod
     def default_keys(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The default score of the kind of split."""
         kind = SPLITS.get(str(given.get("candidates")), SPLITS["variables"])
         return {"score": kind.default_score}
 
@@ -283,13 +337,14 @@ class Branching(Decision):
         return name
 
     @model_validator(mode="after")
-    def _makes_sense(self) -> "Branching":
+    def _scores_fit_the_candidates(self) -> "Branching":
         if self.is_scips and self.candidates != "variables":
             raise ValueError(f"the score {min(self.score)!r} needs `candidates: variables`")
         self.check_kind(self.score)
         return self
 
     def check_kind(self, scores: Iterable[str]) -> None:
+        """Raises for a score of single variables, where the splits are sums or disjunctions."""
         for_variables = set(scores) & set(BOTH_WAYS)
         if for_variables and SPLITS[self.candidates].adds_constraints:
             raise ValueError(
@@ -298,16 +353,44 @@ class Branching(Decision):
 
 
 class Nodes(Decision):
+    """How the next node is chosen."""
+
     decision = "nodes"
     scores = NODE_SCORES
 
-    dive: bool = Field(True, description="go on with the up child while a node has children")
+    dive: bool = Field(
+        True,
+        description="whether to go on with the up child while there is one. With `compare`, "
+        "it is false unless you set it",
+    )
+    compare: str | None = Field(
+        None,
+        description="[your function of two open nodes](rules.md#comparing-two-nodes), in "
+        "place of a score",
+        exclude_if=not_,
+    )
+
+    @classmethod
+    def with_named_functions(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """The keys with a name for the function under `compare`."""
+        if given.get("compare") is None:
+            return given
+        functions = dict(given.get("given", {}))
+        name = name_of(given["compare"], functions)
+        if not (isinstance(name, str) and is_function(name)):
+            raise ValueError(f"compare: should be like mine.py:better, not {name!r:.60}")
+        if given.get("score", {name: 1}) != {name: 1}:
+            raise ValueError("takes a `score` or a function to `compare`, but not both")
+        # The function stands as the only score, so that it is loaded and followed like one.
+        return {"dive": False} | given | {"compare": name, "score": name, "given": functions}
 
 
 DECISIONS: dict[str, type[Decision]] = {"cuts": Cuts, "branching": Branching, "nodes": Nodes}
 
 
 class Setup(Reading):
+    """All that steers a solve: the three rules, a preset and SCIP's parameters."""
+
     cuts: Cuts
     branching: Branching
     nodes: Nodes
@@ -315,9 +398,14 @@ class Setup(Reading):
     depth_limit: Annotated[Integer, Field(ge=0)] | None = None
     arguments: dict[str, int | float] = Field({}, exclude_if=not_)
     """Keyword arguments for those of the user's functions that name them."""
+    choose: str | None = Field(None, exclude_if=not_)
+    """The user's function that gets each model, and returns the keys to change for it."""
+    given: dict[str, Callable[..., Any]] = Field({}, exclude=True)
+    """That function by its name, if a caller in Python handed it over."""
 
     @property
     def rules(self) -> dict[str, Decision]:
+        """The rule of each decision."""
         return {"cuts": self.cuts, "branching": self.branching, "nodes": self.nodes}
 
     def setting(self) -> Setting:
@@ -329,6 +417,10 @@ class Setup(Reading):
         functions: dict[str, Function] = {}
         for decision, rule in self.rules.items():
             functions |= rule.functions((swept or {}).get(decision, ()))
+        if self.choose in self.given:
+            functions[self.choose] = GivenFunction(self.given[self.choose])
+        elif self.choose:
+            functions[self.choose] = UserFunction.parse(self.choose)
         return functions
 
     def own_functions(self) -> list[UserFunction]:
@@ -345,16 +437,16 @@ class Setup(Reading):
         """Whether it needs a plugin of ours, and not only SCIP's parameters."""
         selects_cuts = self.cuts.candidates != "none" and not self.cuts.is_left_to_scip
         is_scips = self.branching.is_scips and self.nodes.is_scips
-        return selects_cuts or not is_scips or self.depth_limit is not None
+        has_more = self.cuts.beside_scips or self.choose or self.depth_limit is not None
+        return selects_cuts or not is_scips or bool(has_more)
 
     def is_lean(self) -> bool:
         """Whether it is certain that most of SCIP's own plugins stay idle."""
         known = [{}, *map(quick_parameters, get_args(CheapBranching))]
         is_bare = self.scip.preset == "bare" and self.scip.parameters in known
         names_a_plugin = any(rule.plugin for rule in self.rules.values())
-        return is_bare and self.cuts.candidates != "scip" and not names_a_plugin
+        return is_bare and self.cuts.candidates != "scip" and not (names_a_plugin or self.choose)
 
     def needs_knapsacks(self, swept: Collection[str] = ()) -> str | None:
         """The name of a rule here that works on multiple knapsack problems only."""
-        used = {self.cuts.candidates, *self.branching.score, *swept}
-        return next((rule for rule in ("extended_cover", "lightest_item") if rule in used), None)
+        return "lightest_item" if "lightest_item" in {*self.branching.score, *swept} else None

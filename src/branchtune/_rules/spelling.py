@@ -10,15 +10,24 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from branchtune._common.errors import BranchtuneError
+from branchtune._common.errors import BranchtuneError, unknown
+from branchtune._common.section import as_user_error
 from branchtune._models.family import SCIP_AS_SHIPPED
+from branchtune._models.user_code import UserFunction
 from branchtune._rules.checked import answer_in, best_setup, code_directory, is_result
 from branchtune._rules.cuts import READINGS
-from branchtune._rules.setup import DECISIONS, Setup, names_scip
+from branchtune._rules.setup import DECISIONS, Setup, name_of, names_scip
 from branchtune._scip.parameters import SET_BY_US, Scip, Value, checked, read_settings
 
 Defaults = Mapping[str, Mapping[str, Any]]
 """A family's keys for each decision."""
+KEEP_EVERY_OPTIMUM: dict[str, Value] = {"misc/usesymmetry": 0, "misc/allowstrongdualreds": False}
+_CHOSEN_KEYS = (*DECISIONS, "preset", "parameters", "scip", "arguments")
+_PARTS_OF_SEPARATORS = {
+    "gomory": ("gomorymi", "strongcg"),
+    "aggregation": ("cmir", "flowcover", "knapsackcover"),
+}
+"""The separators of SCIP that only call others, which have frequencies of their own."""
 
 
 def long_forms(keys: Mapping[str, Any], family: Defaults) -> dict[str, Any]:
@@ -55,8 +64,10 @@ def _with_arguments(
 
 
 def _is_short(decision: str, rule: Any) -> bool:
+    """Whether a rule is written in a short form."""
     if not isinstance(rule, Mapping):
-        return isinstance(rule, str) or callable(rule)
+        is_list_of_kinds = decision == "cuts" and isinstance(rule, list)
+        return isinstance(rule, str) or callable(rule) or is_list_of_kinds
     if not rule or rule.keys() & DECISIONS[decision].model_fields.keys():
         return False
     return any(_is_a_score(decision, name) for name in rule)
@@ -72,14 +83,14 @@ def _is_a_score(decision: str, name: Any) -> bool:
 
 
 def _spelt_out(decision: str, rule: Any) -> dict[str, Any]:
-    if isinstance(rule, str) and rule in DECISIONS[decision].kinds:
+    if isinstance(rule, list) or (isinstance(rule, str) and rule in DECISIONS[decision].kinds):
         return {"candidates": rule}
     return {**SCIP_AS_SHIPPED[decision], "score": rule}
 
 
 def _completed(rule: Mapping[str, Any], default: Mapping[str, Any]) -> dict[str, Any]:
     """A long form with the family's keys. The family's score belongs to its kind of candidate."""
-    if rule.get("candidates") not in (None, default.get("candidates")):
+    if rule.get("candidates") not in (None, default.get("candidates")) or rule.get("compare"):
         return dict(rule)
     if "candidates" not in rule and names_scip(rule.get("score")):
         kind = {"extended_cover": "scip", "none": "scip", "unfixed_variables": "variables"}
@@ -100,6 +111,7 @@ def _folder_of(decision: str, rule: Any) -> str | None:
 
 
 def _rule_of(folder: str, setup: Mapping[str, Any], decision: str) -> dict[str, Any]:
+    """The rule for one decision of a result's set-up, with where its functions are."""
     rule = {**setup[decision], "origin": folder}
     if ".py:" in str(setup[decision]):
         rule["directory"] = code_directory(folder, setup[decision].get("directory"))
@@ -107,9 +119,14 @@ def _rule_of(folder: str, setup: Mapping[str, Any], decision: str) -> dict[str, 
 
 
 def whole_setup(given: Any) -> dict[str, Any]:
-    """The keys of a result's best set-up, or those of a mapping."""
+    """The keys that a result, a mapping, or a function of the model stands for."""
     if isinstance(given, Mapping):
         return dict(given)
+    if callable(given):
+        functions: dict[str, Any] = {}
+        return {"choose": name_of(given, functions), "given": functions}
+    if isinstance(given, str) and ".py:" in given:
+        return {"choose": str(UserFunction.parse(given))}
     folder = os.fspath(getattr(given, "folder", given))
     return located(folder, best_setup(folder))
 
@@ -141,9 +158,34 @@ def parse_setup(keys: Mapping[str, Any], family: Defaults = SCIP_AS_SHIPPED) -> 
         raise ValueError("nodes.dive: does nothing where SCIP chooses the nodes")
     if setup.cuts.is_left_to_scip and setup.departures:
         raise ValueError(
-            f"{min(setup.departures)}: does nothing where SCIP's selector chooses cuts"
+            f"{min(setup.departures)}: does nothing where SCIP's selector chooses cuts, as that "
+            "knows only the formulas as written; use `reading: text`"
         )
-    return setup
+    return setup if setup.cuts.check else _keeping_every_optimum(setup)
+
+
+def _keeping_every_optimum(setup: Setup) -> Setup:
+    """The set-up without SCIP's own ways to drop optima, for cuts that may drop the others."""
+    for name, value in KEEP_EVERY_OPTIMUM.items():
+        if setup.scip.parameters.get(name, value) != value:
+            raise ValueError(f"{name} has to be {value} beside cuts with `check: false`")
+    return setup if setup.scip.preset == "bare" else setup.with_parameters(KEEP_EVERY_OPTIMUM)
+
+
+def with_chosen_keys(setup: Setup, keys: Any) -> Setup:
+    """The set-up as changed by the keys that its function has returned for one model."""
+    label = setup.functions()[str(setup.choose)]
+    with as_user_error(f"{label} returned"):
+        if not isinstance(keys, Mapping):
+            raise ValueError(f"{keys!r:.60} in place of a dict, such as {{'branching': 'locks'}}")
+        for key in keys:
+            if key not in _CHOSEN_KEYS:
+                raise unknown("key", key, _CHOSEN_KEYS)
+        for name in parameters_of(keys.get("parameters") or {}):
+            if name.startswith("reading/"):
+                raise ValueError(f"{name}, which has no effect, as the model has been read")
+        base = {**dict(setup), "scip": setup.scip.model_dump(), "choose": None}
+        return parse_setup({"setup": base, **keys})
 
 
 def _scip_section(layers: list[dict[str, Any]]) -> Scip:
@@ -168,7 +210,27 @@ def parameters_of(given: Any) -> dict[str, Value]:
     return {name: checked(name, value, SET_BY_US) for name, value in given.items()}
 
 
-def borrowed_rules(setup: Setup) -> list[str]:
+def setup_warnings(setup: Setup) -> list[str]:
+    """A sentence for each part of a set-up that does less than its user may think."""
+    return [*_idle_separators(setup), *_rules_without_their_setup(setup)]
+
+
+def _idle_separators(setup: Setup) -> list[str]:
+    """A sentence for each of SCIP's separators that is turned on, while its parts stay off."""
+    if setup.cuts.candidates == "scip":
+        return []
+    lines, parameters = [], setup.scip.parameters
+    for separator, parts in _PARTS_OF_SEPARATORS.items():
+        switch, *others = (f"separating/{name}/freq" for name in (separator, *parts))
+        if parameters.get(switch, -1) != -1 and all(parameters.get(n, -1) == -1 for n in others):
+            lines.append(
+                f"{switch} has no effect, as SCIP's cuts are off here. Set {others[0]} too, or "
+                "put `scip` among the candidates for cuts."
+            )
+    return lines
+
+
+def _rules_without_their_setup(setup: Setup) -> list[str]:
     """A sentence for each result that gave the set-up a rule, but was made under another."""
     lines = []
     for folder in dict.fromkeys(rule.origin for rule in setup.rules.values() if rule.origin):
@@ -185,6 +247,8 @@ def borrowed_rules(setup: Setup) -> list[str]:
 
 
 def _differences(setup: Setup, original: Mapping[str, Any]) -> list[str]:
+    """The parts in which a set-up differs from a result's, in words."""
+
     def plain(rule: Mapping[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in rule.items() if key not in ("origin", "directory")}
 

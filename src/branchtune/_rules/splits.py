@@ -32,6 +32,7 @@ class Splits:
         self.max_coefficient = max_coefficient
 
     def candidates(self) -> list[Split]:
+        """The splits to choose from at this node, in the order for ties."""
         return self.fractional_variables()
 
     def fractional_variables(self) -> list[Split]:
@@ -43,6 +44,7 @@ class Splits:
 
     @cached_property
     def knapsack_variables(self) -> list[Variable]:
+        """The transformed variables of a knapsack problem, by knapsack and item."""
         assert self.layout is not None
         return [self.model.getTransformedVar(variable) for variable in self.layout.variables]
 
@@ -61,6 +63,7 @@ class UnfixedVariables(Splits):
     default_score = "most_fractional"
 
     def candidates(self) -> list[Split]:
+        """The fractional variables, and then the other integers that are not fixed."""
         splits = self.fractional_variables()
         fractional = {split.variables[0].getIndex() for split in splits}
         unfixed, _, top = self.model.getPseudoBranchCands()
@@ -79,6 +82,7 @@ class Sums(Splits):
     adds_constraints = True
 
     def candidates(self) -> list[Split]:
+        """The largest sets of variables whose sum is fractional."""
         sums = ((members, sum(map(Variable.getLPSol, members))) for members in self._sets)
         fractional = (pair for pair in sums if is_fractional(pair[1], 1e-4))
         return [
@@ -122,6 +126,7 @@ class Disjunctions(Splits):
     adds_constraints = True
 
     def candidates(self) -> list[Split]:
+        """The disjunctions behind the Gomory cuts of the most fractional tableau rows."""
         lp = LP(self.model)
         sign = np.where(lp.at_upper, -1.0, 1.0)
         splits: dict[bytes, Split] = {}

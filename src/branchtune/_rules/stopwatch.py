@@ -8,14 +8,15 @@ import math
 import os
 import signal
 import threading
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, Model
 
-from branchtune._common.clock import Clock, descendants
-from branchtune._common.processes import Tell, signal_descendants
+from branchtune._common.clock import Clock, descendants, queued_seconds
+from branchtune._common.processes import Send, signal_descendants
 from branchtune._rules.outcome import CAPPED, TIMED_OUT, Outcome, Point, integral
 from branchtune._scip.run import finite, incumbent, interrupt, interrupt_lp
 
@@ -33,6 +34,7 @@ class Limits(NamedTuple):
 
     @property
     def most_seconds(self) -> float:
+        """The CPU time after which a solve stops, by its time limit or its cap."""
         return min(self.cap, math.inf if self.seconds is None else self.seconds)
 
 
@@ -42,23 +44,29 @@ def with_grace(cap: float) -> float:
 
 
 class Stopwatch(Eventhdlr):
-    """With `tell`, the solve has its own process, which reports each point and may be killed."""
+    """With `send`, the solve has its own process, which reports each point and may be killed."""
 
-    def __init__(self, clock: Clock, limits: Limits, tell: Tell | None) -> None:
-        self._clock, self._limits, self._tell = clock, limits, tell
+    def __init__(self, clock: Clock, limits: Limits, send: Send | None) -> None:
+        self._clock, self._limits, self._send = clock, limits, send
         self._state = Point(), 0.0
         """The latest point, and the integral up to it. One value, as two threads use it."""
         self._ended = threading.Event()
-        self._can_kill = tell is not None and limits.most_seconds < math.inf
+        self._can_kill = send is not None and limits.most_seconds < math.inf
+        self._new_solutions = deque[Point]()
+        """The points at which the incumbent changed, none of which is thinned out."""
         self.course: list[Point] = []
+        self.queued_seconds = 0.0
+        """The time for which its own thread queued for a core, and may have held the solve up."""
         self.stopped_at: float | None = None
 
     @contextmanager
     def running(self, model: Model) -> Iterator[None]:
+        """Follows a model's bounds while the block solves it, and stops it at its limit."""
         model.includeEventhdlr(self, "branchtune_watch", "notes the bounds")
         thread = threading.Thread(target=self._follow, args=(model,), daemon=True)
         if self._can_kill:
-            signal.setitimer(signal.ITIMER_PROF, with_grace(self._limits.most_seconds))
+            left = max(self._limits.most_seconds - self._clock.seconds(), 0)
+            signal.setitimer(signal.ITIMER_PROF, with_grace(left))
         thread.start()
         try:
             yield
@@ -67,32 +75,41 @@ class Stopwatch(Eventhdlr):
                 signal.setitimer(signal.ITIMER_PROF, 0)
             self._ended.set()
             thread.join()
-            self._keep_latest()
+            self._extend_course()
 
     def eventinit(self) -> None:
+        """Subscribes to changes of either bound."""
         bounds = SCIP_EVENTTYPE.BESTSOLFOUND | SCIP_EVENTTYPE.DUALBOUNDIMPROVED
         self.model.catchEvent(bounds | SCIP_EVENTTYPE.PRESOLVEROUND, self)
 
     def eventinitsol(self) -> None:
+        """Notes the bounds with which the tree search begins."""
         self.eventexec(None)  # no event announces a start solution
 
     def eventexec(self, event: Any) -> None:
+        """Notes both bounds at this moment."""
         now = self._clock.seconds()
         if now > self._limits.most_seconds:  # SCIP is slow to stop, and that must not count
             return
         point = Point(round(now, 4), incumbent(self.model), finite(self.model.getDualbound()))
+        if point.primal != self._state[0].primal:
+            self._new_solutions.append(point)
         self._state = point, self._integral(now)
 
     def _integral(self, until: float) -> float:
         point, before = self._state
         return before + 100 * point.gap * max(until - point.seconds, 0)
 
-    def _keep_latest(self) -> None:
-        point, _ = self._state
-        if point != (self.course[-1] if self.course else Point()):
-            self.course.append(point)
-            if self._tell:
-                self._tell(point)
+    def _extend_course(self) -> None:
+        """Adds each new solution to the course, and then the latest point."""
+        latest, _ = self._state
+        points = [self._new_solutions.popleft() for _ in range(len(self._new_solutions))]
+        for point in [*points, latest]:
+            last = self.course[-1] if self.course else Point()
+            if point != last and point.seconds >= last.seconds:
+                self.course.append(point)
+                if self._send:
+                    self._send(point)
 
     def _seconds_left(self, now: float) -> float:
         point, _ = self._state
@@ -103,22 +120,24 @@ class Stopwatch(Eventhdlr):
         """One core's time passes no faster than the wall clock, so no sleep here overshoots."""
         while True:
             now = self._clock.measure()
-            self._keep_latest()
+            self._extend_course()
             left = self._seconds_left(now)
             if left <= 0:
                 break
             next_point = (_THINNING - 1) * now + 0.003
             if self._ended.wait(max(min(left, next_point), 0.001)):
+                self.queued_seconds = queued_seconds()
                 return
         self.stopped_at = min(now, self._limits.most_seconds)
         self._stop(model)
 
     def _stop(self, model: Model) -> None:
+        """Interrupts the solve until it ends, or kills its process if it has its own."""
         while True:
             interrupt(model)  # again and again, as SCIP forgets it when it begins
             if self._ended.wait(0.05):
                 return
-            if not self._tell:
+            if not self._send:
                 interrupt_lp(model)
             elif descendants() and self._clock.measure() > with_grace(self._limits.most_seconds):
                 signal_descendants(signal.SIGKILL)  # this process's own timer does not see them

@@ -13,4 +13,5 @@ _CAN_CHANGE_THE_ANSWER = re.compile(
 
 
 def can_change_the_answer(parameter: str) -> bool:
+    """Whether a parameter can change what a solve returns, as a limit or tolerance can."""
     return bool(_CAN_CHANGE_THE_ANSWER.search(parameter))

@@ -51,6 +51,7 @@ class Entries(NamedTuple):
 
 
 def require_solved_lp(model: Model) -> None:
+    """Raises unless the model is at a node whose LP is solved."""
     is_solving = model.getStage() == SCIP_STAGE.SOLVING
     if not is_solving or model.getLPSolstat() == SCIP_LPSOLSTAT.NOTSOLVED:
         raise ValueError("there is no solved LP here, as there is in a cut or branching rule")

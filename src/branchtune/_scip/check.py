@@ -21,7 +21,7 @@ from branchtune._models.user_code import Built
 from branchtune._scip.library import captured_output
 from branchtune._scip.model import build, read_into
 from branchtune._scip.parameters import Value, changed, defaults, own_plugins
-from branchtune._scip.run import constraint_kinds
+from branchtune._scip.run import constraint_kinds, objective_constant
 from branchtune._scip.start import add_start
 from branchtune._scip.writing import written_by_scip
 from branchtune._store.files import WriteError
@@ -31,13 +31,18 @@ _ZERO = 1e-9
 
 
 class Size(NamedTuple):
+    """A model's size, its sense and its objective's constant."""
+
     variables: int
     integers: int
     constraints: int
     maximize: bool
+    objective_constant: float = 0.0
 
 
 class Checked(NamedTuple):
+    """What the check of one model has found."""
+
     size: Size
     digest: str
     """A hash that copies of a model share."""
@@ -54,6 +59,7 @@ class Checked(NamedTuple):
 
 
 def size_of(problem: Problem) -> Size:
+    """The size of a generated instance."""
     if not isinstance(problem, Knapsacks | Program):
         with build(problem) as (model, _):
             return _size(model)
@@ -72,6 +78,7 @@ def check_model(source: ModelText | Built) -> Checked:
 
 
 def _check_built(source: Built) -> Checked:
+    """Builds a model with the user's function, and notes its size, parameters and plugins."""
     digest = hashlib.sha256(source.path.read_bytes()).hexdigest()[:24]
     with captured_output(), build(source) as (model, _):
         if not defaults().keys() <= model.getParams().keys():
@@ -160,6 +167,7 @@ def _read(source: ModelText) -> tuple[Model | None, str]:
 
 
 def _first_complaint(printed: str, file_format: str) -> str:
+    """The first error or warning that SCIP's reader has printed."""
     match = re.search(r"(?i)(syntax error|error:|warning).*", printed)
     if not match:
         return ""
@@ -170,10 +178,11 @@ def _first_complaint(printed: str, file_format: str) -> str:
 def _size(model: Model) -> Size:
     integers = model.getNBinVars() + model.getNIntVars()
     maximize = model.getObjectiveSense() == "maximize"
-    return Size(model.getNVars(), integers, model.getNConss(), maximize)
+    return Size(model.getNVars(), integers, model.getNConss(), maximize, objective_constant(model))
 
 
 def _agrees(model: Model, statement: Statement, source: ModelText) -> bool:
+    """Whether SCIP has read a file as the model that our own reader found in it."""
     if not statement.is_plain:
         # SCIP restates these with variables and rows of its own, so compare with a model that
         # was built the same way.
@@ -195,6 +204,7 @@ def _agrees(model: Model, statement: Statement, source: ModelText) -> bool:
 
 
 def _same_columns(model: Model, statement: Statement) -> bool:
+    """Whether SCIP's model has the variables that a file states."""
     infinity = model.infinity()
     costs = statement.objective.entries
     for variable in model.getVars():
@@ -213,6 +223,7 @@ def _same_columns(model: Model, statement: Statement) -> bool:
 
 
 def _same_rows(model: Model, statement: Statement) -> bool:
+    """Whether SCIP's model has the rows that a file states."""
     infinity = model.infinity()
     for constraint, row in zip(model.getConss(), statement.constraints, strict=True):
         if (

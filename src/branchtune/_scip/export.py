@@ -56,6 +56,8 @@ def export(model: Model, name: str, keep_names: bool = False) -> tuple[str, dict
 
 
 class Exported(NamedTuple):
+    """An instance as a file that gives its trees, and as MPS where that file is not."""
+
     exact: ModelText
     """The text that gives the problem's own trees. It is MPS wherever that does."""
     for_other_solvers: bytes | None = None
@@ -165,6 +167,7 @@ def _lost_in(source: ModelText, model: Model) -> list[str]:
 
 
 def _differences(model: Model, copy: Model) -> list[str]:
+    """What a model has that its copy from a file has lost, in words."""
     lost = []
     if model.isObjIntegral() and not copy.isObjIntegral():
         lost.append("promise of an integral objective")

@@ -28,6 +28,7 @@ def is_reachable() -> bool:
 
 
 def call(function: str, model: Model, *arguments: Any) -> None:
+    """Calls a function of SCIP's C library on a model, and raises if it fails."""
     if getattr(_library, function)(_pointer(model), *arguments) != 1:  # SCIP_OKAY
         raise RuntimeError(f"{function} failed")
 
@@ -70,6 +71,7 @@ def _plugins(kind: str, model: Model) -> list[ctypes.c_void_p]:
 
 
 def has_partial_solutions(model: Model) -> bool:
+    """Whether the model was given a partial start solution."""
     return is_reachable() and bool(_library.SCIPgetPartialSols(_pointer(model)))  # or else NULL
 
 
@@ -78,6 +80,7 @@ def _pointer(model: Model) -> ctypes.c_void_p:
 
 
 def branching_priority(variable: Variable) -> int:
+    """A variable's branching priority, or 0 where SCIP's library cannot be reached."""
     pointer = ctypes.c_void_p(variable.ptr())
     return int(_library.SCIPvarGetBranchPriority(pointer)) if is_reachable() else 0
 
@@ -97,6 +100,7 @@ _PLUGINS = (
 
 
 def lean_model() -> Model:
+    """A model with only the plugins that the preset `bare` uses, which is quicker to make."""
     if not is_reachable():
         return Model()
     model = Model(defaultPlugins=False)

@@ -72,6 +72,7 @@ def _as_model(model: object, problem: Built | Drawn) -> Model:
 
 
 def _add(model: Model, program: Program) -> list[Variable]:
+    """Adds a generated program to an empty model, and returns its variables."""
     variables = [model.addVar(vtype="B", obj=profit) for profit in program.objective]
     model.setMaximize()
     for row in program.rows:
@@ -83,6 +84,7 @@ def _add(model: Model, program: Program) -> list[Variable]:
 
 
 def read_into(model: Model, source: ModelText) -> None:
+    """Fills an empty model from a model file's content."""
     if source.statement is not None:
         state(model, source.statement, source.format)
         return
@@ -121,6 +123,7 @@ def state(model: Model, statement: Statement, file_format: str) -> None:
 
 
 def _add_columns(model: Model, statement: Statement) -> dict[str, Variable]:
+    """Adds the variables that a file states, and returns them by name."""
     variables = {
         name: model.addVar(name, kind, obj=statement.objective.entries.get(name, 0.0))
         for name, kind in statement.columns.items()
@@ -160,6 +163,7 @@ def _side(value: float) -> float | None:
 
 
 def _add_row(model: Model, variables: dict[str, Variable], row: Constraint) -> None:
+    """Adds one linear, quadratic or indicator constraint that a file states."""
     low, high = max(row.low, -model.infinity()), min(row.high, model.infinity())
     if not (row.products or row.condition):
         added = model.addCons(ExprCons(Expr(), low, high), row.name, **_FLAGS[row.kind])

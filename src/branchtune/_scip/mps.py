@@ -19,6 +19,8 @@ _RESERVED = {_OBJECTIVE.lower(), "rhs", "range", "bound", "marker"}
 
 
 class Column(NamedTuple):
+    """A variable, as an MPS file has it."""
+
     type: str
     low: float
     high: float
@@ -26,6 +28,8 @@ class Column(NamedTuple):
 
 
 class Row(NamedTuple):
+    """A linear constraint, as an MPS file has it."""
+
     low: float
     high: float
     entries: dict[int, float]
@@ -94,6 +98,7 @@ def mps_text(linear: Linear, column_names: Sequence[str], row_names: Sequence[st
 
 
 def _plain(names: Sequence[str], prefix: str) -> Sequence[str]:
+    """The names, or numbered ones if any of them would not survive an MPS file."""
     are_unique = len(set(names)) == len(names)
     are_plain = all(_PLAIN_NAME.fullmatch(name) and name.lower() not in _RESERVED for name in names)
     if are_unique and are_plain:
@@ -114,6 +119,7 @@ class _Sides(NamedTuple):
 
 
 def _sides(row: Row) -> _Sides:
+    """A row's sense, right-hand side and range in MPS."""
     if row.low == row.high:
         return _Sides("E", row.high)
     if row.low <= -_INFINITY:
@@ -133,6 +139,7 @@ def _sides(row: Row) -> _Sides:
 def _column_lines(
     linear: Linear, column_names: Sequence[str], row_names: Sequence[str]
 ) -> Iterator[str]:
+    """Yields the lines of the COLUMNS section."""
     entries = [[(_OBJECTIVE, column.cost)] for column in linear.columns]
     for row, row_name in zip(linear.rows, row_names, strict=True):
         for position, value in row.entries.items():
@@ -178,6 +185,7 @@ def _order_of_bounds(columns: Sequence[Column]) -> list[int]:
 
 
 def _bound_lines(column: Column, name: str) -> list[str]:
+    """One variable's lines in the BOUNDS section."""
     if column.type == "BINARY" and column.low < column.high:
         return [_line("BV", "BOUND", name)]
     if column.type != "INTEGER" and column.low == column.high:

@@ -65,6 +65,7 @@ def strip_bare(model: Model) -> None:
 
 @cache
 def defaults() -> dict[str, Value]:
+    """The default of each of SCIP's parameters."""
     return dict(Model().getParams())
 
 
@@ -108,6 +109,7 @@ def checked(name: str, given: Value, allowed: Collection[str] = ()) -> Value:
 
 
 def _typed(name: str, given: Value) -> Value:
+    """A parameter's value in the type that SCIP has for it."""
     kind = type(defaults()[name])
     text = str(given)
     try:
@@ -122,8 +124,14 @@ def _typed(name: str, given: Value) -> Value:
 
 
 class Scip(Section):
-    preset: Literal["default", "bare"] = Field(description="SCIP as shipped, or stripped bare")
-    parameters: dict[str, Value] = Field({}, description="SCIP parameters by name")
+    """A preset, and the SCIP parameters that are set on top of it."""
+
+    preset: Literal["default", "bare"] = Field(
+        description="`default` is SCIP as shipped, and `bare` leaves only branching and cuts"
+    )
+    parameters: dict[str, Value] = Field(
+        {}, description="SCIP's parameters by name, such as `{separating/maxrounds: 5}`"
+    )
 
     allowed: ClassVar[Collection[str]] = ()
     """The parameters that it takes although branchtune usually sets them."""
@@ -235,6 +243,7 @@ def _with_emphasis(parameters: dict[str, Value], line: str) -> dict[str, Value]:
 
 
 def _is_default(name: str, text: str) -> bool:
+    """Whether a settings file's value is the parameter's default."""
     default = defaults()[name]
     if isinstance(default, float):
         return abs(min(float(text), sys.float_info.max) - default) <= 1e-12 * abs(default)

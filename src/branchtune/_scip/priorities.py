@@ -57,6 +57,7 @@ class Branchings(NamedTuple):
 
 
 def branchings_by_plugin(model: Model) -> dict[str, Branchings]:
+    """What each branching rule and constraint handler has done in a solve."""
     rules = counts_of(model, "Branchrule", "Children", "Cutoffs", "DomredsFound", "LPCalls")
     plugins = {
         name: Branchings(children // 2, cutoffs + bound_changes, calls)

@@ -31,6 +31,7 @@ def scip_version() -> str:
 
 
 def status_of(model: Model) -> str:
+    """A solve's status as our tables spell it, such as `node_limit`."""
     status = str(model.getStatus())
     if status == "unknown" and model.getNSols() and model.getGap() == 0:
         return "optimal"  # now and then, SCIP closes the gap and does not say so
@@ -40,6 +41,12 @@ def status_of(model: Model) -> str:
 def finite(value: float) -> float | None:
     """A value of SCIP's, or None where that stands for infinity."""
     return None if abs(value) >= INFINITY else float(value)
+
+
+def objective_constant(model: Model) -> float:
+    """The part of an unsolved model's objective that every solution has."""
+    fixed = [v for v in model.getVars() if v.getLbOriginal() == v.getUbOriginal()]
+    return float(model.getObjoffset() + sum(v.getObj() * v.getLbOriginal() for v in fixed))
 
 
 def incumbent(model: Model) -> float | None:
@@ -81,9 +88,11 @@ class FirstRoot(Eventhdlr):
         model.includeEventhdlr(self, "branchtune_root", "keeps the first root's bound")
 
     def eventinit(self) -> None:
+        """Subscribes to the events of the root node."""
         self.model.catchEvent(self._EVENTS, self)  # a restart has no event
 
     def eventexec(self, event: Any) -> None:
+        """Notes the dual bound while the solve is still at its first root."""
         model = self.model
         if model.getStage() != pyscipopt.SCIP_STAGE.SOLVING:
             return
@@ -93,6 +102,7 @@ class FirstRoot(Eventhdlr):
             model.dropEvent(self._EVENTS, self)  # so that no later node needs Python
 
     def bound(self, model: Model) -> float:
+        """The dual bound at the end of the first root node."""
         has_left_the_root = model.getNTotalNodes() > 1 or model.getNRuns() > 1
         if has_left_the_root and self._bound is not None:
             return self._bound
@@ -115,6 +125,7 @@ def cuts_applied(model: Model) -> int:
 
 
 def constraint_kinds(model: Model) -> set[str]:
+    """The names of the handlers of a model's constraints."""
     return {constraint.getConshdlrName() for constraint in model.getConss()}
 
 

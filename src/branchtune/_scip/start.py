@@ -118,6 +118,7 @@ def _is_nearly_feasible(model: Model, start: Start, values: Values) -> bool:
 
 
 def _repair_note(given: Values, repaired: Values) -> str:
+    """A sentence on the largest change that repairing a start has made."""
     change, variable = max((abs(repaired[name] - value), name) for name, value in given.items())
     return (
         "its start is slightly infeasible, and SCIP repaired it; "
@@ -126,6 +127,7 @@ def _repair_note(given: Values, repaired: Values) -> str:
 
 
 def _why_infeasible(model: Model, start: Start, values: Values) -> str:
+    """The constraint or bound that a start misses most, in words."""
     if worst := worst_violation(model, values):
         return worst.text
     if len(values) == model.getNVars():
@@ -159,6 +161,7 @@ def _best_within(model: Model, name: str, ranges: Ranges) -> Values | None:
 
 
 def _search(model: Model) -> None:
+    """Runs the short solve that completes or repairs a start."""
     model.setParam("limits/totalnodes", _MAX_NODES)
     model.setParam("limits/stallnodes", _STALL_NODES)
     model.optimize()

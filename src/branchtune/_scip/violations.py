@@ -11,6 +11,8 @@ from branchtune._scip.library import captured_output
 
 
 class Violation(NamedTuple):
+    """How far a solution misses one bound or constraint, with the words for it."""
+
     relative_size: float
     """The amount over the size of the numbers that give it, which their rounding would explain."""
     text: str
@@ -22,6 +24,7 @@ def worst_violation(model: Model, values: Mapping[str, float]) -> Violation | No
 
 
 def _of_variables(model: Model, values: Mapping[str, float]) -> Iterator[Violation]:
+    """Yields each bound and integrality that some values violate."""
     for variable in model.getVars():
         if variable.name not in values:
             continue
@@ -37,6 +40,7 @@ def _of_variables(model: Model, values: Mapping[str, float]) -> Iterator[Violati
 
 
 def _of_rows(model: Model, values: Mapping[str, float]) -> Iterator[Violation]:
+    """Yields each linear constraint that some values violate."""
     for position, row in enumerate(model.getConss(), 1):
         if not (row.isLinear() and row.isChecked()):
             continue

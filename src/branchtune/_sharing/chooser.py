@@ -28,6 +28,7 @@ RESOLUTION = 10**9
 
 
 def dot(first: Vector, second: Vector) -> int:
+    """The scalar product of two sequences."""
     return sum(map(mul, first, second))
 
 
@@ -38,6 +39,7 @@ def as_integers(weights: Weights, names: Sequence[str]) -> Vector:
 
 
 def rounded(scores: Sequence[float]) -> Vector:
+    """Scores as whole multiples of the resolution, so that their sums and ties are exact."""
     return tuple([round(score * RESOLUTION) for score in scores])
 
 
@@ -57,6 +59,7 @@ class Chooser:
         }
 
     def whole_weights(self, decision: str) -> dict[str, int]:
+        """A decision's weights as whole numbers, by score."""
         return dict(zip(self.names[decision], self.vector[decision], strict=True))
 
     def corners(self, decision: str) -> list[Vector]:
@@ -128,6 +131,9 @@ class Chooser:
     def carry(self, carried: Any) -> None:
         """Keeps only the settings that a copy of this chooser was left with."""
 
+    def carry_none(self) -> None:
+        """Keeps only the setting that is followed, as nothing is known of what the run decided."""
+
     def reveal(self, decision: str) -> Weights:
         """The weights themselves, for a decision made out of our sight. Only settings with the
         very same weights can share the run."""
@@ -160,16 +166,20 @@ class Frontier:
         return len(self._scores)
 
     def add(self, rank: Rank, scores: Vector) -> None:
+        """Adds an open node with its scores. Its `rank` breaks ties."""
         self._scores[rank] = scores
         self._unsorted.append(rank)
 
     def discard(self, rank: Rank) -> None:
+        """Removes a node, if it is there."""
         self._scores.pop(rank, None)
 
     def retain(self, ranks: Collection[Rank]) -> None:
+        """Removes all nodes but these."""
         self._scores = {rank: self._scores[rank] for rank in ranks}
 
     def best(self) -> Rank:
+        """The rank of the best node. The chooser keeps only the settings that agree on it."""
         chooser, decision = self._chooser, self._decision
         while True:
             corners = chooser.corners(decision)
@@ -181,6 +191,7 @@ class Frontier:
                 return tops[winner]
 
     def _sort_for(self, corners: set[Vector]) -> None:
+        """Brings the heap of nodes up to date for each of these weights."""
         scores, heaps = self._scores, {}
         for weights in corners:
             heap = self._heaps.get(weights, [])

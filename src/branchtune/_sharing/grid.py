@@ -69,6 +69,7 @@ class GridChooser(Chooser):
         self._narrow_to(points)
 
     def _narrow_to(self, points: NDArray[np.intp]) -> None:
+        """Keeps only these grid points."""
         self.points = points
         self._left = {name: np.unique(of[points]) for name, of in self._grid.vector_of.items()}
         self._corners = {
@@ -77,15 +78,23 @@ class GridChooser(Chooser):
         }
 
     def corners(self, decision: str) -> list[Vector]:
+        """The weights that span those of the grid points which still share this solve."""
         return self._corners[decision]
 
     def carried(self) -> NDArray[np.intp]:
+        """The grid points that still share this solve."""
         return self.points
 
     def carry(self, carried: NDArray[np.intp]) -> None:
+        """Keeps only the grid points that a copy of this chooser has ended with."""
         self._narrow_to(carried)
 
+    def carry_none(self) -> None:
+        """Keeps only the grid point that is being solved."""
+        self._narrow_to(self.points[:1])
+
     def keep(self, decision: str, conditions: Collection[Condition]) -> None:
+        """Keeps only the grid points whose weights meet the conditions of a choice."""
         if not conditions:
             return
         leads, margins = zip(*conditions, strict=True)

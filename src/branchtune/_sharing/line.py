@@ -36,6 +36,8 @@ class Piece(Generic[T]):
 
 
 class _LineChooser(Chooser):
+    """A chooser that follows the interval of one weight on which all choices agree."""
+
     def __init__(
         self, fixed: Setting, decision: str, scores: tuple[str, str], low: _End, high: _End
     ) -> None:
@@ -44,18 +46,26 @@ class _LineChooser(Chooser):
         self._swept, self.low, self.high = decision, low, high
 
     def corners(self, decision: str) -> list[Vector]:
+        """The weights at both ends of the interval that still shares this solve."""
         if decision != self._swept:
             return super().corners(decision)
         ends = dict.fromkeys((self.low[0], self.high[0]))
         return [(mu.numerator, mu.denominator - mu.numerator) for mu in ends]
 
     def carried(self) -> tuple[_End, _End]:
+        """The ends of the interval that still shares this solve."""
         return self.low, self.high
 
     def carry(self, carried: tuple[_End, _End]) -> None:
+        """Takes over the interval that a copy of this chooser has ended with."""
         self.low, self.high = carried
 
+    def carry_none(self) -> None:
+        """Raises, as an interval of one weight would never end the sweep."""
+        raise RuntimeError("a solve crashed, and an exact sweep needs to see every decision")
+
     def keep(self, decision: str, conditions: Collection[Condition]) -> None:
+        """Narrows the interval to the weights that meet the conditions of a choice."""
         if decision != self._swept:
             return
         for (at_one, at_zero), margin in conditions:

@@ -16,12 +16,15 @@ GRACE_SECONDS = 60
 
 
 class FileBoard:
+    """Keeps each worker's claim in a file of the experiment's folder."""
+
     def __init__(self, experiment_folder: Path, worker: int) -> None:
         self._folder = experiment_folder / FOLDER
         self._path = self._folder / f"{worker}.json"
         self.now, self.pause = time.time, time.sleep
 
     def post(self, claim: Claim | None) -> None:
+        """Replaces this worker's claim, or withdraws it for None."""
         with suppress(OSError):  # storing the work will say what is wrong
             if claim is None:
                 self._path.unlink(missing_ok=True)
@@ -32,6 +35,7 @@ class FileBoard:
             draft.replace(self._path)
 
     def read(self) -> list[Claim]:
+        """The claims of the other workers that are alive."""
         claims = []
         for path in sorted(set(self._folder.glob("*.json")) - {self._path}):
             with suppress(OSError, ValueError):  # it has just been released
@@ -43,6 +47,7 @@ class FileBoard:
 
 
 def _is_alive(claim: Claim, host: str, process: int, posted: float) -> bool:
+    """Whether a claim's process still runs, or on another host, may still run."""
     if host != socket.gethostname():
         return time.time() < posted + PATIENCE_FACTOR * claim.seconds + GRACE_SECONDS
     try:
@@ -52,4 +57,5 @@ def _is_alive(claim: Claim, host: str, process: int, posted: float) -> bool:
 
 
 def claims_in(experiment_folder: Path, worker: int) -> Claims:
+    """One worker's view of the claims in an experiment's folder."""
     return Claims(FileBoard(experiment_folder, worker), worker)

@@ -84,11 +84,13 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Writes a UTF-8 file, whole or not at all."""
     with atomic(path) as draft:
         draft.write_text(text, encoding="utf-8")
 
 
 def write_json(path: Path, content: Any) -> None:
+    """Writes a JSON file, whole or not at all."""
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 
@@ -96,7 +98,7 @@ FORMAT_VERSION = 2
 
 
 class NewerFormatError(BranchtuneError):
-    pass
+    """A file was written by a later release than this one."""
 
 
 def read_versioned(path: Path) -> dict[str, Any]:
@@ -123,7 +125,7 @@ class Log:
         self.folder = folder
         self._read: dict[Path, int] = {}
 
-    def news(self) -> Iterator[Any]:
+    def new_entries(self) -> Iterator[Any]:
         """Yields the entries that this object has neither read nor written yet."""
         for path in sorted(self.folder.glob("*.log")):
             with path.open("rb") as file:
@@ -133,6 +135,7 @@ class Log:
             yield from _undamaged(whole.split(b"\n"))
 
     def add(self, writer: int, entry: Any) -> None:
+        """Appends an entry, with a checksum, to one writer's file."""
         path, text = self.folder / f"{writer}.log", json.dumps(entry).encode()
         with writing(path):
             self.folder.mkdir(parents=True, exist_ok=True)

@@ -6,24 +6,24 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
-SOLVING_VERSION = 1
-"""The version of all trees. Raising it solves everything again, so raise it for any change to a
-rule, a generated family, a preset or a reader. tests/store/test_fingerprints.py notices those."""
-_FIRST_VERSION = {
+SOLVING_VERSIONS = {
     "sweep": "baf92d592868f9fe0f94fcf8",
     "race": "cd64c645efde0d68883bb285",
     "reading": "9074341513307c0d27ad0e23",
 }
-"""How solving version 1 is spelt in the keys of each kind of work."""
+"""Any text that names the version of each kind of work. A new one solves all of that again, so any
+change to a rule, a generated family, a preset or a reader needs one."""
 CHECKING_VERSION = "5"
 """The version of the check of models. Raising it checks them again, and solves nothing."""
 
 
 def solving_version(work: Literal["sweep", "race", "reading"]) -> str:
-    return _FIRST_VERSION[work] if SOLVING_VERSION == 1 else str(SOLVING_VERSION)
+    """The version of one kind of work, on which its stored results are keyed."""
+    return SOLVING_VERSIONS[work]
 
 
 def digest(*parts: Any) -> str:
+    """A short hash of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
 
 

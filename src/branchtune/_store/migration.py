@@ -1,6 +1,6 @@
 """Reads the documents of format version 1 in today's form, and leaves their files as they are.
 
-`_study/migration.py` takes over that format's stored solves. Nothing else knows of it.
+`_study/migration` takes over that format's stored solves. Nothing else knows of it.
 """
 
 import json
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from branchtune._store.files import FORMAT_VERSION, read_versioned
+from branchtune._store.kinds import kind_of_config
 
 _OF_RACES = ("budget", "goal", "workers", "space")
 _OF_SWEEPS = (
@@ -19,15 +20,6 @@ _OF_SWEEPS = (
 """Version 1 listed the keys of both in every config."""
 _UNCORRECTED = {"branchings": "branchings_and_dives", "-branchings": "-branchings_and_dives"}
 """The scores that have been corrected, with today's names for what version 1 computed."""
-
-
-def kind_of_config(config: dict[str, Any]) -> str:
-    """The kind of experiment that some keys stand for."""
-    if "learn" in config:
-        return "learning"
-    if "compare" in config:
-        return "comparison"
-    return "sweep" if config.get("budget") is None else "race"
 
 
 def read_config(manifest: dict[str, Any]) -> dict[str, Any]:
@@ -75,7 +67,7 @@ def read_last_plan(path: Path) -> dict[str, Any]:
     if path.exists():
         plan: dict[str, Any] = json.loads(path.read_bytes())
         if "format_version" in plan:
-            return plan
+            return {"drawn_as": plan.pop("first_family", ""), **plan}
     else:
         manifest = read_versioned(path.with_name("manifest.json"))
         plan = {"experiment": manifest["config"], "solver": manifest["versions"]["solver"]}
@@ -85,4 +77,4 @@ def read_last_plan(path: Path) -> dict[str, Any]:
     # and solved no baseline with SCIP's rule.
     has_jobs = any(plan.get("jobs", ()))
     family = plan.pop("inherited", "") if has_jobs else plan["experiment"]["instances"]["family"]
-    return plan | {"format_version": 1, "first_family": family}
+    return plan | {"format_version": 1, "drawn_as": family}

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._store.files import read_versioned
-from branchtune._store.migration import kind_of_config
+from branchtune._store.kinds import kind_of_config
 
 _OF_TIMED_SOLVES = ("instances", "trials", "compared")
 

@@ -18,7 +18,7 @@ from branchtune._experiment.plan import Plan
 from branchtune._learn.progress import LEARNING
 from branchtune._race.progress import RACE
 from branchtune._rules.cuts import READINGS
-from branchtune._store.migration import kind_of_config
+from branchtune._store.kinds import kind_of_config
 from branchtune._study.yaml_file import read_yaml
 from branchtune._sweep import progress as sweep
 from branchtune._sweep.config import SweepExperiment, SweepOptions
@@ -32,10 +32,12 @@ LIMITS = ("node_limit", "time_limit", "give_up_after")
 
 
 def kind_of(experiment: Experiment | Mapping[str, Any]) -> Kind:
+    """The kind of an experiment, or of its keys."""
     return KINDS[kind_of_config(dict(experiment))]
 
 
 def keys_taken_by(kind: Kind) -> set[str]:
+    """The config keys that one kind of experiment takes."""
     keys = set(kind.plan.keys.model_fields)
     if kind is not SWEEP:
         keys.add("settings")
@@ -61,12 +63,25 @@ def make_plan(
     resolved: Resolved | None = None,
     cores: int | None = None,
 ) -> Plan:
+    """The plan of an experiment of any kind."""
     return kind_of(experiment).plan(experiment, results, resolved, cores)
 
 
 class SideBySide(Section):
-    name: FolderName = Field(description="the figure's file name")
-    experiments: list[str] = Field(min_length=1, description="experiments to draw together")
+    """Some sweeps to draw in one figure, or some comparisons to join in one table."""
+
+    name: FolderName
+    experiments: list[str] = Field(min_length=1)
+
+    def require_one_kind(self, known: Mapping[str, Experiment]) -> None:
+        """Refuses an unknown experiment, a tuning run, and sweeps beside comparisons."""
+        for name in self.experiments:
+            if name not in known:
+                raise unknown(f"experiment in comparison {self.name!r}:", name, known)
+            if kind_of(known[name]) is RACE:
+                raise ValueError(f"comparison {self.name!r}: {name!r} tunes, and compares nothing")
+        if len({kind_of(known[name]) is SWEEP for name in self.experiments}) > 1:
+            raise ValueError(f"comparison {self.name!r}: takes sweeps or comparisons, but not both")
 
 
 class Config(SweepOptions, TimedOptions):
@@ -89,6 +104,7 @@ class Config(SweepOptions, TimedOptions):
 
     @model_validator(mode="after")
     def _names_fit(self) -> "Config":
+        """Refuses names that repeat, and names of experiments that do not exist."""
         names = [experiment.name for experiment in self.experiments]
         refuse_repeats("experiments", names)
         for experiment in self.experiments if self.solver == "cplex" else ():
@@ -98,15 +114,7 @@ class Config(SweepOptions, TimedOptions):
                 )
         refuse_repeats("figures", [*names, *(comparison.name for comparison in self.comparisons)])
         for comparison in self.comparisons:
-            for name in comparison.experiments:
-                if any(
-                    e.name == name and not isinstance(e, SweepExperiment) for e in self.experiments
-                ):
-                    raise ValueError(
-                        f"comparison {comparison.name!r}: {name!r} is a race, not a sweep"
-                    )
-                if name not in names:
-                    raise unknown(f"experiment in comparison {comparison.name!r}:", name, names)
+            comparison.require_one_kind(dict(zip(names, self.experiments, strict=True)))
         return self
 
     @model_validator(mode="after")
@@ -128,6 +136,7 @@ def _on_cplex(comparison: Any) -> Any:
 
 
 def _with_options(experiment: Any, top: dict[str, Any]) -> Any:
+    """An experiment's keys over those at the top of the config that it takes."""
     if not isinstance(experiment, dict):
         return experiment
     keys = keys_taken_by(kind_of(top | experiment))
@@ -147,8 +156,15 @@ WORKFLOW = _PACKAGE / "_workflow" if (_PACKAGE / "_workflow").is_dir() else _PAC
 SHIPPED_CONFIG = WORKFLOW / "config.yaml"
 
 
-def load_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> Config:
-    """Each file's top-level keys replace those before it, and the overrides replace all."""
+def load_config(
+    files: Sequence[Path],
+    overrides: Mapping[str, Any],
+    command_line: Mapping[str, Any] | None = None,
+) -> Config:
+    """Reads a config. Each file's top-level keys replace those before it, and overrides all.
+
+    `command_line` has those of the overrides that were typed, where others come from a file.
+    """
     for path in files:  # a later file makes the working directory's own irrelevant
         if path != Path("config.yaml") or path == files[-1]:
             require_keys(path)
@@ -164,8 +180,9 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> Config:
         origins |= dict.fromkeys(layer, origin)
     if _is_shipped(origins.get("experiments")) and _needs_every_solve(merged):
         merged.setdefault("give_up_after", None)  # in place of that of Figures 3 and 4
-    if "experiments" not in overrides:
-        merged = _with_limits_in_every_sweep(merged, overrides)
+    typed = overrides if command_line is None else command_line
+    if "experiments" not in typed:
+        merged = _with_limits_in_every_sweep(merged, typed)
     return parse_config(merged, origins)
 
 
@@ -194,6 +211,7 @@ def _with_limits_in_every_sweep(
 
 
 def require_keys(path: Path) -> None:
+    """Raises if a config file is empty."""
     if not read_yaml(path):
         raise BranchtuneError(f"{path}: is empty; a config needs at least one key")
 
@@ -205,6 +223,7 @@ def config_files(own: bool = True) -> list[Path]:
 
 
 def parse_config(given: dict[str, Any], origins: Mapping[str, str] | None = None) -> Config:
+    """Checks a config's keys. `origins` has the file of each, for the message of a mistake."""
     origins = origins or {}
     for key in given:
         if key not in Config.model_fields:
@@ -230,6 +249,7 @@ def _refuse_idle_options(config: Config, given: dict[str, Any], origins: Mapping
 
 
 def _mistake(given: dict[str, Any], origins: Mapping[str, str], error: Any) -> BranchtuneError:
+    """One of pydantic's errors as a message with the file, the key and the cause."""
     where = error["loc"]
     cause_text = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
     if error["type"] == "missing":

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 
 class Invocation(NamedTuple):
+    """The config files and options with which a run was started."""
+
     configfiles: Sequence[str] = ()
     config: Sequence[str] = ()
     """The entries of `--config`, such as `samples=50`."""

@@ -3,9 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from branchtune._compare import report as comparison_report
 from branchtune._experiment.page import render
-from branchtune._race import report as race_report
 from branchtune._store.files import write_text
 from branchtune._store.results import Results
 from branchtune._sweep import report as sweep_report
@@ -22,7 +20,10 @@ def write_report(
 ) -> None:
     """Writes the page. `overlay` holds that figure and its numbers, if the study has them."""
     parts = [sweep_report.opening(*overlay)] if overlay else []
-    parts += [race_report.part(races, figures)] if races else []
+    if races:
+        from branchtune._race import report as race_report  # which loads Matplotlib
+
+        parts.append(race_report.part(races, figures))
     parts += [sweep_report.part(sweeps, figures, claims)] if sweeps else []
     names = {"parts": parts, "comparisons": comparisons, "experiments": [*races, *sweeps]}
     write_text(path, render("report.html", **names))
@@ -30,5 +31,7 @@ def write_report(
 
 def write_comparison_report(path: Path, results: Results, pictures: Sequence[Path]) -> None:
     """A page of its own, so that a comparison replaces no other result."""
+    from branchtune._compare import report as comparison_report  # which loads Matplotlib
+
     names = {"parts": [comparison_report.part(results, *pictures)], "experiments": [results]}
     write_text(path, render("report.html", comparisons=[], **names))

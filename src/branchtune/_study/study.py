@@ -47,6 +47,7 @@ _EVENT = re.compile(rf"^(?:{FAILED}|{STARTING}|{DONE}).*(?:\n  (?!done: ).*)*", 
 
 
 def require_fork() -> None:
+    """Raises on a system that cannot fork, which every solve job needs."""
     if not hasattr(os, "fork"):
         raise BranchtuneError("Running a study needs Linux or macOS; on Windows, use WSL.")
 
@@ -93,6 +94,7 @@ class Study:
         return [f"{name}: {obstacle}" for name, obstacle in self.left_out.items()]
 
     def use_cores(self, cores: int) -> None:
+        """Tells each plan how many cores the run has."""
         self.plans = {name: replace(plan, cores=cores) for name, plan in self.plans.items()}
 
     def files_of(self, name: str) -> list[str]:
@@ -169,10 +171,10 @@ class Study:
         self._terminal.log = self.results / "logs" / "snakemake.log"
         self.submissions.wrap_sbatch()
         upgrades = {name: upgrade(plan) for name, plan in self.plans.items()}
-        for name, (plan, remarks) in upgrades.items():
+        for name, (plan, notices) in upgrades.items():
             self.plans[name] = plan
             shutil.rmtree(plan.folder / claims.FOLDER, ignore_errors=True)
-            self._terminal.say(*plan_lines(plan), *(f"  {line}" for line in remarks))
+            self._terminal.say(*plan_lines(plan), *(f"  {line}" for line in notices))
             self._keep_replaced_answer(plan)
         self._say_what_is_left_out()
         self._progress = Progress(self.plans.values(), self.submissions.notices)
@@ -193,6 +195,7 @@ class Study:
         self._terminal.say(f"  The answer that this run replaces is kept in {kept}.")
 
     def end(self, outcome: Literal["done", "failed", "interrupted"]) -> None:
+        """Stops the progress line, and prints the answers or why the run has ended early."""
         if self._progress:
             self._progress.stop()
         say, hidden = self._terminal.say, self._terminal.last_hidden()
@@ -214,14 +217,16 @@ class Study:
         self._say_what_is_left_out()
 
     def announce_plan(self, plan: Plan) -> None:
-        with upgraded_copy(plan) as (copy, remarks):
-            self._terminal.say(*plan_lines(copy), *(f"  {line}" for line in remarks))
+        """Says what a run would do for one experiment, and writes nothing."""
+        with upgraded_copy(plan) as (copy, notices):
+            self._terminal.say(*plan_lines(copy), *(f"  {line}" for line in notices))
 
     def _say_what_is_left_out(self) -> None:
         for line in self._left_out_lines():
             self._terminal.say(line)
 
     def _conclude(self) -> None:
+        """Prints each experiment's answer, and where the report is."""
         self._terminal.say("")
         for name, plan in self.plans.items():
             path = plan.folder / "tuned.json"
@@ -285,10 +290,11 @@ _MAX_LISTED = 5
 
 
 def plan_lines(plan: Plan) -> list[str]:
+    """What the terminal says of an experiment before it runs: its work, and the files left out."""
     survey = plan.survey
     first, *rest = kind_of(plan.experiment).announce(plan)
     lines = [f"{plan.experiment.name}: {first}", *(f"  {line}" for line in rest)]
-    lines += [f"  {line}" for line in [*plan.experiment.remarks(), *_without_solutions(plan)]]
+    lines += [f"  {line}" for line in [*plan.experiment.notices(), *_without_solutions(plan)]]
     if others := [name for name, why in survey.skipped.items() if not why]:
         lines.append(f"  Skipped, as they are no models: {', '.join(at_most(8, others))}")
     lines += _listed("Skipped {}: {}", {n: why for n, why in survey.skipped.items() if why})

@@ -19,6 +19,8 @@ from branchtune._study.config import kind_of
 
 
 class Terminal:
+    """Where a run's progress and answers are printed, while Snakemake's output is held back."""
+
     def __init__(self) -> None:
         self.out: TextIO = sys.stdout
         self.err: TextIO = sys.stderr
@@ -28,6 +30,7 @@ class Terminal:
         """The file that gets them too, once a run begins, as a dry run writes nothing."""
 
     def say(self, *lines: str) -> None:
+        """Prints lines of progress to standard error."""
         print(*lines, sep="\n", file=self.err, flush=True)
 
     def answer(self, *lines: str) -> None:
@@ -35,6 +38,7 @@ class Terminal:
         print(*lines, sep="\n  ", file=self.out, flush=True)
 
     def last_hidden(self) -> str:
+        """The last lines of Snakemake's output that were held back."""
         return "".join(self.hidden[-12:]).strip()
 
     @contextmanager
@@ -63,6 +67,7 @@ class Terminal:
             reader.join(2)  # a job that outlives the run still holds the pipe
 
     def _drain(self, source: int) -> None:
+        """Collects Snakemake's output from a pipe, and appends it to the log."""
         logged = 0
         with os.fdopen(source, errors="backslashreplace") as pipe:
             for line in pipe:
@@ -102,21 +107,25 @@ class Progress:
         self._thread: threading.Thread | None = None
 
     def follow(self, stream: TextIO) -> None:
+        """Starts a thread that prints the progress to a stream."""
         self._thread = threading.Thread(target=self._report, args=(stream,), daemon=True)
         self._thread.start()
 
     def stop(self) -> None:
+        """Ends that thread."""
         self._stop.set()
         if self._thread:
             self._thread.join()
 
     def status(self, elapsed: float) -> Status | None:
+        """How far all experiments have come together, or None if none has work left."""
         if not (parts := [s for watcher in self._watchers if (s := watcher.status(elapsed))]):
             return None
         shares, texts, notices = zip(*parts, strict=True)
         return Status(fmean(shares), "; ".join(texts), [line for own in notices for line in own])
 
     def _report(self, stream: TextIO) -> None:
+        """Prints the progress, less and less often, until it is stopped."""
         has_solves = self.status(0) is not None
         start, due, said, told = time.monotonic(), float(FIRST_LINE), "", set[str]()
         form, shown = "{percentage:3.0f}% |{bar:20}| {desc}", has_solves and stream.isatty()

@@ -15,6 +15,8 @@ MAX_VALUES = 100_000
 
 
 class _Loader(yaml.SafeLoader):
+    """A YAML loader that refuses a key which is given twice."""
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
         """Refuses a key that appears twice, where YAML parsers let the last one win."""
         seen = set()

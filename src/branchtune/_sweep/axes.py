@@ -30,14 +30,17 @@ def _widest_gap(places: np.ndarray) -> float:
 
 
 def is_evenly_spaced(numbers: Sequence[Number]) -> bool:
+    """Whether some numbers have equal steps between them."""
     return bool(np.allclose(np.diff(numbers), numbers[1] - numbers[0], atol=0))
 
 
 def longest_label(numbers: Sequence[Number]) -> int:
+    """The length of the longest tick label of some numbers."""
     return max(len(SHORT_NUMBERS(number)) for number in numbers)
 
 
 def round_ticks(numbers: Sequence[Number], most: int) -> MaxNLocator:
+    """A locator of at most so many round ticks, which are whole if the numbers are."""
     are_whole = all(number == int(number) for number in numbers)
     return MaxNLocator(most - 1, steps=[1, 2, 2.5, 5, 10], integer=are_whole)
 

@@ -1,5 +1,6 @@
 """The keys of an experiment that sweeps weights or numbers."""
 
+from fractions import Fraction
 from functools import cache, cached_property
 from operator import not_
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, get_args
@@ -32,7 +33,7 @@ from branchtune._models.user_code import UserFunction
 from branchtune._rules.cuts import READINGS, SCIPS_WEIGHTS, Reading
 from branchtune._rules.setup import DECISIONS, Branching, Cuts, Nodes, Setup
 from branchtune._rules.solve import Limits, untouched_scip
-from branchtune._rules.spelling import borrowed_rules, long_forms
+from branchtune._rules.spelling import long_forms, parse_setup, setup_warnings
 from branchtune._scip.parameters import HYBRID_WEIGHTS, CheapBranching, Scip, quick_parameters
 from branchtune._sharing import Setting
 from branchtune._store.migration import read_config
@@ -54,35 +55,80 @@ NodeLimit = Annotated[
 
 
 class SweepOptions(Options, Reading):
+    """The keys of sweeps that may also stand at the top of a config."""
+
     solver: Literal["scip", "cplex"] = Field(
-        "scip", description="`cplex` has the paper's set-up", exclude_if=lambda name: name == "scip"
+        "scip",
+        description="[`cplex`](#cplex) runs the paper's set-up on the paper's solver",
+        exclude_if=lambda name: name == "scip",
     )
     reading: Literal["text", "published"] = Field(
-        "text", exclude=True, description="the defaults of the three keys that depart from the text"
+        "text",
+        exclude=True,
+        description="`published`, which the paper's own experiments have, "
+        "[changes the defaults](../explanation/methods.md#two-readings) of "
+        "`parallelism_formula`, `cutoff_formula` and `cut_ties`",
     )
-    quick: bool | None = Field(None, exclude=True, description="false: no `quick_branching`")
-    step: Step = Field(0.01, description="the grid's step, or `exact`")
-    reuse: bool = Field(True, description="false: one solve for every grid point")
-    node_limit: NodeLimit = Field(10_000, description="stops a solve")
-    give_up_after: Limit = Field(None, description="capped trees of an instance")
-    depth_limit: Integer | None = Field(None, ge=0, description="the paper's Delta")
-    max_pieces: Integer = Field(1000, ge=1, description="stops a runaway exact sweep")
-    repeats: Integer = Field(1, ge=1, le=1000, description="solves with other SCIP seeds")
-    baseline_samples: Integer | None = Field(None, ge=0, description="limits the baseline")
+    quick: bool | None = Field(
+        None,
+        exclude=True,
+        description="whether `quick_branching` applies, as it does under the published reading",
+    )
+    step: Step = Field(0.01, description="the grid's step, which has to divide 1, or `exact`")
+    reuse: bool = Field(True, description="whether weights that decide alike share one solve")
+    node_limit: NodeLimit = Field(
+        10_000, description="stops a solve, which stays in the data. `off` stops none"
+    )
+    give_up_after: Limit = Field(
+        None,
+        description="leaves an instance's other weights unsolved once this many, far apart, have "
+        "all hit the node limit. This is not exact",
+    )
+    depth_limit: Integer | None = Field(
+        None, ge=0, description="the paper's Δ: a node at this depth gets no children"
+    )
+    max_pieces: Integer = Field(
+        1000, ge=1, description="the most solves that an exact sweep may need for an instance"
+    )
+    repeats: Integer = Field(
+        1,
+        ge=1,
+        le=1000,
+        description="solves of each setting. Each after the first has its own seed and permutation",
+    )
+    baseline_samples: Integer | None = Field(
+        None,
+        ge=0,
+        description="how many held-out instances SCIP also solves with its defaults. "
+        "Without it, SCIP solves all instances",
+    )
     scips_rule: bool | None = Field(
-        None, description="also solve with SCIP's rule", exclude_if=lambda given: given is None
+        None,
+        description="whether those are also solved with the swept decisions left to SCIP, "
+        "as they are for all families but the knapsacks",
+        exclude_if=lambda given: given is None,
     )
     cost: Literal["nodes", "lp_iterations", "gap", "root_gap"] = Field(
-        "nodes", description="what to minimise"
+        "nodes",
+        description="[what a sweep minimises](../explanation/statistics.md#cost): `nodes`, "
+        "`lp_iterations`, or in percent the final `gap` or the `root_gap`",
     )
     cost_cap: Integer | None = Field(
-        None, ge=1, le=10**15, description="what a stopped solve costs"
+        None,
+        ge=1,
+        le=10**15,
+        description="the most that a solve can cost. Without it, that is the node limit, "
+        "100 times as many iterations, or a gap of 100",
     )
     unfinished: Literal["left_out", "counted"] = Field(
-        "left_out", description="what the curves do with an instance that no setting finishes"
+        "left_out",
+        description="whether instances that no setting finishes are `left_out` of the curves "
+        "or `counted`",
     )
-    average: Literal["mean", "shifted_geometric_mean"] = Field("mean", description="over instances")
-    shift: Real = Field(100, ge=0, le=1e12, description="of the geometric mean")
+    average: Literal["mean", "shifted_geometric_mean"] = Field(
+        "mean", description="over the instances: `mean` or `shifted_geometric_mean`"
+    )
+    shift: Real = Field(100, ge=0, le=1e12, description="what the geometric mean adds to each cost")
 
 
 def _with_quick_branching(scip: Any, given: dict[str, Any]) -> Any:
@@ -103,20 +149,32 @@ def _with_step(sweep: Any, step: Any) -> Any:
 
 
 class SweepExperiment(Experiment, SweepOptions):
+    """The keys of one sweep experiment."""
+
     cuts: Cuts
     branching: Branching
     nodes: Nodes
     sweeps: list[Sweep] = Field([], max_length=100)
     arguments: dict[str, Number] = Field(
-        {}, description="keyword arguments of your functions, in all sweeps", exclude_if=not_
+        {},
+        description="keyword arguments for your functions, such as `{u: 0.5}`, in every "
+        "sweep that does not set them",
+        exclude_if=not_,
     )
     default_samples: Samples | None = Field(
-        None, exclude=True, description="instances to use where nothing sets `samples`"
+        None, exclude=True, description="how many instances to use where nothing sets `samples`"
     )
     quick_branching: CheapBranching | None = Field(
-        None, exclude=True, description="SCIP's rule in the published reading's cheaper set-up"
+        None,
+        exclude=True,
+        description="`inference` or `pscost`: SCIP's branching rule in "
+        "[the cheaper set-up](../explanation/methods.md#the-set-up-on-scip)",
     )
-    on_scip: dict[str, Any] = Field({}, exclude=True, description="keys that hold only on SCIP")
+    on_scip: dict[str, Any] = Field(
+        {},
+        exclude=True,
+        description="keys that hold only on SCIP, so that one config serves both solvers",
+    )
 
     after_solving: ClassVar = {
         "figure",
@@ -152,8 +210,9 @@ class SweepExperiment(Experiment, SweepOptions):
         filled["scip"] = _with_quick_branching(with_defaults(family["scip"], filled["scip"]), given)
         if given.get("default_samples"):
             filled.setdefault("samples", given["default_samples"])
-        cuts = filled["cuts"]
-        if isinstance(cuts, dict) and cuts.get("candidates") == "scip":
+        cuts: Any = filled["cuts"]
+        kinds = cuts.get("candidates") if isinstance(cuts, dict) else None
+        if kinds == "scip" or isinstance(kinds, list):
             swept = [s.get("cuts") for s in given.get("sweeps") or [] if isinstance(s, dict)]
             if ".py:" in str(swept):  # which SCIP's selector cannot ask
                 filled["cuts"] = {"selector": "branchtune", **cuts}
@@ -165,6 +224,7 @@ class SweepExperiment(Experiment, SweepOptions):
     @field_validator("sweeps")
     @classmethod
     def _sweeps_fit(cls, sweeps: list[Sweep]) -> list[Sweep]:
+        """Refuses repeated names, too many grid points, and a sweep of nothing."""
         refuse_repeats("sweeps", (sweep.name for sweep in sweeps))
         if (points := sum(sweep.size for sweep in sweeps)) > MAX_GRID_POINTS:
             raise ValueError(
@@ -179,11 +239,13 @@ class SweepExperiment(Experiment, SweepOptions):
         return sweeps
 
     @model_validator(mode="after")
-    def _makes_sense(self) -> "SweepExperiment":
+    def _keys_fit_together(self) -> "SweepExperiment":
         if self.solver == "cplex":
-            on_cplex.refuse_other_setups(self)
+            on_cplex.refuse_other_setups(self.instances, self.cuts, self.sweeps, self.cost)
         if isinstance(self.instances, Files) and self.instances.build:
-            raise ValueError("build: only a race takes models built in code; give it a `budget`")
+            raise ValueError(
+                "build: a sweep takes no models built in code; give it a `budget` to tune"
+            )
         for name in self.scip.parameters.keys() & HYBRID_WEIGHTS.values():
             raise ValueError(f"{name} is set by branchtune, through cuts.score")
         if self.give_up_after and any(sweep.step == "exact" for sweep in self.sweeps):
@@ -192,14 +254,12 @@ class SweepExperiment(Experiment, SweepOptions):
             raise ValueError("give_up_after leaves gaps unmeasured; set it to `off`")
         swept = self.swept["branching"]
         self.branching.check_kind(swept)
-        if not self.has_knapsacks and (rule := self.setup.needs_knapsacks(swept)):
-            raise ValueError(f"{rule} needs knapsacks, and {self.instances.family} has none")
+        rule = self.setup.needs_knapsacks(swept)
+        if rule and not self.has_knapsacks:
+            raise ValueError(f"{rule} needs knapsacks, which only the paper's families declare")
         scips_own = self.cuts.is_left_to_scip
-        if scips_own and self.departures:
-            raise ValueError(
-                f"{min(self.departures)}: SCIP's own cut selector (`candidates: scip`) knows only "
-                "the formulas as written; use `reading: text`"
-            )
+        if self.nodes.compare and self.swept["nodes"]:
+            raise ValueError("nodes.compare takes no weights, so no sweep can mix node scores")
         for sweep in self.sweeps:
             if sweep.cuts and self.cuts.candidates == "none":
                 raise ValueError(f"sweep {sweep.name!r} mixes cut scores, but cuts are `none`")
@@ -232,28 +292,43 @@ class SweepExperiment(Experiment, SweepOptions):
         return {key: value for key, value in dump(self).items() if key not in unused}
 
     def installed_solver(self) -> str:
+        """The name and version of the solver that it would run on here."""
         if self.solver == "cplex":
             return on_cplex.installed_version()
         return super().installed_solver()
 
     def obstacle(self) -> str | None:
-        return on_cplex.lacking_licence(self) if self.solver == "cplex" else None
+        """Why it cannot be solved here, such as a missing licence, or None."""
+        return on_cplex.lacking_licence(self.instances) if self.solver == "cplex" else None
 
     @property
     def has_own_rules(self) -> bool:
+        """Whether any of its solves needs a plugin of ours."""
         return self.setup.has_own_rules() or any(
             sweep.branching or sweep.nodes or "depth_limit" in sweep.values for sweep in self.sweeps
         )
 
     @cached_property
     def setup(self) -> Setup:
+        """Its set-up, which holds wherever no sweep changes it."""
         shared = Setup.model_fields.keys() & type(self).model_fields.keys()
-        return Setup(**{name: getattr(self, name) for name in shared})
+        keys = {name: getattr(self, name) for name in shared}
+        return parse_setup(keys | {"scip": self.scip.model_dump()})
 
     @property
     def swept(self) -> dict[str, list[str]]:
         """The scores that any sweep mixes, for each decision."""
         return {d: [name for s in self.sweeps for name in getattr(s, d)] for d in DECISIONS}
+
+    @property
+    def every_score(self) -> Setting:
+        """A setting that gives weight to each score of the set-up and of the sweeps."""
+        setting = dict(self.setup.setting())
+        for decision, names in self.swept.items():
+            if names:
+                fixed = [name for name in setting[decision] if name != "scip"]
+                setting[decision] = dict.fromkeys([*names, *fixed], Fraction(1))
+        return setting
 
     @cached_property
     def common_values(self) -> Values | None:
@@ -261,11 +336,13 @@ class SweepExperiment(Experiment, SweepOptions):
         first = self.grid_values[0]
         return first if all(values == first for values in self.grid_values) else None
 
-    def remarks(self) -> list[str]:
-        return borrowed_rules(self.setup)
+    def notices(self) -> list[str]:
+        """The warnings about its set-up."""
+        return setup_warnings(self.setup)
 
     @property
     def outputs(self) -> tuple[list[str], list[str]]:
+        """The names of its tables, and of its other files."""
         made = [f"summary.{suffix}" for suffix in ("parquet", "csv", "tex")]
         made += [f"generalization.{suffix}" for suffix in ("parquet", "pdf", "png")]
         made.append("instance_best.parquet")
@@ -278,7 +355,9 @@ class SweepExperiment(Experiment, SweepOptions):
         """The set-up with the swept decisions left to SCIP, or None if that is untouched SCIP."""
         keys = with_values(self.setup, self.common_values or {}).model_dump()
         for decision in {decision for sweep in self.sweeps for decision in sweep.mixes}:
-            if decision == "cuts" and self.cuts.candidates != "scip":
+            if decision == "cuts" and self.cuts.beside_scips:
+                keys["cuts"] |= {"score": "scip", "selector": "scip"}
+            elif decision == "cuts" and self.cuts.candidates != "scip":
                 keys["cuts"]["score"] = SCIPS_WEIGHTS  # its selector cannot take our cuts
             elif not self.setup.rules[decision].plugin:
                 keys[decision] = SCIP_AS_SHIPPED[decision]
@@ -286,6 +365,7 @@ class SweepExperiment(Experiment, SweepOptions):
         return None if setup == untouched_scip() else setup
 
     def scores(self) -> list[UserFunction]:
+        """The functions in the user's files that its rules and sweeps name."""
         functions = self.setup.functions(self.swept)
         in_files = (functions[name] for name in sorted(functions))
         return [function for function in in_files if isinstance(function, UserFunction)]
@@ -301,6 +381,7 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @property
     def optional_tables(self) -> list[str]:
+        """Those of the tables `timings` and `pieces` that it has."""
         is_exact = any(sweep.step == "exact" for sweep in self.sweeps)
         wanted = {"timings": isinstance(self.instances, Files), "pieces": is_exact}
         return [name for name in wanted if wanted[name]]
@@ -312,10 +393,12 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @property
     def limits(self) -> Limits:
+        """The limits of one solve."""
         return Limits(self.node_limit, self.time_limit)
 
     @property
     def has_knapsacks(self) -> bool:
+        """Whether its instances are the paper's knapsack problems."""
         return isinstance(self.instances, Chvatal)
 
     @property
@@ -364,6 +447,7 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @property
     def weight_columns(self) -> list[str]:
+        """The columns of runs.parquet that hold weights."""
         names = (name for sweep in self.sweeps for mix in sweep.mixes.values() for name in mix)
         return [*(f"mu_{d}" for d in DECISIONS), *dict.fromkeys(f"weight_{n}" for n in names)]
 
@@ -386,4 +470,5 @@ class SweepExperiment(Experiment, SweepOptions):
 
 @cache
 def experiment_of(results: "Results") -> SweepExperiment:
+    """The sweep experiment that some stored results were made with."""
     return SweepExperiment.model_validate(read_config(results.manifest))

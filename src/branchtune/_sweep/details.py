@@ -11,6 +11,7 @@ WANTED_WIDTH = 0.10
 
 
 def details(tuned: SweepVerdict) -> list[str]:
+    """The sentences on a sweep that the report has and the terminal leaves out."""
     lines = [_effect_and_seeds(curve) for curve in tuned["curves"] if curve.get("seeds")]
     lines += map(_exact_against_grid, tuned["exact"])
     if tuned["held_out"]["low"] is not None:
@@ -36,6 +37,7 @@ def _exact_against_grid(best: BestInterval) -> str:
 
 
 def _instances_needed(tuned: SweepVerdict) -> str:
+    """A sentence on how many held-out instances a narrow interval would take."""
     held_out = tuned["held_out"]
     wanted = f"the cost ratio to SCIP's defaults within {WANTED_WIDTH:.0%}"
     highest_ratio, lowest_ratio = 1 - held_out["low"], 1 - held_out["high"]

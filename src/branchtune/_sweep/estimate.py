@@ -24,6 +24,8 @@ Kind = tuple[str, int]
 
 
 class Estimate(NamedTuple):
+    """The CPU time that each kind of a sweep's tasks should take."""
+
     plan: SweepPlan
     by_kind: dict[Kind, float]
     """The mean CPU seconds of a task, for each kind of which that is known."""
@@ -37,6 +39,7 @@ class Estimate(NamedTuple):
     """Whether it rests on our own measurement too."""
 
     def seconds(self, tasks: Iterable[Task]) -> float:
+        """The CPU time that some tasks should take together."""
         # A baseline that was never timed is one solve, which is little beside a grid.
         return sum(self.by_kind.get(_kind(self.plan, task), 0) for task in tasks)
 

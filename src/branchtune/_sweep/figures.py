@@ -81,6 +81,7 @@ def _fixed_values(sweep: Sweep, separator: str) -> str:
 
 
 def _label_across(axes: Axes, curve: Curve) -> None:
+    """Labels and scales the horizontal axis of a curve's panel."""
     axes.set_xlabel(curve.label)
     if curve.sweep.axes:
         scale_across(axes, curve.sweep.values[curve.sweep.axes[0]])
@@ -90,6 +91,7 @@ def _label_across(axes: Axes, curve: Curve) -> None:
 
 
 def draw_curve(axes: Axes, rows: pd.DataFrame, curve: Curve, with_mean: bool) -> None:
+    """Draws one sweep's average cost against its weight, with its band."""
     exact = "low" in rows and rows["low"].notna().all()
     line = rows.loc[rows.index.repeat(2)] if exact else rows
     along = rows[["low", "high"] if exact else [curve.column]].to_numpy(float).ravel()
@@ -113,6 +115,7 @@ def draw_curve(axes: Axes, rows: pd.DataFrame, curve: Curve, with_mean: bool) ->
 
 
 def legend(experiment: SweepExperiment) -> dict[str, Line2D]:
+    """The labels and markers that explain a figure with bands."""
     band = f"shifted geometric mean, with {100 * experiment.confidence:g}% band of its shape"
     keys = {band: Line2D([], [], color=BLUE)}
     if experiment.average == "mean":
@@ -132,18 +135,21 @@ def shared_scale(rows: pd.DataFrame) -> tuple[float, float]:
 
 
 def cost_label(experiment: SweepExperiment) -> str:
+    """The label of the axis of costs, such as `Mean tree size`."""
     cost = "tree size" if experiment.cost == "nodes" else UNITS[experiment.cost]
     separator = " " if experiment.average == "mean" else "\n"
     return AVERAGES[experiment.average].capitalize() + separator + cost
 
 
 def mix_label(curve: CurveShape, number: int, narrow: bool) -> str:
+    """A panel's label, with its letter and its weighted sum of two scores."""
     mu, (first, second) = symbol(curve), map(spoken, curve["scores"])
     wrap = "\n" if narrow else " "
     return f"{mu}\n{letter(number)} {mu}·{first}{wrap}+ (1 − {mu})·{second}"
 
 
 def letter(number: int) -> str:
+    """A panel's letter, such as `(a)` for the first."""
     return f"({chr(ord('a') + number) if number < 26 else number + 1})"
 
 
@@ -153,6 +159,7 @@ COLOURS, DASHES = (BLUE, ORANGE, GREEN, PURPLE, RED), ("-", "--", "-.", ":")
 def draw_side_by_side(
     title: str, experiments: Sequence[Results], paths: Sequence[Path], options: FigureOptions
 ) -> None:
+    """Draws several experiments' curves, or their instances' costs if their sweeps differ."""
     title = title[:1].upper() + title[1:]
     sweeps = [results.manifest["config"]["sweeps"] for results in experiments]
     is_lines = all(len(curves_of(r)) == len(sweeps[0]) > 0 for r in experiments)
@@ -165,6 +172,7 @@ def draw_side_by_side(
 def _draw_curves(
     title: str, experiments: Sequence[Results], paths: Sequence[Path], options: FigureOptions
 ) -> None:
+    """Draws several experiments' curves in shared panels."""
     curves = curves_of(experiments[0])
     levels = {f"{100 * results.tuned['confidence']:g}%" for results in experiments}
     lines = [f"A band is the {' or '.join(sorted(levels))} confidence interval of its curve."]
@@ -229,6 +237,7 @@ def draw_instances(
 
 
 def _instances(costs: CostMatrix) -> pd.DataFrame:
+    """A row for each instance, with its size, its mean cost and its share of stopped solves."""
     return pd.DataFrame(
         {
             "experiment": costs.experiment.name,
@@ -284,6 +293,7 @@ def _map_title(sweep: Sweep) -> str:
 def _draw_lines(
     panel: SubFigure, source: Provenance, summary: pd.DataFrame, curves: list[Curve]
 ) -> None:
+    """Draws a panel for each of a sweep's curves, with one legend."""
     experiment = source.experiment
     across, with_mean = min(len(curves), ACROSS), experiment.average == "mean"
     scale = shared_scale(summary[summary["sweep"].isin([curve.sweep.name for curve in curves])])
@@ -324,6 +334,7 @@ def _note(experiment: SweepExperiment, results: Results) -> str:
 
 
 def draw_generalization(results: Results, paths: Sequence[Path]) -> None:
+    """Draws the gap between training and held-out cost against the training size."""
     curve, tuned = results.generalization, results.tuned
     bounds, quantile = tuned["bounds"], f"{100 * tuned['confidence']:g}%"
     note = (
@@ -362,6 +373,7 @@ def draw_generalization(results: Results, paths: Sequence[Path]) -> None:
 
 
 def _paper(bound: dict[str, Any] | None) -> str:
+    """A sentence on the training sizes at which the paper's bound says anything."""
     if bound is None:
         return "The paper's bound does not cover this sweep."
     return (

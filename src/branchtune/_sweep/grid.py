@@ -20,6 +20,8 @@ EXACT_GRID = 100
 
 
 class Sweep(Section):
+    """One grid of an experiment: the scores whose weights it varies, and the numbers."""
+
     name: str = Field(min_length=1, max_length=100, description="its name in tables and figures")
     cuts: list[str] = Field([], description="the cut scores to mix")
     branching: list[str] = Field([], description="the branching scores to mix")
@@ -39,13 +41,15 @@ class Sweep(Section):
     @field_validator("cuts", "branching", "nodes")
     @classmethod
     def _a_mix(cls, names: list[str], field: ValidationInfo) -> list[str]:
+        """Refuses unknown scores, and a list with fewer than two different ones."""
         DECISIONS[str(field.field_name)].check_scores(names)
         if len(names) == 1 or len(set(names)) < len(names):
             raise ValueError("should list two or more different scores")
         return names
 
     @model_validator(mode="after")
-    def _makes_sense(self) -> "Sweep":
+    def _step_fits(self) -> "Sweep":
+        """Refuses a step where there are no weights, and `exact` for more than one."""
         if self.values and not self.mixes and self.step != 1:
             raise ValueError("`step` is for weights; a range under `values` has its own")
         if self.step == "exact" and self.axes:
@@ -72,18 +76,22 @@ class Sweep(Section):
 
     @property
     def free_weights(self) -> int:
+        """The number of weights that vary, as each decision's sum to 1."""
         return sum(len(names) - 1 for names in self.mixes.values())
 
     @property
     def dimensions(self) -> int:
+        """The number of weights and numbers that vary."""
         return self.free_weights + len(self.axes)
 
     @property
     def divisions(self) -> int:
+        """The number of steps from a weight of 0 to one of 1."""
         return EXACT_GRID if self.step == "exact" else round(1 / self.step)
 
     @property
     def size(self) -> int:
+        """The number of its grid points."""
         return self.weight_points * math.prod(map(len, self.values.values()))
 
     @property

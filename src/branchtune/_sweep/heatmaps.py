@@ -21,6 +21,8 @@ _LONGEST_UPRIGHT_TICK = 4
 
 
 class _Dimension(NamedTuple):
+    """A weight or a number that a heat map varies."""
+
     name: str
     column: str
     levels: list[Number]
@@ -34,6 +36,7 @@ class _Dimension(NamedTuple):
         return np.arange(len(self.levels))
 
     def cells_of(self, rows: pd.DataFrame) -> np.ndarray:
+        """Each row's cell along this axis of a heat map."""
         return np.asarray(np.searchsorted(self.levels, rows[self.column].to_numpy(float)))
 
     @property
@@ -43,6 +46,7 @@ class _Dimension(NamedTuple):
         return f"{group}/\n{word}" if slash and len(self.name) > _LONGEST_LINE else self.name
 
     def label(self, axis: Axis) -> None:
+        """Gives a plot's axis this dimension's title and ticks."""
         axis.set_label_text(self.title)
         axis.set_major_formatter(SHORT_NUMBERS)
         if self.is_weight:
@@ -64,6 +68,7 @@ def _dimensions(sweep: Sweep) -> list[_Dimension]:
 
 
 def draw_heatmaps(panel: SubFigure, rows: pd.DataFrame, sweep: Sweep, label: str) -> None:
+    """Draws a sweep of several dimensions as heat maps, one for each slice."""
     across, up, *sliced = _dimensions(sweep)
     best = rows[rows["best"]].iloc[[rows["best"].sum() // 2]]
     slices = _slices(rows, sliced, best.index[0])

@@ -1,14 +1,13 @@
 """What a sweep may ask for on CPLEX, which has the paper's set-up and no other."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._experiment.config import off_is_none
-from branchtune._models import Chvatal
+from branchtune._models import Chvatal, Family
 from branchtune._models.family import SCIP_AS_SHIPPED
-
-if TYPE_CHECKING:
-    from branchtune._sweep.config import SweepExperiment
+from branchtune._rules.setup import Cuts
+from branchtune._sweep.grid import Sweep
 
 SUFFIX = "_cplex"
 """Ends the names of CPLEX's results, so that they never replace SCIP's."""
@@ -32,6 +31,7 @@ _SCORES = ("efficacy", "parallelism", "directed_cutoff")
 
 
 def named_for_cplex(name: Any) -> str:
+    """The name that an experiment's results have on CPLEX."""
     return str(name).removesuffix(SUFFIX) + SUFFIX
 
 
@@ -52,30 +52,33 @@ def with_the_papers_setup(given: dict[str, Any]) -> dict[str, Any]:
     return keys
 
 
-def refuse_other_setups(experiment: "SweepExperiment") -> None:
+def refuse_other_setups(family: Family, cuts: Cuts, sweeps: list[Sweep], cost: str) -> None:
+    """Raises for the first key that asks for more than the paper's set-up."""
+
     def refuse(what: str, instead: str) -> None:
         raise ValueError(f"solver: cplex takes no {what}, only {instead}")
 
-    cuts = experiment.cuts
-    if not experiment.has_knapsacks:
-        refuse(f"family {experiment.instances.family}", "chvatal and reverse_chvatal")
+    if not isinstance(family, Chvatal):
+        refuse(f"family {family.family}", "chvatal and reverse_chvatal")
     if cuts.candidates != "extended_cover":
         refuse(f"`cuts.candidates: {cuts.candidates}`", "extended_cover")
     for key in cuts.model_dump(exclude_defaults=True, exclude={"candidates", "score", "per_node"}):
         refuse(f"`cuts.{key}`", "`score` and `per_node`")
-    for sweep in experiment.sweeps:
+    for sweep in sweeps:
         for key in sweep.model_dump(exclude_defaults=True, exclude=_SWEEPS_KEYS):
             refuse(f"sweep of `{key}`", "those of `cuts`")
         for name in sorted(sweep.values.keys() - {"cuts.per_node"}):
             refuse(f"values for `{name}`", "those for `cuts.per_node`")
-    for score in [*cuts.score, *experiment.swept["cuts"]]:
+    swept = [score for sweep in sweeps for score in sweep.cuts]
+    for score in [*cuts.score, *swept]:
         if score not in _SCORES:
             refuse(f"score {score}", ", ".join(_SCORES))
-    if experiment.is_about_gaps:
-        refuse(f"`cost: {experiment.cost}`", "nodes and lp_iterations")
+    if cost not in ("nodes", "lp_iterations"):
+        refuse(f"`cost: {cost}`", "nodes and lp_iterations")
 
 
 def installed_version() -> str:
+    """The name and version of CPLEX. It raises if none is installed."""
     try:
         from branchtune._cplex.solve import version
     except ModuleNotFoundError as error:
@@ -86,9 +89,9 @@ def installed_version() -> str:
     return version()
 
 
-def lacking_licence(experiment: "SweepExperiment") -> str | None:
+def lacking_licence(family: Family) -> str | None:
     """A sentence, if the CPLEX at hand refuses the experiment's instances for their size."""
-    version, family = installed_version(), experiment.instances
+    version = installed_version()
     assert isinstance(family, Chvatal)
     variables, rows = family.items * family.knapsacks, family.items + family.knapsacks
     if max(variables, rows) <= FREE_EDITION:

@@ -53,6 +53,7 @@ _DEPARTURES = {
 
 
 def departures_in_words(departures: Collection[str]) -> str:
+    """How a reading departs from the paper's formulas, as part of a sentence."""
     return "; ".join(_DEPARTURES[key] for key in departures)
 
 
@@ -101,6 +102,7 @@ def agreement_text(agreement: dict[str, Any]) -> str:
 
 
 def _correlation_text(agreement: dict[str, Any]) -> str:
+    """An agreement's r with its interval, or why there is none."""
     if agreement["is_flat"]:
         return "flat"
     if agreement["correlation"] is not None:
@@ -134,6 +136,8 @@ _HOPELESS = 1e6
 
 
 class Claim(NamedTuple):
+    """A row of the report's table of the paper's claims."""
+
     title: str
     paper: str
     verdict: str
@@ -142,10 +146,12 @@ class Claim(NamedTuple):
 
 
 def verdict_word(verdict: str) -> str:
+    """A claim's verdict as `yes`, `no` or `undecided`."""
     return verdict if verdict in ("yes", "no") else "undecided"
 
 
 def claim_table(claims: dict[str, Any]) -> list[Claim]:
+    """A row for each of the paper's claims that a run has judged."""
     table = []
     for key, title in CLAIMS.items():
         if (claim := claims.get(key, {})).get("rows"):
@@ -189,6 +195,7 @@ def _evidence(key: str, claim: dict[str, Any]) -> tuple[str, str]:
 
 
 def _to_decide(claim: dict[str, Any]) -> str:
+    """A sentence on how many samples would decide a claim."""
     samples = claim["samples_to_decide"]
     if samples is None:
         return "It takes more samples even to say how many would decide it."

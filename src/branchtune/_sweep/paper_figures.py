@@ -33,6 +33,7 @@ PUBLISHED_GREY = "0.45"
 
 
 def draw_plain(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
+    """Draws an experiment as the paper does, with a curve of means in each panel."""
     title = experiment_of(results).instances.title()
     source = provenance(results)
     lines = [source.caption(), *far_off_on_scip([agreement(results)._asdict()])]
@@ -77,6 +78,7 @@ def _by_figure(experiments: Sequence[Results]) -> list[list[Results]]:
 
 
 def _overlay_note(experiments: Sequence[Results]) -> str:
+    """The caption that explains r, the factor and the reading."""
     levels = {f"{100 * experiment_of(results).confidence:g}%" for results in experiments}
     sentences = [
         "r is the correlation of the logarithms over a whole figure, and the factor is the typical "
@@ -99,6 +101,7 @@ def _overlay_note(experiments: Sequence[Results]) -> str:
 
 
 def _draw_row(place: SubFigure, experiments: Sequence[Results]) -> Sequence[Axes]:
+    """Draws one figure's three panels, with our curves over the published ones."""
     agreements = [agreement(results)._asdict() for results in experiments]
     place.suptitle("\n".join(map(agreement_text, agreements)), fontsize="medium")
     panels = list(place.subplots(1, len(CAPTIONS)))
@@ -118,6 +121,7 @@ def _colour(results: Results) -> str:
 
 
 def draw_steps(axes: Axes, curve: Curve, colour: str) -> None:
+    """Draws a curve of means as steps over the weights from 0 to 1."""
     axes.step(curve.mu, curve.nodes, where="post", color=colour)
     axes.set(xlim=(-0.04, 1.04), xticks=[0, 0.5, 1])
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

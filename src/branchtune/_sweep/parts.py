@@ -22,6 +22,7 @@ class Part(NamedTuple):
 
     @property
     def exact_sweeps(self) -> list[Sweep]:
+        """Its sweeps that have `step: exact`."""
         return [sweep for sweep in self.sweeps if sweep.step == "exact"]
 
 

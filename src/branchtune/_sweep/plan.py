@@ -26,22 +26,28 @@ MAX_TASKS = 1_000_000
 
 
 class SweepPlan(Plan):
+    """A sweep's tasks, and what is stored of them."""
+
     experiment: SweepExperiment
     keys = SweepExperiment
 
     @property
     def held_out(self) -> list[Name]:
+        """The instances that no weight is chosen on."""
         return held_out(list(self.identities))
 
     @property
     def points(self) -> int:
+        """The number of grid points in all of its sweeps."""
         return sum(sweep.size for sweep in self.experiment.sweeps_or_fixed)
 
     @cached_property
     def parts(self) -> list[Part]:
+        """Its grid points, grouped by the values that they share."""
         return parts_of(self.experiment)
 
     def points_of(self, task: Task) -> int:
+        """The number of grid points that a task answers."""
         return 1 if task.baseline else len(self.parts[task.part].points)
 
     def points_left(self, task: Task) -> int:
@@ -51,6 +57,7 @@ class SweepPlan(Plan):
 
     @cached_property
     def tasks(self) -> list[Task]:
+        """A task for each instance, repeat and group of grid points, and each baseline solve."""
         experiment = self.experiment
         limit = experiment.baseline_samples
         with_baseline = set(self.identities if limit is None else self.held_out[:limit])
@@ -94,6 +101,7 @@ class SweepPlan(Plan):
         return list(dict.fromkeys([self.experiment.limits, *starmap(Limits, earlier)]))
 
     def resolve(self, jobs: Jobs) -> Resolved:
+        """The plan as jobs read it, with all limits under which solves are stored."""
         limits = [(each.nodes, each.seconds) for each in self.all_limits]
         return super().resolve(jobs).model_copy(update={"limits": limits})
 
@@ -104,9 +112,11 @@ class SweepPlan(Plan):
             return False
         if experiment.scips_rule is not None:
             return experiment.scips_rule
-        return not (experiment.has_knapsacks or (self.first_family and experiment.scips_setup))
+        keeps_its_baselines = bool(self.drawn_as and experiment.scips_setup)
+        return not (experiment.has_knapsacks or keeps_its_baselines)
 
     def setup_of(self, task: Task) -> Setup:
+        """The set-up that a task is solved with."""
         if task.table == "runs":
             return self.parts[task.part].setup
         scips = self.experiment.scips_setup if task.table == "scips_rule" else None
@@ -124,11 +134,10 @@ class SweepPlan(Plan):
         return None
 
     def stored_under(self, limits: Limits, task: Task) -> Shard | None:
-        """The task's solves under these limits, unless they are missing or lack the cost."""
+        """The task's solves under these limits, unless they are missing or damaged."""
         if limits != self.experiment.limits:
             task = self.under(limits, task)
-        shard = read_shard(self.folder, task)
-        return None if shard is None or self.experiment.cost in shard.unmeasured else shard
+        return read_shard(self.folder, task)
 
     def draft(self, task: Task) -> Draft:
         """The most that is left of an unfinished task, from a killed run or under other limits."""
@@ -146,6 +155,7 @@ class SweepPlan(Plan):
 
     @cached_property
     def pending(self) -> set[Task]:
+        """The tasks that have no stored result yet."""
         return {task for task in self.tasks if self.stored(task) is None}
 
     def tasks_of_job(self, job: int, jobs: int) -> list[Task]:
@@ -157,10 +167,12 @@ class SweepPlan(Plan):
 
     @cached_property
     def fingerprint(self) -> str:
+        """A hash of all that its tables depend on."""
         tasks = [(task.instance, task.keys) for task in self.tasks]
         return digest(tasks, self.experiment.as_config(), vars(self.survey), code_digest())
 
     def validate(self) -> None:
+        """Raises for a bad model, a sweep past our limits, or arguments that no function takes."""
         super().validate()
         rows = len(self.identities) * self.experiment.repeats * self.points
         if rows > MAX_ROWS:

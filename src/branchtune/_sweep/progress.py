@@ -21,16 +21,19 @@ from branchtune._sweep.wording import answer, is_about_curves
 
 
 def announce(plan: SweepPlan) -> list[str]:
+    """What a sweep is about to solve, and how long that should take."""
     noun = "model" if plan.survey.identities else "instance"
     lines = [f"{count(len(plan.identities), noun)}. {_work(plan)}"]
     if not is_current(plan) and (redone := _redone(plan)):
-        lines.append(f"Solving {count(len(redone), noun)} again, because {_reasons(plan)}.")
+        reasons = "; ".join(changes(plan)) or "what was stored is missing or damaged"
+        lines.append(f"Solving {count(len(redone), noun)} again, because {reasons}.")
     if not is_current(plan) and plan.pending:
         lines += _expected_time(plan)
     return lines
 
 
 def _expected_time(plan: SweepPlan) -> list[str]:
+    """A line on the CPU time that is left, if anything is known of it."""
     known = estimate(plan)
     if known is None:
         return []
@@ -61,17 +64,12 @@ def _redone(plan: SweepPlan) -> set[Name]:
         task.instance
         for task in plan.pending
         if task.instance in instances and task.repeat < config.get("repeats", 1)
-        if (read_shard(plan.folder, task) if task.baseline else is_known[task.part])
+        if not task.baseline and is_known[task.part]
     }
 
 
-def _reasons(plan: SweepPlan) -> str:
-    shards = filter(None, (read_shard(plan.folder, task) for task in plan.pending))
-    unusable = sorted({shard.unmeasured[plan.experiment.cost] for shard in shards})
-    return "; ".join([*changes(plan), *unusable]) or "what was stored is missing or damaged"
-
-
 def _work(plan: SweepPlan) -> str:
+    """A sentence on what a sweep has solved already, and what it still has to."""
     experiment = plan.experiment
     if is_current(plan) or not plan.pending:
         return "All are solved already."
@@ -95,6 +93,7 @@ def _work(plan: SweepPlan) -> str:
 
 
 def conclude(plan: SweepPlan, tuned: SweepVerdict) -> list[str]:
+    """A sweep's answer for the terminal, with where its figure or its setting is."""
     first, *rest = answer(tuned)
     if is_about_curves(tuned):
         return [f"{first} See {plan.folder.parent / 'figures' / plan.folder.name}.pdf", *rest]
@@ -102,6 +101,8 @@ def conclude(plan: SweepPlan, tuned: SweepVerdict) -> list[str]:
 
 
 class SweepWatcher:
+    """Counts the solved instances of some sweeps while they run."""
+
     def __init__(self, plans: list[SweepPlan]) -> None:
         self._left = [(plan, task) for plan in plans for task in sorted(plan.pending)]
         self._figures = [
@@ -112,6 +113,7 @@ class SweepWatcher:
         self._seconds: defaultdict[tuple[SweepPlan, bool], list[float]] = defaultdict(list)
 
     def status(self, elapsed: float) -> Status | None:
+        """The instances solved so far and the time left, or None if there was nothing to solve."""
         if not self._instances:
             return None
         waiting, self._left = self._left, []

@@ -22,6 +22,8 @@ def solver_of(results: Results) -> str:
 
 
 class Provenance(NamedTuple):
+    """What a figure or a table was measured on: the solver, the instances and the limits."""
+
     experiment: SweepExperiment
     solver: str
     family: str
@@ -34,6 +36,7 @@ class Provenance(NamedTuple):
 
     @property
     def left_out(self) -> int:
+        """The number of instances that the curves leave out."""
         return self.counts["all"] - self.averaged
 
     def of_all_instances(self) -> "Provenance":
@@ -41,6 +44,7 @@ class Provenance(NamedTuple):
         return self._replace(averaged=self.counts["all"])
 
     def caption(self) -> str:
+        """The sentences that name the solver, the instances, the limits and the reading."""
         sentences = [f"{self.solver}, {self.instances()}.", self.limit()]
         sentences += hidden_effect(self.stopped["share"], self.left_out)
         sentences.append(f"Family: {self.family}.")
@@ -110,6 +114,7 @@ def _family(experiment: SweepExperiment) -> str:
 
 
 def _short(value: object) -> str:
+    """A key's value, shortened for a caption."""
     text = f"{value:.10g}" if isinstance(value, float) else str(value)
     if isinstance(value, list | dict):
         return textwrap.shorten(text, _LONGEST_VALUE)

@@ -18,15 +18,15 @@ from branchtune._common.numbers import count
 from branchtune._common.section import as_user_error
 from branchtune._experiment.style import GREY, RED, figure
 from branchtune._models import Name
-from branchtune._models.user_files import load_afresh
+from branchtune._models.workspace import load_afresh
 from branchtune._rules.describe import as_inequality
 from branchtune._rules.outcome import TIMED_OUT
 from branchtune._rules.recorder import Recorded, Recorder
-from branchtune._rules.scorekeeper import Scorekeeper, Scores
+from branchtune._rules.scorer import Scorer, Scores
 from branchtune._rules.setup import DECISIONS
 from branchtune._rules.solve import solve
 from branchtune._sharing import Chooser, Setting
-from branchtune._store.migration import kind_of_config
+from branchtune._store.kinds import kind_of_config
 from branchtune._store.results import Results
 from branchtune._sweep.config import SweepExperiment, experiment_of
 from branchtune._sweep.grid import Sweep
@@ -79,7 +79,7 @@ def replay(
     """
     results = results if isinstance(results, Results) else Results(results)
     if kind_of_config(results.manifest["config"]) != "sweep":
-        raise BranchtuneError(f"{results.folder}: is a race, and only a sweep can be replayed")
+        raise BranchtuneError(f"{results.folder}: is no sweep, and only a sweep can be replayed")
     experiment = experiment_of(results)
     if experiment.solver == "cplex":
         raise BranchtuneError(f"{results.folder}: is of `solver: cplex`, and a replay needs SCIP")
@@ -100,7 +100,7 @@ def replay(
         task.seed,
         experiment.limits,
         chooser=Chooser(setting),
-        keeper=Scorekeeper(recorder),
+        scorer=Scorer(recorder),
     )
     stored = _stored_nodes(results, task, setting, values)
     if outcome.status != TIMED_OUT and stored - {outcome.nodes}:
@@ -166,6 +166,7 @@ def _values(experiment: SweepExperiment, sweep: Sweep, given: Values) -> Values:
 
 
 def _setting(experiment: SweepExperiment, sweep: Sweep, mu: Any) -> Setting:
+    """The weights that a replay's `mu` stands for in a sweep."""
     if mu is not None and sweep.values and not sweep.mixes:
         raise BranchtuneError(f"sweep {sweep.name!r} has no weights, and takes only values")
     setting = dict(experiment.setup.setting())
@@ -200,21 +201,27 @@ class _TreeRecorder(Recorder):
         self._places: dict[int, int] = {}
         self.nodes: list[tuple[int, int, int]] = []
 
-    def watch(self, model: Model, keeper: Scorekeeper) -> None:
-        super().watch(model, keeper)
+    def watch(self, model: Model, scorer: Scorer) -> None:
+        """Starts to record a model's decisions and the nodes of its tree."""
+        super().watch(model, scorer)
         model.hideOutput(not self._log)
         model.attachEventHandlerCallback(self._focused, [SCIP_EVENTTYPE.NODEFOCUSED])
 
     def _focused(self, model: Model, event: Any) -> None:
+        """Notes the node that is solved next, with its parent and depth."""
         node, place = event.getNode(), len(self.nodes) + 1
         self._places[node.getNumber()] = place
         parent = self._places[node.getParent().getNumber()] if node.getDepth() else 0
         self.nodes.append((place, parent, node.getDepth()))
 
     def _names(self, model: Model, decision: str, candidates: Sequence[Any]) -> list[str]:
+        """A decision's candidates in words."""
         if decision != "nodes":
             return [as_inequality(candidate) for candidate in candidates]
-        return [f"open node {n.number}, below {self._places[n.parent]}" for n in candidates]
+        nodes = [candidate.node for candidate in candidates]
+        parents = [self._places[node.getParent().getNumber()] for node in nodes]
+        pairs = zip(nodes, parents, strict=True)
+        return [f"open node {node.getNumber()}, below {parent}" for node, parent in pairs]
 
     def chosen(self, scores: Scores, winners: Sequence[int]) -> None:
         """Keeps a row of the table in place of the record, which for nodes would be long."""
@@ -225,6 +232,7 @@ class _TreeRecorder(Recorder):
 
 
 def _row(recorded: Recorded, setting: Setting) -> tuple[Any, ...]:
+    """One decision's row: its candidates, their weighted scores and the choice."""
     weights, names = setting[recorded.decision], recorded.notes
     totals: Any = sum(float(weights.get(name, 0)) * each for name, each in recorded.scores.items())
     shown: Sequence[int] = range(len(names))
@@ -237,6 +245,7 @@ def _row(recorded: Recorded, setting: Setting) -> tuple[Any, ...]:
 
 
 def draw_trees(trees: Mapping[str, pd.DataFrame], parting: int | None, path: Path) -> None:
+    """Saves a picture of one tree or two, with a ring at the node where they part."""
     note = "Later nodes are lighter." + (" The trees part at the ring." if parting else "")
     with figure([path], 3.2, "", note) as drawn:
         panels = drawn.subplots(1, len(trees), sharey=True, squeeze=False)[0]

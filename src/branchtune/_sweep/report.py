@@ -22,6 +22,7 @@ _BOUNDS = ("rademacher", "massart", "paper", "node_cap")
 
 
 def part(sweeps: Sequence[Results], figures: Mapping[str, Path], claims: Path) -> Markup:
+    """The report's HTML for some sweeps and the paper's claims."""
     judged = read_versioned(claims)
     return render(
         "sweeps.html",
@@ -42,6 +43,7 @@ def opening(overlay: Path, agreement: Path) -> Markup:
 
 
 def _section(results: Results, figure: Path) -> dict[str, Any]:
+    """What the report's template needs of one sweep."""
     runs = results._table("runs", ["instance", "status"])
     capped = stopped(runs)
     by_instance = capped.groupby(runs["instance"]).mean()

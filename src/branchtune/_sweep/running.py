@@ -21,6 +21,7 @@ class NodeReport:
         self._due = time.monotonic() + REPORT_EVERY
 
     def update(self, nodes: int) -> None:
+        """Writes a long solve's count of nodes for the progress line, every so often."""
         if time.monotonic() < self._due:
             return
         self._due = time.monotonic() + REPORT_EVERY

@@ -13,6 +13,7 @@ _WHOLE_RANGE = [[0, 1]]
 
 
 def symbol(curve: CurveShape) -> str:
+    """The paper's letter for a curve's weight: λ for nodes, and else μ."""
     return "λ" if curve["decision"] == "nodes" else "μ"
 
 
@@ -81,6 +82,7 @@ def _width(spans: Spans) -> float:
 
 
 def _where(spans: Spans, mu: str) -> str:
+    """Some spans of weights in words, such as `for μ ≥ 0.4`."""
     low, high = spans[0][0], spans[-1][1]
     if low == high:
         return f"at {mu} = {low:.3g}"

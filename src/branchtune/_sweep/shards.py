@@ -8,7 +8,7 @@ Shards are no declared outputs of a job, as Snakemake deletes those when the job
 import gzip
 import json
 import zlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -35,6 +35,7 @@ class Task(NamedTuple):
 
     @property
     def baseline(self) -> bool:
+        """Whether it is a solve by SCIP's own rules, and not a group of grid points."""
         return self.table != "runs"
 
     def __str__(self) -> str:
@@ -49,6 +50,8 @@ GIVEN_UP = "given_up"
 
 @dataclass(frozen=True)
 class Shard:
+    """The stored result of one task."""
+
     outcomes: list[Outcome]
     answers: list[int]
     """The position of each grid point's outcome."""
@@ -60,8 +63,6 @@ class Shard:
     """The best solution of plain branch-and-bound, where the outcomes' optima differ."""
     seen: list[str] | None = None
     """What its solves saw of the scores, if that is known."""
-    unmeasured: dict[str, str] = field(default_factory=dict)
-    """The costs that its outcomes do not have, each with the reason."""
 
 
 @dataclass
@@ -77,11 +78,13 @@ class Draft:
 
     @property
     def outcomes(self) -> list[Outcome]:
+        """The outcomes of its solves so far."""
         exact = [piece.result for sweep in self.pieces for piece in sweep]
         return exact + [outcome for outcome, _ in self.runs]
 
 
 def shard_path(folder: Path, key: str) -> Path:
+    """The file in which the task with this key is stored."""
     return folder / "shards" / f"{key}.json.gz"
 
 
@@ -90,6 +93,7 @@ def _draft_path(folder: Path, key: str) -> Path:
 
 
 def write_shard(folder: Path, task: Task, shard: Shard) -> None:
+    """Stores a finished task, and deletes its draft."""
     has_gaps = any(outcome.status == GIVEN_UP for outcome in shard.outcomes)
     key = task.keys[-1 if has_gaps else 0]
     _write(shard_path(folder, key), key, vars(shard))
@@ -97,6 +101,7 @@ def write_shard(folder: Path, task: Task, shard: Shard) -> None:
 
 
 def write_draft(folder: Path, task: Task, draft: Draft) -> None:
+    """Stores the solves so far of an unfinished task."""
     content = {
         "outcomes": draft.outcomes,
         "answered": [answered for _, answered in draft.runs],
@@ -108,9 +113,10 @@ def write_draft(folder: Path, task: Task, draft: Draft) -> None:
 
 
 def read_shard(folder: Path, task: Task) -> Shard | None:
+    """A task's stored result, or None if it has none that is whole."""
     for key in task.keys:
         if content := _read(shard_path(folder, key), key):
-            return Shard(**content)
+            return Shard(**{each.name: content[each.name] for each in fields(Shard)})
     return None
 
 
@@ -125,11 +131,12 @@ def read_draft(folder: Path, task: Task) -> Draft:
     return Draft(pieces, runs, content["cpu_seconds"], content["seen"])
 
 
-def _write(path: Path, key: str, fields: dict[str, Any]) -> None:
+def _write(path: Path, key: str, stored: dict[str, Any]) -> None:
+    """Stores a task's outcomes and pieces as compressed JSON, under its key."""
     content = {
-        **fields,
-        "outcomes": [outcome.as_json() for outcome in fields["outcomes"]],
-        "pieces": [[_piece_as_json(piece) for piece in sweep] for sweep in fields["pieces"]],
+        **stored,
+        "outcomes": [outcome.as_json() for outcome in stored["outcomes"]],
+        "pieces": [[_piece_as_json(piece) for piece in sweep] for sweep in stored["pieces"]],
         "key": [FORMAT_VERSION, key],
     }
     with atomic(path) as unfinished:
@@ -137,6 +144,7 @@ def _write(path: Path, key: str, fields: dict[str, Any]) -> None:
 
 
 def _read(path: Path, key: str) -> dict[str, Any]:
+    """What `_write` has stored under this key, or nothing."""
     content = unpacked(path)
     if content.pop("key", None) != [FORMAT_VERSION, key]:
         return {}
@@ -163,5 +171,6 @@ def _piece_as_json(piece: Piece[Outcome]) -> list[Any]:
 def piece_from_json(
     low: str, high: str, includes_low: bool, includes_high: bool, outcome: dict[str, Any]
 ) -> Piece[Outcome]:
+    """A piece of an exact sweep, from its stored fields."""
     result = Outcome.from_json(outcome)
     return Piece(Fraction(low), Fraction(high), includes_low, includes_high, result)

@@ -3,13 +3,13 @@
 import math
 import random
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,16 +17,19 @@ from branchtune._common.clock import cpu_seconds
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.job import DONE, STARTING
 from branchtune._common.numbers import count, is_worse
-from branchtune._common.processes import run_in_child
+from branchtune._common.processes import Send
+from branchtune._common.workers import NoWork, Work, run_worker
 from branchtune._experiment.folder import Jobs
 from branchtune._experiment.plan import watch_the_code
 from branchtune._experiment.references import reference_for
 from branchtune._models import Problem
-from branchtune._models.user_files import load_afresh
+from branchtune._models.workspace import load_afresh
+from branchtune._rules.in_child import Solved, solve_in_children
 from branchtune._rules.outcome import TIMED_OUT, Outcome
-from branchtune._rules.scorekeeper import Scorekeeper
+from branchtune._rules.scorer import Scorer
 from branchtune._rules.solve import Limits, solve
 from branchtune._rules.spelling import parse_setup
+from branchtune._rules.warm_up import warm_up
 from branchtune._sharing import Chooser, Piece, joined, sweep_grid, sweep_line
 from branchtune._store.claims import claims_in
 from branchtune._sweep.config import SweepExperiment
@@ -45,17 +48,17 @@ CHECKED_CALLS = 100
 
 def solve_share(plan: SweepPlan, job: int, jobs: Jobs, path: Path) -> None:
     """Solves one job's tasks, and writes their rows."""
-    worker = Worker(plan)
+    solver = ShardSolver(plan)
     share = plan.tasks_of_job(job, jobs.number)
     if jobs.are_local and jobs.number > 1:
-        _solve_together(worker, job, share)
+        _solve_together(solver, job, share)
     for task in share:
-        worker.shard(task)
-    write_solves(plan, ((task, worker.shard(task)) for task in share), path)
+        solver.shard(task)
+    write_solves(plan, ((task, solver.shard(task)) for task in share), path)
 
 
-class Worker:
-    """What one job keeps between its tasks."""
+class ShardSolver:
+    """Solves one job's tasks, and holds what they share."""
 
     def __init__(self, plan: SweepPlan) -> None:
         self.plan = plan
@@ -78,29 +81,33 @@ class Worker:
         return shard
 
 
-def _solve_together(worker: Worker, job: int, share: list[Task]) -> None:
+def _solve_together(solver: ShardSolver, job: int, share: list[Task]) -> None:
     """Solves a job's own tasks and then the others', from the end, so that no core waits."""
-    plan, claims = worker.plan, claims_in(worker.plan.folder, job)
+    plan, claims = solver.plan, claims_in(solver.plan.folder, job)
+    untried = deque([*share, *sorted(plan.tasks, reverse=True)])
+    awaited = list(share)
 
-    def is_done(task: Task) -> bool:
-        if plan.stored(task):
-            return True
-        claims.look()
-        if claims.is_taken(task.keys[0]) or not claims.take(task.keys[0], math.inf):
-            return False
-        worker.shard(task)
-        claims.release()
-        return True
+    def is_free(task: Task) -> bool:
+        return not claims.is_taken(task.keys[0]) and not plan.stored(task)
 
-    for task in [*share, *sorted(plan.tasks, reverse=True)]:
-        is_done(task)
-    for task in share:
-        while not is_done(task):
-            claims.wait()
+    def work_on(task: Task) -> Work:
+        return Work(task.keys[0], math.inf, partial(solver.shard, task))
+
+    def next_work() -> Work | NoWork:
+        while untried:
+            if is_free(task := untried.popleft()):
+                return work_on(task)
+        awaited[:] = [task for task in awaited if not plan.stored(task)]
+        if task_left := next(filter(is_free, awaited), None):
+            return work_on(task_left)
+        return NoWork.WAIT if awaited else NoWork.STOP
+
+    run_worker(claims, refresh=lambda: None, next_work=next_work)
 
 
-class _Solved(NamedTuple):
-    outcome: Outcome
+class _Details(NamedTuple):
+    """What a sweep takes from a solve beside its row."""
+
     seen: set[str]
     calls: Counter[str]
     checksum: int
@@ -114,18 +121,22 @@ class _GivenUp(Exception):
 class TaskSolver:
     """The solves of one task. They go into a draft, which is stored every so often."""
 
-    def __init__(self, worker: Worker, task: Task) -> None:
-        self._worker, self._task = worker, task
-        self._folder, self._experiment = worker.plan.folder, worker.plan.experiment
-        self._setup = worker.plan.setup_of(task)
-        self._part = worker.plan.parts[task.part]
-        self._problem = worker.plan.problem(task.instance)
+    def __init__(self, job: ShardSolver, task: Task) -> None:
+        self._job, self._task = job, task
+        self._folder, self._experiment = job.plan.folder, job.plan.experiment
+        self._setup = job.plan.setup_of(task)
+        self._part = job.plan.parts[task.part]
+        self._problem = job.plan.problem(task.instance)
         time_limit = self._experiment.limits.seconds
-        self._reference = reference_for(worker.plan, task.instance, self._setup, time_limit)
-        self._draft = worker.plan.draft(task)
+        self._reference = reference_for(job.plan, task.instance, self._setup, time_limit)
+        if not task.baseline:
+            problems = map(job.plan.problem, job.plan.identities)
+            warm_up(self._setup, problems, self._experiment.limits, self._experiment.every_score)
+        self._draft = job.plan.draft(task)
         self._start, self._kept = cpu_seconds() - self._draft.cpu_seconds, time.monotonic()
 
     def solve(self) -> Shard:
+        """Makes the solves that the task still lacks, and returns its result."""
         pieces: list[list[Piece[Outcome]]] = []
         if self._task.baseline:
             by_point = [self._run(Chooser(self._setup.setting()))]
@@ -176,56 +187,66 @@ class TaskSolver:
         return lines, known
 
     def _run(self, chooser: Chooser) -> Outcome:
+        """Makes the next solve, and leaves the chooser with the settings that it has answered."""
         if _is_hopeless(self._experiment, self._draft.outcomes):
             raise _GivenUp
-        self._keep()
-        solved = self._apart(chooser) if self._experiment.functions() else self._here(chooser)
-        self._worker.watch.require_unchanged()
-        self._draft.seen = sorted({*self._draft.seen, *solved.seen})
-        return solved.outcome
+        self._store_draft()
+        has_users_code = bool(self._experiment.functions())
+        outcome, details = (self._solve_in_child if has_users_code else self._solve_here)(chooser)
+        self._job.watch.require_unchanged()
+        if details:
+            self._draft.seen = sorted({*self._draft.seen, *details.seen})
+        return outcome
 
-    def _here(self, chooser: Chooser, is_alone: bool = False) -> _Solved:
-        keeper = Scorekeeper(is_alone=is_alone)
-        keeper.is_watching = not self._task.baseline
-        keeper.on_nodes = NodeReport(self._folder, self._task, len(self._draft.outcomes)).update
+    def _solve_here(self, chooser: Chooser, is_alone: bool = False) -> Solved[_Details]:
+        """Makes the next solve in this process."""
+        scorer = Scorer(is_alone=is_alone)
+        scorer.is_watching = not self._task.baseline
+        scorer.on_nodes = NodeReport(self._folder, self._task, len(self._draft.outcomes)).update
         if "timings" in self._experiment.optional_tables:
             chooser.use_the_same_scores()  # so that no setting is timed with another's
         seed, limits = self._task.seed, self._experiment.limits
         solver = solver_for(self._experiment)
-        if self._reference:
+        if self._setup.cuts.is_users:
             solver = partial(solve, reference=self._reference)
-        outcome = solver(self._problem, self._setup, seed, limits, chooser=chooser, keeper=keeper)
-        outcome = outcome._replace(course=())
-        return _Solved(outcome, keeper.seen, keeper.calls, keeper.checksum, chooser.carried())
+        outcome = solver(self._problem, self._setup, seed, limits, chooser=chooser, scorer=scorer)
+        details = _Details(scorer.seen, scorer.calls, scorer.checksum, chooser.carried())
+        return Solved(outcome._replace(course=()), details)
 
-    def _apart(self, chooser: Chooser) -> _Solved:
+    def _solve_in_child(self, chooser: Chooser) -> Solved[_Details]:
         """Solves in a child process, so that the user's code remembers nothing of other solves."""
         for function in self._experiment.functions():
             function.load()
-        solved = _in_child(lambda: self._here(chooser, is_alone=True))
-        checked_calls = self._worker.checked_calls
-        if any(checked_calls[name] < CHECKED_CALLS for name in solved.calls):
-            self._require_repeatable(chooser, solved)
-            checked_calls.update(solved.calls)
-        chooser.carry(solved.carried)
+        [solved] = solve_in_children([lambda _: self._solve_here(chooser, is_alone=True)], 1)
+        if solved.details is None:
+            chooser.carry_none()
+            return Solved(solved.outcome._replace(nodes=0, lp_iterations=0))
+        checked_calls = self._job.checked_calls
+        if any(checked_calls[name] < CHECKED_CALLS for name in solved.details.calls):
+            self._require_repeatable(chooser, solved.outcome, solved.details)
+            checked_calls.update(solved.details.calls)
+        chooser.carry(solved.details.carried)
         return solved
 
-    def _require_repeatable(self, chooser: Chooser, solved: _Solved) -> None:
-        def anew() -> _Solved:
+    def _require_repeatable(self, chooser: Chooser, outcome: Outcome, details: _Details) -> None:
+        """Solves again with fresh code, and raises if the answers differ."""
+
+        def anew(_: Send) -> Solved[_Details]:
             load_afresh()
             random.seed()
             np.random.seed()
-            return self._here(Chooser(chooser.setting), is_alone=True)
+            return self._solve_here(Chooser(chooser.setting), is_alone=True)
 
-        again = _in_child(anew)
-        was_stopped = TIMED_OUT in (solved.outcome.status, again.outcome.status)
-        if again.checksum != solved.checksum and not was_stopped:
+        [again] = solve_in_children([anew], 1)
+        is_the_same = again.details and again.details.checksum == details.checksum
+        if not is_the_same and TIMED_OUT not in (outcome.status, again.outcome.status):
             raise BranchtuneError(
-                f"{' or '.join(solved.calls)} gave other answers when the same solve was "
+                f"{' or '.join(details.calls)} gave other answers when the same solve was "
                 "repeated; a sweep needs functions that are deterministic"
             )
 
-    def _keep(self) -> None:
+    def _store_draft(self) -> None:
+        """Stores the solves so far, unless that was done a moment ago."""
         if not self._draft.outcomes or time.monotonic() - self._kept < KEEP_EVERY:
             return
         self._draft.cpu_seconds = cpu_seconds() - self._start
@@ -242,13 +263,6 @@ def solver_for(experiment: SweepExperiment) -> Callable[..., Outcome]:
     return solve
 
 
-def _in_child(work: Callable[[], _Solved]) -> _Solved:
-    news = run_in_child(lambda tell: tell(work())).news
-    if not news:
-        raise BranchtuneError("SCIP or your own code crashed")
-    return cast(_Solved, news[0])
-
-
 def _is_hopeless(experiment: SweepExperiment, outcomes: list[Outcome]) -> bool:
     """Whether an instance's first solves have all hit the node limit, so that it is given up."""
     are_capped = all(outcome.status == "node_limit" for outcome in outcomes)
@@ -259,7 +273,9 @@ def _second_opinion(problem: Problem, outcomes: list[Outcome], limits: Limits) -
     """Solves without cuts and presolve, the usual cause where SCIP contradicts itself."""
     optima = [outcome.objective or 0 for outcome in outcomes if outcome.status == "optimal"]
     is_infeasible = any(outcome.status == "infeasible" for outcome in outcomes)
-    if not optima or not (is_infeasible or is_worse(max(optima), min(optima), 1)):
+    if not optima:
+        return None
+    if not (is_infeasible or is_worse(max(optima), min(optima), 1, outcomes[0].constant)):
         return None
     limits = limits._replace(nodes=limits.nodes or SECOND_OPINION_NODES)
     outcome = solve(problem, parse_setup({"cuts": "none", "preset": "bare"}), limits=limits)

@@ -13,8 +13,8 @@ import pyarrow.parquet as pq
 
 from branchtune._experiment.tables import measure_columns, write_manifest
 from branchtune._models import Name
+from branchtune._rules.notices import tally
 from branchtune._rules.outcome import Outcome, measures
-from branchtune._rules.remarks import tally
 from branchtune._store.files import atomic
 from branchtune._store.keys import digest
 from branchtune._sweep.parts import Part
@@ -99,6 +99,7 @@ class _Totals:
             self._counts.update(work)
 
     def _add_grid(self, shards: dict[Task, Shard]) -> None:
+        """Adds the counts of one instance's grid points."""
         self._counts["grid_points"] += sum(len(shard.answers) for shard in shards.values())
         # Two sweeps may come to the same set-up, which is solved once.
         distinct = {task.keys: shard for task, shard in shards.items()}.values()
@@ -112,6 +113,7 @@ class _Totals:
             self._seen.update(["tasks", *sorted(facts)])
 
     def as_json(self) -> str:
+        """The totals as text, to be stored with a job's table."""
         return json.dumps([self._counts, self._seen, self._decisions, self._opinions])
 
 
@@ -136,6 +138,7 @@ def _measured(outcome: Outcome) -> dict[str, Any]:
 
 
 def _piece_rows(part: Part, shard: Shard) -> Iterator[dict[str, Any]]:
+    """Yields a row of pieces.parquet for each piece of a task."""
     values = {column_of(name): number for name, number in part.values.items()}
     for sweep, pieces in zip(part.exact_sweeps, shard.pieces, strict=True):
         for piece in pieces:

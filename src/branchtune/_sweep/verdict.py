@@ -10,12 +10,16 @@ NOTABLE_SHARE = 0.1
 
 
 class HeldOut(Saved):
+    """What the best setting saves on the held-out instances."""
+
     tuned_at_least: float | None
     baseline_at_least: float | None
     seconds: dict[str, float] | None
 
 
 class Counts(TypedDict):
+    """How many instances a sweep has, and how many its solves finished."""
+
     all: int
     solvable: int
     averaged: int
@@ -33,6 +37,8 @@ class Stopped(TypedDict):
 
 
 class Disagreement(TypedDict):
+    """An instance whose solves gave different optima."""
+
     instance: int | str
     best: float
     others: list[float]
@@ -41,12 +47,16 @@ class Disagreement(TypedDict):
 
 
 class Range(TypedDict):
+    """A curve's lowest and highest cost, and the weights that are near the best."""
+
     lowest: float
     highest: float
     near_best: Spans
 
 
 class Geometric(Range):
+    """The shape of a curve by the shifted geometric mean."""
+
     is_flat: bool
     middle: float
     ends: list[float]
@@ -54,6 +64,8 @@ class Geometric(Range):
 
 
 class Seeds(TypedDict):
+    """A weight's effect beside the spread between repeats, and whether it holds in each."""
+
     effect: float
     spread: float
     copies: int
@@ -61,6 +73,8 @@ class Seeds(TypedDict):
 
 
 class CurveShape(Range):
+    """The shape of a sweep over one weight."""
+
     sweep: str
     decision: str
     scores: list[str]
@@ -81,6 +95,8 @@ class AtValue(TypedDict):
 
 
 class NumberEffect(TypedDict):
+    """What the numbers that a sweep varies do to the cost."""
+
     sweep: str
     names: list[str]
     points: int
@@ -97,6 +113,8 @@ class NumberEffect(TypedDict):
 
 
 class BestInterval(TypedDict):
+    """The best piece of an exact sweep, and what a grid would miss."""
+
     sweep: str
     low: float
     high: float
@@ -110,7 +128,7 @@ class BestInterval(TypedDict):
 
 
 class SweepVerdict(Verdict):
-    """The content of a sweep's tuned.json. docs/reference/outputs.md explains the keys."""
+    """The content of a sweep's tuned.json. docs/reference/outputs.md explains the other keys."""
 
     solver: str
     verdict: str
@@ -120,19 +138,29 @@ class SweepVerdict(Verdict):
     best_on_training: dict[str, Any]
     knapsacks: bool
     code: dict[str, Any] | None
+    """The hash of each file of the user's that the set-up was checked with."""
     cost: str
     average: str
     shift: float
     training: Means
     held_out: HeldOut
     scips_rule: Saved | None
+    """What the best weights save against SCIP's own rule in the same set-up."""
     per_instance: Saved | None
+    """What weights for each instance would save."""
     instances: Counts
+    """How many there are, are solvable by some setting, and are averaged in the curves."""
     stopped: Stopped
     departures: dict[str, str]
+    """The keys in which the reading departs from the paper's text."""
     warnings: list[str]
     disagreements: list[Disagreement]
+    """The instances whose solves gave different optima."""
     curves: list[CurveShape]
+    """For each sweep over one weight: its range, its ends, and the weights near the best."""
     numbers: list[NumberEffect]
+    """The same for each sweep that varies numbers, with the values that were best in training."""
     exact: list[BestInterval]
+    """For each exact sweep: its best interval, and what a grid of step 0.01 misses."""
     bounds: dict[str, Any]
+    """Each bound for the training instances, and whether it is vacuous, or None if none applies."""

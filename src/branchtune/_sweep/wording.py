@@ -114,7 +114,11 @@ def _table_by_sweep(tuned: SweepVerdict) -> list[str]:
         lowest, highest = sweep["at_least"] or (None, None)
         ends = _average(sweep["lowest"], lowest), _average(sweep["highest"], highest)
         rows.append([sweep["sweep"], *ends, words])
-    return _aligned([["sweep", "lowest", "highest", "shape"], *rows]) if rows else []
+    return (
+        _aligned([["sweep", "lowest", "highest", "shape, by the geometric mean"], *rows])
+        if rows
+        else []
+    )
 
 
 def _table_by_value(effect: NumberEffect, tuned: SweepVerdict) -> list[str]:
@@ -145,15 +149,17 @@ def _best_value(effect: NumberEffect, tuned: SweepVerdict) -> list[str]:
     """A sentence on a sweep's best values in training, and on how they held up."""
     if effect["lowest"] == effect["highest"]:
         return []
-    line = f"{effect['sweep']}: best in training is {_choice(effect)}."
+    sentences = []
+    if effect["sweep"] != tuned["best_on_training"]["sweep"]:  # which the headline has
+        sentences.append(f"{effect['sweep']}: best in training is {_choice(effect)}.")
     if held_out := effect["held_out"]:
-        line += f" {_against_the_average(held_out, tuned['confidence'])}"
-    return [line]
+        sentences.append(_against_the_average(held_out, tuned["confidence"]))
+    return [" ".join(sentences)] if sentences else []
 
 
 def _against_the_average(held_out: Saved, confidence: float) -> str:
     instances = count(held_out["instances"], "held-out instance")
-    start = f"On {instances}, its ratio to the sweep's average cost"
+    start = f"On {instances}, the best setting's ratio to the sweep's average cost"
     if held_out["low"] is None:
         return f"{start} is {1 - held_out['saving']:,.2f}, which may be chance."
     return f"{start}, with a {100 * confidence:g}% interval, is {ratio(held_out)}."
@@ -223,6 +229,7 @@ def comparisons(tuned: SweepVerdict) -> list[list[str]]:
 
 
 def cost_name(tuned: SweepVerdict) -> str:
+    """What a sweep's averages are, such as `mean nodes`."""
     return f"{AVERAGES[tuned['average']]} {UNITS[tuned['cost']]}"
 
 
@@ -304,6 +311,7 @@ def cap_text(bounds: Mapping[str, Any]) -> str:
 
 
 def _warnings(tuned: SweepVerdict) -> list[str]:
+    """The lines on what limits may hide, what had no effect, and wrong answers."""
     instances, stopped = tuned["instances"], tuned["stopped"]
     lines = hidden_effect(stopped["share"], instances["all"] - instances["averaged"])
     lines = [line[0].lower() + line[1:] for line in lines]
@@ -320,6 +328,7 @@ def _warnings(tuned: SweepVerdict) -> list[str]:
 
 
 def _wrong_answer(solver: str, disagreement: Disagreement) -> str:
+    """A sentence on an instance whose solves gave different optima."""
     answers = [f"{value:.10g}" for value in disagreement["others"]]
     if disagreement["called_infeasible"]:
         answers.append("infeasible")

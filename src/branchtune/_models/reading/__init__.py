@@ -10,6 +10,7 @@ __all__ = ["Constraint", "ModelText", "Statement", "is_model", "parse", "read_te
 
 
 def parse(source: ModelText) -> Statement:
+    """What an LP or MPS file states. A mistake is raised with the file's name and line."""
     text = source.text.decode()
     try:
         if source.format == "mps":

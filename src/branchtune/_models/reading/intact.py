@@ -23,6 +23,7 @@ _CIP_VARIABLE = re.compile(rb"[ \t]*+\[[\w ]++\] <([^<>]*+)>: obj=")
 
 
 def intact(kind: str, text: bytes) -> bytes:
+    """A file's text as SCIP should read it, unless it is cut short or malformed."""
     return _CHECKS.get(kind, bytes)(text)
 
 
@@ -54,6 +55,7 @@ def _opb(text: bytes) -> bytes:
 
 
 def _cnf(text: bytes) -> bytes:
+    """A CNF file with one clause on each line, if it has as many as it announces."""
     plain = re.sub(rb"(?m)^[ \t]*+c.*+", b"", text).partition(b"\n%")[0]  # SATLIB's ending
     header = re.match(rb"\s*+p\s++cnf\s++(\d++)\s++(\d++)", plain)
     literals = plain[header.end() :].split() if header else []
@@ -127,6 +129,7 @@ def _binary_nl(raw: bytes, objectives: int, coefficients: int) -> bytes:
 
 
 def _cip(text: bytes) -> bytes:
+    """A CIP file without spaces at its line ends, if it is whole."""
     if not re.search(rb"(?m)^END\s*+\Z", text[-1000:]):
         raise ValueError("has no END line, so it is truncated or not CIP")
     comma = rb"(?:obj=|<=|>=|==) ?[-+]?[\d.]++,\d|=\[[^],\n]*+,[^],\n]*+,"
@@ -153,6 +156,7 @@ def _pip(text: bytes) -> bytes:
 
 
 def _osil(text: bytes) -> bytes:
+    """An OSiL file as it is, if it is whole XML."""
     try:
         ElementTree.fromstring(text.decode())
     except ElementTree.ParseError as error:

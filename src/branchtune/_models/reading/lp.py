@@ -53,6 +53,7 @@ _LINE_END, _BLANK = re.compile(r"[ \t]*(?:\n|\Z)"), re.compile(r"\s*+\Z")
 
 
 def parse_lp(text: str, from_gurobi: bool = False) -> Statement:
+    """What the text of an LP file states."""
     gurobi = from_gurobi or bool(_GUROBI.search(text, 0, 2000))
     text = "\n" + _COMMENT.sub("", text) + "\n"
     try:
@@ -70,6 +71,8 @@ def _direction(sense: str) -> str:
 
 
 class _Reader:
+    """Reads the text of one LP file."""
+
     def __init__(self, text: str, gurobi: bool) -> None:
         self._text, self._dialect, self._model = text, Dialect(gurobi), Statement()
         self._gurobi, self._counted = gurobi, (0, 0)
@@ -81,6 +84,7 @@ class _Reader:
         )
 
     def read(self) -> Statement:
+        """Reads every section of the LP file, and returns what it states."""
         text, model = self._text, self._model
         headers = list(_HEADER.finditer(text))
         sections = [header.lastgroup for header in headers]
@@ -217,6 +221,7 @@ class _Reader:
         return position
 
     def _side(self, position: int, end: int) -> re.Match[str] | None:
+        """The match of a row's right-hand side at a position, or None."""
         if side := _SIDE.match(self._text, position, end):
             return side
         side = _SIDE_BEFORE_LABEL.match(self._text, position, end)

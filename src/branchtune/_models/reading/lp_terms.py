@@ -25,6 +25,7 @@ class At(Malformed):
 
 
 def expected(text: str, position: int, wanted: str) -> At:
+    """The error for a place in an LP file that has something other than what is wanted."""
     rest = text[position : position + 200]
     found = rest.lstrip().partition("\n")[0].rstrip()[:40]
     return At(position + len(rest) - len(rest.lstrip()), f"expected {wanted}, not {found!r}")
@@ -105,6 +106,7 @@ class Dialect:
     def _any_sum(
         self, text: str, start: int, end: int, declare: Callable[[Iterable[str]], None]
     ) -> tuple[dict[str, float], float, tuple[Product, ...], int]:
+        """Reads a sum term by term, with its constant and its products."""
         entries: dict[str, float] = {}
         products: list[Product] = []
         constant, divisor, position = 0.0, 1, start
@@ -129,6 +131,7 @@ class Dialect:
         return entries, constant, tuple(products), divisor
 
     def _signed(self, text: str, term: re.Match[str], first: bool) -> float:
+        """A term's coefficient with its sign, which only the first term may lack."""
         if not first and term[1][:1] not in ("+", "-"):
             raise expected(text, term.start(), "+, -, a comparison or a known section")
         try:
@@ -137,6 +140,7 @@ class Dialect:
             raise At(term.start(1), str(error)) from None
 
     def _bracket(self, text: str, position: int, end: int) -> tuple[list[Product], int, int]:
+        """Reads the products in square brackets, and returns their end and divisor too."""
         products: list[Product] = []
         while not (closed := _CLOSING.match(text, position, end)):
             if not (term := self._product.match(text, position, end)):

@@ -39,6 +39,7 @@ def parse_mps(text: str) -> Statement:
 
 
 def _fixed_fields(line: str) -> list[str]:
+    """A line's fields by the columns of fixed MPS."""
     if match := _FIXED.fullmatch(line.ljust(61)):
         return [field.strip() for field in match.groups() if field.strip()]
     if len(fields := line.split()) > 1 and "'MARKER'" not in line.upper():
@@ -47,6 +48,8 @@ def _fixed_fields(line: str) -> list[str]:
 
 
 class _Reader:
+    """Reads the text of one MPS file, with a given way to split its lines."""
+
     def __init__(self, fields: Callable[[str], list[str]]) -> None:
         self._fields = fields
         self._model = Statement()
@@ -59,6 +62,7 @@ class _Reader:
         self._line = 0
 
     def read(self, text: str) -> Statement:
+        """Reads every section of an MPS file, and returns what it states."""
         text = f"\n{text}\n"
         headers = list(_HEADER.finditer(text))
         names = [(header[1] or header[2]).upper() for header in headers]
@@ -80,6 +84,7 @@ class _Reader:
         return self._finish(_PULP_SENSE.search(text, 0, starts[1] + 1000))
 
     def _lines(self, body: list[str], first: int) -> Lines:
+        """Yields the fields of each line of a section, without comments."""
         split = self._fields
         for self._line, line in enumerate(body, first):
             if line and line[0] != "*" and (fields := split(line)):
@@ -89,12 +94,14 @@ class _Reader:
                 yield fields
 
     def _ignore(self, rest: str, line: int) -> None:
+        """Notes any text after ENDATA, and raises if that holds more sections."""
         if _HEADER.search(rest):
             raise Malformed("more sections follow ENDATA, and solvers disagree on them", line)
         if re.search(r"(?m)^[ \t]*[^*\s]", rest):
             self._model.note("after", line, "the text after ENDATA is ignored")
 
     def _section(self, name: str, body: list[str], first: int) -> None:
+        """Reads one section, by its name."""
         lines = self._lines(body, first)
         if name in ("ROWS", "LAZYCONS", "USERCUTS"):
             self._declare(lines, {"ROWS": "plain", "LAZYCONS": "lazy", "USERCUTS": "cut"}[name])
@@ -112,6 +119,7 @@ class _Reader:
             getattr(self, f"_read_{name.lower()}")(lines)
 
     def _read_word(self, lines: Lines, key: str) -> None:
+        """Reads a section of one word, which is OBJSENSE or OBJNAME."""
         for fields in lines:
             is_sense = re.fullmatch(r"(?i)(max|min)(imi[sz]e|imum)?", fields[0])
             if len(fields) > 1 or key in self._said or (key == "OBJSENS" and not is_sense):
@@ -204,6 +212,7 @@ class _Reader:
             self._bound(kind, self._column(name), value)
 
     def _bound(self, kind: str, name: str, value: float) -> None:
+        """Applies one line of the BOUNDS section."""
         model, line = self._model, self._line
         low = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf, "BV": 0.0}
         if kind in low:
@@ -270,6 +279,7 @@ class _Reader:
         return named or next(iter(free), None)
 
     def _finish(self, comment: re.Match[str] | None) -> Statement:
+        """Completes the model from the sections that were read, and checks it."""
         model, sides = self._model, self._sides["RHS"]
         senses = {
             word[:3].lower() for word in (self._said.get("OBJSENS"), comment and comment[1]) if word

@@ -16,6 +16,8 @@ _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:[ed][-+]?[0-9]+)
 
 
 class Malformed(ValueError):
+    """A model file breaks the rules of its format."""
+
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause if line is None else f"line {line}: {cause}")
         self.line = line
@@ -35,6 +37,8 @@ def number(token: str, finite: bool = False) -> float:
 
 @dataclass(slots=True)
 class Constraint:
+    """A row of a model file, or its objective."""
+
     name: str
     entries: dict[str, float]
     low: float = -math.inf
@@ -46,6 +50,8 @@ class Constraint:
 
 
 class Sos(NamedTuple):
+    """A special ordered set."""
+
     name: str
     type: int
     weights: dict[str, float]
@@ -53,6 +59,8 @@ class Sos(NamedTuple):
 
 @dataclass
 class Statement:
+    """What a model file states, whatever its format."""
+
     maximize: bool = False
     offset: float = 0.0
     objective: Constraint = field(default_factory=lambda: Constraint("", {}))
@@ -69,16 +77,20 @@ class Statement:
     """The readings that were taken where solvers disagree or a slip is likely, by kind."""
 
     def note(self, kind: str, line: int, text: str) -> None:
+        """Notes a reading on which solvers disagree, once for each kind."""
         self.notes.setdefault(kind, f"line {line}: {text}")
 
     def type_of(self, name: str) -> str:
+        """A variable's type, as one of SCIP's letters."""
         return self.types.get(name) or self.columns[name]
 
     def bounds_of(self, name: str) -> tuple[float, float]:
+        """A variable's lower and upper bound."""
         low, high = self.low.get(name, 0.0), self.high.get(name, math.inf)
         return (max(low, 0.0), min(high, 1.0)) if self.type_of(name) == "B" else (low, high)
 
     def set_bound(self, side: dict[str, float], name: str, value: float, line: int) -> None:
+        """Sets one bound of a variable, and notes if the file has set it before."""
         if value == (math.inf if side is self.low else -math.inf):
             raise Malformed(f"{name} can take no value with a bound of {value}")
         if side.get(name, value) != value:
@@ -87,6 +99,7 @@ class Statement:
 
     @property
     def is_quadratic(self) -> bool:
+        """Whether the objective or any row has a product of variables."""
         return any(row.products for row in (self.objective, *self.constraints))
 
     @property
@@ -96,6 +109,7 @@ class Statement:
         return not (special or self.is_quadratic or self.semicontinuous or self.sets)
 
     def check(self) -> None:
+        """Raises if the file, read to its end, is no valid model."""
         if not self.columns:
             raise Malformed("holds no variables")
         for row in self.constraints:

@@ -36,6 +36,8 @@ class Start(NamedTuple):
 
 @dataclass(frozen=True)
 class ModelText:
+    """A model file's unpacked content, with its format and its start solution."""
+
     name: str
     format: str
     text: bytes
@@ -67,6 +69,7 @@ def read_text(path: Path) -> ModelText:
 
 
 def _stochastic_model(path: Path) -> ModelText:
+    """An SMPS file with the three files that it lists."""
     parts = parts_of(path)
     if len(parts) != 3:
         raise ValueError("should list three files: the core, the times and the scenarios")
@@ -76,6 +79,7 @@ def _stochastic_model(path: Path) -> ModelText:
 
 
 def _ampl_model(path: Path, raw: bytes) -> ModelText:
+    """An AMPL file with the files that name its rows and columns."""
     is_binary = raw.startswith(b"b")
     text = intact("nl", raw if is_binary else _as_utf8(raw))
     names = tuple((f"model{part.suffix}", _part_text(part)) for part in parts_of(path))
@@ -167,6 +171,7 @@ def parts_of(path: Path) -> list[Path]:
 
 
 def is_model(path: Path) -> bool:
+    """Whether a path is a model file that we read, plain or packed."""
     if path.is_dir() or path.name.startswith("."):
         return False
     if _format_by_name(path.name) or _format_by_content(path):

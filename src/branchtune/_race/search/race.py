@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from branchtune._compare.goals import SECONDS, Goal, GoalCosts
+from branchtune._compare.goals import PRIMAL_INTEGRAL, SECONDS, Goal, GoalCosts
 from branchtune._compare.trials import ModelName
 from branchtune._race.search.space import Changes, Space
 
@@ -13,6 +13,8 @@ Portfolio = Sequence[Changes]
 
 def portfolio_name(costs: GoalCosts) -> str:
     """The portfolio to use. There is one for each goal, and one for solves that do not finish."""
+    if costs.measure == PRIMAL_INTEGRAL:
+        return "objective"  # which is about good solutions too
     if costs.measure == SECONDS or costs.goal.takes_the_time_limit:
         return costs.goal.name
     return "unfinished"

@@ -37,6 +37,7 @@ def probe(worker: RaceWorker) -> None:
 
 
 def _next_probe(worker: RaceWorker) -> Work | NoWork:
+    """The next solve with the baseline, unless enough is known of its times."""
     cap = _probe_cap(worker) if _wants_more_probes(worker) else 0
     if not cap:
         return NoWork.STOP

@@ -100,7 +100,7 @@ class RaceWorker:
 
     def is_last(self) -> bool:
         """Whether no other worker is solving. If so, this one has read all of their solves."""
-        self._claims.look()
+        self._claims.read_others()
         self.refresh()
         return not self.others
 

@@ -35,6 +35,10 @@ def upgrade(plan: Plan) -> tuple[Plan, list[str]]:
     match plan:
         case SweepPlan():
             reasons = shards.take_over(plan, old / "shards")
+            lacking = shards.lacking_the_cost(plan)
+            for path in lacking:
+                path.unlink()
+            reasons += sorted(set(lacking.values()))
         case RacePlan():
             reasons = journals.take_over_race(plan, old / "journals")
         case ComparisonPlan():
@@ -44,8 +48,8 @@ def upgrade(plan: Plan) -> tuple[Plan, list[str]]:
     for emptied in (old / "shards", old / "journals", old):
         with suppress(OSError):
             emptied.rmdir()
-    remarks = [f"Solving again what an earlier release stored, because {r}." for r in reasons]
-    return replace(plan), remarks
+    notices = [f"Solving again what an earlier release stored, because {r}." for r in reasons]
+    return replace(plan), notices
 
 
 @contextmanager
@@ -60,10 +64,13 @@ def upgraded_copy(plan: Plan) -> Iterator[tuple[Plan, list[str]]]:
 
 
 def _has_old_solves(plan: Plan) -> bool:
-    return plan.earlier.format_version < FORMAT_VERSION or (plan.folder / OLD).exists()
+    if plan.earlier.format_version < FORMAT_VERSION or (plan.folder / OLD).exists():
+        return True
+    return isinstance(plan, SweepPlan) and bool(shards.lacking_the_cost(plan))
 
 
 def _set_aside(plan: Plan, old: Path) -> None:
+    """Moves a folder's solves of an earlier format out of the way."""
     old.mkdir(exist_ok=True)
     for name in ("shards", "journals"):
         if (plan.folder / name).exists() and not (old / name).exists():

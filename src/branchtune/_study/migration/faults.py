@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from branchtune._common.errors import BranchtuneError
-from branchtune._common.processes import Tell, run_in_child
+from branchtune._common.processes import Send, run_in_child
 from branchtune._experiment.plan import Plan
 from branchtune._models import Name
-from branchtune._models.user_files import Read, Workspace, load_afresh
-from branchtune._rules.scorekeeper import Scorekeeper
+from branchtune._models.file_watch import FileWatch
+from branchtune._models.workspace import load_afresh
+from branchtune._rules.scorer import Scorer
 from branchtune._rules.setup import Setup
 from branchtune._rules.solve import Limits, solve
 from branchtune._scip.library import branching_priority, captured_output
@@ -80,18 +81,17 @@ def of_the_code(plan: Plan, setups: Iterable[tuple[Setup, Chooser]]) -> str | No
 
 
 def _files_read(plan: Plan, setups: list[tuple[Setup, Chooser]]) -> list[Path]:
-    def probe(tell: Tell) -> None:
-        def listener(read: Read) -> None:
-            tell(Path(read.path))
+    """The files that the user's code reads in a short solve with each set-up."""
 
-        Workspace.listener, Workspace.on_write = listener, None
+    def probe(send: Send) -> None:
+        FileWatch(lambda read: send(Path(read.path)), lambda _: None).start()
         load_afresh()
         for setup, chooser in setups:
             for name in list(plan.identities)[:3]:
-                keeper = Scorekeeper(is_alone=True)
-                solve(plan.problem(name), setup, limits=_PROBE, chooser=chooser, keeper=keeper)
+                scorer = Scorer(is_alone=True)
+                solve(plan.problem(name), setup, limits=_PROBE, chooser=chooser, scorer=scorer)
 
     try:
-        return run_in_child(probe).news
+        return run_in_child(probe).messages
     except BranchtuneError as error:
         raise BranchtuneError(f"{plan.folder}: {error}") from None

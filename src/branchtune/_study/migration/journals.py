@@ -24,7 +24,8 @@ from branchtune._scip.run import finite
 from branchtune._sharing import Chooser
 from branchtune._store.files import Log, read_versioned
 from branchtune._store.keys import digest
-from branchtune._store.migration import kind_of_config, read_config
+from branchtune._store.kinds import kind_of_config
+from branchtune._store.migration import read_config
 from branchtune._study.migration import faults
 
 _FIELDS = (
@@ -178,7 +179,7 @@ def _move(old: Path, new: Path, entries: Iterator[dict[str, Any]]) -> None:
 
 def _events(journal: Path) -> Iterator[dict[str, Any]]:
     """Yields a journal's entries in today's form. Of ae85b52's with no kind, only trials count."""
-    for entry in Log(journal).news():
+    for entry in Log(journal).new_entries():
         if not entry.pop("names", None) and "setting" in entry:
             entry["setting"] = [_RENAMED_CHANGES.get(name, name) for name in entry["setting"]]
         kind = entry.get("event", "Trial" if "result" in entry else "Claim")
@@ -210,7 +211,7 @@ def _root_bound(outcome: Outcome, gap: float | None) -> float | None:
 
 def _costs(search: Path) -> Iterator[dict[str, Any]]:
     """Yields an entry for each solve in an old search's log."""
-    for entry in Log(search).news():
+    for entry in Log(search).new_entries():
         for position, (cost, seconds, spreads) in entry.get("costs", []):
             place = {"heat": entry["heat"], "position": position}
             yield place | {"cost": cost, "seconds": seconds, "spreads": spreads}

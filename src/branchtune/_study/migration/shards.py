@@ -1,6 +1,6 @@
 """Takes over a sweep's shards."""
 
-from fractions import Fraction
+from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -9,15 +9,32 @@ from branchtune._rules.outcome import TIMED_OUT, Outcome
 from branchtune._rules.solve import Limits
 from branchtune._sharing import Chooser
 from branchtune._study.migration import faults
-from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.plan import SweepPlan
-from branchtune._sweep.shards import Shard, Task, piece_from_json, unpacked, write_shard
+from branchtune._sweep.shards import Shard, Task, piece_from_json, shard_path, unpacked, write_shard
 
 _FIELDS = (
     *("nodes", "lp_iterations", "status", "objective", "verified"),
     *("bound", "gap", "root_bound", "cuts"),
 )
 """An outcome was a list of these, of which early releases had only the first ones."""
+
+
+@dataclass(frozen=True)
+class _OldShard(Shard):
+    unmeasured: dict[str, str] = field(default_factory=dict)
+    """The costs that its outcomes do not have, each with the reason."""
+
+
+def lacking_the_cost(plan: SweepPlan) -> dict[Path, str]:
+    """The converted shards that lack the bounds for a sweep's gap, each with the reason."""
+    if not plan.experiment.is_about_gaps or not (plan.folder / "shards").exists():
+        return {}
+    lacking = {}
+    for limits, task in product(plan.all_limits, plan.tasks):
+        for path in (shard_path(plan.folder, key) for key in plan.under(limits, task).keys):
+            if reason := unpacked(path).get("unmeasured", {}).get(plan.experiment.cost):
+                lacking[path] = reason
+    return lacking
 
 
 def take_over(plan: SweepPlan, old: Path) -> list[str]:
@@ -31,7 +48,7 @@ def take_over(plan: SweepPlan, old: Path) -> list[str]:
     if not stored:
         return []
     unseen_input = faults.of_the_code(
-        plan, [(plan.experiment.setup, _every_score(plan.experiment))]
+        plan, [(plan.experiment.setup, Chooser(plan.experiment.every_score))]
     )
     reasons = set()
     for (task, limits), path in stored.items():
@@ -46,16 +63,8 @@ def take_over(plan: SweepPlan, old: Path) -> list[str]:
     return sorted(reasons)
 
 
-def _every_score(experiment: SweepExperiment) -> Chooser:
-    setting = dict(experiment.setup.setting())
-    for decision, names in experiment.swept.items():
-        if names:
-            fixed = [name for name in setting[decision] if name != "scip"]
-            setting[decision] = dict.fromkeys([*names, *fixed], Fraction(1))
-    return Chooser(setting)
-
-
 def _shard(plan: SweepPlan, task: Task, content: dict[str, Any]) -> Shard:
+    """A task's result, from its content in format version 1."""
     rows = [dict(zip(_FIELDS, values, strict=False)) for values in content["outcomes"]]
     unmeasured = {}
     if any(row.get("cuts") is None for row in rows if row["status"] != "given_up"):
@@ -65,7 +74,7 @@ def _shard(plan: SweepPlan, task: Task, content: dict[str, Any]) -> Shard:
     elif content.get("revision", 1) == 1 and _may_restart(plan, task):
         unmeasured = {"root_gap": "`cuts` and `root_bound` now allow for restarts"}
     timed = zip(rows, content["seconds"], strict=True)
-    return Shard(
+    return _OldShard(
         outcomes=[Outcome(**_corrected(row), seconds=seconds) for row, seconds in timed],
         answers=content["answers"],
         pieces=[[_piece(*piece) for piece in sweep] for sweep in content["pieces"]],

@@ -53,11 +53,13 @@ class Agreement(NamedTuple):
 
 
 def published_curves(figure: int) -> list[Curve]:
+    """The three curves of one of the paper's figures."""
     table = pd.read_csv(PUBLISHED_CURVES, comment="#")
     return [Curve(table["mu"].to_numpy(), table[f"{figure}{name}"].to_numpy()) for name in PANELS]
 
 
 def our_curves(results: Results) -> list[Curve]:
+    """The mean cost against the weight, for each sweep of an experiment."""
     return [
         Curve(rows["mu_cuts"].to_numpy(), rows["solvable_cost"].to_numpy())
         for _, rows in results.summary.groupby("sweep", sort=False)
@@ -73,7 +75,7 @@ def departures(experiments: Iterable[Results]) -> dict[str, str]:
 @cache
 def agreement(results: Results) -> Agreement:
     """The agreement at the published weights that our grid has, with bootstrap intervals."""
-    costs = CostMatrix(Results(results.folder))
+    costs = CostMatrix(results)
     experiment, figure = costs.experiment, figure_number(costs.experiment)
     assert figure
     columns, published = _common_points(costs, figure)
@@ -143,6 +145,7 @@ def _interval(estimate: float, resampled: Floats, confidence: float) -> tuple[fl
 
 
 def write_agreement(experiments: Sequence[Results], path: Path) -> None:
+    """Writes agreement.json, which sets each experiment against its published figure."""
     figures = [agreement(results)._asdict() for results in experiments]
     content = {"departures": departures(experiments), "figures": figures}
     write_json(path, {"format_version": FORMAT_VERSION, **content})

@@ -83,6 +83,7 @@ def dimension_gap(dimension: int, samples: int, cap: float, delta: float) -> flo
 
 
 def samples_needed(dimension: int, error: float, cap: float, delta: float) -> int:
+    """The fewest samples for which the pseudo-dimension bound is at most `error`."""
     return _first(lambda m: dimension_gap(dimension, m, cap, delta) <= error, dimension + 1)
 
 

@@ -22,6 +22,7 @@ Row = dict[str, Any]
 
 
 def verdict(yes: bool, no: bool) -> str:
+    """The word for a claim that is surely true, surely false, or neither."""
     return YES if yes else NO if no else TOO_FEW
 
 
@@ -38,6 +39,7 @@ def growth(saving: Saving, threshold: float) -> float:
 
 
 def leaning(leans_to_yes: bool, samples: float) -> Row:
+    """Which way an undecided claim leans, and about how many samples would decide it."""
     known = float(f"{samples:.2g}") if math.isfinite(samples) else None
     return {"leans": YES if leans_to_yes else NO, "samples_to_decide": known}
 
@@ -53,6 +55,7 @@ def everywhere(rows: Sequence[Row]) -> Row:
 
 
 def _together(rows: Sequence[Row], one_is_enough: str, takes_all: str) -> Row:
+    """One verdict from those of several rows, of which one or all have to agree."""
     verdicts = {row["verdict"] for row in rows}
     if one_is_enough in verdicts or verdicts == {takes_all}:
         found = one_is_enough if one_is_enough in verdicts else takes_all
@@ -74,29 +77,33 @@ MIN_SAMPLES = 40
 
 
 class _Split:
-    """An experiment's averaged instances, as mean training terms and as held-out ones."""
+    """An experiment's averaged instances, as mean training summands and as held-out ones."""
 
     def __init__(self, costs: CostMatrix) -> None:
         self.costs, self.experiment, self.name = costs, costs.experiment, costs.experiment.name
         self.samples = len(costs.held_out)
-        self.training: Floats = costs.terms[costs.averaged & ~costs.held_out].mean(axis=0)
-        self.held_out: Floats = costs.terms[costs.averaged & costs.held_out]
+        self.training: Floats = costs.summands[costs.averaged & ~costs.held_out].mean(axis=0)
+        self.held_out: Floats = costs.summands[costs.averaged & costs.held_out]
 
     def best(self, sweep: Sweep) -> int:
         """The grid point, counted within its sweep."""
         return best_of(self.training[self.costs.columns(sweep)])
 
     def of(self, sweep: Sweep) -> Floats:
+        """The held-out summands of one sweep, by instance and grid point."""
         return self.held_out[:, self.costs.columns(sweep)]
 
     def level(self, comparisons: int) -> float:
+        """The confidence level of each of so many intervals that have to hold together."""
         return 1 - (1 - self.experiment.confidence) / comparisons
 
-    def saving(self, terms: Floats, reference: Floats, comparisons: int) -> Saving:
-        return paired_saving(terms, reference, self.costs.average, self.level(comparisons))
+    def saving(self, summands: Floats, reference: Floats, comparisons: int) -> Saving:
+        """What a setting saves against a reference, as one of so many comparisons."""
+        return paired_saving(summands, reference, self.costs.average, self.level(comparisons))
 
-    def row(self, terms: Floats, reference: Floats, comparisons: int) -> dict[str, Any]:
-        saving = self.saving(terms, reference, comparisons)
+    def row(self, summands: Floats, reference: Floats, comparisons: int) -> dict[str, Any]:
+        """That saving as a row of claims.json."""
+        saving = self.saving(summands, reference, comparisons)
         return {
             "experiment": self.name,
             **saving._asdict(),
@@ -107,6 +114,7 @@ class _Split:
 
 
 def judge_claims(experiments: Sequence[CostMatrix]) -> dict[str, Any]:
+    """The verdict on each of the paper's claims, from its experiments."""
     splits = [
         _Split(costs)
         for costs in experiments
@@ -135,9 +143,9 @@ def _saves_much(splits: list[_Split]) -> dict[str, Any]:
     both, within, pairs = [], [], []
     comparisons = sum(len(split.experiment.sweeps) for split in splits)
     for split in splits:
-        sweeps, terms = split.experiment.sweeps, split.held_out
-        tuned, at_random = terms[:, best_of(split.training)], terms.mean(axis=1)
-        against_worst = split.saving(tuned, terms[:, split.training.argmax()], 1).saving
+        sweeps, summands = split.experiment.sweeps, split.held_out
+        tuned, at_random = summands[:, best_of(split.training)], summands.mean(axis=1)
+        against_worst = split.saving(tuned, summands[:, split.training.argmax()], 1).saving
         both.append(
             split.row(tuned, at_random, len(splits)) | {"saving_against_worst": against_worst}
         )
@@ -202,16 +210,16 @@ def _few_are_enough(splits: list[_Split]) -> dict[str, Any]:
     """Tests how many training instances nearly always give a choice close to the best."""
     rows = []
     for split in splits:
-        terms = split.costs.terms[split.costs.averaged]
-        regrets = regrets_by_size(split.costs, terms)
+        summands = split.costs.summands[split.costs.averaged]
+        regrets = regrets_by_size(split.costs, summands)
         close = [n for n in regrets if all(regrets[more] <= CLOSE for more in regrets if more >= n)]
-        enough = min(close) if close and len(terms) >= MIN_SAMPLES else None
+        enough = min(close) if close and len(summands) >= MIN_SAMPLES else None
         # Where no size is enough, the held-out best is itself mostly noise, and nothing follows.
         found = TOO_FEW if enough is None else YES if enough <= FEW else NO
         # The regret falls with the square root of the training size, which is half the samples.
         largest = max(regrets, default=0)
         size = min(close, default=largest * (regrets.get(largest, 0) / CLOSE) ** 2)
-        needs = max(2 * size, MIN_SAMPLES) * split.samples / len(terms)
+        needs = max(2 * size, MIN_SAMPLES) * split.samples / len(summands)
         row = {"experiment": split.name, "enough": enough, "verdict": found}
         rows.append(row | leaning(size <= FEW, needs))
     return {**everywhere(rows), "threshold": CLOSE, "few": FEW, "rows": rows}

@@ -4,7 +4,7 @@ docs/explanation/statistics.md gives the reasons.
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from branchtune._common.numbers import is_worse
-from branchtune._rules.outcome import FINISHED
+from branchtune._rules.outcome import FINISHED, WRONG
 from branchtune._store.results import Results
 from branchtune._sweep.config import experiment_of
 from branchtune._sweep.grid import Sweep
@@ -24,18 +24,21 @@ MIN_HELD_OUT = 5
 
 
 class Average(NamedTuple):
-    """The mean, or the geometric mean with this shift: `cost` of the mean of the `term`s."""
+    """The mean, or the geometric mean with this shift: `cost` of the mean of the `summand`s."""
 
     shift: float | None = None
 
-    def term(self, cost: Any) -> Any:
+    def summand(self, cost: Any) -> Any:
+        """What a cost adds to this average: itself, or the logarithm of the shifted cost."""
         return cost if self.shift is None else np.log(cost + self.shift)
 
-    def cost(self, term: Any) -> Any:
-        return term if self.shift is None else np.exp(term) - self.shift
+    def cost(self, summand: Any) -> Any:
+        """The cost that a summand, or a mean of summands, stands for."""
+        return summand if self.shift is None else np.exp(summand) - self.shift
 
 
 def lowest(values: Floats) -> NDArray[np.bool_]:
+    """Which of some values are the smallest, up to rounding."""
     return np.asarray(np.isclose(values, values.min(), rtol=1e-12, atol=0))
 
 
@@ -61,14 +64,16 @@ class Saving(NamedTuple):
     """The standard error of the ratio's logarithm."""
 
     def above(self, threshold: float) -> bool:
+        """Whether the saving's whole interval is above a threshold."""
         return self.low is not None and self.low > threshold
 
     def below(self, threshold: float) -> bool:
+        """Whether the saving's whole interval is below a threshold."""
         return self.high is not None and self.high < threshold
 
 
 def paired_saving(
-    terms: Floats,
+    summands: Floats,
     reference: Floats,
     average: Average,
     confidence: float,
@@ -76,19 +81,19 @@ def paired_saving(
 ) -> Saving:
     """A jackknife interval for the logarithm of the ratio of the two averages. Only the `measured`
     instances, which are not capped on both sides, give it degrees of freedom."""
-    count = len(terms)
+    count = len(summands)
     measured = count if measured is None else measured
     if count == 0:
         return Saving(0)
-    ratio = float(average.cost(terms.mean()) / average.cost(reference.mean()))
+    ratio = float(average.cost(summands.mean()) / average.cost(reference.mean()))
     if measured < MIN_HELD_OUT:
         return Saving(count, 1 - ratio)
-    own, other = (average.cost((side.sum() - side) / (count - 1)) for side in (terms, reference))
+    own, other = (average.cost((side.sum() - side) / (count - 1)) for side in (summands, reference))
     error = float(math.sqrt(count - 1) * np.log(own / other).std())
     freedom = measured - 1.0
     if average.shift is None:
         # Satterthwaite: where a few hard instances make up most of the mean, only they count.
-        shares = (terms / terms.sum() + reference / reference.sum()) / 2
+        shares = (summands / summands.sum() + reference / reference.sum()) / 2
         freedom = min(freedom, (shares @ shares) ** 2 / (shares**4).sum())
     factor = math.exp(min(stdtrit(freedom, (1 + confidence) / 2) * error, 50))
     return Saving(count, 1 - ratio, 1 - ratio * factor, 1 - ratio / factor, error)
@@ -101,15 +106,16 @@ def half_width(deviation: Any, samples: int, confidence: float) -> Any:
 
 Mask = NDArray[np.bool_]
 
-_COLUMNS = ["instance", "nodes", "lp_iterations", "status", "objective", "verified"]
+_COLUMNS = ["instance", "nodes", "lp_iterations", "status", "objective", "verified", "bound"]
 _BOUNDS = {"gap": "bound", "root_gap": "root_bound"}
+_PROVE_A_BOUND = ("gap_limit", "node_limit", "time_limit")
 MIN_GAP_PERCENT = 0.01
 """A smaller gap counts as this one, so that the ratio of two exists."""
 
 
 def stopped(table: pd.DataFrame) -> pd.Series:
     """Whether a limit ended each solve."""
-    return ~table["status"].isin(FINISHED)
+    return ~table["status"].isin([*FINISHED, WRONG])
 
 
 class CostMatrix:
@@ -122,7 +128,7 @@ class CostMatrix:
         self.names = results.instances["instance"]
         self.held_out: Mask = results.instances["held_out"].to_numpy()
         self.runs = results._table(
-            "runs", [*_COLUMNS, *filter(None, [_BOUNDS.get(experiment.cost)])]
+            "runs", [*_COLUMNS, "root_bound"] if experiment.cost == "root_gap" else _COLUMNS
         )
 
     @cached_property
@@ -163,11 +169,20 @@ class CostMatrix:
     def wrong(self, table: pd.DataFrame) -> pd.Series:
         """Whether a verified solution of its instance refutes each solve's answer."""
         best = table["instance"].map(self.optima).astype(float)
-        sense, value = table["instance"].map(self._senses).astype(float), table["objective"]
-        differs = is_worse(value, best, sense) | is_worse(best, value, sense)
-        return ((table["status"] == "optimal") & differs) | (
-            (table["status"] == "infeasible") & best.notna()
-        )
+        sense = table["instance"].map(self._senses).astype(float)
+        constant = table["instance"].map(self._constants).astype(float)
+        worse = partial(is_worse, sense=sense, constant=constant)
+        status, value = table["status"], table["objective"]
+        bound = table.get("bound", np.nan)
+        has_other_optimum = (status == "optimal") & (worse(value, best) | worse(best, value))
+        has_wrong_bound = status.isin(_PROVE_A_BOUND) & worse(bound, best)
+        is_called_infeasible = (status == "infeasible") & best.notna()
+        return has_other_optimum | has_wrong_bound | is_called_infeasible | (status == WRONG)
+
+    @cached_property
+    def _constants(self) -> pd.Series:
+        instances = self.results.instances.set_index("instance")
+        return instances.get("objective_constant", pd.Series(0.0, instances.index))
 
     @cached_property
     def wrong_in_training(self) -> Mask:
@@ -184,18 +199,14 @@ class CostMatrix:
         more = [pd.DataFrame(opinions, columns=["instance", "objective"])] if opinions else []
         for table in [*self._tables, *more]:
             table = table[table["verified"]] if "verified" in table else table
-            values = table["objective"] * table["instance"].map(self._senses)
+            values = table["objective"] * table["instance"].map(self._senses).astype(float)
             found.append(values.astype(float).groupby(table["instance"]).min())
         return pd.concat(found).groupby(level=0).min() * self._senses
 
     @cached_property
     def _senses(self) -> pd.Series:
-        """Generated instances of the first format maximise. Its files have no known sense, and a
-        NaN then turns the comparison of optima off."""
-        instances = self.results.instances.set_index("instance")
-        unknown = np.nan if "sha256" in instances else 1.0
-        maximize = instances.get("maximize", pd.Series(unknown, instances.index))
-        return 1 - 2 * maximize.astype(float)
+        """1 for each instance that minimises, and -1 for each that maximises."""
+        return 1 - 2 * self.results.instances.set_index("instance")["maximize"].astype(float)
 
     @property
     def _tables(self) -> list[pd.DataFrame]:
@@ -229,9 +240,9 @@ class CostMatrix:
         """A column of runs.parquet as a matrix. An instance's repeats count as one sample."""
         return np.asarray(self.by_repeat(column).mean(axis=1))
 
-    def terms_of(self, average: Average) -> Floats:
+    def summands_of(self, average: Average) -> Floats:
         """The costs on the scale on which they are averaged."""
-        return self.per_instance(average.term(self._charged_runs))
+        return self.per_instance(average.summand(self._charged_runs))
 
     @cached_property
     def _charged_runs(self) -> Floats:
@@ -239,21 +250,24 @@ class CostMatrix:
 
     @cached_property
     def plain(self) -> Floats:
-        return self.terms_of(Average())
+        """The costs by instance and grid point, averaged over the repeats."""
+        return self.summands_of(Average())
 
     @cached_property
-    def terms(self) -> Floats:
-        return self.terms_of(self.average)
+    def summands(self) -> Floats:
+        """What each instance adds to the experiment's average, at each grid point."""
+        return self.summands_of(self.average)
 
     @cached_property
     def baseline(self) -> Floats:
-        return self.terms_in(self.results.baseline)
+        """What each instance adds to that average when SCIP solves it with its defaults."""
+        return self.summands_in(self.results.baseline)
 
-    def terms_in(self, table: pd.DataFrame | None) -> Floats:
-        """Each instance's term in a table of one setting, or NaN where that did not solve it."""
+    def summands_in(self, table: pd.DataFrame | None) -> Floats:
+        """Each instance's summand in a table of one setting, or NaN where that lacks it."""
         if table is None:
             return np.full(len(self.names), np.nan)
-        return self.by_instance(self.average.term(self.charged(table)), table)
+        return self.by_instance(self.average.summand(self.charged(table)), table)
 
     def by_instance(self, values: Any, table: pd.DataFrame) -> Floats:
         """The mean of each instance's values, or NaN where the table has none."""
@@ -261,6 +275,7 @@ class CostMatrix:
         return np.array(means.reindex(self.names), float)
 
     def columns(self, sweep: Sweep) -> slice:
+        """The grid points of one sweep."""
         sweeps = self.experiment.sweeps_or_fixed
         start = sum(other.size for other in sweeps[: sweeps.index(sweep)])
         return slice(start, start + sweep.size)

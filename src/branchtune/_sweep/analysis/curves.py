@@ -28,7 +28,7 @@ from branchtune._sweep.grid import Sweep
 from branchtune._sweep.verdict import BestInterval
 
 Curves = Callable[[Mask], Iterator[Floats]]
-"""Gives the terms of each of these instances, along the sweep."""
+"""Gives the summands of each of these instances, along the sweep."""
 
 _MOST_COMPARISONS = 100
 """The most tests that share the error rate, as neighbouring weights differ on few instances."""
@@ -113,7 +113,7 @@ class ExactCurves:
         last = pieces["high_exact"].map(cell) - ~pieces["includes_high"]
         self._first, self._cells = first.to_numpy(), (last - first + 1).to_numpy()
         self._charged = costs.charged(pieces)
-        self._terms = costs.average.term(self._charged)
+        self._summands = costs.average.summand(self._charged)
 
     def _curves(self, values: Any, among: Mask | None = None) -> Iterator[Floats]:
         """Yields each instance's values in every cell."""
@@ -132,8 +132,8 @@ class ExactCurves:
         return Piece(low, high, first % 2 == 0, last % 2 == 0, result)
 
     def best(self, among: Mask | None = None) -> Piece[float]:
-        """The widest interval with the lowest mean term."""
-        mean = self._mean(self._terms, among)
+        """The widest interval with the lowest average cost."""
+        mean = self._mean(self._summands, among)
         edges = np.flatnonzero(np.diff(lowest(mean), prepend=False, append=False)).reshape(-1, 2)
         pieces = [self._piece(first, end - 1, mean[first]) for first, end in edges.tolist()]
         return max(pieces, key=lambda piece: piece.high - piece.low)
@@ -142,21 +142,23 @@ class ExactCurves:
         return bisect_left(self._breaks, mu) + bisect_right(self._breaks, mu) - 1
 
     def grid_points_in_pieces(self, divisions: int) -> NDArray[np.intp]:
+        """How many points of an even grid lie in each piece."""
         grid = [self._cell(Fraction(point, divisions)) for point in range(divisions + 1)]
         ends = np.searchsorted(grid, [self._first, self._first + self._cells])
         return np.asarray(ends[1] - ends[0])
 
-    def terms_at(self, mu: Fraction) -> Floats:
+    def summands_at(self, mu: Fraction) -> Floats:
+        """What each instance adds to the average at one weight."""
         cell = self._cell(mu)
-        return np.array([curve[cell] for curve in self._curves(self._terms)])
+        return np.array([curve[cell] for curve in self._curves(self._summands)])
 
     def summary(self) -> pd.DataFrame:
-        """A row for each cell, in the terms of `summarise`."""
+        """A row for each cell, with the columns of `summarise`."""
         widths = np.zeros(2 * len(self._breaks) - 1)
         widths[1::2] = np.diff(np.array(self._breaks, float))
 
         def curves(average: Average) -> Curves:
-            return partial(self._curves, average.term(self._charged))
+            return partial(self._curves, average.summand(self._charged))
 
         cells = pd.DataFrame(
             {
@@ -190,8 +192,8 @@ def against_the_grid(costs: CostMatrix, sweep: Sweep) -> BestInterval:
     curves = ExactCurves(costs, sweep)
     best = curves.best(costs.averaged)
     points = curves.grid_points_in_pieces(sweep.divisions)
-    on_grid = costs.terms[costs.averaged, costs.columns(sweep)].mean(axis=0).min()
-    cost, grid_cost = (float(costs.average.cost(term)) for term in (best.result, on_grid))
+    on_grid = costs.summands[costs.averaged, costs.columns(sweep)].mean(axis=0).min()
+    cost, grid_cost = (float(costs.average.cost(summand)) for summand in (best.result, on_grid))
     return {
         "sweep": sweep.name,
         "low": float(best.low),

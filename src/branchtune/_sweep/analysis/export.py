@@ -16,6 +16,7 @@ _SHAPE_BANDS = {
 
 
 def as_csv(summary: pd.DataFrame) -> str:
+    """The summary as CSV for a spreadsheet."""
     texts = {column: summary[column].map(as_text_cell) for column in ("sweep", "family")}
     return str(summary.assign(**texts).rename(columns=_SHAPE_BANDS).to_csv(index=False))
 

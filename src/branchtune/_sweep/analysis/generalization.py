@@ -11,7 +11,7 @@ from branchtune._models import Chvatal
 from branchtune._models.paper import Jeroslow
 from branchtune._rules.branching import GAIN_SCORES
 from branchtune._rules.lp import MAX_TABLEAU_ROWS
-from branchtune._rules.scorekeeper import own_scores
+from branchtune._rules.scorer import own_scores
 from branchtune._rules.splits import MAX_SUMS, SPLITS
 from branchtune._sweep.analysis import bounds
 from branchtune._sweep.analysis.costs import CostMatrix, Floats, best_of
@@ -31,8 +31,8 @@ def _splits(total: int, seed: int) -> Iterator[tuple[int, Floats, Floats]]:
         yield size, chosen / size, ~chosen / (total - size)
 
 
-def _picks(training: Floats, terms: Floats) -> tuple[Any, list[int]]:
-    return np.arange(SPLITS_DRAWN), [best_of(means) for means in training @ terms]
+def _picks(training: Floats, summands: Floats) -> tuple[Any, list[int]]:
+    return np.arange(SPLITS_DRAWN), [best_of(means) for means in training @ summands]
 
 
 def _regret(costs: CostMatrix, held_out: Floats, picks: tuple[Any, list[int]]) -> float:
@@ -40,11 +40,11 @@ def _regret(costs: CostMatrix, held_out: Floats, picks: tuple[Any, list[int]]) -
     return float(np.quantile(later[picks] / later.min(axis=1) - 1, costs.experiment.confidence))
 
 
-def regrets_by_size(costs: CostMatrix, terms: Floats) -> dict[int, float]:
+def regrets_by_size(costs: CostMatrix, summands: Floats) -> dict[int, float]:
     """How far the choice is from the held-out best in nearly all splits of these instances."""
     return {
-        size: _regret(costs, held_out @ terms, _picks(training, terms))
-        for size, training, held_out in _splits(len(terms), costs.experiment.seed)
+        size: _regret(costs, held_out @ summands, _picks(training, summands))
+        for size, training, held_out in _splits(len(summands), costs.experiment.seed)
     }
 
 
@@ -53,8 +53,8 @@ def learning_curve(costs: CostMatrix) -> pd.DataFrame:
     experiment, random = costs.experiment, np.random.default_rng(costs.experiment.seed)
     delta, dimension = 1 - experiment.confidence, dimensions(costs)["paper"]
     sizes, rows = [], []
-    for size, training, held_out in _splits(len(costs.terms), experiment.seed):
-        picks, gaps = _picks(training, costs.terms), (held_out - training) @ costs.plain
+    for size, training, held_out in _splits(len(costs.summands), experiment.seed):
+        picks, gaps = _picks(training, costs.summands), (held_out - training) @ costs.plain
         sample = costs.plain[training[0] > 0]
         sizes.append(size)
         rows.append(
@@ -62,7 +62,7 @@ def learning_curve(costs: CostMatrix) -> pd.DataFrame:
                 # The grid's average gap is 0 in expectation, so taking it off removes only noise.
                 gaps[picks].mean() - gaps.mean(),
                 np.quantile(gaps.max(axis=1), experiment.confidence),
-                _regret(costs, held_out @ costs.terms, picks),
+                _regret(costs, held_out @ costs.summands, picks),
                 bounds.data_gap(bounds.rademacher(sample, random), size, costs.cap, delta),
                 bounds.data_gap(bounds.massart(sample), size, costs.cap, delta),
                 math.nan

@@ -20,8 +20,8 @@ from branchtune._sweep.verdict import AtValue, NumberEffect
 def effect_of(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> NumberEffect:
     """What a sweep with an axis of values shows, on the instances that some setting finishes."""
     experiment, columns = costs.experiment, costs.columns(sweep)
-    rows, terms = summary[summary["sweep"] == sweep.name], costs.terms[:, columns]
-    training = terms[~costs.held_out].mean(axis=0)
+    rows, summands = summary[summary["sweep"] == sweep.name], costs.summands[:, columns]
+    training = summands[~costs.held_out].mean(axis=0)
     best = best_among(training, costs.wrong_in_training[columns])
     _, setting = experiment.grid[columns][best]
     is_near_best, is_curve = rows["solvable_geometric_near_best"], sweep.dimensions == 1
@@ -39,12 +39,13 @@ def effect_of(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> NumberE
         "near_best": spans_of(is_near_best, along, along) if is_curve else None,
         "values": dict(experiment.grid_values[columns][best]),
         "weights": sweep.weights_in(setting),
-        "held_out": saved(costs, terms[:, best], terms.mean(axis=1), tested),
+        "held_out": saved(costs, summands[:, best], summands.mean(axis=1), tested),
         "seeds": between_seeds(costs, sweep) if is_curve and has_seeds(costs) else None,
     }
 
 
 def _by_value(costs: CostMatrix, sweep: Sweep, rows: pd.DataFrame) -> list[AtValue]:
+    """The average cost at each value of a sweep over one number."""
     bounds, first = lower_bounds(costs), costs.columns(sweep).start
     table = []
     for point, value in enumerate(sweep.values[sweep.axes[0]]):

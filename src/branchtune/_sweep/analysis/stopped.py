@@ -59,8 +59,8 @@ def lower_bounds(costs: CostMatrix) -> Floats | None:
     if not stopped_solves(costs)["may_hide_an_effect"]:
         return None
     reached = costs.runs[costs.experiment.cost].clip(lower=1)
-    terms = costs.per_instance(costs.average.term(reached))
-    return np.asarray(costs.average.cost(terms.mean(axis=0)))
+    summands = costs.per_instance(costs.average.summand(reached))
+    return np.asarray(costs.average.cost(summands.mean(axis=0)))
 
 
 def mean_at_least(costs: CostMatrix, solves: pd.DataFrame, among: Mask) -> float | None:
@@ -72,4 +72,4 @@ def mean_at_least(costs: CostMatrix, solves: pd.DataFrame, among: Mask) -> float
     if charged[stopped(solves)].sum() <= NOTABLE_SHARE * charged.sum():
         return None
     reached = solves[costs.experiment.cost].clip(1, costs.cap)
-    return float(costs.average.cost(costs.average.term(reached).mean()))
+    return float(costs.average.cost(costs.average.summand(reached).mean()))

@@ -52,11 +52,12 @@ def _value_types(costs: CostMatrix) -> dict[str, str]:
 
 
 def _on_grid(costs: CostMatrix, sweep: Sweep, grid: pd.DataFrame) -> pd.DataFrame:
+    """The summary's rows for a sweep on a grid."""
     columns = costs.columns(sweep)
 
     def curves(average: Average) -> Curves:
-        terms = costs.terms_of(average)[:, columns]
-        return lambda among: iter(terms[among])
+        summands = costs.summands_of(average)[:, columns]
+        return lambda among: iter(summands[among])
 
     widths = np.full(sweep.size, 1 / sweep.size if sweep.dimensions else 0)
     seeds = seed_columns(costs, sweep) if has_seeds(costs) else {}
@@ -64,10 +65,12 @@ def _on_grid(costs: CostMatrix, sweep: Sweep, grid: pd.DataFrame) -> pd.DataFram
 
 
 def has_seeds(costs: CostMatrix) -> bool:
+    """Whether there are repeats, and instances on which to compare them."""
     return costs.experiment.repeats > 1 and bool(costs.averaged.any())
 
 
 def _exact(costs: CostMatrix, sweep: Sweep) -> pd.DataFrame:
+    """The summary's rows for an exact sweep."""
     [(decision, (first, second))] = sweep.mixes.items()
     cells = ExactCurves(costs, sweep).summary()
     mu = (cells["low"] + cells["high"]) / 2
@@ -135,20 +138,20 @@ def best_for_each(costs: CostMatrix) -> tuple[pd.DataFrame, Saved | None]:
     Each repeat is measured at the points that the other repeats choose, so that luck is no gain.
     """
     experiment, average = costs.experiment, costs.average
-    terms = costs.by_repeat(average.term(costs.charged(costs.runs)))
-    table = pd.DataFrame([experiment.grid_rows[best_of(row)] for row in costs.terms])
+    summands = costs.by_repeat(average.summand(costs.charged(costs.runs)))
+    table = pd.DataFrame([experiment.grid_rows[best_of(row)] for row in costs.summands])
     values = _value_types(costs)
     table = table.reindex(columns=list(dict.fromkeys([*table, *values]))).astype(values)
     table.insert(0, "instance", costs.names)
-    own, common = np.full((2, *terms.shape[:2]), np.nan)
+    own, common = np.full((2, *summands.shape[:2]), np.nan)
     for repeat in range(experiment.repeats) if experiment.repeats > 1 else ():
-        others = np.delete(terms, repeat, axis=1).mean(axis=1)
-        own[:, repeat] = terms[range(len(terms)), repeat, [*map(best_of, others)]]
-        common[:, repeat] = terms[:, repeat, best_of(others.mean(axis=0))]
+        others = np.delete(summands, repeat, axis=1).mean(axis=1)
+        own[:, repeat] = summands[range(len(summands)), repeat, [*map(best_of, others)]]
+        common[:, repeat] = summands[:, repeat, best_of(others.mean(axis=0))]
     own, common, scips = (
         own.mean(axis=1),
         common.mean(axis=1),
-        costs.terms_in(costs.results.scips_rule),
+        costs.summands_in(costs.results.scips_rule),
     )
     table["cost"], table["common_cost"], table["scips_cost"] = map(
         average.cost, (own, common, scips)
@@ -159,10 +162,11 @@ def best_for_each(costs: CostMatrix) -> tuple[pd.DataFrame, Saved | None]:
     return table, saved(costs, own, common, is_measured)
 
 
-def saved(costs: CostMatrix, terms: Floats, reference: Floats, among: Mask) -> Saved | None:
+def saved(costs: CostMatrix, summands: Floats, reference: Floats, among: Mask) -> Saved | None:
+    """What a setting saves against a reference on some instances, or None if there are none."""
     if not among.any():
         return None
-    average, sides = costs.average, (terms[among], reference[among])
+    average, sides = costs.average, (summands[among], reference[among])
     saving = paired_saving(*sides, average, costs.experiment.confidence)._asdict()
     tuned, baseline = (float(average.cost(side.mean())) for side in sides)
     return cast(Saved, {**saving, "tuned": tuned, "baseline": baseline})
@@ -170,7 +174,7 @@ def saved(costs: CostMatrix, terms: Floats, reference: Floats, among: Mask) -> S
 
 def seed_columns(costs: CostMatrix, sweep: Sweep) -> dict[str, Floats]:
     """The lowest and the highest of the repeats' average costs, at each grid point."""
-    averages = costs.average.cost(_terms(costs, sweep).mean(axis=0))
+    averages = costs.average.cost(_summands(costs, sweep).mean(axis=0))
     return {"seed_low": averages.min(axis=0), "seed_high": averages.max(axis=0)}
 
 
@@ -179,12 +183,12 @@ def between_seeds(costs: CostMatrix, sweep: Sweep) -> Seeds:
 
     The other repeats choose those two weights, so that a repeat's own luck is no effect.
     """
-    terms, average = _terms(costs, sweep), costs.average
-    curves, repeats = terms.mean(axis=0), []
+    summands, average = _summands(costs, sweep), costs.average
+    curves, repeats = summands.mean(axis=0), []
     weights = [point / sweep.divisions for point in range(sweep.size)]
     along = sweep.values[sweep.axes[0]] if sweep.axes else weights
     for repeat in range(costs.experiment.repeats):
-        others, own = np.delete(curves, repeat, axis=0).mean(axis=0), terms[:, repeat]
+        others, own = np.delete(curves, repeat, axis=0).mean(axis=0), summands[:, repeat]
         best, worst = best_of(others), best_of(-others)
         saving = paired_saving(own[:, best], own[:, worst], average, costs.experiment.confidence)
         repeats.append(
@@ -201,11 +205,11 @@ def between_seeds(costs: CostMatrix, sweep: Sweep) -> Seeds:
         "effect": float(1 - pooled.min() / pooled.max()),
         "spread": 1 - min(levels) / max(levels),
         "repeats": repeats,
-        "copies": int((np.ptp(terms, axis=1) == 0).all(axis=1).sum()),
+        "copies": int((np.ptp(summands, axis=1) == 0).all(axis=1).sum()),
     }
 
 
-def _terms(costs: CostMatrix, sweep: Sweep) -> Floats:
-    """The terms by solvable instance, repeat and grid point."""
-    terms = costs.by_repeat(costs.average.term(costs.charged(costs.runs)))
-    return terms[costs.averaged][:, :, costs.columns(sweep)]
+def _summands(costs: CostMatrix, sweep: Sweep) -> Floats:
+    """The summands by solvable instance, repeat and grid point."""
+    summands = costs.by_repeat(costs.average.summand(costs.charged(costs.runs)))
+    return summands[costs.averaged][:, :, costs.columns(sweep)]

@@ -12,10 +12,10 @@ import pandas as pd
 from branchtune._common.numbers import count
 from branchtune._experiment.verdict import Saved
 from branchtune._models.solutions import contradictions
-from branchtune._rules import remarks
+from branchtune._rules import notices
 from branchtune._rules.outcome import COUNTED_IN
 from branchtune._rules.plugins import settings_file
-from branchtune._rules.scorekeeper import own_scores
+from branchtune._rules.scorer import own_scores
 from branchtune._rules.setup import Setup
 from branchtune._sharing import Setting, Weights
 from branchtune._sharing.chooser import as_integers
@@ -52,14 +52,17 @@ CLEARLY_SLOWER = 0.05
 
 
 class Choice(NamedTuple):
+    """A setting that a sweep might recommend, with what each instance costs under it."""
+
     sweep: Sweep
     setting: Setting
-    terms: Floats
+    summands: Floats
     column: int
     """Its grid point, or the nearest one."""
 
 
 def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -> SweepVerdict:
+    """A sweep's verdict: its best setting in training, judged on the held-out instances."""
     experiment, average, baseline = costs.experiment, costs.average, costs.results.baseline
     wrong = costs.per_instance(costs.wrong(costs.runs)) > 0
     choice = _choose(costs, ~costs.held_out, costs.wrong_in_training)
@@ -70,7 +73,7 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
     finishes = costs.per_instance(~stopped(costs.runs))[:, choice.column] > 0
     measured = int((finishes | costs.finishes(baseline))[tested].sum())
     verdict, saving = judge(
-        choice.terms[tested], costs.baseline[tested], average, experiment.confidence, measured
+        choice.summands[tested], costs.baseline[tested], average, experiment.confidence, measured
     )
     seconds = _seconds(costs, choice.column, tested)
     if reason := _nothing_measured(costs, counted):
@@ -89,13 +92,15 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
         setting[decision]["score"] = _lossless(choice.setting[decision])
         setting[decision].pop("origin", None)  # as these weights are no longer that result's
 
-    def cost(terms: Floats) -> float | None:
+    def cost(summands: Floats) -> float | None:
         return (
-            float(average.cost(terms.mean())) if len(terms) and not any(np.isnan(terms)) else None
+            float(average.cost(summands.mean()))
+            if len(summands) and not any(np.isnan(summands))
+            else None
         )
 
     at_the_choice = costs.runs.iloc[choice.column :: len(experiment.grid)]
-    scips = costs.terms_in(costs.results.scips_rule)
+    scips = costs.summands_in(costs.results.scips_rule)
     records = costs.results.instances.set_index("instance").to_dict("index")
     solves = pd.concat([costs.runs, baseline])
     solves = solves.reindex(columns=["instance", "status", "objective", "bound"]).drop_duplicates()
@@ -125,18 +130,18 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
         "confidence": experiment.confidence,
         "training": {
             "instances": int(training.sum()),
-            "tuned": cost(choice.terms[training]),
+            "tuned": cost(choice.summands[training]),
             "baseline": cost(costs.baseline[training]),
         },
         "held_out": {
             **cast(Saved, saving._asdict()),
-            "tuned": cost(choice.terms[tested]),
+            "tuned": cost(choice.summands[tested]),
             "baseline": cost(costs.baseline[tested]),
             "tuned_at_least": mean_at_least(costs, at_the_choice, tested),
             "baseline_at_least": mean_at_least(costs, baseline, tested),
             "seconds": seconds,
         },
-        "scips_rule": saved(costs, choice.terms, scips, tested & ~np.isnan(scips)),
+        "scips_rule": saved(costs, choice.summands, scips, tested & ~np.isnan(scips)),
         "per_instance": per_instance,
         "instances": {
             "all": len(counted),
@@ -148,8 +153,8 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
         "stopped": stopped_solves(costs),
         "departures": experiment.departures if experiment.cuts.candidates != "none" else {},
         "warnings": [
-            *experiment.remarks(),
-            *remarks.on_decisions(_decisions(costs)),
+            *experiment.notices(),
+            *notices.on_decisions(_decisions(costs)),
             *_scores_without_effect(costs),
             *numbers_without_effect(costs),
             *_gaps_without_solutions(costs),
@@ -164,14 +169,14 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
 
 
 def judge(
-    terms: Floats,
+    summands: Floats,
     baseline: Floats,
     average: Average,
     confidence: float,
     measured: int | None = None,
 ) -> tuple[str, Saving]:
     """The verdict and its saving. `measured` counts the instances that either side finished."""
-    saving = paired_saving(terms, baseline, average, confidence, measured)
+    saving = paired_saving(summands, baseline, average, confidence, measured)
     if saving.low is None:
         return "too_few_samples", saving
     return "gain" if saving.above(1e-9) else "no_gain", saving
@@ -179,7 +184,11 @@ def judge(
 
 def _decisions(costs: CostMatrix) -> dict[str, int]:
     """The tally of the grid's decisions, which is empty where the solves did not count them."""
-    return dict(costs.results.manifest.get("decisions", {}))
+    decisions, experiment = dict(costs.results.manifest.get("decisions", {})), costs.experiment
+    is_users_node_rule = experiment.swept["nodes"] or experiment.nodes.functions()
+    if experiment.has_knapsacks and not is_users_node_rule:
+        decisions.pop(notices.DIVES, None)  # which are part of these families' own set-up
+    return decisions
 
 
 def _no_rule_decided(costs: CostMatrix, best: Sweep) -> bool:
@@ -189,14 +198,14 @@ def _no_rule_decided(costs: CostMatrix, best: Sweep) -> bool:
     decisions = _decisions(costs)
     rules = {decision for decision, scores in costs.experiment.swept.items() if scores}
     rules = rules or decisions.keys() & COUNTED_IN.keys()
-    return bool(rules) and rules <= set(remarks.idle_rules(decisions))
+    return bool(rules) and rules <= set(notices.idle_rules(decisions))
 
 
 def _scores_without_effect(costs: CostMatrix) -> list[str]:
     """A sentence for each swept score, and each of the user's, that had no effect."""
     experiment, seen = costs.experiment, Counter(costs.results.manifest.get("scores_seen", {}))
     tasks = len(costs.names) * experiment.repeats
-    idle = remarks.idle_rules(_decisions(costs))  # which have a sentence already
+    idle = notices.idle_rules(_decisions(costs))  # which have a sentence already
     names = [
         name
         for decision, rule in experiment.setup.rules.items()
@@ -229,6 +238,7 @@ def _gaps_without_solutions(costs: CostMatrix) -> list[str]:
 
 
 def _nothing_measured(costs: CostMatrix, counted: Mask) -> str | None:
+    """The word for why a sweep's costs can show no difference, or None."""
     if not counted.any():
         return "all_stopped"
     if not costs.results.instances["integers"].any():
@@ -261,7 +271,7 @@ def _disagreements(costs: CostMatrix) -> list[Disagreement]:
             "instance": name if isinstance(name, str) else int(name),
             "best": float(costs.optima[name]),
             "others": sorted({float(f"{value:.10g}") for value in rows["objective"].dropna()}),
-            "called_infeasible": bool((rows["status"] == "infeasible").any()),
+            "called_infeasible": bool(rows["objective"].isna().any()),
             "solves": len(rows),
         }
         for name, rows in pd.concat(tables).groupby("instance")
@@ -270,9 +280,9 @@ def _disagreements(costs: CostMatrix) -> list[Disagreement]:
 
 def _choose(costs: CostMatrix, training: Mask, barred: Mask) -> Choice:
     """The best setting in training, but none that is `barred` for a wrong answer unless all are."""
-    means = costs.terms[training].mean(axis=0)
+    means = costs.summands[training].mean(axis=0)
     column = best_among(means, barred)
-    choices = [Choice(*costs.experiment.grid[column], costs.terms[:, column], column)]
+    choices = [Choice(*costs.experiment.grid[column], costs.summands[:, column], column)]
     for sweep in costs.experiment.sweeps:
         if sweep.step == "exact" and not barred.any():
             [(decision, (first, second))] = sweep.mixes.items()
@@ -280,8 +290,8 @@ def _choose(costs: CostMatrix, training: Mask, barred: Mask) -> Choice:
             mu = simple_point(curves.best(training))
             setting = {**costs.experiment.setup.setting(), decision: {first: mu, second: 1 - mu}}
             nearest = costs.columns(sweep).start + round(mu * sweep.divisions)
-            choices.append(Choice(sweep, setting, curves.terms_at(mu), nearest))
-    return min(choices, key=lambda choice: float(choice.terms[training].mean()))
+            choices.append(Choice(sweep, setting, curves.summands_at(mu), nearest))
+    return min(choices, key=lambda choice: float(choice.summands[training].mean()))
 
 
 def _lossless(weights: Weights) -> dict[str, float]:
@@ -301,6 +311,7 @@ def write_analysis(
     instance_best: Path,
     tuned: Path,
 ) -> None:
+    """Analyses a sweep's tables, and writes its summaries and its verdict."""
     costs = CostMatrix(results)
     table = summarise(costs)
     best, per_instance = best_for_each(costs)

@@ -6,7 +6,7 @@ from functools import partial
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._common.processes import call_in_children
-from branchtune._rules.scorekeeper import Function, own_scores, require_a_cut_score
+from branchtune._rules.scorer import Function, own_scores, require_a_cut_score
 from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.grid import Sweep
 from branchtune._sweep.values.names import SETUP_KEYS, is_argument
@@ -36,7 +36,8 @@ def check_arguments(experiment: SweepExperiment) -> None:
 
 
 def _called_in(sweep: Sweep, experiment: SweepExperiment) -> list[str]:
-    names = [experiment.cuts.candidates]
+    """The names of the user's functions that one sweep calls."""
+    names = [experiment.cuts.separated or ""]
     for decision, rule in experiment.setup.rules.items():
         fixed = [name for name, weight in rule.score.items() if weight]
         names += sweep.mixes.get(decision, fixed)
@@ -53,16 +54,18 @@ def _keywords_by_function(experiment: SweepExperiment) -> dict[str, Keywords]:
 
 
 def _load(functions: dict[str, Function], experiment: SweepExperiment) -> dict[str, Keywords]:
+    """Loads the user's functions, and returns the keyword arguments of each."""
     for name in functions.keys() & {*experiment.cuts.score, *experiment.swept["cuts"]}:
         require_a_cut_score(functions[name])
-    # A kind of cut gets the model from us, and a score also the candidates.
+    # A kind of cut gets the model from us, a score also the candidates, and a comparator two nodes.
+    given_by_us = {experiment.cuts.separated: 1, experiment.nodes.compare: 3}
     return {
-        name: _keywords(function, 1 if name == experiment.cuts.candidates else 2)
-        for name, function in functions.items()
+        name: _keywords(function, given_by_us.get(name, 2)) for name, function in functions.items()
     }
 
 
 def _keywords(function: Function, given_by_us: int) -> Keywords:
+    """A function's keyword arguments, each with whether it has a default."""
     try:
         parameters = list(inspect.signature(loaded := function.load()).parameters.values())
     except ValueError:  # as for many compiled functions
@@ -76,6 +79,7 @@ def _keywords(function: Function, given_by_us: int) -> Keywords:
 
 
 def _require_takers(where: str, names: Collection[str], functions: dict[str, Keywords]) -> None:
+    """Raises for a name that is an argument of none of the functions."""
     for name in names:
         if any(name in keywords for keywords in functions.values()):
             continue
@@ -88,6 +92,7 @@ def _require_takers(where: str, names: Collection[str], functions: dict[str, Key
 
 
 def _require_values(where: str, names: Collection[str], functions: dict[str, Keywords]) -> None:
+    """Raises for an argument that has no default and gets no value."""
     for function, keywords in functions.items():
         for name, has_default in keywords.items():
             if not has_default and name not in names:

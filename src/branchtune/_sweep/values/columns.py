@@ -7,7 +7,8 @@ _TAKEN = {
     *("table", "identity", "instance", "repeat", "sweep", "point", "seconds", "wall_seconds"),
     *("low", "high", "includes_low", "includes_high", "low_exact", "high_exact"),
     *("cost", "best", "samples", "capped", "mean_nodes", "mean_lp_iterations"),
-    *("solver", "family", "left_out", "common_cost", "scips_cost", "gain", "gain_over_scip"),
+    *("solver", "family", "left_out", "departures"),
+    *("common_cost", "scips_cost", "gain", "gain_over_scip"),
 }
 _TAKEN_PREFIXES = ("mu_", "weight_", "value_", "cost_", "solvable_", "seed_")
 

@@ -7,6 +7,7 @@ from functools import cache
 from pyscipopt import SCIP_PARAMSETTING, Model
 
 from branchtune._rules.setup import Setup
+from branchtune._rules.spelling import KEEP_EVERY_OPTIMUM
 from branchtune._rules.splits import SPLITS
 from branchtune._scip.parameters import Value, strip_bare
 from branchtune._sweep.values.names import SETUP_KEYS, check_key, is_parameter
@@ -42,11 +43,14 @@ def _why_idle(
     mixes: Mapping[str, Collection[str]],
     values: Mapping[str, Sequence[Number]],
 ) -> str | None:
+    """Why a swept number can have no effect in a set-up, or None."""
     kind = setup.branching.candidates
     if name == "branching.max_coefficient" and kind != "disjunctions":
         return f"it limits disjunctions, and this set-up branches on {kind}"
     if name == "misc/usesymmetry" and SPLITS[kind].adds_constraints:
         return f"symmetry handling is always off with branching on {kind}"
+    if name in KEEP_EVERY_OPTIMUM and not setup.cuts.check:
+        return "it has to stay off beside cuts with `check: false`"
     if not is_parameter(name):
         return None
     group = name.partition("/")[0]

@@ -14,6 +14,7 @@ SETUP_KEYS = ("cuts.per_node", "cuts.waves", "branching.max_coefficient", "depth
 
 
 def is_parameter(name: str) -> bool:
+    """Whether a name under `values` is one of SCIP's parameters."""
     return "/" in name
 
 
@@ -36,6 +37,7 @@ def parse_values(given: Any) -> dict[str, list[Number]]:
 
 
 def _typed(name: str, given: Any) -> list[Number]:
+    """A name's values, checked against the type and range of what it names."""
     if is_parameter(name):
         return _of_a_parameter(name, given)
     if name in SETUP_KEYS:
@@ -61,6 +63,7 @@ def _of_a_parameter(name: str, given: Any) -> list[Number]:
 
 
 def _whole(numbers: list[Number]) -> list[Number]:
+    """Some numbers as integers, which they have to be."""
     for number in numbers:
         if number != int(number):
             raise ValueError(f"takes whole numbers, not {number}")

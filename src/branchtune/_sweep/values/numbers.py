@@ -49,6 +49,7 @@ def _number(given: Any) -> Number:
 
 
 def _range(given: Mapping[str, Any]) -> list[Number]:
+    """The numbers that the keys `from`, `to` and `step` stand for."""
     for key in given:
         if key not in _RANGE_KEYS:
             raise unknown("key", key, _RANGE_KEYS)

@@ -4,10 +4,15 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from branchtune._common.numbers import count, percent
-from branchtune._rules.outcome import COUNTED_IN, Outcome
+from branchtune._rules.outcome import COUNTED_IN, CRASHED, WRONG, Outcome
 
 NOTABLE_WAIT = 0.2
 """The share of the solves' time from which waiting is reported."""
+DIVES = "dives"
+_FAILURES = {
+    WRONG: "A known solution beats the bound that was proved in {}, whose status is `wrong`.",
+    CRASHED: "SCIP or your own code crashed in {}, whose status is `crashed`.",
+}
 _UNCHECKED = "unchecked on "
 _RULE_FOR = {"cuts": "cut", "branching": "branching", "nodes": "node"}
 _WHY_IDLE = {
@@ -23,6 +28,10 @@ def tally(outcomes: Iterable[Outcome]) -> Counter[str]:
     for outcome in outcomes:
         counts["solves"] += 1
         counts["by SCIP"] += outcome.scip_decisions or 0
+        if outcome.dives:
+            counts[DIVES] += outcome.dives
+        if outcome.status in _FAILURES:
+            counts[outcome.status] += 1
         if outcome.unchecked_instance is not None:
             counts[f"{_UNCHECKED}{outcome.unchecked_instance}"] += 1
         for decision, field in COUNTED_IN.items():
@@ -40,7 +49,7 @@ def idle_rules(counts: Mapping[str, int]) -> list[str]:
 
 
 def on_decisions(counts: Mapping[str, int]) -> list[str]:
-    """A sentence for each rule that never ran, for SCIP's decisions, and for unchecked cuts."""
+    """A sentence for each way in which the rules did not decide, or the solves went wrong."""
     lines = [
         f"The {_RULE_FOR[decision]} rule was never asked, as {_WHY_IDLE[decision]}."
         for decision in idle_rules(counts)
@@ -51,6 +60,14 @@ def on_decisions(counts: Mapping[str, int]) -> list[str]:
             f"SCIP made {count(by_scip, 'decision')} in place of the rule that was asked for, "
             f"which made {by_rules:,}."
         )
+    if counts.get(DIVES, 0) > counts.get("nodes", 0):
+        lines.append(
+            f"Diving chose {count(counts[DIVES], 'node')}, and the node rule only "
+            f"{counts.get('nodes', 0):,}. With `dive: false` under `nodes`, the rule chooses all."
+        )
+    for status, sentence in _FAILURES.items():
+        if counts.get(status):
+            lines.append(sentence.format(count(counts[status], "solve")))
     if unchecked := sum(key.startswith(_UNCHECKED) for key in counts):
         lines.append(
             f"Your cuts could not be checked on {count(unchecked, 'instance')}, as no optimal "

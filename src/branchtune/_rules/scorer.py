@@ -15,8 +15,9 @@ from pyscipopt import Model
 
 from branchtune._common.clock import Clock, times_blocked
 from branchtune._common.errors import BranchtuneError
-from branchtune._common.processes import deadline
+from branchtune._common.processes import deadline, interruption
 from branchtune._models.user_code import GivenFunction, UserFunction
+from branchtune._rules.optimum import Optimum
 from branchtune._sharing import Chooser
 from branchtune._sharing.chooser import RESOLUTION, rounded
 
@@ -45,8 +46,10 @@ class Observer:
 
     follows_nodes = False
     """Whether it may want choices of nodes, whose scores then have to be kept."""
+    needs_optimum = False
+    """Whether it reads the instance's optimal solution."""
 
-    def watch(self, model: Model, keeper: "Scorekeeper") -> None:
+    def watch(self, model: Model, scorer: "Scorer") -> None:
         """Gets the model, with its set-up, just before the solve."""
 
     def wants(self, decision: str) -> bool:
@@ -63,7 +66,7 @@ class Observer:
         """Gets the model after the solve."""
 
 
-class Scorekeeper:
+class Scorer:
     """Serves one solve. `is_alone` says that the solve has a child process to itself."""
 
     def __init__(self, observer: Observer | None = None, is_alone: bool = False) -> None:
@@ -71,6 +74,9 @@ class Scorekeeper:
         self.is_observed = observer is not None
         self.clock = Clock(is_alone)
         self.time_limit: float | None = None
+        self.optimum: Optimum | None = None
+        self.is_timed = False
+        """Whether the solve notes the course of its bounds, even without a time limit."""
         self.is_watching = False
         """Whether scores are noted, those that SCIP's own cut selector gets included."""
         self.rule_seconds: float | None = None
@@ -81,6 +87,7 @@ class Scorekeeper:
         self.has_solved_lps = False
         """Whether a user's score has solved LPs, as strong branching does."""
         self.decisions, self.calls = Counter[str](), Counter[str]()
+        self.dives = 0
         self.checksum = 0
         self.seen: set[str] = set()
         """Facts such as `asked efficacy`, `varied efficacy` and `incumbent`."""
@@ -136,7 +143,7 @@ class Scorekeeper:
         source, function = self._loaded[name]
         blocked = times_blocked()
         idle = time.monotonic() - time.thread_time()
-        with self._deadline_for(source) if self.time_limit else nullcontext():
+        with self._deadline_for(source):
             if name != self._staying:
                 with source.running():
                     yield function
@@ -151,11 +158,12 @@ class Scorekeeper:
             self.waiting_seconds += idle
 
     def _deadline_for(self, source: Function) -> AbstractContextManager[None]:
-        if not (self.time_limit and self.clock.is_alone):
+        """A context that ends a user's function which runs far past the time limit."""
+        if not self.time_limit:
             return nullcontext()
         patience = max(self.time_limit - self.clock.seconds(), 0) + GRACE_SECONDS
         overdue = f"{source} had not returned {GRACE_SECONDS} s after the time limit"
-        return deadline(patience, overdue)
+        return (deadline if self.clock.is_alone else interruption)(patience, overdue)
 
     @contextmanager
     def staying_with(self, name: str) -> Iterator[None]:
@@ -176,6 +184,11 @@ class Scorekeeper:
         if self._failures:
             raise self._failures[0]
 
+    @property
+    def has_failed(self) -> bool:
+        """Whether the user's code has raised an error, so that the solve is only winding down."""
+        return bool(self._failures)
+
     def fail(self, model: Model, error: Exception) -> None:
         """Ends the solve for an error of the user's code."""
         if self._failures is None:  # the user runs the solve
@@ -184,14 +197,16 @@ class Scorekeeper:
         model.interruptSolve()
 
     def _ask(self, decision: str, name: str, model: Model, candidates: Any) -> list[float]:
+        """A user's scores of some candidates. If the function raises, the solve is ended."""
         try:
-            if not self._failures:
+            if not self.has_failed:
                 return self._scores_of(decision, name, model, candidates)
         except Exception as error:
             self.fail(model, error)
         return [0.0] * len(candidates)
 
     def _scores_of(self, decision: str, name: str, model: Model, candidates: Any) -> list[float]:
+        """Calls a user's score, and checks what it returns."""
         lps = _lps_solved(model) if decision == "branching" else 0
         with self.calling(name) as function:
             answer = in_order(function(model, list(candidates)))

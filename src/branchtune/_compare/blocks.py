@@ -17,7 +17,7 @@ from typing import NamedTuple
 from branchtune._common.workers import NoWork, Work, run_worker
 from branchtune._compare.goals import Goal
 from branchtune._compare.paired import is_cut_off
-from branchtune._compare.plan import AUTO_TURNS, SHARE_SLACK, Comparison
+from branchtune._compare.plan import AUTO_BLOCKS, SHARE_SLACK, Comparison
 from branchtune._compare.solver import Solver
 from branchtune._compare.trials import AUTO_CAP, SEEDS, ModelName, Trial, Trials
 from branchtune._experiment.plan import watch_the_code
@@ -66,7 +66,10 @@ def has_cut_off_solve(block: Block) -> bool:
 
 def fair_blocks(comparison: Comparison, trials: Iterable[Trial]) -> list[Block]:
     """The blocks that count. One that a budget's last seconds cut off has measured nothing."""
-    blocks = whole_blocks(comparison, trials).values()
+    blocks = list(whole_blocks(comparison, trials).values())
+    if comparison.seeds:  # an earlier run may have stored more
+        seeds = {seed_of(comparison, number) for number in range(comparison.seeds)}
+        blocks = [block for block in blocks if block[0].seed in seeds]
     least = fair_cap(comparison) / 2
     return [block for block in blocks if block[0].cap >= least or not has_cut_off_solve(block)]
 
@@ -96,8 +99,9 @@ class Schedule:
 
     def __iter__(self) -> Iterator[PlannedBlock]:
         """Yields them by falling worth: new models, blocks that were cut off, and later rounds."""
-        wanted = AUTO_TURNS if self._comparison.budget == math.inf else MAX_BLOCKS
-        for number in range(math.ceil(wanted / len(self._comparison.models))):
+        wanted = AUTO_BLOCKS if self._comparison.budget == math.inf else MAX_BLOCKS
+        rounds = self._comparison.seeds or math.ceil(wanted / len(self._comparison.models))
+        for number in range(rounds):
             yield from self._round(number)
 
     def _round(self, number: int) -> Iterator[PlannedBlock]:
@@ -148,12 +152,12 @@ def _worker_share(comparison: Comparison) -> float:
     """The CPU time after which a worker leaves the rest to others, who may be in a queue."""
     total = comparison.budget
     if total == math.inf:
-        blocks = len(comparison.models) + AUTO_TURNS
+        blocks = len(comparison.models) * (comparison.seeds or 1) + AUTO_BLOCKS
         total = blocks * len(comparison.contenders) * fair_cap(comparison)
     return SHARE_SLACK * total / comparison.plan.workers
 
 
-def solve_turns(comparison: Comparison, worker: int, events: Path) -> None:
+def solve_blocks(comparison: Comparison, worker: int, events: Path) -> None:
     """Runs one worker's part of a comparison, and writes all trials so far to `events`."""
     _ComparisonWorker(comparison, worker).run()
     comparison.journal().log.copy_to(events)
@@ -180,6 +184,7 @@ class _ComparisonWorker:
             self._trials.add_trial(trial)
 
     def _next_work(self) -> Work | NoWork:
+        """The most valuable block that no other worker has claimed."""
         if self._spent > _worker_share(self._comparison):
             return NoWork.STOP
         for block in Schedule(self._comparison, self._trials, self._claims.reserved_seconds):

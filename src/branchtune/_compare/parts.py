@@ -1,0 +1,38 @@
+"""The parts of a results table: each is one comparison, over all of its models or a subset."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from branchtune._common.numbers import count
+from branchtune._compare.judge import ComparisonVerdict
+
+ALL = "all"
+
+
+class TablePart(NamedTuple):
+    """The rows of one comparison over some of its models."""
+
+    set: str
+    """The comparison's name, which is empty where a table has only one."""
+    subset: str
+    verdict: ComparisonVerdict
+    """The comparison's verdict, whose `settings` are those rows."""
+    labels: Sequence[str | None]
+    """Each contender's name in LaTeX, where the user gave one."""
+
+    @property
+    def heading(self) -> str:
+        """Words such as `auction, affected (12 models)`."""
+        names = [self.set] if self.set and self.subset == ALL else [self.set, self.subset]
+        models = count(self.verdict["settings"][0]["models"], "model")
+        return f"{', '.join(filter(None, names))} ({models})"
+
+
+def parts_of(
+    name: str, verdict: ComparisonVerdict, labels: Sequence[str | None], subsets: bool
+) -> list[TablePart]:
+    """A comparison's part for all of its models, and on request one for each subset."""
+    rows = {ALL: verdict["settings"], **(verdict["subsets"] if subsets else {})}
+    return [
+        TablePart(name, subset, {**verdict, "settings": rows[subset]}, labels) for subset in rows
+    ]

@@ -1,0 +1,12 @@
+"""Tells the kinds of experiment apart by their keys."""
+
+from typing import Any
+
+
+def kind_of_config(config: dict[str, Any]) -> str:
+    """The kind of experiment that some keys stand for."""
+    if "learn" in config:
+        return "learning"
+    if "compare" in config:
+        return "comparison"
+    return "sweep" if config.get("budget") is None else "race"
