@@ -68,6 +68,7 @@ def test_equal_settings_are_rarely_called_different(models, cap):
     assert different <= 50 + 2 * math.sqrt(50)
 
 
+@pytest.mark.slow
 def test_the_command_compares_settings_and_formulations_and_touches_nothing_else(tmp_path):
     write_models(tmp_path / "models", 5)
     write_models(tmp_path / "other", 5)

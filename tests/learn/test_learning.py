@@ -287,6 +287,7 @@ def test_a_rule_that_gave_a_wrong_answer_is_never_recommended(monkeypatch, sprea
     assert verdict_on(monkeypatch, **factors, wrong=wrong).tuned["recommendation"] == "default"
 
 
+@pytest.mark.slow
 def test_from_a_family_to_a_rule_that_every_function_takes():
     family = {"family": f"{MINE}:packing", "items": 12}
     results = branchtune.learn(

@@ -97,6 +97,7 @@ def test_a_setting_that_crashes_scip_is_dropped_and_named(tmp_path, monkeypatch,
     assert set(results.trials.dropna(subset="fault")["status"]) == {"crashed"}
 
 
+@pytest.mark.slow
 def test_unfinished_models_and_a_budget_too_small(tmp_path):
     hard = {"instances": {"family": "auction", "items": 100, "bids": 600}, "samples": 2}
     results = raced(tmp_path / "a", time_limit=0.05, budget=8, **hard)

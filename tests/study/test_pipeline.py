@@ -79,6 +79,7 @@ def test_a_finished_run_is_up_to_date_and_shows_its_pipeline(folder):
     assert {*chain, "generate race", "race judge", "judge plot", "plot report"} <= edges
 
 
+@pytest.mark.slow
 def test_an_edit_reruns_what_depends_on_it(folder):
     assert planned(folder, "--config", "figure={title: New}") == {"plot", "report"}
     after_solving = planned(folder, "--config", "cost=lp_iterations")

@@ -300,6 +300,7 @@ def test_a_row_that_is_offered_twice_is_returned_twice():
     assert selection(["a"], ["a", "b", "a"], 9)["cuts"] == ["a", "a", "b"]
 
 
+@pytest.mark.slow
 def test_one_root_bound_has_one_gap_in_a_study():
     Path("m.lp").write_text(packing_lp(0))
     common = {**BARE, "instances": {"family": "files", "path": "m.lp"}, "node_limit": 1}
@@ -378,6 +379,7 @@ def test_logical_constraints_are_not_nonlinear():
     assert list(solved(Path("results"), **keys).runs["objective"]) == [-2]
 
 
+@pytest.mark.slow
 def test_awkward_folders_and_a_serif_font(recwarn):
     Path("default").mkdir()
     models = {"name": "m", "instances": write_models(Path("models <old>"), 1), "step": 1}

@@ -54,6 +54,7 @@ def test_a_sweep_of_cuts_per_node_gives_the_trees_of_each_number(tmp_path):
     assert iterations[0] != iterations[1]
 
 
+@pytest.mark.slow
 def test_the_workflow_draws_both_solvers_and_says_that_figure_4_needs_a_licence(tmp_path):
     keys = {"samples": 2, "step": 0.5, "node_limit": 40, "reading": "published"}
     on_scip = solved(tmp_path / "results", **PAPER[1], **keys, baseline_samples=0)

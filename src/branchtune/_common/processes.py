@@ -5,6 +5,7 @@ be computed from the middle of a solve.
 """
 
 import ctypes
+import gc
 import io
 import mmap
 import os
@@ -206,6 +207,7 @@ def _fork() -> int:
             runtime.dynlib.omp_pause_resource_all(_OMP_PAUSE_HARD)
     child = os.fork()
     if child == 0:
+        gc.freeze()  # or a collection would touch, and so copy, all of the parent's memory
         random.setstate(random_state)
         openmp.limit(limits=1)  # each solve has one core
     return child

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from difflib import SequenceMatcher
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
@@ -100,12 +100,20 @@ def checked(name: str, given: Value, allowed: Collection[str] = ()) -> Value:
     if name in SET_BY_US and name not in allowed:
         raise ValueError(f"{name} is set by branchtune, through {SET_BY_US[name]}")
     value = _typed(name, given)
+    if not _is_in_range(name, value):
+        raise ValueError(f"{given!r} is outside the range of {name}")
+    return value
+
+
+@lru_cache(maxsize=10_000)
+def _is_in_range(name: str, value: Value) -> bool:
+    """Whether SCIP takes a value for a parameter. Asking needs a new model, which is slow."""
     with captured_output():
         try:
             Model().setParam(name, value)
         except (ValueError, TypeError, OverflowError):
-            raise ValueError(f"{given!r} is outside the range of {name}") from None
-    return value
+            return False
+    return True
 
 
 def _typed(name: str, given: Value) -> Value:
