@@ -18,7 +18,8 @@ from branchtune._learn.config import LearningExperiment
 from branchtune._race.config import SpaceKeys
 from branchtune._rules.setup import DECISIONS
 from branchtune._scip.parameters import Scip
-from branchtune._sweep.config import SweepExperiment, SweepOptions
+from branchtune._sweep.config import SweepExperiment
+from branchtune._sweep.options import SweepOptions
 
 PAGES = [Path(__file__).parent / "reference" / name for name in ("commands.md", "config.md")]
 _MARKED_TABLE = re.compile(r"<!-- ((?:options|keys) of .+?) -->\n(?:\n(?:\|.*\n)+)?")

@@ -2,6 +2,7 @@
 
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from branchtune._store.results import Results
 
 
 def table(
-    *results: Results | str | PathLike[str],
+    *results: Results | str | PathLike[str] | list[Any],
     subsets: bool = False,
     primal_integral: bool = False,
     output: str | PathLike[str] | None = None,
@@ -26,7 +27,9 @@ def table(
     Raises:
         BranchtuneError: If the comparisons' first contenders differ.
     """
-    folders = [Path(each.folder if isinstance(each, Results) else each) for each in results]
+    is_one_list = len(results) == 1 and isinstance(results[0], list)
+    listed: Any = results[0] if is_one_list else results
+    folders = [Path(each.folder if isinstance(each, Results) else each) for each in listed]
     joined = join([folder.expanduser() for folder in folders], subsets, primal_integral)
     if output is not None:
         joined.write(Path(f"{output}.csv"), Path(f"{output}.tex"))

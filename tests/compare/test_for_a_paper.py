@@ -88,6 +88,12 @@ def test_a_formulation_with_other_optima_is_named_and_never_marked_as_best(in_it
     assert "textbf" not in text
 
 
+def test_the_table_says_over_how_many_models_its_nodes_are(results):
+    note = f"nodes are over the {results.compared['models'][0] - 1} that all contenders finish"
+    assert note in str(results)
+    assert note in (results.folder / "compared.tex").read_text()
+
+
 @pytest.fixture
 def made_up(in_its_own_folder, monkeypatch):
     """`locks` changes the path on even models and halves their time. All else changes nothing."""

@@ -10,7 +10,14 @@ from branchtune._models import FAMILIES
 from branchtune._race.config import SpaceKeys
 from branchtune._rules.setup import DECISIONS
 from branchtune._scip.parameters import Scip
-from branchtune._study.config import KINDS, Config, SideBySide, config_files, load_config
+from branchtune._study.config import (
+    KINDS,
+    WRITTEN_BY_TUNE,
+    Config,
+    SideBySide,
+    config_files,
+    load_config,
+)
 from branchtune._study.study import Study
 from branchtune._study.terminal import Terminal
 from branchtune._sweep.config import SweepExperiment
@@ -214,3 +221,23 @@ def test_samples_sets_all_four_figures(tmp_path):
         return [each.samples for each in load(tmp_path, text).experiments]
 
     assert (samples("seed: 0"), samples("samples: 9")) == ([4, 3, 6, 3], [9] * 4)
+
+
+def test_what_tune_has_saved_holds_for_its_own_experiment_only(tmp_path):
+    saved, other = tmp_path / "config.yaml", tmp_path / "other.yaml"
+    saved.write_text(
+        f"{WRITTEN_BY_TUNE}\nbudget: 9\nexperiments: [{{name: t, instances: {{family: auction}}}}]"
+    )
+    other.write_text("experiments: [{name: s, instances: {family: auction}}]")
+    assert load_config([saved], {"seed": 1}).experiments[0].budget == 9
+    assert isinstance(load_config([saved, other], {}).experiments[0], SweepExperiment)
+
+
+def test_comparisons_with_other_first_contenders_are_refused_before_any_solve(tmp_path):
+    experiments = [
+        {"name": name, "instances": {"family": "auction"}, "compare": [first, "cuts=none"]}
+        for name, first in (("a", "default"), ("b", "lp/scaling=0"))
+    ]
+    joined = [{"name": "both", "experiments": ["a", "b"]}]
+    with pytest.raises(BranchtuneError, match="first contenders differ in lp/scaling"):
+        load_config([], {"experiments": experiments, "comparisons": joined})

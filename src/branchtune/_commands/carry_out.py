@@ -14,12 +14,10 @@ from branchtune._experiment.folder import manifest_in
 from branchtune._experiment.plan import Plan
 from branchtune._models import Files
 from branchtune._store.files import read_versioned, write_text
-from branchtune._study.config import Config, parse_config
+from branchtune._study.config import WRITTEN_BY_TUNE, Config, parse_config
 from branchtune._study.invocation import Invocation
 from branchtune._study.study import Study
 from branchtune._sweep.wording import UNITS
-
-_HEADER = "# Written by `branchtune tune`, which replaces this file only while it is unedited"
 
 
 def config_of(request: Request) -> Config:
@@ -108,7 +106,7 @@ def _on_the_saved(path: Path, config: Config) -> list[str]:
 
 
 def _stamped(body: str) -> str:
-    return f"{_HEADER} ({hashlib.sha256(body.encode()).hexdigest()[:8]}).\n{body}"
+    return f"{WRITTEN_BY_TUNE} ({hashlib.sha256(body.encode()).hexdigest()[:8]}).\n{body}"
 
 
 def _save(body: str) -> Path:

@@ -1,11 +1,12 @@
 """The keys of experiments whose solves are timed, and those of a comparison."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from operator import not_
 from typing import Any, ClassVar
 
 from pydantic import Field, model_validator
 
+from branchtune._common.errors import BranchtuneError
 from branchtune._common.section import Integer
 from branchtune._compare.contender import Contender, contender_keys
 from branchtune._compare.goals import Goal
@@ -15,7 +16,7 @@ from branchtune._models.family import OwnFamily
 from branchtune._models.user_code import UserFunction
 from branchtune._rules.cuts import READINGS
 from branchtune._rules.setup import DECISIONS, Setup
-from branchtune._rules.spelling import parameters_of, setup_warnings
+from branchtune._rules.spelling import parameters_of, parse_setup, setup_warnings
 from branchtune._scip.parameters import SET_BY_US, TIME_LIMIT, Scip
 from branchtune._scip.run import INFINITY
 
@@ -167,3 +168,21 @@ class ComparedExperiment(TimedExperiment):
         """What a user has to know of rules that contenders take from other results."""
         setups = (self.with_common_parameters(contender.setup) for contender in self.compare)
         return list(dict.fromkeys(line for setup in setups for line in setup_warnings(setup)))
+
+
+def require_one_first_contender(
+    pair: str, first: Mapping[str, Any], other: Mapping[str, Any]
+) -> None:
+    """Refuses the configs of two comparisons whose first contenders differ."""
+    ours, theirs = _first_contender(first), _first_contender(other)
+    if keys := sorted(key for key in ours | theirs if ours.get(key) != theirs.get(key)):
+        raise BranchtuneError(f"{pair}: their first contenders differ in {', '.join(keys)}")
+
+
+def _first_contender(config: Mapping[str, Any]) -> dict[str, Any]:
+    """The set-up that a comparison's speed-ups are against, without its limits and seeds."""
+    learners = {"setup": parse_setup({}).model_dump(mode="json")}
+    setup = config.get("compare", [learners])[0]["setup"]
+    parameters = config["scip"]["parameters"] | setup["scip"]["parameters"]
+    steering = {name: value for name, value in parameters.items() if name not in SET_BY_US}
+    return {**setup, "scip": None, "preset": setup["scip"]["preset"], **steering}

@@ -1,6 +1,6 @@
 """Joins stored comparisons in one table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -8,12 +8,11 @@ import pyarrow as pa
 
 from branchtune._common.errors import BranchtuneError
 from branchtune._compare import wording
+from branchtune._compare.config import require_one_first_contender
 from branchtune._compare.judge import ComparisonVerdict
 from branchtune._compare.latex import latex_table
 from branchtune._compare.parts import ALL, TablePart, parts_of
 from branchtune._compare.tables import as_arrow, write_csv
-from branchtune._rules.spelling import parse_setup
-from branchtune._scip.parameters import SET_BY_US
 from branchtune._store.files import FORMAT_VERSION, read_versioned, write_text
 
 
@@ -81,19 +80,7 @@ def _read(folder: Path, needs_every_key: bool) -> _Stored:
 def _require_alike(first: _Stored, other: _Stored) -> None:
     """Refuses two comparisons whose speed-ups or costs do not mean the same."""
     pair = f"{first.folder} and {other.folder}"
-    if _first_contender(first.config) != _first_contender(other.config):
-        ours, theirs = (each.verdict["settings"][0]["setting"] for each in (first, other))
-        how = f"{ours} has other settings in each" if ours == theirs else f"{ours} and {theirs}"
-        raise BranchtuneError(f"{pair}: their first contenders differ ({how})")
+    require_one_first_contender(pair, first.config, other.config)
     ours, theirs = (wording.measured(each.verdict) for each in (first, other))
     if ours != theirs:
         raise BranchtuneError(f"{pair}: one measures the {ours}, and the other the {theirs}")
-
-
-def _first_contender(config: Mapping[str, Any]) -> dict[str, Any]:
-    """The set-up that a comparison's speed-ups are against, without its limits and seeds."""
-    learners = {"setup": parse_setup({}).model_dump(mode="json")}
-    setup = config.get("compare", [learners])[0]["setup"]
-    parameters = config["scip"]["parameters"] | setup["scip"]["parameters"]
-    steering = {name: value for name, value in parameters.items() if name not in SET_BY_US}
-    return {**setup, "scip": (setup["scip"]["preset"], steering)}

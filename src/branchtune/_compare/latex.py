@@ -17,8 +17,12 @@ def latex_table(parts: Sequence[TablePart], primal_integral: bool = False) -> st
         lines += [[part.heading]] if len(parts) > 1 else []
         lines += _marked_rows(part, primal_integral)
     has_dagger = any(part.verdict["other_answers"] for part in parts)
-    note = r"$^\dagger$ gives other answers than the first setting" if has_dagger else ""
-    return as_latex(lines, "tabular", note=Latex(note))
+    notes = [r"$^\dagger$ gives other answers than the first setting"] if has_dagger else []
+    if len(parts) == 1 and parts[0].note_on_nodes:
+        notes.append(
+            f"Of {parts[0].verdict['settings'][0]['models']:,} models, {parts[0].note_on_nodes}"
+        )
+    return as_latex(lines, "tabular", note=Latex(". ".join(notes)))
 
 
 def _marked_rows(part: TablePart, primal_integral: bool) -> list[list[str]]:

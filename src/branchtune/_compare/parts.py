@@ -25,7 +25,16 @@ class TablePart(NamedTuple):
         """Words such as `auction, affected (12 models)`."""
         names = [self.set] if self.set and self.subset == ALL else [self.set, self.subset]
         models = count(self.verdict["settings"][0]["models"], "model")
-        return f"{', '.join(filter(None, names))} ({models})"
+        details = filter(None, [models, self.note_on_nodes])
+        return f"{', '.join(filter(None, names))} ({'; '.join(details)})"
+
+    @property
+    def note_on_nodes(self) -> str:
+        """Words for the models that nodes are averaged over, unless those are all or none."""
+        first = self.verdict["settings"][0]
+        finished = first.get("nodes_over", 0)
+        is_notable = 0 < finished < first["models"]
+        return f"nodes are over the {finished:,} that all contenders finish" if is_notable else ""
 
 
 def parts_of(

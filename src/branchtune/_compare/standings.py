@@ -53,6 +53,8 @@ class Standing(Lead):
     nodes: float | None
     fair_nodes: float | None
     primal_integral: float | None
+    nodes_over: int
+    """The number of models that every contender finishes, over which nodes are averaged."""
     affected: int
     """The models on which its solving path differs from the first contender's."""
     stopped: list[str]
@@ -101,6 +103,7 @@ def standings(
                 "nodes": _mean_count(finished, "nodes"),
                 "fair_nodes": _mean_count(finished, "fair_nodes"),
                 "primal_integral": _mean_primal_integral(costs, trials),
+                "nodes_over": len({trial.model for trial in finished}),
                 "affected": len(affected),
                 "stopped": sorted({str(t.model) for t in trials if costs.is_stopped(t)}),
                 "costs": {str(model): cost for model, cost in by_model.items()},

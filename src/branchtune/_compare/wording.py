@@ -177,6 +177,8 @@ def answer(parts: Sequence[TablePart], primal_integral: bool = False) -> list[st
         f"Against {first['setting']}, on {count(first['models'], 'model')}, at {level} confidence:"
     )
     rows = lines_of(parts, primal_integral)
+    if len(parts) == 1 and parts[0].note_on_nodes:
+        warnings.append(f"Of these models, {parts[0].note_on_nodes}.")
     if names := ", ".join(verdict["strong_branching"]):
         warnings.append(f"Strong branching hides work from the count of nodes, here for {names}.")
     return [headline, *rows, *warnings]

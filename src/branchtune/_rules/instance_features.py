@@ -3,6 +3,7 @@
 import numpy as np
 from pyscipopt import Model
 
+from branchtune._common.errors import BranchtuneError
 from branchtune._rules.lp import Floats
 
 
@@ -12,6 +13,8 @@ def describe(model: Model) -> dict[str, float]:
     They take one pass over its linear constraints. Each is finite, and is 0 where there is nothing
     to measure.
     """
+    if not isinstance(model, Model):
+        raise BranchtuneError("describe: takes a pyscipopt.Model, such as `read_model` returns")
     return {**_of_variables(model), **_of_constraints(model)}
 
 

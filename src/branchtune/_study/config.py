@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, mo
 
 from branchtune._common.errors import BranchtuneError, unknown
 from branchtune._common.section import Section
-from branchtune._compare.config import COMMON_RULES, TimedOptions
+from branchtune._compare.config import COMMON_RULES, TimedOptions, require_one_first_contender
 from branchtune._compare.progress import COMPARISON
 from branchtune._experiment.config import Experiment, FolderName, off_is_none, refuse_repeats
 from branchtune._experiment.folder import Resolved
@@ -21,13 +21,17 @@ from branchtune._rules.cuts import READINGS
 from branchtune._store.kinds import kind_of_config
 from branchtune._study.yaml_file import read_yaml
 from branchtune._sweep import progress as sweep
-from branchtune._sweep.config import SweepExperiment, SweepOptions
+from branchtune._sweep.config import SweepExperiment
 from branchtune._sweep.jobs import job_count
 from branchtune._sweep.on_cplex import named_for_cplex
+from branchtune._sweep.options import SweepOptions
 from branchtune._sweep.plan import SweepPlan
 
 SWEEP = Kind(SweepPlan, job_count, sweep.announce, sweep.SweepWatcher, sweep.conclude)
 KINDS = {"sweep": SWEEP, "race": RACE, "comparison": COMPARISON, "learning": LEARNING}
+WRITTEN_BY_TUNE = (
+    "# Written by `branchtune tune`, which replaces this file only while it is unedited"
+)
 LIMITS = ("node_limit", "time_limit", "give_up_after")
 
 
@@ -73,8 +77,8 @@ class SideBySide(Section):
     name: FolderName
     experiments: list[str] = Field(min_length=1)
 
-    def require_one_kind(self, known: Mapping[str, Experiment]) -> None:
-        """Refuses an unknown experiment, a tuning run, and sweeps beside comparisons."""
+    def require_alike(self, known: Mapping[str, Experiment]) -> None:
+        """Refuses an unknown experiment, a tuning run, and experiments that share no table."""
         for name in self.experiments:
             if name not in known:
                 raise unknown(f"experiment in comparison {self.name!r}:", name, known)
@@ -82,6 +86,10 @@ class SideBySide(Section):
                 raise ValueError(f"comparison {self.name!r}: {name!r} tunes, and compares nothing")
         if len({kind_of(known[name]) is SWEEP for name in self.experiments}) > 1:
             raise ValueError(f"comparison {self.name!r}: takes sweeps or comparisons, but not both")
+        first, *others = (known[name] for name in self.experiments)
+        for other in others if kind_of(first) is not SWEEP else []:
+            pair = f"comparison {self.name!r}: {first.name} and {other.name}"
+            require_one_first_contender(pair, first.as_config(), other.as_config())
 
 
 class Config(SweepOptions, TimedOptions):
@@ -114,7 +122,7 @@ class Config(SweepOptions, TimedOptions):
                 )
         refuse_repeats("figures", [*names, *(comparison.name for comparison in self.comparisons)])
         for comparison in self.comparisons:
-            comparison.require_one_kind(dict(zip(names, self.experiments, strict=True)))
+            comparison.require_alike(dict(zip(names, self.experiments, strict=True)))
         return self
 
     @model_validator(mode="after")
@@ -170,7 +178,7 @@ def load_config(
             require_keys(path)
     merged: dict[str, Any] = {}
     origins: dict[str, str] = {}
-    for origin, layer in [*((str(path), read_yaml(path)) for path in files), ("config", overrides)]:
+    for origin, layer in _layers(files, overrides):
         if "experiments" in layer:
             merged.pop("comparisons", None)  # they name the experiments that are being replaced
             for key in ("reading", *READINGS["text"]):
@@ -184,6 +192,20 @@ def load_config(
     if "experiments" not in typed:
         merged = _with_limits_in_every_sweep(merged, typed)
     return parse_config(merged, origins)
+
+
+def _layers(
+    files: Sequence[Path], overrides: Mapping[str, Any]
+) -> list[tuple[str, Mapping[str, Any]]]:
+    """The keys of each source. The options that `tune` saved are for its experiment only."""
+    layers = [*((str(path), read_yaml(path)) for path in files), ("config", overrides)]
+    last = max((n for n, (_, keys) in enumerate(layers) if "experiments" in keys), default=0)
+    replaced = {str(path) for path in files[:last] if _is_written_by_tune(path)}
+    return [layer for n, layer in enumerate(layers) if n >= last or layer[0] not in replaced]
+
+
+def _is_written_by_tune(path: Path) -> bool:
+    return path.read_bytes().startswith(WRITTEN_BY_TUNE.encode())
 
 
 def _is_shipped(origin: str | None) -> bool:

@@ -217,7 +217,10 @@ def _scores_without_effect(costs: CostMatrix) -> list[str]:
         if not seen[f"asked {name}"]:
             lines.append(f"{name} was never asked, as no solve came to such a decision.")
         elif not seen[f"varied {name}"]:
-            lines.append(f"{name} tied at every decision, so its weight did nothing.")
+            # The hybrid selector also compares each cut's sum with a share of the best one.
+            is_hybrid = experiment.cuts.candidates == "scip" and name in experiment.swept["cuts"]
+            effect = "only shifted all scores alike" if is_hybrid else "did nothing"
+            lines.append(f"{name} tied at every decision, so its weight {effect}.")
     if lacking := seen["asked directed_cutoff"] - seen["incumbent"]:
         lines.append(
             f"directed_cutoff had no incumbent on {lacking:,} of {tasks:,} instances and repeats, "
