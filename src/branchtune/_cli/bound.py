@@ -59,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the depth limit (default: the number of variables). The node limit caps it too",
     )
     add("--constraints", type=count, help="rows of an instance (default: the number of variables)")
-    add("--waves", type=count, default=1, help="cuts added at a node (default: 1)")
+    add("--waves", type=count, default=1, help="rounds of one cut each at a node (default: 1)")
     add(
         "--max-coefficient",
         type=count,
