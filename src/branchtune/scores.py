@@ -46,7 +46,10 @@ class Split(NamedTuple):
 
 
 def features(model: Model, splits: Sequence[Split], names: Sequence[str] = FEATURES) -> np.ndarray:
-    """The cheap built-in scores of splits on one variable each: a row a split, a column a name."""
+    """The cheap built-in scores of single-variable splits, as an array.
+
+    It has a row for each split and a column for each name.
+    """
     if unknown := {name.removeprefix("-") for name in names} - {*CHEAP_SCORES}:
         raise ValueError(f"unknown feature {min(unknown)!r}; choose from {', '.join(FEATURES)}")
     variables, values = [s.variables[0] for s in splits], [s.value for s in splits]
@@ -84,7 +87,7 @@ class OpenNode(_NodeNumbers):
 
     @property
     def path(self) -> list[Branching]:
-        """The branchings on variables that lead to it, from the root down."""
+        """The branchings on variables that lead to this node, from the root down."""
         steps: list[Branching] = []
         node = self.node
         while node.getDepth() > 0:

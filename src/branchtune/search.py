@@ -62,7 +62,7 @@ class Actions(Generic[State]):
 
 @dataclass(frozen=True)
 class Search(Generic[State]):
-    """Every function has to be deterministic, and every score finite.
+    """A tree search, defined by functions that are deterministic and scores that are finite.
 
     Attributes:
         root: The state of the root.

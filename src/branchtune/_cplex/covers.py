@@ -50,12 +50,14 @@ class Covers:
         return list(self.columns[self.knapsack[cover], : self.length[cover]].tolist())
 
     def may_be_violated(self, values: list[float]) -> bool:
-        """A test that is much cheaper than `activity`, and settles most nodes."""
+        """Whether an LP solution may violate a cover, by a test that is much cheaper than
+        `activity`."""
         value = values.__getitem__
         return any(sum(map(value, columns)) > limit for columns, limit in self.watched.values())
 
     def close(self, cover: int) -> None:
-        """Notes that a cover is in the LP for good, and so are those that it implies."""
+        """Stops checking a cover that has entered the LP for good, and the covers that it
+        implies."""
         further_items = np.maximum(self.length - self.length[cover], 0)
         is_implied = self.most >= self.most[cover] + further_items
         knapsack = int(self.knapsack[cover])
@@ -74,7 +76,10 @@ class Covers:
 
 
 class BestCovers(UserCutCallback):  # type: ignore[misc]
-    """CPLEX makes the instance, so `prepare` stands in for a constructor."""
+    """CPLEX's cut callback that adds the best-scoring violated extended covers, once a node.
+
+    CPLEX makes the instance, so `prepare` stands in for a constructor.
+    """
 
     def prepare(
         self,
@@ -85,7 +90,10 @@ class BestCovers(UserCutCallback):  # type: ignore[misc]
         chooser: Chooser,
         scorer: Scorer,
     ) -> None:
-        """`tie_order` lists the covers, and of equal ones the earlier wins."""
+        """Initialises the callback for one solve.
+
+        `tie_order` lists the covers, and of those with equal scores the earlier wins.
+        """
         self._covers = covers
         self._chooser = chooser
         self._per_node = setup.cuts.per_node

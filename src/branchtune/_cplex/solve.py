@@ -95,6 +95,7 @@ def is_licensed_for(variables: int, rows: int) -> bool:
 
 
 def _order(size: int, seed: int) -> Indices:
+    """A random permutation of `range(size)`, or the identity for seed 0."""
     return np.random.RandomState(seed).permutation(size) if seed else np.arange(size)
 
 
@@ -117,6 +118,7 @@ def _add_rows(model: cplex.Cplex, program: Program, columns: Indices, seed: int)
 
 
 def _set_parameters(model: cplex.Cplex, seed: int, limits: Limits) -> None:
+    """Sets the seed, the limits, one thread and a gap of 0, and turns off CPLEX's own cuts."""
     parameters = model.parameters
     for kind in _CUT_KINDS:
         getattr(parameters.mip.cuts, kind).set(-1)
@@ -134,7 +136,7 @@ def _set_parameters(model: cplex.Cplex, seed: int, limits: Limits) -> None:
 
 
 def _tighten_tolerances(model: cplex.Cplex, problem: Knapsacks) -> None:
-    """Keeps all items together from being off by a unit of weight, which heavy ones can be."""
+    """Tightens CPLEX's tolerances where items are so heavy that a knapsack could be overfilled."""
     if sum(problem.weights) <= HEAVY_ITEMS:
         return
     model.parameters.mip.tolerances.integrality.set(0)
@@ -148,7 +150,8 @@ def _is_feasible(program: Program, packed: Indices) -> bool:
 def _outcome(
     model: cplex.Cplex, callback: BestCovers, program: Program, columns: Indices
 ) -> Outcome:
-    """The row of a solve that CPLEX has ended."""
+    """The `Outcome` of a finished CPLEX solve. Raises for an odd status or an infeasible
+    solution."""
     solution = model.solution
     status = solution.status[solution.get_status()]
     if status in _INTERRUPTED:  # CPLEX catches Ctrl-C, and returns a short tree

@@ -63,7 +63,10 @@ class Instances:
 
 
 def instances_for(given: Any, samples: Any, seeds: int) -> Instances:
-    """The instances that `given` and `samples` stand for."""
+    """The instances that `evaluate` solves, from its arguments `instances` (`given`) and `samples`.
+
+    `seeds` is the number of seeds, for the limit on the number of solves.
+    """
     positions = checked_samples(samples, seeds)
     chosen = _instances(given, positions)
     if not chosen.instances:
@@ -106,7 +109,7 @@ def _at(items: Iterable[Any], positions: range | None) -> Iterator[tuple[int, An
 
 
 def _peek(items: Iterable[Any]) -> tuple[Any, Iterator[Any]]:
-    """The first item, if there is one, and all of them."""
+    """The first item, or None, and an iterator over all items including the first."""
     rest = iter(items)
     first = list(islice(rest, 1))
     return (first[0] if first else None), chain(first, rest)
@@ -125,7 +128,10 @@ def _models(given: Iterable[Any], positions: range | None) -> Instances:
 
 
 def _files(files: Files, positions: range | None) -> Instances:
-    """The models that a command would take with the seed 0, in the order of their listing."""
+    """Checks the model files at `positions`, and returns them as instances in their listed order.
+
+    They are the ones that a command would take with the seed 0.
+    """
     checker = Checker(_CHECKED, log=None, cores=None)
     samples = positions[-1] + 1 if positions else None
     survey = take_survey(files, 0, samples, checker, linear=False)
@@ -162,7 +168,10 @@ def _drawn(family: Family, positions: range | None) -> Instances:
 
 
 def _drawn_by(make: Callable[..., Any], keys: dict[str, Any], positions: range) -> Instances:
-    """A function's draws, which are those of its address if it has one."""
+    """The instances that the user's function `make` generates, with `keys` as its arguments.
+
+    If it can be named as `file.py:function`, they are the ones that a command would draw.
+    """
     address = UserFunction.find(make)
     family = address and OwnFamily.named(address, keys)
 

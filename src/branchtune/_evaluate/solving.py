@@ -73,7 +73,11 @@ class _Solver:
     def solve(
         self, number: int, instance: Instance, seed: int, to_parent: Send | None
     ) -> Solved[Details]:
-        """Makes one solve. `to_parent` is given where that has a child process to itself."""
+        """Solves one instance with one seed, as solve `number` of the call, and records it if
+        asked.
+
+        `to_parent` is given where the solve has a child process to itself.
+        """
         if number > 0:
             self.generators.branch_off(f"solve {number}")
         before = self.generators.states()

@@ -72,7 +72,7 @@ class Recording:
     def parse(
         cls, setup: Setup, decision: str | None, labels: Any, observe: Any, share: Any
     ) -> "Recording | None":
-        """What to record, from the arguments of `evaluate`."""
+        """Validates the recording arguments of `evaluate`, and returns None if none is given."""
         labels = [labels] if isinstance(labels, str) or callable(labels) else list(labels)
         if decision is None and not labels and observe is None and share == 1:
             return None
@@ -97,7 +97,7 @@ class Recording:
 
     @property
     def runs_users_code(self) -> bool:
-        """Whether it runs any of the user's code."""
+        """Whether recording calls a function of the user's, as a label or as `observe`."""
         return bool(self.labels or self.observe)
 
     def recorder(self, stream: str, generators: Generators) -> Recorder:
@@ -114,6 +114,8 @@ class Recording:
             return notes._replace(names=[sys.intern(name) for name in notes.names])
 
         def in_a_copy(place: str, model: Model, candidates: Sequence[Any]) -> Notes:
+            """Computes a decision's notes in a forked process, with random numbers seeded by
+            `place`."""
             generators.branch_off(place)
             notes = self._notes(model, candidates, recorder.optimum)
             _require_picklable(notes.observation)
@@ -127,6 +129,7 @@ class Recording:
 
     @property
     def _strong_branches(self) -> bool:
+        """Whether a recorded label needs strong branching."""
         return not {*GAIN_SCORES, *RAW_GAINS}.isdisjoint(self.scores)
 
     def _notes(self, model: Model, candidates: Sequence[Any], optimum: Optimum | None) -> Notes:
@@ -155,6 +158,7 @@ class Recording:
         return ["depth", *(name for name in self.scores if name not in NODE_SCORES), *self.labels]
 
     def _cheap_scores(self, model: Model, candidates: Sequence[Any]) -> dict[str, Any]:
+        """The candidates' built-in scores that need no strong branching, by column name."""
         if self.decision == "nodes":
             return {"depth": [node.depth for node in candidates]}
         if self.decision == "cuts":
@@ -203,7 +207,7 @@ class Recording:
         return pd.DataFrame(columns, copy=False)
 
     def joined(self, solves: list[Tables]) -> list[pd.DataFrame]:
-        """The tables that the caller gets, over all solves."""
+        """Concatenates the solves' tables of candidates, and those of observations if asked for."""
         if not solves:
             raise BranchtuneError("evaluate: every solve crashed, so nothing was recorded")
         filled = [tables for tables in solves if len(tables.candidates)] or solves[:1]

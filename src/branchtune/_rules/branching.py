@@ -52,7 +52,11 @@ class Brancher(Branchrule):
             )
 
     def _as_weighted_sum(self) -> WeightedSum | None:
-        """A quicker way to the same choices, for one mix of cheap scores that nobody looks at."""
+        """A `WeightedSum` that makes this rule's choices faster, or None where it cannot be used.
+
+        It needs fractional variables as candidates, one set of weights, only cheap scores, and a
+        solve whose scores are not recorded.
+        """
         chooser, scorer = self._chooser, self._scorer
         if type(self._kind) is not Splits or scorer.is_observed or scorer.is_watching:
             return None
@@ -87,7 +91,10 @@ class Brancher(Branchrule):
         return {"result": SCIP_RESULT.BRANCHED}
 
     def branchexecps(self, allowaddcons: bool) -> dict[str, Any]:
-        """SCIP also comes here where no variable of the highest priority is fractional."""
+        """Branches on the LP solution if it is fractional, although SCIP asks for pseudo branching.
+
+        SCIP also makes this call where no variable of the highest priority is fractional.
+        """
         if not has_fractional_lp(self.model):
             return {"result": SCIP_RESULT.DIDNOTRUN}
         return Brancher.branchexeclp(self, allowaddcons)  # and not the wrapper that times it
@@ -128,7 +135,7 @@ class Brancher(Branchrule):
 
 
 def is_weighted_sum(weights: Mapping[str, int]) -> bool:
-    """Whether `WeightedSum` can choose by these whole weights."""
+    """Whether integer weights are all on cheap scores, and small enough for `WeightedSum`."""
     return weights.keys() <= set(BOTH_WAYS) and sum(weights.values()) <= MAX_WHOLE_WEIGHT
 
 
@@ -141,7 +148,7 @@ def has_fractional_lp(model: Model) -> bool:
 def split_scores(
     kind: Splits, splits: list[Split], names: Sequence[str], functions: Mapping[str, Score]
 ) -> dict[str, Any]:
-    """Each named score of each split."""
+    """Computes the scores in `names` for each split, with the user's own taken from `functions`."""
     model = kind.model
     scores: dict[str, Any] = {}
     if cheap := [name for name in names if name in BOTH_WAYS]:
@@ -161,7 +168,10 @@ def split_scores(
 
 
 def pseudo_costs(model: Model, splits: list[Split]) -> list[float]:
-    """SCIP's pseudo-cost score, summed over a split's fractional variables, over the largest."""
+    """Each split's pseudo-cost score, divided by the largest among the splits.
+
+    A split's score is the sum of SCIP's scores of its fractional variables.
+    """
 
     def score(variable: Variable) -> float:
         value = variable.getLPSol()
@@ -180,7 +190,7 @@ def strong_branch(model: Model, splits: Sequence[Split]) -> list[list[float]]:
 
 
 def gain_scores(gains: list[list[float]], names: Sequence[str]) -> dict[str, list[float]]:
-    """The named scores of each split, from its children's gains."""
+    """The named strong branching scores of each split, from its down and up gains in the bound."""
     largest = max((gain for pair in gains for gain in pair if gain < math.inf), default=0) or 1
 
     def share(gain: float) -> float:
@@ -191,7 +201,7 @@ def gain_scores(gains: list[list[float]], names: Sequence[str]) -> dict[str, lis
 
 
 def _child_gains(model: Model, split: Split, bound: float) -> list[float]:
-    """Solves both children's LPs in a dive, which works for any split."""
+    """The gains over `bound` of a split's down and up child, from solving their LPs in a dive."""
     row = model.createEmptyRowUnspec(lhs=None, rhs=None)
     for variable, coefficient in zip(split.variables, split.coefficients, strict=True):
         model.addVarToRow(row, variable, coefficient)

@@ -10,12 +10,12 @@ from branchtune._store.migration import read_answer
 
 
 def is_result(word: str) -> bool:
-    """Whether a word names a folder that holds a tuned.json."""
+    """Whether `word` is the path of a result folder, which is one that holds a tuned.json."""
     return os.path.isfile(os.path.expanduser(f"{word}/tuned.json"))  # noqa: PTH113, as a long word is no error
 
 
 def answer_in(folder: str) -> dict[str, Any]:
-    """The content of a result's tuned.json, which `folder` may also name itself."""
+    """Reads a result's tuned.json, given its folder or the file, and raises if it has no set-up."""
     path = Path(folder).expanduser()
     answer = read_answer(path if path.is_file() else path / "tuned.json")
     if "best_on_training" in answer:
@@ -31,7 +31,11 @@ def best_setup(folder: str) -> dict[str, Any]:
 
 
 def code_directory(folder: str, below: str | None = None) -> str | None:
-    """The working directory in which a result's functions are the ones that it checked.
+    """Finds the directory that holds the user's code files for the result in `folder`, unchanged.
+
+    It tries the directory in which the result was made, and then the current one, and raises if
+    neither has them. The path is relative, and None means the current directory. `below` is
+    appended to it, for a rule that the result took from another result.
 
     That is the one in which it was made, seen from where the result lies now, or else ours, for
     which None stands. `below` is where a rule that it had borrowed was found from there.

@@ -34,7 +34,10 @@ Point = Callable[[Iterable[Variable]], Floats]
 
 
 class CutCheck:
-    """Serves one solve. It only reads the model, so the tree is the same without it."""
+    """Checks the user's cuts in one solve against a known optimal solution.
+
+    It only reads the model, so the tree is the same without it.
+    """
 
     def __init__(self, model: Model, function: str, optimum: Optimum) -> None:
         self._model, self._function, self._optimum = model, function, optimum
@@ -67,6 +70,10 @@ class CutCheck:
         return self._error(f"{suspect}\nWith these cuts, SCIP proved {proved}.")
 
     def _is_to_blame(self, cut: Cut, row: Row, point: Point, premises: "_Premises") -> bool:
+        """Whether a cut removes the solution `point`, which satisfies all that the cut may assume.
+
+        The first cut that removes the solution is also kept as a suspect for `wrong_bound`.
+        """
         values = point(cut.variables)
         if _excess(np.asarray(cut.coefficients), values, cut.high) <= 0:
             return False
@@ -80,6 +87,7 @@ class CutCheck:
         return is_removed and premises.satisfies_lp(with_local_rows=cut.local)
 
     def _in_incumbent(self, variables: Iterable[Variable]) -> Floats:
+        """The values of the variables in the incumbent."""
         return incumbent_values(self._model, np.fromiter(map(Variable.ptr, variables), np.uintp))
 
     def _described(self, cut: Cut, values: Floats) -> str:
@@ -108,20 +116,20 @@ class CutCheck:
 
 
 class _Premises:
-    """Whether a solution satisfies what the cuts of one round may build on."""
+    """Tests a solution against the bounds and LP rows from which cuts may be derived."""
 
     def __init__(self, model: Model, point: Point) -> None:
         self._model, self._point = model, point
 
     @cached_property
     def is_in_node(self) -> bool:
-        """Whether it is within the node's bounds, as far as its values are known."""
+        """Whether the solution's known values are within the current node's local bounds."""
         variables = self._model.getVars(transformed=True)
         low, high = floats(Variable.getLbLocal, variables), floats(Variable.getUbLocal, variables)
         return not _is_outside(self._point(variables), low, high).any()
 
     def satisfies_lp(self, with_local_rows: bool) -> bool:
-        """Whether it is certainly an integer point within the global bounds and the LP's rows."""
+        """Whether the solution is certainly integral, and within the global bounds and LP rows."""
         if self._model.getLPSolstat() == SCIP_LPSOLSTAT.NOTSOLVED:  # the function has changed it
             return False
         lp = self._lp
@@ -149,5 +157,6 @@ def _excess(coefficients: Floats, values: Floats, high: float) -> float:
 
 
 def _is_outside(values: Floats, low: Floats, high: Floats) -> Flags:
+    """Whether each value violates its bounds by more than the feasibility tolerance."""
     tolerance = FEASIBLE * np.maximum(np.abs(values), 1)
     return np.asarray((values < low - tolerance) | (values > high + tolerance))

@@ -21,13 +21,16 @@ READINGS: dict[str, dict[str, str]] = {
 
 
 def _as_written(key: str, description: str) -> Any:
-    """A field that is dumped only if it departs, so that stored solves keep their keys."""
+    """A config field whose default is the paper's written formula, and is left out of dumps.
+
+    Leaving it out lets stored solves keep their keys.
+    """
     default = READINGS["text"][key]
     return Field(default, description=description, exclude_if=lambda value: value == default)
 
 
 class Reading(Section):
-    """How branchtune's cut selector reads the paper."""
+    """The config keys that choose between versions of the paper's cut scores and tie-breaking."""
 
     parallelism_formula: Literal["cosine", "angle"] = _as_written(
         "parallelism_formula",
@@ -42,7 +45,7 @@ class Reading(Section):
 
     @property
     def departures(self) -> dict[str, str]:
-        """The keys that differ from the text, with their values."""
+        """The keys whose values differ from the paper's written formulas, with those values."""
         text = READINGS["text"]
         return {key: getattr(self, key) for key in text if getattr(self, key) != text[key]}
 
@@ -73,6 +76,7 @@ CUT_SCORES: dict[str, CutScore] = {
 
 
 def _angle(model: Model, rows: Sequence[Row]) -> list[float]:
+    """Each cut's angle to the objective, in radians."""
     return [math.acos(min(model.getRowObjParallelism(row), 1)) for row in rows]
 
 
@@ -113,7 +117,7 @@ def scores_under(reading: Reading) -> dict[str, CutScore]:
 
 
 class Separator(Sepa):
-    """Offers a kind of cut, for up to `waves` decisions a node. Subclasses say which cuts."""
+    """The base of our separators, which offer cuts in up to `waves` separation rounds a node."""
 
     def __init__(self, waves: int, local: bool, is_beside_scips: bool) -> None:
         self.local = local
@@ -129,26 +133,30 @@ class Separator(Sepa):
         raise NotImplementedError
 
     def number(self, position: int) -> int:
-        """A number for one of the last `candidates`, by which ties are broken."""
+        """The tie-breaking number of the cut at `position` in the latest `candidates()`."""
         return position
 
     def keep_globally(
         self, variables: Iterable[Variable], factors: Iterable[float], high: float
     ) -> None:
-        """Adds a cut as a constraint, as SCIP keeps a row only below its node."""
+        """Adds the cut `factors . variables <= high` as a global constraint.
+
+        SCIP would keep a row only in the subtree of its node.
+        """
         flags: dict[str, Any] = dict.fromkeys(("separate", "enforce", "check", "propagate"), False)
         constraint = self.model.addCons(Expr() <= high, **flags)
         for variable, factor in zip(variables, factors, strict=True):
             self.model.addCoefLinear(constraint, variable, factor)
 
     def keep_if_global(self, row: Row) -> None:
-        """Keeps a chosen row for the whole tree, if it holds there."""
+        """Adds a selected row as a global constraint, unless it is local or made at the root."""
         if self.model.getDepth() > 0 and not (self.local or row.isLocal()):
             variables = [column.getVar() for column in row.getCols()]
             self.keep_globally(variables, row.getVals(), row.getRhs() - row.getConstant())
 
     def chosen(self, position: int) -> None:
-        """Hears that one of the last `candidates` enters the LP."""
+        """Is called when the cut at `position` in the latest `candidates()` is selected for the
+        LP."""
 
     def new_row(
         self,
@@ -210,7 +218,10 @@ class Selector(Cutsel):
         self._tie_order = tie_order(self.model)
 
     def offer(self, rows: list[Row]) -> list[Row]:
-        """Begins a decision, and returns the rows in the order in which they win ties."""
+        """Counts a cut selection, shows the rows to the observer, and returns them in tie order.
+
+        Of rows with equal scores, the earlier one wins.
+        """
         rows = rows[::-1] if self._reading.cut_ties == "last" else rows
         self._is_observed = self._scorer.decides("cuts")
         if self._is_observed:
@@ -218,13 +229,14 @@ class Selector(Cutsel):
         return rows
 
     def take(self, rows: list[Row], scores: Scores, winners: list[int]) -> list[Row]:
-        """Ends a decision, and returns the rows that won."""
+        """Reports the scores and the selection to the observer, and returns the rows at
+        `winners`."""
         if self._is_observed:
             self._scorer.observer.chosen(scores, winners)
         return [rows[winner] for winner in winners]
 
     def scored(self, rows: list[Row]) -> dict[str, list[float]]:
-        """Each needed score of each row."""
+        """Computes each cut score that has weight for each row, and notes which scores varied."""
         scores = {
             name: self._scores[name](self.model, rows) for name in self._chooser.needed("cuts")
         }
@@ -235,7 +247,7 @@ class Selector(Cutsel):
 
 
 class Onlooker(Selector):
-    """Notes what the scores would tell SCIP's own selector, and leaves the choice to that."""
+    """A cut selector that only notes which scores vary, and leaves the selection to SCIP."""
 
     def cutselselect(self, cuts: list[Row], *_: Any) -> dict[str, Any]:
         """Notes which scores tell SCIP's cuts apart, and leaves the choice to SCIP."""
@@ -286,7 +298,10 @@ class BestCuts(Selector):
 
 
 def selection(selected: list[Row], every: list[Row], most: int) -> dict[str, Any]:
-    """A selector's answer, in which SCIP wants every cut, with the selected ones first."""
+    """The return value of `cutselselect` that selects at most `most` of the `selected` cuts.
+
+    SCIP wants `every` cut back, with the selected ones first.
+    """
     others = Counter(every) - Counter(selected)  # SCIP may offer one row twice
     return {
         "cuts": [*selected, *others.elements()],
@@ -301,7 +316,11 @@ def _shares_of_largest(values: list[float]) -> list[float]:
 
 
 def include_separator(model: Model, separator: Separator) -> None:
-    """Adds a separator that runs at every node. Beside SCIP's own, it changes nothing else."""
+    """Includes a separator that runs at every node.
+
+    Unless it runs beside SCIP's separators, this also lifts the limits on stalling rounds and on
+    cuts, and turns off the cut pool.
+    """
     model.includeSepa(separator, NAME, "offers the candidate cuts", freq=1)
     model.setParam(f"separating/{NAME}/expbackoff", 1)  # or SCIP would skip most depths
     if separator.is_beside_scips:
@@ -340,6 +359,8 @@ class HybridSelector(Selector):
         [best] = chooser.pick("cuts", vectors)
 
         def passes(candidate: int, taken: Row) -> bool:
+            """Whether a candidate cut is orthogonal enough to the selected row `taken` to be
+            kept."""
             parallelism = self.model.getRowParallelism(taken, rows[candidate])
             if parallelism <= 1 - least or parallelism > GOOD_PARALLELISM:
                 return bool(parallelism <= 1 - least)

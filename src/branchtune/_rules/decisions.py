@@ -18,7 +18,10 @@ from branchtune._scip.run import has_tree
 
 
 def count_decisions(plugins: Plugins) -> dict[str, Any]:
-    """The fields of an outcome that say who made the decisions, and how."""
+    """The `Outcome` fields that count the decisions of each rule and of SCIP in a finished solve.
+
+    They include the dives, the fair node count, and whether strong branching was used.
+    """
     model, scorer = plugins.model, plugins.scorer
     branchings = branchings_by_plugin(model)
     branchings.pop(DEPTH_LIMIT, None)
@@ -41,7 +44,7 @@ def count_decisions(plugins: Plugins) -> dict[str, Any]:
 
 
 def _cut_choices(model: Model, plugin: str) -> tuple[int | None, int]:
-    """The rounds of cuts in which a selector chose, and those in which another did."""
+    """The number of calls of the cut selector `plugin`, and that of SCIP's other selectors."""
     if plugin == NAME or not model.getNTotalNodes():  # ours never declines
         return 0, 0
     calls = selections_by_plugin(model)
@@ -53,7 +56,7 @@ def _cut_choices(model: Model, plugin: str) -> tuple[int | None, int]:
 
 
 def _branchings(model: Model, plugin: str) -> tuple[int, int]:
-    """The decisions that a branching rule made, and the branchings that others made."""
+    """The number of decisions of the branching rule `plugin`, and of other plugins' branchings."""
     plugins = branchings_by_plugin(model)
     if plugin == BY_PRIORITIES:
         return sum(each.made for each in plugins.values()), 0
@@ -64,7 +67,7 @@ def _branchings(model: Model, plugin: str) -> tuple[int, int]:
 
 
 def _node_choices(model: Model, plugin: str) -> tuple[int, int]:
-    """The nodes below a root that one of SCIP's selectors chose, and those that another did."""
+    """The number of non-root nodes that the selector `plugin` chose, and that others chose."""
     chosen = max(model.getNTotalNodes() - model.getNRuns(), 0)
     if not has_stepped_down(model, plugin):
         return chosen, 0

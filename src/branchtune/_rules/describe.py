@@ -14,7 +14,7 @@ def plain_name(variable: Variable) -> str:
 
 
 def as_inequality(candidate: Row | Split) -> str:
-    """A cut, or the lower side of a split, with the middle of a long sum left out."""
+    """A cut or a split's down branch as text, with the middle of a long sum left out."""
     if isinstance(candidate, Split):
         variables, coefficients, side = candidate.variables, candidate.coefficients, candidate.floor
     else:

@@ -70,23 +70,31 @@ class _BranchingCounter(Eventhdlr):
 
 
 def count_branchings(model: Model) -> None:
-    """Lets the score `branchings` also count those below which it is never asked."""
+    """Includes an event handler that counts every branching, for the score `branchings`.
+
+    Without it, the score sees only the branchings above the nodes at which it is computed.
+    """
     model.includeEventhdlr(_BranchingCounter(), "branchtune_branchings", "counts branchings")
 
 
 @cache
 def _c_function(name: str, result: Any, *arguments: Any) -> Any:
+    """A function of SCIP's or Python's C library, with the given result and argument types."""
     library = ctypes.PyDLL(scip.__file__) if name.startswith("SCIP") else ctypes.pythonapi
     return ctypes.PYFUNCTYPE(result, *arguments)((name, library))
 
 
 def _scip_of(model: Model) -> int:
+    """The address of the model's `SCIP` struct."""
     address = _c_function("PyCapsule_GetPointer", c_void_p, ctypes.py_object, ctypes.c_char_p)
     return int(address(model.to_ptr(False), b"scip"))
 
 
 def _unscaled(name: str, model: Model, variables: Sequence[Variable], values: Any) -> Any:
-    """A score's values. The loops are `map`s, as a node may have hundreds of candidates."""
+    """The raw values of the feature `name` for variables whose LP values are `values`.
+
+    The loops are `map`s, as a node may have hundreds of candidates.
+    """
 
     def array(numbers: Iterable[float]) -> Any:
         return np.fromiter(numbers, float, len(variables))
@@ -120,7 +128,10 @@ def _unscaled(name: str, model: Model, variables: Sequence[Variable], values: An
 
 
 def _scaled(table: Any, names: Sequence[str]) -> Any:
-    """Turns a table of values into one of scores, in place."""
+    """Scales each row of raw feature values logarithmically to [0, 1], in place.
+
+    A row whose name starts with `-` becomes 1 minus that.
+    """
     np.maximum(table, 0, out=table)
     table /= np.maximum.reduce(table, axis=1, keepdims=True, initial=1e-12)
     table /= SMALLEST_SHARE
@@ -135,7 +146,10 @@ def _scaled(table: Any, names: Sequence[str]) -> Any:
 def feature_table(
     model: Model, variables: Sequence[Variable], values: Sequence[float], names: Iterable[str]
 ) -> Any:
-    """A row for each name and a column for each variable. `-locks` is 1 minus `locks`."""
+    """The scaled features of variables with the LP values `values`, as a 2-D array.
+
+    It has a row for each name and a column for each variable. `-locks` is 1 minus `locks`.
+    """
     names, point = list(names), np.array(values)
     table = np.empty((len(names), len(variables)))
     for row, name in enumerate(names):
@@ -187,7 +201,7 @@ class WeightedSum:
             return values
 
     def _state_behind(self, name: str) -> Any:
-        """Something that changes whenever a variable's value of that score can."""
+        """A cache key that changes whenever the feature `name` may have changed for a variable."""
 
         def ask(function: str, result: Any = c_int) -> Any:
             return _c_function(function, result, c_void_p)(self._scip)

@@ -47,7 +47,7 @@ class Graph(NamedTuple):
 
 
 class _Structure:
-    """What depends only on the matrix, and on which sides its rows have."""
+    """The graph's edges and row scales, which depend only on the LP's matrix and finite sides."""
 
     def __init__(self, entries: Entries, has_side: Flags) -> None:
         self._entries, self.has_side = entries, has_side
@@ -75,7 +75,7 @@ _last_structure: _Structure | None = None
 
 
 def _structure_of(lp: LP) -> _Structure:
-    """The last call's structure if that is still right, so that graphs share their largest arrays.
+    """The edges and row scales of an LP's graph, reused from the last call if they still fit.
 
     The whole matrix is compared, so no cut, restart or other model can go unnoticed.
     """
@@ -163,4 +163,5 @@ def _row_features(lp: LP, structure: _Structure, objective_norm: float, lps: int
 
 
 def _is_at(values: Floats, bounds: Floats, model: Model) -> Flags:
+    """Whether each value equals its bound, within SCIP's epsilon."""
     return np.asarray(np.abs(values - bounds) <= model.epsilon() * np.maximum(np.abs(values), 1))

@@ -28,7 +28,9 @@ class Solved(NamedTuple, Generic[T]):
 
 
 def solve_in_children(solves: Iterable[Callable[[Send], Solved[T]]], cores: int) -> list[Solved[T]]:
-    """Calls each function in a copy of this process, and raises any exception that it raises.
+    """Runs each solve in a forked process, `cores` at a time, and returns the results in order.
+
+    A crash becomes an outcome with the status `crashed`. Any other exception is raised here.
 
     A function that hands its argument on to `solve` may be killed at its time limit.
     """
@@ -39,6 +41,7 @@ def solve_in_children(solves: Iterable[Callable[[Send], Solved[T]]], cores: int)
 
 
 def _solve_and_send(solve_here: Callable[[Send], Solved[T]], send: Send) -> None:
+    """Runs a solve in the child process, and sends its result or its exception to the parent."""
     try:
         send(solve_here(send))
     except ScipError:
@@ -48,7 +51,10 @@ def _solve_and_send(solve_here: Callable[[Send], Solved[T]], send: Send) -> None
 
 
 def _solved(ending: Ending) -> Solved[T]:
-    """What a child's messages and the way in which it ended say of its solve."""
+    """The result of a child's solve, from its messages and exit, also if it crashed or was killed.
+
+    An exception that the child sent is raised.
+    """
     if ending.failure:
         raise ChildError(ending.failure)
     spent = ending.cpu_seconds
@@ -77,7 +83,7 @@ def timed_solve(
     keep_order: bool = False,
     reference: Callable[[], Reference] | None = None,
 ) -> Outcome:
-    """Solves in a child process that a limit always ends, and notes where the time goes.
+    """Solves in a child process that is killed if it overruns its limit, and profiles the solve.
 
     Raises `ChildError` where the solve failed through no fault of SCIP's.
     """

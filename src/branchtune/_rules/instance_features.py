@@ -73,7 +73,7 @@ def _mean(values: np.ndarray) -> float:
 
 
 def _variation(values: np.ndarray) -> float:
-    """The standard deviation over the mean."""
+    """The coefficient of variation: the standard deviation divided by the mean."""
     return float(values.std() / values.mean()) if _mean(values) else 0.0
 
 

@@ -26,7 +26,7 @@ def is_fractional(value: float, by: float) -> bool:
 
 
 def floats(getter: Callable[[Any], float], items: Collection[Any]) -> Floats:
-    """What a getter returns for each column, row or variable."""
+    """An array of `getter(item)` for each of the items, such as columns, rows or variables."""
     return np.fromiter(map(getter, items), float, len(items))
 
 
@@ -168,7 +168,10 @@ class LP:
         return self._entries[position]
 
     def fractional_basics(self, most: int = MAX_TABLEAU_ROWS) -> list[tuple[int, int]]:
-        """The tableau rows and columns of the most fractional basic integers, by column."""
+        """The pairs (tableau row, LP column) of the `most` most fractional basic integer variables.
+
+        They are sorted by column.
+        """
         if not (self.model.isLPSolBasic() and self.model.allColsInLP()):
             return []
         distance = np.abs(self.values - np.round(self.values)).round(9)
@@ -216,7 +219,7 @@ class Tableau:
         self.values: Floats = -(equations @ self._bounds)
 
     def _equation(self, row: int) -> Floats:
-        """Factors of the columns and the rows' activities, whose sum is 0 at every point.
+        """One tableau row, as coefficients of the columns and row activities in an equation `= 0`.
 
         Only the multipliers come from the basis, so that holds however inexact they are.
         """
@@ -253,6 +256,6 @@ class Tableau:
 
 
 def _without_rounding_errors(values: Floats) -> Floats:
-    """Makes whole numbers of those that nearly are, as a fraction of 1e-16 is no fraction."""
+    """Rounds the values that are within 1e-12 of an integer, and leaves the others."""
     whole = values.round()
     return np.where(np.abs(values - whole) < 1e-12, whole, values)

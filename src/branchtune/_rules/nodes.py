@@ -41,7 +41,7 @@ NODE_SCORES: dict[str, Callable[[Node, Scale], float]] = {
 
 
 class NodeSelector(Nodesel):
-    """The best-scoring open node, then the shallowest, then the oldest.
+    """Selects the best-scoring open node. Ties go to the shallowest, and then the oldest.
 
     SCIP's own heap finds that node, through `nodecomp`. Only while other weights ride along does
     a `Frontier` mirror the open nodes, to drop the weights that would take another one.
@@ -106,7 +106,7 @@ class NodeSelector(Nodesel):
         return users_score
 
     def _score(self, node: Node) -> Vector:
-        """A new node's scores."""
+        """Computes a new node's scores as rounded integers, and notes them for the observer."""
         if self._scale is None:
             if node.getDepth() == 0:
                 return (0,) * len(self._scores)
@@ -123,6 +123,7 @@ class NodeSelector(Nodesel):
         return scores
 
     def _remember(self, node: Node, scores: Vector) -> tuple[int, int, int]:
+        """Stores and returns the key by which `nodecomp` orders a node, smallest first."""
         number = node.getNumber()
         key = self._keys[number] = (-dot(self._weights, scores), node.getDepth(), number)
         return key
@@ -131,6 +132,8 @@ class NodeSelector(Nodesel):
         show_the_choice(self.model, self._scorer, best, lambda node: self._shown[node.getNumber()])
 
     def _drop_other_picks(self, best: Node) -> None:
+        """Stops sharing this solve with the weights that would not have selected the node
+        `best`."""
         if len(self._frontier) != self.model.getNNodesLeft():
             # A new incumbent prunes nodes without a word to the selector.
             nodes = open_nodes(self.model)

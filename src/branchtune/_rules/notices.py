@@ -23,7 +23,7 @@ _WHY_IDLE = {
 
 
 def tally(outcomes: Iterable[Outcome]) -> Counter[str]:
-    """The decisions of some solves. Tallies can be added up with `update`."""
+    """Counts the decisions, dives and failures of solves, in a counter that `update` can add up."""
     counts = Counter[str]()
     for outcome in outcomes:
         counts["solves"] += 1
@@ -43,13 +43,13 @@ def tally(outcomes: Iterable[Outcome]) -> Counter[str]:
 
 
 def idle_rules(counts: Mapping[str, int]) -> list[str]:
-    """The decisions whose rule made no choice in any of the solves."""
+    """The kinds of decision, such as `cuts`, whose rule made no choice in any tallied solve."""
     solves = counts.get("solves", 0)
     return [d for d in COUNTED_IN if solves and counts.get(f"solves without {d}", 0) == solves]
 
 
 def on_decisions(counts: Mapping[str, int]) -> list[str]:
-    """A sentence for each way in which the rules did not decide, or the solves went wrong."""
+    """Warnings about idle or overruled rules, failed solves and unchecked cuts, from a `tally`."""
     lines = [
         f"The {_RULE_FOR[decision]} rule was never asked, as {_WHY_IDLE[decision]}."
         for decision in idle_rules(counts)
@@ -77,7 +77,7 @@ def on_decisions(counts: Mapping[str, int]) -> list[str]:
 
 
 def on_waiting(outcomes: Iterable[Outcome]) -> list[str]:
-    """A sentence if the user's functions spent much time waiting, which CPU time leaves out."""
+    """A warning if the user's functions spent much time waiting, which CPU time leaves out."""
     outcomes = list(outcomes)
     waiting = sum(outcome.waiting_seconds for outcome in outcomes)
     total = waiting + sum(outcome.seconds for outcome in outcomes)

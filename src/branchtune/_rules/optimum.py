@@ -25,7 +25,7 @@ def original_variables(model: Model) -> list[Variable]:
 
 
 class Optimum:
-    """A reference's solution, which has been checked against this model."""
+    """A known optimal solution, which has been checked to be feasible in one solve's model."""
 
     def __init__(self, model: Model, reference: Reference, objective: float) -> None:
         self._model, self._values = model, reference.values or []
@@ -33,7 +33,8 @@ class Optimum:
 
     @classmethod
     def of(cls, model: Model, reference: Reference) -> "Optimum | None":
-        """The optimum, if the reference has a solution of this model, which is yet to be solved."""
+        """The reference's solution for an unsolved model, or None if it is missing or
+        infeasible."""
         objective = None if reference.values is None else _objective_of(model, reference.values)
         return None if objective is None else cls(model, reference, objective)
 

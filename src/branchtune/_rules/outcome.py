@@ -40,7 +40,10 @@ class Point(NamedTuple):
 
 
 def integral(course: Sequence[Point], until: float) -> float:
-    """The integral of the gap in percent, as SCIP reports it. The last gap holds to the end."""
+    """The primal-dual integral of the bounds in `course` up to the time `until`.
+
+    The gap is in percent, as SCIP reports it. The last gap holds to the end.
+    """
     points = [Point(), *(point for point in course if point.seconds < until), Point(until)]
     return 100 * sum(a.gap * (b.seconds - a.seconds) for a, b in pairwise(points))
 
@@ -125,7 +128,7 @@ class Outcome(NamedTuple):
         return integral(to_the_best, until) / 100
 
     def untimed(self) -> "Outcome":
-        """The part that is the same whenever the solve is repeated."""
+        """The outcome with all timing fields reset, so that repeats of a solve compare equal."""
         return self._replace(**{name: self._field_defaults[name] for name in _TIMES})
 
     def as_json(self) -> dict[str, Any]:
@@ -162,7 +165,7 @@ MEASURES: dict[str, str] = {
 
 
 def measures(outcome: Outcome) -> dict[str, Any]:
-    """An outcome's values for those columns."""
+    """An outcome's values for the columns in `MEASURES`, which every table of solves has."""
     fields = outcome._asdict() | {"reproducible": outcome.status not in (TIMED_OUT, CAPPED)}
     fields["verified"] = outcome.verified and outcome.objective is not None
     return {name: fields[name] for name in MEASURES}

@@ -66,7 +66,10 @@ class Plugins:
     users_cuts: UserCuts | None = None
 
     def put_first(self) -> None:
-        """Makes the rules outrank whatever the parameters that were set since have raised."""
+        """Gives the set-up's rules top priority, above any priorities that parameters have set.
+
+        It also turns off the side effects of full strong branching, where that is the rule.
+        """
         put_first(self.model, {d: p for d, p in self.in_charge.items() if p != BY_PRIORITIES})
         if self.depth_limit:
             self.model.setParam(f"branching/{DEPTH_LIMIT}/priority", TOP_PRIORITY)
@@ -74,7 +77,8 @@ class Plugins:
             self.model.setParam("branching/vanillafullstrong/idempotent", True)
 
     def with_cheap_calls(self) -> AbstractContextManager[None]:
-        """Surrounds a solve, to make the calls of the user's busiest function cheap."""
+        """A context for a solve that cuts the overhead of calling the user's separator or
+        comparator."""
         busiest = self.setup.cuts.separated if self.users_cuts else self.setup.nodes.compare
         return self.scorer.staying_with(busiest) if busiest else nullcontext()
 
@@ -109,6 +113,8 @@ class Plugins:
         return kind(cuts.waves, cuts.scope == "local", bool(cuts.beside_scips))
 
     def _steer_scips_selector(self) -> None:
+        """Sets the cut weights as parameters of SCIP's hybrid selector, unless the score is
+        SCIP's."""
         weights = self.chooser.reveal("cuts")
         if "scip" in weights:
             self._leave_to_scip("cuts")
@@ -118,7 +124,8 @@ class Plugins:
         self.in_charge["cuts"] = "hybrid"
 
     def add_onlooker(self) -> None:
-        """Notes what the scores tell SCIP's own selector, which shows nothing itself."""
+        """Includes a cut selector that only notes the scores, where SCIP's selects by our
+        weights."""
         is_steered = self.setup.cuts.is_left_to_scip and "scip" not in self.chooser.setting["cuts"]
         if is_steered and self.scorer.is_watching:
             onlooker = Onlooker(self.chooser, self.scorer, self.setup)
@@ -146,7 +153,8 @@ class Plugins:
             count_branchings(model)
 
     def _branch_by_priorities(self) -> None:
-        """The lightness of an item never changes, so priorities can say it with no Python."""
+        """Implements `lightest_item` as branching priorities, so that no Python callback is
+        needed."""
         layout = self.layout()
         assert layout is not None
         for position, variable in enumerate(layout.variables):
@@ -183,11 +191,13 @@ class Plugins:
         )
 
     def _leave_to_scip(self, decision: str) -> None:
+        """Records which of SCIP's plugins has to make a decision, if the set-up names one."""
         if plugin := self.setup.rules[decision].plugin:
             self.in_charge[decision] = plugin
 
     def _timed(self, plugin: Any) -> Any:
-        """A plugin whose callbacks are counted in the rules' time."""
+        """Wraps a plugin's callbacks so that their time counts in `rule_seconds`, and returns
+        it."""
         if self.scorer.rule_seconds is not None:
             for name in filter(partial(hasattr, plugin), _CALLBACKS):
                 setattr(plugin, name, partial(self.scorer.timed, getattr(plugin, name)))
@@ -230,7 +240,7 @@ def configure(
 
 @contextmanager
 def _sparing_users_plugins(model: Model) -> Iterator[None]:
-    """Undoes what the block does to plugins that the model brought, which are part of it."""
+    """Restores, after the block, the parameters of the plugins that the user added to the model."""
     theirs = {name: value for name, value in model.getParams().items() if name not in defaults()}
     yield
     model.setParams(theirs)
@@ -245,7 +255,7 @@ def _start_greedily(model: Model, layout: Layout) -> None:
 
 
 def parameters_for(setup: Setup) -> dict[str, Any]:
-    """A set-up that needs no plugin, as SCIP's parameters."""
+    """The non-default SCIP parameters that express a set-up which needs none of our plugins."""
     model = Model()
     configure(model, lambda: None, setup, Chooser(setup.setting()), Scorer())
     return changed(model)

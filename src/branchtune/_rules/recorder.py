@@ -17,7 +17,7 @@ from branchtune._scip.parameters import TOP_PRIORITY
 
 
 class Recorded(NamedTuple):
-    """One decision."""
+    """The record of one decision: its node, its candidates' notes and scores, and the choice."""
 
     decision: str
     node: int
@@ -72,7 +72,7 @@ class Recorder(Observer):
             self._begun = Recorded(decision, model.getNTotalNodes(), depth, notes, {}, ())
 
     def chosen(self, scores: Scores, winners: Sequence[int]) -> None:
-        """Completes that record with the candidates' scores and the choice."""
+        """Completes the record that `offered` began, with the candidates' scores and the choice."""
         kept = scores if self.keeps_scores else {}
         arrays = {name: np.array(values, float) for name, values in kept.items()}
         self.recorded.append(self._begun._replace(scores=arrays, winners=winners))

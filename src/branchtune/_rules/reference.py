@@ -13,7 +13,7 @@ LEAST_SECONDS, SECONDS_WITHOUT_A_LIMIT = 10, 60
 
 
 def search_seconds(time_limit: float | None) -> float:
-    """The CPU time in which an optimum counts as within reach, given the limit of a solve."""
+    """The CPU time allowed for finding a reference optimum, given the time limit of one solve."""
     return SECONDS_WITHOUT_A_LIMIT if time_limit is None else max(time_limit, LEAST_SECONDS)
 
 
@@ -29,7 +29,11 @@ class _Reader(Observer):
 
 
 def find_reference(instance: str, problem: Problem, setup: Setup, seconds: float) -> Reference:
-    """Solves with SCIP's defaults, in a child process, so that no later solve is affected."""
+    """Searches up to `seconds` for an instance's optimal solution, with SCIP's defaults.
+
+    It runs in a child process, so that no later solve is affected. Of the set-up, only the
+    `reading/` parameters are used.
+    """
     reading = {n: v for n, v in setup.scip.parameters.items() if n.startswith("reading/")}
 
     def search(send: Send) -> None:

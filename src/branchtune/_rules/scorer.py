@@ -50,24 +50,27 @@ class Observer:
     """Whether it reads the instance's optimal solution."""
 
     def watch(self, model: Model, scorer: "Scorer") -> None:
-        """Gets the model, with its set-up, just before the solve."""
+        """Is called with the configured model just before the solve."""
 
     def wants(self, decision: str) -> bool:
-        """Whether to hear of the decision that is about to be made."""
+        """Whether `offered` and `chosen` should be called for the decision about to be made."""
         return False
 
     def offered(self, model: Model, decision: str, candidates: Sequence[Any]) -> None:
-        """Hears the candidates before the rule scores them."""
+        """Is called with a decision's candidates before the rule scores them."""
 
     def chosen(self, scores: Scores, winners: Sequence[int]) -> None:
-        """Hears the rule's scores, and the positions of the candidates that it took."""
+        """Is called with the rule's scores, and the positions of the candidates that it took."""
 
     def ended(self, model: Model) -> None:
-        """Gets the model after the solve."""
+        """Is called with the model after the solve."""
 
 
 class Scorer:
-    """Serves one solve. `is_alone` says that the solve has a child process to itself."""
+    """Calls the user's functions in one solve, and keeps its clock and its counts of decisions.
+
+    `is_alone` says that the solve has a child process to itself.
+    """
 
     def __init__(self, observer: Observer | None = None, is_alone: bool = False) -> None:
         self.observer = observer or Observer()
@@ -105,7 +108,7 @@ class Scorer:
             self._loaded[name] = source, function
 
     def own(self, chooser: Chooser, decision: str) -> dict[str, Score]:
-        """The user's scores that have weight.
+        """The user's score functions that have weight in a decision, by name.
 
         One may dive or keep a memory, so settings share a solve only if they call the same ones.
         """
@@ -126,7 +129,7 @@ class Scorer:
         return result
 
     def note(self, scores: Scores) -> None:
-        """Notes which scores were asked, and which have told candidates apart."""
+        """Records in `seen` which scores were computed, and which differed between candidates."""
         if not self.is_watching:
             return
         for name, values in scores.items():
@@ -167,7 +170,8 @@ class Scorer:
 
     @contextmanager
     def staying_with(self, name: str) -> Iterator[None]:
-        """Makes the calls of one function cheap for a block, as that of a whole solve."""
+        """Enters the environment of the user's function `name` once for a block, not for each
+        call."""
         source, _ = self._loaded[name]
         with source.staying() as is_staying:
             self._staying = name if is_staying else None
@@ -178,7 +182,10 @@ class Scorer:
 
     @contextmanager
     def raising_afterwards(self) -> Iterator[None]:
-        """Surrounds a solve. An error that passed through SCIP would make it print a page."""
+        """Holds back the errors passed to `fail` during a solve, and raises the first one after it.
+
+        An error that passed through SCIP would make it print a page.
+        """
         self._failures = []
         yield
         if self._failures:
@@ -217,7 +224,10 @@ class Scorer:
         return scores
 
     def count_call(self, name: str, answer: Hashable) -> None:
-        """Notes what a user's function gave, so that a repeated solve can be compared."""
+        """Counts a call of a user's function, and adds its answer to the solve's checksum.
+
+        The checksum shows whether a repeated solve got the same answers.
+        """
         self.calls[name] += 1
         self.checksum = hash((self.checksum, answer))
 
@@ -227,7 +237,7 @@ def _lps_solved(model: Model) -> int:
 
 
 def require_a_cut_score(function: Function) -> None:
-    """Refuses a kind of cut that stands where a score does."""
+    """Raises if a function given as a cut score takes only the model, as a separator does."""
     try:
         parameters = inspect.signature(function.load()).parameters.values()
     except ValueError:  # as for many compiled functions
@@ -241,7 +251,10 @@ def require_a_cut_score(function: Function) -> None:
 
 
 def in_order(answer: Any) -> Any:
-    """An answer as a list, if it has an order. A generator runs the user's code only now."""
+    """Turns what a user's function returned into a list, if it is an ordered iterable.
+
+    Anything else is returned as it is. A generator runs the user's code only now.
+    """
     if getattr(answer, "shape", ())[1:] == (1,):  # a column, as a network returns it
         answer = np.ravel(answer)
     is_ordered = isinstance(answer, Iterable) and not isinstance(answer, Mapping | Set)
@@ -249,7 +262,7 @@ def in_order(answer: Any) -> Any:
 
 
 def checked_scores(function: str, answer: Any, candidates: int) -> list[float]:
-    """What a user's function returned, if that is a number for each candidate."""
+    """A user's scores as floats. Raises unless `answer` has a finite number for each candidate."""
     try:
         is_complete = isinstance(answer, list) and len(answer) == candidates
         is_valid = is_complete and all(map(math.isfinite, answer))
@@ -268,6 +281,6 @@ def checked_scores(function: str, answer: Any, candidates: int) -> list[float]:
 
 
 def tie_order(model: Model) -> Callable[[int], float]:
-    """A key for each candidate's number, which reorders ties wherever SCIP permutes the model."""
+    """A sort key on candidates' indices for breaking ties, random if SCIP permutes the model."""
     seed = model.getParam("randomization/permutationseed")
     return cache(lambda number: random.Random(f"{seed} {number}").random()) if seed else float

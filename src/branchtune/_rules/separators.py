@@ -74,7 +74,7 @@ class ExtendedCovers(Separator):
             self._watch_open_knapsacks()
 
     def _watch_open_knapsacks(self) -> None:
-        """Reads only the knapsacks with a cover that can still be violated.
+        """Restricts separation to the knapsacks with a cover that can still be violated.
 
         Once there is none, no node needs Python at all.
         """
@@ -96,7 +96,7 @@ class ExtendedCovers(Separator):
 
 
 def _slack(model: Model, row: KnapsackRow) -> float:
-    """How far a packing may pass the capacity through rounding, which whole weights never do."""
+    """The tolerance by which a knapsack row's activity may exceed its capacity."""
     if all(weight.is_integer() for weight in row.weights):
         return float(model.feastol())
     return float(model.feastol() * max(sum(row.weights), 1))
@@ -141,7 +141,7 @@ class ChvatalGomory(Separator):
 
 
 class _Rounding:
-    """Measures each variable from the bound at which it sits, where rounding down is valid."""
+    """Derives Chvátal-Gomory cuts from an LP, with each variable shifted to its active bound."""
 
     def __init__(self, lp: LP) -> None:
         self._lp = lp
@@ -185,7 +185,10 @@ class _Rounding:
         return _Inequality(coefficients, math.floor(high), local)
 
     def _combine(self, multipliers: Floats) -> _Inequality | None:
-        """A valid sum of the tight rows, with these multipliers up to whole numbers."""
+        """Aggregates the LP's rows into a valid inequality, or returns None if that is unsafe.
+
+        The multiplier of an integral row is reduced to its fractional part.
+        """
         lp = self._lp
         coefficients, high, local = np.zeros(len(lp.columns)), 0.0, False
         for position in np.flatnonzero(np.abs(multipliers) > NOISE).tolist():

@@ -37,7 +37,10 @@ def names_scip(score: object) -> bool:
 
 
 class Decision(Section):
-    """The keys of one of the three decisions. Its `score` holds where no sweep sets weights."""
+    """The config of the rule for cuts, branching or nodes.
+
+    Its `score` holds where no sweep sets weights.
+    """
 
     decision: ClassVar[str]
     scores: ClassVar[Collection[str]]
@@ -63,7 +66,7 @@ class Decision(Section):
 
     @classmethod
     def with_named_functions(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """The keys, with a name in place of each function that is no score."""
+        """The config keys, with each Python function outside `score` replaced by a name."""
         return given
 
     @model_validator(mode="before")
@@ -128,6 +131,7 @@ class Decision(Section):
 
     @model_validator(mode="after")
     def _has_its_functions(self) -> "Decision":
+        """Refuses a score named like `<score 7f3a>` for which no Python function was given."""
         for name in self.score.keys() - self.given.keys():
             if name.startswith("<"):
                 raise unknown("score", name, self.scores)
@@ -147,14 +151,14 @@ class Decision(Section):
         return named[0].removeprefix("scip:") if named else None
 
     def weights(self) -> Weights:
-        """The mix, in exact fractions that sum to 1."""
+        """The scores' weights, as exact fractions that sum to 1."""
         if self.is_scips:
             return {"scip": Fraction(1)}
         exact = {name: Fraction(repr(weight)) for name, weight in self.score.items()}
         return {name: weight / sum(exact.values()) for name, weight in exact.items()}
 
     def functions(self, swept: Iterable[str] = ()) -> dict[str, Function]:
-        """The user's functions that it names, and those among some swept scores."""
+        """The user's functions among this rule's scores and the `swept` score names, by name."""
         return {name: self.function(name) for name in own_scores([*self.score, *swept])}
 
     def function(self, name: str) -> Function:
@@ -165,7 +169,7 @@ class Decision(Section):
 
 
 def name_of(score: Any, functions: dict[str, Callable[..., Any]]) -> Any:
-    """A score's name. A function is added to `functions`, under one like `<score 7f3a>`."""
+    """A score's name. A callable gets one like `<score 7f3a>`, and is added to `functions`."""
     if not callable(score):
         return score
     label = str(GivenFunction(score)).strip("<>")
@@ -175,7 +179,10 @@ def name_of(score: Any, functions: dict[str, Callable[..., Any]]) -> Any:
 
 
 def _without_signs(mix: dict[Any, Any]) -> dict[Any, Any]:
-    """A mix in which a negative weight of `locks` has become a positive one of `-locks`."""
+    """Turns each negative weight, as of `locks`, into a positive one of the opposite, `-locks`.
+
+    Raises for a negative weight of a score that has no opposite.
+    """
     negative = [name for name, weight in mix.items() if isinstance(weight, AnyReal) and weight < 0]
     unsigned = {name: weight for name, weight in mix.items() if name not in negative}
     for name in negative:
@@ -232,12 +239,15 @@ class Cuts(Decision):
         return is_function(self.separated or "")
 
     def functions(self, swept: Iterable[str] = ()) -> dict[str, Function]:
-        """The user's functions that make or score its cuts, and those among some swept scores."""
+        """The user's functions that separate or score cuts, including those in `swept`, by name."""
         return super().functions([*swept, self.separated or ""])
 
     @classmethod
     def with_named_functions(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """The keys with a name for each function, and a list of kinds taken apart."""
+        """The config keys, with a Python function under `candidates` replaced by a name.
+
+        A list `[scip, kind]` is split into `candidates` and `beside_scips`.
+        """
         functions, kinds = dict(given.get("given", {})), given.get("candidates")
         if not isinstance(kinds, list | tuple):
             named = {"candidates": name_of(kinds, functions)} if callable(kinds) else {}
@@ -283,6 +293,7 @@ class Cuts(Decision):
 
     @model_validator(mode="after")
     def _keys_fit_the_candidates(self) -> "Cuts":
+        """Refuses keys that are invalid or have no effect with the chosen kind of cut."""
         if self.is_scips and not self.is_left_to_scip:
             raise ValueError(
                 f"the score {min(self.score)!r} needs `candidates: scip`, and SCIP's own selector"
@@ -338,6 +349,7 @@ class Branching(Decision):
 
     @model_validator(mode="after")
     def _scores_fit_the_candidates(self) -> "Branching":
+        """Refuses scores that cannot be used with the chosen kind of split."""
         if self.is_scips and self.candidates != "variables":
             raise ValueError(f"the score {min(self.score)!r} needs `candidates: variables`")
         self.check_kind(self.score)
@@ -424,7 +436,7 @@ class Setup(Reading):
         return functions
 
     def own_functions(self) -> list[UserFunction]:
-        """The functions that it takes from the user's files."""
+        """The set-up's functions that come from the user's files, sorted by name."""
         functions = [function for _, function in sorted(self.functions().items())]
         return [function for function in functions if isinstance(function, UserFunction)]
 
@@ -434,19 +446,19 @@ class Setup(Reading):
         return self.model_copy(update={"scip": scip})
 
     def has_own_rules(self) -> bool:
-        """Whether it needs a plugin of ours, and not only SCIP's parameters."""
+        """Whether the set-up needs a plugin of ours, and not only SCIP's parameters."""
         selects_cuts = self.cuts.candidates != "none" and not self.cuts.is_left_to_scip
         is_scips = self.branching.is_scips and self.nodes.is_scips
         has_more = self.cuts.beside_scips or self.choose or self.depth_limit is not None
         return selects_cuts or not is_scips or bool(has_more)
 
     def is_lean(self) -> bool:
-        """Whether it is certain that most of SCIP's own plugins stay idle."""
+        """Whether the set-up can run on a `lean_model`, which lacks most of SCIP's plugins."""
         known = [{}, *map(quick_parameters, get_args(CheapBranching))]
         is_bare = self.scip.preset == "bare" and self.scip.parameters in known
         names_a_plugin = any(rule.plugin for rule in self.rules.values())
         return is_bare and self.cuts.candidates != "scip" and not (names_a_plugin or self.choose)
 
     def needs_knapsacks(self, swept: Collection[str] = ()) -> str | None:
-        """The name of a rule here that works on multiple knapsack problems only."""
+        """The name of a score, in the set-up or `swept`, that needs a multiple knapsack problem."""
         return "lightest_item" if "lightest_item" in {*self.branching.score, *swept} else None

@@ -70,7 +70,7 @@ def solve(
         seed: 0 is SCIP's own. Any other also permutes the model, except with `keep_order`.
         chooser: Has the weights, where they are not the set-up's, and may carry others along.
         scorer: Has the observer, and afterwards knows what the scores did.
-        tell: Gets the solve's progress, where this process is only for it and may be killed.
+        send: Gets the solve's progress, where this process is only for it and may be killed.
         reference: Gives an optimal solution. It is called only if the solve needs one.
     """
     began = cpu_seconds()
@@ -115,7 +115,10 @@ def _with_optimum(plugins: Plugins, reference: Reference, start: Outcome) -> Out
 
 
 def _checked(outcome: Outcome, plugins: Plugins) -> Outcome:
-    """The outcome, which is `wrong` if its bound contradicts the known optimum."""
+    """The outcome, with the status `wrong` if its bound contradicts the known optimum.
+
+    Where the user's cuts are being checked, that contradiction raises an error instead.
+    """
     optimum = plugins.scorer.optimum
     if optimum is None or not outcome.is_refuted_by(optimum.objective):
         return outcome
@@ -125,7 +128,7 @@ def _checked(outcome: Outcome, plugins: Plugins) -> Outcome:
 
 
 def _lift_limits(model: Model, limits: Limits) -> None:
-    """Takes away those limits of the model itself that the caller replaces."""
+    """Resets the model's own time and node limits wherever `limits` has one."""
     if limits.seconds is not None:
         model.resetParam(TIME_LIMIT)
     if limits.nodes is not None:
@@ -133,7 +136,11 @@ def _lift_limits(model: Model, limits: Limits) -> None:
 
 
 def _take_limits(model: Model, limits: Limits) -> Limits:
-    """The tighter of the caller's limits and the parameters'. Time goes by our clock alone."""
+    """Merges `limits` with the model's limit parameters, of which the tighter ones hold.
+
+    The node limit is set on the model. The time limit is taken off the model and returned in the
+    limits, as our own clock enforces it.
+    """
     if limits.nodes is not None:
         nodes = int(model.getParam(_NODE_LIMIT))
         model.setParam(_NODE_LIMIT, limits.nodes if nodes < 0 else min(nodes, limits.nodes))
@@ -188,7 +195,10 @@ def _run(plugins: Plugins, start: Outcome, limits: Limits, send: Send | None) ->
 
 
 def _has_to_listen_for_ctrl_c(setup: Setup) -> bool:
-    """Python hears Ctrl-C only in a callback, so without any SCIP has to. A job just ends."""
+    """Whether SCIP has to catch Ctrl-C, because no Python callback would run to notice it.
+
+    A process without a Python signal handler, such as a job, just ends.
+    """
     is_pythons = callable(signal.getsignal(signal.SIGINT))
     is_main_thread = threading.current_thread() is threading.main_thread()
     return is_pythons and is_main_thread and not setup.has_own_rules()
@@ -215,7 +225,10 @@ def _findings(plugins: Plugins) -> dict[str, Any]:
 
 
 def _settled(outcome: Outcome, problem: Problem, limits: Limits, began: float) -> Outcome:
-    """The outcome with all CPU time spent, and with `inforunbd` told apart by any solution."""
+    """Completes an outcome with its total CPU time, and resolves the status `inforunbd`.
+
+    A second solve without the objective tells infeasible from unbounded.
+    """
     if outcome.status == "inforunbd":
         with build(problem) as (model, _):
             model.setObjective(0.0)

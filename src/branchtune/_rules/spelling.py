@@ -31,7 +31,9 @@ _PARTS_OF_SEPARATORS = {
 
 
 def long_forms(keys: Mapping[str, Any], family: Defaults) -> dict[str, Any]:
-    """The keys, with each rule among them in its long form. `family` completes those.
+    """A set-up's keys, with each rule expanded to its long form, a mapping of the rule's keys.
+
+    A rule that is a mapping already is completed with the defaults in `family`.
 
     A short form is among SCIP's own candidates, so it means the same on every family.
     """
@@ -55,7 +57,8 @@ def long_forms(keys: Mapping[str, Any], family: Defaults) -> dict[str, Any]:
 def _with_arguments(
     keys: Mapping[str, Any], folder: str, brought: Mapping[str, float]
 ) -> dict[str, Any]:
-    """The keys' arguments, and those with which a result has called the user's functions."""
+    """Merges the `arguments` in `keys` with those `brought` by a result, and raises on a
+    conflict."""
     arguments = dict(keys.get("arguments", {}))
     for name, value in brought.items():
         if arguments.setdefault(name, value) != value:
@@ -83,13 +86,14 @@ def _is_a_score(decision: str, name: Any) -> bool:
 
 
 def _spelt_out(decision: str, rule: Any) -> dict[str, Any]:
+    """The long form of a rule that is given as only a kind of candidate or a score."""
     if isinstance(rule, list) or (isinstance(rule, str) and rule in DECISIONS[decision].kinds):
         return {"candidates": rule}
     return {**SCIP_AS_SHIPPED[decision], "score": rule}
 
 
 def _completed(rule: Mapping[str, Any], default: Mapping[str, Any]) -> dict[str, Any]:
-    """A long form with the family's keys. The family's score belongs to its kind of candidate."""
+    """Fills in a rule's missing keys from the family's `default`, if their candidates agree."""
     if rule.get("candidates") not in (None, default.get("candidates")) or rule.get("compare"):
         return dict(rule)
     if "candidates" not in rule and names_scip(rule.get("score")):
@@ -119,7 +123,7 @@ def _rule_of(folder: str, setup: Mapping[str, Any], decision: str) -> dict[str, 
 
 
 def whole_setup(given: Any) -> dict[str, Any]:
-    """The keys that a result, a mapping, or a function of the model stands for."""
+    """The keys of a set-up given as a mapping, a result, or a function that chooses per model."""
     if isinstance(given, Mapping):
         return dict(given)
     if callable(given):
@@ -132,7 +136,10 @@ def whole_setup(given: Any) -> dict[str, Any]:
 
 
 def located(folder: str, setup: Mapping[str, Any]) -> dict[str, Any]:
-    """A set-up of a result, with its functions where they are, if they are as they were checked."""
+    """The stored set-up of the result in `folder`, with the directory of each rule's code added.
+
+    Raises if that code is missing or has changed, or if the result was made with CPLEX.
+    """
     if str(answer_in(folder).get("solver")).startswith("CPLEX"):
         raise BranchtuneError(f"{folder}: is of `solver: cplex`, so SCIP cannot have its set-up")
     rules = {decision: _rule_of(folder, setup, decision) for decision in DECISIONS}
@@ -140,7 +147,7 @@ def located(folder: str, setup: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def parse_setup(keys: Mapping[str, Any], family: Defaults = SCIP_AS_SHIPPED) -> Setup:
-    """The set-up of some keys, with SCIP as shipped for what they leave out.
+    """Parses and validates a user's keys into a `Setup`, with SCIP's defaults for the rest.
 
     Beside a set-up's own keys, it takes `preset`, `parameters` and `reading`, and `setup` for a
     whole one that the others change. A value of None counts as left out.
@@ -165,7 +172,10 @@ def parse_setup(keys: Mapping[str, Any], family: Defaults = SCIP_AS_SHIPPED) -> 
 
 
 def _keeping_every_optimum(setup: Setup) -> Setup:
-    """The set-up without SCIP's own ways to drop optima, for cuts that may drop the others."""
+    """The set-up with symmetry handling and strong dual reductions off, for unchecked cuts.
+
+    Such cuts may remove the optima that SCIP keeps. Raises if the user has turned either on.
+    """
     for name, value in KEEP_EVERY_OPTIMUM.items():
         if setup.scip.parameters.get(name, value) != value:
             raise ValueError(f"{name} has to be {value} beside cuts with `check: false`")
@@ -173,7 +183,7 @@ def _keeping_every_optimum(setup: Setup) -> Setup:
 
 
 def with_chosen_keys(setup: Setup, keys: Any) -> Setup:
-    """The set-up as changed by the keys that its function has returned for one model."""
+    """Validates the keys that the `choose` function returned for a model, and applies them."""
     label = setup.functions()[str(setup.choose)]
     with as_user_error(f"{label} returned"):
         if not isinstance(keys, Mapping):
@@ -189,7 +199,8 @@ def with_chosen_keys(setup: Setup, keys: Any) -> Setup:
 
 
 def _scip_section(layers: list[dict[str, Any]]) -> Scip:
-    """Takes the presets and parameters out of some keys, of which later ones override."""
+    """Pops the presets and parameters from each dict in `layers`, and merges them. Later ones
+    win."""
     preset, parameters = "default", dict[str, Value]()
     for keys in layers:
         section = keys.pop("scip", {})

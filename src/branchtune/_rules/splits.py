@@ -16,12 +16,16 @@ MAX_SUMS = 50
 
 
 def _around(variables: Sequence[Variable], coefficients: Sequence[float], value: float) -> Split:
+    """The split between the two integers around `value`, the LP value of the weighted sum."""
     return Split(variables, coefficients, value, math.floor(value))
 
 
 class Splits:
-    """Fractional variables, which the other kinds fall back on. One object serves one run of
-    SCIP, as a restart replaces the variables."""
+    """The base kind of branching candidate: the fractional variables.
+
+    The other kinds fall back on these. One object serves one run of SCIP, as a restart replaces the
+    variables.
+    """
 
     default_score = "scip"
     adds_constraints = False
@@ -104,7 +108,7 @@ class Sums(Splits):
         return [variables[start : start + end] for start in starts for end in ends]
 
     def _row_sets(self) -> list[list[Variable]]:
-        """All integer variables, and those of each of the model's own rows."""
+        """The sets to sum: all integer variables, and those of each global constraint's LP row."""
         lp = LP(self.model)
         own = (SCIP_ROWORIGINTYPE.CONS,)
         supports = [range(len(lp.columns))] + [

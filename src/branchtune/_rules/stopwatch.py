@@ -39,12 +39,18 @@ class Limits(NamedTuple):
 
 
 def with_grace(cap: float) -> float:
-    """The time at which a solve is killed, as SCIP cannot be interrupted in a sub-MIP."""
+    """The CPU time at which a solve with the limit `cap` is killed, a little after that limit.
+
+    SCIP cannot be interrupted in a sub-MIP.
+    """
     return 1.03 * cap + 0.05
 
 
 class Stopwatch(Eventhdlr):
-    """With `send`, the solve has its own process, which reports each point and may be killed."""
+    """An event handler that records a solve's bounds over time, and stops it at its CPU limit.
+
+    With `send`, the solve has its own process, which reports each point and may be killed.
+    """
 
     def __init__(self, clock: Clock, limits: Limits, send: Send | None) -> None:
         self._clock, self._limits, self._send = clock, limits, send
@@ -97,11 +103,13 @@ class Stopwatch(Eventhdlr):
         self._state = point, self._integral(now)
 
     def _integral(self, until: float) -> float:
+        """The primal-dual integral up to the time `until`."""
         point, before = self._state
         return before + 100 * point.gap * max(until - point.seconds, 0)
 
     def _extend_course(self) -> None:
-        """Adds each new solution to the course, and then the latest point."""
+        """Appends the new incumbents and the latest bounds to `course`, and sends them to any
+        parent."""
         latest, _ = self._state
         points = [self._new_solutions.popleft() for _ in range(len(self._new_solutions))]
         for point in [*points, latest]:
@@ -112,12 +120,16 @@ class Stopwatch(Eventhdlr):
                     self._send(point)
 
     def _seconds_left(self, now: float) -> float:
+        """The CPU time until the time limit, or the cap on the integral at the current gap."""
         point, _ = self._state
         integral_left = self._limits.integral_cap - self._integral(now)
         return min(self._limits.most_seconds - now, integral_left / (100 * max(point.gap, 1e-9)))
 
     def _follow(self, model: Model) -> None:
-        """One core's time passes no faster than the wall clock, so no sleep here overshoots."""
+        """Samples the bounds in a background thread until the solve ends, or stops it at its limit.
+
+        One core's time passes no faster than the wall clock, so no sleep here overshoots.
+        """
         while True:
             now = self._clock.measure()
             self._extend_course()
@@ -145,7 +157,7 @@ class Stopwatch(Eventhdlr):
 
 
 def ended(outcome: Outcome, course: list[Point], limits: Limits) -> Outcome:
-    """The outcome of a solve that came to an end in time, with its course."""
+    """Adds the history of the bounds and the primal-dual integral to a solve that ended in time."""
     last = Point(round(outcome.seconds, 4), outcome.objective, outcome.bound)
     # A limit on nodes or solutions leaves the gap open for the rest of the time.
     is_open = outcome.status.endswith("_limit") and outcome.status != "gap_limit"

@@ -104,6 +104,7 @@ class UserCuts(Separator):
         return row
 
     def _new_row_of(self, cut: Cut) -> Row:
+        """Creates a cut's row, in a form that SCIP will pass to the cut selector."""
         self._nonzeros += len(cut.variables) + 1
         parts = (cut.variables, np.asarray(cut.coefficients).tolist(), cut.high, cut.local)
         row = self.new_row(*parts)
@@ -113,7 +114,8 @@ class UserCuts(Separator):
         return row
 
     def _read(self, given: Any) -> tuple[Cut, tuple[int, ...]]:
-        """The cut with a list of variables and an array of floats, and the variables' addresses."""
+        """Checks the types and shapes of a user's cut, and returns it scaled, with its variables'
+        addresses."""
         if not isinstance(given, Cut):
             raise self._error(f"{given!r:.60} in place of a branchtune.scores.Cut")
         variables = in_order(given.variables)
@@ -138,7 +140,7 @@ class UserCuts(Separator):
         return _scaled(cut, self.model.infinity()), addresses
 
     def _validate(self, cut: Cut, addresses: tuple[int, ...]) -> None:
-        """Refuses what SCIP would crash on, or take for infinite."""
+        """Raises for a cut with an infinite or NaN number, or with a variable of another model."""
         if not (largest := np.abs(cut.coefficients).max(initial=0)) < self.model.infinity():
             raise self._error(f"a cut with a coefficient of size {largest:g}")
         if not cut.high > -self.model.infinity():

@@ -52,7 +52,11 @@ class _Trial(NamedTuple):
 def warm_up(
     setup: Setup, problems: Iterable[Problem], limits: Limits, setting: Setting | None = None
 ) -> None:
-    """Does the one-time work of the functions in a set-up and a `setting`, if that is safe."""
+    """Runs the one-time work of the user's functions, such as imports, before solves are timed.
+
+    Short trial solves on `problems` decide whether that is useful and safe. `setting` has the
+    weights, where they are not the set-up's.
+    """
     setting = setting or setup.setting()
     functions = setup.functions(setting)
     codes = [_code_of(function.load()) for function in functions.values()]
@@ -78,13 +82,16 @@ def warm_up(
 
 
 def _code_of(function: Callable[..., Any]) -> object:
-    """What is the same for each lambda that a training loop makes of one expression."""
+    """A function's code object, which is the same for all lambdas made from one expression."""
     function = function.func if isinstance(function, partial) else function
     return getattr(function, "__code__", type(function))
 
 
 def _in_child(run: Callable[[], _Trial | None]) -> _Trial | None:
-    """A trial's findings. If it fails, the solves that follow will say why."""
+    """Runs a trial solve in a child process, and returns its findings, or None if it fails.
+
+    The solves that follow will report the failure.
+    """
 
     def without_collection() -> _Trial | None:
         gc.disable()  # a pause for the collector would look like one-time work
@@ -96,11 +103,14 @@ def _in_child(run: Callable[[], _Trial | None]) -> _Trial | None:
 
 
 def _run_after(prepare: Callable[[], object], run: Callable[[], _Trial]) -> _Trial | None:
+    """Calls `prepare` in this process, and then runs the trial solve in a child."""
     prepare()
     return _in_child(run)  # as a real solve is, since a GPU or a thread may not survive a fork
 
 
 def _is_faster_and_the_same(warm: _Trial, cold: _Trial) -> bool:
+    """Whether the warmed-up trial gave the cold one's answers, without most of its one-time
+    work."""
     pairs = list(zip(warm.answers, cold.answers, strict=False))  # the clock may have ended one
     is_the_same = bool(pairs) and all(ours == theirs for ours, theirs in pairs)
     return is_the_same and warm.excess < max(cold.excess / 5, NOTABLE_SECONDS / 2)

@@ -19,6 +19,7 @@ from branchtune._scip.library import _library, _pointer, call
 
 @cache
 def _getter(name: str, result: Any) -> Callable[[Any], Any]:
+    """The SCIP C function `name`, which takes one pointer and returns the type `result`."""
     return ctypes.PYFUNCTYPE(result, c_void_p)((name, ctypes.PyDLL(scip.__file__)))
 
 
@@ -73,5 +74,6 @@ def matrix_entries(model: Model) -> Entries:
 
 
 def _ask_solver(function: str, *arguments: Any) -> None:
+    """Calls a function of SCIP's LP interface, and raises if it fails."""
     if getattr(_library, function)(*arguments) != 1:  # SCIP_OKAY
         raise RuntimeError(f"{function} failed")

@@ -97,7 +97,10 @@ def _check_built(source: Built) -> Checked:
 
 
 def open_model(source: ModelText, with_digest: bool = False) -> tuple[Model, Checked]:
-    """The model that a text states, without its start, and what reading it showed."""
+    """Reads a model file into SCIP without its start solution, and returns it with its check.
+
+    Where SCIP's reader disagrees with ours, the model is built from our reading.
+    """
     if not source.is_ours:
         return _open_with_scip(source, with_digest)
     with _no_collection():
@@ -144,13 +147,13 @@ def _require_binary_bounds(model: Model, name: str) -> None:
 
 
 def _cip_constraints(source: ModelText) -> int:
-    """How many the text lists."""
+    """The number of constraints that a CIP file lists."""
     section = source.text.partition(b"\nCONSTRAINTS")[2]
     return len(re.findall(rb"(?m)^[ \t]*+\[\w++\] <", section))
 
 
 def _read(source: ModelText) -> tuple[Model | None, str]:
-    """The model, unless SCIP failed, and its first complaint."""
+    """Reads a model, and returns it (None on failure) with SCIP's first error or warning."""
     model = Model()
     has_failed = False
     with captured_output() as output:
@@ -255,7 +258,10 @@ def _as_text(model: Model, generic_names: bool = False) -> list[bytes]:
 
 @contextmanager
 def _no_collection() -> Iterator[None]:
-    """The collector would walk through millions of new rows again and again, and free none."""
+    """Turns off Python's garbage collector for a block.
+
+    It would walk through millions of new rows again and again, and free none.
+    """
     was_on = gc.isenabled()
     gc.disable()
     try:

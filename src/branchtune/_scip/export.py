@@ -34,7 +34,7 @@ _USE_BUILD = (
 def export_all(
     models: Sequence[Model], keep_names: bool = False
 ) -> tuple[list[str], dict[str, Value]]:
-    """The models' texts, and the parameters that were set on all of them."""
+    """Each model's text in CIP, and their non-default parameters, which have to be the same."""
     exported = [export(model, f"models[{n}]", keep_names) for n, model in enumerate(models)]
     _, shared = exported[0]
     if any(parameters != shared for _, parameters in exported):
@@ -43,7 +43,7 @@ def export_all(
 
 
 def export(model: Model, name: str, keep_names: bool = False) -> tuple[str, dict[str, Value]]:
-    """The model in SCIP's own format, and the parameters that were set on it."""
+    """The model's text in CIP and its non-default parameters. Raises if CIP would lose a part."""
     if _has_plugins(model):
         raise BranchtuneError(f"{name}: a file cannot hold its plugins. {_USE_BUILD}")
     if model.getStage() != SCIP_STAGE.PROBLEM:
@@ -56,7 +56,7 @@ def export(model: Model, name: str, keep_names: bool = False) -> tuple[str, dict
 
 
 class Exported(NamedTuple):
-    """An instance as a file that gives its trees, and as MPS where that file is not."""
+    """An instance as a file that reproduces its trees, and also as MPS if that file is not MPS."""
 
     exact: ModelText
     """The text that gives the problem's own trees. It is MPS wherever that does."""
@@ -84,7 +84,10 @@ def export_problem(problem: Problem, name: str) -> Exported:
 
 
 def _retyped_by_cip(model: Model) -> list[str]:
-    """SCIP reads a general integer with the bounds of a binary as one, and so moves it."""
+    """Describes, for an error, a general integer within [0, 1], if the model has one.
+
+    SCIP reads such a variable from CIP as a binary, which changes the order of the variables.
+    """
     for variable in model.getVars():
         is_narrow = variable.getLbOriginal() >= 0 and variable.getUbOriginal() <= 1
         if variable.vtype() == "INTEGER" and is_narrow:
@@ -93,6 +96,7 @@ def _retyped_by_cip(model: Model) -> list[str]:
 
 
 def _require_nothing_beside(model: Model, name: str) -> None:
+    """Raises if the model has what no file holds, such as plugins, priorities or parameters."""
     lost = _beside_the_problem(model)
     if _has_plugins(model):
         lost.append("plugins")
@@ -161,7 +165,7 @@ def _read_back(source: ModelText) -> Iterator[Model]:
 
 
 def _lost_in(source: ModelText, model: Model) -> list[str]:
-    """The parts of a model's problem that its text lacks."""
+    """Names the parts of `model` that are lost when it is read back from the text `source`."""
     with _read_back(source) as copy:
         return _differences(model, copy)
 
@@ -183,7 +187,7 @@ def _flags(model: Model) -> list[list[bool]]:
 
 
 def _beside_the_problem(model: Model) -> list[str]:
-    """The parts of a model that no file holds."""
+    """Names what the model has that no file holds: priorities, solutions or an objective limit."""
     parts = {
         "branching priorities": any(map(branching_priority, model.getVars())),
         "start solutions": model.getNSols() or has_partial_solutions(model),
@@ -193,6 +197,7 @@ def _beside_the_problem(model: Model) -> list[str]:
 
 
 def _has_plugins(model: Model) -> bool:
+    """Whether the user has added plugins or event handlers to the model."""
     return bool(own_plugins(model)) or count("Eventhdlrs", model) > count("Eventhdlrs", Model())
 
 

@@ -59,7 +59,7 @@ def _knapsack_row(variables: list[Variable], coefficients: list[float], high: fl
 
 
 def find_knapsacks(model: Model) -> Layout | None:
-    """The layout of a model that is a multiple knapsack problem and nothing else."""
+    """The knapsacks and variables of a pure multiple knapsack model, or None for any other."""
     variables, constraints = model.getVars(), model.getConss(transformed=False)
     if model.getObjectiveSense() != "maximize" or any(v.vtype() != "BINARY" for v in variables):
         return None

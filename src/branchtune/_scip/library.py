@@ -23,7 +23,7 @@ _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char
 
 
 def is_reachable() -> bool:
-    """Whether this platform shows SCIP's functions through the extension."""
+    """Whether SCIP's C functions can be called through `ctypes` on this platform."""
     return hasattr(_library, "SCIPincludeConshdlrLinear")
 
 
@@ -42,12 +42,12 @@ def lp_solver() -> str:
 
 
 def count(what: str, model: Model) -> int:
-    """The number of something such as `ActivePricers`, or 0 where SCIP cannot be asked."""
+    """Calls `SCIPgetN<what>`, as for `ActivePricers`, or returns 0 if the C API is unreachable."""
     return int(getattr(_library, f"SCIPgetN{what}")(_pointer(model))) if is_reachable() else 0
 
 
 def objective_scale(model: Model) -> float:
-    """What one unit of the objective that SCIP has rescaled is worth in the model's own."""
+    """The factor that converts a difference in the transformed objective to the original one."""
     signature = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
     return float(signature(("SCIPgetTransObjscale", _library))(_pointer(model)))
 
@@ -111,7 +111,10 @@ def lean_model() -> Model:
 
 @contextmanager
 def captured_output() -> Iterator[IO[bytes]]:
-    """Collects what SCIP prints. Its errors go straight to the process's own streams."""
+    """Redirects the process's stdout and stderr to a temporary file for a block, and yields it.
+
+    SCIP's errors go straight to those streams.
+    """
     # wurlitzer does this too, but not on Windows, where `read_model` and `attach` have to work.
     sys.stdout.flush()
     sys.stderr.flush()

@@ -30,7 +30,11 @@ class Layout(NamedTuple):
 def build(
     problem: Problem, lean: bool = False, parameters: Mapping[str, Value] | None = None
 ) -> Iterator[tuple[Model, Layout | None]]:
-    """Yields a problem's model. It sets only those parameters that act while SCIP reads a file."""
+    """Yields a problem's SCIP model and its knapsack layout, if any, and frees the model after.
+
+    Of `parameters`, only the `reading/` ones are set. `lean` leaves out most of SCIP's plugins for
+    a generated problem.
+    """
     reading = {
         name: value
         for name, value in (parameters or {}).items()
@@ -104,7 +108,10 @@ _FLAGS: dict[str, dict[str, Any]] = {
 
 
 def state(model: Model, statement: Statement, file_format: str) -> None:
-    """Builds our reading of a file in the steps of SCIP's reader, which fix the columns' order."""
+    """Fills an empty model from a file as our own reader parsed it.
+
+    It follows the steps of SCIP's reader, which fix the order of the columns.
+    """
     variables = _add_columns(model, statement)
     if statement.maximize:
         model.setMaximize()
@@ -146,7 +153,10 @@ def _add_columns(model: Model, statement: Statement) -> dict[str, Variable]:
 def _add_quadratic_objective(
     model: Model, variables: dict[str, Variable], statement: Statement, file_format: str
 ) -> None:
-    """SCIP's objective is linear, so a variable stands in for the quadratic part."""
+    """Adds the objective's quadratic part as an auxiliary variable and a constraint.
+
+    SCIP's objective has to be linear.
+    """
     if file_format == "mps":
         variable_name, row_name = "qmatrixvar", "qmatrix"
     else:
@@ -159,6 +169,7 @@ def _add_quadratic_objective(
 
 
 def _side(value: float) -> float | None:
+    """A bound or side as PySCIPOpt takes it, with None for infinity."""
     return None if math.isinf(value) else value
 
 
@@ -186,6 +197,7 @@ def _add_row(model: Model, variables: dict[str, Variable], row: Constraint) -> N
 
 
 def _zero_or_at_least(model: Model, variable: Variable, low: float) -> None:
+    """Makes a variable semicontinuous: either 0 or at least `low`."""
     name = f"semicont_{variable.name}"
     if not is_reachable():
         model.addConsDisjunction([variable <= 0, variable >= low], name=name)

@@ -72,7 +72,7 @@ def as_linear(model: Model) -> Linear | None:
 
 
 def mps_text(linear: Linear, column_names: Sequence[str], row_names: Sequence[str]) -> str:
-    """The model's text. Its names are kept if every solver can read them."""
+    """A linear model's text in MPS. The names are kept if every solver can read them."""
     column_names = _plain(column_names, "x")
     row_names = _plain(row_names, "c")
     sides = [_sides(row) for row in linear.rows]
@@ -163,13 +163,16 @@ def _of_type(kind: str, columns: Sequence[Column]) -> list[int]:
 
 
 def _binaries_as_listed(columns: Sequence[Column]) -> list[int]:
-    """The binaries with the last in front, from where `_order_of_bounds` moves it back."""
+    """The binaries' positions in the order of the COLUMNS section, which has the last one first.
+
+    The order from `_order_of_bounds` makes SCIP's reader move it back.
+    """
     binaries = _of_type("BINARY", columns)
     return binaries[-1:] + binaries[:-1]
 
 
 def _order_of_bounds(columns: Sequence[Column]) -> list[int]:
-    """The order of the bounds after which SCIP has the columns in their given order.
+    """The order for the BOUNDS section that makes SCIP's reader restore the columns' order.
 
     SCIP takes each marked column for binary, and moves it when it meets its bounds. For a general
     integer, it puts the last of those so far in front, and appends the new one. A binary changes

@@ -55,7 +55,10 @@ SET_BY_US = {
 
 
 def strip_bare(model: Model) -> None:
-    """Leaves plain branch-and-cut, as in the paper's model."""
+    """Turns off presolving, heuristics, restarts, conflict analysis and symmetry handling.
+
+    It also turns off two propagators. That leaves plain branch-and-cut, as in the paper's model.
+    """
     model.setPresolve(SCIP_PARAMSETTING.OFF)
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
     for name, value in _BARE.items():
@@ -75,7 +78,7 @@ def changed(model: Model) -> dict[str, Value]:
 
 
 def own_plugins(model: Model) -> list[str]:
-    """The kinds of plugin that were added to it, by the parameters that they brought."""
+    """The kinds of plugin that the user added to a model, found by their extra parameters."""
     return sorted({name.partition("/")[0] for name in model.getParams().keys() - defaults().keys()})
 
 
@@ -94,7 +97,11 @@ def emphasis(part: str, level: str) -> dict[str, Value]:
 
 
 def checked(name: str, given: Value, allowed: Collection[str] = ()) -> Value:
-    """The value in the parameter's own type. `setParam` alone would turn 2.7 into 2."""
+    """Validates a SCIP parameter, and returns its value in the parameter's own type.
+
+    Raises for an unknown name, a name that branchtune sets itself and is not in `allowed`, and a
+    value of the wrong type or out of range. `setParam` alone would turn 2.7 into 2.
+    """
     if name not in defaults():
         raise unknown("SCIP parameter", name, defaults())
     if name in SET_BY_US and name not in allowed:
@@ -193,7 +200,7 @@ def _without_comment(line: str) -> str:
 
 
 def _entry(line: str) -> tuple[str, str]:
-    """A line's parameter, in SCIP's own letter case if it is SCIP's, and the text of its value."""
+    """Splits a settings file's line into the parameter's name, in SCIP's case, and its value."""
     entry = _ENTRY.fullmatch(line)
     if not entry:
         raise ValueError(f"expected a line such as limits/gap = 0.01, not {line[:60]!r}")
@@ -207,7 +214,7 @@ def _by_lower_case() -> dict[str, str]:
 
 
 def _refuse_misspelling(name: str) -> None:
-    """Refuses a name that is one of SCIP's but for a slip in one of its words.
+    """Raises if an unknown parameter name has no slash, or looks like a typo of one of SCIP's.
 
     Whole names cannot be compared: those of two plugins may differ only in a few letters.
     """
@@ -227,7 +234,10 @@ def _refuse_misspelling(name: str) -> None:
 
 
 def _is_slip(word: str, known: str) -> bool:
-    """Whether a word is like `gomroy` for `gomory`, and unlike `zplreader` for `lpreader`."""
+    """Whether `word` is a typo of `known`, as `gomroy` is of `gomory`.
+
+    Another plugin's name, such as `zplreader` beside `lpreader`, is not.
+    """
     if word[:1] != known[0] or abs(len(word) - len(known)) > 1:
         return False
     if word[-1].isdigit():
@@ -275,5 +285,6 @@ CheapBranching = Literal["inference", "pscost"]
 
 
 def quick_parameters(branching: str) -> dict[str, Value]:
-    """SCIP's parameters for no strong branching, and no second look at an LP's solution."""
+    """Parameters that put SCIP's rule `branching` first, and turn off the checks of LP
+    solutions."""
     return {f"branching/{branching}/priority": 10**6, **dict.fromkeys(LP_CHECKS, False)}

@@ -20,6 +20,8 @@ _PRIORITIES = {
 
 
 def _plugins_among(parameters: Iterable[str], decision: str) -> list[str]:
+    """The names of the plugins for a decision, taken from the names of their priority
+    parameters."""
     start, end = _PRIORITIES[decision][0].split("{}")
     names = (name for name in parameters if name.endswith(end) and name.startswith(start))
     return [name.removeprefix(start).removesuffix(end) for name in names]

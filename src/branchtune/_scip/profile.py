@@ -31,8 +31,10 @@ def statistics(model: Model) -> dict[str, Any]:
 
 
 def profile_of(model: Model) -> dict[str, float] | None:
-    """Each part's share of the solving time. A part is missing if it never ran, and has 0 where
-    SCIP does not time it."""
+    """The share of the solving time spent in each part of SCIP, such as presolving.
+
+    A part is missing if it never ran, and has 0 where SCIP does not time it.
+    """
     tables = statistics(model)
     if not tables:
         return None

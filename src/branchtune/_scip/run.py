@@ -23,7 +23,10 @@ class ScipError(RuntimeError):
 
 @cache
 def scip_version() -> str:
-    """The solver's build. Each release of SCIP comes with one SoPlex, so that goes unsaid."""
+    """The versions of SCIP and PySCIPOpt as text, with the LP solver's unless it is SoPlex.
+
+    Each release of SCIP comes with one SoPlex.
+    """
     model = Model(defaultPlugins=False)
     scip = f"{model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
     other = "" if (lp := lp_solver()).startswith("SoPlex") else f" with {lp}"
@@ -130,7 +133,10 @@ def constraint_kinds(model: Model) -> set[str]:
 
 
 def reseed(model: Model, seed: int, permute: bool) -> None:
-    """Adds the seed to the model's own seeds, which the user may have set."""
+    """Adds `seed` to the model's random seed shift, and with `permute` also permutes the problem.
+
+    Seeds that the user has set are added to, and not replaced.
+    """
     for name in ("randomseedshift", "permutationseed") if permute else ("randomseedshift",):
         own = int(model.getParam(f"randomization/{name}"))
         model.setParam(f"randomization/{name}", (own + seed) % 2**31)
@@ -139,7 +145,9 @@ def reseed(model: Model, seed: int, permute: bool) -> None:
 
 
 def optimize(model: Model, interruptible: bool = False) -> None:
-    """Raises what any callback raised. PySCIPOpt hands that to the hook for lost exceptions.
+    """Solves the model, and raises any callback's exception, or `ScipError` if SCIP fails.
+
+    PySCIPOpt hands a callback's exception to `sys.unraisablehook`, from where it is taken.
 
     `interruptible` lets another thread run meanwhile, and stop the solve.
     """

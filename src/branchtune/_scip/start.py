@@ -40,7 +40,9 @@ _mended_starts: dict[int, _Mended] = {}
 
 
 def add_start(model: Model, source: ModelText) -> list[str]:
-    """Adds the start, which SCIP would drop in silence if it were infeasible.
+    """Adds a model file's start solution, completed or repaired if need be.
+
+    Raises if it stays infeasible, where SCIP would drop it in silence.
 
     Returns a note if the start had to be completed or repaired.
     """
@@ -80,7 +82,7 @@ def _add_if_feasible(model: Model, values: Values) -> bool:
 
 
 def _candidates(model: Model, name: str, start: Start, values: Values) -> Iterator[_Mended]:
-    """Yields whole solutions for a start, those that keep most to its values first."""
+    """Yields completed or repaired versions of a start solution, the closest to it first."""
     if len(values) < model.getNVars():
         fixed = {variable: (value, value) for variable, value in values.items()}
         if completed := _best_within(model, name, fixed):
@@ -139,7 +141,10 @@ def _why_infeasible(model: Model, start: Start, values: Values) -> str:
 
 
 def _best_within(model: Model, name: str, ranges: Ranges) -> Values | None:
-    """The best solution that a short search finds in the ranges, or None if they hold none."""
+    """The best solution that a short solve finds with the variables restricted to `ranges`.
+
+    Returns None if that is infeasible, and raises if the solve finds nothing within its limit.
+    """
     copy = Model(sourceModel=model, origcopy=True)
     try:
         copy.hideOutput()

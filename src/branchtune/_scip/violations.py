@@ -19,7 +19,10 @@ class Violation(NamedTuple):
 
 
 def worst_violation(model: Model, values: Mapping[str, float]) -> Violation | None:
-    """The largest violation among the given variables and the linear rows that have no others."""
+    """The largest relative violation of a bound, integrality or linear constraint, or None.
+
+    Constraints with a variable that is not in `values` are skipped.
+    """
     return max([*_of_variables(model, values), *_of_rows(model, values)], default=None)
 
 

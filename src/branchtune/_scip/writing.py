@@ -55,7 +55,7 @@ def _numbers_of(model: Model, row: Constraint) -> list[float]:
 
 
 def _with_all_digits(line: str, numbers: Iterable[float]) -> str:
-    """The line with each rounded number in full. `numbers` are the line's, in their order."""
+    """A CIP line with its rounded numbers replaced by the exact `numbers`, given in their order."""
     sizes = [abs(number) for number in numbers]
     if all(float(f"{size:.15g}") == size for size in sizes):
         return line

@@ -44,7 +44,7 @@ def rounded(scores: Sequence[float]) -> Vector:
 
 
 class Chooser:
-    """Makes the decisions of one run for one setting.
+    """Picks the candidates with the best weighted sum of scores, in one run for one setting.
 
     Subclasses carry other settings along, and override `corners` and `keep` to drop those that
     would have decided differently.
@@ -63,21 +63,28 @@ class Chooser:
         return dict(zip(self.names[decision], self.vector[decision], strict=True))
 
     def corners(self, decision: str) -> list[Vector]:
-        """The weights whose hull holds those of every setting that is still carried along."""
+        """Weight vectors whose convex hull holds those of every setting that still shares this
+        run."""
         return [self.vector[decision]]
 
     def keep(self, decision: str, conditions: Collection[Condition]) -> None:
-        """Drops the settings that fail any of the conditions."""
+        """Stops sharing this run with the settings whose weights for a decision fail a
+        condition."""
 
     def needed(self, decision: str) -> list[str]:
-        """The scores that still carry weight somewhere. The others need not be computed."""
+        """The names of the scores that have weight in any setting that still shares this run.
+
+        The others need not be computed.
+        """
         columns = zip(self.names[decision], *self.corners(decision), strict=True)
         return [name for name, *weights in columns if any(weights)]
 
     def choose(
         self, decision: str, scores: Mapping[str, Sequence[float]], count: int = 1
     ) -> list[int]:
-        """The positions of the `count` best candidates, in candidate order.
+        """The positions of the `count` best candidates by weighted score, in candidate order.
+
+        Settings that would choose otherwise stop sharing this run.
 
         `scores` gives each needed score for each candidate.
         """
@@ -100,7 +107,10 @@ class Chooser:
         return list(zip(*columns, strict=True))
 
     def pick(self, decision: str, rows: Sequence[Vector], count: int = 1) -> list[int]:
-        """The positions of the `count` best candidates, each given as a row of rounded scores."""
+        """The positions of the `count` best candidates, each given as a row of rounded scores.
+
+        Settings that would pick otherwise stop sharing this run.
+        """
         weights = self.vector[decision]
         ranking = sorted(range(len(rows)), key=lambda candidate: -dot(weights, rows[candidate]))
         winners, losers = sorted(ranking[:count]), ranking[count:]
@@ -114,29 +124,35 @@ class Chooser:
         return winners
 
     def uses(self, decision: str, names: Collection[str]) -> bool:
-        """Whether any of these scores has weight. That is a decision too: a run that acts on the
-        answer cannot speak for settings that would get the other one."""
+        """Whether any score in `names` has weight in a decision.
+
+        Settings that would get the other answer stop sharing this run.
+        """
         marked = tuple(int(name in names) for name in self.names[decision])
         return self.pick(decision, [(0,) * len(marked), marked]) == [1]
 
     def use_the_same_scores(self) -> None:
-        """Drops the settings that give weight to other scores than the one that is followed."""
+        """Stops sharing this run with the settings whose nonzero weights are on other scores."""
         for decision, names in self.names.items():
             for name in names:
                 self.uses(decision, [name])
 
     def carried(self) -> Any:
-        """Which settings are left, for `carry` to take over from a run in another process."""
+        """The settings that still share this run, in a form that `carry` takes in another
+        process."""
 
     def carry(self, carried: Any) -> None:
-        """Keeps only the settings that a copy of this chooser was left with."""
+        """Keeps only the settings in `carried`, which a copy of this chooser returned after its
+        run."""
 
     def carry_none(self) -> None:
-        """Keeps only the setting that is followed, as nothing is known of what the run decided."""
+        """Stops sharing this run with any other setting, for a run whose decisions are unknown."""
 
     def reveal(self, decision: str) -> Weights:
-        """The weights themselves, for a decision made out of our sight. Only settings with the
-        very same weights can share the run."""
+        """Returns a decision's weights, and stops sharing this run with settings that have others.
+
+        It is for a decision that is made out of our sight, as by SCIP's own cut selector.
+        """
         vector = self.vector[decision]
         total, positions = sum(vector), range(len(vector))
         no_smaller_share = [
@@ -152,8 +168,11 @@ Rank = tuple[int, ...]
 
 
 class Frontier:
-    """Keeps a heap for each corner of the chooser's settings, so that a decision is only among
-    the heaps' tops: what beats every top beats everything."""
+    """A priority queue of open nodes for all the settings that share a run.
+
+    It keeps a heap for each of the chooser's `corners`, so that a decision is only among the heaps'
+    tops: what beats every top beats everything.
+    """
 
     def __init__(self, chooser: Chooser, decision: str) -> None:
         self._chooser = chooser
@@ -175,7 +194,7 @@ class Frontier:
         self._scores.pop(rank, None)
 
     def retain(self, ranks: Collection[Rank]) -> None:
-        """Removes all nodes but these."""
+        """Removes every node whose rank is not in `ranks`."""
         self._scores = {rank: self._scores[rank] for rank in ranks}
 
     def best(self) -> Rank:
@@ -191,7 +210,7 @@ class Frontier:
                 return tops[winner]
 
     def _sort_for(self, corners: set[Vector]) -> None:
-        """Brings the heap of nodes up to date for each of these weights."""
+        """Brings the heap of nodes up to date for each weight vector in `corners`."""
         scores, heaps = self._scores, {}
         for weights in corners:
             heap = self._heaps.get(weights, [])

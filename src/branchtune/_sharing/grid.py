@@ -53,7 +53,8 @@ class _Grid:
             self.vector_of[decision] = np.array(positions)
 
     def farthest_first(self, points: NDArray[np.intp], others: list[int]) -> NDArray[np.intp]:
-        """The points, by falling distance of their weights from the nearest of the others."""
+        """Sorts grid points by their weights' distance from the nearest of `others`, largest
+        first."""
         parts = [np.array(self.vectors[name], float)[of] for name, of in self.vector_of.items()]
         weights = np.hstack([part / part.sum(axis=1, keepdims=True) for part in parts])
         distance = np.linalg.norm(weights[points, None] - weights[others], axis=2).min(axis=1)
@@ -61,7 +62,7 @@ class _Grid:
 
 
 class GridChooser(Chooser):
-    """Follows the first of some grid points, and carries the others along."""
+    """A chooser that decides by the first of `points`, and tracks which others decide alike."""
 
     def __init__(self, grid: _Grid, points: NDArray[np.intp]) -> None:
         self._grid = grid
@@ -69,7 +70,7 @@ class GridChooser(Chooser):
         self._narrow_to(points)
 
     def _narrow_to(self, points: NDArray[np.intp]) -> None:
-        """Keeps only these grid points."""
+        """Makes `points` the grid points that still share this solve."""
         self.points = points
         self._left = {name: np.unique(of[points]) for name, of in self._grid.vector_of.items()}
         self._corners = {
@@ -114,7 +115,10 @@ def sweep_grid(
     done: list[tuple[T, list[int]]] | None = None,
     far_apart: int = 0,
 ) -> tuple[list[T], list[int]]:
-    """The result of each run that was needed, and for each setting the run that answers it.
+    """Calls `run` until every setting has a result, with one run for settings that decide alike.
+
+    Returns the runs' results, and for each setting the position of its run. Without `reuse`, each
+    setting gets a run of its own.
 
     Each run is added to `done` with the settings that it answers, and those that are there already
     are not repeated.

@@ -61,7 +61,7 @@ class _LineChooser(Chooser):
         self.low, self.high = carried
 
     def carry_none(self) -> None:
-        """Raises, as an interval of one weight would never end the sweep."""
+        """Raises, as an exact sweep cannot go on after a solve whose decisions are unknown."""
         raise RuntimeError("a solve crashed, and an exact sweep needs to see every decision")
 
     def keep(self, decision: str, conditions: Collection[Condition]) -> None:
