@@ -9,7 +9,7 @@ from branchtune._store.keys import solving_version
 
 
 def changes(plan: Plan) -> list[str]:
-    """The differences from the last run, among all that determines a solve."""
+    """A phrase for each change since the last run that makes stored solves unusable."""
     earlier = plan.earlier
     reasons = _changed_keys(plan)
     if earlier.code != plan.code.digest:
@@ -55,6 +55,7 @@ def _changed_code(plan: Plan) -> str:
 
 
 def _edited_models(plan: Plan) -> list[str]:
+    """The names of the model files whose content has changed since the last run."""
     known = plan.earlier.survey.identities
     return [
         str(name) for name, sha in plan.survey.identities.items() if known.get(name, sha) != sha

@@ -35,7 +35,7 @@ _GOALS = ("time", "gap=1%", "first-solution", "objective", "bound", "primal-inte
 
 
 def as_seconds(given: Any) -> float:
-    """A number of seconds, or a time such as `90s` or `1h30m`."""
+    """Parses a number of seconds, or a time such as `90s` or `1h30m`, into seconds."""
     text = str(given).strip().lower()
     try:
         is_number = not re.search(r"[a-df-z]", text)
@@ -49,7 +49,7 @@ def as_seconds(given: Any) -> float:
 
 
 def _step(given: Any) -> Any:
-    """A grid's step, which is `exact` or a number that divides 1."""
+    """Parses a grid's step, which has to be `exact` or a number that divides 1."""
     if given == "exact":
         return given
     try:
@@ -66,7 +66,7 @@ def _step(given: Any) -> Any:
 
 
 def _folder_name(name: str) -> str:
-    """An experiment's name, if it can name a folder of results."""
+    """Returns an experiment's name, or raises if it cannot name a folder of results."""
     if not re.fullmatch(r"\w[\w.+-]*", name) or len(name.encode()) > 150:
         raise ValueError(
             f"{name[:80]!r} cannot name a folder of results; use up to 150 letters, digits, "
@@ -78,17 +78,23 @@ def _folder_name(name: str) -> str:
 
 
 def off_is_none(given: Any) -> Any:
-    """The command line has no way to say null."""
+    """Turns `off`, `false`, `null`, `none` and 0 into None, and leaves other values alone.
+
+    The command line has no other way to say null.
+    """
     return None if str(given).lower() in ("off", "false", "null", "none", "0") else given
 
 
 def off_but_not_zero(given: Any) -> Any:
-    """None for `off`. A limit of 0 stays, for validation to refuse."""
+    """Turns `off` and its synonyms into None, but keeps a limit of 0 for validation to refuse."""
     return given if str(given) == "0" else off_is_none(given)
 
 
 def refuse_repeats(what: str, names: Iterable[str]) -> None:
-    """Raises if two names would be the same on some file system."""
+    """Raises if two names differ at most in letter case or Unicode form.
+
+    `what` is the plural noun for the message, such as `experiments`.
+    """
     seen = set()
     for name in names:
         # Many file systems tell neither letter case nor Unicode forms apart.
@@ -98,11 +104,12 @@ def refuse_repeats(what: str, names: Iterable[str]) -> None:
 
 
 def _budget(given: Any) -> float | str:
+    """Parses a time budget into seconds, or `auto`."""
     return "auto" if str(given).strip().lower() == "auto" else as_seconds(given)
 
 
 def _goal(given: Any) -> str:
-    """The goal in its one spelling, such as `first-solution` or `gap=1%`."""
+    """Checks a goal, and returns its standard spelling, such as `first-solution` or `gap=1%`."""
     text = re.sub(r"\s*([=%])\s*", r"\1", str(given).strip().lower())
     name, _, amount = re.sub("[_ ]", "-", text).partition("=")
     if name != "gap":
@@ -181,7 +188,7 @@ class Experiment(Options):
 
     @property
     def outputs(self) -> tuple[list[str], list[str]]:
-        """The tables that its solves are gathered into, and the files that are made of those."""
+        """The names of the experiment's tables of solves, and of the files derived from them."""
         raise NotImplementedError
 
     @property
@@ -197,10 +204,12 @@ class Experiment(Options):
     @field_validator("instances", mode="before")
     @classmethod
     def _of_its_family(cls, given: Any) -> Family:
+        """Parses the keys under `instances` with the class of the family that they name."""
         return family_of(given)
 
     @model_validator(mode="after")
     def _has_samples(self) -> "Experiment":
+        """Refuses an experiment on generated instances that does not say how many to draw."""
         if self.samples is None and not isinstance(self.instances, Files):
             raise ValueError("samples: should be a number for generated instances")
         return self
@@ -215,7 +224,7 @@ class Experiment(Options):
         return []
 
     def other_families(self) -> dict[str, Family]:
-        """The families that it solves beside its `instances`, by name."""
+        """The families of instances that the experiment solves beside `instances`, by name."""
         return {}
 
     def functions(self) -> list[UserFunction]:
@@ -228,11 +237,11 @@ class Experiment(Options):
         return scip_version()
 
     def obstacle(self) -> str | None:
-        """Why it cannot be solved on this machine, though its keys are right."""
+        """Why this machine cannot run the experiment although its config is valid, or None."""
         return None
 
     def notices(self) -> list[str]:
-        """What a user has to know of its set-ups before anything is solved."""
+        """The warnings about the experiment's solver settings, to print before any solve."""
         return []
 
     def require_its_files(self) -> None:
@@ -254,7 +263,7 @@ class Experiment(Options):
         return self.instances.code + scores + self.dependencies
 
     def as_config(self) -> dict[str, Any]:
-        """Its keys, without those that only the figure reads."""
+        """The experiment's config keys as JSON values, without `figure`."""
         return self.model_dump(mode="json", exclude={"figure"})
 
     def solving_keys(self) -> dict[str, Any]:

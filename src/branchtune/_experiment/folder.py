@@ -57,7 +57,7 @@ def last_plan(folder: Path) -> Resolved:
 
 
 def manifest_in(folder: Path) -> dict[str, Any]:
-    """The manifest on disk, or nothing where it is missing or damaged."""
+    """The content of a folder's manifest.json, or an empty dict if it is missing or damaged."""
     try:
         return read_versioned(folder / "manifest.json")
     except NewerFormatError:
@@ -82,7 +82,7 @@ def _ends_like_parquet(path: Path) -> bool:
 
 
 def where_the_answer_is(folder: Path, is_gain: bool) -> str:
-    """A line that names the files with an experiment's setting and evidence."""
+    """A line that names tuned.json, and also the tuned setting's files if tuning gained."""
     if not is_gain:
         return f"Evidence: {folder / 'tuned.json'}"
     files = sorted(folder.glob("tuned.*"), reverse=True)

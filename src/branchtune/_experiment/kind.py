@@ -35,7 +35,10 @@ class Kind(NamedTuple):
     conclude: Callable[[Any, Any], list[str]]
 
     def jobs(self, plan: Plan, slots: int, are_local: bool) -> Jobs:
-        """The jobs for so many cores or places in a queue. A finished experiment keeps its own."""
+        """How many Snakemake jobs to split a plan into, given `slots` cores or cluster jobs.
+
+        A finished experiment keeps the number that it ran with.
+        """
         finished = manifest_in(plan.folder).get("solving_key")
         if finished == plan.earlier.solving_key == plan.solving_key and plan.earlier.jobs.number:
             return plan.earlier.jobs

@@ -12,7 +12,7 @@ from branchtune._common.numbers import amount, percent, times
 
 
 def render(template: str, **names: Any) -> Markup:
-    """Fills in a template, with every text escaped."""
+    """Fills in a Jinja template from `_templates`, with HTML escaping."""
     pages = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parents[1] / "_templates"),
         autoescape=True,
@@ -29,5 +29,5 @@ def render(template: str, **names: Any) -> Markup:
 
 
 def image(path: Path) -> str:
-    """A picture as a data address, so that the page is one file."""
+    """A PNG file as a `data:` URL, so that the report is one file."""
     return "data:image/png;base64," + base64.b64encode(path.read_bytes()).decode()

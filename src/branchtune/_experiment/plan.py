@@ -23,7 +23,10 @@ from branchtune._store.keys import CHECKING_VERSION, digest, solving_version
 
 @dataclass(frozen=True, eq=False)
 class Plan(ABC):
-    """What is not `resolved` yet is worked out on first use, so that planning reads no model."""
+    """An experiment with its instances, its results folder and the hashes of its stored solves.
+
+    What is not `resolved` yet is worked out on first use, so that planning reads no model.
+    """
 
     experiment: Experiment
     results: Path
@@ -42,7 +45,8 @@ class Plan(ABC):
 
     @cached_property
     def earlier(self) -> Resolved:
-        """The plan of the last run in that folder."""
+        """The record of the last run in the experiment's folder, which is empty if there
+        was none."""
         return last_plan(self.folder)
 
     @property
@@ -59,7 +63,7 @@ class Plan(ABC):
 
     @cached_property
     def drawn_as(self) -> str:
-        """The name that the folder has fixed for this family's draws, if any."""
+        """The name that seeds the family's random instances, if an earlier run fixed it, or ""."""
         name = (self.resolved or self.earlier).drawn_as
         return name if name == self.experiment.instances.family else ""
 
@@ -71,7 +75,7 @@ class Plan(ABC):
 
     @cached_property
     def survey(self) -> Survey:
-        """What the check of the user's models has found."""
+        """The result of reading the user's model files: which to solve, and which are left out."""
         return self.resolved.survey if self.resolved else survey_of(self)
 
     @cached_property
@@ -97,7 +101,10 @@ class Plan(ABC):
 
     @cached_property
     def solving_key(self) -> str:
-        """A hash that changes whenever the solves may. It reads no model, so rules can have it."""
+        """A hash that changes whenever the results of the solves may.
+
+        It reads no model, so Snakemake's rules can have it as a parameter.
+        """
         if self.resolved:
             return self.resolved.solving_key
         families = [self.experiment.instances, *self.experiment.other_families().values()]
@@ -106,7 +113,8 @@ class Plan(ABC):
         return digest(FORMAT_VERSION, keys, self.code.digest, reader_of(self), files)
 
     def resolve(self, jobs: Jobs) -> Resolved:
-        """All that jobs need to know of the plan, so that none has to check the models again."""
+        """The content of survey.json: all that later jobs need, so that none rechecks the
+        models."""
         return Resolved(
             experiment=self.experiment.solving_keys(),
             solver=self.solver,
@@ -126,7 +134,7 @@ class Plan(ABC):
     @property
     @abstractmethod
     def held_out(self) -> list[Name]:
-        """The instances that nothing is chosen on."""
+        """The names of the test instances, which play no part in choosing a setting."""
 
     @property
     @abstractmethod
@@ -135,7 +143,11 @@ class Plan(ABC):
 
 
 def reader_of(plan: Plan) -> list[str]:
-    """All that the findings on a model depend on, beside the model."""
+    """The versions and hashes that the result of checking a model file depends on.
+
+    They are those of our reading and checking code, the solver, and the files that the user's code
+    reads.
+    """
     return [solving_version("reading"), plan.solver, CHECKING_VERSION + plan.code.dependencies]
 
 
@@ -145,7 +157,7 @@ def unfinished_check(plan: Plan) -> Path:
 
 
 def survey_of(plan: Plan) -> Survey:
-    """The findings of reading the user's models, which are empty for generated instances."""
+    """Reads and checks the user's model files. For generated instances the result is empty."""
     experiment, files = plan.experiment, plan.experiment.instances
     if not isinstance(files, Files):
         return Survey()
@@ -162,7 +174,8 @@ def survey_of(plan: Plan) -> Survey:
 
 
 def _validate(plan: Plan) -> None:
-    """Raises for a newer folder, missing code, bad models, or a family that draws unseeded."""
+    """Raises for results of a newer release, missing code, bad models, or a user's family that
+    gives different models for one seed."""
     manifest_in(plan.folder)
     plan.experiment.require_its_files()
     if not plan.identities:
@@ -179,12 +192,16 @@ def _validate(plan: Plan) -> None:
 
 
 def _digest_of(problem: Problem) -> str:
+    """Builds a problem's SCIP model, and returns a hash of the model."""
     with captured_output(), build(problem) as (model, _):
         return model_digest(model)
 
 
 def watch_the_code(plan: Plan) -> CodeWatch:
-    """Begins a job that runs the user's code, unless that has changed since the run began."""
+    """Starts to record the files that the user's code reads in this job.
+
+    It raises if that code has changed since the run began.
+    """
     watch = CodeWatch(plan.code)
     if plan.resolved and plan.code.digest != plan.resolved.code:
         raise BranchtuneError(f"your code or a file in `depends_on` {CHANGED}")
@@ -192,11 +209,11 @@ def watch_the_code(plan: Plan) -> CodeWatch:
 
 
 def is_current(plan: Plan) -> bool:
-    """Whether the tables on disk are this plan's, and whole."""
+    """Whether the tables on disk were made with this very plan, and are undamaged."""
     is_this_plans = manifest_in(plan.folder).get("fingerprint") == plan.fingerprint
     return is_this_plans and not is_damaged(plan.folder)
 
 
 def held_out(names: list[Name]) -> list[Name]:
-    """Every second instance, in the family's own order."""
+    """The test instances among `names`, which are every second one."""
     return names[1::2]

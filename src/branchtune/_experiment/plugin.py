@@ -25,7 +25,9 @@ def as_plugin(
     folder: Path,
     hashes: Mapping[str, str] | None = None,
 ) -> str:
-    """The text of rule.py in `folder`. It has whole weights, so that it breaks the same ties.
+    """The source of rule.py for `folder`: a set-up's rules as standalone PySCIPOpt plugins.
+
+    Its weights are integers, so that it breaks ties as branchtune does.
 
     `hashes` has the SHA-256 of each file of the user's that the rule was checked with.
     """

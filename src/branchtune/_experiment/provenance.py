@@ -26,12 +26,17 @@ _LOOKED_AT = "looked_at"
 
 
 def _notes(folder: Path) -> dict[str, str]:
+    """The file hashes that jobs have recorded in a folder, by the file's path."""
     paths = [path for path in folder.glob("[!.]*") if path.is_file()]
     return dict(sorted(json.loads(path.read_bytes()) for path in paths))
 
 
 def _inputs(folder: Path, kind: str) -> dict[str, str]:
-    """The first hash of each file that was read, or that was asked about and never written."""
+    """The first recorded hash of each file that the user's code depends on.
+
+    That is each file that it read, or that it called `stat` on and never wrote. `kind` is the
+    folder of notes, for rules or for models.
+    """
     looks, written = _notes(folder / kind / _LOOKED_AT), _notes(folder / _WRITTEN)
     return {file: looks[file] for file in looks if file not in written} | _notes(folder / kind)
 
@@ -67,7 +72,8 @@ class UserCode:
         return self.experiment.code + self._edits_digest
 
     def for_attach(self) -> dict[str, Any]:
-        """Where the rules' files lie, seen from the folder, and the hashes that were checked."""
+        """What `attach` needs to find and verify the user's rules: the working directory relative
+        to the results folder, and the hash of each file that the rules depend on."""
         sources = [path for rule in self.experiment.scores() for path in rule.sources()]
         builders = set(self.experiment.functions()) - set(self.experiment.scores())
         named = [*sources, *(path for builder in builders for path in builder.sources())]
@@ -94,6 +100,7 @@ class CodeWatch:
         load_afresh()
 
     def _note(self, kind: str, file: str) -> Path:
+        """The path of the record that the user's code has used `file`, in the subfolder `kind`."""
         return self._root / self._code.folder / kind / digest(file)
 
     def _note_read(self, read: Read) -> None:
@@ -109,6 +116,7 @@ class CodeWatch:
             raise BranchtuneError(f"{file}: {CHANGED}")
 
     def _note_written(self, path: str) -> None:
+        """Records that the user's code writes a file, so that changes to it are no error."""
         file = os.path.relpath(path, self._root)
         if not self._note(_WRITTEN, file).exists():
             write_json(self._note(_WRITTEN, file), [file, ""])
@@ -123,5 +131,6 @@ class CodeWatch:
             raise BranchtuneError(f"depends_on: {min(touched)[0]}: {CHANGED}")
 
     def _stamp_dependencies(self) -> set[tuple[Path, int]]:
+        """Each existing file in `depends_on`, with the time of its last change."""
         files = (Path(file).expanduser() for file in self._code.experiment.depends_on)
         return {(file, file.stat().st_ctime_ns) for file in files if file.exists()}

@@ -17,7 +17,10 @@ from branchtune._store.locks import locked_if_possible
 def reference_for(
     plan: Plan, name: Name, setup: Setup, time_limit: float | None
 ) -> Callable[[], Reference]:
-    """A function that gives an instance's reference. It has run already if the solve will ask."""
+    """A cached function that gives the solution which a user's cuts must not cut off.
+
+    If the set-up has such cuts, the solution is found before this returns.
+    """
     reference = cache(partial(_stored_or_found, plan, name, setup, search_seconds(time_limit)))
     if setup.cuts.is_users:
         reference()  # here, so that no solve's process is charged for it
@@ -25,6 +28,7 @@ def reference_for(
 
 
 def _stored_or_found(plan: Plan, name: Name, setup: Setup, seconds: float) -> Reference:
+    """Loads an instance's reference solution, or searches up to `seconds` for one and stores it."""
     builders_code = plan.code.digest if plan.family.builder else ""
     key = digest(plan.identities[name], builders_code, plan.solver, seconds)
     path = plan.folder / "optima" / f"{key}.json"

@@ -48,7 +48,10 @@ def figure(
     note: str = "",
     options: FigureOptions = FigureOptions(),  # noqa: B008, as it is frozen
 ) -> Iterator[Figure]:
-    """Saves what is drawn on it. The options override a matplotlibrc, and that overrides us."""
+    """Yields a Matplotlib figure with a title and a `note` below, and then saves it to all `paths`.
+
+    `options` override the user's matplotlibrc, which overrides our style.
+    """
     theirs, fonts = _matplotlibrc(), {"font.family": options.font, "font.size": options.font_size}
     style: Any = _STYLE | theirs | {key: value for key, value in fonts.items() if value}
     families = style.get("font.family", [])  # the usual font has the signs that others lack

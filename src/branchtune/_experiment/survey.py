@@ -32,7 +32,7 @@ _CHECKED = TypeAdapter(dict[str, Checked], config={"defer_build": True})
 
 
 class Checker:
-    """Reads models on all cores, and logs what it finds so that a killed check goes on."""
+    """Checks model files in parallel, and logs the results so that a killed run can resume."""
 
     def __init__(self, known: dict[str, Checked], log: Log | None, cores: int | None) -> None:
         self._known, self._log, self._cores = dict(known), log, cores or all_cores()
@@ -80,6 +80,7 @@ class Checker:
         return {name: found[name] for name in names}
 
     def _is_known(self, files: Files, name: Name) -> bool:
+        """Whether a model file with the same SHA-256 has been checked before."""
         with suppress(BranchtuneError):  # its check will say what is wrong
             return bool(self._known) and files.sha256(name) in self._known
         return False
@@ -117,7 +118,7 @@ class Survey:
     """Each with the model that stands for it."""
 
     def as_stated(self, name: Name, problem: Problem) -> Problem:
-        """A model, with our own reading of its text where SCIP's would be wrong."""
+        """The problem to solve, parsed by our own reader if SCIP's would misread the file."""
         checked = self.checked.get(self.identities.get(name, ""))
         if isinstance(problem, ModelText) and checked and not checked.as_is:
             return replace(problem, statement=parse(problem))
@@ -125,7 +126,7 @@ class Survey:
 
     @property
     def notes(self) -> dict[Name, list[str]]:
-        """The readings that were taken, for each model on which solvers disagree."""
+        """For each model file that solvers read differently, notes on how we have read it."""
         every = {name: self.checked[sha].notes for name, sha in sorted(self.identities.items())}
         return {name: notes for name, notes in every.items() if notes}
 
@@ -133,7 +134,10 @@ class Survey:
 def take_survey(
     files: Files, seed: int, samples: int | None, checker: Checker, linear: bool
 ) -> Survey:
-    """Checks files in the seed's order, until there are `samples` distinct models."""
+    """Checks model files in a seeded random order, until `samples` distinct ones are usable.
+
+    `linear` rejects nonlinear models. A bad file raises, unless `skip_bad` is set.
+    """
     survey, drawn = Survey(skipped=files.skipped()), files.drawn(seed)
     first: dict[str, Name] = {}
     found: dict[Name, str] = {}

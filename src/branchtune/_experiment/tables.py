@@ -70,7 +70,7 @@ def as_latex(
 
 
 def as_text_cell(name: str) -> str:
-    """The name with an apostrophe where a spreadsheet would otherwise run it."""
+    """A name as a CSV cell, with a leading apostrophe if a spreadsheet would see a formula."""
     return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
 
 
@@ -90,7 +90,7 @@ def read_rows(path: Path) -> list[dict[str, Any]]:
 
 
 def write_instances(plan: Plan, jobs: Jobs, instances: Path, survey: Path) -> None:
-    """Resolves the experiment, and writes that and its instances for the later rules."""
+    """Validates a plan, and writes instances.parquet and survey.json for the later rules."""
     plan.validate()
     rows, held = [], set(plan.held_out)
     for name, record in sorted(plan.records.items()):
@@ -107,7 +107,10 @@ def write_instances(plan: Plan, jobs: Jobs, instances: Path, survey: Path) -> No
 
 
 def write_models(plan: Plan, folder: Path) -> None:
-    """Writes each instance as a file that gives its trees, named after its row of the table."""
+    """Exports each instance to `folder` as a model file on which SCIP builds the same trees.
+
+    Where other solvers need another form, an MPS file goes into `for_other_solvers`.
+    """
     family = plan.family
     in_order = family.models if isinstance(family, Files) else sorted(plan.records)
     names = [name for name in in_order if name in plan.records]
@@ -121,7 +124,8 @@ def write_models(plan: Plan, folder: Path) -> None:
 
 
 def _file_stems(names: Sequence[Name]) -> dict[Name, str]:
-    """A file name for each instance. They sort as the instances do, and differ on any system."""
+    """A file name without extension for each instance, which sorts as the instances do and is
+    unique even where letter case is ignored."""
     if all(isinstance(name, int) for name in names):
         digits = len(str(max(names)))
         return {name: str(name).zfill(digits) for name in names}
@@ -164,7 +168,8 @@ def write_manifest(plan: Plan, path: Path, counts: dict[str, Any]) -> None:
 
 
 def read_plan(kind: type[P], keys: dict[str, Any], instances: str, survey: str) -> P:
-    """The plan of an experiment that `generate` has resolved, so that no job checks it again."""
+    """Rebuilds a plan of the class `kind` from the experiment's config `keys`, and the paths of
+    instances.parquet and survey.json."""
     stored = json.loads(Path(survey).read_bytes())
     if stored.get("format_version") != FORMAT_VERSION:
         raise BranchtuneError(f"{survey}: is of another release; delete it and run again")
@@ -176,7 +181,8 @@ def read_plan(kind: type[P], keys: dict[str, Any], instances: str, survey: str) 
 
 
 def plan_of(kind: type[P], snakemake: Any) -> P:
-    """The plan of a job that may solve, and so needs the solver that the run was planned with."""
+    """Reads the plan from a Snakemake job's inputs, and raises if the job has another solver than
+    the run was planned with."""
     given = snakemake.input
     plan = read_plan(kind, snakemake.params.experiment, given.instances, given.survey)
     require_solver(plan.solver, plan.experiment)

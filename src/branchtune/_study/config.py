@@ -36,7 +36,7 @@ LIMITS = ("node_limit", "time_limit", "give_up_after")
 
 
 def kind_of(experiment: Experiment | Mapping[str, Any]) -> Kind:
-    """The kind of an experiment, or of its keys."""
+    """Whether an experiment or its config is a sweep, a race, a comparison or a learning run."""
     return KINDS[kind_of_config(dict(experiment))]
 
 
@@ -49,7 +49,10 @@ def keys_taken_by(kind: Kind) -> set[str]:
 
 
 def parse_experiment(given: Any) -> Any:
-    """An experiment of the kind that its keys stand for, which has to take all of them."""
+    """Validates an experiment's config as the kind of experiment that its keys imply.
+
+    It refuses a key that belongs to another kind.
+    """
     if not isinstance(given, dict):
         return given
     kind = kind_of(given)
@@ -78,7 +81,7 @@ class SideBySide(Section):
     experiments: list[str] = Field(min_length=1)
 
     def require_alike(self, known: Mapping[str, Experiment]) -> None:
-        """Refuses an unknown experiment, a tuning run, and experiments that share no table."""
+        """Raises unless the named experiments exist, and fit in one figure or table."""
         for name in self.experiments:
             if name not in known:
                 raise unknown(f"experiment in comparison {self.name!r}:", name, known)
@@ -103,6 +106,7 @@ class Config(SweepOptions, TimedOptions):
     @model_validator(mode="before")
     @classmethod
     def _hand_down_options(cls, given: Any) -> Any:
+        """Copies the top-level options into each experiment, and on CPLEX renames `comparisons`."""
         if not isinstance(given, dict) or not isinstance(given.get("experiments"), list):
             return given
         filled = {**given, "experiments": [_with_options(e, given) for e in given["experiments"]]}
@@ -112,7 +116,7 @@ class Config(SweepOptions, TimedOptions):
 
     @model_validator(mode="after")
     def _names_fit(self) -> "Config":
-        """Refuses names that repeat, and names of experiments that do not exist."""
+        """Refuses repeated names, invalid `comparisons`, and anything but sweeps on CPLEX."""
         names = [experiment.name for experiment in self.experiments]
         refuse_repeats("experiments", names)
         for experiment in self.experiments if self.solver == "cplex" else ():
@@ -127,6 +131,7 @@ class Config(SweepOptions, TimedOptions):
 
     @model_validator(mode="after")
     def _giving_up_has_a_limit(self) -> "Config":
+        """Refuses `give_up_after` if none of the sweeps that set it has a node limit."""
         sweeps = [each for each in self.experiments if isinstance(each, SweepExperiment)]
         giving_up = [sweep for sweep in sweeps if sweep.give_up_after]
         if giving_up and all(sweep.node_limit is None for sweep in giving_up):
@@ -135,7 +140,7 @@ class Config(SweepOptions, TimedOptions):
 
 
 def _on_cplex(comparison: Any) -> Any:
-    """A figure of several experiments, under the names that their results have on CPLEX."""
+    """An entry of `comparisons`, with `_cplex` added to its own name and its experiments'."""
     with suppress(ValidationError):  # which the config's own validation reports
         figure = SideBySide.model_validate(comparison)
         experiments = [*map(named_for_cplex, figure.experiments)]
@@ -144,7 +149,7 @@ def _on_cplex(comparison: Any) -> Any:
 
 
 def _with_options(experiment: Any, top: dict[str, Any]) -> Any:
-    """An experiment's keys over those at the top of the config that it takes."""
+    """An experiment's config, with the top-level options that apply to it as defaults."""
     if not isinstance(experiment, dict):
         return experiment
     keys = keys_taken_by(kind_of(top | experiment))
@@ -169,7 +174,7 @@ def load_config(
     overrides: Mapping[str, Any],
     command_line: Mapping[str, Any] | None = None,
 ) -> Config:
-    """Reads a config. Each file's top-level keys replace those before it, and overrides all.
+    """Merges config files and `overrides`, and validates the result. Later top-level keys win.
 
     `command_line` has those of the overrides that were typed, where others come from a file.
     """
@@ -197,7 +202,10 @@ def load_config(
 def _layers(
     files: Sequence[Path], overrides: Mapping[str, Any]
 ) -> list[tuple[str, Mapping[str, Any]]]:
-    """The keys of each source. The options that `tune` saved are for its experiment only."""
+    """The name and the keys of each config source, from the lowest priority to the highest.
+
+    A file that `tune` wrote is dropped if a later source replaces its experiments.
+    """
     layers = [*((str(path), read_yaml(path)) for path in files), ("config", overrides)]
     last = max((n for n, (_, keys) in enumerate(layers) if "experiments" in keys), default=0)
     replaced = {str(path) for path in files[:last] if _is_written_by_tune(path)}
@@ -209,11 +217,12 @@ def _is_written_by_tune(path: Path) -> bool:
 
 
 def _is_shipped(origin: str | None) -> bool:
-    """Whether a key is from the paper's own config."""
+    """Whether `origin`, the source of a config key, is the paper's config that we ship."""
     return origin is not None and Path(origin).resolve() == SHIPPED_CONFIG.resolve()
 
 
 def _needs_every_solve(keys: Mapping[str, Any]) -> bool:
+    """Whether a config rules out `give_up_after`: by no node limit, an exact step or a gap cost."""
     has_no_limit = "node_limit" in keys and off_is_none(keys["node_limit"]) is None
     return has_no_limit or keys.get("step") == "exact" or keys.get("cost") in ("gap", "root_gap")
 
@@ -261,7 +270,7 @@ def parse_config(given: dict[str, Any], origins: Mapping[str, str] | None = None
 
 
 def _refuse_idle_options(config: Config, given: dict[str, Any], origins: Mapping[str, str]) -> None:
-    """Refuses an option at the top that none of the experiments takes, unless it is the paper's."""
+    """Refuses a top-level option that no experiment takes, unless the shipped config set it."""
     taken = {"experiments", "comparisons", "budget"}
     taken = taken.union(*(keys_taken_by(kind_of(each)) for each in config.experiments))
     for key in sorted(given.keys() - taken):

@@ -18,7 +18,10 @@ def write_report(
     claims: Path,
     overlay: Sequence[Path],
 ) -> None:
-    """Writes the page. `overlay` holds that figure and its numbers, if the study has them."""
+    """Writes report.html for a study's tuning runs and sweeps.
+
+    `overlay` is empty, or has the figure of our curves over the published ones and agreement.json.
+    """
     parts = [sweep_report.opening(*overlay)] if overlay else []
     if races:
         from branchtune._race import report as race_report  # which loads Matplotlib
@@ -30,7 +33,7 @@ def write_report(
 
 
 def write_comparison_report(path: Path, results: Results, pictures: Sequence[Path]) -> None:
-    """A page of its own, so that a comparison replaces no other result."""
+    """Writes one comparison's own HTML report, so that it replaces no other report."""
     from branchtune._compare import report as comparison_report  # which loads Matplotlib
 
     names = {"parts": [comparison_report.part(results, *pictures)], "experiments": [results]}

@@ -56,7 +56,8 @@ class Submissions:
         os.environ["PATH"] = os.pathsep.join([own, *folders])
 
     def stop(self) -> None:
-        """Refuses all further jobs, as an interrupted Snakemake still submits those in line."""
+        """Makes the `sbatch` wrapper refuse further jobs, which an interrupted Snakemake
+        submits."""
         with suppress(OSError):  # SLURM is not installed
             self._stopped.touch()
 
@@ -90,6 +91,7 @@ class Submissions:
         return 1
 
     def _note(self, line: str) -> None:
+        """Appends a line to sbatch.log."""
         with suppress(OSError), self._log.open("a", encoding="utf-8") as file:
             print(line, file=file)
 

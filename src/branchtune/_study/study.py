@@ -80,17 +80,21 @@ class Study:
 
     @property
     def overlay(self) -> str:
-        """The name of the figure with the published curves, which yields to the user's own."""
+        """The file stem of the figure of our curves over the published ones.
+
+        It is `overlay`, unless the user's config has taken that name.
+        """
         taken = {*self.plans, *(comparison.name for comparison in self.config.comparisons)}
         return "overlay of the paper" if "overlay" in taken else "overlay"
 
     @property
     def suffix(self) -> str:
-        """What the names of the report and the claims end in, so that each solver has its own."""
+        """The suffix for the names of the report and the claims: `_cplex` on CPLEX, else empty."""
         solvers = {dict(experiment).get("solver") for experiment in self.config.experiments}
         return SUFFIX if solvers == {"cplex"} else ""
 
     def _left_out_lines(self) -> list[str]:
+        """A line for each experiment that this machine cannot run, with the reason."""
         return [f"{name}: {obstacle}" for name, obstacle in self.left_out.items()]
 
     def use_cores(self, cores: int) -> None:
@@ -110,7 +114,10 @@ class Study:
         return [str(path) for path in [*figures, *tables]]
 
     def keep_only(self, targets: Iterable[str]) -> None:
-        """Leaves out the other experiments, if all of Snakemake's targets belong to some."""
+        """Restricts the study to the experiments that Snakemake's `targets` belong to.
+
+        It keeps all if any target belongs to no experiment.
+        """
         owners = [self.plans.keys() & {Path(t).parent.name, Path(t).stem} for t in targets]
         if owners and all(owners):
             self.plans = {n: plan for n, plan in self.plans.items() if any(n in o for o in owners)}
@@ -131,7 +138,7 @@ class Study:
                 raise BranchtuneError(f"experiments[{name}]: {error}") from None
 
     def lock(self) -> None:
-        """Holds the results folder until this process ends, however it ends."""
+        """Locks the results folder until this process ends, or raises if another run holds it."""
         if self._has_tried_to_lock:
             return
         holder = self.results / ".holder"
@@ -150,8 +157,10 @@ class Study:
         self._has_tried_to_lock = True
 
     def unnoticed_changes(self) -> list[Path]:
-        """The outputs that are out of date or damaged. Snakemake's own records do not show damage,
-        and they stay behind when `results` moves."""
+        """The stale or damaged outputs that Snakemake has to be forced to make again.
+
+        Snakemake's own records do not show damage, and they stay behind when `results` moves.
+        """
         stale = []
         for plan in self.plans.values():
             if plan.earlier.solving_key != plan.solving_key or is_damaged(plan.folder):
@@ -161,7 +170,8 @@ class Study:
         return [path for path in stale if path.exists()]
 
     def begin(self) -> None:
-        """Takes the folder, clears what a killed run left, and follows the solves."""
+        """Starts a run: locks and tidies the results folder, wraps `sbatch`, upgrades old results,
+        prints the plans and starts the progress line."""
         self.lock()
         for pattern in ("", "*/", "*/shards/", "*/solves/"):
             for unfinished in self.results.glob(f"{pattern}{UNFINISHED}*"):
@@ -181,7 +191,10 @@ class Study:
         self._progress.follow(self._terminal.err)
 
     def _keep_replaced_answer(self, plan: Plan) -> None:
-        """A setting may be in production, and the run that is about to start deletes it."""
+        """Copies a tuned setting or learnt rule to `replaced/` if this run will overwrite it.
+
+        The setting may be in production.
+        """
         answers = [plan.folder / "tuned.set", plan.folder / "rule.py"]
         answers = [path for path in answers if path.exists() and path.stat().st_size]
         if not answers or is_current(plan):
@@ -249,13 +262,17 @@ class Study:
             self._terminal.answer(f"Report: {report}. Tables and figures: {self.results}")
 
     def _compare_with_the_paper(self) -> None:
+        """Prints how well our curves agree with the published ones."""
         found = read_versioned(self.results / "agreement.json")
         heading = f"Against the published curves ({self.results / 'figures' / self.overlay}.pdf):"
         lines = [*map(agreement_text, found["figures"]), reading_text(found["departures"])]
         self._terminal.answer(heading, *lines, *far_off_on_scip(found["figures"]))
 
     def _causes_of_failure(self) -> list[str]:
-        """The errors in the jobs' logs. A crash leaves a solve that began and never ended."""
+        """The error messages in the logs of this run's jobs.
+
+        A log whose last solve began and never ended is reported as a crash.
+        """
         causes: dict[str, str] = {}
         logged = set[str]()
         for log in sorted((self.results / "logs").rglob("*.log")):
@@ -313,5 +330,6 @@ def _without_solutions(plan: Plan) -> Iterator[str]:
 
 
 def _listed(form: str, entries: Mapping[Any, Any], most: int = _MAX_LISTED) -> list[str]:
+    """Up to `most` indented lines, each of which is `form` filled with an entry's key and value."""
     lines = [f"  {form.format(*entry)}" for entry in entries.items()]
     return at_most(most, lines, "  and {} more like that, which the report lists")

@@ -34,7 +34,7 @@ class Terminal:
         print(*lines, sep="\n", file=self.err, flush=True)
 
     def answer(self, *lines: str) -> None:
-        """A result, with its details indented."""
+        """Prints a result to standard output, with all lines after the first indented."""
         print(*lines, sep="\n  ", file=self.out, flush=True)
 
     def last_hidden(self) -> str:
@@ -43,7 +43,10 @@ class Terminal:
 
     @contextmanager
     def exit_on_user_error(self) -> Iterator[None]:
-        """Prints a mistake and exits, as Snakemake wraps even SystemExit in a traceback."""
+        """Prints a user's error or an OS error raised in the block, and exits with status 2.
+
+        It uses `os._exit`, as Snakemake wraps even SystemExit in a traceback.
+        """
         try:
             yield
         except (BranchtuneError, OSError) as error:
@@ -52,7 +55,11 @@ class Terminal:
 
     @contextmanager
     def diverted(self) -> Iterator[None]:
-        """Diverts all output through a pipe, so that a job can still say that the disk is full."""
+        """Captures this process's standard output and error in `hidden` and the log, during the
+        block.
+
+        They go through a pipe, so that a job can still say that the disk is full.
+        """
         source, sink = os.pipe()
         reader = threading.Thread(target=self._drain, args=(source,), daemon=True)
         reader.start()
@@ -80,7 +87,7 @@ class Terminal:
 
 
 def _divert(stream: TextIO, number: int, sink: int) -> TextIO:
-    """Returns a stream to where this one went."""
+    """Redirects the file descriptor `number` to `sink`, and returns a stream to its old target."""
     stream.flush()
     kept = os.fdopen(os.dup(number), "w", errors="backslashreplace")
     os.dup2(sink, number)
@@ -112,7 +119,7 @@ class Progress:
         self._thread.start()
 
     def stop(self) -> None:
-        """Ends that thread."""
+        """Ends the thread that prints the progress."""
         self._stop.set()
         if self._thread:
             self._thread.join()

@@ -51,14 +51,20 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 
 def _check_characters(text: str) -> None:
-    """A legacy code page is harmless in comments. In a path or a name it would be a guess."""
+    """Raises if the text had bytes that are not UTF-8, other than in comments.
+
+    A legacy code page is harmless in comments. In a path or a name it would be a guess.
+    """
     for number, line in enumerate(text.split("\n"), 1):
         if "\N{REPLACEMENT CHARACTER}" in line.partition("#")[0]:
             raise ValueError(f"line {number} is not UTF-8; save the file as UTF-8")
 
 
 def _check_size(text: str) -> None:
-    """Counts the values with aliases expanded, without building any of them."""
+    """Raises if the YAML is nested too deeply, or has too many values once aliases are expanded.
+
+    It builds none of the values.
+    """
     total = 0
     anchored: dict[str | None, int] = {}
     opened: list[tuple[str | None, int]] = []

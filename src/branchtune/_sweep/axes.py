@@ -17,7 +17,10 @@ _LEAST_RATIO = 8
 
 
 def is_logarithmic(numbers: Sequence[Number]) -> bool:
-    """Whether the positive numbers lie more evenly on such an axis. 0 and -1 may come first."""
+    """Whether rising numbers are spread more evenly on a logarithmic axis than on a linear one.
+
+    0 and -1 may come first.
+    """
     positive = np.array([number for number in numbers if number > 0], float)
     others = {number for number in numbers if number <= 0}
     if len(positive) < 3 or others - {0, -1} or positive[-1] < _LEAST_RATIO * positive[0]:
@@ -26,6 +29,7 @@ def is_logarithmic(numbers: Sequence[Number]) -> bool:
 
 
 def _widest_gap(places: np.ndarray) -> float:
+    """The largest distance between neighbouring positions, as a share of their whole range."""
     return float(np.diff(places).max() / np.ptp(places))
 
 
@@ -46,7 +50,7 @@ def round_ticks(numbers: Sequence[Number], most: int) -> MaxNLocator:
 
 
 def scale_across(axes: Axes, numbers: Sequence[Number]) -> None:
-    """Fits the horizontal axis to these rising numbers."""
+    """Sets the x-axis's scale, linear or logarithmic, and its ticks to suit some rising numbers."""
     is_log = is_logarithmic(numbers)
     if is_log and numbers[0] > 0:
         axes.set_xscale("log")
@@ -61,6 +65,7 @@ def scale_across(axes: Axes, numbers: Sequence[Number]) -> None:
 
 
 def _far_enough_apart(axes: Axes, numbers: Sequence[Number]) -> list[Number]:
+    """Those of the numbers that can be ticks of the x-axis without their labels overlapping."""
     places = axes.xaxis.get_transform().transform(np.array(numbers, float))
     least = np.ptp(places) * (longest_label(numbers) + 1) / _CHARACTERS_ACROSS
     ticks, last = [], -np.inf

@@ -44,7 +44,8 @@ if TYPE_CHECKING:
 
 
 def _with_quick_branching(scip: Any, given: dict[str, Any]) -> Any:
-    """The section `scip`, with the cheaper set-up's parameters where that applies."""
+    """The config section `scip`, with the parameters of `quick_branching` added if
+    `quick` holds."""
     is_quick = TypeAdapter(bool | None).validate_python(given.get("quick"))
     if is_quick is None:
         is_quick = given.get("reading") == "published"
@@ -55,7 +56,7 @@ def _with_quick_branching(scip: Any, given: dict[str, Any]) -> Any:
 
 
 def _with_step(sweep: Any, step: Any) -> Any:
-    """A sweep's keys with the experiment's step, which is only for weights."""
+    """A sweep's config with a default `step`: the experiment's if it sweeps weights, else 1."""
     has_weights = isinstance(sweep, dict) and any(map(sweep.get, DECISIONS))
     return with_defaults({"step": step if has_weights else 1}, sweep)
 
@@ -152,6 +153,7 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @model_validator(mode="after")
     def _keys_fit_together(self) -> "SweepExperiment":
+        """Refuses combinations of solver, instances, rules and sweeps that cannot work together."""
         if self.solver == "cplex":
             on_cplex.refuse_other_setups(self.instances, self.cuts, self.sweeps, self.cost)
         if isinstance(self.instances, Files) and self.instances.build:
@@ -189,6 +191,7 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @model_validator(mode="after")
     def _values_have_an_effect(self) -> "SweepExperiment":
+        """Refuses `values` that cannot change a solve, and `scips_rule` where values vary."""
         for sweep in self.sweeps:
             try:
                 require_an_effect(self.setup, sweep.mixes, sweep.values)
@@ -200,6 +203,7 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @model_serializer(mode="wrap")
     def _only_its_solvers_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Leaves the keys that only SCIP takes out of a dump of an experiment on CPLEX."""
         unused = on_cplex.SCIPS_KEYS if self.solver == "cplex" else {}
         return {key: value for key, value in dump(self).items() if key not in unused}
 
@@ -222,7 +226,7 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @cached_property
     def setup(self) -> Setup:
-        """Its set-up, which holds wherever no sweep changes it."""
+        """The rules and SCIP parameters that every solve has, except for what a sweep varies."""
         shared = Setup.model_fields.keys() & type(self).model_fields.keys()
         keys = {name: getattr(self, name) for name in shared}
         return parse_setup(keys | {"scip": self.scip.model_dump()})
@@ -244,7 +248,7 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @cached_property
     def common_values(self) -> Values | None:
-        """The values of every grid point, or None if they differ."""
+        """The numbers under `values` if all grid points have the same ones, and else None."""
         first = self.grid_values[0]
         return first if all(values == first for values in self.grid_values) else None
 
@@ -264,7 +268,8 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @cached_property
     def scips_setup(self) -> Setup | None:
-        """The set-up with the swept decisions left to SCIP, or None if that is untouched SCIP."""
+        """The set-up with the swept decisions left to SCIP, or None if that is just SCIP's
+        defaults."""
         keys = with_values(self.setup, self.common_values or {}).model_dump()
         for decision in {decision for sweep in self.sweeps for decision in sweep.mixes}:
             if decision == "cuts" and self.cuts.beside_scips:
@@ -284,11 +289,14 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @property
     def is_about_gaps(self) -> bool:
-        """Whether a solve has its cost even where it is stopped."""
+        """Whether the cost is the final gap or the root gap, which a solve has even at a limit."""
         return self.cost in ("gap", "root_gap")
 
     def solving_keys(self) -> dict[str, Any]:
-        """The keys that solves depend on. A gap is one, as stored solves may lack their bounds."""
+        """The config keys that solves depend on.
+
+        They include `cost` if it is a gap, as stored solves may lack their bounds.
+        """
         return super().solving_keys() | ({"cost": self.cost} if self.is_about_gaps else {})
 
     @property
@@ -300,7 +308,10 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @property
     def needs_plugins(self) -> bool:
-        """Whether its settings are more than SCIP's parameters. The greedy start is, too."""
+        """Whether a SCIP settings file alone cannot reproduce the experiment's solves.
+
+        That is so with rules of ours, and with the knapsacks' greedy start solution.
+        """
         return self.has_own_rules or (self.has_knapsacks and self.scip.preset == "bare")
 
     @property
@@ -315,7 +326,7 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @property
     def cap(self) -> int | None:
-        """The most that a solve can cost, and what a stopped one does, if the config fixes that."""
+        """The largest cost that a solve is charged, or None if the config does not fix one."""
         if self.cost_cap or self.is_about_gaps:
             return self.cost_cap or 100
         if self.node_limit is None:
@@ -338,7 +349,7 @@ class SweepExperiment(Experiment, SweepOptions):
 
     @cached_property
     def grid_values(self) -> list[Values]:
-        """The values of every grid point, in the same order."""
+        """The swept numbers at every grid point, in the order of `grid`."""
         return [
             values
             for sweep in self.sweeps_or_fixed

@@ -6,7 +6,7 @@ from branchtune._sweep.config import SweepExperiment
 
 
 def corrections(experiment: SweepExperiment, setup: Setup) -> list[str]:
-    """A reason for each correction that applies to a set-up's solves."""
+    """The bug fixes that changed a set-up's trees, as phrases to hash into its solves' keys."""
     family = experiment.instances
     if experiment.solver == "cplex" and isinstance(family, Chvatal) and family.may_be_heavy:
         return ["CPLEX's tolerances now allow for heavy items"]

@@ -20,6 +20,7 @@ def details(tuned: SweepVerdict) -> list[str]:
 
 
 def _effect_and_seeds(curve: CurveShape) -> str:
+    """A sentence that compares what the best weight saves with what the best random seed does."""
     seeds = curve["seeds"]
     assert seeds
     return (
@@ -29,6 +30,7 @@ def _effect_and_seeds(curve: CurveShape) -> str:
 
 
 def _exact_against_grid(best: BestInterval) -> str:
+    """A sentence on an exact sweep's best interval, and on what a grid of step 0.01 misses."""
     return (
         f"Exact sweep {best['sweep']}: best on {interval(best)}. A 0.01 grid misses "
         f"{best['missed_by_grid']:.1%} of the cost, and {best['pieces_between_grid_points']:,} "

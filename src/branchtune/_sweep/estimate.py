@@ -44,11 +44,12 @@ class Estimate(NamedTuple):
         return sum(self.by_kind.get(_kind(self.plan, task), 0) for task in tasks)
 
     def is_borrowed(self, task: Task) -> bool:
-        """Whether a task's time is known only from other values of a swept number."""
+        """Whether a task's time is estimated only from solves at other values of a swept number."""
         return not (task.baseline or self.is_measured or task.part in self.parts)
 
 
 def _kind(plan: SweepPlan, task: Task) -> Kind:
+    """A task's table and number of grid points, by which tasks are grouped to estimate times."""
     return task.table, plan.points_of(task)
 
 
@@ -62,11 +63,15 @@ def cost_key(experiment: SweepExperiment) -> str:
 
 @cache
 def _measurements() -> dict[str, dict[str, Any]]:
+    """The CPU times of the paper's experiments that ship in measured.json, by `cost_key`."""
     return dict(json.loads(MEASUREMENTS.read_bytes()))
 
 
 def estimate(plan: SweepPlan) -> Estimate | None:
-    """The estimate, or None where neither the folder nor we have solved such a grid."""
+    """Estimates the CPU time of a sweep's tasks from stored solves and our shipped measurements.
+
+    It is None where neither covers the sweep's grid.
+    """
     measured = _measurements().get(cost_key(plan.experiment), {})
     tasks: defaultdict[Kind, list[Task]] = defaultdict(list)
     for task in plan.tasks:
@@ -88,5 +93,6 @@ def estimate(plan: SweepPlan) -> Estimate | None:
 
 
 def _stored_seconds(plan: SweepPlan, tasks: list[Task]) -> dict[Task, float]:
+    """The CPU time of each of the tasks that has a stored result under the current limits."""
     shards = {task: plan.stored_under(plan.experiment.limits, task) for task in tasks}
     return {task: shard.cpu_seconds for task, shard in shards.items() if shard}

@@ -52,7 +52,8 @@ class Curve(NamedTuple):
 
 
 def curves_of(results: Results) -> list[Curve]:
-    """The curves over weights, and then those over numbers."""
+    """A panel's description for each one-dimensional sweep, first of weights and then of
+    numbers."""
     sweeps = {sweep.name: sweep for sweep in experiment_of(results).sweeps}
     over_weights = results.tuned["curves"]
     over_numbers = [effect for effect in results.tuned["numbers"] if effect["near_best"]]
@@ -126,7 +127,10 @@ def legend(experiment: SweepExperiment) -> dict[str, Line2D]:
 
 
 def shared_scale(rows: pd.DataFrame) -> tuple[float, float]:
-    """One scale for all panels, of at least a fifth of its top, so that flat curves look flat."""
+    """The limits of the y-axis that all panels share.
+
+    They span at least a fifth of the largest value, so that flat curves look flat.
+    """
     values = rows.filter(regex="^(solvable_cost|solvable_geometric(_low|_high)?|seed_.*)$")
     low, high = values.min().min(), values.max().max()
     span = max(high - low, 0.2 * high)
@@ -203,7 +207,7 @@ def _captions(experiments: Sequence[Results], sources: Sequence[Provenance]) -> 
 def draw_instances(
     title: str, experiments: Sequence[Results], paths: Sequence[Path], options: FigureOptions
 ) -> None:
-    """Each instance's cost: against its size where a family lists sizes, else in a box plot."""
+    """Plots each instance's cost: against its size for Jeroslow's family, else as a box plot."""
     import seaborn as sns  # which takes a second, and only this figure needs
 
     all_costs = [CostMatrix(results) for results in experiments]
@@ -252,7 +256,8 @@ ACROSS = 3
 
 
 def draw_sweep(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
-    """One of the paper's figures is plain, as there. Any other shows its evidence."""
+    """Draws a sweep's main figure: in the paper's style if it repeats one of the paper's figures,
+    and else with confidence bands and findings."""
     experiment = experiment_of(results)
     if figure_number(experiment) and provenance(results).averaged:
         draw_plain(results, paths, options)
@@ -261,7 +266,7 @@ def draw_sweep(results: Results, paths: Sequence[Path], options: FigureOptions) 
 
 
 def draw_with_evidence(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
-    """Draws the curves with their bands, their best weights, and what they show in words."""
+    """Draws a sweep's curves and heat maps, with confidence bands, best weights and findings."""
     experiment = experiment_of(results)
     title, curves, summary = experiment.instances.title(), curves_of(results), results.summary
     if not any(sweep.dimensions for sweep in experiment.sweeps):
@@ -285,6 +290,7 @@ def draw_with_evidence(results: Results, paths: Sequence[Path], options: FigureO
 
 
 def _map_title(sweep: Sweep) -> str:
+    """The title of a sweep's heat maps: its name, its scores and its fixed values."""
     mixes = "; ".join(", ".join(names) for names in sweep.mixes.values())
     weights = f": weights of {mixes}" if mixes else ""
     return sweep.name + weights + _fixed_values(sweep, ", ")
@@ -312,7 +318,7 @@ def _draw_lines(
 
 
 def _note(experiment: SweepExperiment, results: Results) -> str:
-    """A line each for what it shows, why panels are flat, and what it was measured on."""
+    """The caption of a sweep's figure: its finding, how to read it, and what it was measured on."""
     curves = results.tuned["curves"]
     lines = [finding(curves, UNITS[experiment.cost])] if curves else []
     if curves_of(results):

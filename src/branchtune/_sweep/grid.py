@@ -34,6 +34,7 @@ class Sweep(Section):
     @field_validator("name")
     @classmethod
     def _printable(cls, name: str) -> str:
+        """Refuses a name with control characters."""
         if re.search(r"[\x00-\x1f\ud800-\udfff]", name):
             raise ValueError("should hold no control characters")
         return name
@@ -66,17 +67,17 @@ class Sweep(Section):
 
     @property
     def mixes(self) -> dict[str, list[str]]:
-        """The swept decisions and their scores."""
+        """The scores whose weights the sweep varies, by decision: cuts, branching or nodes."""
         return {decision: names for decision in DECISIONS if (names := getattr(self, decision))}
 
     @property
     def axes(self) -> list[str]:
-        """The names that have more than one value."""
+        """The names under `values` that have more than one number to try."""
         return [name for name, numbers in self.values.items() if len(numbers) > 1]
 
     @property
     def free_weights(self) -> int:
-        """The number of weights that vary, as each decision's sum to 1."""
+        """The number of weights that vary freely, given that each decision's weights sum to 1."""
         return sum(len(names) - 1 for names in self.mixes.values())
 
     @property
@@ -96,12 +97,12 @@ class Sweep(Section):
 
     @property
     def weight_points(self) -> int:
-        """The grid points at each combination of its values."""
+        """The number of combinations of weights that the sweep tries at each choice of `values`."""
         sizes = (len(names) - 1 for names in self.mixes.values())
         return math.prod(math.comb(self.divisions + size, size) for size in sizes)
 
     def settings(self, fixed: Setting) -> list[Setting]:
-        """Every combination of the swept decisions' mixes."""
+        """The weights at each point of the grid, with those in `fixed` for decisions not swept."""
         grids = [simplex(names, self.divisions) for names in self.mixes.values()]
         return [
             {**fixed, **dict(zip(self.mixes, point, strict=True))}

@@ -30,7 +30,8 @@ class _Dimension(NamedTuple):
 
     @property
     def places(self) -> np.ndarray:
-        """The middle of each level's cell. Cells are of one size, however the levels lie."""
+        """The coordinate of each cell's centre along this axis, evenly spaced whatever
+        the values."""
         if is_evenly_spaced(self.levels):
             return np.array(self.levels, float)
         return np.arange(len(self.levels))
@@ -41,7 +42,7 @@ class _Dimension(NamedTuple):
 
     @property
     def title(self) -> str:
-        """The name, on two lines if it is a parameter's and longer than a map's side."""
+        """The axis's label, which is on two lines for a long name of a SCIP parameter."""
         group, slash, word = self.name.rpartition("/")
         return f"{group}/\n{word}" if slash and len(self.name) > _LONGEST_LINE else self.name
 
@@ -59,7 +60,10 @@ class _Dimension(NamedTuple):
 
 
 def _dimensions(sweep: Sweep) -> list[_Dimension]:
-    """The free weights, as a decision's last is what the others leave, and then the numbers."""
+    """The axes of a sweep's heat maps: its free weights, and then its swept numbers.
+
+    A decision's last weight is not free, as it is what the others leave.
+    """
     shares = [share / sweep.divisions for share in range(sweep.divisions + 1)]
     free = [name for names in sweep.mixes.values() for name in names[:-1]]
     weights = [_Dimension(name, f"weight_{name}", shares, True) for name in free]
@@ -94,7 +98,10 @@ def draw_heatmaps(panel: SubFigure, rows: pd.DataFrame, sweep: Sweep, label: str
 
 
 def _slices(rows: pd.DataFrame, sliced: list[_Dimension], best: int) -> list[pd.DataFrame]:
-    """The rows of each map. One of them has the row `best`."""
+    """Splits a summary into heat maps by the values of the `sliced` dimensions.
+
+    It keeps at most `MAX_SLICES`, among them the one with the row `best`.
+    """
     if not sliced:
         return [rows]
     slices = [part for _, part in rows.groupby([dimension.column for dimension in sliced])]

@@ -20,7 +20,8 @@ _DAY = 86_400
 
 
 def job_count(plan: SweepPlan, slots: int, are_local: bool) -> int:
-    """A job for each core of one machine, where they help each other, or many on a cluster."""
+    """The number of Snakemake jobs for a sweep's solves: at most one for each of `slots` local
+    cores, or on a cluster as many as the expected work warrants."""
     jobs = _units(plan)
     if are_local:
         jobs = min(jobs * len(plan.parts), slots)
@@ -34,6 +35,7 @@ def job_count(plan: SweepPlan, slots: int, are_local: bool) -> int:
 
 
 def _has_quick_instances(plan: SweepPlan) -> bool:
+    """Whether an instance should take only seconds: it is generated, and its grid shares solves."""
     is_generated = not isinstance(plan.experiment.instances, Files)
     return is_generated and plan.experiment.reuse and len(plan.parts) == 1
 
@@ -55,19 +57,25 @@ def most_seconds(plan: SweepPlan, jobs: int) -> float:
 
 
 def _large_tree(plan: SweepPlan) -> float:
-    """The seconds that the largest tree may take, which no retry can make up for."""
+    """The seconds that one solve may take to reach the node limit, at a slow solver's speed.
+
+    A job needs at least that long, as no retry can resume a solve.
+    """
     nodes = min(plan.experiment.node_limit or MOST_NODES, MOST_NODES)
     return nodes / NODES_A_SECOND
 
 
 @cache
 def _estimate(plan: SweepPlan) -> Estimate | None:
-    """None for files, whose tasks are not known without reading them. They have a job each."""
+    """The cached estimate of a sweep's CPU time, or None if there is none.
+
+    Model files have none, as their tasks are not known without reading them. They have a job each.
+    """
     return None if isinstance(plan.experiment.instances, Files) else estimate(plan)
 
 
 def _units(plan: SweepPlan) -> int:
-    """The instances times their repeats, counted without reading a model."""
+    """The number of instances times the number of repeats, counted without reading a model."""
     experiment, family = plan.experiment, plan.experiment.instances
     if not isinstance(family, Files):
         return len(plan.identities) * experiment.repeats

@@ -36,7 +36,10 @@ def named_for_cplex(name: Any) -> str:
 
 
 def with_the_papers_setup(given: dict[str, Any]) -> dict[str, Any]:
-    """An experiment's keys, with the decisions other than cuts left to the solver."""
+    """An experiment's config adapted to CPLEX, with branching and node selection left to it.
+
+    It raises for keys that only SCIP takes.
+    """
     for key, reason in SCIPS_KEYS.items():
         value = given.get(key)
         # A depth of 0 is a limit. For the other keys, 0 and `off` ask for nothing.
@@ -90,7 +93,7 @@ def installed_version() -> str:
 
 
 def lacking_licence(family: Family) -> str | None:
-    """A sentence, if the CPLEX at hand refuses the experiment's instances for their size."""
+    """An error message if the installed CPLEX's licence is too small for the instances, or None."""
     version = installed_version()
     assert isinstance(family, Chvatal)
     variables, rows = family.items * family.knapsacks, family.items + family.knapsacks

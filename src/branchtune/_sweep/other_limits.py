@@ -28,7 +28,8 @@ def _is_unaffected(used: float, earlier_limit: float | None, limit: float | None
 
 
 def valid_part(draft: Draft, earlier: Limits, now: Limits) -> Draft:
-    """The draft without the solves that today's limits would change."""
+    """A task's unfinished solves from under `earlier` limits, without those that the limits `now`
+    would change."""
     pieces = [
         [piece for piece in sweep if still_holds(piece.result, earlier, now)]
         for sweep in draft.pieces
@@ -39,7 +40,7 @@ def valid_part(draft: Draft, earlier: Limits, now: Limits) -> Draft:
 
 
 def as_draft(shard: Shard, on_the_grid: list[int]) -> Draft:
-    """A finished task's solves as a draft.
+    """Converts a finished task's result to the form of an unfinished one, to reuse part of it.
 
     `on_the_grid` has the positions of the points that no exact sweep answers.
     """

@@ -53,7 +53,7 @@ _DEPARTURES = {
 
 
 def departures_in_words(departures: Collection[str]) -> str:
-    """How a reading departs from the paper's formulas, as part of a sentence."""
+    """The given departures from the paper's written formulas, as part of a sentence."""
     return "; ".join(_DEPARTURES[key] for key in departures)
 
 
@@ -63,7 +63,8 @@ def departures_text(departures: Collection[str]) -> str:
 
 
 def reading_text(departures: Collection[str]) -> str:
-    """What a comparison with the published curves has to say of its reading."""
+    """A caption's text on whether the runs follow the paper's written formulas, or how
+    they depart."""
     if not departures:
         return "These runs follow the paper's formulas as written."
     return (
@@ -87,7 +88,10 @@ def far_off_on_scip(agreements: Iterable[dict[str, Any]]) -> list[str]:
 
 
 def agreement_text(agreement: dict[str, Any]) -> str:
-    """Such as `Figure 3 on SCIP 10.0.2, 200 instances: r = 0.95 (0.94 to 0.96), factor 1.16`."""
+    """A line on how well our curves agree with one published figure.
+
+    An example is `Figure 3 on SCIP 10.0.2, 200 instances: r = 0.95 (0.94 to 0.96), factor 1.16`.
+    """
     name = f"Figure {agreement['figure']} on {agreement['solver']}"
     if agreement["factor"] is None:
         return f"{name}: no instance was finished"
@@ -102,7 +106,7 @@ def agreement_text(agreement: dict[str, Any]) -> str:
 
 
 def _correlation_text(agreement: dict[str, Any]) -> str:
-    """An agreement's r with its interval, or why there is none."""
+    """The correlation with the published curves and its interval as text, or why there is none."""
     if agreement["is_flat"]:
         return "flat"
     if agreement["correlation"] is not None:

@@ -78,7 +78,7 @@ def _by_figure(experiments: Sequence[Results]) -> list[list[Results]]:
 
 
 def _overlay_note(experiments: Sequence[Results]) -> str:
-    """The caption that explains r, the factor and the reading."""
+    """The caption of the figure of our curves over the published ones."""
     levels = {f"{100 * experiment_of(results).confidence:g}%" for results in experiments}
     sentences = [
         "r is the correlation of the logarithms over a whole figure, and the factor is the typical "
@@ -117,6 +117,7 @@ def _draw_row(place: SubFigure, experiments: Sequence[Results]) -> Sequence[Axes
 
 
 def _colour(results: Results) -> str:
+    """The colour of an experiment's curves: red for CPLEX, and blue for SCIP."""
     return RED if experiment_of(results).solver == "cplex" else BLUE
 
 

@@ -27,7 +27,11 @@ class Part(NamedTuple):
 
 
 def parts_of(experiment: SweepExperiment) -> list[Part]:
-    """One part for all sweeps of weights alone, and one for each of the others' values."""
+    """Groups an experiment's grid points into parts that differ only in weights.
+
+    All sweeps without `values` form one part. Each combination of another sweep's values forms its
+    own.
+    """
     weights_alone = Part({}, experiment.setup, [], [], [])
     parts, start = [], 0
     for sweep in experiment.sweeps_or_fixed:

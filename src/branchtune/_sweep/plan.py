@@ -47,11 +47,11 @@ class SweepPlan(Plan):
         return parts_of(self.experiment)
 
     def points_of(self, task: Task) -> int:
-        """The number of grid points that a task answers."""
+        """The number of grid points that a task solves, which is 1 for a reference solve."""
         return 1 if task.baseline else len(self.parts[task.part].points)
 
     def points_left(self, task: Task) -> int:
-        """The task's grid points that no solve under other limits has answered."""
+        """The number of a task's grid points that cannot reuse a solve from under other limits."""
         runs = self.draft(task).runs if len(self.all_limits) > 1 else []
         return self.points_of(task) - sum(len(answered) for _, answered in runs)
 
@@ -73,7 +73,7 @@ class SweepPlan(Plan):
         return [self.under(experiment.limits, task) for task in tasks]
 
     def under(self, limits: Limits, task: Task) -> Task:
-        """The task with the keys that it has under these limits."""
+        """A copy of a task with the storage keys that its results have under the given limits."""
         common: list[Any] = [solving_version("sweep"), self.solver, (limits.nodes, limits.seconds)]
         if self.code.dependencies:
             common.append(self.code.dependencies)
@@ -82,7 +82,8 @@ class SweepPlan(Plan):
 
     @cached_property
     def _recipes(self) -> dict[tuple[str, int], list[Any]]:
-        """What a task's keys hold of its set-up and grid, by its table and part."""
+        """The description of a set-up and grid that is hashed into a task's keys, by table and
+        part."""
         experiment, scips = self.experiment, self.experiment.scips_setup
         recipes: dict[tuple[str, int], list[Any]] = {
             ("runs", position): _grid_recipes(experiment, part)
@@ -101,12 +102,14 @@ class SweepPlan(Plan):
         return list(dict.fromkeys([self.experiment.limits, *starmap(Limits, earlier)]))
 
     def resolve(self, jobs: Jobs) -> Resolved:
-        """The plan as jobs read it, with all limits under which solves are stored."""
+        """The content of survey.json, with all limits under which the folder has stored solves."""
         limits = [(each.nodes, each.seconds) for each in self.all_limits]
         return super().resolve(jobs).model_copy(update={"limits": limits})
 
     @property
     def _has_scips_rule(self) -> bool:
+        """Whether to add reference solves with the same set-up, but SCIP's own rule for each swept
+        decision."""
         experiment = self.experiment
         if not any(experiment.swept.values()) or experiment.common_values is None:
             return False
@@ -123,7 +126,8 @@ class SweepPlan(Plan):
         return scips or untouched_scip()
 
     def stored(self, task: Task) -> Shard | None:
-        """The task's stored solves, from a run under any limits, if all of them still hold."""
+        """A task's stored result, from a run under any limits, if it is valid under the current
+        ones."""
         if shard := self.stored_under(self.experiment.limits, task):
             return shard
         for limits in self.all_limits[1:]:
@@ -140,7 +144,10 @@ class SweepPlan(Plan):
         return read_shard(self.folder, task)
 
     def draft(self, task: Task) -> Draft:
-        """The most that is left of an unfinished task, from a killed run or under other limits."""
+        """The solves from which an unfinished task can resume.
+
+        They are the largest valid set that a killed run, or one under other limits, has left.
+        """
         drafts = [read_draft(self.folder, task)]
         for limits in self.all_limits[1:]:
             if shard := self.stored_under(limits, task):
@@ -159,7 +166,8 @@ class SweepPlan(Plan):
         return {task for task in self.tasks if self.stored(task) is None}
 
     def tasks_of_job(self, job: int, jobs: int) -> list[Task]:
-        """An equal share of the instances and repeats, in the order of the tables."""
+        """The tasks of job number `job` among `jobs`: an equal share of the instances and
+        repeats."""
         groups = groupby(sorted(self.tasks), key=lambda task: (task.instance, task.repeat))
         units = [list(tasks) for _, tasks in groups]
         start, end = (math.ceil(len(units) * part / jobs) for part in (job, job + 1))
@@ -195,7 +203,10 @@ def _seeds(experiment: SweepExperiment) -> list[int]:
 
 
 def _grid_recipes(experiment: SweepExperiment, part: Part) -> list[str]:
-    """A hash of how a part of the grid is solved, and one for a part that may be given up."""
+    """The hashes of the set-up and sweeps of one part of the grid, for its tasks' storage keys.
+
+    The first is for a complete result. With `give_up_after`, a second is for one that was given up.
+    """
     sweeps = [(sweep.mixes, sweep.step) for sweep in part.sweeps if sweep.mixes]
     setup = part.setup.model_dump()
     if part.setup.arguments:  # so that a finer range, which has 1.0 for 1, finds its solves

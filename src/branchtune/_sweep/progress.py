@@ -21,7 +21,7 @@ from branchtune._sweep.wording import answer, is_about_curves
 
 
 def announce(plan: SweepPlan) -> list[str]:
-    """What a sweep is about to solve, and how long that should take."""
+    """The lines printed before a sweep runs: what it will solve, and how long that should take."""
     noun = "model" if plan.survey.identities else "instance"
     lines = [f"{count(len(plan.identities), noun)}. {_work(plan)}"]
     if not is_current(plan) and (redone := _redone(plan)):
@@ -93,7 +93,7 @@ def _work(plan: SweepPlan) -> str:
 
 
 def conclude(plan: SweepPlan, tuned: SweepVerdict) -> list[str]:
-    """A sweep's answer for the terminal, with where its figure or its setting is."""
+    """The lines printed after a sweep: its result, and the path of its figure or its setting."""
     first, *rest = answer(tuned)
     if is_about_curves(tuned):
         return [f"{first} See {plan.folder.parent / 'figures' / plan.folder.name}.pdf", *rest]

@@ -40,7 +40,8 @@ class Provenance(NamedTuple):
         return self.counts["all"] - self.averaged
 
     def of_all_instances(self) -> "Provenance":
-        """For a figure that also shows the instances that no setting finishes."""
+        """A copy that counts no instance as left out, for a figure that shows even
+        unfinished ones."""
         return self._replace(averaged=self.counts["all"])
 
     def caption(self) -> str:
@@ -56,7 +57,8 @@ class Provenance(NamedTuple):
         return " ".join(sentences)
 
     def instances(self) -> str:
-        """Such as `16 of 20 instances, without 4 that no setting finished`."""
+        """A caption's phrase on the instances, such as `16 of 20 instances, without 4 that no
+        setting finished`."""
         everything = count(self.counts["all"], "instance")
         if self.left_out:
             text = f"{self.averaged:,} of {everything}, "
@@ -85,12 +87,15 @@ class Provenance(NamedTuple):
         return "No solve was stopped."
 
     def as_label(self, label: str) -> str:
-        """An axis's label, which says so where the true averages are higher."""
+        """An axis's label, with `(at least)` added if limits make the averages lower bounds."""
         return f"{label} (at least)" if self.stopped["are_lower_bounds"] else label
 
 
 def provenance(results: Results, tuned: SweepVerdict | None = None) -> Provenance:
-    """Describes a sweep. The job that has yet to write tuned.json hands over its content."""
+    """Collects what a sweep's captions state: its solver, instances and limits.
+
+    `tuned` is the content of tuned.json, for the job that has yet to write that file.
+    """
     tuned = tuned or cast(SweepVerdict, results.tuned)
     experiment = experiment_of(results)
     return Provenance(
@@ -136,6 +141,7 @@ def shared_draws(experiments: Sequence[Results]) -> str:
 
 
 def _draws(results: Results) -> set[str]:
+    """A text that identifies each of an experiment's instances, to compare between experiments."""
     instances = results.instances
     column = next(name for name in _RECORDS_OF_A_DRAW if name in instances)
     return {repr(list(value) if column == "weights" else value) for value in instances[column]}

@@ -49,12 +49,14 @@ class Replay:
     nodes: pd.DataFrame
 
     def first_difference(self, other: "Replay") -> int | None:
-        """The row of `decisions` at which the two part, or None if they decide alike."""
+        """The first row of `decisions` at which this solve and `other` choose
+        differently, or None."""
         pairs = zip(self.decisions["choice"], other.decisions["choice"], strict=False)
         return next((row for row, (own, others) in enumerate(pairs) if own != others), None)
 
     def draw(self, path: str | PathLike[str], other: "Replay | None" = None) -> None:
-        """Saves a picture of the tree, or of both, with the node at which they part."""
+        """Saves a picture of the tree, and beside it `other`'s, with the first difference
+        marked."""
         row = other and self.first_difference(other)
         parting = None if row is None else self.decisions["node"][row]
         draw_trees(
@@ -127,7 +129,7 @@ def _change_since(plan: SweepPlan, results: Results, instance: Name) -> str | No
 
 
 def _stored_nodes(results: Results, task: Task, setting: Setting, values: Values) -> set[int]:
-    """The size of the tree that the sweep has for these weights and values, if it has one."""
+    """The node counts that the sweep stored for a task at these weights and values, if any."""
     experiment, runs = experiment_of(results), results.runs
     rows = runs[(runs["instance"] == task.instance) & (runs["repeat"] == task.repeat)]
     grid = zip(experiment.grid, experiment.grid_values, strict=True)
@@ -137,7 +139,7 @@ def _stored_nodes(results: Results, task: Task, setting: Setting, values: Values
 
 
 def _sweep(experiment: SweepExperiment, name: str | None, values: Values, mu: Any) -> Sweep:
-    """The sweep of that name, or else the first that has these values' names and takes `mu`."""
+    """The sweep to replay: the one called `name`, or else the first that fits `values` and `mu`."""
     sweeps = {sweep.name: sweep for sweep in experiment.sweeps_or_fixed}
     if name is None:
         named = [sweep for sweep in sweeps.values() if values.keys() <= sweep.values.keys()]
@@ -149,7 +151,7 @@ def _sweep(experiment: SweepExperiment, name: str | None, values: Values, mu: An
 
 
 def _values(experiment: SweepExperiment, sweep: Sweep, given: Values) -> Values:
-    """A number for each of the sweep's names. One that the sweep holds fixed may be left out."""
+    """Checks the numbers `given` for a replay, and adds those that the sweep holds fixed."""
     with as_user_error(f"sweep {sweep.name!r}"):
         for name in given:
             if not sweep.values:
@@ -224,7 +226,10 @@ class _TreeRecorder(Recorder):
         return [f"open node {node.getNumber()}, below {parent}" for node, parent in pairs]
 
     def chosen(self, scores: Scores, winners: Sequence[int]) -> None:
-        """Keeps a row of the table in place of the record, which for nodes would be long."""
+        """Records a decision as a row of `rows`, unless it had only one candidate.
+
+        The full record is dropped, as for node selection it would be long.
+        """
         super().chosen(scores, winners)
         recorded = self.recorded.pop()
         if len(recorded.notes) > 1:
@@ -245,7 +250,7 @@ def _row(recorded: Recorded, setting: Setting) -> tuple[Any, ...]:
 
 
 def draw_trees(trees: Mapping[str, pd.DataFrame], parting: int | None, path: Path) -> None:
-    """Saves a picture of one tree or two, with a ring at the node where they part."""
+    """Saves a picture of one tree or two, with a ring at `parting`, the first node that differs."""
     note = "Later nodes are lighter." + (" The trees part at the ring." if parting else "")
     with figure([path], 3.2, "", note) as drawn:
         panels = drawn.subplots(1, len(trees), sharey=True, squeeze=False)[0]
@@ -265,7 +270,10 @@ def draw_trees(trees: Mapping[str, pd.DataFrame], parting: int | None, path: Pat
 
 
 def _places(nodes: pd.DataFrame) -> dict[int, tuple[float, int]]:
-    """Each leaf gets a column, and each other node the middle of its leaves."""
+    """The x-coordinate and the depth at which to draw each node of a tree.
+
+    Each leaf gets a column, and each other node the middle of its leaves.
+    """
     rows, leaves = list(nodes.itertuples(index=False)), defaultdict[int, int](int)
     for node, parent, _ in reversed(rows):  # children come after their parent
         leaves[node] = leaves[node] or 1

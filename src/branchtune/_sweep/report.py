@@ -75,6 +75,7 @@ def _section(results: Results, figure: Path) -> dict[str, Any]:
 
 
 def _cost_of_a_stop(results: Results) -> str:
+    """A phrase for what a solve is charged when it hits a limit, such as `10,000 nodes`."""
     cost = experiment_of(results).cost
     if cost == "gap":
         return "its gap when it stopped"

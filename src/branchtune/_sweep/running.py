@@ -31,12 +31,15 @@ class NodeReport:
 
 
 def end_report(folder: Path, task: Task) -> None:
-    """Deletes what the solves of a finished task have reported."""
+    """Deletes the progress file of a finished task."""
     (folder / _FOLDER / task.keys[0]).unlink(missing_ok=True)
 
 
 def long_solves(folder: Path) -> list[str]:
-    """The reports that are too recent to be those of a killed job."""
+    """A line of progress for each long solve that is running in an experiment's folder.
+
+    Older reports are ignored, as they are those of killed jobs.
+    """
     reports = []
     for path in sorted((folder / _FOLDER).glob("*")):
         if time.time() - modified(path) < 3 * REPORT_EVERY:

@@ -18,7 +18,7 @@ def symbol(curve: CurveShape) -> str:
 
 
 def spoken(score: str) -> str:
-    """A score's name without underscores, or the file of a user's own."""
+    """A score's name for a label, with spaces for underscores and without a `file.py:` prefix."""
     return score.rpartition(":")[2].replace("_", " ")
 
 
@@ -78,6 +78,7 @@ def shape_over_values(effect: NumberEffect) -> str:
 
 
 def _width(spans: Spans) -> float:
+    """The total length of some intervals."""
     return sum(end - start for start, end in spans)
 
 
@@ -99,7 +100,7 @@ def _where(spans: Spans, mu: str) -> str:
 
 
 def finding(curves: list[CurveShape], unit: str) -> str:
-    """One sentence for a whole figure, about the panel in which the weight matters most."""
+    """A sentence on what the best weight saves, in the panel where the weight matters most."""
 
     def saving(curve: CurveShape) -> float:
         return float(1 - curve["geometric"]["lowest"] / curve["geometric"]["highest"])

@@ -20,7 +20,8 @@ from branchtune._store.files import FORMAT_VERSION, atomic
 
 
 class Task(NamedTuple):
-    """One repeat of one instance: a part of its grid, or untouched SCIP."""
+    """A unit of a sweep's work: one instance and seed, on part of the grid or as a
+    reference solve."""
 
     instance: Name
     repeat: int
@@ -144,7 +145,7 @@ def _write(path: Path, key: str, stored: dict[str, Any]) -> None:
 
 
 def _read(path: Path, key: str) -> dict[str, Any]:
-    """What `_write` has stored under this key, or nothing."""
+    """A shard's or draft's fields, or an empty dict if the file is unusable or has another key."""
     content = unpacked(path)
     if content.pop("key", None) != [FORMAT_VERSION, key]:
         return {}
@@ -156,7 +157,7 @@ def _read(path: Path, key: str) -> dict[str, Any]:
 
 
 def unpacked(path: Path) -> dict[str, Any]:
-    """A file's content, which is empty if it is missing or gzip's checksum shows damage."""
+    """The content of a gzipped JSON file, or an empty dict if it is missing or damaged."""
     try:
         return dict(json.loads(gzip.decompress(path.read_bytes())))
     except (FileNotFoundError, gzip.BadGzipFile, EOFError, zlib.error, ValueError):

@@ -47,7 +47,7 @@ CHECKED_CALLS = 100
 
 
 def solve_share(plan: SweepPlan, job: int, jobs: Jobs, path: Path) -> None:
-    """Solves one job's tasks, and writes their rows."""
+    """Solves the tasks of job number `job`, and writes their rows to the Parquet file `path`."""
     solver = ShardSolver(plan)
     share = plan.tasks_of_job(job, jobs.number)
     if jobs.are_local and jobs.number > 1:
@@ -67,7 +67,7 @@ class ShardSolver:
         """How often each of the user's scores has been seen to repeat its answer."""
 
     def shard(self, task: Task) -> Shard:
-        """The stored one, or else a new one, which is stored at once."""
+        """Returns a task's stored result, after solving and storing it if there is none."""
         if shard := self.plan.stored(task):
             return shard
         print(f"{STARTING}{task}", flush=True)
@@ -82,7 +82,10 @@ class ShardSolver:
 
 
 def _solve_together(solver: ShardSolver, job: int, share: list[Task]) -> None:
-    """Solves a job's own tasks and then the others', from the end, so that no core waits."""
+    """Solves a job's own tasks, and then helps the other local jobs with theirs.
+
+    It takes theirs from the end, and returns once its own `share` is stored.
+    """
     plan, claims = solver.plan, claims_in(solver.plan.folder, job)
     untried = deque([*share, *sorted(plan.tasks, reverse=True)])
     awaited = list(share)
@@ -155,7 +158,8 @@ class TaskSolver:
         )
 
     def _sweep(self) -> tuple[list[list[Piece[Outcome]]], list[Outcome]]:
-        """The pieces of each exact sweep, and the outcome of each grid point."""
+        """Solves the task's grid, and returns each exact sweep's pieces and each point's
+        outcome."""
         experiment, points = self._experiment, self._part.points
         pieces, known = self._sweep_exactly()
         on_the_grid = [points[position] for position in self._part.on_the_grid]
@@ -169,7 +173,8 @@ class TaskSolver:
         return pieces, [known.get(point, given_up) for point in points]
 
     def _sweep_exactly(self) -> tuple[list[list[Piece[Outcome]]], dict[int, Outcome]]:
-        """The pieces of each exact sweep, and the outcomes of the grid points that lie in them."""
+        """Solves the exact sweeps, and returns their pieces and the outcomes at their
+        grid points."""
         experiment, draft = self._experiment, self._draft
         exact_sweeps = self._part.exact_sweeps
         draft.pieces += [[] for _ in range(len(exact_sweeps) - len(draft.pieces))]
@@ -187,7 +192,11 @@ class TaskSolver:
         return lines, known
 
     def _run(self, chooser: Chooser) -> Outcome:
-        """Makes the next solve, and leaves the chooser with the settings that it has answered."""
+        """Makes one solve at the chooser's weights, or raises `_GivenUp` if the instance is
+        hopeless.
+
+        Afterwards the chooser holds the settings that would have built the same tree.
+        """
         if _is_hopeless(self._experiment, self._draft.outcomes):
             raise _GivenUp
         self._store_draft()
@@ -229,7 +238,8 @@ class TaskSolver:
         return solved
 
     def _require_repeatable(self, chooser: Chooser, outcome: Outcome, details: _Details) -> None:
-        """Solves again with fresh code, and raises if the answers differ."""
+        """Repeats a solve with the user's code reloaded, and raises if its scores come out
+        otherwise."""
 
         def anew(_: Send) -> Solved[_Details]:
             load_afresh()
@@ -270,7 +280,11 @@ def _is_hopeless(experiment: SweepExperiment, outcomes: list[Outcome]) -> bool:
 
 
 def _second_opinion(problem: Problem, outcomes: list[Outcome], limits: Limits) -> float | None:
-    """Solves without cuts and presolve, the usual cause where SCIP contradicts itself."""
+    """If an instance's solves disagree on its optimum, solves it again by plain branch-and-bound.
+
+    It returns the verified objective value, or None. Cuts and presolving are off, as they are the
+    usual cause where SCIP contradicts itself.
+    """
     optima = [outcome.objective or 0 for outcome in outcomes if outcome.status == "optimal"]
     is_infeasible = any(outcome.status == "infeasible" for outcome in outcomes)
     if not optima:

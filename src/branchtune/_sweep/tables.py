@@ -54,7 +54,7 @@ def _columns(plan: SweepPlan) -> dict[str, dict[str, pa.DataType]]:
 
 
 def write_solves(plan: SweepPlan, solved: Iterable[tuple[Task, Shard]], path: Path) -> None:
-    """Writes the rows of all tables to one file, with the counts of solves in its metadata."""
+    """Writes one job's rows of all tables to one Parquet file, with its totals as metadata."""
     columns = {name: kind for table in _columns(plan).values() for name, kind in table.items()}
     schema = pa.schema({"table": pa.string(), "identity": pa.string(), **columns})
     rows: list[dict[str, Any]] = []
@@ -74,6 +74,7 @@ def write_solves(plan: SweepPlan, solved: Iterable[tuple[Task, Shard]], path: Pa
 
 
 def _owner_and_table(solved: tuple[Task, Shard]) -> tuple[Name, int, str]:
+    """The instance, repeat and table of a solved task, by which tasks are grouped."""
     task, _ = solved
     return task.instance, task.repeat, task.table
 
@@ -87,7 +88,7 @@ class _Totals:
         self._opinions: list[tuple[Name, float]] = []
 
     def add(self, table: str, shards: dict[Task, Shard]) -> None:
-        """Counts the shards that one repeat of one instance has for a table."""
+        """Adds to the totals the results that one repeat of one instance has for a table."""
         for task, shard in shards.items():
             if shard.second_opinion is not None:
                 self._opinions.append((task.instance, shard.second_opinion))
@@ -134,6 +135,7 @@ def _rows(plan: SweepPlan, table: str, shards: dict[Task, Shard]) -> Iterator[di
 
 
 def _measured(outcome: Outcome) -> dict[str, Any]:
+    """A solve's result columns, with its CPU and wall-clock seconds."""
     return {**measures(outcome), "seconds": outcome.seconds, "wall_seconds": outcome.wall_seconds}
 
 
@@ -157,7 +159,10 @@ def _piece_rows(part: Part, shard: Shard) -> Iterator[dict[str, Any]]:
 
 
 def join(plan: SweepPlan, solves: Sequence[Path], table: str, path: Path) -> None:
-    """Writes one table, a part at a time, so that memory does not grow with the instances."""
+    """Gathers one table's rows from the jobs' files `solves` into a Parquet file.
+
+    It works in batches, so that memory does not grow with the instances.
+    """
     schema = pa.schema(_columns(plan)[table])
     with atomic(path) as draft, pq.ParquetWriter(draft, schema) as writer:
         for kind, file in product(_ROWS_OF.get(table, [table]), map(pq.ParquetFile, solves)):
@@ -193,7 +198,10 @@ def write_tables(
 
 
 def _best_known(plan: SweepPlan, peers: Sequence[Path]) -> list[list[Any]]:
-    """Each instance with the values of the solutions that other experiments found for it."""
+    """Pairs of an instance and an objective value that another sweep has verified for it.
+
+    `peers` are the other sweeps' files of solves.
+    """
     names, found = {digest(text): name for name, text in plan.identities.items()}, set()
     for file in map(pq.ParquetFile, peers):
         for batch in file.iter_batches(ROWS_AT_ONCE, columns=["identity", "objective", "verified"]):

@@ -54,7 +54,7 @@ MOST_VALUES = 12
 
 
 def answer(tuned: SweepVerdict) -> list[str]:
-    """A sweep's answer, with its headline first."""
+    """The lines that report a sweep's result: a headline, tables and warnings."""
     if is_about_curves(tuned):
         lines = _findings(tuned)
     elif tuned["reason"] in _NOTHING_MEASURED:
@@ -83,7 +83,7 @@ def _is_tuning(tuned: SweepVerdict) -> bool:
 
 
 def _findings(tuned: SweepVerdict) -> list[str]:
-    """The best setting, and what each weight and each number does to the cost."""
+    """The lines on the best setting, and on what each swept weight and number does to the cost."""
     instances, cost = count(tuned["instances"]["averaged"], "instance"), cost_name(tuned)
     headline = f"{cost[0].upper()}{cost[1:]} over {instances}, on {tuned['solver']}."
     sweeps: list[CurveShape | NumberEffect] = [*tuned["curves"], *tuned["numbers"]]
@@ -100,7 +100,7 @@ def _findings(tuned: SweepVerdict) -> list[str]:
 
 
 def _table_by_sweep(tuned: SweepVerdict) -> list[str]:
-    """A row for each curve over a weight, and for each heat map over numbers."""
+    """The lines of a table with each sweep's lowest and highest cost, and its shape in words."""
     best_intervals = {best["sweep"]: interval(best) for best in tuned["exact"]}
     shapes: list[tuple[CurveShape | NumberEffect, str]] = []
     shapes += [(curve, shape(curve)) for curve in tuned["curves"]]
@@ -122,7 +122,10 @@ def _table_by_sweep(tuned: SweepVerdict) -> list[str]:
 
 
 def _table_by_value(effect: NumberEffect, tuned: SweepVerdict) -> list[str]:
-    """The cost at each value of a number. Of many values, it shows some and the lowest."""
+    """The lines of a table of the cost at each value of a swept number.
+
+    Of many values, it shows some and the lowest.
+    """
     values = effect["by_value"]
     if not values:
         return []
@@ -142,6 +145,7 @@ def _table_by_value(effect: NumberEffect, tuned: SweepVerdict) -> list[str]:
 
 
 def _average(cost: float, at_least: float | None) -> str:
+    """An average cost as text, or its lower bound `at_least` if there is one."""
     return f"{cost:,.1f}" if at_least is None else f"at least {at_least:,.1f}"
 
 
@@ -158,6 +162,7 @@ def _best_value(effect: NumberEffect, tuned: SweepVerdict) -> list[str]:
 
 
 def _against_the_average(held_out: Saved, confidence: float) -> str:
+    """A sentence on the best setting's held-out cost, as a ratio to the sweep's average cost."""
     instances = count(held_out["instances"], "held-out instance")
     start = f"On {instances}, the best setting's ratio to the sweep's average cost"
     if held_out["low"] is None:
@@ -175,12 +180,14 @@ def _doubts(tuned: SweepVerdict) -> list[str]:
 
 
 def _recommendation(tuned: SweepVerdict) -> str:
+    """The headline that says whether to use the tuned setting or keep SCIP's defaults."""
     if tuned["verdict"] == "gain":
         return "Use the tuned setting."
     return f"Keep SCIP's defaults: {_why_no_gain(tuned)}"
 
 
 def _against_scip(tuned: SweepVerdict) -> str:
+    """A sentence on whether the best setting beats SCIP's defaults, and if not, why."""
     if tuned["verdict"] == "gain":
         return "The best setting beats SCIP's defaults on the held-out instances."
     return f"No gain over SCIP's defaults: {_why_no_gain(tuned)}"
@@ -234,12 +241,13 @@ def cost_name(tuned: SweepVerdict) -> str:
 
 
 def _best_weights(tuned: SweepVerdict) -> str:
+    """The best setting's label in a table, such as `tuned (cuts: 1 efficacy)`."""
     choice = _choice(tuned["best_on_training"])
     return f"tuned ({choice})" if choice else "your set-up"
 
 
 def _choice(best: Mapping[str, Any]) -> str:
-    """The swept values and weights of a grid point."""
+    """The swept values and weights of a grid point, as text."""
     parts = [in_words(best["values"])] if best.get("values") else []
     for decision, weights in best["weights"].items():
         terms = [f"{weight:.10g} {name}" for name, weight in weights.items() if weight]
@@ -248,7 +256,8 @@ def _choice(best: Mapping[str, Any]) -> str:
 
 
 def ratio(saved: Saved) -> str:
-    """The ratio of the two costs, with its interval if there is one."""
+    """The tuned cost divided by the reference's, as text with its interval, or why it is
+    unknown."""
     if saved["low"] is None:
         return "too few instances"
     lowest, highest = 1 - saved["high"], 1 - saved["low"]
@@ -267,17 +276,19 @@ def interval(ends: BestInterval) -> str:
 
 
 def _are_repeats_copies(curve: CurveShape | NumberEffect, tuned: SweepVerdict) -> bool:
+    """Whether the random seed changed no cost on more than half of the instances."""
     seeds = curve["seeds"]
     return seeds is not None and 2 * seeds["copies"] > tuned["instances"]["averaged"]
 
 
 def _holds_in_every_seed(curve: CurveShape | NumberEffect, tuned: SweepVerdict) -> bool:
+    """Whether the best setting clearly beats the worst in every repeat, and the repeats differ."""
     repeats = curve["seeds"]["repeats"] if curve["seeds"] else []
     return all(repeat["holds"] for repeat in repeats) and not _are_repeats_copies(curve, tuned)
 
 
 def _over_seeds(curve: CurveShape | NumberEffect, tuned: SweepVerdict) -> str:
-    """Whether the best weight or value beats the worst under each seed."""
+    """A phrase on whether the best weight or value beats the worst under each random seed."""
     seeds = curve["seeds"]
     assert seeds
     repeats = seeds["repeats"]
@@ -292,7 +303,7 @@ def _over_seeds(curve: CurveShape | NumberEffect, tuned: SweepVerdict) -> str:
 
 
 def hidden_effect(stopped_share: float, left_out: int) -> list[str]:
-    """A sentence if an effect may lie in stopped solves, or in instances that are left out."""
+    """A warning if solves that hit a limit, or instances left out, may hide a weight's effect."""
     causes = []
     if left_out:
         causes.append(f"left out {count(left_out, 'instance')} that no setting finished")

@@ -24,7 +24,10 @@ OLD = "version_1"
 
 
 def upgrade(plan: Plan) -> tuple[Plan, list[str]]:
-    """The plan once its folder is up to date, with a sentence for solves that were not kept."""
+    """Converts a folder's solves from an earlier release's format.
+
+    It returns the refreshed plan, and a sentence for each reason why solves were dropped.
+    """
     if not _has_old_solves(plan):
         return plan, []
     old = plan.folder / OLD
@@ -54,7 +57,7 @@ def upgrade(plan: Plan) -> tuple[Plan, list[str]]:
 
 @contextmanager
 def upgraded_copy(plan: Plan) -> Iterator[tuple[Plan, list[str]]]:
-    """What `upgrade` would give, without a change to the folder."""
+    """Yields the result of `upgrade` on a temporary copy of the results folder, for a dry run."""
     if not _has_old_solves(plan):
         yield plan, []
         return
@@ -64,13 +67,14 @@ def upgraded_copy(plan: Plan) -> Iterator[tuple[Plan, list[str]]]:
 
 
 def _has_old_solves(plan: Plan) -> bool:
+    """Whether the plan's folder has solves of an earlier format to convert or to drop."""
     if plan.earlier.format_version < FORMAT_VERSION or (plan.folder / OLD).exists():
         return True
     return isinstance(plan, SweepPlan) and bool(shards.lacking_the_cost(plan))
 
 
 def _set_aside(plan: Plan, old: Path) -> None:
-    """Moves a folder's solves of an earlier format out of the way."""
+    """Moves the solves of an earlier format into `old`, and marks the folder as upgraded."""
     old.mkdir(exist_ok=True)
     for name in ("shards", "journals"):
         if (plan.folder / name).exists() and not (old / name).exists():

@@ -29,14 +29,20 @@ _PROBE = Limits(nodes=50, seconds=30)
 
 
 def were_ignored(parameters: Iterable[str]) -> list[str]:
-    """The parameters that releases up to 48c7268 set too late, or replaced by their own."""
+    """Those of the SCIP `parameters` that had no effect in releases up to 48c7268.
+
+    These releases set them too late, or replaced them by their own.
+    """
     return [name for name in parameters if name.startswith(("reading/", "randomization/"))]
 
 
 def of_a_setup(
     setup: Setup, scores: Iterable[str] = (), decisions: Iterable[str] = ()
 ) -> str | None:
-    """Why no solve with a set-up was right, where some more `scores` and `decisions` were swept."""
+    """Why format version 1's solves with a set-up are invalid, or None if they are valid.
+
+    `scores` and `decisions` are those that a sweep varied on top of the set-up.
+    """
     if {"branchings", "-branchings"} & {*setup.branching.score, *scores}:
         return "the score `branchings` no longer counts dives"
     for decision, rule in setup.rules.items():
@@ -51,12 +57,14 @@ def of_a_setup(
 
 
 def _is_outranked(parameters: Mapping[str, Value], decision: str, priority: int) -> bool:
+    """Whether the parameters give a SCIP plugin for `decision` a priority of at least
+    `priority`."""
     rivals = (v for name, v in parameters.items() if re.fullmatch(_PRIORITIES[decision], name))
     return any(int(rival) >= priority for rival in rivals)
 
 
 def of_a_model(plan: Plan, name: Name, setup: Setup, has_branching_rule: bool) -> str | None:
-    """Why a solve of a model that the user's code builds was not right."""
+    """Why format version 1's solves of a model that the user's code builds are invalid, or None."""
     if not plan.family.builder:
         return None
     with captured_output(), build(plan.problem(name)) as (model, _):
@@ -70,7 +78,10 @@ def of_a_model(plan: Plan, name: Name, setup: Setup, has_branching_rule: bool) -
 
 
 def of_the_code(plan: Plan, setups: Iterable[tuple[Setup, Chooser]]) -> str | None:
-    """Version 1 noted no data files, so a short solve has to show whether the code reads any."""
+    """Why format version 1's solves may be stale, if the user's code reads an undeclared data file.
+
+    That version recorded no data files, so short solves have to show whether the code reads any.
+    """
     if not plan.experiment.functions():
         return None
     known = {Path(file).expanduser().resolve() for file in plan.experiment.depends_on}

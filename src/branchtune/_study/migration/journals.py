@@ -47,7 +47,10 @@ _PLUGIN_PRIORITIES = {
 
 
 def take_over_race(plan: RacePlan, old: Path) -> list[str]:
-    """Converts the journals of every race in a folder, as a new one builds on the earlier ones."""
+    """Converts the old journals of every race in a folder, and returns why any were dropped.
+
+    All are converted, as a new race builds on the earlier ones.
+    """
     if not old.exists():
         return []
     reasons = []
@@ -72,10 +75,10 @@ def take_over_race(plan: RacePlan, old: Path) -> list[str]:
 
 
 def with_its_race(plan: Plan, old: Path) -> Resolved:
-    """The record of a folder's last run, with what release ae85b52 left out of a race's.
+    """The record of a folder's last run, completed if it is of a race by release ae85b52.
 
-    That release noted neither its split of the models in the plan, nor its winner in the journal.
-    Its check tested all of its pairs at once.
+    That release noted neither its split of the models in the plan, nor its winner in the journal,
+    so this also adds the winner to the journal in `old`. Its check tested all of its pairs at once.
     """
     last = plan.earlier
     if (
@@ -130,7 +133,7 @@ def take_over_learning(plan: LearningPlan, old: Path) -> list[str]:
 
 
 def _take_over_blocks(comparison: Comparison, journal: Path) -> list[str]:
-    """Converts one comparison's trials, unless a correction shows them to be wrong."""
+    """Converts one comparison's old journal, or drops it as invalid and returns the reason."""
     if not journal.exists():
         return []
     plan, setups = comparison.plan, [contender.setup for contender in comparison.contenders]
@@ -161,7 +164,7 @@ def _unseen_input(plan: TimedPlan, setups: list[Setup]) -> str | None:
 
 
 def _with_decisions(trial: dict[str, Any], setups: list[Setup]) -> dict[str, Any]:
-    """A trial with the one count of decisions that is known: none, where it never branched."""
+    """An old trial, with `branching_decisions` set to 0 if our rule ran and never had to branch."""
     setup, result = setups[int(trial["setting"][0])], trial["result"]
     if result.get("nodes") in (0, 1) and not setup.branching.is_scips:
         result["branching_decisions"] = 0
@@ -178,7 +181,10 @@ def _move(old: Path, new: Path, entries: Iterator[dict[str, Any]]) -> None:
 
 
 def _events(journal: Path) -> Iterator[dict[str, Any]]:
-    """Yields a journal's entries in today's form. Of ae85b52's with no kind, only trials count."""
+    """Yields an old journal's entries in today's format, without the workers' claims.
+
+    Of release ae85b52's entries, which name no kind of event, only trials are kept.
+    """
     for entry in Log(journal).new_entries():
         if not entry.pop("names", None) and "setting" in entry:
             entry["setting"] = [_RENAMED_CHANGES.get(name, name) for name in entry["setting"]]
@@ -202,7 +208,10 @@ def _outcome(values: list[Any]) -> Outcome:
 
 
 def _root_bound(outcome: Outcome, gap: float | None) -> float | None:
-    """The bound that leaves that gap to the objective. A gap of 0 may have been the final one."""
+    """Recovers the root's dual bound from the stored root `gap`, or None where that is ambiguous.
+
+    A gap of 0 may have been the final one.
+    """
     if gap is None or outcome.objective is None or gap >= 1 or (gap == 0 and outcome.nodes != 1):
         return None
     is_nearer_to_zero = outcome.sense * outcome.objective > 0

@@ -26,7 +26,7 @@ class _OldShard(Shard):
 
 
 def lacking_the_cost(plan: SweepPlan) -> dict[Path, str]:
-    """The converted shards that lack the bounds for a sweep's gap, each with the reason."""
+    """The converted shard files that lack the dual bounds for a gap cost, each with the reason."""
     if not plan.experiment.is_about_gaps or not (plan.folder / "shards").exists():
         return {}
     lacking = {}
@@ -38,7 +38,7 @@ def lacking_the_cost(plan: SweepPlan) -> dict[Path, str]:
 
 
 def take_over(plan: SweepPlan, old: Path) -> list[str]:
-    """Converts the shards of a plan's tasks, and returns why the others were dropped."""
+    """Converts a sweep's old shards in the folder `old`, and returns why any were dropped."""
     stored: dict[tuple[Task, Limits], Path] = {}
     for limits, planned in product(plan.all_limits, plan.tasks):
         task = plan.under(limits, planned)
@@ -87,21 +87,27 @@ def _shard(plan: SweepPlan, task: Task, content: dict[str, Any]) -> Shard:
 
 
 def _piece(low: str, high: str, with_low: bool, with_high: bool, values: list[Any]) -> Any:
+    """One interval of an exact sweep with its outcome, from its fields in format version 1."""
     row = _corrected(dict(zip(_FIELDS, values, strict=False)))
     return piece_from_json(low, high, with_low, with_high, row)
 
 
 def _has_the_final_bound(row: dict[str, Any]) -> bool:
-    """Whether its root bound may be the final one, which stood in for a root that was cut off."""
+    """Whether an old solve's `root_bound` may really be its final dual bound.
+
+    Early releases stored the final one where the root was cut off.
+    """
     has_ended = row["status"] not in ("node_limit", TIMED_OUT, "given_up")
     return has_ended and row["nodes"] > 1 and "bound" in row and row["root_bound"] == row["bound"]
 
 
 def _corrected(row: dict[str, Any]) -> dict[str, Any]:
+    """An old solve's row, with `root_bound` cleared if it may be the final dual bound."""
     return row | {"root_bound": None} if _has_the_final_bound(row) else row
 
 
 def _may_restart(plan: SweepPlan, task: Task) -> bool:
+    """Whether SCIP's restarts were enabled in a task's solves."""
     return task.baseline or plan.experiment.scip.preset == "default"
 
 
@@ -124,7 +130,7 @@ def _fault(plan: SweepPlan, task: Task, limits: Limits, content: dict[str, Any])
 
 
 def _early_fault(plan: SweepPlan, task: Task, rows: list[dict[str, Any]]) -> str | None:
-    """The faults that b3ef768 had mended already."""
+    """Why a shard from before commit b3ef768 is invalid, or None if no bug of then affects it."""
     experiment = plan.experiment
     # A restart shows only where the last root ended the solve, after an earlier one.
     has_restarted = any(row.get("cuts") == 0 and _has_the_final_bound(row) for row in rows)

@@ -67,14 +67,16 @@ def our_curves(results: Results) -> list[Curve]:
 
 
 def departures(experiments: Iterable[Results]) -> dict[str, str]:
-    """The departures from the paper's text in any of these experiments."""
+    """The config keys, with their values, by which any of the experiments departs from the paper's
+    written formulas."""
     configs = (experiment_of(each) for each in experiments)
     return {key: value for config in configs for key, value in config.departures.items()}
 
 
 @cache
 def agreement(results: Results) -> Agreement:
-    """The agreement at the published weights that our grid has, with bootstrap intervals."""
+    """Compares an experiment's mean tree sizes with the published curves at the weights that both
+    have, as a correlation and a typical ratio with bootstrap intervals."""
     costs = CostMatrix(results)
     experiment, figure = costs.experiment, figure_number(costs.experiment)
     assert figure
@@ -106,7 +108,7 @@ def agreement(results: Results) -> Agreement:
 
 
 def _common_points(costs: CostMatrix, figure: int) -> tuple[list[int], Floats]:
-    """The columns of the weights that the paper has too, and its means there."""
+    """The cost matrix's columns whose weights a published figure has too, and its means there."""
     columns, means = [], []
     for sweep, curve in zip(costs.experiment.sweeps, published_curves(figure), strict=True):
         points = curve.mu * sweep.divisions
@@ -118,7 +120,7 @@ def _common_points(costs: CostMatrix, figure: int) -> tuple[list[int], Floats]:
 
 
 def _resampled_means(trees: Floats) -> Floats:
-    """A row of means for each draw of the instances with replacement."""
+    """Bootstraps the mean tree sizes, with a row for each resample of the instances."""
     instances = len(trees)
     random = np.random.default_rng(0)
     draws = random.multinomial(instances, np.full(instances, 1 / instances), RESAMPLES)
@@ -126,7 +128,10 @@ def _resampled_means(trees: Floats) -> Floats:
 
 
 def _correlations(means: Floats, published: Floats) -> Floats:
-    """The r of each row of means, which is 0 for a constant row."""
+    """Pearson's r between the logarithms of each row of `means` and of the published means.
+
+    It is 0 for a constant row.
+    """
     ours, theirs = np.log(means), np.log(published)
     ours = ours - ours.mean(axis=1, keepdims=True)
     theirs = theirs - theirs.mean()
@@ -135,11 +140,13 @@ def _correlations(means: Floats, published: Floats) -> Floats:
 
 
 def _factors(means: Floats, published: Floats) -> Floats:
+    """For each row of `means`, the geometric mean of the factors (at least 1) by which it differs
+    from the published means."""
     return np.asarray(np.exp(np.abs(np.log(means / published)).mean(axis=1)))
 
 
 def _interval(estimate: float, resampled: Floats, confidence: float) -> tuple[float, float]:
-    """The percentile interval. Resampling adds noise, so it is widened to hold the estimate."""
+    """The bootstrap percentile interval, widened if needed to contain the estimate."""
     low, high = np.quantile(resampled, [(1 - confidence) / 2, (1 + confidence) / 2])
     return float(min(low, estimate)), float(max(high, estimate))
 

@@ -44,13 +44,19 @@ LOG_ACTIONS: dict[str, Callable[[ProblemSize], float]] = {
 
 
 def levels(*limits: int | None) -> int:
-    """The paper's Delta, from whatever limits the depth. Leaves get cuts too, hence the 1."""
+    """The number of levels of a tree (the paper's Delta): the smallest limit on its depth, plus 1.
+
+    Leaves get cuts too, hence the 1.
+    """
     return min(limit for limit in limits if limit is not None) + 1
 
 
 def path_wise_dimension(log_actions: Sequence[float], nodes: bool, depth: int) -> int:
-    """The paper's bound on the pseudo-dimension, with one tuned weight for each action set, and
-    one for node selection if `nodes`."""
+    """The paper's bound on the pseudo-dimension, for path-wise scores in a tree of `depth` levels.
+
+    `log_actions` has the logarithm of the number of choices for each decision with a tuned weight.
+    `nodes` adds a tuned weight for node selection.
+    """
     exponent = depth * (9 + depth) if nodes else depth * (depth - 1) / 2
     log_pieces = max(len(log_actions), 1) * (
         exponent * LOG_CHILDREN + depth * max(log_actions, default=0)
@@ -59,13 +65,20 @@ def path_wise_dimension(log_actions: Sequence[float], nodes: bool, depth: int) -
 
 
 def node_cap_dimension(log_actions: Sequence[float], nodes: bool, node_cap: int) -> int:
-    """The earlier bound, which grows with the node cap and needs nothing to be path-wise."""
+    """The bound on the pseudo-dimension from before the paper, which grows with the node limit.
+
+    It holds also for scores that depend on more than the path from the root. The other arguments
+    are those of `path_wise_dimension`.
+    """
     log_pieces = node_cap * (sum(log_actions) + nodes * math.log(node_cap))
     return pseudo_dimension(log_pieces, len(log_actions) + nodes)
 
 
 def pseudo_dimension(log_pieces: float, weights: int) -> int:
-    """The largest N with 2^N <= (N T + 1)^p."""
+    """Bounds the pseudo-dimension by the largest N with 2^N <= (N T + 1)^p.
+
+    T is exp(`log_pieces`), and p is the number of tuned `weights`.
+    """
 
     def too_many(n: int) -> bool:
         log_cells = float(np.logaddexp(math.log(n) + log_pieces, 0))
@@ -75,7 +88,11 @@ def pseudo_dimension(log_pieces: float, weights: int) -> int:
 
 
 def dimension_gap(dimension: int, samples: int, cap: float, delta: float) -> float:
-    """The one-sided gap. Infinite unless there are more samples than dimensions."""
+    """The pseudo-dimension bound on how far expected cost exceeds mean training cost.
+
+    It holds with probability 1 - `delta` for costs up to `cap`, and is infinite unless there are
+    more samples than dimensions.
+    """
     if samples <= dimension:
         return math.inf
     log_growth = dimension * math.log(math.e * samples / max(dimension, 1))
@@ -101,23 +118,32 @@ def massart(costs: NDArray[np.float64]) -> float:
 
 
 def data_gap(complexity: float, samples: int, cap: float, delta: float) -> float:
-    """The two-sided gap."""
+    """The bound that a Rademacher complexity gives on the difference, in either direction, between
+    expected cost and mean training cost.
+
+    It holds with probability 1 - `delta` for costs up to `cap`.
+    """
     return 2 * complexity + 3 * cap * _deviation(samples, 4 / delta)
 
 
 def _centred(costs: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The distinct columns less their mean. Shifting all alike leaves the complexity as it is."""
+    """The distinct columns of a cost matrix, with each row's mean over them subtracted.
+
+    Shifting all columns alike leaves the Rademacher complexity as it is.
+    """
     curves = np.array(list({column.tobytes(): column for column in costs.T}.values())).T
     centred: NDArray[np.float64] = curves - curves.mean(axis=1, keepdims=True)
     return centred
 
 
 def _deviation(samples: int, odds: float) -> float:
+    """How far a mean of values in [0, 1] exceeds its expectation with a chance of at most 1 /
+    `odds`, by Hoeffding's inequality."""
     return math.sqrt(math.log(odds) / (2 * samples))
 
 
 def _first(holds: Callable[[int], bool], start: int) -> int:
-    """The smallest number from `start` on that `holds`, which then holds for all larger ones."""
+    """The smallest integer from `start` on for which the monotone test `holds` is true."""
     low, high = start - 1, start
     while not holds(high):
         low, high = high, 2 * high

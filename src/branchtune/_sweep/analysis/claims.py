@@ -27,7 +27,8 @@ def verdict(yes: bool, no: bool) -> str:
 
 
 def growth(saving: Saving, threshold: float) -> float:
-    """The factor by which the sample has to grow for the interval to clear the threshold.
+    """The factor by which the sample has to grow for a saving's confidence interval to exclude
+    `threshold`.
 
     It assumes that the estimate holds, and is infinite where there is no interval.
     """
@@ -45,17 +46,20 @@ def leaning(leans_to_yes: bool, samples: float) -> Row:
 
 
 def somewhere(rows: Sequence[Row]) -> Row:
-    """The verdict on a claim that one comparison can prove."""
+    """Combines the rows' verdicts on a claim that is true if it holds in at least one row."""
     return _together(rows, YES, NO)
 
 
 def everywhere(rows: Sequence[Row]) -> Row:
-    """The verdict on a claim that one comparison can refute."""
+    """Combines the rows' verdicts on a claim that is true only if it holds in every row."""
     return _together(rows, NO, YES)
 
 
 def _together(rows: Sequence[Row], one_is_enough: str, takes_all: str) -> Row:
-    """One verdict from those of several rows, of which one or all have to agree."""
+    """Combines the rows' verdicts: `one_is_enough` if any row has it, `takes_all` if all do.
+
+    Otherwise it is undecided, with a leaning and the samples that would decide it.
+    """
     verdicts = {row["verdict"] for row in rows}
     if one_is_enough in verdicts or verdicts == {takes_all}:
         found = one_is_enough if one_is_enough in verdicts else takes_all
@@ -77,7 +81,7 @@ MIN_SAMPLES = 40
 
 
 class _Split:
-    """An experiment's averaged instances, as mean training summands and as held-out ones."""
+    """An experiment's costs, split into training means and a matrix of held-out instances."""
 
     def __init__(self, costs: CostMatrix) -> None:
         self.costs, self.experiment, self.name = costs, costs.experiment, costs.experiment.name
@@ -86,23 +90,24 @@ class _Split:
         self.held_out: Floats = costs.summands[costs.averaged & costs.held_out]
 
     def best(self, sweep: Sweep) -> int:
-        """The grid point, counted within its sweep."""
+        """The index, within a sweep, of the grid point with the lowest training cost."""
         return best_of(self.training[self.costs.columns(sweep)])
 
     def of(self, sweep: Sweep) -> Floats:
-        """The held-out summands of one sweep, by instance and grid point."""
+        """One sweep's held-out costs on the averaging scale, by instance and grid point."""
         return self.held_out[:, self.costs.columns(sweep)]
 
     def level(self, comparisons: int) -> float:
-        """The confidence level of each of so many intervals that have to hold together."""
+        """The confidence level of one among `comparisons` intervals, by Bonferroni's correction."""
         return 1 - (1 - self.experiment.confidence) / comparisons
 
     def saving(self, summands: Floats, reference: Floats, comparisons: int) -> Saving:
-        """What a setting saves against a reference, as one of so many comparisons."""
+        """The share of a reference's cost that a setting saves, with an interval that is corrected
+        for the number of `comparisons`."""
         return paired_saving(summands, reference, self.costs.average, self.level(comparisons))
 
     def row(self, summands: Floats, reference: Floats, comparisons: int) -> dict[str, Any]:
-        """That saving as a row of claims.json."""
+        """A row of claims.json on whether a setting saves more than `MUCH` against a reference."""
         saving = self.saving(summands, reference, comparisons)
         return {
             "experiment": self.name,
@@ -134,12 +139,16 @@ def judge_claims(experiments: Sequence[CostMatrix]) -> dict[str, Any]:
 
 
 def _as_regret(saving: Saving) -> dict[str, float | None]:
+    """A saving and its interval with the sign reversed, as the share of extra cost."""
     ends = {"regret": saving.saving, "low": saving.high, "high": saving.low}
     return {key: None if value is None else 0 - value for key, value in ends.items()}
 
 
 def _saves_much(splits: list[_Split]) -> dict[str, Any]:
-    """Tests what is saved by tuning mu within each pair of scores, by the pair, and by both."""
+    """Tests the claim that tuning the weight mu saves much against a random weight.
+
+    It also measures what choosing the pair of scores saves, alone and together with mu.
+    """
     both, within, pairs = [], [], []
     comparisons = sum(len(split.experiment.sweeps) for split in splits)
     for split in splits:
@@ -167,8 +176,11 @@ def _saves_much(splits: list[_Split]) -> dict[str, Any]:
 
 
 def _regrets(splits: list[_Split]) -> dict[str, Any]:
-    """How much more one distribution costs with another's best weight than with its own. That
-    counts only if the other prefers its weight: the minimum of a flat curve lies anywhere."""
+    """Tests the claim that the best weight for one distribution of instances is bad for another.
+
+    That counts only if the first clearly prefers its weight, as the minimum of a flat curve lies
+    anywhere.
+    """
     pairs = [
         (source, target, sweep)
         for source, target in permutations(splits, 2)
@@ -207,7 +219,7 @@ def _regrets(splits: list[_Split]) -> dict[str, Any]:
 
 
 def _few_are_enough(splits: list[_Split]) -> dict[str, Any]:
-    """Tests how many training instances nearly always give a choice close to the best."""
+    """Tests the claim that `FEW` training instances nearly always give a near-best setting."""
     rows = []
     for split in splits:
         summands = split.costs.summands[split.costs.averaged]
@@ -226,7 +238,10 @@ def _few_are_enough(splits: list[_Split]) -> dict[str, Any]:
 
 
 def _one_suits_all(splits: list[_Split]) -> dict[str, Any]:
-    """The setting whose worst regret in training is least, against each distribution's own best."""
+    """Tests the claim that one setting is close to the best on every distribution of instances.
+
+    It tries the setting whose worst regret in training is least.
+    """
     shared = [
         s for s in splits[0].experiment.sweeps if all(s in o.experiment.sweeps for o in splits)
     ]
@@ -234,6 +249,7 @@ def _one_suits_all(splits: list[_Split]) -> dict[str, Any]:
         return {**everywhere([]), "threshold": CLOSE, "rows": []}
 
     def worst(sweep: Sweep) -> Floats:
+        """Each grid point's largest ratio, over the distributions, to the best training cost."""
         costs = [(s, s.costs.average.cost(s.training)) for s in splits]
         regrets = [cost[s.costs.columns(sweep)] / cost.min() for s, cost in costs]
         return np.asarray(np.max(regrets, axis=0))

@@ -16,7 +16,8 @@ ROWS_AT_ONCE = 50_000
 
 
 def add_costs(folder: Path) -> None:
-    """Gives each row its `cost`, and the status `wrong` where another solve refutes it."""
+    """Adds the column `cost` to a sweep's tables of solves, and sets the status `wrong` where
+    another solve refutes a row's answer."""
     costs = CostMatrix(Results(folder))
     tables = {"runs": costs.runs, "baseline": costs.results.baseline}
     tables["scips_rule"] = pd.read_parquet(folder / "scips_rule.parquet")
@@ -28,7 +29,7 @@ def add_costs(folder: Path) -> None:
 
 
 def _rewrite(path: Path, statuses: np.ndarray, costs: np.ndarray) -> None:
-    """Writes a table again a part at a time, so that memory does not grow with its columns."""
+    """Rewrites a Parquet table with new statuses and a column `cost`, in batches to save memory."""
     file, start = pq.ParquetFile(path), 0
     schema = file.schema_arrow.append(pa.field("cost", pa.float64()))
     with atomic(path) as draft, pq.ParquetWriter(draft, schema) as writer:

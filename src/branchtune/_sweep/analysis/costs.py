@@ -24,7 +24,10 @@ MIN_HELD_OUT = 5
 
 
 class Average(NamedTuple):
-    """The mean, or the geometric mean with this shift: `cost` of the mean of the `summand`s."""
+    """The arithmetic mean if `shift` is None, and else the shifted geometric mean.
+
+    Either is `cost` of the mean of the `summand`s.
+    """
 
     shift: float | None = None
 
@@ -33,7 +36,7 @@ class Average(NamedTuple):
         return cost if self.shift is None else np.log(cost + self.shift)
 
     def cost(self, summand: Any) -> Any:
-        """The cost that a summand, or a mean of summands, stands for."""
+        """Converts a value on the averaging scale back to a cost, as the inverse of `summand`."""
         return summand if self.shift is None else np.exp(summand) - self.shift
 
 
@@ -43,18 +46,22 @@ def lowest(values: Floats) -> NDArray[np.bool_]:
 
 
 def best_of(values: Floats) -> int:
-    """The middle one of the lowest values, as a plateau is safest away from its edges."""
+    """The index of the smallest value. Of tied ones it takes the middle one, as a plateau is safest
+    away from its edges."""
     tied = np.flatnonzero(lowest(values))
     return int(tied[len(tied) // 2])
 
 
 def best_among(values: Floats, barred: NDArray[np.bool_]) -> int:
-    """The best one that is not barred, unless all are."""
+    """The index of the smallest value that is not `barred`, or of the smallest if all are."""
     return best_of(values if barred.all() else np.where(barred, np.inf, values))
 
 
 class Saving(NamedTuple):
-    """A share of the reference's cost. There is no interval with too few instances."""
+    """The share of a reference's cost that a setting saves, with its confidence interval.
+
+    There is no interval with too few instances.
+    """
 
     instances: int
     saving: float | None = None
@@ -79,8 +86,12 @@ def paired_saving(
     confidence: float,
     measured: int | None = None,
 ) -> Saving:
-    """A jackknife interval for the logarithm of the ratio of the two averages. Only the `measured`
-    instances, which are not capped on both sides, give it degrees of freedom."""
+    """The share of the reference's average cost that a setting saves on the same instances.
+
+    Both arrays hold costs as `average.summand` gives them. The confidence interval is a jackknife
+    one for the logarithm of the ratio of the two averages. Only the `measured` instances, which are
+    not capped on both sides, give it degrees of freedom.
+    """
     count = len(summands)
     measured = count if measured is None else measured
     if count == 0:
@@ -141,8 +152,11 @@ class CostMatrix:
         return max(int(table[column].clip(lower=1).max()) for table in self._tables)
 
     def charged(self, table: pd.DataFrame) -> Floats:
-        """A solve costs from 1 to the cap. One that was stopped or wrong costs the cap, so it is
-        never cheaper than one that finished."""
+        """The cost of each solve in a table: its nodes, LP iterations or gap, clipped to the cap.
+
+        A wrong solve costs the cap. Unless the cost is a gap, so does one that hit a limit, so that
+        it is never cheaper than one that finished.
+        """
         cap = self.cap
         if self.experiment.is_about_gaps:
             return np.where(self.wrong(table), cap, self._gaps(table).clip(MIN_GAP_PERCENT, cap))
@@ -150,7 +164,9 @@ class CostMatrix:
         return np.where(stopped(table) | self.wrong(table), cap, spent).astype(float)
 
     def _gaps(self, table: pd.DataFrame) -> Floats:
-        """The gaps in percent of the larger side, or 100 where a side is missing.
+        """Each solve's final or root gap, in percent of the larger of its primal and dual bound.
+
+        It is 100 where a bound is missing.
 
         Both are to a known optimum. Without one, the root's is to the best solution of any solve.
         """
@@ -181,6 +197,7 @@ class CostMatrix:
 
     @cached_property
     def _constants(self) -> pd.Series:
+        """Each instance's objective offset."""
         instances = self.results.instances.set_index("instance")
         return instances.get("objective_constant", pd.Series(0.0, instances.index))
 
@@ -192,7 +209,7 @@ class CostMatrix:
 
     @cached_property
     def optima(self) -> pd.Series:
-        """Each instance's best verified solution."""
+        """The objective value of each instance's best verified solution from any solve."""
         found = []
         manifest = self.results.manifest
         opinions = [*manifest.get("second_opinions", []), *manifest.get("best_known", [])]
@@ -210,11 +227,13 @@ class CostMatrix:
 
     @property
     def _tables(self) -> list[pd.DataFrame]:
+        """The sweep's tables of solves that exist and have rows."""
         tables = (self.runs, self.results.baseline, self.results.scips_rule, self.results.pieces)
         return [table for table in tables if table is not None and len(table)]
 
     def finishes(self, table: pd.DataFrame | None) -> Mask:
-        """Whether each instance has a solve in the table that finished, or that has its gap."""
+        """Whether each instance has a finished solve in the table. If the cost is a gap, any
+        counts."""
         if table is None:
             return np.zeros(len(self.names), bool)
         counts = ~stopped(table) | self.experiment.is_about_gaps
@@ -227,7 +246,8 @@ class CostMatrix:
 
     @cached_property
     def averaged(self) -> Mask:
-        """The instances that curves and claims are over."""
+        """A mask of the instances that count in the averages: all, or those that a setting
+        finishes."""
         if self.experiment.unfinished == "counted":
             return np.ones_like(self.solvable)
         return self.solvable
@@ -237,15 +257,17 @@ class CostMatrix:
         return np.asarray(column, float).reshape(len(self.held_out), self.experiment.repeats, -1)
 
     def per_instance(self, column: Any) -> Floats:
-        """A column of runs.parquet as a matrix. An instance's repeats count as one sample."""
+        """A column of runs.parquet as a matrix by instance and grid point, averaged over
+        repeats."""
         return np.asarray(self.by_repeat(column).mean(axis=1))
 
     def summands_of(self, average: Average) -> Floats:
-        """The costs on the scale on which they are averaged."""
+        """The costs by instance and grid point, on the scale of `average`: plain or logarithmic."""
         return self.per_instance(average.summand(self._charged_runs))
 
     @cached_property
     def _charged_runs(self) -> Floats:
+        """The cost of each row of runs.parquet."""
         return self.charged(self.runs)
 
     @cached_property
@@ -260,11 +282,14 @@ class CostMatrix:
 
     @cached_property
     def baseline(self) -> Floats:
-        """What each instance adds to that average when SCIP solves it with its defaults."""
+        """Each instance's cost with SCIP's defaults, on the averaging scale, or NaN if not run."""
         return self.summands_in(self.results.baseline)
 
     def summands_in(self, table: pd.DataFrame | None) -> Floats:
-        """Each instance's summand in a table of one setting, or NaN where that lacks it."""
+        """Each instance's cost on the averaging scale, from a table of one setting's solves.
+
+        It is NaN for an instance that the table lacks.
+        """
         if table is None:
             return np.full(len(self.names), np.nan)
         return self.by_instance(self.average.summand(self.charged(table)), table)
@@ -275,7 +300,7 @@ class CostMatrix:
         return np.array(means.reindex(self.names), float)
 
     def columns(self, sweep: Sweep) -> slice:
-        """The grid points of one sweep."""
+        """The slice of the cost matrix's columns that holds one sweep's grid points."""
         sweeps = self.experiment.sweeps_or_fixed
         start = sum(other.size for other in sweeps[: sweeps.index(sweep)])
         return slice(start, start + sweep.size)

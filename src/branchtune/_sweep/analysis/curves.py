@@ -37,7 +37,10 @@ _MOST_COMPARISONS = 100
 def curve_columns(
     costs: CostMatrix, curves_of: Callable[[Average], Curves], widths: Floats
 ) -> dict[str, Any]:
-    """The columns of summary.parquet. `widths` weighs the points in an instance's own average."""
+    """The columns of summary.parquet with a sweep's average costs, intervals and best points.
+
+    `widths` weighs the points in an instance's own average.
+    """
     confidence = costs.experiment.confidence
 
     def columns(name: str, ends: str, average: Average, among: Mask) -> dict[str, Any]:
@@ -59,6 +62,7 @@ def curve_columns(
         }
 
     def near_best(average: Average) -> Mask:
+        """A mask of the points whose average is not significantly above the lowest."""
         curves = curves_of(average)
         return _near_best(curves, averaged, _mean(curves, averaged, len(widths)), confidence)
 
@@ -77,20 +81,27 @@ def curve_columns(
 
 
 def _mean(curves: Curves, among: Mask, size: int) -> Floats:
+    """The mean curve, of `size` points, over the instances in the mask `among`."""
     return sum(curves(among), np.zeros(size)) / (among.sum() or np.nan)
 
 
 def _deviation(
     curves: Curves, among: Mask, mean: Floats, reference: Callable[[Floats], Any]
 ) -> Floats:
-    """The standard deviation over instances of each point less the instance's `reference`."""
+    """The standard deviation over instances at each point of a curve.
+
+    From an instance's offsets to the `mean`, it first subtracts `reference` of those offsets.
+    """
     offsets = (curve - mean for curve in curves(among))
     squares = sum(((offset - reference(offset)) ** 2 for offset in offsets), np.zeros(len(mean)))
     return np.sqrt(squares / (among.sum() - 1 if among.sum() > 1 else np.nan))
 
 
 def _near_best(curves: Curves, among: Mask, mean: Floats, confidence: float) -> Mask:
-    """A paired test of each point against the lowest, with the confidence shared among them."""
+    """A mask of the points that are not significantly worse than the lowest of the `mean` curve.
+
+    It uses paired t-tests with Bonferroni's correction.
+    """
     if among.sum() < 2:
         return np.ones(len(mean), bool)
     best, comparisons = best_of(mean), min(max(len(np.unique(mean)) - 1, 1), _MOST_COMPARISONS)
@@ -124,10 +135,12 @@ class ExactCurves:
                 yield spread.reshape(self._costs.experiment.repeats, -1).mean(axis=0)
 
     def _mean(self, values: Any, among: Mask | None = None) -> Floats:
+        """The mean over instances in each cell, of `values` that are given for each piece."""
         count = len(self._costs.held_out) if among is None else among.sum()
         return np.asarray(sum(self._curves(values, among)) / count)
 
     def _piece(self, first: int, last: int, result: float) -> Piece[float]:
+        """The interval of weights from cell `first` to cell `last`, with `result` as its value."""
         low, high = self._breaks[first // 2], self._breaks[(last + 1) // 2]
         return Piece(low, high, first % 2 == 0, last % 2 == 0, result)
 
@@ -139,6 +152,7 @@ class ExactCurves:
         return max(pieces, key=lambda piece: piece.high - piece.low)
 
     def _cell(self, mu: Fraction) -> int:
+        """The index of the cell that contains the weight `mu`."""
         return bisect_left(self._breaks, mu) + bisect_right(self._breaks, mu) - 1
 
     def grid_points_in_pieces(self, divisions: int) -> NDArray[np.intp]:
@@ -153,7 +167,8 @@ class ExactCurves:
         return np.array([curve[cell] for curve in self._curves(self._summands)])
 
     def summary(self) -> pd.DataFrame:
-        """A row for each cell, with the columns of `summarise`."""
+        """The rows of summary.parquet for an exact sweep, one for each interval of equal
+        results."""
         widths = np.zeros(2 * len(self._breaks) - 1)
         widths[1::2] = np.diff(np.array(self._breaks, float))
 
@@ -188,7 +203,7 @@ def simple_point(piece: Piece[float]) -> Fraction:
 
 
 def against_the_grid(costs: CostMatrix, sweep: Sweep) -> BestInterval:
-    """The best interval over the solvable instances, and what the grid would have missed."""
+    """An exact sweep's best interval of weights, and how much a fixed grid would have missed."""
     curves = ExactCurves(costs, sweep)
     best = curves.best(costs.averaged)
     points = curves.grid_points_in_pieces(sweep.divisions)

@@ -22,7 +22,8 @@ def as_csv(summary: pd.DataFrame) -> str:
 
 
 def plotted_as_latex(summary: pd.DataFrame, source: Provenance) -> str:
-    """The averages with their intervals, for the packages booktabs and longtable."""
+    """A sweep's average costs and their confidence intervals, as a LaTeX longtable with
+    booktabs."""
     experiment = source.experiment
     average, level = AVERAGES[experiment.average], f"{100 * experiment.confidence:g}%"
     columns = {"sweep": ("Sweep", "{}")}

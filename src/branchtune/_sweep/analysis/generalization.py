@@ -24,7 +24,11 @@ COLUMNS = ("gap", "largest_gap", "regret", "rademacher_bound", "massart_bound", 
 
 
 def _splits(total: int, seed: int) -> Iterator[tuple[int, Floats, Floats]]:
-    """Yields each training size with random splits, as the weights of the two sides' means."""
+    """Yields random splits of `total` instances into a training and a test set, by training size.
+
+    Each item is the size and two matrices with a row for each split. Multiplying a cost matrix by
+    them gives its means over the training sets and over the test sets.
+    """
     random = np.random.default_rng(seed)
     for size in sorted({size for size in (*SIZES, total // 2) if 0 < size <= total // 2}):
         chosen = random.permuted(np.tile(np.arange(total) < size, (SPLITS_DRAWN, 1)), axis=1)
@@ -32,16 +36,21 @@ def _splits(total: int, seed: int) -> Iterator[tuple[int, Floats, Floats]]:
 
 
 def _picks(training: Floats, summands: Floats) -> tuple[Any, list[int]]:
+    """The grid point with the lowest training cost in each split, as a NumPy index into a matrix by
+    split and grid point."""
     return np.arange(SPLITS_DRAWN), [best_of(means) for means in training @ summands]
 
 
 def _regret(costs: CostMatrix, held_out: Floats, picks: tuple[Any, list[int]]) -> float:
+    """The share by which the grid point picked in training costs more on the test set than the best
+    one there, as the `confidence` quantile over the splits."""
     later = costs.average.cost(held_out)
     return float(np.quantile(later[picks] / later.min(axis=1) - 1, costs.experiment.confidence))
 
 
 def regrets_by_size(costs: CostMatrix, summands: Floats) -> dict[int, float]:
-    """How far the choice is from the held-out best in nearly all splits of these instances."""
+    """For each training size, the share by which the setting picked in training costs more on the
+    test set than the best one there, as a high quantile over random splits."""
     return {
         size: _regret(costs, held_out @ summands, _picks(training, summands))
         for size, training, held_out in _splits(len(summands), costs.experiment.seed)
@@ -49,7 +58,8 @@ def regrets_by_size(costs: CostMatrix, summands: Floats) -> dict[int, float]:
 
 
 def learning_curve(costs: CostMatrix) -> pd.DataFrame:
-    """The gaps and bounds at each training size, over random splits of all stored results."""
+    """A table of the measured generalization gaps and their bounds, by number of training
+    instances."""
     experiment, random = costs.experiment, np.random.default_rng(costs.experiment.seed)
     delta, dimension = 1 - experiment.confidence, dimensions(costs)["paper"]
     sizes, rows = [], []
@@ -76,7 +86,7 @@ def learning_curve(costs: CostMatrix) -> pd.DataFrame:
 
 
 def guarantees(costs: CostMatrix) -> dict[str, Any]:
-    """Each bound for the instances that the setting was chosen on."""
+    """The generalization bounds for a sweep's training set, as stored in tuned.json."""
     experiment, training = costs.experiment, costs.plain[~costs.held_out]
     samples, cap, delta = len(training), costs.cap, 1 - experiment.confidence
     complexities = {
@@ -105,11 +115,13 @@ def guarantees(costs: CostMatrix) -> dict[str, Any]:
 
 
 def _gap(gap: float, cap: int) -> dict[str, Any]:
+    """A bound on the generalization gap as JSON, with whether it is vacuous: at least the cap."""
     return {"gap": gap if math.isfinite(gap) else None, "vacuous": gap >= cap}
 
 
 def dimensions(costs: CostMatrix) -> dict[str, int | None]:
-    """The pseudo-dimensions of the richest sweep, or None where the theory is silent.
+    """The paper's and the earlier bound on the pseudo-dimension, each as the largest over the
+    sweeps, or None where the theory does not apply.
 
     It covers weights only, two for a decision, and not those of SCIP's own cut selector.
     """
@@ -141,13 +153,18 @@ def dimensions(costs: CostMatrix) -> dict[str, int | None]:
 
 
 def _log_actions(experiment: SweepExperiment, sweep: Sweep, variables: int) -> list[float]:
-    """The logarithms of the action sets' sizes. A node's cuts together are one action."""
+    """For swept cuts and swept branching, the logarithm of the number of choices at a node.
+
+    A node's cuts together are one choice.
+    """
     log_candidates = math.log(max(variables, MAX_TABLEAU_ROWS, MAX_SUMS))
     picks = {"cuts": experiment.cuts.per_node * experiment.cuts.waves, "branching": 1}
     return [picks[decision] * log_candidates for decision in sweep.mixes if decision in picks]
 
 
 def _not_path_wise(experiment: SweepExperiment) -> list[str]:
+    """The reasons why an experiment breaks the paper's assumption that a score depends only on the
+    path from the root to the node."""
     used = {name for _, setting in experiment.grid for mix in setting.values() for name in mix}
     reasons = {
         "directed cutoff depends on the incumbent": "directed_cutoff" in used,

@@ -18,7 +18,8 @@ from branchtune._sweep.verdict import AtValue, NumberEffect
 
 
 def effect_of(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> NumberEffect:
-    """What a sweep with an axis of values shows, on the instances that some setting finishes."""
+    """Summarises a sweep over `values`: its range of costs, its best values in training, and what
+    those save on held-out instances."""
     experiment, columns = costs.experiment, costs.columns(sweep)
     rows, summands = summary[summary["sweep"] == sweep.name], costs.summands[:, columns]
     training = summands[~costs.held_out].mean(axis=0)
@@ -58,7 +59,7 @@ def _by_value(costs: CostMatrix, sweep: Sweep, rows: pd.DataFrame) -> list[AtVal
 
 
 def numbers_without_effect(costs: CostMatrix) -> list[str]:
-    """A sentence for each name whose values all gave the same nodes and LP iterations."""
+    """A warning for each swept number whose values all gave the same nodes and LP iterations."""
     measures = [costs.by_repeat(costs.runs[name]) for name in ("nodes", "lp_iterations")]
     lines = []
     for sweep in costs.experiment.sweeps:

@@ -16,7 +16,10 @@ RAISED_BY = 10
 
 @lru_cache(maxsize=1)
 def stopped_solves(costs: CostMatrix) -> Stopped:
-    """What the limits may hide. A gap is measured where a solve stops, so they hide none."""
+    """How much of the mean costs comes from solves that hit a limit, and which limits to raise.
+
+    A gap is measured where a solve stops, so limits hide nothing of it.
+    """
     experiment = costs.experiment
     if experiment.is_about_gaps:
         return Stopped(share=0, may_hide_an_effect=False, are_lower_bounds=False, go_on={})
@@ -41,7 +44,8 @@ def _stopped_shares(costs: CostMatrix) -> Floats:
 
 
 def _raised_limits(costs: CostMatrix) -> dict[str, int | str]:
-    """The keys that let the stopped solves go further."""
+    """Ten times the node limit and the time limit, as config keys, for each that stopped
+    a solve."""
     experiment, statuses = costs.experiment, set(costs.runs["status"].unique())
     keys: dict[str, int | str] = {}
     if experiment.node_limit and statuses & {"node_limit", GIVEN_UP}:
@@ -64,7 +68,10 @@ def lower_bounds(costs: CostMatrix) -> Floats | None:
 
 
 def mean_at_least(costs: CostMatrix, solves: pd.DataFrame, among: Mask) -> float | None:
-    """A lower bound on one setting's average, if stopped solves make up much of that."""
+    """A lower bound on the average cost of one setting's `solves` on the instances `among`.
+
+    It is None unless solves that hit a limit make up a notable share of the cost.
+    """
     solves = solves[solves["instance"].isin(costs.names[among])]
     if costs.experiment.is_about_gaps or solves.empty:
         return None

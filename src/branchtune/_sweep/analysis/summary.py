@@ -27,7 +27,8 @@ FLAT = 0.02
 
 
 def summarise(costs: CostMatrix) -> pd.DataFrame:
-    """A row for each grid point, or for each constant stretch of an exact sweep."""
+    """Builds summary.parquet: the average costs at each grid point, or on each constant interval of
+    an exact sweep."""
     weights = dict.fromkeys(costs.experiment.weight_columns, float)
     values = _value_types(costs)
     grid = pd.DataFrame(costs.experiment.grid_rows, columns=["sweep", "point", *weights, *values])
@@ -47,6 +48,7 @@ def summarise(costs: CostMatrix) -> pd.DataFrame:
 
 
 def _value_types(costs: CostMatrix) -> dict[str, str]:
+    """The pandas type of each column that holds a swept number."""
     columns = costs.experiment.value_columns
     return {column: "Int64" if kind is int else "float64" for column, kind in columns.items()}
 
@@ -80,7 +82,7 @@ def _exact(costs: CostMatrix, sweep: Sweep) -> pd.DataFrame:
 
 
 def describe(costs: CostMatrix, sweep: Sweep, summary: pd.DataFrame) -> CurveShape:
-    """The shape of a curve over one weight, on the instances that some setting finishes."""
+    """Summarises a curve of cost against one weight: its range, ends, flatness and best weights."""
     [(decision, scores)] = sweep.mixes.items()
     rows = summary[summary["sweep"] == sweep.name]
     cost, mu = rows["solvable_cost"], rows[f"mu_{decision}"]
@@ -126,14 +128,16 @@ def range_at_least(costs: CostMatrix, sweep: Sweep, averages: pd.Series) -> list
 
 
 def spans_of(chosen: pd.Series, low: pd.Series, high: pd.Series) -> Spans:
-    """The two ends of each stretch of chosen rows."""
+    """The intervals that runs of consecutive `chosen` rows cover, each from the `low` of its first
+    row to the `high` of its last."""
     edges = np.diff(chosen.to_numpy(bool), prepend=False, append=False)
     runs = np.flatnonzero(edges).reshape(-1, 2)
     return [[float(low.iloc[first]), float(high.iloc[end - 1])] for first, end in runs]
 
 
 def best_for_each(costs: CostMatrix) -> tuple[pd.DataFrame, Saved | None]:
-    """Each instance's best grid point, and what such a choice saves against one for all.
+    """A table of each instance's best grid point, and what choosing per instance saves against one
+    grid point for all.
 
     Each repeat is measured at the points that the other repeats choose, so that luck is no gain.
     """
@@ -179,7 +183,8 @@ def seed_columns(costs: CostMatrix, sweep: Sweep) -> dict[str, Floats]:
 
 
 def between_seeds(costs: CostMatrix, sweep: Sweep) -> Seeds:
-    """The saving of the best weight against the worst in each repeat, and the repeats' spread.
+    """Tests in each repeat whether the best weight beats the worst, and measures how much the
+    random seeds differ.
 
     The other repeats choose those two weights, so that a repeat's own luck is no effect.
     """
@@ -210,6 +215,6 @@ def between_seeds(costs: CostMatrix, sweep: Sweep) -> Seeds:
 
 
 def _summands(costs: CostMatrix, sweep: Sweep) -> Floats:
-    """The summands by solvable instance, repeat and grid point."""
+    """One sweep's costs on the averaging scale, by averaged instance, repeat and grid point."""
     summands = costs.by_repeat(costs.average.summand(costs.charged(costs.runs)))
     return summands[costs.averaged][:, :, costs.columns(sweep)]

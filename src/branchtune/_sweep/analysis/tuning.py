@@ -62,7 +62,8 @@ class Choice(NamedTuple):
 
 
 def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -> SweepVerdict:
-    """A sweep's verdict: its best setting in training, judged on the held-out instances."""
+    """Picks a sweep's best setting on the training instances, tests it against SCIP's defaults on
+    the held-out ones, and returns the content of tuned.json."""
     experiment, average, baseline = costs.experiment, costs.average, costs.results.baseline
     wrong = costs.per_instance(costs.wrong(costs.runs)) > 0
     choice = _choose(costs, ~costs.held_out, costs.wrong_in_training)
@@ -93,6 +94,7 @@ def tune(costs: CostMatrix, summary: pd.DataFrame, per_instance: Saved | None) -
         setting[decision].pop("origin", None)  # as these weights are no longer that result's
 
     def cost(summands: Floats) -> float | None:
+        """The average cost of some instances, or None if there are none or one has no solve."""
         return (
             float(average.cost(summands.mean()))
             if len(summands) and not any(np.isnan(summands))
@@ -175,7 +177,11 @@ def judge(
     confidence: float,
     measured: int | None = None,
 ) -> tuple[str, Saving]:
-    """The verdict and its saving. `measured` counts the instances that either side finished."""
+    """Tests a setting's costs against the baseline's, and returns the verdict and the saving.
+
+    The verdict is `gain`, `no_gain` or `too_few_samples`. `measured` counts the instances that
+    either side finished.
+    """
     saving = paired_saving(summands, baseline, average, confidence, measured)
     if saving.low is None:
         return "too_few_samples", saving
@@ -183,7 +189,7 @@ def judge(
 
 
 def _decisions(costs: CostMatrix) -> dict[str, int]:
-    """The tally of the grid's decisions, which is empty where the solves did not count them."""
+    """The counts of our rules' decisions over the grid's solves, or nothing if they have none."""
     decisions, experiment = dict(costs.results.manifest.get("decisions", {})), costs.experiment
     is_users_node_rule = experiment.swept["nodes"] or experiment.nodes.functions()
     if experiment.has_knapsacks and not is_users_node_rule:
@@ -192,7 +198,10 @@ def _decisions(costs: CostMatrix) -> dict[str, int]:
 
 
 def _no_rule_decided(costs: CostMatrix, best: Sweep) -> bool:
-    """Whether all swept rules stayed idle, or without any all that were asked for."""
+    """Whether none of the swept rules ever made a decision, so that a gain cannot be theirs.
+
+    Where no rule is swept, it looks at all rules that were set.
+    """
     if any(map(is_parameter, best.values)):
         return False  # as a parameter gains without a rule
     decisions = _decisions(costs)
@@ -230,6 +239,7 @@ def _scores_without_effect(costs: CostMatrix) -> list[str]:
 
 
 def _gaps_without_solutions(costs: CostMatrix) -> list[str]:
+    """A warning if the cost is the root gap, and some instances have no known solution."""
     if costs.experiment.cost != "root_gap":
         return []
     known = costs.results.instances.reindex(columns=["known_objective"])["known_objective"]
@@ -252,7 +262,8 @@ def _nothing_measured(costs: CostMatrix, counted: Mask) -> str | None:
 
 
 def _seconds(costs: CostMatrix, column: int, tested: Mask) -> dict[str, Any] | None:
-    """The geometric means of CPU time of a grid point and of untouched SCIP."""
+    """The geometric mean CPU times of grid point `column` and of SCIP's defaults on the `tested`
+    instances, and whether the former is clearly slower."""
     if (timings := costs.results.timings) is None or not tested.any():
         return None
     logs, on_grid = np.log(timings["seconds"].clip(lower=1e-4)), timings["sweep"].notna()
@@ -298,8 +309,10 @@ def _choose(costs: CostMatrix, training: Mask, barred: Mask) -> Choice:
 
 
 def _lossless(weights: Weights) -> dict[str, float]:
-    """Decimals where they are exact, else whole numbers in the same proportions, as 1/3 and
-    0.3333333333333333 can break a tie differently."""
+    """Weights as JSON numbers in their exact proportions: decimals if exact, else integers.
+
+    1/3 and 0.3333333333333333 can break a tie differently.
+    """
     if all(Fraction(repr(float(weight))) == weight for weight in weights.values()):
         return {name: float(weight) for name, weight in weights.items()}
     return dict(zip(weights, as_integers(weights, list(weights)), strict=True))
@@ -337,7 +350,10 @@ def write_analysis(
 
 
 def write_claims(experiments: Sequence[Results], path: Path) -> None:
-    """Judges the claims on the first experiment's solver, as trees of two cannot be compared."""
+    """Tests the paper's claims, and writes claims.json.
+
+    Only experiments on the first one's solver count, as two solvers' trees cannot be compared.
+    """
     solver = solver_of(experiments[0]) if experiments else None
     on_it = [CostMatrix(results) for results in experiments if solver_of(results) == solver]
     write_json(path, {"format_version": FORMAT_VERSION, "solver": solver, **judge_claims(on_it)})

@@ -45,7 +45,10 @@ def _called_in(sweep: Sweep, experiment: SweepExperiment) -> list[str]:
 
 
 def _keywords_by_function(experiment: SweepExperiment) -> dict[str, Keywords]:
-    """Loads the functions in a child process, so that this one runs none of the user's code."""
+    """The keyword arguments of each of the user's functions, with whether each has a default.
+
+    A child process loads the functions, so that this one runs none of the user's code.
+    """
     functions = experiment.setup.functions(experiment.swept)
     if not functions:
         return {}
@@ -65,7 +68,10 @@ def _load(functions: dict[str, Function], experiment: SweepExperiment) -> dict[s
 
 
 def _keywords(function: Function, given_by_us: int) -> Keywords:
-    """A function's keyword arguments, each with whether it has a default."""
+    """A function's keyword arguments, each with whether it has a default.
+
+    The first `given_by_us` positional ones are left out, as branchtune passes those.
+    """
     try:
         parameters = list(inspect.signature(loaded := function.load()).parameters.values())
     except ValueError:  # as for many compiled functions

@@ -14,6 +14,6 @@ _TAKEN_PREFIXES = ("mu_", "weight_", "value_", "cost_", "solvable_", "seed_")
 
 
 def column_of(name: str) -> str:
-    """The name itself, or `value_<name>` where a table has a column of that name already."""
+    """The column for a swept number: its name, or `value_<name>` if our tables use that name."""
     is_taken = name in _TAKEN or name.startswith(_TAKEN_PREFIXES)
     return f"value_{name}" if is_taken else name

@@ -28,7 +28,10 @@ _DECISION_OF = {"cutselection": "cuts", "branching": "branching", "nodeselection
 def require_an_effect(
     setup: Setup, mixes: Mapping[str, Collection[str]], values: Mapping[str, Sequence[Number]]
 ) -> None:
-    """Raises for the first name that is out of range or idle in a sweep with these `mixes`."""
+    """Raises for the first name under a sweep's `values` that is out of range or has no effect.
+
+    `mixes` has the scores that the sweep varies, by decision.
+    """
     for name, numbers in values.items():
         if name in SETUP_KEYS:
             check_key(setup, name, numbers[0])
@@ -62,7 +65,8 @@ def _why_idle(
 
 
 def _why_outranked(name: str, setup: Setup, mixes: Mapping[str, Collection[str]]) -> str | None:
-    """Why a parameter of one of SCIP's rules is idle, if the set-up has a rule for its decision."""
+    """Why a parameter of a SCIP cut selector, branching rule or node selector has no effect, if the
+    set-up has another rule make that decision."""
     group, plugin, *rest = name.split("/")
     decision = _DECISION_OF[group]
     rule = setup.rules[decision]
@@ -84,7 +88,8 @@ def _why_outranked(name: str, setup: Setup, mixes: Mapping[str, Collection[str]]
 
 
 def _why_turned_off(name: str, setup: Setup, values: Mapping[str, Sequence[Number]]) -> str | None:
-    """Why a parameter is idle, if all plugins that read it are off at all of these values."""
+    """Why a SCIP parameter has no effect, if all plugins that read it are off in the
+    whole sweep."""
     cuts = setup.cuts.candidates
     parameters = _parameters(setup.scip.preset, cuts == "scip") | setup.scip.parameters
     group, plugin, *rest = name.split("/")

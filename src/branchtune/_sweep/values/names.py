@@ -19,12 +19,12 @@ def is_parameter(name: str) -> bool:
 
 
 def is_argument(name: str) -> bool:
-    """Whether a name is left for the user's functions to take."""
+    """Whether a name under `values` is a keyword argument for the user's functions."""
     return not is_parameter(name) and name not in SETUP_KEYS
 
 
 def parse_values(given: Any) -> dict[str, list[Number]]:
-    """Each name's numbers, in the type that the name takes."""
+    """Parses a sweep's `values` into a sorted list of numbers for each name, of the right type."""
     if not isinstance(given, Mapping):
         raise ValueError("should be a mapping of names to numbers, as in {cuts.per_node: [1, 2]}")
     values = {}
@@ -48,6 +48,7 @@ def _typed(name: str, given: Any) -> list[Number]:
 
 
 def _of_a_parameter(name: str, given: Any) -> list[Number]:
+    """Parses the numbers to try for a SCIP parameter, and checks its name, type and range."""
     if name not in defaults():
         raise unknown("SCIP parameter", name, defaults())
     if name in HYBRID_WEIGHTS.values():
@@ -63,7 +64,7 @@ def _of_a_parameter(name: str, given: Any) -> list[Number]:
 
 
 def _whole(numbers: list[Number]) -> list[Number]:
-    """Some numbers as integers, which they have to be."""
+    """Converts numbers to integers, and raises if any has a fractional part."""
     for number in numbers:
         if number != int(number):
             raise ValueError(f"takes whole numbers, not {number}")
@@ -71,7 +72,10 @@ def _whole(numbers: list[Number]) -> list[Number]:
 
 
 def with_values(setup: Setup, values: Values) -> Setup:
-    """The set-up with these values, which have been checked already."""
+    """A copy of a set-up with the given SCIP parameters, config keys and keyword arguments set.
+
+    The values have been checked already.
+    """
     for name, number in sorted(values.items()):  # as the order is part of a stored solve's key
         decision, _, key = name.rpartition(".")
         if is_parameter(name):

@@ -20,7 +20,7 @@ _RANGE_KEYS = ("from", "to", "step")
 
 
 def numbers_of(given: Any) -> list[Number]:
-    """The numbers in rising order."""
+    """Parses one number, a list or a range into a sorted list, and refuses repeats."""
     if isinstance(given, Mapping):
         return _range(given)
     written = given if isinstance(given, list | tuple) else [given]
@@ -34,7 +34,7 @@ def numbers_of(given: Any) -> list[Number]:
 
 
 def _number(given: Any) -> Number:
-    """A number as it was written. YAML hands over one such as `1e-3` as text."""
+    """Parses one finite number, and keeps an integer as one. YAML hands over `1e-3` as text."""
     if isinstance(given, Integral) and not isinstance(given, bool):
         if abs(int(given)) >= 2**53:
             raise ValueError("has a whole number of over 15 digits; write it like 1e20")
@@ -76,5 +76,5 @@ def combinations(values: Mapping[str, Sequence[Number]]) -> list[Values]:
 
 
 def in_words(values: Values) -> str:
-    """Such as `u = 0.5, cuts.per_node = 4`."""
+    """Names and their numbers as text, such as `u = 0.5, cuts.per_node = 4`."""
     return ", ".join(f"{name} = {number:.10g}" for name, number in values.items())
