@@ -134,14 +134,18 @@ def _has_our_plugins(model: Model) -> bool:
 def _has_no_place_for_the_rule(
     model: Model, answer: Mapping[str, Any], setting: Mapping[str, Any]
 ) -> bool:
-    """Whether tuning has chosen a rule, which nobody asked for, where the model has its own."""
+    """Whether a tuned setting has a branching rule that cannot be attached, because the model has
+    its own branching rule or adds variables."""
     has_rule = bool(answer.get("with_rule")) and "scip" not in setting["branching"]["score"]
     has_its_own = not set(EXCLUDE_A_RULE).isdisjoint(own_plugins(model))
     return has_rule and has_its_own and not _has_our_plugins(model)
 
 
 def _attach_setup(model: Model, setup: Setup, has_knapsacks: bool) -> None:
-    """Gives a model a set-up. Without `has_knapsacks`, it is never taken for such a problem."""
+    """Applies a set-up's parameters and plugins to a model, and keeps the user's other parameters.
+
+    The model is searched for a multiple knapsack structure only if `has_knapsacks`.
+    """
 
     def layout() -> Layout | None:
         return find_knapsacks(model) if has_knapsacks else None
@@ -169,7 +173,7 @@ def _attach_setup(model: Model, setup: Setup, has_knapsacks: bool) -> None:
 
 
 def _named_by(setup: Setup) -> set[str]:
-    """The parameters in which a set-up overrides the user."""
+    """The names of the SCIP parameters for which a set-up's value overrides the user's own."""
     named = {name for name in setup.scip.parameters if not name.startswith("limits/")}
     if setup.cuts.is_left_to_scip and not setup.cuts.is_scips:
         named |= set(HYBRID_WEIGHTS.values())

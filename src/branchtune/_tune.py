@@ -124,7 +124,8 @@ def _address(function: Callable[..., Any]) -> str:
 
 
 def _require_the_files_values(function: Callable[..., Any], address: UserFunction) -> None:
-    """Refuses a function whose module this process has changed, as jobs import the file anew."""
+    """Refuses a function whose global variables differ from what its file sets, as jobs import the
+    file anew."""
 
     def as_jobs_see_it() -> dict[str, str]:
         os.environ[CALLER] = str(os.getpid())
@@ -145,7 +146,8 @@ def _require_the_files_values(function: Callable[..., Any], address: UserFunctio
 
 
 def _first_models(models: Iterator[Any], samples: int) -> Iterator[Any]:
-    """The first few of some models, which may never end. Of paths it takes all, to draw from."""
+    """The first `samples` models of an iterator that may be endless, or all of its items if they
+    are paths, so that a sample can be drawn from them."""
     first = list(islice(models, samples))
     return chain(first, models) if _are_paths(first) else iter(first)
 
@@ -155,7 +157,8 @@ def _are_paths(models: list[Any]) -> bool:
 
 
 def _as_files(models: Any) -> tuple[str | list[Any], dict[str, Value]]:
-    """Their paths, or a folder that holds the models, with the parameters that those share."""
+    """Returns paths as they are, or writes `pyscipopt.Model` objects to a folder and returns that,
+    together with the SCIP parameters that the models share."""
     listed = list(islice(models, MAX_MODELS + 1)) if isinstance(models, Iterable) else [models]
     if len(listed) > MAX_MODELS:
         raise BranchtuneError(f"models: are more than the limit of {MAX_MODELS:,}")
@@ -171,7 +174,8 @@ def _as_files(models: Any) -> tuple[str | list[Any], dict[str, Value]]:
 
 
 def _run(request_for: Callable[..., Request], models: Any, options: dict[str, Any]) -> Results:
-    """Carries out one of the three commands, and returns its results."""
+    """Runs `tune`, `compare` or `learn`, whose request `request_for` builds, and returns the
+    results."""
     if os.environ.get(CALLER):
         raise RuntimeError(
             "this file is imported for its functions, so put the call to branchtune under "
@@ -212,7 +216,7 @@ def _carry_out_apart(request: Request) -> None:
 
 
 def _relay(lines: Iterable[str]) -> str:
-    """Prints the progress, and returns all from the first error on."""
+    """Prints a child process's lines to stderr up to the first error, and returns the rest."""
     failure = ""
     for line in lines:
         if failure or line.startswith("error: "):

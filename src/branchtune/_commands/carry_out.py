@@ -53,7 +53,8 @@ def carry_out(request: Request) -> int:
 
 
 def unmet(factor: float, folder: Path) -> str | None:
-    """Why a comparison's last contender is not surely so much better, with the same answers."""
+    """Why a comparison fails `--require`, or None: its last contender is not confirmed to be
+    `factor` times better than the first, or some contender's answers differ."""
     verdict = read_versioned(folder / "tuned.json")
     last = verdict["settings"][-1]
     if (last["speedup_low"] or 0) < factor:
@@ -64,7 +65,8 @@ def unmet(factor: float, folder: Path) -> str | None:
 
 
 def keep_other_answers(plan: Plan) -> None:
-    """Refuses to replace the answer for other models, as folders often have one name."""
+    """Raises if the results folder holds a result for other models, which happens when two folders
+    of models have the same name."""
     stored = manifest_in(plan.folder).get("config", {}).get("instances")
     if not stored:
         return
@@ -93,7 +95,7 @@ def _save_config(keys: dict[str, Any], config: Config) -> Path:
 
 
 def _on_the_saved(path: Path, config: Config) -> list[str]:
-    """What `tune` says of the config that it has saved."""
+    """The terminal lines that say where `tune` saved its config, and how to run it again."""
     again = (
         "branchtune run" if path.name == "config.yaml" else f"branchtune run --configfile {path}"
     )
@@ -106,6 +108,7 @@ def _on_the_saved(path: Path, config: Config) -> list[str]:
 
 
 def _stamped(body: str) -> str:
+    """A config's text under a header line with its hash, by which a later edit is detected."""
     return f"{WRITTEN_BY_TUNE} ({hashlib.sha256(body.encode()).hexdigest()[:8]}).\n{body}"
 
 

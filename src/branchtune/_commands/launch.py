@@ -62,7 +62,8 @@ class Snakemake:
             raise BranchtuneError(f"--config: {error}") from None
 
     def check(self, study: Study) -> None:
-        """Fits the study to the options, and finds the mistakes that need no solve."""
+        """Gives the study the cores and targets of Snakemake's options, and raises for any mistake
+        that can be found without solving."""
         options = self.options
         is_local = options.executor in (None, "local", "dryrun", "touch")
         slots = (options.cores or options.jobs) if is_local else options.jobs
@@ -72,7 +73,7 @@ class Snakemake:
         study.check()
 
     def run(self, study: Study) -> int:
-        """Returns the exit status."""
+        """Runs a study through Snakemake, and returns the exit status."""
         options, terminal = self.options, self.terminal
         options.config, options.configfile = None, [_hand_over(study)]
         options.targets = [file for word in options.targets for file in _targets(word, study)]
@@ -105,7 +106,8 @@ class Snakemake:
             return False
 
     def _notice_signals(self, study: Study) -> None:
-        """Ctrl-C and SIGTERM end the local jobs, and Snakemake then cancels those on a cluster."""
+        """Installs handlers so that Ctrl-C and SIGTERM end the local jobs, after which Snakemake
+        cancels those on a cluster."""
 
         def stop(*_: Any) -> None:
             if not self._interrupted:
@@ -119,7 +121,8 @@ class Snakemake:
 
 
 def _targets(word: str, study: Study) -> list[str]:
-    """An experiment's name stands for its files. A path or a rule's name is left to Snakemake."""
+    """The Snakemake targets for a command-line word: an experiment's output files, or else the path
+    or rule name itself."""
     if word in study.plans:
         return study.files_of(word)
     files = [WORKFLOW / "Snakefile", *WORKFLOW.glob("workflow/rules/*.smk")]
@@ -128,7 +131,8 @@ def _targets(word: str, study: Study) -> list[str]:
 
 
 def _hand_over(study: Study) -> Path:
-    """The config as it was checked, in a file that no edit reaches while jobs wait in a queue."""
+    """Writes the validated config to a file for the jobs, and returns its path, so that edits to
+    the user's config do not reach queued jobs."""
     config = study.config.model_dump(mode="json", include={"experiments", "comparisons"})
     path = Path(".snakemake", "branchtune", f"{digest(config)}.json").absolute()
     write_text(path, json.dumps({**config, "from_the_command": True}))

@@ -50,7 +50,7 @@ class Launch(Section):
     jobs: str | None = None
 
     def arguments(self) -> list[str]:
-        """Those that go to Snakemake."""
+        """The launch options as command-line arguments for Snakemake."""
         arguments = ["--dry-run"] if self.dry_run else []
         for key in ("cores", "default_resources", "set_resources", "slurm_status_command", "jobs"):
             if value := getattr(self, key):
@@ -70,11 +70,12 @@ class Request(BaseModel, frozen=True, defer_build=True):
 
     @property
     def folder(self) -> Path:
-        """The folder of its results."""
+        """The folder that the requested experiment writes its results to."""
         return Path("results", self.config["experiments"][0]["name"])
 
     def saved(self) -> Path:
-        """A file from which another process can take it over."""
+        """Writes the request to a JSON file for another process to run, and returns the file's
+        path."""
         text = self.model_dump_json()
         path = Path(".snakemake", "branchtune", f"request-{digest(text)}.json")
         write_text(path, text)
@@ -87,7 +88,10 @@ def flag(key: str) -> str:
 
 
 def tuning(models: Any, **options: Any) -> Request:
-    """The request of `tune`. With one of the sweep's own options, it sweeps SCIP's cut weights."""
+    """Builds the config and launch options of `tune` from its models and options.
+
+    An option of the sweep, such as `step`, makes it a sweep of SCIP's cut selection weights.
+    """
     given = _given("tune", options, (*_OF_SWEEPS, "without"))
     experiment = _experiment(models, given, suffix="")
     top: dict[str, Any] = {"time_limit": given.get("time_limit"), "seed": given.get("seed", 0)}
@@ -111,7 +115,7 @@ def tuning(models: Any, **options: Any) -> Request:
 
 
 def comparing(models: Any, contenders: list[Any], **options: Any) -> Request:
-    """The request of `compare`."""
+    """Builds the config and launch options of `compare` from its models, contenders and options."""
     given = _given("compare", options, ("require", "preset", *_OF_COMPARISONS))
     if len(contenders) == 1 or all(map(is_formulation, contenders)):
         contenders = ["default", *contenders]  # the models themselves are the first formulation
@@ -146,7 +150,7 @@ def _which_models(instances: dict[str, Any]) -> dict[str, Any]:
 
 
 def learning(models: Any, **options: Any) -> Request:
-    """The request of `learn`."""
+    """Builds the config and launch options of `learn` from its models and options."""
     given = _given("learn", options, (*DECISIONS, "check_on", "solves"))
     experiment = _experiment(models, given, suffix="_learnt")
     experiment["learn"] = {key: _as_list(given[key]) for key in DECISIONS if key in given}
@@ -157,7 +161,8 @@ def learning(models: Any, **options: Any) -> Request:
 
 
 def _given(command: str, options: dict[str, Any], more: Iterable[str]) -> dict[str, Any]:
-    """The options that have a value. Each has to be one that the command takes."""
+    """The options that have a value, after refusing any that is neither common to all commands nor
+    among `more`."""
     known = [
         *_AT_THE_TOP,
         *_OF_THE_MODELS,
@@ -174,7 +179,7 @@ def _given(command: str, options: dict[str, Any], more: Iterable[str]) -> dict[s
 
 
 def _top(given: dict[str, Any]) -> dict[str, Any]:
-    """The keys that stand at the top of the config."""
+    """The options that go at the top level of the config, such as `budget` and `goal`."""
     return {"budget": "auto"} | {key: given[key] for key in _AT_THE_TOP if key in given}
 
 
@@ -231,7 +236,7 @@ def _as_list(given: Any) -> list[Any]:
 
 
 def name_after(instances: dict[str, Any]) -> str:
-    """The name of a folder of models or of a family, as a folder of results can have it."""
+    """A default name for the results folder, from the folder of models or the family's name."""
     family = str(instances.get("family", "files"))
     if family == "files":
         path = Path(str(instances.get("path", ""))).expanduser()

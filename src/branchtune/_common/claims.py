@@ -23,10 +23,10 @@ class Board(Protocol):
     """Where one worker posts its claim, and reads those of the others."""
 
     def post(self, claim: Claim | None) -> None:
-        """Replaces this worker's claim, or withdraws it for None."""
+        """Publishes which piece of work this worker is doing, or withdraws that for None."""
 
     def read(self) -> list[Claim]:
-        """The claims of the other workers that are alive."""
+        """The claims of the other live workers, each of which names the work that it is doing."""
 
     def now(self) -> float:
         """The time in seconds."""
@@ -36,14 +36,15 @@ class Board(Protocol):
 
 
 class Claims:
-    """One worker's claim, and what it last read of the `others`."""
+    """Keeps workers from doing the same work: posts which piece this worker is doing, and remembers
+    in `others` which pieces the other workers were doing."""
 
     def __init__(self, board: Board, worker: int) -> None:
         self._board, self.worker = board, worker
         self.others: list[Claim] = []
 
     def read_others(self) -> list[Claim]:
-        """Reads the other workers' claims again, and returns them."""
+        """Reads anew which pieces of work the other workers are doing, and returns their claims."""
         self.others = self._board.read()
         return self.others
 
@@ -53,15 +54,16 @@ class Claims:
 
     @property
     def reserved_seconds(self) -> float:
-        """The CPU time that the other workers' claims may still take."""
+        """The CPU time that the other workers have reserved for the work that they are doing."""
         return sum(claim.seconds for claim in self.others)
 
     def announce(self, unit: str, seconds: float, details: Sequence[Any] = ()) -> None:
-        """Posts a claim on work that no other worker can choose."""
+        """Tells the other workers that this one is doing the piece of work named `unit`, which may
+        take `seconds`, without checking whether another has it."""
         self._board.post(Claim(self.worker, unit, seconds, details))
 
     def take(self, unit: str, seconds: float, details: Sequence[Any] = ()) -> bool:
-        """Claims some work, and returns False if another worker has it.
+        """Reserves the piece of work named `unit`, and returns False if another worker has it.
 
         Each posts its claim before it reads the others', so at least one of two steps back. The
         work may have been finished in the meantime, which the caller has to check.
@@ -75,11 +77,12 @@ class Claims:
         return False
 
     def release(self) -> None:
-        """Withdraws this worker's claim."""
+        """Tells the other workers that this one is no longer doing any piece of work."""
         self._board.post(None)
 
     def wait(self) -> bool:
-        """Waits until another worker's claim changes, and returns False if none does."""
+        """Waits until another worker finishes or starts a piece of work, and returns False if none
+        does in time."""
         self.release()
         before = self.others
         # One that was killed on another machine never answers.

@@ -19,7 +19,10 @@ def cpu_seconds() -> float:
 
 
 def descendants(of: int | None = None) -> list[psutil.Process]:
-    """The living children of a process, with theirs. The default is this process."""
+    """The living child processes, at any depth, of the process with the id `of`.
+
+    The default is this process.
+    """
     with suppress(psutil.Error, ChildProcessError):
         if of is None and sys.platform == "linux":  # the usual answer, at no cost
             os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
@@ -83,7 +86,7 @@ class Clock:
         return max(cpu_seconds() + self._correction - self._zero, 0.0)
 
     def measure(self) -> float:
-        """The CPU seconds so far, after a new look at other processes and threads."""
+        """The solve's CPU seconds so far, with child processes and other threads measured anew."""
         self._correct()
         return self.seconds()
 
@@ -97,7 +100,7 @@ class Clock:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """Leaves the block out of both times."""
+        """Stops the solve's CPU time and wall time while the `with` block runs."""
         seconds = self._paused_at = self.measure()
         wall_seconds, queued = self.wall_seconds(), queued_seconds()
         # The timer that kills a solve at its limit has to stand still too.
@@ -112,6 +115,7 @@ class Clock:
             self._resume_at(seconds)
 
     def _resume_at(self, seconds: float) -> None:
+        """Lets the CPU clock run on from a reading of `seconds`."""
         self._correct()
         self._zero = cpu_seconds() + self._correction - seconds
         self._paused_at = None

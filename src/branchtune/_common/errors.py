@@ -19,7 +19,8 @@ def unknown(what: str, name: object, known: Collection[str]) -> ValueError:
 
 
 def exit_status(command: Callable[[], int]) -> int:
-    """Runs a command, and prints a mistake or an interruption without a traceback."""
+    """Runs a command and returns its exit status, printing a user's mistake or an interruption
+    without a traceback."""
     try:
         return command()
     except (BranchtuneError, OSError) as error:

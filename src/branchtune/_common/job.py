@@ -33,7 +33,8 @@ class _Log(io.TextIOBase):
 
 @contextmanager
 def job(snakemake: Any) -> Iterator[None]:
-    """Sends all output to the job's log, and the cause of a failure to the terminal too."""
+    """Wraps a Snakemake job's script: sends all output to the job's log, prints the cause of a
+    failure on the terminal too, and exits the process at the end."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # at once, even while SCIP has control
     end_with(os.getppid())
     gc.set_threshold(200_000)  # or the collector takes a fifth of the time of imports
@@ -56,5 +57,5 @@ def job(snakemake: Any) -> Iterator[None]:
 
 
 def paths(files: Any) -> dict[str, Path]:
-    """A rule's named inputs or outputs."""
+    """A Snakemake rule's named inputs or outputs, as paths by name."""
     return {name: Path(path) for name, path in files.items()}

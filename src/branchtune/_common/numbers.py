@@ -19,7 +19,7 @@ def count(number: int, noun: str) -> str:
 
 
 def amount(value: float) -> str:
-    """A number with two or three digits, and never an exponent."""
+    """Formats a number with at least two significant digits, and never with an exponent."""
     return f"{value:,.{max(0, 1 - math.floor(math.log10(value))) if value > 0 else 0}f}"
 
 
@@ -38,12 +38,12 @@ def flag_duration(seconds: float) -> str:
 
 
 def times(factor: float) -> str:
-    """A factor with as many digits as matter, such as `1.25` or `2.7`."""
+    """Formats a factor such as a speed-up, with fewer decimals the larger it is: `1.25`, `2.7`."""
     return f"{factor:.2f}" if factor < 1.5 else f"{factor:.1f}" if factor < 10 else f"{factor:,.0f}"
 
 
 def at_most(most: int, items: list[str], rest: str = "and {} more") -> list[str]:
-    """The first items, and then how many others there are."""
+    """The first `most` items, followed by a text such as `and 3 more` if any are left out."""
     return items if len(items) <= most else [*items[:most], rest.format(len(items) - most)]
 
 
@@ -62,12 +62,15 @@ def is_worse(value: Any, other: Any, sense: Any, constant: Any = 0) -> Any:
 
 
 def tolerance(objective: Any, constant: Any = 0) -> Any:
-    """The distance within which another value counts as the same objective."""
+    """The absolute difference up to which a value counts as equal to this objective value.
+
+    `constant` is the objective's offset, which does not count towards the relative tolerance.
+    """
     return TOLERANCE * (1 + abs(objective - constant)) + _ROUNDING * abs(objective)
 
 
 def aligned(table: list[list[str]]) -> list[str]:
-    """A table's lines, with the first column to the left and the others to the right."""
+    """Formats a table as lines, with the first column left-aligned and the others right-aligned."""
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return [
         "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip()

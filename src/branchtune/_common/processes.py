@@ -82,7 +82,8 @@ def run_in_child(work: Work) -> Ending:
 
 
 def run_in_children(works: Iterable[Work], cores: int) -> Generator[tuple[int, Ending], None, None]:
-    """Runs each work in a process of its own, and yields its position and ending as it ends."""
+    """Runs each function of `works` in a forked process, `cores` at a time, and yields its index
+    and how its process ended as soon as it does."""
     waiting = enumerate(works)
     running: dict[_Child, int] = {}
     try:
@@ -106,7 +107,8 @@ def run_in_children(works: Iterable[Work], cores: int) -> Generator[tuple[int, E
 
 
 def call_in_children(functions: Iterable[Callable[[], T]], cores: int) -> list[T]:
-    """What each function returns in a copy of this process. An exception comes back as it is."""
+    """Calls each function in a forked process, `cores` at a time, and returns the results in order,
+    or raises the exception that one of them raised."""
     works = (partial(_send_the_result, function) for function in functions)
     results: dict[int, T] = {}
     with closing(run_in_children(works, cores)) as endings:
@@ -121,6 +123,7 @@ def call_in_children(functions: Iterable[Callable[[], T]], cores: int) -> list[T
 
 
 def _send_the_result(function: Callable[[], Any], send: Send) -> None:
+    """Calls a function, and sends its result or its exception to the parent process."""
     try:
         send(function())
     except Exception as error:
@@ -140,7 +143,8 @@ def as_picklable(error: Exception) -> Exception:
 
 @contextmanager
 def deadline(seconds: float | None, failure: str) -> Iterator[None]:
-    """Ends this child process with that failure if the block takes longer, even inside C code."""
+    """Kills this child process if the `with` block takes longer than `seconds`, even inside C code,
+    and has the parent report the message `failure`."""
     if not seconds:
         yield
         return
@@ -158,7 +162,11 @@ class _Overdue(BaseException):
 
 @contextmanager
 def interruption(seconds: float, cause: str) -> Iterator[None]:
-    """Raises an error in the block if that takes longer. It works only in the main thread."""
+    """Raises a `BranchtuneError` with the message `cause` if the `with` block takes longer than
+    `seconds`.
+
+    It works only in the main thread.
+    """
     if threading.current_thread() is not threading.main_thread() or not hasattr(signal, "SIGALRM"):
         yield
         return
@@ -179,12 +187,12 @@ def interruption(seconds: float, cause: str) -> Iterator[None]:
 
 @cache
 def _overdue() -> mmap.mmap:
-    """Memory that children share with their parent, for the failure at a deadline."""
+    """The shared memory in which a child leaves the message to report if it misses a deadline."""
     return mmap.mmap(-1, mmap.PAGESIZE)
 
 
 def finish() -> NoReturn:
-    """Ends a child process and those that it started, without freeing anything."""
+    """Kills the descendants of this child process, and exits at once without any clean-up."""
     signal_descendants(signal.SIGKILL)
     os._exit(0)
 
@@ -235,7 +243,10 @@ class _Child:
         return self._heard.write(self.pipe.read(2**16)) > 0
 
     def has_ended_silently(self) -> bool:
-        """Whether it is dead while its own children hold the pipe. One that hangs is killed."""
+        """Whether the child has died although its pipe is still open, held by its own children.
+
+        A child that has used no CPU for `IDLE_SECONDS` is killed.
+        """
         status = self.process.status()
         if status in (psutil.STATUS_SLEEPING, psutil.STATUS_DISK_SLEEP):
             used = sum(self.process.cpu_times()[:4]) + descendants_cpu_seconds(self.process.pid)
@@ -273,7 +284,8 @@ class _Child:
         return messages
 
     def _failure(self, code: int) -> str | None:
-        """Why the child failed, going by its exit code, unless it ended as a solve may."""
+        """Why the child failed, going by its exit code, or None if it ended normally, at its CPU
+        limit or in a crash."""
         import resource  # which Windows lacks
 
         has_memory_limit = resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY
@@ -290,6 +302,8 @@ class _Child:
 
 
 def _work_and_exit(work: Work, sink: BinaryIO) -> NoReturn:
+    """Runs `work` in the child process, sends its messages and any error to `sink`, and exits."""
+
     def send(message: Any) -> None:
         sink.write(pickle.dumps(message))
         sink.flush()

@@ -27,7 +27,8 @@ class Generators:
 
     @classmethod
     def alive(cls) -> "Generators":
-        """Those of Python and NumPy that this process holds, and PyTorch's global one."""
+        """Finds all random generators of Python and NumPy in this process, and PyTorch's global
+        one."""
         generators = [thing for thing in gc.get_objects() if type(thing) in _KINDS]
         if torch := sys.modules.get("torch"):
             generators.append(torch.default_generator)
@@ -38,7 +39,7 @@ class Generators:
         return dict(enumerate(pickle.dumps(_state(each)) for each in self._generators))
 
     def moved_since(self, earlier: States) -> States:
-        """The states of those that have been drawn from."""
+        """The current states of the generators that were drawn from since the states `earlier`."""
         return {place: state for place, state in self.states().items() if state != earlier[place]}
 
     def restore(self, states: States) -> None:
@@ -47,7 +48,8 @@ class Generators:
             _set_state(self._generators[place], pickle.loads(state))
 
     def branch_off(self, stream: str) -> None:
-        """Seeds each anew, from its first state and the name of a stream."""
+        """Reseeds each random generator from its initial state and the name `stream`, so that
+        different names give different random numbers."""
         for place, generator in enumerate(self._generators):
             digest = hashlib.sha256(self.first[place] + stream.encode())
             _seed(generator, int.from_bytes(digest.digest()[:7]))

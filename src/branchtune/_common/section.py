@@ -16,7 +16,8 @@ def _no_boolean(value: Any) -> Any:
 
 
 def whole(value: Any) -> Any:
-    """Takes `1e5` for a whole number, which YAML and the command line hand over as text."""
+    """Converts text such as `1e5`, as YAML and the command line give it, to an integer, refuses a
+    boolean, and returns any other value unchanged."""
     with suppress(ValueError):
         if isinstance(value, str) and "e" in value.lower() and float(value).is_integer():
             return int(float(value))
@@ -50,7 +51,8 @@ class Section(BaseModel):
 
 @contextmanager
 def as_user_error(where: str) -> Iterator[None]:
-    """Turns a failed validation into one short message."""
+    """Turns a validation error in the `with` block into a short `BranchtuneError` whose message
+    starts with `where`."""
     try:
         yield
     except ValidationError as errors:

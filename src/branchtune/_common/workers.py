@@ -53,6 +53,7 @@ def run_worker(
 
 
 def _claim_and_run(work: Work, claims: Claims, refresh: Callable[[], object]) -> None:
+    """Reserves a piece of work and runs it, unless another worker has it or has done it."""
     if not claims.take(work.name, work.seconds, work.details):
         return
     refresh()

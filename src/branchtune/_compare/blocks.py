@@ -38,7 +38,11 @@ Block = list[Trial]
 
 
 def fair_cap(comparison: Comparison) -> float:
-    """The seconds that each solve gets if it needs them. It depends on no number of workers."""
+    """The time cap that every solve of a comparison is entitled to, from its time limit and its
+    budget.
+
+    The cap does not depend on the number of workers.
+    """
     limit = comparison.plan.time_limit
     goal = Goal.parse(comparison.plan.experiment.goal)
     if goal.takes_the_time_limit or comparison.budget == math.inf:
@@ -47,7 +51,8 @@ def fair_cap(comparison: Comparison) -> float:
 
 
 def whole_blocks(comparison: Comparison, trials: Iterable[Trial]) -> dict[Case, Block]:
-    """The latest block of each case in which all contenders ran, under one cap."""
+    """For each model and seed, the latest block: one trial of every contender under the same
+    cap."""
     begun = defaultdict[tuple[Case, float], dict[int, Trial]](dict)
     blocks = {}
     for trial in sorted(trials, key=lambda trial: trial.started):
@@ -60,12 +65,16 @@ def whole_blocks(comparison: Comparison, trials: Iterable[Trial]) -> dict[Case, 
 
 
 def has_cut_off_solve(block: Block) -> bool:
-    """Whether our own cap stopped any of a block's solves."""
+    """Whether branchtune's time cap stopped any contender's solve of this model and seed."""
     return any(map(is_cut_off, block))
 
 
 def fair_blocks(comparison: Comparison, trials: Iterable[Trial]) -> list[Block]:
-    """The blocks that count. One that a budget's last seconds cut off has measured nothing."""
+    """The blocks (all contenders' trials of one model and seed) that count in the results.
+
+    A block is left out if a solve was cut off at less than half of `fair_cap`, as happens at the
+    end of a budget.
+    """
     blocks = list(whole_blocks(comparison, trials).values())
     if comparison.seeds:  # an earlier run may have stored more
         seeds = {seed_of(comparison, number) for number in range(comparison.seeds)}
@@ -83,7 +92,7 @@ class PlannedBlock(NamedTuple):
 
     @property
     def name(self) -> str:
-        """What workers call it in their claims."""
+        """The name under which a worker reserves this block: its round and its model."""
         return f"{self.round} {self.model}"
 
 
@@ -98,14 +107,15 @@ class Schedule:
         self._affordable = left / len(comparison.contenders)
 
     def __iter__(self) -> Iterator[PlannedBlock]:
-        """Yields them by falling worth: new models, blocks that were cut off, and later rounds."""
+        """Yields the blocks still to solve, round by round, the most useful of each round first."""
         wanted = AUTO_BLOCKS if self._comparison.budget == math.inf else MAX_BLOCKS
         rounds = self._comparison.seeds or math.ceil(wanted / len(self._comparison.models))
         for number in range(rounds):
             yield from self._round(number)
 
     def _round(self, number: int) -> Iterator[PlannedBlock]:
-        """Yields what one round lacks, and then what it could finish with a longer cap."""
+        """Yields the blocks to solve with the seed of round `number`: those that are missing, and
+        those that were cut off and can get a longer cap."""
         seed = seed_of(self._comparison, number)
         blocks = {model: self._blocks.get((model, seed)) for model in self._comparison.models}
         cut_off = {m: b[0].cap for m, b in blocks.items() if b and has_cut_off_solve(b)}
@@ -121,7 +131,7 @@ class Schedule:
                 yield PlannedBlock(model, number, longer)
 
     def _first_cap(self, model: ModelName) -> float:
-        """The cap for a new block, or 0 if the budget has no room for it."""
+        """The time cap for a model's next new block of solves, or 0 if the budget has no room."""
         plan = self._comparison.plan
         needed = self._fair
         if self._blocks and not Goal.parse(plan.experiment.goal).takes_the_time_limit:
@@ -134,7 +144,8 @@ class Schedule:
         return max(needed, min(self._fair, self._affordable / plan.workers))
 
     def _longer_cap(self, cut_off: int) -> float:
-        """The cap with which what is left of a budget would repeat the blocks that were cut off."""
+        """The longer time cap with which the remaining budget can repeat `cut_off` blocks that were
+        cut off, or 0 if it cannot."""
         if self._affordable == math.inf or not cut_off:
             return 0
         a_workers_share = _worker_share(self._comparison) / len(self._comparison.contenders)
@@ -180,11 +191,13 @@ class _ComparisonWorker:
         run_worker(self._claims, self._refresh, self._next_work)
 
     def _refresh(self) -> None:
+        """Reads the trials that other workers have stored since the last call."""
         for trial in self._journal.new_events():
             self._trials.add_trial(trial)
 
     def _next_work(self) -> Work | NoWork:
-        """The most valuable block that no other worker has claimed."""
+        """The next block of solves that no other worker has reserved, or whether to wait or
+        stop."""
         if self._spent > _worker_share(self._comparison):
             return NoWork.STOP
         for block in Schedule(self._comparison, self._trials, self._claims.reserved_seconds):
@@ -194,7 +207,8 @@ class _ComparisonWorker:
         return NoWork.WAIT if self._comparison.budget < math.inf else NoWork.STOP
 
     def _work_on(self, block: PlannedBlock) -> Work:
-        """The work of solving a block, unless another worker has done so or taken the time."""
+        """Wraps the solves of a block as a piece of work, which is skipped if another worker has
+        meanwhile solved its model or used up the budget."""
         seconds = block.cap * len(self._solvers)
         known = len(self._trials.trials)
 
@@ -206,7 +220,7 @@ class _ComparisonWorker:
         return Work(block.name, seconds, partial(self._solve, block), is_needed)
 
     def _solve(self, block: PlannedBlock) -> None:
-        """Solves a block with every contender, and stores each trial at once."""
+        """Solves one model and seed with every contender, and stores each trial at once."""
         comparison = self._comparison
         seed = seed_of(comparison, block.round)
         contenders = list(enumerate(comparison.contenders))

@@ -60,7 +60,8 @@ class TimedExperiment(Experiment, TimedOptions):
     @model_validator(mode="before")
     @classmethod
     def _take_settings(cls, given: Any) -> Any:
-        """Replaces the key `settings` by what its file says, so that no job needs the file."""
+        """Replaces the config key `settings` by the SCIP parameters and time limit that it gives,
+        so that no job needs the settings file."""
         filled = {**given, "scip": with_defaults({"preset": "default"}, given.get("scip", {}))}
         if "settings" not in filled:
             return filled
@@ -75,16 +76,19 @@ class TimedExperiment(Experiment, TimedOptions):
 
     @model_validator(mode="after")
     def _goal_has_its_limit(self) -> "TimedExperiment":
+        """Refuses a goal that is measured at the time limit if there is no time limit."""
         if Goal.parse(self.goal).takes_the_time_limit and not self.time_limit:
             raise ValueError(f"the goal {self.goal} needs a time limit, such as --time-limit 60")
         return self
 
     def with_common_parameters(self, setup: Setup) -> Setup:
-        """A set-up with the experiment's parameters beneath its own."""
+        """The set-up with the experiment's SCIP parameters added, where it does not set them
+        itself."""
         return setup.with_parameters(self.scip.parameters | setup.scip.parameters)
 
     def alike(self, other: Family) -> Family:
-        """Another folder of models, read as `instances` are: with their starts and optima."""
+        """The family `other` with the file options of `instances`, such as `starts` and `optima`,
+        as its defaults, if both are model files."""
         if not (isinstance(other, Files) and isinstance(self.instances, Files)):
             return other
         shared = self.instances.model_dump(exclude={"path"}, exclude_defaults=True)
@@ -144,7 +148,7 @@ class ComparedExperiment(TimedExperiment):
 
     @property
     def outputs(self) -> tuple[list[str], list[str]]:
-        """The names of its tables, and of its other files."""
+        """The names of the tables that the experiment writes, and of its other output files."""
         return ["trials", "compared"], list(COMPARISON_FILES)
 
     @property
@@ -157,7 +161,7 @@ class ComparedExperiment(TimedExperiment):
         return [function for each in self.compare for function in each.setup.own_functions()]
 
     def other_families(self) -> dict[str, Family]:
-        """The other formulations of the models, by folder."""
+        """The model files of the contenders that solve another formulation, by folder."""
         folders = [contender.folder for contender in self.compare if contender.folder]
         return {
             folder: self.alike(Files.model_validate({"family": "files", "path": folder}))
@@ -165,7 +169,7 @@ class ComparedExperiment(TimedExperiment):
         }
 
     def notices(self) -> list[str]:
-        """What a user has to know of rules that contenders take from other results."""
+        """The warnings on rules that contenders take from the results of other experiments."""
         setups = (self.with_common_parameters(contender.setup) for contender in self.compare)
         return list(dict.fromkeys(line for setup in setups for line in setup_warnings(setup)))
 
@@ -180,7 +184,8 @@ def require_one_first_contender(
 
 
 def _first_contender(config: Mapping[str, Any]) -> dict[str, Any]:
-    """The set-up that a comparison's speed-ups are against, without its limits and seeds."""
+    """The rules and SCIP parameters of a comparison's first contender, which speed-ups are measured
+    against, without limits and seeds."""
     learners = {"setup": parse_setup({}).model_dump(mode="json")}
     setup = config.get("compare", [learners])[0]["setup"]
     parameters = config["scip"]["parameters"] | setup["scip"]["parameters"]

@@ -40,14 +40,20 @@ class Contender(Section):
 
 
 def is_formulation(word: Any) -> bool:
-    """Whether it names a folder of models, and not a setting or a result."""
+    """Whether a contender on the command line names a folder of models, and not a setting or a
+    result."""
     if not isinstance(word, str) or word == "default":
         return False
     return os.path.isdir(os.path.expanduser(word)) and not is_result(word)  # noqa: PTH112, as a long word is no error
 
 
 def contender_keys(given: Any, common: Mapping[str, Any], family: Defaults) -> Any:
-    """The keys of a `Contender`. It has the `common` rules unless it takes a whole set-up."""
+    """Converts a contender as the user gave it, a word or a mapping, to the fields of a
+    `Contender`.
+
+    It inherits the `common` rules unless it names a whole set-up. `family` has the instance
+    family's default rules.
+    """
     if isinstance(given, Contender):
         return given
     keys = dict(given) if isinstance(given, Mapping) else _meaning(str(given))
@@ -69,14 +75,18 @@ def contender_keys(given: Any, common: Mapping[str, Any], family: Defaults) -> A
 
 
 def _with_common_rules(keys: dict[str, Any], common: Mapping[str, Any]) -> dict[str, Any]:
-    """A contender's keys over the common ones. Its own preset holds, however it is spelt."""
+    """Merges a contender's config keys with the `common` ones, which its own keys override."""
     has_a_preset = isinstance(keys.get("scip"), Mapping) and "preset" in keys["scip"]
     inherited = {key: common[key] for key in common if not (key == "preset" and has_a_preset)}
     return inherited | keys
 
 
 def _meaning(word: str) -> dict[str, Any]:
-    """The keys that a word stands for. Of a result, it takes what was searched or swept."""
+    """The config keys that a contender on the command line stands for, such as `default`, a
+    settings file, `key=value` or a results folder.
+
+    Of a results folder, it takes what was tuned, learnt or swept.
+    """
     if word == "default":
         return {"name": word}
     if is_formulation(word):
@@ -116,7 +126,8 @@ def name_for(keys: Mapping[str, Any]) -> str:
 
 
 def _trained_on(keys: Mapping[str, Any], setup: Setup) -> list[str]:
-    """The training models of each result that the contender takes anything from."""
+    """The identifying hashes of the training models of every result from which a contender takes a
+    rule or parameters."""
     folders = [rule.origin for rule in setup.rules.values() if rule.origin]
     if isinstance(keys.get("setup"), str) and not setup.choose:
         folders.append(keys["setup"])
@@ -126,7 +137,7 @@ def _trained_on(keys: Mapping[str, Any], setup: Setup) -> list[str]:
 
 
 def _is_a_tuned_file(path: Path) -> bool:
-    """Whether it is the settings file of a result that has recommended something."""
+    """Whether a path is the tuned.set of a tuning run that recommended a setting."""
     if path.name != "tuned.set" or not is_result(str(path.parent)):
         return False
     return read_versioned(path.expanduser().with_name("tuned.json"))["verdict"] in RECOMMENDED

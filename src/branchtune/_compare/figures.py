@@ -50,7 +50,8 @@ class _Costs:
         ]
 
     def _name(self, row: Standing) -> str:
-        """A contender's entry in the legend, which says where its curve would mislead."""
+        """A contender's name for the legend, with a note such as `solved none` where its curve
+        would mislead."""
         notes = {
             "never decided": row["setting"] in self.verdict["never_ran"],
             "other answers": row["setting"] in self.verdict["other_answers"],
@@ -76,7 +77,7 @@ class _Costs:
 
 
 def draw_overview(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
-    """The performance profile, and each model's costs against the first contender's."""
+    """Draws the performance profile, and each model's costs against the first contender's."""
     costs, title = _Costs(results), f"The {measured(results.tuned)} of each setting"
     is_narrow = (options.width or _SIDE_BY_SIDE) < _SIDE_BY_SIDE
     height = 4.6 + costs.legend_height if is_narrow else 2.8 + costs.legend_height / 2
@@ -98,7 +99,8 @@ def draw_profile(results: Results, paths: Sequence[Path], options: FigureOptions
 
 
 def draw_cactus(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
-    """For each number of models, the cost within which a contender finishes that many."""
+    """Draws a cactus plot: for each number of models, the cost within which a contender solves that
+    many."""
     with _one_column(results, paths, options) as (axes, costs):
         for position, style in enumerate(costs.styles):
             finished = sorted(filter(math.isfinite, costs.table.get(position, [])))
@@ -116,7 +118,8 @@ def draw_cactus(results: Results, paths: Sequence[Path], options: FigureOptions)
 def _one_column(
     results: Results, paths: Sequence[Path], options: FigureOptions
 ) -> Iterator[tuple[Axes, _Costs]]:
-    """A figure for one column of a paper, which has a caption and so needs no title."""
+    """Yields the axes and the costs for an untitled figure as wide as a paper's column, and then
+    adds the legend and saves it."""
     costs = _Costs(results)
     options = options.model_copy(update={"width": options.width or COLUMN_WIDTH, "title": ""})
     with figure(paths, 2.2 + costs.legend_height, "", options=options) as drawn:
@@ -141,7 +144,8 @@ def _profile(axes: Axes, costs: _Costs) -> None:
 
 
 def _each_model(axes: Axes, costs: _Costs) -> None:
-    """Draws the models that both finish. Those below the line are better than with the first."""
+    """Draws a scatter plot of each contender's cost against the first contender's, on the models
+    that both finish."""
     finished = costs.table.where(costs.table.map(math.isfinite))
     for position, style in enumerate(costs.styles[1:], 1):
         [points] = axes.plot(finished[0], finished[position], **style)

@@ -30,7 +30,7 @@ class Goal(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "Goal":
-        """Reads the config's spelling, such as `gap=1%`."""
+        """Parses a goal as the config spells it, such as `gap=1%`."""
         name, _, percent = text.partition("=")
         return cls(name, float(percent.removesuffix("%") or 0) / 100)
 
@@ -41,7 +41,7 @@ class Goal(NamedTuple):
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The limit that ends a solve at this goal."""
+        """The SCIP parameters, such as `limits/gap`, that end a solve once it reaches this goal."""
         limits: dict[str, dict[str, float]] = {
             "gap": {"limits/gap": self.gap},
             "first-solution": {"limits/solutions": 1},
@@ -49,7 +49,7 @@ class Goal(NamedTuple):
         return limits.get(self.name, {})
 
     def is_reached(self, result: Outcome) -> bool:
-        """A limit on nodes, solutions or stalling is a way of giving up, and so reaches nothing."""
+        """Whether a solve reached this goal, and did not just stop at a limit such as on nodes."""
         if result.status in _PROVEN:
             return True
         if self.name == "first-solution":
@@ -59,7 +59,10 @@ class Goal(NamedTuple):
         return result.status in AS_ASKED
 
     def measure(self, probes: list[Trial]) -> str:
-        """The cost to compare by. It is not seconds where most solves run into the time limit."""
+        """The name of the cost to compare solves by, given `probes`, some solves of the baseline.
+
+        The primal-dual integral replaces seconds if at least half of them hit the time limit.
+        """
         if self.takes_the_time_limit:
             return _AT_THE_LIMIT[self.name]
         timed_out = sum(probe.result.status == TIMED_OUT for probe in probes)
@@ -80,14 +83,14 @@ class GoalCosts:
         self.goal, self.measure, self._history, self._optima = goal, measure, history, optima or {}
 
     def is_stopped(self, trial: Trial) -> bool:
-        """Whether its true cost is unknown, and higher than `known`."""
+        """Whether a solve was stopped early, so that its measured cost is only a lower bound."""
         result = trial.result
         if self.measure == SECONDS:
             return not self.goal.is_reached(result)
         return result.status == CAPPED or result.integral is None
 
     def known(self, trial: Trial) -> float:
-        """The cost that was measured, which for a stopped solve is a lower bound."""
+        """A solve's measured cost, which for a stopped solve is a lower bound."""
         result = trial.result
         if self.measure == SECONDS:
             return max(result.seconds + result.waiting_seconds, 1e-3)
@@ -103,7 +106,7 @@ class GoalCosts:
         return self._history.primal_integral(trial, self._optima.get(trial.model))
 
     def penalised(self, trial: Trial) -> float:
-        """The cost with the penalty for a stopped solve."""
+        """A solve's cost, in which a stopped solve counts `PENALTY` times, as in PAR2."""
         if not self.is_stopped(trial):
             return self.known(trial)
         if self.measure != SECONDS:
@@ -111,7 +114,8 @@ class GoalCosts:
         return PENALTY * (trial.cap + trial.result.waiting_seconds)
 
     def _gap(self, trial: Trial) -> float:
-        """The gap from a solve's own side to the best other side of any solve of its model.
+        """The relative gap between a solve's primal bound and the best dual bound known for its
+        model, or the reverse for the goal `bound`.
 
         Its scale is the same for all of them, and 1 where the optimum is 0.
         """
@@ -139,6 +143,6 @@ class GoalCosts:
 
 
 def _end(result: Outcome) -> Point:
-    """A solve's last bounds, as if its model minimised."""
+    """A solve's final primal and dual bound, negated if its model maximises."""
     values = (result.objective, result.bound)
     return Point(result.seconds, *(None if v is None else result.sense * v for v in values))

@@ -24,7 +24,8 @@ class JoinedTable(NamedTuple):
     has_primal_integral: bool
 
     def rows(self) -> pa.Table:
-        """The rows of each compared.parquet, after the columns that say whose they are."""
+        """The rows of all joined comparisons, with leading columns for the comparison and
+        subset."""
         return as_arrow(self.parts, ["set", "subset"] if self.has_subsets else ["set"])
 
     def lines(self) -> list[str]:
@@ -34,7 +35,7 @@ class JoinedTable(NamedTuple):
         return [*wording.lines_of(self.parts, self.has_primal_integral), *warnings]
 
     def write(self, csv: Path, latex: Path) -> None:
-        """Writes the table for a spreadsheet and for a paper."""
+        """Writes the table as CSV and as LaTeX."""
         write_csv(csv, self.rows())
         write_text(latex, latex_table(self.parts, self.has_primal_integral))
 
@@ -63,7 +64,8 @@ def join(folders: Sequence[Path], subsets: bool, primal_integral: bool) -> Joine
 
 
 def _read(folder: Path, needs_every_key: bool) -> _Stored:
-    """A folder's comparison. One of an earlier release may lack what the table needs."""
+    """Reads the comparison stored in a folder, and refuses one that an earlier release wrote
+    without the columns that the table needs."""
     verdict = read_versioned(folder / "tuned.json")
     if "settings" not in verdict:
         raise BranchtuneError(f"{folder}: holds no comparison")
@@ -78,7 +80,7 @@ def _read(folder: Path, needs_every_key: bool) -> _Stored:
 
 
 def _require_alike(first: _Stored, other: _Stored) -> None:
-    """Refuses two comparisons whose speed-ups or costs do not mean the same."""
+    """Refuses two comparisons that differ in their first contender or in the cost they measure."""
     pair = f"{first.folder} and {other.folder}"
     require_one_first_contender(pair, first.config, other.config)
     ours, theirs = (wording.measured(each.verdict) for each in (first, other))

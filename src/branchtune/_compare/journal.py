@@ -19,11 +19,12 @@ class Journal:
         self.log = Log(folder)
 
     def new_events(self) -> Iterator[Any]:
-        """Yields the events that this object has neither read nor written yet."""
+        """Yields the stored events, such as trials, that this object has not yet read or
+        written."""
         return map(self._event, self.log.new_entries())
 
     def record(self, event: Any) -> None:
-        """Adds an event to its worker's file."""
+        """Appends an event, such as a trial, to the log file of its worker."""
         [name] = (name for name, kind in self.events.items() if isinstance(event, kind))
         fields = event._asdict()
         if isinstance(event, Trial):
@@ -32,12 +33,14 @@ class Journal:
 
     @classmethod
     def read(cls, copies: Iterable[Path]) -> Iterator[Any]:
-        """Yields the events in the copies of a journal that its workers wrote when they ended."""
+        """Yields each event, such as a trial, from the copies of the log that finished workers
+        wrote."""
         return map(cls._event, read_copies(copies))
 
     @classmethod
     def _event(cls, entry: dict[str, Any]) -> Any:
-        """The event that a line holds. Keys that are no fields of its class are passed over."""
+        """Converts a log entry to its event, such as a `Trial`, ignoring keys that the class
+        lacks."""
         kind = cls.events[entry["event"]]
         fields = {key: entry[key] for key in kind._fields if key in entry}
         fields |= {key: tuple(value) for key, value in fields.items() if isinstance(value, list)}

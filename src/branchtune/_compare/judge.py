@@ -62,22 +62,25 @@ class Judge:
         """The error rate of one contender's interval."""
 
     def _results(self, position: int) -> list[Outcome]:
-        """One contender's outcome in each block."""
+        """The outcomes of the contender at `position`, one for each model and seed."""
         return [block[position].result for block in self.blocks]
 
     def lead(self, position: int, rival: int) -> Lead:
-        """One contender against another, unless what sets it apart never came into play."""
+        """The speed-up, wins and losses of the contender at `position` against the one at `rival`,
+        or `NO_LEAD` if the rules in which they differ were never called."""
         if self._never_ran(position, rival):
             return NO_LEAD
         return lead(self.costs, self._pairs(position, rival), self.error)
 
     def evidence(self, position: int, rival: int) -> Paired:
-        """One contender's costs beside another's, where no stopped solve counts in its favour."""
+        """The paired statistics of the contender at `position` against the one at `rival`, in which
+        no stopped solve counts in the former's favour."""
         pairs = [] if self._never_ran(position, rival) else self._pairs(position, rival)
         return paired_by_model(self.costs, pairs, partial(penalised_costs, self.costs))
 
     def is_sound(self, position: int) -> bool:
-        """Whether a contender never crashed, and gave the first one's answers."""
+        """Whether a contender never crashed, gave no wrong answer, and agreed with the first
+        one."""
         has_fault = any(self.trials.fault(block[position]) for block in self.blocks)
         return not (has_fault or self.answers_differ(position))
 
@@ -85,7 +88,7 @@ class Judge:
         return [(block[position], block[rival]) for block in self.blocks]
 
     def verdict(self, fingerprint: str) -> ComparisonVerdict:
-        """A row for each contender, with the warnings."""
+        """The comparison's result for tuned.json: a row for each contender, and the warnings."""
         experiment = self._plan.experiment
         rows = self._standings(self.blocks)
         idle = [n for n in range(1, len(rows)) if self._never_ran(n, 0)]
@@ -118,7 +121,10 @@ class Judge:
         }
 
     def _standings(self, blocks: list[Block]) -> list[Standing]:
-        """A row for each contender over some blocks. One whose rule never ran has no speed-up."""
+        """A table row for each contender, from the given blocks of solves.
+
+        A contender whose rule was never called gets no speed-up.
+        """
         rows = standings(self.costs, blocks, self.names, self._plan.experiment.confidence)
         return [
             {**row, **NO_LEAD} if position and self._never_ran(position, 0) else row
@@ -127,12 +133,12 @@ class Judge:
 
     @property
     def _unsolved(self) -> int:
-        """The number of models that have no block."""
+        """The number of models for which not every contender has a solve that counts."""
         return len(self.comparison.models) - len({block[0].model for block in self.blocks})
 
     @cached_property
     def _idle_rules(self) -> list[set[str]]:
-        """For each contender, the decisions whose rule was never asked."""
+        """For each contender, the kinds of rule, such as `branching`, that were never called."""
         tallies = (notices.tally(self._results(n)) for n in range(len(self.names)))
         return [set(notices.idle_rules(tally)) for tally in tallies]
 
@@ -146,6 +152,8 @@ class Judge:
         return bool(differing) and differing <= idle
 
     def _leaves_to_scip(self, position: int, decision: str) -> bool:
+        """Whether the contender at `position` uses SCIP's own rule for a decision such as
+        branching."""
         return "scip" in self.comparison.contenders[position].setup.rules[decision].score
 
     def answers_differ(self, position: int) -> bool:
@@ -160,7 +168,7 @@ class Judge:
         return sorted({str(block[0].model) for block in blocks})
 
     def _on_answers(self) -> Iterator[str]:
-        """Yields a line for each contender that may be faster only by giving another answer."""
+        """Yields a warning for each contender that may be faster only by giving another answer."""
         first, *others = self.comparison.contenders
         for position, other in enumerate(others, 1):
             if models := self._with_other_answers(position):
@@ -179,7 +187,7 @@ class Judge:
         yield from (f"With {name}, {fault}." for name, fault in sorted(faults))
 
     def _on_rules(self) -> Iterator[str]:
-        """Yields the warnings on rules that hardly decided, or that waited."""
+        """Yields the warnings on rules that made few decisions, or spent time waiting."""
         for position, name in enumerate(self.names):
             results = self._results(position)
             yield from (f"{name}: {line}" for line in notices.on_decisions(notices.tally(results)))
@@ -189,7 +197,8 @@ class Judge:
                 yield f"{name}: {line} {charge}"
 
     def _on_paths(self) -> Iterator[str]:
-        """Yields a line for each contender that solved every model just as the first did."""
+        """Yields a warning for each contender whose solving path was the first one's on every
+        model."""
         for position, name in enumerate(self.names[1:] if self.blocks else [], 1):
             if not (affected_models(self.blocks, position) or self._never_ran(position, 0)):
                 yield f"{name} changed the solving path on no model, so it gets no wins."

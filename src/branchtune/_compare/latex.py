@@ -11,7 +11,8 @@ from branchtune._experiment.tables import Latex, as_latex, escaped
 
 
 def latex_table(parts: Sequence[TablePart], primal_integral: bool = False) -> str:
-    """Some parts as one tabular, with a heading over each if there are several."""
+    """The LaTeX tabular of a comparison's results, with a heading over each part if there are
+    several."""
     lines = [table(parts[0].verdict, primal_integral)[0]]
     for part in parts:
         lines += [[part.heading]] if len(parts) > 1 else []
@@ -26,13 +27,15 @@ def latex_table(parts: Sequence[TablePart], primal_integral: bool = False) -> st
 
 
 def _marked_rows(part: TablePart, primal_integral: bool) -> list[list[str]]:
-    """A part's rows, with their labels, their daggers and the best values in bold."""
+    """The LaTeX rows of one part of the table, with each column's best value in bold, and a dagger
+    on contenders whose answers differ from the first one's."""
     verdict = part.verdict
     _, *rows = table(verdict, primal_integral)
     cost = "seconds" if verdict["cost"] == SECONDS else "shifted_geometric_mean"
     smaller_is_better = [cost, "nodes", "fair_nodes", *["primal_integral"] * primal_integral]
 
     def merits(row: Standing) -> list[Any]:
+        """A row's value in each column, signed so that larger is better."""
         negated = [_negated(dict(row)[key]) for key in smaller_is_better]
         speedup = row["speedup"] or row["speedup_at_least"]
         return [row["finished"], *negated, row["wins"] or None, speedup]
@@ -52,7 +55,8 @@ def _negated(value: Any) -> Any:
 
 
 def _mark_the_best(rows: list[list[str]], column: int, merits: list[Any]) -> None:
-    """Marks the cells that read like the best one, unless all do, or a cost is only a bound."""
+    """Sets in bold the cells of a column that print the same value as the one with the highest
+    merit, unless all do, or the best cost is only a bound."""
     known = [
         (merit, row[column]) for merit, row in zip(merits, rows, strict=True) if merit is not None
     ]
@@ -68,5 +72,5 @@ def _mark_the_best(rows: list[list[str]], column: int, merits: list[Any]) -> Non
 
 
 def _value(cell: str) -> str:
-    """A cell without its interval."""
+    """The text of a table cell without the confidence interval in parentheses."""
     return cell.partition(" (")[0]

@@ -43,7 +43,12 @@ class Interval(NamedTuple):
 
 
 def interval(samples: Sequence[float], error: float, low_share: float = 0.5) -> Interval:
-    """Student's interval for the geometric mean speed-up, with `low_share` of the error below."""
+    """The geometric mean speed-up with its Student's t confidence interval, from `samples` that are
+    logarithms of speed-ups.
+
+    `error` is 1 minus the confidence level. `low_share` is the part of `error` that goes to the
+    lower end, so 0.5 gives the usual two-sided interval.
+    """
     mean = fmean(samples)
     standard_error = stdev(samples) / math.sqrt(len(samples))
 
@@ -56,12 +61,13 @@ def interval(samples: Sequence[float], error: float, low_share: float = 0.5) -> 
 
 
 def is_cut_off(trial: Trial) -> bool:
-    """Whether our own cap stopped the solve, and not a limit of the user's."""
+    """Whether the solve was stopped by a cap that branchtune set, and not by a user's limit."""
     return trial.result.status == CAPPED
 
 
 def penalised_costs(costs: GoalCosts, pair: Pair) -> PairCosts | None:
-    """A pair's costs, in which a stopped solve never counts in the challenger's favour.
+    """The costs of a challenger's solve and its reference's, set so that a stopped solve never
+    counts in the challenger's favour.
 
     Returns None where the challenger was cut off and its reference did not finish either.
     """
@@ -99,19 +105,23 @@ class Paired:
         self.speedup = math.exp(fmean(self.samples)) if self.samples else None
 
     def interval(self, error: float, low_share: float = 0.5) -> Interval | None:
-        """The speed-up's interval, or None where the samples are too few."""
+        """The speed-up with its confidence interval, or None with fewer than `MIN_SAMPLES` samples.
+
+        `error` is 1 minus the confidence level. `low_share` is the part of `error` that goes to the
+        lower end, so 0.5 gives the usual two-sided interval.
+        """
         if len(self.samples) < MIN_SAMPLES:
             return None
         return interval(self.samples, error, low_share)
 
     def _reached_with(self, confidence: float) -> float:
-        """The speed-up that is reached with a one-sided confidence, or 0 with too few samples."""
+        """The speed-up's one-sided lower confidence bound, or 0 with too few samples."""
         ends = self.interval(2 * (1 - confidence))
         return ends.low if ends else 0
 
     @property
     def cautious_speedup(self) -> float:
-        """The speed-up that is likely to be reached, by which settings are ranked."""
+        """The speed-up's lower confidence bound at `LIKELY_CONFIDENCE`, which ranks settings."""
         return self._reached_with(LIKELY_CONFIDENCE)
 
     @property
@@ -124,18 +134,24 @@ class Paired:
 
 
 def _means(costs: Sequence[Sequence[float]]) -> list[float]:
-    """The geometric mean of each side's costs."""
+    """The geometric means of the challenger's costs and of the reference's costs."""
     return [geometric_mean(side) for side in zip(*costs, strict=True)]
 
 
 def has_power(gain: float, standard_error: float, samples: int, error: float) -> bool:
-    """Whether a one-sided test at this error rate should confirm a gain, given as a logarithm."""
+    """Whether a one-sided t-test at the significance level `error` would detect `gain`, the
+    logarithm of a speed-up, with a probability of at least `POWER`."""
     hurdle = _quantile(samples, error) + NormalDist().inv_cdf(POWER)
     return gain >= hurdle * standard_error
 
 
 def samples_needed(gain: float, deviation: float, error: float, models: int = 0) -> int:
-    """The samples that should confirm a gain. More of them than `models` add no freedom."""
+    """The sample size at which a one-sided t-test at the significance level `error` should detect
+    `gain`, the logarithm of a speed-up.
+
+    `deviation` is the standard deviation of one sample. `models`, if given, limits the degrees of
+    freedom.
+    """
     for samples in range(MIN_SAMPLES, MAX_SAMPLES):
         independent = min(samples, models or samples)
         if has_power(gain, deviation / math.sqrt(samples), independent, error):

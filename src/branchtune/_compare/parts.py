@@ -22,7 +22,7 @@ class TablePart(NamedTuple):
 
     @property
     def heading(self) -> str:
-        """Words such as `auction, affected (12 models)`."""
+        """The heading of this part of the table, such as `auction, affected (12 models)`."""
         names = [self.set] if self.set and self.subset == ALL else [self.set, self.subset]
         models = count(self.verdict["settings"][0]["models"], "model")
         details = filter(None, [models, self.note_on_nodes])
@@ -30,7 +30,8 @@ class TablePart(NamedTuple):
 
     @property
     def note_on_nodes(self) -> str:
-        """Words for the models that nodes are averaged over, unless those are all or none."""
+        """A note that says over how many models the node counts are averaged, or an empty string if
+        that is all or none of them."""
         first = self.verdict["settings"][0]
         finished = first.get("nodes_over", 0)
         is_notable = 0 < finished < first["models"]
@@ -40,7 +41,8 @@ class TablePart(NamedTuple):
 def parts_of(
     name: str, verdict: ComparisonVerdict, labels: Sequence[str | None], subsets: bool
 ) -> list[TablePart]:
-    """A comparison's part for all of its models, and on request one for each subset."""
+    """The sections of a comparison's table: one for all models, and with `subsets` one for each
+    subset of the models."""
     rows = {ALL: verdict["settings"], **(verdict["subsets"] if subsets else {})}
     return [
         TablePart(name, subset, {**verdict, "settings": rows[subset]}, labels) for subset in rows

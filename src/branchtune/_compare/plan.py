@@ -38,12 +38,13 @@ class TimedPlan(Plan):
 
     @property
     def held_out(self) -> list[Name]:
-        """The models that nothing was chosen on."""
+        """The models that no search or training has used, which by default are all of them."""
         return list(self.identities)
 
     @property
     def time_limit(self) -> float | None:
-        """The experiment's, or else the largest that the user's code sets on a model."""
+        """The time limit of one solve: the experiment's, or else the largest that the user's code
+        sets on a model."""
         limits = (model.parameters.get(TIME_LIMIT, 0) for model in self.survey.checked.values())
         return self.experiment.time_limit or max(map(float, limits), default=0) or None
 
@@ -75,7 +76,7 @@ class TimedPlan(Plan):
 
     @cached_property
     def others(self) -> dict[str, "TimedPlan"]:
-        """A plan for the models of each other family."""
+        """A plan for each further set of models, such as another formulation or `check_on`."""
         plans: dict[str, TimedPlan] = {}
         for name, family in self.experiment.other_families().items():
             samples = None if isinstance(family, Files) else self.experiment.samples or 20
@@ -88,24 +89,27 @@ class TimedPlan(Plan):
         return plans
 
     def resolve(self, jobs: Jobs) -> Resolved:
-        """The plan as jobs read it, with the models of the other families."""
+        """The plan in the form that is stored for the jobs, including the further sets of
+        models."""
         surveys = {name: plan.survey for name, plan in self.others.items()}
         return super().resolve(jobs).model_copy(update={"formulations": surveys})
 
     def key_of(self, *keys: Any) -> str:
-        """A hash of its models, its code and its common keys, with some more."""
+        """A key for stored solves: a hash of the solver, the models, the user's code, the config
+        keys that all solves share, and the given `keys`."""
         common = self.experiment.model_dump(include={"scip", "seed", "time_limit", "goal"})
         models = [list(plan.identities.items()) for plan in (self, *self.others.values())]
         return digest(solving_version("race"), self.solver, models, common, self.code.digest, keys)
 
     @property
     def fingerprint(self) -> str:
-        """A hash of all that the answer depends on."""
+        """A hash of the models, config and code that the experiment's result depends on."""
         return digest(self.key_of(), self.experiment.as_config(), code_digest())
 
 
 def job_count(plan: TimedPlan, slots: int, are_local: bool) -> int:
-    """The number of workers for so many cores or places in a queue."""
+    """The number of workers: the config's, or else one for each of `slots` cores or cluster jobs,
+    up to `MAX_WORKERS`."""
     return plan.experiment.workers or min(slots, MAX_WORKERS)
 
 
@@ -132,7 +136,7 @@ class Comparison:
     """The number of seeds for each model, if the user has set it."""
 
     def journal(self) -> Journal:
-        """The stored trials, which its workers share."""
+        """The log on disk in which the comparison's workers store their solves."""
         return Journal(self.journal_folder)
 
     def plan_of(self, contender: Contender) -> TimedPlan:
@@ -148,7 +152,7 @@ class ComparisonPlan(TimedPlan):
 
     @cached_property
     def trained_on(self) -> dict[str, list[Name]]:
-        """The models here that each contender was trained on, if there are any."""
+        """For each contender that was trained on some of this comparison's models, those models."""
         models = {name: aliases(record, self.survey) for name, record in self.records.items()}
         seen = {
             contender.name: [n for n in models if not models[n].isdisjoint(contender.trained_on)]
@@ -204,7 +208,8 @@ class ComparisonPlan(TimedPlan):
                 raise BranchtuneError(f"{folder}: has no model named {min(map(str, missing))}")
 
     def most_seconds(self, stage: str, worker: int, workers: int, journals: list[Path]) -> float:
-        """The CPU time that a worker can use, worked out without reading a model."""
+        """An upper bound on the CPU time that one worker uses, worked out without reading a
+        model."""
         experiment = self.experiment
         block = len(experiment.compare) * (experiment.time_limit or AUTO_CAP)
         if isinstance(experiment.budget, float):
@@ -216,10 +221,12 @@ class ComparisonPlan(TimedPlan):
 
 
 def _longest_block(experiment: ComparedExperiment, block_at_the_limit: float) -> float:
+    """The most seconds for all contenders' solves of one model: infinite without a time limit."""
     return block_at_the_limit if experiment.time_limit else math.inf
 
 
 def share_of(seconds: float, workers: int, last_piece: float) -> float:
-    """The most of some CPU time that one worker uses, whose last piece of work may take so long."""
+    """The most CPU time that one of `workers` workers may use of a total of `seconds`, if its last
+    piece of work may take `last_piece` seconds."""
     share = SHARE_SLACK * seconds / workers
     return min(share + min(last_piece, max(share, seconds / 4)), seconds)

@@ -20,7 +20,7 @@ def progress_of(comparison: Comparison) -> Progress:
 
 
 def on_reuse(plan: TimedPlan, stored_solves: int) -> list[str]:
-    """Says how many stored solves a run uses, or why it can use none."""
+    """The terminal line that says how many stored solves a run reuses, or why it can use none."""
     if stored_solves:
         return [f"Reusing {count(stored_solves, 'solve')} stored by an earlier run."]
     if not any(plan.folder.glob("journals/*")):
@@ -29,7 +29,7 @@ def on_reuse(plan: TimedPlan, stored_solves: int) -> list[str]:
 
 
 def announce(plan: ComparisonPlan) -> list[str]:
-    """What a comparison is about to do."""
+    """The terminal lines that say what a comparison is about to do."""
     comparison, budget = plan.comparison, plan.experiment.budget
     within = f", in up to {duration(budget)} of CPU time" if isinstance(budget, float) else ""
     models, settings = count(len(comparison.models), "model"), len(comparison.contenders)

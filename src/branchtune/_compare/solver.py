@@ -20,7 +20,8 @@ from branchtune._rules.warm_up import warm_up
 
 
 def towards_the_goal(plan: TimedPlan, setup: Setup) -> Setup:
-    """A set-up with the experiment's parameters, and the limit that ends a solve at its goal."""
+    """The set-up with the experiment's SCIP parameters added, and the limit, such as `limits/gap`,
+    that ends a solve once it reaches the goal."""
     setup = plan.experiment.with_common_parameters(setup)
     return setup.with_parameters(Goal.parse(plan.experiment.goal).parameters)
 
@@ -35,7 +36,11 @@ class Solver:
     def solve(
         self, model: ModelName, name: str, setup: Setup, seed: int, caps: Limits, permute: bool
     ) -> Outcome:
-        """Solves with the set-up of that name, and once more if its process fails."""
+        """Makes one timed solve of a model in a child process, and retries once if the process
+        fails.
+
+        `name` labels the set-up in the log, and `permute` permutes the model.
+        """
 
         def attempt() -> Outcome:
             problem = self._problem(model)

@@ -75,7 +75,10 @@ NO_LEAD: Lead = {
 def standings(
     costs: GoalCosts, blocks: list[Block], names: list[str], confidence: float
 ) -> list[Standing]:
-    """A row for each contender. They share the error rate, so their intervals hold together."""
+    """The results table: for each contender, its mean costs and its speed-up over the first one.
+
+    The intervals hold together at the given confidence, by Bonferroni's correction.
+    """
     error = (1 - confidence) / (len(names) - 1)
     every_trial = [trial for block in blocks for trial in block]
     unfinished = {trial.model for trial in every_trial if not costs.goal.is_reached(trial.result)}
@@ -113,25 +116,28 @@ def standings(
 
 
 def affected_models(blocks: list[Block], position: int) -> set[ModelName]:
-    """The models on which a contender changed the solving path, as its counts show."""
+    """The models on which the contender at `position` took another solving path than the first
+    contender, going by nodes, LP iterations or solutions."""
     return {b[0].model for b in blocks if _paths_differ(b[position].result, b[0].result)}
 
 
 def _paths_differ(one: Outcome, other: Outcome) -> bool:
+    """Whether two solves differ in nodes or LP iterations, or, if time stopped both, in the
+    solutions that they found."""
     if {one.status, other.status} <= {CAPPED, TIMED_OUT}:
         return _solutions_differ(one, other)  # as the clock decides their counts
     return (one.nodes, one.lp_iterations) != (other.nodes, other.lp_iterations)
 
 
 def _solutions_differ(one: Outcome, other: Outcome) -> bool:
-    """Whether two solves found other solutions, and not only more of the same."""
+    """Whether two solves' sequences of primal bounds differ, other than by one being longer."""
     found = [dict.fromkeys(point.primal for point in each.course) for each in (one, other)]
     values = [[primal for primal in primals if primal is not None] for primals in found]
     return any(ours != theirs for ours, theirs in zip(*values, strict=False))
 
 
 def _mean_primal_integral(costs: GoalCosts, trials: list[Trial]) -> float | None:
-    """The arithmetic mean, in which each model counts once, unless a solve lacks its integral."""
+    """The trials' mean primal integral with each model counting once, or None if any lacks one."""
     by_model = defaultdict(list)
     for trial in trials:
         if (integral := costs.primal_integral(trial)) is None:
@@ -141,7 +147,8 @@ def _mean_primal_integral(costs: GoalCosts, trials: list[Trial]) -> float | None
 
 
 def subsets(costs: GoalCosts, blocks: list[Block]) -> dict[str, list[Block]]:
-    """The blocks of the affected models and of each bracket of time, as in SCIP's reports."""
+    """Groups the solves into the subsets of SCIP's benchmark reports: the affected models, and time
+    brackets such as `[10, limit]`."""
     positions = range(len(blocks[0]) if blocks else 0)
     solved = {t.model for block in blocks for t in block if costs.goal.is_reached(t.result)}
     slowest = defaultdict[ModelName, float](float)
@@ -160,7 +167,7 @@ def subsets(costs: GoalCosts, blocks: list[Block]) -> dict[str, list[Block]]:
 
 
 def busy_seconds(trial: Trial) -> float:
-    """A solve's CPU time, with the time that its rule waited."""
+    """A solve's CPU time, plus the wall time that it spent waiting, as in a user's rule."""
     return trial.result.seconds + trial.result.waiting_seconds
 
 
@@ -171,14 +178,18 @@ def _with_a_finished_solve(costs: GoalCosts, pairs: list[Pair]) -> list[Pair]:
 def paired_by_model(
     costs: GoalCosts, pairs: list[Pair], costs_of: Callable[[Pair], PairCosts | None]
 ) -> Paired:
-    """The pairs' statistics. Each model counts once, or with few of them, each pair does."""
+    """The paired statistics of the pairs in which at least one solve finished.
+
+    Each model is one sample, or with fewer than `MIN_MODELS` models each pair is.
+    """
     counted = _with_a_finished_solve(costs, pairs)
     per_model = len({trial.model for trial, _ in counted}) >= MIN_MODELS
     return Paired(counted, costs_of, per_model)
 
 
 def lead(costs: GoalCosts, pairs: list[Pair], error: float) -> Lead:
-    """A contender's speed-up over a rival, with its wins and losses."""
+    """A contender's speed-up over a rival, with its confidence interval at the error rate `error`,
+    and the numbers of models won and lost."""
     paired = paired_by_model(costs, pairs, lambda p: (costs.known(p[0]), costs.known(p[1])))
     ends = paired.interval(error)
     counted = _with_a_finished_solve(costs, pairs)

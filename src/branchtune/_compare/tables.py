@@ -76,7 +76,10 @@ def write_trials(
 def write_comparison(
     plan: TimedPlan, judge: Judge, paths: Mapping[str, Path], more: Mapping[str, Any] | None = None
 ) -> None:
-    """Writes a comparison's files. `more` has keys for tuned.json, and lines to go first."""
+    """Writes a comparison's trials, its table as Parquet, CSV and LaTeX, and tuned.json.
+
+    `more` has further keys for tuned.json, and under `answer` the lines to print first.
+    """
     verdict = judge.verdict(plan.fingerprint)
     named = (t._replace(setting=(judge.names[int(t.setting[0])],)) for t in judge.trials.trials)
     held_out = judge.comparison.plan.held_out
@@ -96,7 +99,8 @@ def write_comparison(
 
 
 def as_arrow(parts: Sequence[TablePart], leading: Sequence[str]) -> pa.Table:
-    """The rows of some parts, after the `leading` columns, which may be `set` and `subset`."""
+    """A comparison's results as an Arrow table, starting with the `leading` columns, which may be
+    `set` and `subset`."""
     rows = [
         {"set": part.set, "subset": part.subset, **row}
         for part in parts
@@ -107,7 +111,7 @@ def as_arrow(parts: Sequence[TablePart], leading: Sequence[str]) -> pa.Table:
 
 
 def write_csv(path: Path, table: pa.Table) -> None:
-    """Writes a table so that a spreadsheet takes its text for text."""
+    """Writes a table as CSV, with text escaped so that a spreadsheet takes none for a formula."""
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(table.column_names)

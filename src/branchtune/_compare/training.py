@@ -12,7 +12,11 @@ _WHAT_IS_DRAWN = ("draw", "weights", "profits", "capacities")
 
 
 def aliases(record: Record, survey: Survey) -> set[str]:
-    """Texts of which two models share one if they are the same: a file, its content, or a draw."""
+    """Hashes that identify a model under any name: of its file, its parsed content, or its random
+    draw.
+
+    Two models are the same if they share one.
+    """
     if "sha256" not in record:
         drawn = {key: record[key] for key in _WHAT_IS_DRAWN if key in record}
         return {digest(drawn)} if drawn else set()
@@ -21,7 +25,8 @@ def aliases(record: Record, survey: Survey) -> set[str]:
 
 
 def training_models(result: str) -> list[str]:
-    """The aliases of a result's training models, as far as its folder still lists them."""
+    """The identifying hashes of the models that the result in the folder `result` was trained
+    on."""
     folder = Path(result).expanduser()
     if not (folder / "instances.parquet").exists():
         return []

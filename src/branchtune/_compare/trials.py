@@ -46,17 +46,18 @@ class Trials:
             self.add_trial(trial)
 
     def add_trial(self, trial: Trial) -> None:
-        """Takes in one more trial."""
+        """Adds a trial, and its CPU time to the time spent."""
         self.trials.append(trial)
         self.spent += trial.result.cpu_seconds
         self._of_model[trial.model].append(trial)
 
     def alike(self, trial: Trial) -> list[Trial]:
-        """The trials that it may be measured against."""
+        """All trials of the same model as `trial`."""
         return self._of_model[trial.model]
 
     def fault(self, trial: Trial) -> str | None:
-        """Why a solve cannot be right, given all solves of its model."""
+        """A message if a solve crashed or contradicts another solve of the same file, or else
+        None."""
         folder = self._folder_of(trial)
         others = self._of_model[trial.model]
         same_file = [t for t in others if self._folder_of(t) == folder]
@@ -71,11 +72,12 @@ class Trials:
         return trial.result.primal_integral(optimum, trial.cap if trial.cap < math.inf else None)
 
     def _folder_of(self, trial: Trial) -> str | None:
+        """The folder of the other formulation that a trial solved, or None for the usual models."""
         return self._formulations.get("; ".join(trial.setting))
 
 
 def fault_among(trial: Trial, others: Iterable[Trial]) -> str | None:
-    """Why a solve cannot be right, if it cannot.
+    """A message if a solve crashed or contradicts `others`, solves of its model, or else None.
 
     A verified solution refutes any bound beyond it, and an unverified one is doubted where it beats
     the bound of the solve with the best verified one.

@@ -46,7 +46,7 @@ def in_units(verdict: Mapping[str, Any], cost: float) -> str:
 
 
 def in_words(found: Speedup, cost: str) -> tuple[str, str, str, str]:
-    """A speed-up, its interval's ends, and a word such as `slower`.
+    """Formats a speed-up and the ends of its interval, and adds a word such as `faster`.
 
     A loss is turned over, so that it never reads like a win.
     """
@@ -58,7 +58,7 @@ def in_words(found: Speedup, cost: str) -> tuple[str, str, str, str]:
 
 
 def better_and_worse(cost: str) -> tuple[str, str]:
-    """The two words that compare costs of this kind."""
+    """The words `faster` and `slower` if the cost is time, and otherwise `better` and `worse`."""
     return ("faster", "slower") if cost == SECONDS else ("better", "worse")
 
 
@@ -69,7 +69,8 @@ def probably(speedup: float, cost: str) -> str:
 
 
 def how_to_settle(budget: float, models: int | None) -> str:
-    """Names the budget that should confirm a likely gain, and the models if it needs more."""
+    """A sentence that advises the budget, and the number of models if more are needed, that should
+    confirm a likely gain."""
     option = f"--budget {flag_duration(budget)}"
     if models is None:
         return f"To settle it, run again with {option}."
@@ -79,7 +80,7 @@ def how_to_settle(budget: float, models: int | None) -> str:
 
 
 def finding(lead: Lead, cost: str) -> str:
-    """What is sure of a contender against its rival, such as `slower`.
+    """The verdict on a contender's speed-up in words, such as `slower` or `no clear difference`.
 
     Where the speed-up is only a bound, this gives the one end of its interval that is known.
     """
@@ -93,7 +94,7 @@ def finding(lead: Lead, cost: str) -> str:
 
 
 def table(verdict: ComparisonVerdict, primal_integral: bool = False) -> list[list[str]]:
-    """The table that papers print, with its head."""
+    """A comparison's results table as rows of text, starting with the header row."""
     is_time = verdict["cost"] == SECONDS
     cost_name = "Time (s)" if is_time else measured(verdict).capitalize()
     counts = ["Nodes", "Fair nodes", *[PRIMAL_INTEGRAL_HEAD] * primal_integral]
@@ -146,13 +147,15 @@ def _speedup_cell(row: Lead) -> str:
 
 
 def findings(verdict: ComparisonVerdict) -> list[str]:
-    """A column that says what is sure of each row of the table."""
+    """The table's `Verdict` column, with words such as `faster` for each contender but the
+    first."""
     others = verdict["settings"][1:]
     return ["Verdict", "", *(finding(row, verdict["cost"]) for row in others)]
 
 
 def lines_of(parts: Sequence[TablePart], primal_integral: bool) -> list[str]:
-    """Some parts as one table for the terminal, with a heading over each if there are several."""
+    """The lines of a results table for the terminal, with a heading over each part if there are
+    several."""
     tables = [table(part.verdict, primal_integral) for part in parts]
     head, *cells = aligned([tables[0][0], *(row for rows in tables for row in rows[1:])])
     lines, remaining = [f"{head}  Verdict"], iter(cells)

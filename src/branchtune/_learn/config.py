@@ -80,7 +80,7 @@ class LearningExperiment(TimedExperiment):
 
     @property
     def outputs(self) -> tuple[list[str], list[str]]:
-        """The names of its tables, and of its other files."""
+        """The names of the tables that a learner writes, and of its other output files."""
         return ["trials", "compared"], [*COMPARISON_FILES, "learnt.json", "rule.py"]
 
     @property
@@ -98,7 +98,10 @@ class LearningExperiment(TimedExperiment):
 
 
 def setup_of(weights: Mapping[str, Mapping[str, float]]) -> Setup:
-    """The set-up of some learnt weights. Those for nodes decide every node, with no diving."""
+    """The set-up whose rules use the given weights of scores, by decision.
+
+    A learnt node selector chooses every node, with no diving.
+    """
     rules: dict[str, Any] = {decision: {"score": mix} for decision, mix in weights.items()}
     if "nodes" in rules:
         rules["nodes"]["dive"] = False

@@ -12,7 +12,8 @@ from branchtune._store.files import write_json, write_text
 
 
 def write_rule(plan: LearningPlan, logs: Iterable[Path], learnt: Path, plugin: Path) -> None:
-    """Reads the weights off the search's logs."""
+    """Replays the search from its logs, and writes the learnt rule as JSON and as a PySCIPOpt
+    plugin."""
     rule = learn(plan, BatchSolver(plan, 0, logs))
     write_json(learnt, rule)
     setup, parameters = setup_of(rule["weights"]), common_parameters(plan)

@@ -26,7 +26,7 @@ _LEAST_RAISE = 1.5
 
 
 def common_parameters(plan: LearningPlan) -> dict[str, Value]:
-    """The user's settings that go with a rule, which leaves their limits and seeds to them."""
+    """The user's SCIP parameters that are exported with a learnt rule: all but limits and seeds."""
     parameters = plan.experiment.scip.parameters
     return {name: value for name, value in parameters.items() if name not in SET_BY_US}
 
@@ -64,7 +64,8 @@ def write_check(plan: LearningPlan, events: Sequence[Path], paths: Mapping[str, 
 
 
 def plain_parameters(plugin: str, common: Mapping[str, Value]) -> dict[str, Value]:
-    """Some settings, with one of SCIP's branching rules ahead of any that they raise."""
+    """The parameters `common` with SCIP's branching rule `plugin` at top priority, and without any
+    other branching priority."""
     others = {
         name: value
         for name, value in common.items()
@@ -92,7 +93,8 @@ def _recommendation(judge: Judge) -> tuple[int, int | None]:
 
 
 def _winner(beats: Callable[[int, int], bool]) -> int:
-    """The learnt rule if it beats the default and the better of SCIP's rules, or else that one."""
+    """The contender to recommend: the learnt rule if it `beats` both SCIP's default and the better
+    of SCIP's two rules, and otherwise the better of SCIP's rules."""
     scips_best = PSCOST if beats(PSCOST, DEFAULT) else DEFAULT
     is_faster = beats(LEARNT, DEFAULT) and beats(LEARNT, scips_best)
     return LEARNT if is_faster else scips_best
@@ -106,7 +108,8 @@ def _headline(winner: int) -> str:
 
 
 def _likely_advice(plan: LearningPlan, judge: Judge, winner: int, rival: int) -> list[str]:
-    """The headline of a gain that is only likely, and what should settle it."""
+    """The lines that recommend `winner` on a gain over `rival` that is likely but unconfirmed, and
+    advise the budget that should confirm it."""
     evidence = judge.evidence(winner, rival)
     ends = evidence.interval(judge.error)
     assert ends is not None
@@ -129,7 +132,7 @@ def _likely_advice(plan: LearningPlan, judge: Judge, winner: int, rival: int) ->
 
 
 def _about_the_rule(learnt: dict[str, Any], lead: Lead, measure: str) -> list[str]:
-    """The formulas, and the learnt rule's `lead` over pseudo-costs."""
+    """Lines with the learnt formulas and `lead`, their speed-up over SCIP's pseudo-cost rule."""
     lines = []
     for decision, formula in learnt["formulas"].items():
         diving = ", with `dive: false`" if decision == "nodes" else ""

@@ -52,12 +52,13 @@ class LearningPlan(TimedPlan):
 
     @property
     def checked_plan(self) -> TimedPlan:
-        """The plan whose instances the check is on."""
+        """The plan whose instances the learnt rule is tested on: that of `check_on`, or this
+        one."""
         return self.others.get("check_on", self)
 
     @cached_property
     def checked_on(self) -> list[Name]:
-        """The instances of the check. One that the search has seen is never among them."""
+        """The instances that the learnt rule is tested on, without any that the search has seen."""
         seen = {alias for n in self.training for alias in aliases(self.records[n], self.survey)}
         plan = self.checked_plan
         return [n for n in plan.held_out if seen.isdisjoint(aliases(plan.records[n], plan.survey))]
@@ -76,7 +77,7 @@ class LearningPlan(TimedPlan):
 
     @property
     def search_limit(self) -> float | None:
-        """The seconds for one solve of the search."""
+        """The time limit of one solve of the search, in seconds."""
         if self.time_limit or self.experiment.solves:
             return self.time_limit
         return LIMIT_SHARE * self.budget
@@ -96,11 +97,12 @@ class LearningPlan(TimedPlan):
 
     @cached_property
     def comparison(self) -> Comparison:
-        """The check of the weights that were learnt."""
+        """The comparison that tests the learnt weights against SCIP's default and pseudo-cost
+        rules."""
         return self.comparison_for(self.learnt["weights"])
 
     def comparison_for(self, weights: dict[str, dict[str, float]]) -> Comparison:
-        """The check of some weights, against SCIP's default and its pseudo-costs."""
+        """The comparison that tests some weights against SCIP's default and pseudo-cost rules."""
         setups = {
             "default": parse_setup({}),
             "branching=scip:pscost": parse_setup({"branching": "scip:pscost"}),

@@ -10,7 +10,7 @@ from branchtune._learn.plan import LearningPlan
 
 
 def announce(plan: LearningPlan) -> list[str]:
-    """What a learner is about to do."""
+    """The terminal lines that say what a run of `learn` is about to do."""
     scores = sum(map(len, plan.experiment.learn.values()))
     within = f", in about {duration(plan.budget)} of CPU time" if plan.budget < math.inf else ""
     _, solves = _progress(plan)

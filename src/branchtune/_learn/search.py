@@ -59,13 +59,18 @@ class WeightSearch:
         seconds: float,
         solves: float,
     ) -> None:
-        """`scores` says of each whether its weight may be negative."""
+        """Sets up a search with a budget of `seconds` and `solves`.
+
+        `scores` says of each score whether its weight may be negative, and `solve` returns the
+        costs of batches of rules.
+        """
         self._scores, self._solve, self._limits = scores, solve, np.array([seconds, solves])
         self.used, self.cases, self._spreads = np.zeros(2), 0, dict[str, float]()
         self._scales = np.ones(len(scores))
 
     def run(self, starts: Sequence[Mapping[Score, float]], seed: int) -> dict[str, Any]:
-        """The best short rule, with the search's progress and its curve on held-out cases."""
+        """Searches for the best rule of few scores around the best of `starts`, and returns it with
+        the search's progress and its learning curve on held-out instances."""
         point, start = self.best_start(starts)
         rng, progress = np.random.default_rng(seed), []
         tried, leaders = dict[Rule, float](), {self.cases: start}
@@ -87,13 +92,18 @@ class WeightSearch:
         }
 
     def _draw(self, point: Any, rng: np.random.Generator) -> list[Rule]:
-        """A batch's new rules, which go through every length and every step in turn."""
+        """Draws `BATCH_SIZE` random rules around `point`, with varying step sizes and numbers of
+        scores."""
         lengths = range(min(SHORTEST, len(point) // 2), min(LONGEST, len(point)) + 1)
         shapes = itertools.islice(itertools.cycle(itertools.product(lengths, STEPS)), BATCH_SIZE)
         return [self.rule(rng.normal(point, step), length) for length, step in shapes]
 
     def best_start(self, starts: Sequence[Mapping[Score, float]]) -> tuple[Any, Rule]:
-        """The effects and the rule of the best start. Its batches also measure the spreads."""
+        """Solves with each starting weight vector, and returns the best as a point of the search
+        space and as a rule.
+
+        The solves also measure each score's spread, by which points scale the weights.
+        """
         known = [np.array([start.get(score, 0) for score in self._scores]) for start in starts]
         weights = {self.rule(x): x / np.abs(x).max() for x in known if x.any()}
         first = next(iter(weights.values()))
@@ -106,7 +116,8 @@ class WeightSearch:
         return effects / np.abs(effects).max(), start
 
     def rule(self, point: Any, length: int | None = None) -> Rule:
-        """A point's weights in hundredths of the largest, or only the `length` that matter most."""
+        """Converts a point of the search space to a rule, whose largest weight in each decision has
+        size 1, keeping only the `length` scores that matter most if that is given."""
         weights = {
             s: x if signed else abs(x)
             for (s, signed), x in zip(self._scores.items(), point / self._scales, strict=True)
@@ -123,7 +134,10 @@ class WeightSearch:
         return tuple(sorted((score, weight) for score, weight in rule if weight))
 
     def race(self, rules: Iterable[Rule]) -> Rule:
-        """The best of some rules. Every second round drops the worst third, down to two."""
+        """Races some rules on new instances, and returns the best.
+
+        Every second round drops the worst third, down to two.
+        """
         totals = dict.fromkeys(rules, 0.0)
         for number in itertools.count(1):
             if len(totals) == 1 or not self.affords("final", BATCHES * len(totals)):
@@ -136,7 +150,11 @@ class WeightSearch:
         return next(iter(totals))
 
     def _curve(self, rules: Mapping[int, Rule]) -> list[dict[str, Any]]:
-        """The held-out cost of the rule after each number of cases. It never shapes the answer."""
+        """The learning curve: the held-out cost of the rule that led after each number of training
+        cases (an instance and a seed).
+
+        It never shapes the answer.
+        """
         self.cases, logs = 0, []
         while self.affords("curve", BATCHES * len(rules)):
             rows = self.log_costs([[*rules.values()]] * BATCHES, is_held_out=True)
@@ -153,7 +171,8 @@ class WeightSearch:
         return bool((expected <= SHARES[phase] * self._limits).all())
 
     def log_costs(self, batches: Iterable[Sequence[Rule]], is_held_out: bool = False) -> Any:
-        """Solves each batch on a new case, and returns the logarithms of the capped costs."""
+        """Solves each batch of rules on a new instance and seed, and returns the logarithms of the
+        capped costs, with a row for each batch."""
         numbered = enumerate(batches, self.cases)
         found = self._solve([Batch(tuple(rules), case, is_held_out) for case, rules in numbered])
         self.cases += len(found)

@@ -66,7 +66,7 @@ def search_share(plan: LearningPlan, worker: int, log: Path) -> None:
 def learn(
     plan: LearningPlan, solver: "BatchSolver", kind: type[WeightSearch] = WeightSearch
 ) -> dict[str, Any]:
-    """Runs the search to its end, and returns learnt.json's keys."""
+    """Runs the search for a rule's weights to its end, and returns the content of learnt.json."""
     experiment = plan.experiment
     is_signed = {
         (decision, name): name in CHEAP_SCORES
@@ -90,7 +90,11 @@ def learn(
 
 
 def _starts(is_signed: dict[Score, bool]) -> list[dict[Score, float]]:
-    """The listed weights. They know only the cheap branching scores, so any other gets some."""
+    """The weight vectors from which the search may start.
+
+    They list only the cheap branching scores, so any other score gets a weight of 0.5. `is_signed`
+    says of each score whether it is a cheap one.
+    """
     file = os.environ.get(OVERRIDE)
     listed = (json.loads(Path(file).read_bytes()) if file else STARTS).values()
     unlisted = {score: 0 if is_cheap else 0.5 for score, is_cheap in is_signed.items()}
@@ -142,7 +146,7 @@ class BatchSolver:
         return min(self._seconds_left, self._solves_left) < 0
 
     def _next_work(self, batches: dict[str, Batch]) -> Work | NoWork:
-        """A missing solve of these batches that no other worker has claimed."""
+        """A missing solve of these batches of rules that no other worker has reserved."""
         missing = self._missing(batches)
         if not missing or self._has_had_its_share:
             return NoWork.STOP
@@ -158,7 +162,10 @@ class BatchSolver:
         )
 
     def _missing(self, batches: dict[str, Batch]) -> list[tuple[str, int]]:
-        """The solves that can be made now. A batch's safe rule goes first, and caps the rest."""
+        """The solves that can be made now, each as its batch's name and its rule's position.
+
+        A batch's first rule is solved before the others, as its cost caps theirs.
+        """
         missing = []
         for name, batch in batches.items():
             solved = self._costs[name]
@@ -167,6 +174,7 @@ class BatchSolver:
         return missing
 
     def _refresh(self) -> None:
+        """Reads the costs that other workers have logged since the last call."""
         for entry in self._log.new_entries():
             self._add(entry)
 
@@ -193,7 +201,11 @@ class BatchSolver:
 
 
 def cost_of(plan: LearningPlan, problem: Problem, seed: int, rule: Rule, best: float) -> Cost:
-    """A rule's cost, which is exact unless it is above `CAP_FACTOR` times the `best` so far."""
+    """Solves a problem with a rule in a child process, and returns the cost in LP iterations and
+    nodes.
+
+    The solve is stopped once it costs more than `CAP_FACTOR` times `best`.
+    """
     setup = towards_the_goal(plan, setup_of(weights_of(rule)))
     goal = Goal.parse(plan.experiment.goal)
     limits = Limits(seconds=plan.search_limit)
@@ -217,7 +229,7 @@ def cost_of(plan: LearningPlan, problem: Problem, seed: int, rule: Rule, best: f
 
 
 def _work(iterations: int, nodes: int) -> int:
-    """The exact cost of a solve, in LP iterations."""
+    """The deterministic cost of a solve: its LP iterations, plus `NODE_COST` for each node."""
     return iterations + NODE_COST * nodes
 
 
@@ -230,23 +242,27 @@ class _CostCap(Observer):
         self.has_stopped_it = False
 
     def watch(self, model: Model, scorer: Scorer) -> None:
-        """Has the cost checked after every branching."""
+        """Adds an event handler that checks after every branching whether the solve costs too
+        much."""
         model.attachEventHandlerCallback(self._stop_a_loser, [SCIP_EVENTTYPE.NODEBRANCHED])
 
     def _stop_a_loser(self, model: Model, event: Any) -> None:
+        """Stops the solve if its cost exceeds `CAP_FACTOR` times the best cost on this instance."""
         if _work(lp_iterations(model), model.getNTotalNodes()) > CAP_FACTOR * self._best:
             model.setParam("limits/totalnodes", 0)
             self.has_stopped_it = True
 
     def wants(self, decision: str) -> bool:
-        """Whether to be shown a decision's scores, which only a batch's first solve is."""
+        """Whether to record the candidates' scores at a decision such as branching, which only the
+        first solve of a batch does, and not for node selection."""
         return decision != "nodes" and self._best == math.inf
 
     def chosen(self, scores: Scores, winners: Sequence[int]) -> None:
-        """Notes how far each score set one decision's candidates apart."""
+        """Records the standard deviation of each score over the candidates of one decision."""
         for name, values in scores.items():
             self._spreads[name.removeprefix("-")].append(float(np.std(values)))
 
     def spreads(self) -> dict[str, float]:
-        """Each score's mean deviation among the candidates."""
+        """Each score's standard deviation over the candidates, averaged over the solve's
+        decisions."""
         return {name: fmean(values) for name, values in self._spreads.items()}

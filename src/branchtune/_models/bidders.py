@@ -33,7 +33,7 @@ def draw_links(random: np.random.RandomState, items: int) -> Any:
 
 
 def draw_bidder(market: Market, max_substitutes: int) -> dict[Bundle, float]:
-    """One bidder's bundles with their prices. There are none if the first is worth nothing."""
+    """Draws one bidder's bundles of items with their prices, or none if the first is worthless."""
     random, items = market.random, len(market.values)
     interests = random.rand(items)
     private_values = market.values + market.deviation * (2 * interests - 1)
@@ -63,7 +63,8 @@ def draw_bidder(market: Market, max_substitutes: int) -> dict[Bundle, float]:
 
 
 def _grow(market: Market, interests: Any, first_item: int, size: int) -> Bundle:
-    """Adds items by the bidder's interest in them, and by their links to the bundle so far."""
+    """Draws a bundle of `size` items from `first_item` on, choosing each by the bidder's interest
+    in it and its links to the items so far."""
     bundle = [int(first_item)]
     while len(bundle) < size:
         odds = interests * market.links[bundle].sum(axis=0)

@@ -58,7 +58,8 @@ class Knapsacks:
         return Program([*self.profits] * knapsacks, fits + packed_once)
 
     def extended_covers(self) -> list[tuple[int, int, int]]:
-        """The extended covers of all knapsacks, each as `(knapsack, length, most)`."""
+        """The extended cover inequalities of all knapsacks, as `(knapsack, length, most)`: at most
+        `most` of the `length` heaviest items fit into that knapsack."""
         return [
             (knapsack, *cover)
             for knapsack, capacity in enumerate(self.capacities)
@@ -66,8 +67,8 @@ class Knapsacks:
         ]
 
     def greedy(self) -> list[int]:
-        """The variables that are 1 when items, by falling profit per weight, each go into the
-        first knapsack with room."""
+        """The variables that are 1 in the greedy solution, which puts each item, by falling profit
+        per weight, into the first knapsack with room."""
         items, room, packed = len(self.weights), list(self.capacities), []
         for item in sorted(range(items), key=lambda i: -self.profits[i] / self.weights[i]):
             for k, space in enumerate(room):
@@ -79,7 +80,8 @@ class Knapsacks:
 
 
 def extended_covers(weights: Sequence[float], capacity: float) -> list[tuple[int, int]]:
-    """The pairs `(length, most)` for which at most `most` of the `length` heaviest items fit.
+    """The extended cover inequalities of a knapsack, as pairs `(length, most)`: at most `most` of
+    the `length` heaviest items fit.
 
     Each comes from a minimal cover of consecutive items that ends the prefix. Of covers that end on
     the same item the shortest gives the strongest cut, but all are the paper's.
@@ -128,7 +130,7 @@ class Family(Section):
 
     @property
     def distribution(self) -> str:
-        """The text that seeds its draws."""
+        """The family's parameters as text, which goes into the random seed of each instance."""
         return self.model_dump_json()
 
     def identities(self, seed: int, samples: int | None) -> dict[Name, str]:
@@ -139,14 +141,15 @@ class Family(Section):
 
     @abstractmethod
     def record(self, seed: int, name: Name) -> Record:
-        """Draw or describe one instance."""
+        """Draws or looks up the data that defines one instance, as a row of instances.parquet."""
 
     @abstractmethod
     def problem(self, name: Name, record: Record) -> Problem:
-        """The problem that a record stands for."""
+        """Builds the problem to solve from an instance's row of instances.parquet."""
 
     def load(self, name: Name, record: Record) -> Problem:
-        """The problem of a row of instances.parquet, unless it has changed since."""
+        """Builds the problem of a row of instances.parquet, and raises if its file has changed
+        since."""
         return self.problem(name, record)
 
     def random(self, seed: int, name: Name) -> np.random.RandomState:
@@ -169,7 +172,8 @@ class OwnFamily(Family):
 
     @classmethod
     def named(cls, function: UserFunction, keys: dict[str, Any]) -> "OwnFamily | None":
-        """The family of a function's address, unless no config could hold its keys."""
+        """The family whose instances a user's function draws with the keyword arguments `keys`, or
+        None if JSON cannot hold them."""
         try:
             json.dumps(keys)
         except TypeError:
@@ -178,12 +182,14 @@ class OwnFamily(Family):
 
     @property
     def distribution(self) -> str:
-        """The text that seeds its draws, which has its file's name but not its folder."""
+        """The family's parameters as text, which goes into the random seed of each instance, with
+        the name of the user's file but not its folder."""
         name = self._drawn_as or Path(self.family).name
         return self.model_copy(update={"family": name}).model_dump_json()
 
     def drawn_as(self, name: str) -> "OwnFamily":
-        """The family with the draws that belong to another name."""
+        """A copy of the family that seeds its instances as if its function's address were
+        `name`."""
         copy = self.model_copy()
         copy._drawn_as = name
         return copy
@@ -199,7 +205,7 @@ class OwnFamily(Family):
         return UserFunction.parse(self.family)
 
     def record(self, seed: int, name: Name) -> Record:
-        """The seed from which that function draws one instance."""
+        """The seed from which the user's function draws one instance."""
         return {"draw": int(self.random(seed, name).randint(2**63))}
 
     def title(self) -> str:

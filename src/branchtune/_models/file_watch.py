@@ -76,7 +76,8 @@ class FileWatch:
         self._written: set[str] = set()
 
     def start(self) -> None:
-        """Makes this the watch that the user's reads and writes are reported to."""
+        """Installs the audit hook, and has it report the files that the user's code uses to this
+        object."""
         _install_hook()
         FileWatch.current = self
 
@@ -107,6 +108,8 @@ class FileWatch:
             self._note_read(path)
 
     def _note_stat(self, path: str) -> None:
+        """Reports a data file that the user's code has only asked about with `os.stat`, the first
+        time."""
         if path not in self._asked_about and self._is_data(path, "os.stat") and _is_users_doing():
             self._asked_about.add(path)
             self._on_read(Read(path, file_hash(path), self.model_file is not None, is_stat=True))
@@ -124,7 +127,11 @@ class FileWatch:
         self._on_read(Read(path, sha256, builds_a_model))
 
     def _is_data(self, path: str, event: str) -> bool:
-        """Whether it is an input. One that is missing counts, as the code may go on without it."""
+        """Whether a path that the user's code accessed is input data, and no module, output or
+        temporary file.
+
+        One that is missing counts, as the code may go on without it.
+        """
         if event == "import" or path in self._written or _is_scratch(path):
             return False
         if event in ("os.listdir", "os.scandir"):
@@ -133,7 +140,7 @@ class FileWatch:
 
 
 def set_watching(is_on: bool) -> None:
-    """Turns this job's watch on as the user's code begins, and off as it ends."""
+    """Turns the tracking of file accesses on as the user's code begins, and off as it ends."""
     FileWatch.is_on = is_on
     if FileWatch.current:
         os.stat = _audited_stat if is_on else _stat
@@ -141,7 +148,10 @@ def set_watching(is_on: bool) -> None:
 
 @contextmanager
 def building(model_file: Path | None = None) -> Iterator[None]:
-    """Marks what the block reads as part of a model. Its own file is followed elsewhere."""
+    """Marks the files that are read in the `with` block as inputs of a model.
+
+    `model_file`, the model's own file, is left out, as it is tracked elsewhere.
+    """
     FileWatch.model_file = os.path.abspath(model_file) if model_file else ""
     try:
         yield
@@ -151,7 +161,8 @@ def building(model_file: Path | None = None) -> Iterator[None]:
 
 @contextmanager
 def _unwatched() -> Iterator[None]:
-    """Turns the watch off for a block, in which we read files ourselves."""
+    """Turns the tracking of file accesses off for a block in which branchtune reads files
+    itself."""
     before, FileWatch.is_on = FileWatch.is_on, False
     try:
         yield
@@ -197,7 +208,7 @@ def _is_code(path: str) -> bool:
 
 
 def _is_scratch(path: str) -> bool:
-    """Whether it is a temporary file, which this process or a program that it ran has made."""
+    """Whether a path is a temporary file that was made after this process started."""
     is_temporary = any(map(Path(path).is_relative_to, (tempfile.gettempdir(), _SHARED_MEMORY)))
     if not is_temporary or Path(path).is_relative_to(Path.cwd()):
         return False

@@ -61,7 +61,7 @@ class Files(Family):
 
     @property
     def patterns(self) -> list[str]:
-        """Each folder, file or glob."""
+        """The folders, files and globs of the config's `path`, as a list."""
         return [self.path] if isinstance(self.path, str) else self.path
 
     @cached_property
@@ -70,7 +70,8 @@ class Files(Family):
 
     @property
     def source(self) -> Path:
-        """The folder or the file. For a glob or a list, it is the folder that holds them all."""
+        """The folder or file of the models, or for a glob or a list the folder that holds them
+        all."""
         starts = [_root_of(pattern) for pattern in self.patterns]
         if len(starts) == 1:
             return starts[0]
@@ -78,11 +79,13 @@ class Files(Family):
 
     @property
     def is_made_by_a_rule(self) -> bool:
-        """Whether the source is still to come, or Snakemake has left its mark in it."""
+        """Whether the models seem to be a Snakemake rule's output: their path does not exist yet,
+        or holds Snakemake's timestamp file."""
         return not self.source.exists() or (self.source / ".snakemake_timestamp").exists()
 
     def listing(self) -> list[tuple[str, int, str]]:
-        """Each file's name, time and hash, which show a change without parsing anything."""
+        """The name, modification time and hash of each input file, to detect changes without
+        parsing."""
         if self.is_made_by_a_rule:
             return []  # Snakemake follows those itself
         paths = [path for path in self._paths if self._is_model(path)]
@@ -119,12 +122,13 @@ class Files(Family):
         raise BranchtuneError("".join([cause, *reasons[:5]]))
 
     def skipped(self) -> dict[str, str | None]:
-        """The other files at the path, each with the reason if it looks like a model."""
+        """The files under `path` that are not used as models, each with the reason if it looks like
+        one."""
         used = set(self.models.values())
         return {_printable(p.name): why_skipped(p) for p in self._paths if p not in used}
 
     def drawn(self, seed: int) -> list[Name]:
-        """The models in a seeded random order."""
+        """The names of the models, shuffled by a seed."""
         return sorted(self.models, key=lambda n: hashlib.sha256(f"{seed} {n}".encode()).digest())
 
     def sha256(self, name: Name) -> str:
@@ -161,7 +165,8 @@ class Files(Family):
         return self._starts[key] if key else None
 
     def lacking(self) -> list[str]:
-        """Sentences on the models that have no known optimum, several of them, or no start."""
+        """Warnings on the models that the .solu file or the folder of start solutions lacks, and on
+        contradictory lines in the .solu file."""
         sentences = []
         if self.optima:
             without = [name for name in self.models if not self._optima.says_something_of(name)]
@@ -174,7 +179,11 @@ class Files(Family):
         return sentences
 
     def _has_nothing(self, source: str, names: list[Name]) -> list[str]:
-        """A line on the models that a source of solutions lacks. It raises if that is all."""
+        """A warning that `source`, a .solu file or a folder of start solutions, lacks the models
+        `names`.
+
+        Raises if it lacks every model.
+        """
         if len(names) == len(self.models):
             raise BranchtuneError(f"{source}: has nothing for any model, such as {names[0]}")
         if not names:
@@ -187,7 +196,8 @@ class Files(Family):
         return self._optima.record(name) if self.optima else {}
 
     def problem(self, name: Name, record: Record) -> ModelText | Built:
-        """One model as its file has it now, with its start solution."""
+        """Reads one model's file with its start solution, or wraps the user's function that builds
+        it."""
         if self.builder:
             self.builder.load()  # once, and not in the process of each solve
             return Built(self.models[name], self.builder)
@@ -196,7 +206,7 @@ class Files(Family):
         return replace(text, start=read_start(start)) if start else text
 
     def load(self, name: Name, record: Record) -> ModelText | Built:
-        """One model, which has to be the one that the run was planned with."""
+        """Reads one model, and raises if its file has changed since the run was planned."""
         model = self.problem(name, {})
         if self.sha256(name) != record["sha256"]:
             code = f" or {self.build}" if self.build else ""
@@ -204,7 +214,7 @@ class Files(Family):
         return model
 
     def title(self) -> str:
-        """The files' places in words, for a figure."""
+        """A figure's title, which names the paths of the model files."""
         return f"Instances from {', '.join(at_most(3, self.patterns))}"
 
 
@@ -228,4 +238,5 @@ def _root_of(pattern: str) -> Path:
 
 
 def _printable(name: str) -> str:
+    """A file name with any bytes that are not UTF-8 escaped."""
     return os.fsencode(name).decode(errors="backslashreplace")

@@ -12,7 +12,8 @@ MAX_NONZEROS = 2_000_000
 
 
 def later_key(default: Any, description: str, **limits: Any) -> Any:
-    """A field that dumps leave out at its default, as an instance's random stream follows them."""
+    """A pydantic field that is left out of dumps while it has its default, so that adding it to a
+    family does not change the seeds of existing instances."""
     return Field(
         default, description=description, exclude_if=lambda value: value == default, **limits
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 
 def state_of(function: Callable[..., Any]) -> dict[str, str]:
-    """The numbers, texts and arrays in the globals that a function and its helpers name."""
+    """The values, as text by name, of the global variables that a function and its helpers use."""
     module, state = function.__globals__, dict[str, str]()
     waiting, seen = [function], {function}
     while waiting:
@@ -36,7 +36,8 @@ def _names_in(code: CodeType) -> Iterator[str]:
 
 
 def _plain(value: Any) -> Any:
-    """A value's numbers and texts. Any other object counts only by its class."""
+    """Reduces a value to numbers and strings for comparison: an array to its hash, and any other
+    object to its class name."""
     if isinstance(value, dict):
         return [(_plain(key), _plain(item)) for key, item in value.items()]
     if isinstance(value, list | tuple):

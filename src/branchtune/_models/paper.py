@@ -29,7 +29,7 @@ class Chvatal(Generated):
     }
 
     def size(self) -> tuple[float, float]:
-        """The variables and nonzeros of an instance."""
+        """The numbers of variables and nonzeros of an instance."""
         variables = self.items * self.knapsacks
         return variables, 2 * variables
 
@@ -93,11 +93,13 @@ class Jeroslow(Family):
     @field_validator("variables", mode="before")
     @classmethod
     def _one_size_is_a_list(cls, given: Any) -> Any:
+        """Takes a single number of variables for a list of one."""
         return given if isinstance(given, list) else [given]
 
     @field_validator("variables")
     @classmethod
     def _odd(cls, sizes: list[int]) -> list[int]:
+        """Refuses an even number of variables, with which Jeroslow's program is feasible."""
         if any(size % 2 == 0 for size in sizes):
             raise ValueError("should be odd: with an even number the program is feasible")
         return sizes

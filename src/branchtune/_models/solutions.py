@@ -32,7 +32,8 @@ _NO_OPTIMUM = "infeasible or unbounded"
 
 
 def key_for(model: object, keys: Collection[str]) -> str | None:
-    """The key by which a .solu file or a folder of starts knows a model. The most exact counts.
+    """The one of `keys`, the names in a .solu file or a folder of start solutions, that best
+    matches a model's file name, or None.
 
     For `air03.mps.gz` that is the name itself, `air03.mps`, `air03`, or at last `air03.lp`.
     """
@@ -96,7 +97,8 @@ class Optima:
         return bool(self._facts(model))
 
     def record(self, model: object) -> dict[str, Any]:
-        """A model's `known_status` and `known_objective`, and `known_bound` if the file has any."""
+        """What the .solu file lists for a model, as `known_status`, `known_objective` and, if the
+        file has dual bounds, `known_bound`."""
         facts = self._facts(model)
         bounds = [fact.value for fact in facts if fact.status == "bound"]
         answers = [fact for fact in facts if fact.status != "bound"]
@@ -109,7 +111,8 @@ class Optima:
         return record
 
     def conflicts(self, model: object) -> list[str]:
-        """A sentence for each line on a model that disagrees with the line that counts."""
+        """A warning for each line of the .solu file on a model that contradicts the line that is
+        used."""
         answers = [fact for fact in self._facts(model) if fact.status != "bound"]
         if not answers:
             return []
@@ -127,13 +130,15 @@ class Optima:
         return any(line.tag == "bestdual" for lines in self._lines.values() for line in lines)
 
     def _facts(self, model: object) -> list[Fact]:
+        """The status and value of each line that the .solu file has on a model."""
         key = key_for(model, self._lines)
         facts = [_fact(line) for line in self._lines[key]] if key else []
         return [fact for fact in facts if fact]
 
 
 def _fact(line: Line) -> Fact | None:
-    """What a line says, unless it says that nothing is known."""
+    """Parses a line of a .solu file into a status and a value, or None if it says nothing is
+    known."""
     place = f"{line.path}: line {line.number}"
     if line.tag not in _STATUSES:
         tags = ", ".join(f"={tag}=" for tag in _STATUSES)
@@ -153,7 +158,11 @@ def _fact(line: Line) -> Fact | None:
 
 
 def _rank(fact: Fact) -> tuple[bool, bool, int]:
-    """A proof outranks a mere solution, and that one without a value. Then the last line wins."""
+    """The sort key that decides which of a model's lines in a .solu file is used.
+
+    A proven status beats a feasible solution, which beats one without a value. Then the last line
+    wins.
+    """
     is_proof = fact.status != "feasible"
     return is_proof, is_proof or fact.value is not None, fact.line.number
 
@@ -174,7 +183,11 @@ def _as_words(status: str, value: float | None) -> str:
 
 
 def best_known(record: Mapping[str, Any], found: float | None, sense: int) -> float | None:
-    """An instance's known optimum, or else the better of its listed solution and one `found`."""
+    """An instance's known optimum, or else the better of the .solu file's objective value and the
+    one `found`.
+
+    `sense` is 1 to minimise, and -1 to maximise.
+    """
     listed = _finite(record.get("known_objective"))
     if listed is None or found is None:
         return found if listed is None else listed
@@ -245,7 +258,7 @@ class _Known(NamedTuple):
     def clash(
         self, status: str, objective: float | None, bound: float | None, sense: int, constant: float
     ) -> _Clash | None:
-        """The first part of a solve's answer that cannot be true together with this."""
+        """The first part of a solve's result that contradicts the .solu file, or None."""
         worse = partial(is_worse, sense=sense, constant=constant)
         listed = _as_words(self.status, self.objective)
         is_ruled_out = status in _RULED_OUT.get(self.status, ())

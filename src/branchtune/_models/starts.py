@@ -25,7 +25,7 @@ Entry = tuple[str, str, str]
 
 
 def start_files(folder: Path) -> dict[str, Path]:
-    """A folder's starts, by their names without `.sol` or `.mst` and the packing.
+    """The start solution files in a folder, by name without `.sol`, `.mst` or a suffix like `.gz`.
 
     Of several for one model, a solution goes before an `.mst` file.
     """
@@ -41,7 +41,7 @@ def start_files(folder: Path) -> dict[str, Path]:
 
 
 def read_start(path: Path) -> Start:
-    """The values that a file gives. Its content tells which solver wrote it."""
+    """Reads a start solution from a file of SCIP, Gurobi, CPLEX or HiGHS, told apart by content."""
     text = text_of(path, MAX_MODEL_BYTES)
     values: dict[str, float] = {}
     is_partial = bool(re.search(r"(?i)\.mst(\.\w+)?$", path.name))
@@ -62,7 +62,10 @@ def read_start(path: Path) -> Start:
 
 
 def values_for(start: Start, variables: Iterable[str]) -> dict[str, float]:
-    """A start's values under the names of a model's variables. Raises ValueError for others."""
+    """A start solution's values, keyed by the names that the model has for its `variables`.
+
+    Raises ValueError if the solution names a variable that the model lacks.
+    """
     names = list(variables)
     known = {spelling: name for name in names for spelling in _other_spellings(name)}
     known.update(zip(names, names, strict=True))
@@ -103,7 +106,7 @@ def _entries(text: str) -> Iterator[Entry]:
 
 
 def _of_scip_or_gurobi(lines: list[tuple[str, str]]) -> Iterator[Entry]:
-    """A name and a value on each line, which is also MIPLIB's form."""
+    """Yields the values of a SCIP, Gurobi or MIPLIB solution, with a name and a value per line."""
     for place, line in lines:
         if _NO_SOLUTION.match(line):
             raise ValueError("says that there is no solution")
@@ -112,7 +115,8 @@ def _of_scip_or_gurobi(lines: list[tuple[str, str]]) -> Iterator[Entry]:
 
 
 def _is_comment(line: str) -> bool:
-    """Whether a line starts with `#` and gives no value, as a variable's name may start so too."""
+    """Whether a line of a solution file is a comment, and not a variable whose name starts with
+    `#`."""
     if not line.startswith("#"):
         return False
     words = line.partition("(obj:")[0].split()
@@ -127,7 +131,7 @@ def _name_and_value(place: str, line: str) -> Entry:
 
 
 def _of_cplex(text: str) -> Iterator[Entry]:
-    """CPLEX's XML. Of a pool of solutions or starts, the first counts."""
+    """Yields the variables' values in a CPLEX XML file, from its first solution or start."""
     try:
         root = ElementTree.fromstring(text.lstrip())
     except ElementTree.ParseError as error:
@@ -140,7 +144,7 @@ def _of_cplex(text: str) -> Iterator[Entry]:
 
 
 def _of_highs(lines: list[tuple[str, str]]) -> Iterator[Entry]:
-    """HiGHS's raw and sparse styles, in which `# Columns 2` announces the values."""
+    """Yields the variables' values in a HiGHS solution of the raw or the sparse style."""
     primal = list(takewhile(lambda entry: not entry[1].lower().startswith("# dual"), lines))
     for position, (_, line) in enumerate(primal):
         heading = re.fullmatch(r"(?i)#\s*columns\s+-?(\d+).*", line)  # negative in the sparse style
@@ -158,7 +162,10 @@ def _of_highs(lines: list[tuple[str, str]]) -> Iterator[Entry]:
 
 
 def _of_highs_table(lines: list[tuple[str, str]]) -> Iterator[Entry]:
-    """HiGHS's pretty style. A line has the index, both bounds and the value, and the name last."""
+    """Yields the variables' values in a HiGHS solution of the pretty style.
+
+    A line has the index, both bounds and the value, and the name last.
+    """
     for place, line in lines[2:]:
         if line.lower() == "rows":
             return

@@ -28,7 +28,7 @@ class _Written(Generated):
 
     @abstractmethod
     def lines(self, random: Random) -> Iterator[str]:
-        """Draws an instance, and yields its text but for the `End`."""
+        """Draws an instance, and yields the lines of its LP file without the final `End`."""
 
     def record(self, seed: int, name: Name) -> Record:
         """The seed from which one instance is drawn."""
@@ -45,10 +45,12 @@ class _Written(Generated):
 
 
 def _sum(terms: Iterable[tuple[Any, str]]) -> str:
+    """Formats pairs of a coefficient and a variable's name as a sum in LP format."""
     return "".join(f"\n {coefficient:+.8g} {name}" for coefficient, name in terms)
 
 
 def _binaries(names: Iterable[str]) -> str:
+    """The Binaries section of an LP file, for these variables."""
     return "Binaries\n " + "\n ".join(names)
 
 
@@ -61,7 +63,7 @@ class SetCover(_Written):
     max_cost: Integer = later_key(100, "of a set; the least is 1", ge=1, le=10**7)
 
     def size(self) -> tuple[float, float]:
-        """The variables and the expected nonzeros of an instance."""
+        """The number of variables and the expected number of nonzeros of an instance."""
         return self.sets, self.elements * max(self.sets * self.density, 2)
 
     def lines(self, random: Random) -> Iterator[str]:
@@ -117,7 +119,7 @@ class Auction(_Written):
         return self
 
     def size(self) -> tuple[float, float]:
-        """The variables and the expected nonzeros of an instance."""
+        """The number of variables and the expected number of nonzeros of an instance."""
         mean_bundle = 1 + 1 / (1 - self.add_item_probability)
         return self.bids, self.bids * min(mean_bundle, self.items)
 
@@ -169,6 +171,7 @@ class Auction(_Written):
         return bids
 
     def _price(self, values: Any, random: Random) -> Any:
+        """Draws the price of a bid on items with these common values."""
         factors = random.uniform(1 - self.value_deviation, 1 + self.value_deviation, len(values))
         return round(values @ factors + len(values) ** (1 + self.additivity), 2)
 
@@ -182,7 +185,7 @@ class FacilityLocation(_Written):
     scheme: Literal["simple", "learn2branch"] = later_key("simple", "whose costs and rows it has")
 
     def size(self) -> tuple[float, float]:
-        """The variables and nonzeros of an instance."""
+        """The numbers of variables and nonzeros of an instance."""
         pairs = self.customers * self.facilities
         nonzeros_per_facility = 2 if self.scheme == "learn2branch" else 1
         return pairs + self.facilities, 4 * pairs + nonzeros_per_facility * self.facilities
@@ -225,7 +228,7 @@ class LotSizing(_Written):
     periods: Integer = Field(24, ge=1, le=1000)
 
     def size(self) -> tuple[float, float]:
-        """The variables and nonzeros of an instance."""
+        """The numbers of variables and nonzeros of an instance."""
         cells = self.products * self.periods
         return 3 * cells, 6 * cells
 
@@ -270,7 +273,8 @@ class IndependentSet(_Written):
     @model_validator(mode="before")
     @classmethod
     def _one_key_gives_the_density(cls, given: Any) -> Any:
-        """An affinity is half a degree, so both spellings give the same instances."""
+        """Refuses more than one of `degree`, `affinity` and `edge_probability`, and derives the
+        kind of graph and the degree (twice the affinity) from the one given."""
         if not isinstance(given, dict):
             return given
         graphs = {"affinity": "barabasi_albert", "edge_probability": "erdos_renyi"}
@@ -290,7 +294,10 @@ class IndependentSet(_Written):
 
     @property
     def distribution(self) -> str:
-        """The text that seeds its draws. Both formulations get the same graphs."""
+        """The graph's parameters as text, which goes into the random seed of each instance.
+
+        It leaves out `formulation`, so that both formulations get the same graphs.
+        """
         return self.model_dump_json(exclude={"formulation"})
 
     def identities(self, seed: int, samples: int | None) -> dict[Name, str]:
@@ -305,7 +312,7 @@ class IndependentSet(_Written):
         return self.degree or (self.edge_probability or 0) * (self.vertices - 1)
 
     def size(self) -> tuple[float, float]:
-        """The variables and the expected nonzeros of an instance."""
+        """The number of variables and the expected number of nonzeros of an instance."""
         return self.vertices, self.vertices * min(self._mean_degree, self.vertices - 1)
 
     def lines(self, random: Random) -> Iterator[str]:
@@ -325,7 +332,7 @@ class IndependentSet(_Written):
         yield _binaries(names)
 
     def _edges(self, random: Random) -> Iterator[Edge]:
-        """Joins each vertex to some of those before it."""
+        """Yields the edges of a random Erdős-Rényi or Barabási-Albert graph."""
         degrees = np.zeros(self.vertices)
         probability = self.edge_probability or self._mean_degree / (self.vertices - 1)
         affinity = int(self._mean_degree) // 2

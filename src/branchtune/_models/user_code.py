@@ -81,7 +81,8 @@ class UserFunction:
         return f"{self.file}:{self.function}"
 
     def sources(self) -> list[Path]:
-        """Its file, and the neighbours that this imports, even inside a function."""
+        """The function's file, and the modules in the same folder that it imports, even inside a
+        function."""
         finder = _Finder([str(self.file.parent)])
         with suppress(SyntaxError, ImportError):  # loading it will show that
             finder.run_script(str(self.file))
@@ -98,7 +99,8 @@ class UserFunction:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """Runs the block among its folder's modules, and shows the user's part of a traceback."""
+        """Runs the `with` block as the user's code, with its modules and working directory, and
+        turns an exception into an error that shows only the user's part of the traceback."""
         workspace = self._workspace
         try:
             with workspace.entered(), chdir(workspace.working_directory):
@@ -110,7 +112,8 @@ class UserFunction:
 
     @contextmanager
     def staying(self) -> Iterator[bool]:
-        """Keeps its modules in place for a block with many calls, and yields whether it could."""
+        """Keeps the user's modules importable for a `with` block with many calls of the function,
+        and yields False if that is impossible because it needs another working directory."""
         workspace = self._workspace
         if workspace.working_directory != Path():  # which other code must not run in
             yield False
@@ -124,6 +127,7 @@ class UserFunction:
 
     @cached_property
     def _place(self) -> tuple[Path, Path]:
+        """The folder of the function's file, and the working directory that it was written for."""
         return self._path.parent, Path(os.path.abspath(self.directory) if self.directory else "")
 
     @property
@@ -131,7 +135,10 @@ class UserFunction:
         return Workspace.at(*self._place)
 
     def load(self) -> Callable[..., Any]:
-        """The function. Its file is run once, and again only after `load_afresh`."""
+        """Imports the user's file and returns the function.
+
+        The file is run once, and again only after `load_afresh`.
+        """
         workspace = self._workspace
         if self._path not in workspace.scripts:
             threads = threading.active_count()
@@ -150,7 +157,7 @@ class UserFunction:
         return function
 
     def reach(self, path: Path) -> Path:
-        """The path as the function can open it, whose module may have changed the directory."""
+        """Makes a path absolute if the user's function runs in another working directory."""
         return path if self._workspace.working_directory == Path() else path.absolute()
 
 
@@ -164,7 +171,8 @@ def _users_traceback(error: BaseException) -> str:
 
 
 def _imported(file: Path, workspace: Workspace) -> ModuleType:
-    """The file as a module, which is the same one that its neighbours get by importing it."""
+    """Runs a user's file as a module, or returns the module if another of their files has imported
+    it."""
     known = workspace.modules.get(file.stem)
     if known and vars(known).get("__file__") == str(file):
         return known
@@ -191,11 +199,13 @@ class GivenFunction(NamedTuple):
         return self.function
 
     def running(self) -> AbstractContextManager[None]:
-        """A context for calling it, which here changes nothing."""
+        """A context that does nothing, as a function passed from Python needs no modules
+        switched."""
         return nullcontext()
 
     def staying(self) -> AbstractContextManager[bool]:
-        """A context for a whole solve, which here changes nothing."""
+        """A context that only yields True, as a function passed from Python needs no modules
+        kept."""
         return nullcontext(True)
 
 
@@ -207,7 +217,10 @@ class Built(NamedTuple):
 
     @contextmanager
     def built(self) -> Iterator[Any]:
-        """Yields the model. The block counts as the user's code, as their callbacks run in it."""
+        """Yields the model that the user's function builds from the file.
+
+        The block counts as the user's code, as their callbacks run in it.
+        """
         function = self.builder.load()
         path = self.builder.reach(self.path)
         with self.builder.running():

@@ -46,7 +46,8 @@ class Workspace:
 
     @classmethod
     def _switch_to(cls, workspace: "Workspace | None") -> None:
-        """Makes one workspace's modules the importable ones, or none for None."""
+        """Makes one workspace's modules the importable ones, or for None removes the user's
+        modules."""
         if cls._active is workspace:
             return
         if cls._active:
@@ -57,7 +58,8 @@ class Workspace:
         set_watching(workspace is not None)
 
     def _enter(self) -> None:
-        """Puts its folder on Python's path, and its modules in place of others of their names."""
+        """Puts the workspace's folder on `sys.path`, and its modules into `sys.modules` in place of
+        any with the same names."""
         self._outer_path = [*sys.path]
         self._hidden = {name: sys.modules[name] for name in self.modules if name in sys.modules}
         self._wrote_no_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
@@ -66,7 +68,7 @@ class Workspace:
         self._modules_before = len(sys.modules)
 
     def _leave(self) -> None:
-        """Takes its modules and its folder out again."""
+        """Removes the workspace's folder from `sys.path` and its modules from `sys.modules`."""
         if len(sys.modules) > self._modules_before:
             self.modules |= self._new_modules()
         for name in self.modules:
@@ -78,7 +80,7 @@ class Workspace:
         sys.dont_write_bytecode = self._wrote_no_bytecode
 
     def _new_modules(self) -> dict[str, ModuleType]:
-        """The modules that have come from the user's files since it was entered."""
+        """The modules that were imported from the user's files since the workspace was entered."""
         latest = islice(sys.modules.copy().items(), self._modules_before, None)
         new = {name: module for name, module in latest if isinstance(module, ModuleType)}
         packages = set()

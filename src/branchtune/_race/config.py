@@ -30,7 +30,8 @@ class SpaceKeys(Section):
     @field_validator("only", "without")
     @classmethod
     def _known(cls, names: list[str] | None) -> list[str] | None:
-        """Refuses a name that is no group and no change."""
+        """Refuses a name in `only` or `without` that is none of the tuner's changes or their
+        groups."""
         known = [text for change in changes() for text in sorted(names_for(change))]
         for name in names or []:
             if name not in known:
@@ -56,7 +57,8 @@ class SpaceKeys(Section):
     def space(
         self, fixed: Collection[str], plugins: Collection[str] = (), has_integers: bool = True
     ) -> Space:
-        """The changes that are left beside the user's own parameters and kinds of plugin."""
+        """The search space: the changes that the config allows and that neither touch the user's
+        `fixed` parameters nor conflict with their kinds of `plugins`."""
         fixed, without = {*fixed, *protected(plugins)}, {*self.without, *unsafe(plugins)}
         if not has_integers:
             without.add(RULES)
@@ -84,11 +86,12 @@ class RaceExperiment(TimedExperiment):
 
     @model_validator(mode="after")
     def _tunes_scip_as_shipped(self) -> "RaceExperiment":
+        """Refuses any preset but `default`, as tuning starts from SCIP's defaults."""
         if self.scip.preset != "default":
             raise ValueError(f"{self.noun} takes no `preset`, as it tunes SCIP as shipped")
         return self
 
     @property
     def outputs(self) -> tuple[list[str], list[str]]:
-        """The names of its tables, and of its other files."""
+        """The names of the tables that a tuning run writes, and of its other output files."""
         return ["trials"], ["tuned.set", "tuned.py"]

@@ -39,7 +39,8 @@ def write_race(
     settings: Path,
     code: Path,
 ) -> None:
-    """Judges a race from its workers' journals, and writes its tables and answers."""
+    """Works out a tuning run's result from its workers' logs, and writes the trials, the manifest,
+    tuned.json, tuned.set and tuned.py."""
     experiment, space, history = plan.experiment, plan.space, read_history(events)
     write_trials(plan, history, plan.held_out, trials, manifest)
     found = judge_race(plan.race, history)
@@ -77,7 +78,7 @@ def _change_names(answer: Answer) -> list[str]:
 
 
 def _parameters(space: Space, answer: Answer) -> dict[str, Value]:
-    """An answer's parameters that differ from SCIP's defaults."""
+    """The SCIP parameters of a tuned setting that differ from SCIP's defaults."""
     parameters = space.parameters(_change_names(answer))
     return {name: value for name, value in parameters.items() if value != defaults()[name]}
 
@@ -101,7 +102,7 @@ def _for_attach(space: Space, answer: Answer, own: Mapping[str, Value]) -> dict[
 
 
 def as_script(space: Space, answer: Answer) -> str:
-    """The text of tuned.py, which changes a `model` that is there already."""
+    """The text of tuned.py, which applies the recommended setting to an existing `model`."""
     blocks = [_CODE_HEAD]
     if answer["verdict"] in RECOMMENDED:
         if space.rule_in(_change_names(answer)):

@@ -21,5 +21,5 @@ class RaceJournal(Journal):
 
 
 def read_history(copies: Iterable[Path]) -> History:
-    """The history in the copies of a journal that its workers wrote when they ended."""
+    """Reads a tuning run's trials and decisions from the logs that its finished workers wrote."""
     return History(RaceJournal.read(copies))

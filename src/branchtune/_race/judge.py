@@ -27,7 +27,8 @@ _LEAST_RAISE = 1.5
 
 
 def judge_race(race: Race, history: History) -> Findings:
-    """A race's two answers with their evidence, and how it spent its budget."""
+    """A tuning run's findings: the verdicts on the best setting without and with a branching rule,
+    their evidence, and how the budget was spent."""
     judge = _RaceJudge(race, history)
     answer, with_rule = judge.plain_answer(), judge.rule_answer()
     reasons = {each["reason"] for each in (answer, with_rule) if each}
@@ -63,14 +64,15 @@ class _RaceJudge:
         self._recommended = recommend(self._tests, race.space, barred={*self.faults, *self._idle})
 
     def plain_answer(self) -> Answer:
-        """The answer of parameters alone."""
+        """The verdict and evidence for the best setting that has no branching rule."""
         test = self._recommended.plain
         if test is None:
             return self._rejection(self._last_test(with_rule=False))
         return self._answer(test, *(("gain", None) if test.is_gain else ("likely", "unconfirmed")))
 
     def rule_answer(self) -> RuleAnswer | None:
-        """The answer with a branching rule, if such a setting reached the check."""
+        """The verdict and evidence for the setting with a branching rule, or None if no such
+        setting reached the final check."""
         plain, recommended, is_confirmed = self._recommended
         test = recommended or self._last_test(with_rule=True)
         rule = self.budget.race.space.rule_in(test.setting)
@@ -147,8 +149,11 @@ class _RaceJudge:
         }
 
     def _worth(self, test: InterimTest, name: str) -> Worth:
-        """How many times the cost would be without this one change. It is measured on `cases`
-        pairs of solves, and where there are too few of those it is the surrogate's estimate."""
+        """The factor by which the cost of the tested setting grows without the change `name`.
+
+        It is measured on `cases` pairs of solves, and where there are too few of those it is the
+        surrogate's estimate.
+        """
         race, costs, winner = self.budget.race, self.budget.costs, test.setting
         pairs = pairs_without(name, winner, self.history, costs)
         direct = self._latest.get((winner, without(winner, name)))
@@ -173,7 +178,8 @@ class _RaceJudge:
         }
 
     def _to_settle(self) -> tuple[float | None, int | None]:
-        """The budget that should confirm a likely gain, and the models if it takes more."""
+        """The budget that should confirm a likely gain, and the number of models if more are
+        needed."""
         likely = self._recommended.unconfirmed
         if likely is None:
             return None, None
@@ -214,7 +220,7 @@ def _normal_interval(mean: float, deviation: float, confidence: float) -> Interv
 
 
 def _evidence(budget: BudgetEstimate, test: InterimTest) -> Evidence:
-    """A test's numbers, as tuned.json has them."""
+    """The speed-up, costs and counts of a test on held-out models, in the form of tuned.json."""
     race, costs, pairs = budget.race, budget.costs, test.pairs
     found = test.paired
     by_model, (tuned, baseline) = found.by_model, found.typical or (None, None)

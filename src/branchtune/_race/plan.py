@@ -58,14 +58,15 @@ class RacePlan(TimedPlan):
 
     @property
     def own_parameters(self) -> dict[str, Value]:
-        """The config's, and those that the user's code sets alike for all models."""
+        """The user's fixed SCIP parameters: the config's, and those that their code sets to the
+        same value on all models."""
         first, *others = [model.parameters for model in self.survey.checked.values()] or [{}]
         alike = {k: v for k, v in first.items() if all(own.get(k) == v for own in others)}
         return alike | self.experiment.scip.parameters
 
     @cached_property
     def race(self) -> Race:
-        """The race as the search sees it."""
+        """The tuning problem as the search needs it: search space, models, goal and budget."""
         experiment, held = self.experiment, self.held_out
         return Race(
             self.space,
@@ -85,11 +86,11 @@ class RacePlan(TimedPlan):
 
     @cached_property
     def key(self) -> str:
-        """A hash of all that determines the race, except its budget."""
+        """A hash of all that determines the tuning run's solves, except its budget."""
         return digest(*self.key_parts())
 
     def key_parts(self) -> list[Any]:
-        """All that `key` is a hash of."""
+        """The versions, models and config keys that identify a tuning run, which `key` hashes."""
         experiment = self.experiment
         names = {"scip", "space", "seed", "time_limit"}
         if experiment.goal != "time":
@@ -100,18 +101,20 @@ class RacePlan(TimedPlan):
         return [solving_version("race"), self.solver, list(self.identities.items()), keys]
 
     def journal(self, key: str | None = None) -> RaceJournal:
-        """The stored events of this race, or of an earlier one in the folder."""
+        """The log of this tuning run's solves, or of the earlier run in the folder with that
+        `key`."""
         return RaceJournal(self.folder / "journals" / (key or self.key))
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of all that the answer depends on."""
+        """A hash of the models, config and code that the tuning run's result depends on."""
         config = self.experiment.solving_keys() | {"workers": None}
         return digest(self.key, config, vars(self.survey), code_digest())
 
     @cached_property
     def splits(self) -> dict[str, ModelSplit]:
-        """The split of every race that this folder has seen, by key, with the latest last."""
+        """The split into training and held-out models of every tuning run in this folder, by key,
+        with the latest last."""
         is_resolved = bool(self.resolved and self.resolved.races)
         stored = self.resolved.races if self.resolved and is_resolved else self.earlier.races
         earlier = {key: ModelSplit(**split) for key, split in stored.items()}
@@ -128,7 +131,8 @@ class RacePlan(TimedPlan):
         return {**earlier, self.key: own}
 
     def _new_split(self, earlier: dict[str, ModelSplit]) -> ModelSplit:
-        """Splits the models. One that an earlier race trained on is never held out."""
+        """Splits the models into training and held-out ones, and never holds out one that an
+        earlier tuning run trained on."""
         names = list(self.identities)
         trained = {alias for split in earlier.values() for alias in split.trained}
         usual = held_out(names)
@@ -145,13 +149,15 @@ class RacePlan(TimedPlan):
         )
 
     def _model_aliases(self, name: Name) -> list[str]:
-        """A file stays the same model when it is renamed, and when it is edited."""
+        """The identifiers by which a model is recognised after it is renamed or edited: its name
+        and the hash of its content."""
         identity = self.identities[name]
         checked = self.survey.checked.get(identity)
         return [str(name), checked.digest] if checked else [identity]
 
     def _winner(self, key: str) -> list[str]:
-        """The last finalist or leader of an earlier race."""
+        """The changes of the best setting of the earlier tuning run with this key, if it had
+        one."""
         history = History(self.journal(key).new_events())
         settings = [leader.setting for leader in history.leaders]
         settings += [history.finalists[budget].setting for budget in sorted(history.finalists)]
@@ -176,13 +182,15 @@ class RacePlan(TimedPlan):
         return automatic.extended if stage == "check" else automatic.total
 
     def resolve(self, jobs: Jobs) -> Resolved:
-        """The plan as jobs read it, with the split of every race in the folder."""
+        """The plan in the form that is stored for the jobs, with each tuning run's split of
+        models."""
         races = {key: asdict(split) for key, split in self.splits.items()}
         return super().resolve(jobs).model_copy(update={"races": races})
 
 
 def _has_met_most(split: ModelSplit, models: list[list[str]]) -> bool:
-    """Whether a race's check had at least half of these models, each given by its aliases."""
+    """Whether an earlier tuning run's final check used at least half of `models`, each given by its
+    identifiers."""
     met = set(split.tested)
     return 2 * sum(not met.isdisjoint(aliases) for aliases in models) >= len(models)
 

@@ -20,7 +20,8 @@ SHOWN_SHARE = 0.05
 
 
 def diagnose(results: list[Outcome]) -> dict[str, Any] | None:
-    """The profile of one setting's solves, or None if none ended with SCIP's statistics."""
+    """Summarises where SCIP's time went in some solves, with their nodes and root gap, or returns
+    None if none has SCIP's statistics."""
     known = [result for result in results if result.profile]
     if not known:
         return None
@@ -46,7 +47,7 @@ def _last_solution_at(result: Outcome) -> float:
 
 
 def mostly_unsolved(found: dict[str, Any]) -> bool:
-    """Whether most solves had no solution, so that the time of the last one says nothing."""
+    """Whether most of the solves that `diagnose` summarised in `found` ended without a solution."""
     return bool(2 * found["no_solution"] > found["solves"])
 
 
@@ -65,7 +66,7 @@ def diagnosis_lines(before: dict[str, Any] | None, after: dict[str, Any] | None)
 
 
 def _summary(found: dict[str, Any]) -> str:
-    """The three costliest parts of a profile, with its nodes and root gap."""
+    """A text with the three SCIP components that took the most time, the nodes and the root gap."""
     largest = sorted(found["shares"].items(), key=lambda part: -part[1])[:3]
     shares = ", ".join(f"{percent(s)} {name}" for name, s in largest if s >= SHOWN_SHARE)
     tree = f"{count(round(found['nodes']), 'node')}, root gap {percent(found['root_gap'], 1)}."

@@ -23,7 +23,7 @@ _START_UP = 10
 
 
 def announce(plan: RacePlan) -> list[str]:
-    """What a run is about to do, and how long that takes."""
+    """The terminal lines that say what a tuning run is about to do, and how long that takes."""
     race, history = plan.race, History(plan.journal().new_events())
     models = count(len(plan.identities), "model")
     if is_current(plan) or (race.budget and max(history.finalists, default=0) > race.budget):
@@ -64,7 +64,7 @@ class RaceWatcher:
         self._races = [(plan, plan.journal(), History()) for plan in plans]
 
     def status(self, elapsed: float) -> Status:
-        """The time spent and left, and what the latest solve was for."""
+        """The progress line: the budget spent, the time left, and the current stage of tuning."""
         spent = total = wall = latest = 0.0
         notices, doing = [], _STAGES["probe"]
         for plan, journal, history in self._races:
@@ -90,7 +90,7 @@ class RaceWatcher:
 
 
 def _stage(plan: RacePlan, history: History) -> str:
-    """The stage that the workers have claimed solves in, or else that of the last solve."""
+    """The stage of tuning that the workers are in now, or else that of the last solve."""
     claims = FileBoard(plan.folder, worker=-1).read()
     if claims:
         return str(max(claim.details[0] for claim in claims))
@@ -98,13 +98,15 @@ def _stage(plan: RacePlan, history: History) -> str:
 
 
 def _best_so_far(budget: BudgetEstimate, history: History) -> str:
+    """A text such as ` (so far 1.5 times faster)`, or an empty one while the baseline is best."""
     if not (history.leaders and (leader := history.leaders[-1]).setting):
         return ""
     return f" (so far {times(leader.speedup)} times {'faster' if budget.by_seconds else 'better'})"
 
 
 def _notices(plan: RacePlan, budget: BudgetEstimate) -> list[str]:
-    """What the baseline's first solves have decided."""
+    """Messages on what follows from the baseline's first solves: the cost that is tuned, the
+    automatic budget and the number of cores used."""
     race = plan.race
     lines = [unfinished(race.time_limit or 0)] if budget.costs.measure == INTEGRAL else []
     if not race.budget:
@@ -122,7 +124,7 @@ def _notices(plan: RacePlan, budget: BudgetEstimate) -> list[str]:
 
 
 def conclude(plan: RacePlan, tuned: RaceVerdict) -> list[str]:
-    """The answer, and the files that hold it."""
+    """The terminal lines after a tuning run: its result, and the files that hold it."""
     is_recommended = leading(tuned)["verdict"] in RECOMMENDED
     return [*race_answer(tuned), where_the_answer_is(plan.folder, is_recommended)]
 

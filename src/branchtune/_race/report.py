@@ -49,7 +49,8 @@ _CLOSE: dict[str, Any] = {"columnspacing": 0.6, "handletextpad": 0, "fontsize": 
 
 
 def draw_race(results: Results, paths: Sequence[Path], options: FigureOptions) -> None:
-    """Draws each model before and after, each change's worth, and the search's progress."""
+    """Draws a tuning run's figure: each model's cost before and after, each change's effect, and
+    the search's progress."""
     verdict = cast(RaceVerdict, results.tuned)
     tuned = leading(verdict)
     title, models = f"{tuned['experiment']}: {race_answer(verdict)[0]}", tuned["held_out"]["models"]
@@ -115,6 +116,7 @@ def _draw_models(axes: Axes, tuned: RaceVerdict, plain: list[ModelCosts]) -> Non
 
 
 def _short_name(name: object) -> str:
+    """A model's name for a label, without extensions and cut to its last 25 characters if long."""
     text = re.sub(r"(\.[a-z]\w{1,3}){1,2}$", "", str(name))
     return text if len(text) < 27 else f"…{text[-25:]}"
 
@@ -157,7 +159,7 @@ def _draw_search(axes: Axes, tuned: RaceVerdict) -> None:
 
 
 def _draw_bounds(panel: SubFigure, trials: pd.DataFrame, tuned: RaceVerdict) -> None:
-    """Draws both bounds over time, for the first models that the check solved."""
+    """Draws the primal and dual bounds over time, for the first few models of the final check."""
     winner = "; ".join(change["change"] for change in tuned["changes"])
     checks = trials[trials["stage"] == "check"]
     cases = checks[checks["changes"] == winner].drop_duplicates("instance")[:_COURSES]

@@ -36,6 +36,7 @@ class _ThisMachine:
 
 
 def race_stage(plan: RacePlan, stage: str, worker: int, events: Path) -> None:
-    """Runs one worker's part in a stage, and writes all events so far to `events`."""
+    """Runs one worker's part in a stage of tuning, and copies the log so far to the file
+    `events`."""
     run_stage(RaceWorker(plan.race, stage, worker, _ThisMachine(plan, worker)))
     plan.journal().log.copy_to(events)

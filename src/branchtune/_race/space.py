@@ -41,12 +41,14 @@ _UPGRADES = ("knapsack", "logicor", "setppc", "varbound", "xor")
 
 
 def _heuristics(level: str) -> dict[str, Value]:
-    """An emphasis for heuristics that spares `completesol`, which completes a user's start."""
+    """The parameters of SCIP's heuristics emphasis `level`, without those of `completesol`, which
+    completes a user's partial solution."""
     return {k: v for k, v in emphasis("heuristics", level).items() if "/completesol/" not in k}
 
 
 def _heuristics_once(at_the_root: bool) -> dict[str, Value]:
-    """A frequency of 0 runs a heuristic only at its first depth, which may be below the root."""
+    """The parameters that run each heuristic only at its first depth (frequency 0), or with
+    `at_the_root` only at the root node."""
     found: dict[str, Value] = {}
     for name in filter(re.compile(r"heuristics/\w+/freq").fullmatch, defaults()):
         frequency = -1 if at_the_root and defaults()[f"{name}ofs"] else 0
@@ -57,14 +59,18 @@ def _heuristics_once(at_the_root: bool) -> dict[str, Value]:
 
 
 def _more_tree_cuts() -> dict[str, Value]:
-    """More cuts in the tree. Each part has its own frequency, which backs off with the depth."""
+    """The parameters that run the Gomory and aggregation separators at every second depth of the
+    tree, with no exponential back-off."""
     steps = {"freq": 2, "expbackoff": 1}
     return {f"separating/{name}/{k}": steps[k] for name in (*_GOMORY, *_AGGREGATION) for k in steps}
 
 
 @cache
 def changes() -> list[Change]:
-    """A row has the fields of a `Change`. Later rows override earlier ones."""
+    """All changes to SCIP's defaults that the tuner can try.
+
+    Where two set the same parameter, the later one wins.
+    """
     # fmt: off
     table = [
         ("separating", "off", emphasis("separating", "off"), "separating",
@@ -144,7 +150,7 @@ def changes() -> list[Change]:
 
 
 def names_for(change: Change) -> set[str]:
-    """The words by which a user can keep a change or leave it out."""
+    """The names by which `only` and `without` in the config can refer to a change."""
     return {change.group, change.name, RULES} if change.is_rule else {change.group, change.name}
 
 
@@ -156,7 +162,10 @@ def setup_of(space: Space, setting: Sequence[str]) -> Setup:
 
 
 def as_code(change: Change) -> str:
-    """The PySCIPOpt that makes a change. SCIP's emphasis settings would reach a user's plugins."""
+    """The PySCIPOpt code that applies a change.
+
+    It lists single parameters, as SCIP's emphasis settings would also affect a user's plugins.
+    """
     if change.is_rule:
         return "add_branching_rule(model)"
     entries = [f"{name!r}: {value!r}" for name, value in change.parameters.items()]
@@ -166,7 +175,8 @@ def as_code(change: Change) -> str:
 
 
 def open_to(change: Change, fixed: Collection[str]) -> Change | None:
-    """The change without the user's own parameters, or None if that leaves it nothing to do."""
+    """The change without the parameters that the user has `fixed`, or None if it then has no effect
+    or would override their branching rule."""
     if change.is_rule:  # it would outrank the user's own choice among SCIP's rules
         return None if any(map(re.compile(_SWITCHES_OFF["branching"]).fullmatch, fixed)) else change
     free = {name: value for name, value in change.parameters.items() if name not in fixed}
@@ -189,14 +199,18 @@ _HIDES_PART_OF_THE_MODEL = {"constraints", "pricers", "benders"}
 
 
 def protected(plugins: Collection[str]) -> set[str]:
-    """The parameters that have to stay as they are beside these kinds of plugin. Changes name only
-    SCIP's own plugins, so unlike its emphasis settings they reach no others."""
+    """The parameters that tuning must not change, as they would disable or overrule a user's
+    plugins of these kinds.
+
+    Changes name only SCIP's own plugins, so unlike its emphasis settings they reach no others.
+    """
     pattern = re.compile("|".join(_SWITCHES_OFF.get(kind, "") for kind in plugins))
     return set(filter(pattern.fullmatch, defaults()))
 
 
 def unsafe(plugins: Collection[str]) -> Collection[str]:
-    """The changes that assume that SCIP sees every variable and constraint, or may branch."""
+    """The names of the changes that must not be tried on a model with these kinds of user plugin,
+    such as pricers or branching rules."""
     hides_a_part = _HIDES_PART_OF_THE_MODEL & set(plugins)
     excludes_rules = set(EXCLUDE_A_RULE) & set(plugins)
     return [*(_MORE_REDUCTIONS if hides_a_part else ()), *([RULES] if excludes_rules else ())]

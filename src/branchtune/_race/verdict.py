@@ -114,13 +114,14 @@ class RaceVerdict(Findings, Verdict):
 
 
 def recommends_a_rule(tuned: RaceVerdict) -> bool:
-    """Whether `attach` gives a branching rule."""
+    """Whether a tuning run recommends a setting with a branching rule."""
     with_rule = tuned["with_rule"]
     return with_rule is not None and with_rule["verdict"] in RECOMMENDED
 
 
 def leading(tuned: RaceVerdict) -> RaceVerdict:
-    """The verdict with the rule's answer for its own, if that is recommended or the only one."""
+    """A tuning result with its main setting at the top level: the one with a branching rule if that
+    is recommended or the only one, and otherwise the one of parameters alone."""
     if tuned["with_rule"] and (recommends_a_rule(tuned) or not tuned["changes"]):
         return cast(RaceVerdict, {**tuned, **tuned["with_rule"]})
     return tuned

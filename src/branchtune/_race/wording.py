@@ -37,7 +37,7 @@ _LIMITED_SOLVES = 60
 
 
 def race_answer(verdict: RaceVerdict) -> list[str]:
-    """The answer for the terminal: a headline, a table of the changes, and the warnings."""
+    """A tuning run's result for the terminal: a headline, a table of the changes, and warnings."""
     tuned = leading(verdict)
     if tuned["verdict"] not in RECOMMENDED:
         lines = _keep_the_baseline(tuned)
@@ -51,7 +51,7 @@ def race_answer(verdict: RaceVerdict) -> list[str]:
 
 
 def race_details(verdict: RaceVerdict) -> list[str]:
-    """The answer in whole sentences, for the report."""
+    """A tuning run's result in whole sentences, for the report."""
     tuned = leading(verdict)
     held_out, budget = tuned["held_out"], tuned["budget"]
     if tuned["verdict"] in RECOMMENDED:
@@ -81,6 +81,8 @@ def _baseline(tuned: RaceVerdict) -> str:
 
 
 def _keep_the_baseline(tuned: RaceVerdict) -> list[str]:
+    """The lines that advise keeping the untuned settings, with the reason and any further
+    advice."""
     why, *advice = _why_no_gain(tuned)
     return [f"Keep {_baseline(tuned)}: {why}", *advice]
 
@@ -113,7 +115,7 @@ def _changes(tuned: RaceVerdict) -> list[str]:
 
 
 def _both_answers(tuned: RaceVerdict) -> list[list[str]]:
-    """The table of the answer with a rule and the one of parameters alone."""
+    """A table that compares the recommended setting with a branching rule and the one without."""
     with_rule = tuned["with_rule"]
     assert with_rule is not None
     better, _ = better_and_worse(tuned["cost"])
@@ -141,7 +143,7 @@ def _speedup(found: Evidence | None) -> str:
 
 
 def _on_the_rule(tuned: RaceVerdict) -> list[str]:
-    """What the check found of a rule, beside a gain with or without it."""
+    """Sentences on whether the setting with a branching rule beat the one of parameters alone."""
     with_rule = tuned["with_rule"]
     if with_rule is None:
         return []
@@ -242,7 +244,7 @@ def _headline(tuned: RaceVerdict) -> str:
 
 
 def _costs(tuned: RaceVerdict) -> list[str]:
-    """The costs behind the headline."""
+    """Sentences that give the costs with the tuned setting and with the baseline."""
     held_out, baseline = tuned["held_out"], _baseline(tuned)
     if tuned["cost"] == SECONDS:
         ours, theirs = in_units(tuned, held_out["tuned"]), in_units(tuned, held_out["baseline"])
@@ -298,6 +300,7 @@ def _why_no_gain(tuned: RaceVerdict) -> list[str]:
 
 
 def _advice_on_the_budget(tuned: RaceVerdict) -> str:
+    """A sentence on how long a solve takes and which budget to use, after one was too small."""
     budget = tuned["budget"]
     solve, advice = budget["baseline_solve"], f"--budget {flag_duration(budget['needed'])}"
     if budget["baseline_finished"] or tuned["cost"] != SECONDS:
@@ -310,7 +313,7 @@ def _advice_on_the_budget(tuned: RaceVerdict) -> str:
 
 
 def _models(held_out: Evidence) -> str:
-    """What the check was made on, in words."""
+    """The models of the final check in words, such as `12 held-out models`."""
     if held_out["new_models"]:
         return count(held_out["instances"], "held-out model")
     these = "this model" if held_out["instances"] == 1 else f"these {held_out['instances']} models"
@@ -318,7 +321,7 @@ def _models(held_out: Evidence) -> str:
 
 
 def worth(change: Worth) -> str:
-    """How many times worse the setting is without this change."""
+    """How many times worse the setting is without one change, as text with the interval."""
     factor = times(change["slower_without"])
     low, high = times(change["slower_without_low"]), times(change["slower_without_high"])
     if change["at_least"] and low == high:  # every solve without it was stopped
@@ -348,7 +351,8 @@ def _worst_model(tuned: RaceVerdict) -> str:
 
 
 def _scope(held_out: Evidence) -> str:
-    """What the held-out models cannot show."""
+    """A caveat that the gain holds only for models of the held-out ones' size, and that few models
+    can miss a rare slowdown."""
     low, high = held_out["variables"]
     size = f"{low:,}" if low == high else f"{low:,} to {high:,}"
     scope = f"This holds only for models of about this size ({size} variables)."

@@ -24,7 +24,7 @@ class FileBoard:
         self.now, self.pause = time.time, time.sleep
 
     def post(self, claim: Claim | None) -> None:
-        """Replaces this worker's claim, or withdraws it for None."""
+        """Writes which piece of work this worker is doing to its file, or deletes that for None."""
         with suppress(OSError):  # storing the work will say what is wrong
             if claim is None:
                 self._path.unlink(missing_ok=True)
@@ -35,7 +35,7 @@ class FileBoard:
             draft.replace(self._path)
 
     def read(self) -> list[Claim]:
-        """The claims of the other workers that are alive."""
+        """The claims of the other live workers, each of which names the work that it is doing."""
         claims = []
         for path in sorted(set(self._folder.glob("*.json")) - {self._path}):
             with suppress(OSError, ValueError):  # it has just been released
@@ -57,5 +57,6 @@ def _is_alive(claim: Claim, host: str, process: int, posted: float) -> bool:
 
 
 def claims_in(experiment_folder: Path, worker: int) -> Claims:
-    """One worker's view of the claims in an experiment's folder."""
+    """The object through which a worker reserves work and sees what the other workers are doing,
+    using files in the experiment's folder."""
     return Claims(FileBoard(experiment_folder, worker), worker)

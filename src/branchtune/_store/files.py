@@ -63,13 +63,14 @@ def scratch_folder() -> Iterator[Path]:
 
 
 def _is_within(filename: object, folder: str) -> bool:
-    """Whether an error can be about this folder. One from a write names no file."""
+    """Whether an OSError's `filename` is in `folder`, or is None, as after a failed write."""
     return filename is None or str(filename).startswith(folder)
 
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Yields a path to write to, which then takes the place of `path`."""
+    """Yields a temporary path to write to, which atomically replaces `path` if the block
+    succeeds."""
     draft = path.with_name(f"{UNFINISHED}{uuid.uuid4().hex}{path.suffix}")
     try:
         with writing(path):
@@ -126,7 +127,7 @@ class Log:
         self._read: dict[Path, int] = {}
 
     def new_entries(self) -> Iterator[Any]:
-        """Yields the entries that this object has neither read nor written yet."""
+        """Yields the log's entries that this object has neither read nor written yet."""
         for path in sorted(self.folder.glob("*.log")):
             with path.open("rb") as file:
                 file.seek(start := self._read.get(path, 0))
@@ -157,6 +158,7 @@ def read_copies(paths: Iterable[Path]) -> Iterator[Any]:
 
 
 def _undamaged(lines: Iterable[bytes]) -> Iterator[Any]:
+    """Yields the JSON entry of each log line whose checksum is right."""
     return (json.loads(line[9:]) for line in lines if line[:9] == _checksum(line[9:]))
 
 

@@ -29,7 +29,8 @@ def digest(*parts: Any) -> str:
 
 @cache
 def code_digest() -> str:
-    """A hash of the package. Tables and figures follow it, as they take only seconds to redo."""
+    """A hash of branchtune's own source files, so that tables and figures are redone when the code
+    changes."""
     code = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*")):
         if path.suffix in (".py", ".html", ".txt"):

@@ -4,7 +4,7 @@ from typing import Any
 
 
 def kind_of_config(config: dict[str, Any]) -> str:
-    """The kind of experiment that some keys stand for."""
+    """The kind of experiment that a config describes: learning, comparison, sweep or race."""
     if "learn" in config:
         return "learning"
     if "compare" in config:

@@ -23,7 +23,8 @@ _UNCORRECTED = {"branchings": "branchings_and_dives", "-branchings": "-branching
 
 
 def read_config(manifest: dict[str, Any]) -> dict[str, Any]:
-    """The keys of a manifest's experiment."""
+    """The experiment's config from a manifest, without the keys that format version 1 listed for
+    other kinds of experiment."""
     config = dict(manifest["config"])
     if manifest["format_version"] == FORMAT_VERSION:
         return config
@@ -37,7 +38,7 @@ def read_config(manifest: dict[str, Any]) -> dict[str, Any]:
 
 
 def read_answer(path: Path) -> dict[str, Any]:
-    """A tuned.json, with set-ups that mean what they meant when it was written."""
+    """Reads a tuned.json, and converts one of format version 1 to the current names and keys."""
     answer = read_versioned(path)
     if answer["format_version"] == FORMAT_VERSION or "best_on_training" not in answer:
         return answer
@@ -50,6 +51,7 @@ def read_answer(path: Path) -> dict[str, Any]:
 
 
 def _upgrade_setup(setup: dict[str, Any]) -> None:
+    """Renames, in place, the branching scores of a version 1 set-up whose meaning has changed."""
     mix = setup["branching"]["score"]
     setup["branching"]["score"] = {_UNCORRECTED.get(name, name): mix[name] for name in mix}
 
@@ -63,7 +65,7 @@ def _loaded_files(folder: Path) -> dict[str, str]:
 
 
 def read_last_plan(path: Path) -> dict[str, Any]:
-    """The record of a folder's last run, from its `.plan.json`. f231cbf had only a manifest."""
+    """Reads the record of a folder's last run from its `.plan.json`, or else from its manifest."""
     if path.exists():
         plan: dict[str, Any] = json.loads(path.read_bytes())
         if "format_version" in plan:

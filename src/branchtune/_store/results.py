@@ -69,12 +69,13 @@ class Results:
 
     @cached_property
     def baseline(self) -> pd.DataFrame:
-        """A sweep's solves by untouched SCIP."""
+        """A sweep's solves with SCIP's default settings, as a table."""
         return self._table("baseline")
 
     @cached_property
     def scips_rule(self) -> pd.DataFrame | None:
-        """A sweep's solves with SCIP's own rule in the same set-up, or None if it has no such."""
+        """A sweep's solves with SCIP's own rule in place of the swept one, or None if it made
+        none."""
         table = self._optional("scips_rule")
         return None if table is None or table.empty else table
 
@@ -85,7 +86,10 @@ class Results:
 
     @cached_property
     def pieces(self) -> pd.DataFrame | None:
-        """The intervals of weights that share a tree. None unless a sweep is exact."""
+        """The intervals of weights within which the search tree stays the same.
+
+        None unless a sweep is exact.
+        """
         steps = [sweep["step"] for sweep in self.manifest["config"].get("sweeps", [])]
         return self._optional("pieces") if "exact" in steps else None
 
@@ -121,7 +125,8 @@ class Results:
         return read_versioned(self._path("tuned.json"))
 
     def _path(self, name: str) -> Path:
-        """The path of one of its files. In a rule, that has to be a declared input."""
+        """The path of a file in the results folder, which in a Snakemake rule has to be one of the
+        declared inputs."""
         if self._inputs is not None and self.folder / name not in self._inputs:
             raise RuntimeError(f"the rule does not declare {self.folder / name} as an input")
         return self.folder / name
@@ -131,7 +136,7 @@ class Results:
         return self._table(name) if (self.folder / f"{name}.parquet").exists() else None
 
     def _table(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
-        """Reads one of its tables."""
+        """Reads the Parquet table `name` from the results folder, or only its given `columns`."""
         path = self._path(f"{name}.parquet")
         if self._kind != "sweep" and name not in _OF_TIMED_SOLVES:
             raise BranchtuneError(f"{self.folder}: has timed solves in `trials`, and no `{name}`")
@@ -143,7 +148,10 @@ class Results:
 
 
 def declared_results(inputs: Iterable[str]) -> dict[str, Results]:
-    """The results whose manifests are among a rule's inputs, by name. They open no other file."""
+    """The results whose manifests are among a Snakemake rule's inputs, by experiment name.
+
+    They refuse to open a file that is not among the inputs.
+    """
     paths = dict.fromkeys(map(Path, inputs))
     found = {p.parent.name: Results(p.parent) for p in paths if p.name == "manifest.json"}
     for results in found.values():
@@ -152,7 +160,7 @@ def declared_results(inputs: Iterable[str]) -> dict[str, Results]:
 
 
 def _value(text: str) -> Any:
-    """A value in a settings file, as Python has it."""
+    """Converts the text of a value in a SCIP settings file to a number, a boolean or a string."""
     for kind in (int, float):
         with suppress(ValueError):
             return kind(text)

@@ -10,7 +10,10 @@ __all__ = ["Constraint", "ModelText", "Statement", "is_model", "parse", "read_te
 
 
 def parse(source: ModelText) -> Statement:
-    """What an LP or MPS file states. A mistake is raised with the file's name and line."""
+    """Parses an LP or MPS file's text into its variables, objective and constraints.
+
+    A mistake is raised with the file's name and line.
+    """
     text = source.text.decode()
     try:
         if source.format == "mps":

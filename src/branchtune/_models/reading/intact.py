@@ -23,11 +23,13 @@ _CIP_VARIABLE = re.compile(rb"[ \t]*+\[[\w ]++\] <([^<>]*+)>: obj=")
 
 
 def intact(kind: str, text: bytes) -> bytes:
-    """A file's text as SCIP should read it, unless it is cut short or malformed."""
+    """Checks that a model's text in the format `kind` is not truncated or malformed, and returns it
+    in the form that SCIP's reader needs."""
     return _CHECKS.get(kind, bytes)(text)
 
 
 def _require_count(what: str, found: int, announced: int) -> None:
+    """Raises if a file has another number of items, such as constraints, than its header says."""
     if found != announced:
         raise ValueError(
             f"has {found:,} {what} and announces {announced:,}, so it is truncated or damaged"
@@ -39,7 +41,8 @@ def _quoted(text: bytes) -> str:
 
 
 def _opb(text: bytes) -> bytes:
-    """The text with a statement on each line, as SCIP skips what follows a semicolon."""
+    """Checks an OPB or WBO file, and returns it with one statement on each line, as SCIP skips what
+    follows a semicolon."""
     comment = re.compile(rb"(?m)^[ \t]*+\*.*+")
     *statements, rest = (b" ".join(part.split()) for part in comment.sub(b"", text).split(b";"))
     if rest:
@@ -55,7 +58,8 @@ def _opb(text: bytes) -> bytes:
 
 
 def _cnf(text: bytes) -> bytes:
-    """A CNF file with one clause on each line, if it has as many as it announces."""
+    """Checks a CNF file against its header's clause count, and returns it with a clause per
+    line."""
     plain = re.sub(rb"(?m)^[ \t]*+c.*+", b"", text).partition(b"\n%")[0]  # SATLIB's ending
     header = re.match(rb"\s*+p\s++cnf\s++(\d++)\s++(\d++)", plain)
     literals = plain[header.end() :].split() if header else []
@@ -68,7 +72,7 @@ def _cnf(text: bytes) -> bytes:
 
 
 def _fzn(text: bytes) -> bytes:
-    """The text with an item on each line, which is how SCIP reads them."""
+    """Checks a FlatZinc file, and returns it with one item on each line, as SCIP needs."""
     items = [b""]
     for token in _FZN_TOKEN.findall(text):
         if token == b";":
@@ -91,7 +95,7 @@ def _fzn(text: bytes) -> bytes:
 
 
 def _nl(text: bytes) -> bytes:
-    """Its header counts the parts, and each is a segment that starts with a letter."""
+    """Checks that an AMPL .nl file has all the segments that its header counts, and returns it."""
     try:
         header = [
             [*map(int, line.partition(b"#")[0].split())] for line in text.split(b"\n", 10)[1:10]
@@ -120,7 +124,7 @@ def _nl(text: bytes) -> bytes:
 
 
 def _binary_nl(raw: bytes, objectives: int, coefficients: int) -> bytes:
-    """The bytes, if they end with the objective's coefficients, of 12 bytes each."""
+    """Returns a binary .nl file, after checking that it ends with the objective's coefficients."""
     start = raw[-12 * coefficients - 9 :][:9]
     endings = [b"G" + struct.pack(f"{order}ii", 0, coefficients) for order in "<>"]
     if objectives == 1 and coefficients and start not in endings:
@@ -129,7 +133,8 @@ def _binary_nl(raw: bytes, objectives: int, coefficients: int) -> bytes:
 
 
 def _cip(text: bytes) -> bytes:
-    """A CIP file without spaces at its line ends, if it is whole."""
+    """Checks that a CIP file is complete, with valid numbers and distinct variable names, and
+    returns it without trailing spaces."""
     if not re.search(rb"(?m)^END\s*+\Z", text[-1000:]):
         raise ValueError("has no END line, so it is truncated or not CIP")
     comma = rb"(?:obj=|<=|>=|==) ?[-+]?[\d.]++,\d|=\[[^],\n]*+,[^],\n]*+,"
@@ -150,13 +155,14 @@ def _cip(text: bytes) -> bytes:
 
 
 def _pip(text: bytes) -> bytes:
+    """Returns a PIP file's text, after checking that it has an End line."""
     if not re.search(rb"(?im)^[ \t]*+end\b", text):
         raise ValueError("has no End line, so it is truncated or not PIP")
     return text
 
 
 def _osil(text: bytes) -> bytes:
-    """An OSiL file as it is, if it is whole XML."""
+    """Returns an OSiL file's text, after checking that it is well-formed XML."""
     try:
         ElementTree.fromstring(text.decode())
     except ElementTree.ParseError as error:
@@ -165,6 +171,7 @@ def _osil(text: bytes) -> bytes:
 
 
 def _smps_part(text: bytes) -> bytes:
+    """Returns the text of one of an SMPS model's files, after checking that it has ENDATA."""
     if not re.search(rb"(?im)^ENDATA", text):
         raise ValueError("has a part with no ENDATA line, so that is truncated")
     return text

@@ -53,7 +53,7 @@ _LINE_END, _BLANK = re.compile(r"[ \t]*(?:\n|\Z)"), re.compile(r"\s*+\Z")
 
 
 def parse_lp(text: str, from_gurobi: bool = False) -> Statement:
-    """What the text of an LP file states."""
+    """Parses the text of an LP file into its variables, objective and constraints."""
     gurobi = from_gurobi or bool(_GUROBI.search(text, 0, 2000))
     text = "\n" + _COMMENT.sub("", text) + "\n"
     try:
@@ -63,10 +63,12 @@ def parse_lp(text: str, from_gurobi: bool = False) -> Statement:
 
 
 def _value(token: str) -> float:
+    """Parses a number that may have spaces after its sign."""
     return number("".join(token.split()))
 
 
 def _direction(sense: str) -> str:
+    """Reduces any spelling of a constraint's sense, such as `=<`, to `<`, `>` or `=`."""
     return "<" if "<" in sense else ">" if ">" in sense else "="
 
 
@@ -139,8 +141,11 @@ class _Reader:
             )
 
     def _next_header(self, later: Iterator[re.Match[str]], margin: str) -> re.Match[str] | None:
-        """A keyword that also names a variable is the variable where it is indented or starts a
-        bound or a sum. On a line of its own, nothing says which it is."""
+        """The next of the `later` keyword matches that really starts a section, or None.
+
+        A keyword that also names a variable is the variable where it is indented beyond `margin` or
+        starts a bound or a sum. Alone on an unindented line it is ambiguous, which is an error.
+        """
         for header in later:
             indented = len(header[1]) > len(margin)
             if indented and re.match(r"[ \t]*[-+]", self._text[header.end() : header.end() + 80]):
@@ -159,6 +164,7 @@ class _Reader:
         return self._counted[1]
 
     def _labelled(self, start: int, end: int) -> tuple[str, int]:
+        """The row name such as `c1:` at `start`, or an empty one, and the position after it."""
         label = self._dialect.label.match(self._text, start, end)
         return (label[1][:-1].rstrip(), label.end()) if label else ("", start)
 
@@ -171,6 +177,8 @@ class _Reader:
         self._model.offset = constant
 
     def _sum(self, start: int, end: int) -> Any:
+        """Parses the expression between two positions into its linear terms, constant, quadratic
+        terms and their divisor."""
         return self._dialect.sum(self._text, start, end, self._model.columns)
 
     def _read_constraints(self, position: int, end: int, kind: Any) -> None:
@@ -228,6 +236,8 @@ class _Reader:
         return side if side and self._labelled(side.end(), end)[0] else None
 
     def _read_declarations(self, start: int, end: int, section: str) -> None:
+        """Reads a section of bounds, SOS constraints, or integer, binary or semi-continuous
+        variables."""
         if section == "bounds":
             self._read_bounds(start, end)
         elif section == "sos":
@@ -245,7 +255,8 @@ class _Reader:
                     model.types[name] = section
 
     def _known(self, name: str, position: int) -> str:
-        """A variable may be only declared, unless its name is more likely a slip."""
+        """Returns a declared variable's name, and adds the variable if no row has it, unless the
+        name looks like a misspelt keyword."""
         model = self._model
         if name not in model.columns:
             after = _AFTER_NAME.match(self._text, position + len(name))
@@ -293,6 +304,7 @@ class _Reader:
             position = bound.end()
 
     def _read_sets(self, position: int, end: int) -> None:
+        """Reads the SOS section."""
         text, sets = self._text, self._model.sets
         opening = re.compile(r"\s*+(?:(\S+?)\s*:\s*)?[sS]([12])\s*::")
         member = re.compile(rf"\s*+(\S+?)\s*:\s*([-+]?{UNSIGNED})(?!\S)")

@@ -25,7 +25,7 @@ class At(Malformed):
 
 
 def expected(text: str, position: int, wanted: str) -> At:
-    """The error for a place in an LP file that has something other than what is wanted."""
+    """Builds the error `expected <wanted>, not ...` for a position in an LP file's text."""
     rest = text[position : position + 200]
     found = rest.lstrip().partition("\n")[0].rstrip()[:40]
     return At(position + len(rest) - len(rest.lstrip()), f"expected {wanted}, not {found!r}")
@@ -68,8 +68,11 @@ class Dialect:
     def sum(
         self, text: str, start: int, end: int, known: dict[str, str]
     ) -> tuple[dict[str, float], float, tuple[Product, ...], int]:
-        """The entries, the constant, the products, and the last bracket's divisor.
-        New variables are added to `known`."""
+        """Parses the expression in `text[start:end]` into its linear terms, its constant, its
+        quadratic terms, and the divisor after their last bracket.
+
+        New variables are added to `known`.
+        """
 
         def declare(names: Iterable[str]) -> None:
             known.update(dict.fromkeys(names, "C"))
@@ -91,7 +94,8 @@ class Dialect:
         return self._any_sum(text, start, end, declare)
 
     def _spaced_sum(self, words: list[str], known: dict[str, str]) -> dict[str, float] | None:
-        """Reads a sum of known variables in the form `+ 2 x` or `+2 x`, as most of a file is."""
+        """Quickly parses a sum of known variables in the usual form `+ 2 x` or `+2 x`, or returns
+        None for any other."""
         if len(words) % 3 == 2 and words[2:3] in (["+"], ["-"]):
             words.insert(0, "+")
         if len(words) % 3 == 0 and {*words[::3]} <= {"+", "-"}:
@@ -140,7 +144,8 @@ class Dialect:
             raise At(term.start(1), str(error)) from None
 
     def _bracket(self, text: str, position: int, end: int) -> tuple[list[Product], int, int]:
-        """Reads the products in square brackets, and returns their end and divisor too."""
+        """Parses the quadratic terms in square brackets, and returns them, the position after them,
+        and the divisor (2 after `/ 2`, or else 1)."""
         products: list[Product] = []
         while not (closed := _CLOSING.match(text, position, end)):
             if not (term := self._product.match(text, position, end)):

@@ -28,7 +28,7 @@ _WITHOUT_VALUE = {"FR", "MI", "PL", "BV"}
 
 
 def parse_mps(text: str) -> Statement:
-    """Names with spaces make free MPS malformed, and only then do the columns count."""
+    """Parses the text of an MPS file as free MPS, or if that fails as fixed-column MPS."""
     try:
         return _Reader(str.split).read(text)
     except Malformed as free:
@@ -129,6 +129,7 @@ class _Reader:
             raise Malformed("OBJSENSE or OBJNAME is empty")
 
     def _declare(self, lines: Lines, kind: Any) -> None:
+        """Reads the rows' senses and names from ROWS, LAZYCONS or USERCUTS."""
         for fields in lines:
             if len(fields) != 2 or (sense := fields[0].upper()) not in ("N", "E", "L", "G"):
                 raise _unexpected(fields, "N, E, L or G and a row's name")
@@ -137,11 +138,13 @@ class _Reader:
             self._rows[name], self._senses[name] = Constraint(name, {}, kind=kind), sense
 
     def _row(self, name: str) -> Constraint:
+        """The row of this name, which has to be declared."""
         if name not in self._rows:
             raise Malformed(f"{name[:80]!r} is not among the ROWS")
         return self._rows[name]
 
     def _column(self, name: str) -> str:
+        """Returns a column's name, after checking that COLUMNS has declared it."""
         if name not in self._model.columns:
             raise Malformed(f"{name[:80]!r} is not among the COLUMNS")
         return name
@@ -179,10 +182,12 @@ class _Reader:
             self._model.note("marker", self._line, "'INTORG' lasts to the end of the COLUMNS")
 
     def _one_set(self, section: str, name: str) -> None:
+        """Raises if RHS, RANGES or BOUNDS has more than one named vector."""
         if (first := self._sets.setdefault(section, name)) != name:
             raise Malformed(f"{section} has the sets {first!r} and {name!r}; keep only one")
 
     def _read_sides(self, lines: Lines, section: str) -> None:
+        """Reads the RHS or the RANGES section."""
         for fields in lines:
             if not 2 <= len(fields) <= 5:
                 raise _unexpected(fields, "one or two rows that each end in a number")
@@ -253,7 +258,10 @@ class _Reader:
             self._row(fields[1]).condition = self._column(fields[2]), number(fields[3]) == 1
 
     def _read_products(self, lines: Lines, section: str) -> None:
-        """QUADOBJ and QSECTION list half of the matrix. All but QCMATRIX halve `x'Qx`."""
+        """Reads the quadratic terms of a QUADOBJ, QMATRIX, QSECTION or QCMATRIX section.
+
+        QUADOBJ and QSECTION list half of the matrix. All but QCMATRIX halve `x'Qx`.
+        """
         row, products = self._model.objective, {}
         if section in ("QSECTION", "QCMATRIX"):
             name = " ".join(next(lines, []))

@@ -77,7 +77,8 @@ class Statement:
     """The readings that were taken where solvers disagree or a slip is likely, by kind."""
 
     def note(self, kind: str, line: int, text: str) -> None:
-        """Notes a reading on which solvers disagree, once for each kind."""
+        """Records a warning on how an ambiguous line was read, keeping only the first of each
+        `kind`."""
         self.notes.setdefault(kind, f"line {line}: {text}")
 
     def type_of(self, name: str) -> str:
@@ -104,7 +105,8 @@ class Statement:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it has nothing but columns and linear rows."""
+        """Whether the model has no quadratic terms, indicators, SOS or semi-continuous
+        variables."""
         special = any(row.condition for row in self.constraints)
         return not (special or self.is_quadratic or self.semicontinuous or self.sets)
 
@@ -123,6 +125,7 @@ class Statement:
         self._note_wide_binaries()
 
     def _note_wide_binaries(self) -> None:
+        """Records a warning if a binary variable has bounds outside 0 and 1."""
         wide = [name for name, low in self.low.items() if low < 0]
         wide += [name for name, high in self.high.items() if 1 < high < math.inf]
         if name := next((name for name in wide if self.type_of(name) == "B"), None):
@@ -133,7 +136,7 @@ class Statement:
         return self.type_of(name) != "C" and low >= 0 and high <= 1
 
     def digest(self) -> str:
-        """A hash that copies share, whatever their comments, layout and rows' names."""
+        """A hash of the model that ignores its file's comments, layout and row names."""
         names = sorted(self.columns)
         columns = [(self.type_of(name) == "C", *self.bounds_of(name)) for name in names]
         whole = (self.maximize, self.offset + 0.0, names, self.sets, [*self.semicontinuous])

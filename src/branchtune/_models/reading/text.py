@@ -23,7 +23,10 @@ _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 
 
 def text_of(path: Path, max_bytes: int, legacy: bool = True) -> str:
-    """A file's text, as `decode` gives it. Any fault is an error that names the file."""
+    """Unpacks a file of up to `max_bytes`, and returns its text as `decode` gives it.
+
+    Any fault is an error that names the file.
+    """
     with naming(path):
         path = path.expanduser()
         return decode(unpacked(path, max_bytes, _only_file_in_zip(path)), legacy)
@@ -43,7 +46,7 @@ def _only_file_in_zip(path: Path) -> str | None:
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
-    """Turns a failure to read a file into a message with its name and the cause."""
+    """Turns a read error in the `with` block into a `BranchtuneError` that names the file."""
     try:
         yield
     except OSError as error:
@@ -53,7 +56,7 @@ def naming(path: Path) -> Iterator[None]:
 
 
 def decode(raw: bytes, legacy: bool = True) -> str:
-    """The text with `\\n` line ends, and with no byte-order mark or no-break space.
+    """Decodes bytes to text with `\\n` line ends, and with no byte-order mark or no-break space.
 
     Nothing is guessed from statistics, so ASCII stays ASCII and a name is spelt alike in a model
     and in its start. A byte of a legacy code page is read as Latin-1, or without `legacy` as the
@@ -94,7 +97,10 @@ def unpacked(path: Path, max_bytes: int, member: str | None = None) -> bytes:
 
 @contextmanager
 def opened(path: Path, member: str | None = None) -> Iterator[IO[bytes]]:
-    """A stream of the unpacked content. Damaged data raises `ValueError`."""
+    """Opens a file, or the `member` of a zip archive, as a stream of decompressed bytes.
+
+    Damaged data raises `ValueError`.
+    """
     # Without its name, xopen goes by the content: browsers unpack a download and keep `.gz`.
     with path.open("rb") as named, os.fdopen(named.fileno(), "rb", closefd=False) as file:
         try:

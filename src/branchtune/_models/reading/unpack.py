@@ -49,12 +49,13 @@ class ModelText:
 
     @property
     def is_ours(self) -> bool:
-        """Whether we have a reader of our own for it, to check SCIP's."""
+        """Whether the format is LP or MPS, which branchtune parses itself to check SCIP's
+        reading."""
         return self.format not in _OF_SCIP
 
 
 def read_text(path: Path) -> ModelText:
-    """The model in a file, which is refused if it is none, or is cut short."""
+    """Reads and unpacks a model file, and raises if it is no model or is found to be truncated."""
     with naming(path):
         if not path.is_file():
             raise ValueError("is a broken link or no regular file")
@@ -87,6 +88,7 @@ def _ampl_model(path: Path, raw: bytes) -> ModelText:
 
 
 def _part_text(path: Path) -> bytes:
+    """The unpacked UTF-8 text of a file that belongs to an SMPS or .nl model."""
     return decode(unpacked(path, MAX_MODEL_BYTES)).encode()
 
 
@@ -107,7 +109,7 @@ def _content(path: Path) -> tuple[str, bytes]:
 
 
 def _only_member(path: Path) -> str | None:
-    """The model in a zip archive, or None if the file is no such archive."""
+    """The name of the only model in a zip archive, or None if the file is no zip archive."""
     with path.open("rb") as file:
         if file.read(4) != b"PK\x03\x04":
             return None
@@ -136,7 +138,8 @@ def _format_by_name(name: str) -> str | None:
 
 
 def _format_by_content(path: Path) -> str | None:
-    """The format of a file whose name says nothing, such as `air03` or `air03.gz`."""
+    """The format, MPS or LP, that the first lines show of a file without a format's extension, such
+    as `air03` or `air03.gz`."""
     if not (_SAYS_NOTHING.fullmatch(path.name.lower()) and path.is_file()):
         return None
     try:
@@ -155,7 +158,8 @@ def _format_by_content(path: Path) -> str | None:
 
 
 def parts_of(path: Path) -> list[Path]:
-    """An SMPS file only lists the files of its model, and an .nl file has its names beside it."""
+    """The other files that belong to a model: those that an SMPS file lists, or the .col and .row
+    files beside an .nl file."""
     if path.suffix.lower() == ".nl":
         beside = [path.with_suffix(".col"), path.with_suffix(".row")]
         return [part for part in beside if part.is_file()]
@@ -180,7 +184,8 @@ def is_model(path: Path) -> bool:
 
 
 def why_skipped(path: Path) -> str | None:
-    """The reason why a file that looks like a model is none to us."""
+    """Why a path that might be meant as a model is not read as one, or None if it looks
+    unrelated."""
     name = path.name.lower()
     if name.startswith("."):
         return "hidden" if _format_by_name(name.lstrip("._")) else None

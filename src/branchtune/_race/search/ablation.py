@@ -22,7 +22,8 @@ CAP_FACTOR = 4
 
 
 def next_round(worker: RaceWorker, setting: Changes) -> Work | None:
-    """The cheapest round, unless none is left or the budget buys too few of them."""
+    """The cheapest remaining round of the ablation, which solves one model with `setting` and then
+    without each of its changes, or None if none is left or affordable."""
     state = SearchState(worker.budget, worker.history)
     busy = {solve.seed for solve in worker.others}
     rounds = [_unsolved(state, setting, number) for number in range(MAX_ROUNDS)]
@@ -43,7 +44,10 @@ def next_round(worker: RaceWorker, setting: Changes) -> Work | None:
 def _solve(
     worker: RaceWorker, setting: Changes, requests: list[SolveRequest], whole: float
 ) -> None:
-    """Solves a round as far as the budget allows. `whole` is the setting's expected time."""
+    """Solves a round of the ablation as far as the budget allows.
+
+    `whole` is the expected time of a solve with all changes of `setting`.
+    """
     for position, request in enumerate(requests):
         cap = math.inf
         if worker.budget.by_seconds:
@@ -57,7 +61,10 @@ def _solve(
 
 
 def _unsolved(state: SearchState, setting: Changes, number: int) -> list[SolveRequest]:
-    """The solves that a round still lacks. A model's later rounds permute it."""
+    """The solves that round `number` of the ablation still lacks.
+
+    A model's later rounds permute it.
+    """
     passes, position = divmod(number, len(state.usable))
     model, seed = state.usable[position], SEEDS - 1 - number
     solved = {trial.setting for trial in state.of_model[model] if trial.seed == seed}
@@ -70,7 +77,8 @@ def _unsolved(state: SearchState, setting: Changes, number: int) -> list[SolveRe
 def pairs_without(
     name: str, setting: Changes, history: History, costs: GoalCosts
 ) -> list[tuple[Trial, Trial]]:
-    """The setting's finished solves, each with one of the same model and seed without `name`."""
+    """Pairs each finished training solve of `setting` with the solve of the same model and seed
+    without the change `name`."""
     whole, shorter = (
         {(t.model, t.seed): t for t in history.training if t.setting == each}
         for each in (setting, without(setting, name))

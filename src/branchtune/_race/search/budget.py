@@ -59,7 +59,8 @@ class BudgetEstimate:
         """The CPU seconds up to which the check goes on while its verdict is open."""
 
     def _is_outdated(self, probe: Trial) -> bool:
-        """Whether another, smaller budget cut this solve short, so that it has to be made again."""
+        """Whether an earlier, smaller budget cut off this baseline solve, which has to be
+        repeated."""
         if not is_cut_off(probe):
             return False
         if self.race.budget is None:
@@ -67,18 +68,23 @@ class BudgetEstimate:
         return probe.budget < self.race.budget
 
     def seconds_of(self, trial: Trial) -> float:
-        """The seconds that a solve took, or would have taken without its cap."""
+        """The CPU seconds that a solve took, or an estimate of its full time if it was cut off."""
         limit = self.race.time_limit or math.inf
         if not is_cut_off(trial):
             return max(trial.result.cpu_seconds, 1e-3)
         return min(PENALTY * trial.result.cpu_seconds, limit) if self.by_seconds else limit
 
     def solves(self, count: float, seconds: Sequence[float]) -> float:
-        """The seconds of a budget of `count` solves of the baseline."""
+        """The budget in seconds that buys `count` baseline solves, given the baseline's measured
+        `seconds`.
+
+        It is doubled where the cost is not time.
+        """
         return count * fmean(seconds or [0]) * (1 if self.by_seconds else 2)
 
     def _automatic(self) -> float:
-        """The budget that the first solves call for, rounded up."""
+        """The budget in seconds for `--budget auto`, from the baseline's first solves, rounded
+        up."""
         wanted = max(self.solves(AUTO_BUDGET, self.probe_seconds), _AUTO_LEAST_SECONDS)
         unit = 60 if wanted > 120 else 10
         return math.ceil(wanted / unit) * unit
@@ -90,14 +96,15 @@ class BudgetEstimate:
         return any(not stopped(t) or t.result.status == TIMED_OUT for t in self.probes)
 
     def times_the_least(self, seconds: Sequence[float]) -> float:
-        """The budget divided by the least one that can give a verdict on solves of these seconds.
+        """The budget divided by the smallest budget that can give a verdict, if the baseline's
+        solves take `seconds`.
 
         That goes by the median solve, as a few hard models get capped.
         """
         return self.total / self.solves(LEAST_BUDGET, [median(seconds)]) if seconds else 0
 
     def advised(self, seconds: Sequence[float]) -> float:
-        """The budget to name to a user whose own was too small."""
+        """The budget to advise a user whose own was too small, given the baseline's solve times."""
         return self.wasted + self.solves(ADVISED_BUDGET, seconds)
 
     @property

@@ -83,7 +83,8 @@ class _CheckStep:
         """The CPU seconds that the race may have spent by the end of the check."""
 
     def next_work(self) -> Work | NoWork:
-        """A pair for the first hypothesis that needs one, or else a round of the ablation."""
+        """The next pair of solves that tests a finalist against its reference, or else the next
+        round of the ablation."""
         if self.worker.has_had_its_share:
             return NoWork.STOP
         for hypothesis in self.finalist.hypotheses:
@@ -92,7 +93,7 @@ class _CheckStep:
         return self._ablation() or NoWork.WAIT
 
     def _ablation(self) -> Work | None:
-        """A round of the ablation, once the check has confirmed several changes."""
+        """The next solves that measure a confirmed setting without each of its changes, or None."""
         best = recommend(self.tests.values(), self.worker.race.space).best
         if best is None or not best.is_gain or len(best.setting) == 1:
             return None
@@ -101,7 +102,8 @@ class _CheckStep:
         return next_round(self.worker, best.setting)
 
     def _work_for(self, hypothesis: Hypothesis) -> Work | None:
-        """The next pair for one hypothesis, if it needs one and the budget allows it."""
+        """The next pair of solves that tests a hypothesis, if it needs one and the budget allows
+        it."""
         earlier, pairs = pairs_of(hypothesis.sides, self.finalist.budget, self.worker.history)
         size = next(size for size in planned_sizes(hypothesis) if size > len(pairs))
         cut_off = [own for own, _ in earlier + pairs if is_cut_off(own)]
@@ -121,7 +123,8 @@ class _CheckStep:
     def _new_pair(
         self, hypothesis: Hypothesis, earlier: list[Pair], pairs: list[Pair], size: int
     ) -> Work | None:
-        """One of the pairs that the test at `size` still lacks."""
+        """The work of solving a new model and seed with a hypothesis's settings, or None if the
+        test planned at `size` pairs has enough or time is short."""
         taken = {own.seed for own, _ in pairs}
         taken |= {seed for seed in self.busy_seeds if seed >= SEEDS}
         due = size - len(taken)
@@ -144,7 +147,8 @@ class _CheckStep:
     def _requests(
         self, met: int, cap: float, skipped: set[ModelName] | tuple[()]
     ) -> Iterator[SolveRequest]:
-        """Yields this budget's pairs in order. Models come round-robin, after `met` earlier pairs.
+        """Yields the model and seed of each pair of solves, cycling through the models from where
+        `met` earlier pairs left off, without the `skipped` ones.
 
         From the second round on they are permuted, as a new seed alone often repeats a solve.
         """
@@ -162,7 +166,8 @@ class _CheckStep:
                 )
 
     def _pair_seconds(self, hypothesis: Hypothesis, pairs: list[Pair], due: int) -> float:
-        """The seconds for the next of the pairs that are `due`, or 0 if too few are left."""
+        """The CPU time to allow the next pair of solves, when `due` more are needed for the next
+        test, or 0 if too little of the budget is left."""
         left, running = self.worker.left(self.limit), len(self.worker.others)
         usual = _usual_seconds(hypothesis, pairs)
         if not self.budget.by_seconds:
@@ -185,7 +190,8 @@ class _CheckStep:
         return min(wanted, left, max(spare, LEAST_PAIR_CAP_FACTOR * usual))
 
     def _retry(self, hypothesis: Hypothesis, cut_off: list[Trial]) -> Work | None:
-        """One of the pairs that count against the finalist, if it can now get a far longer cap."""
+        """The work of repeating a pair in which the finalist was cut off, if the budget now allows
+        a far longer cap."""
         for own in cut_off:
             solves = sorted(self.worker.history.alike(own), key=lambda trial: trial.started)
             of_the_pair = {trial.setting: trial for trial in solves if trial.seed == own.seed}
@@ -206,7 +212,11 @@ class _CheckStep:
         return self.worker.work(first, len(settings) * request.cap, run)
 
     def _solve(self, request: SolveRequest, settings: list[Changes], left: float) -> None:
-        """Solves a pair. Each setting also gets the time that those before it have left."""
+        """Solves one model and seed with each of `settings`, passing unused time on to the later
+        ones.
+
+        `left` is the remaining budget in seconds.
+        """
         cap = request.cap
         unused = len(settings) * cap
         left += MAX_BUDGET_OVERRUN * self.budget.total / self.budget.workers
@@ -221,7 +231,7 @@ class _CheckStep:
 
 
 def _usual_seconds(hypothesis: Hypothesis, pairs: list[Pair]) -> float:
-    """A pair's expected time: as planned, or longer once held-out models have shown that."""
+    """The expected CPU time of a pair of solves: as planned, or the measured median if longer."""
     measured = [pair for pair in pairs if not all(map(is_cut_off, pair))]
     if len(measured) < MIN_SAMPLES:
         return hypothesis.seconds
@@ -235,5 +245,5 @@ def _cut_off_on_both_sides(pairs: list[Pair]) -> list[Trial]:
 
 
 def _baseline_last(settings: list[Changes]) -> list[Changes]:
-    """Each of the settings once, in the order in which a pair solves them."""
+    """The settings without duplicates, with the baseline last."""
     return sorted(dict.fromkeys(settings), key=lambda setting: not setting)

@@ -72,7 +72,8 @@ class _Explorer:
         self._batch: Iterator[Work] = iter(())
 
     def next_work(self) -> Work | NoWork:
-        """The next solve of the last fit's batch, or else the first after a new fit."""
+        """The search's next solve, refitting the surrogate when the solves that it chose are used
+        up."""
         worker = self._worker
         is_over = any(seconds >= worker.budget.total for seconds in worker.history.finalists)
         if is_over or not worker.is_needed:
@@ -87,7 +88,8 @@ class _Explorer:
         return next(self._batch, NoWork.WAIT)
 
     def _fit(self) -> SearchState:
-        """Fits the surrogate to the solves so far, and now and then chooses its shape anew."""
+        """Fits the surrogate to the solves so far, and now and then chooses its hyperparameters
+        anew."""
         solves = len(self._worker.history.training)
         if solves >= REFIT_GROWTH * self._solves_at_last_shape:
             self._shape = None
@@ -98,7 +100,8 @@ class _Explorer:
 
 
 def _batch(worker: RaceWorker, state: SearchState) -> Iterator[Work]:
-    """Yields a solve of each of the most promising settings, unless it would eat into the check."""
+    """Yields a solve of each of the most promising settings, as long as that leaves enough of the
+    budget for the final check."""
     budget = state.budget
     for_the_search = budget.total - seconds_for_the_check(state)
     size = 1 + state.solves.total() // SOLVES_PER_BATCH_STEP
@@ -116,7 +119,8 @@ def _batch(worker: RaceWorker, state: SearchState) -> Iterator[Work]:
 
 
 def _record_the_leader(worker: RaceWorker, state: SearchState) -> None:
-    """Records the leader for the progress line and the report, if it or its gain has changed."""
+    """Records the best setting so far for the progress line and the report, if it or its gain has
+    changed."""
     history, speedup = worker.history, math.exp(state.log_gain(state.leader))
     last = history.leaders[-1] if history.leaders else Leader(0, 0, (), 1)
     if last.setting != state.leader or abs(math.log(speedup / last.speedup)) > REPORTED_GAIN_STEP:
@@ -139,14 +143,15 @@ def _next_settings(worker: RaceWorker, state: SearchState, for_the_search: float
 
 
 def _seconds_on_rules(worker: RaceWorker) -> float:
-    """The search's time that settings with a rule have taken or claimed."""
+    """The CPU time that the search has spent or reserved on settings with a branching rule."""
     has_rule = worker.race.space.rule_in
     taken = sum(t.result.cpu_seconds for t in worker.history.training if has_rule(t.setting))
     return taken + sum(solve.seconds for solve in worker.others if has_rule(solve.setting))
 
 
 def _of_parameters(worker: RaceWorker, state: SearchState, barred: set[Changes]) -> list[Changes]:
-    """The settings without a rule to try: the portfolio's, and then those near their leader."""
+    """The next settings to try that have no branching rule: those of the built-in portfolio, and
+    then neighbours of the best so far."""
     space, leader = worker.race.space, state.plain_leader
     if leader and _new_model(worker, state) is not None:
         return [leader]
@@ -158,7 +163,8 @@ def _of_parameters(worker: RaceWorker, state: SearchState, barred: set[Changes])
 
 
 def _with_a_rule(state: SearchState, barred: set[Changes]) -> list[Changes]:
-    """The settings with a rule to try: each rule on the best parameters, then the best again."""
+    """The next settings to try that have a branching rule: each untried rule with the best
+    parameters, and then the most promising combinations."""
     space = state.budget.race.space
     rules = [name for name, change in space.changes.items() if change.is_rule]
     tried = {name for setting in state.solves for name in setting}
@@ -172,7 +178,7 @@ def _with_a_rule(state: SearchState, barred: set[Changes]) -> list[Changes]:
 
 
 def _around(state: SearchState, leader: Changes) -> set[Changes]:
-    """The closest rivals, and the leader with one change more or less."""
+    """The top-ranked settings, and those that have one change more or fewer than `leader`."""
     shorter = (without(leader, name) for name in leader)
     return {*state.ranking[:CONTENDERS], *shorter, *_neighbours(state, leader)}
 
@@ -189,7 +195,8 @@ def _untried(state: SearchState, listed: list[Changes], barred: set[Changes]) ->
 
 
 def _promising(state: SearchState, leader: Changes, candidates: set[Changes]) -> list[Changes]:
-    """The candidates that may still beat a leader, by their optimistic cost."""
+    """The candidate settings that may still beat `leader`, sorted by an optimistic prediction of
+    their cost."""
     solves, space = state.solves, state.budget.race.space
     # Changes that no solve has had yet tie, and come in the order of the space's table.
     ordered = sorted(candidates - {leader}, key=lambda each: space.positions({*each} ^ {*leader}))
@@ -208,7 +215,8 @@ def _promising(state: SearchState, leader: Changes, candidates: set[Changes]) ->
 
 
 def _neighbours(state: SearchState, leader: Changes) -> set[Changes]:
-    """A leader with one more change, to a part of the solver that runs."""
+    """The settings that add one change to `leader`, skipping changes to SCIP components that never
+    ran."""
     space, parts = state.budget.race.space, state.parts
     live = [n for n, c in space.changes.items() if not (parts and c.part) or c.part in parts]
     return {space.combine(*leader, name) for name in live}
@@ -237,7 +245,10 @@ def _request(worker: RaceWorker, state: SearchState, setting: Changes) -> SolveR
 
 
 def _new_model(worker: RaceWorker, state: SearchState) -> ModelName | None:
-    """A training model that is due to join. The leader solves it first, which sets the caps."""
+    """The next training model to add to the search, or None if it is not yet time for one.
+
+    The leader solves it first, which sets the caps.
+    """
     joining = {solve.model for solve in worker.others} - state.of_model.keys()
     if (
         len(state.usable) + len(joining)
@@ -249,8 +260,11 @@ def _new_model(worker: RaceWorker, state: SearchState) -> ModelName | None:
 
 
 def _least_used(state: SearchState, setting: Changes) -> ModelName:
-    """A model that the setting has not met. Hard models come less often than easy ones, but get
-    more of the time, so that the search neither crawls nor tunes for the easiest."""
+    """The training model for a setting's next solve: one that it has solved least often.
+
+    Hard models come less often than easy ones, but get more of the time, so that the search neither
+    crawls nor tunes for the easiest.
+    """
 
     def use(model: ModelName) -> tuple[int, float]:
         # Where most solves run to the limit, a model that ends early is the least typical one.

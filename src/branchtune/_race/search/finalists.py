@@ -27,7 +27,8 @@ MAX_CHECK_SHARE = 0.55
 
 
 def choose_finalist(state: SearchState, worker: int) -> Finalist:
-    """The settings for this budget's check: the search's best, or else a likely gain once more."""
+    """Chooses the settings for the final check on held-out models: the search's best, or an earlier
+    run's finalist whose gain is likely but unconfirmed."""
     budget = state.budget
     likely, plan = _likely_gain(state) or (None, None)
     if likely and plan and state.log_gain(state.leader, likely.setting) < LEAST_NEW_GAIN:
@@ -56,7 +57,7 @@ def choose_finalist(state: SearchState, worker: int) -> Finalist:
 
 
 def seconds_for_the_check(state: SearchState) -> float:
-    """The seconds that the search has to leave for the check."""
+    """The CPU seconds that the search has to leave for the final check on held-out models."""
     total, pair = state.budget.total, _pair_seconds(state)
     if not state.leader:  # enough to check a late find, if it is a large one
         return min(USUAL_CHECK_SHARE * total, AMPLE_FACTOR * pair)
@@ -68,7 +69,8 @@ def seconds_for_the_check(state: SearchState) -> float:
 
 
 def _likely_gain(state: SearchState) -> tuple[Finalist, FollowUp] | None:
-    """The finalists of a smaller budget whose gain is only likely, and what should confirm it."""
+    """The finalist of an earlier, smaller budget whose gain is likely but unconfirmed, with the
+    solves that should confirm it, or None."""
     history = state.history
     if not history.finalists:
         return None
@@ -81,7 +83,10 @@ def _likely_gain(state: SearchState) -> tuple[Finalist, FollowUp] | None:
 
 
 def _leaders(state: SearchState) -> list[Changes]:
-    """The settings that are worth checking, the best first."""
+    """The one or two settings for the final check, the best first.
+
+    One with a branching rule has to gain `LEAST_RULE_GAIN` over the best without.
+    """
     leader, plain = state.leader, state.plain_leader
     if not plain:
         return [leader]
@@ -102,7 +107,7 @@ def _pair_seconds(state: SearchState) -> float:
 
 
 def _first_test_size(state: SearchState, setting: Changes, reference: Changes = ()) -> int:
-    """The pairs that should confirm a setting's gain.
+    """The number of pairs of solves that should confirm a setting's gain over `reference`.
 
     They are at least five, as a test on fewer models would miss even a tenfold gain that is uneven.
     """

@@ -51,7 +51,8 @@ class Finalist(NamedTuple):
 
     @property
     def hypotheses(self) -> list[Hypothesis]:
-        """Each setting against the baseline, and then the one against the other."""
+        """What the final check tests: each finalist against the baseline, and then the finalist
+        with a branching rule against the one without."""
         first = Hypothesis(self.setting, (), self.pairs, self.pair_seconds)
         if not self.plain:
             return [first]
@@ -90,7 +91,8 @@ class History(Trials):
             self.add(event)
 
     def add(self, event: Event) -> None:
-        """Takes in one event, in whatever order they come."""
+        """Adds a trial, a leader, a finalist or a count of failed tests, which may come in any
+        order."""
         match event:
             case Trial():
                 self.add_trial(event)
@@ -102,7 +104,7 @@ class History(Trials):
                 self.failed_tests = max(self.failed_tests, event.failed_looks)
 
     def add_trial(self, trial: Trial) -> None:
-        """Takes in a trial, and notes the settings that it shows to be wrong."""
+        """Adds a trial, and notes the settings that it shows to crash or give wrong answers."""
         super().add_trial(trial)
         if trial.stage == "check":
             return
@@ -123,6 +125,7 @@ class History(Trials):
         return faults
 
     def alike(self, trial: Trial) -> list[Trial]:
-        """The trials of its model, on its side of the line between training and the check."""
+        """The trials of the same model as `trial`: those of the final check if it is from the
+        check, and otherwise those of training."""
         is_check = trial.stage == "check"
         return [other for other in super().alike(trial) if (other.stage == "check") == is_check]

@@ -12,7 +12,10 @@ Portfolio = Sequence[Changes]
 
 
 def portfolio_name(costs: GoalCosts) -> str:
-    """The portfolio to use. There is one for each goal, and one for solves that do not finish."""
+    """The name of the list of first settings to try.
+
+    There is one for each goal, and one for solves that do not finish.
+    """
     if costs.measure == PRIMAL_INTEGRAL:
         return "objective"  # which is about good solutions too
     if costs.measure == SECONDS or costs.goal.takes_the_time_limit:
@@ -47,5 +50,5 @@ class Race:
 
 
 def workers_in(stage: str, workers: int) -> int:
-    """How many of a race's workers take part in a stage."""
+    """How many of a tuning run's workers take part in a stage."""
     return min(workers, 2) if stage == "probe" else workers

@@ -42,7 +42,7 @@ class Recommendation(NamedTuple):
 
     @property
     def best(self) -> InterimTest | None:
-        """The test of the setting that `attach` gives."""
+        """The test of the recommended setting: the one with a branching rule if there is one."""
         return self.with_rule or self.plain
 
     @property
@@ -55,7 +55,8 @@ class Recommendation(NamedTuple):
 def recommend(
     tests: Iterable[InterimTest], space: Space, barred: Collection[Changes] = ()
 ) -> Recommendation:
-    """The settings that are best to expect. One with a rule also has to beat the parameters."""
+    """Chooses the settings to recommend from their tests, leaving out the `barred` ones: the best
+    of parameters alone, and one with a branching rule if that is better still."""
     counting = latest(test for test in tests if test.setting not in barred)
     favoured = [test for test in counting.values() if not test.reference and test.is_favourable]
     favoured.sort(key=lambda test: -test.paired.cautious_speedup)
@@ -69,7 +70,8 @@ def recommend(
 def _beside(
     plain: InterimTest | None, with_rule: InterimTest, tests: dict[Sides, InterimTest]
 ) -> Recommendation | None:
-    """The recommendation of a rule beside the best parameters, unless it adds nothing to them."""
+    """Recommends the setting `with_rule` in addition to the parameters-only setting `plain`, or
+    returns None if the branching rule adds no gain."""
     if plain is None:
         return Recommendation(None, with_rule, with_rule.is_gain)
     direct = tests.get((with_rule.setting, plain.setting))
@@ -98,7 +100,11 @@ class FollowUp(NamedTuple):
 def follow_up(
     budget: BudgetEstimate, tests: list[InterimTest], likely: InterimTest, seed_noise: float
 ) -> FollowUp:
-    """Plans the next test of a likely gain. `seed_noise` is the deviation of a log cost."""
+    """Estimates the pairs of solves, the time and any more models needed to confirm the gain of the
+    test `likely`.
+
+    `seed_noise` is the standard deviation of a solve's log cost across seeds.
+    """
     race = budget.race
     finalists = [t for t in latest(tests).values() if t.budget == likely.budget and not t.reference]
     pair_seconds = fmean(budget.seconds_of(baseline) for _, baseline in likely.pairs)
@@ -121,7 +127,8 @@ def follow_up(
 
 
 def _further_pairs(test: InterimTest, held_out: int, error: float, seed_noise: float) -> int | None:
-    """The pairs that should confirm a gain on these models, or None if they differ too much."""
+    """The number of further pairs of solves that should confirm a test's gain at the significance
+    level `error`, or None if the gain varies too much for that on these models."""
     samples, made = test.paired.samples, len(test.pairs)
     if held_out:
         # More pairs average out the seeds, but not how the gain differs from model to model.

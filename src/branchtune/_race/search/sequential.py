@@ -41,7 +41,8 @@ Sides = tuple[Changes, Changes]
 
 
 def error_rate(confidence: float, failed_tests: int) -> float:
-    """The error rate of a test, after so many on the same models that confirmed nothing."""
+    """The significance level of the next test, after `failed_tests` tests on the same models that
+    confirmed nothing."""
     share = (1 - FIRST_TEST_SHARE) / 2.0**failed_tests if failed_tests else FIRST_TEST_SHARE
     return share * (1 - confidence)
 
@@ -64,14 +65,15 @@ class InterimTest(NamedTuple):
 
     @property
     def is_gain(self) -> bool:
-        """Whether it confirms a gain."""
+        """Whether the test confirms a speed-up of at least `CLEAR_GAIN`, with an interval above
+        1."""
         if self.interval is None or not self.can_confirm:
             return False
         return self.interval.low > 1 and self.interval.speedup >= CLEAR_GAIN
 
     @property
     def is_decided(self) -> bool:
-        """Whether it confirms a gain or rules one out."""
+        """Whether the test confirms a gain or rules one out."""
         return self.is_gain or (self.interval is not None and self.interval.high < CLEAR_GAIN)
 
     @property
@@ -81,7 +83,8 @@ class InterimTest(NamedTuple):
 
 
 def paired(budget: BudgetEstimate, pairs: list[Pair]) -> Paired:
-    """The statistics of some pairs. Each held-out model is one sample, or else each pair is."""
+    """The paired statistics of some pairs of solves, with a sample for each held-out model, or for
+    each pair if none is held out."""
     costs_of = partial(penalised_costs, budget.costs)
     return Paired(pairs, costs_of, per_model=bool(budget.race.held_out))
 
@@ -92,7 +95,8 @@ def planned_sizes(hypothesis: Hypothesis) -> Iterator[int]:
 
 
 def pairs_of(sides: Sides, budget: float, history: History) -> tuple[list[Pair], list[Pair]]:
-    """The pairs that smaller budgets began, and those of this one in their planned order.
+    """The final check's pairs of solves of the two settings `sides`, as two lists: those begun
+    under earlier, smaller budgets, and those begun under `budget`.
 
     A pair that was solved again has its latest solves.
     """
@@ -114,7 +118,10 @@ def pairs_of(sides: Sides, budget: float, history: History) -> tuple[list[Pair],
 def interim_tests(
     budget: BudgetEstimate, history: History, is_running: bool = False
 ) -> list[InterimTest]:
-    """The tests so far. A check that its budget has ended tests the pairs that it has."""
+    """All tests of the finalists so far, in order, from the final check's pairs of solves.
+
+    Unless the check `is_running`, the last test uses whatever pairs the budget has allowed.
+    """
     tests: list[InterimTest] = []
     for seconds, finalist in sorted(history.finalists.items()):
         has_ended = not (is_running and seconds == budget.total)
@@ -123,7 +130,7 @@ def interim_tests(
 
 
 def latest(tests: Iterable[InterimTest]) -> dict[Sides, InterimTest]:
-    """The test that counts, for each setting and reference."""
+    """The most recent test of each setting against each reference."""
     return {(test.setting, test.reference): test for test in tests}
 
 
@@ -159,7 +166,8 @@ class _TestsOfOneBudget(NamedTuple):
         return [*tests, estimate._replace(can_confirm=False)]
 
     def _tests_of(self, hypothesis: Hypothesis, share: float = 1) -> list[InterimTest]:
-        """One hypothesis's tests, up to the one that decides it."""
+        """The successive tests of one hypothesis, up to the one that decides it, using `share` of
+        the error rate."""
         earlier_pairs, pairs = pairs_of(hypothesis.sides, self.finalist.budget, self.history)
         is_retried = any(own.budget == self.finalist.budget for own, _ in earlier_pairs)
         if not (pairs or is_retried):
@@ -184,7 +192,8 @@ class _TestsOfOneBudget(NamedTuple):
     def _test(
         self, hypothesis: Hypothesis, pairs: list[Pair], strictness: int, share: float
     ) -> InterimTest:
-        """Tests some pairs, with a share of the error rate that earlier failures have left."""
+        """Tests a hypothesis on some pairs of solves, at `share` of the error rate that is left
+        after `strictness` failed tests."""
         failed = self.finalist.failed_elsewhere + strictness
         error = share * error_rate(self.budget.race.confidence, failed)
         found = paired(self.budget, pairs)
@@ -195,7 +204,8 @@ class _TestsOfOneBudget(NamedTuple):
 def _interval_at_worst(
     budget: BudgetEstimate, pairs: list[Pair], found: Paired, error: float
 ) -> Interval | None:
-    """The speed-up's interval, whose low end survives the finalist's cut-off solves.
+    """The speed-up's confidence interval, with its lower end computed pessimistically for the
+    finalist's solves that were cut off.
 
     Each of those counts as a loss as large as any effect that was measured, since its true cost has
     no bound.

@@ -48,16 +48,18 @@ class Space:
         return merged
 
     def positions(self, names: Iterable[str]) -> list[int]:
-        """Where some changes stand in the space, in rising order. An unknown one comes first."""
+        """The sorted indices of the named changes in the search space, with -1 for an unknown
+        name."""
         return sorted(self._position.get(name, -1) for name in names)
 
     def rule_in(self, setting: Iterable[str]) -> Change | None:
-        """The change that is a rule, if a setting has one."""
+        """The change of a setting that selects one of branchtune's branching rules, or None."""
         changes = (self.changes[name] for name in setting if name in self.changes)
         return next((change for change in changes if change.is_rule), None)
 
     def _combine(self, *names: str) -> Changes:
-        """Takes each group's last option, and leaves out changes that the others make idle."""
+        """Builds a setting from the names of changes, keeping the last of each group and dropping
+        those that the others leave without effect."""
         changes = {c.group: c for c in map(self.changes.get, names) if c}.values()
         stopped = tuple(part for change in changes for part in change.stops)
         barred = {change.contradicts for change in changes}
@@ -75,5 +77,5 @@ class Space:
 
 
 def without(setting: Changes, name: str) -> Changes:
-    """A setting less one of its changes."""
+    """The setting without the change `name`."""
     return tuple(other for other in setting if other != name)

@@ -26,7 +26,7 @@ CHEAP_SHARE = 0.05
 
 
 def run_stage(worker: RaceWorker) -> None:
-    """Runs a worker's part of the stage that it was made for."""
+    """Runs a worker's part in its stage of tuning: `probe`, `explore` or `check`."""
     stages = {"probe": probe, "explore": explore, "check": check}
     stages[worker.stage](worker)
 
@@ -52,7 +52,8 @@ def _next_probe(worker: RaceWorker) -> Work | NoWork:
 
 
 def _probe_cap(worker: RaceWorker) -> float:
-    """The cap of the baseline's next solve, or 0 if too little of the first third is left."""
+    """The time cap of the baseline's next solve, or 0 if too little of the first third of the
+    budget is left."""
     budget, time_limit = worker.race.budget, worker.race.time_limit
     if budget is None:
         return time_limit or AUTO_CAP
@@ -65,6 +66,7 @@ def _probe_cap(worker: RaceWorker) -> float:
 
 
 def _wants_more_probes(worker: RaceWorker) -> bool:
+    """Whether the baseline should be timed once more before the search begins."""
     history, budget = worker.history, worker.budget
     count = len(budget.probes) + len(worker.others)
     if history.finalists or any(trial.stage != "probe" for trial in history.trials):

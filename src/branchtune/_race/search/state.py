@@ -45,7 +45,8 @@ class SearchState:
         """The best setting of parameters alone."""
 
     def _ranked(self) -> list[Changes]:
-        """The baseline and the sound settings that have finished a solve, the best first."""
+        """The baseline and the settings that have finished a solve without a fault, the best
+        first."""
         finished = (t for t in self.history.training if not self.budget.costs.is_stopped(t))
         # A rule that was never asked has not shown anything.
         measured = {t.setting for t in finished if t.result.branching_decisions != 0}
@@ -61,11 +62,13 @@ class SearchState:
         return -float(self.surrogate.against(reference, [setting])[0][0])
 
     def leader_for(self, setting: Changes) -> Changes:
-        """The one that a setting has to beat, as parameters alone are an answer of their own."""
+        """The best setting so far that `setting` competes with: the overall best if it has a
+        branching rule, and otherwise the best without one."""
         return self.leader if self.budget.race.space.rule_in(setting) else self.plain_leader
 
     def _worth_remembering(self, trials: list[Trial]) -> list[Trial]:
-        """The first solves, which cover the most ground, those of past leaders, and the latest."""
+        """The trials to fit the surrogate to: all, or beyond `MAX_OBSERVATIONS` the earliest, the
+        latest and those of recent best settings."""
         if len(trials) <= MAX_OBSERVATIONS:
             return trials
         led = {leader.setting for leader in self.history.leaders[-KEPT_LEADERS:]}
@@ -84,13 +87,14 @@ class SearchState:
 
     @cached_property
     def usable(self) -> list[ModelName]:
-        """The models on which some solve was not stopped."""
+        """The training models on which at least one solve finished."""
         is_stopped = self.budget.costs.is_stopped
         return [model for model, own in self.of_model.items() if not all(map(is_stopped, own))]
 
     @cached_property
     def parts(self) -> set[str] | None:
-        """The parts of the solver that ran with the baseline or the leader, if that is known."""
+        """The SCIP components that ran in solves with the baseline or the best settings, or None if
+        that is unknown."""
         leaders = ((), self.leader, self.plain_leader)
         trials = (t for t in self.history.training if t.setting in leaders)
         return {part for trial in trials for part in trial.result.profile or ()} or None
@@ -105,15 +109,18 @@ class SearchState:
 
     @cached_property
     def baseline_seconds(self) -> list[float]:
-        """The baseline's expected seconds on each model that any setting has solved."""
+        """The baseline's expected seconds on each training model that the search has used."""
         if not self.budget.by_seconds or len(self.solves) == 1:
             return self.budget.probe_seconds
         return [self.seconds((), model) for model in self.of_model]
 
 
 def is_too_small(state: SearchState) -> bool:
-    """Whether the budget cannot give a verdict. Once the search has begun, that has to be plain,
-    as the baseline's times on most models are then estimates."""
+    """Whether the budget is too small to give a verdict.
+
+    Once the search has begun, it has to fall short by a wide margin, as the baseline's times on
+    most models are then estimates.
+    """
     budget = state.budget
     if len(state.solves) == 1:
         return not budget.is_measurable or budget.times_the_least(budget.probe_seconds) < 1

@@ -49,7 +49,8 @@ class Observation(NamedTuple):
 
 
 def observation(trial: Trial, costs: GoalCosts) -> Observation:
-    """A trial as the surrogate sees it, with the penalty for a stopped solve."""
+    """Converts a trial to a data point of the Gaussian process, with the penalty for a stopped
+    solve in its log cost."""
     log_cost = math.log(costs.penalised(trial))
     return Observation(trial.setting, trial.model, trial.machine, log_cost, costs.is_stopped(trial))
 
@@ -70,7 +71,11 @@ class Surrogate:
         seen: Sequence[Observation],
         shape: Scales | None = None,
     ) -> None:
-        """Fits the solves. Without scales it finds the likeliest, in twenty times the time."""
+        """Fits the Gaussian process to the solves `seen`, with one feature for each of `changes`.
+
+        Without the hyperparameters `shape` it picks the likeliest, which takes twenty times as
+        long.
+        """
         self._column = {name: column for column, name in enumerate(changes)}
         settings, models, machines, costs, stopped = zip(*seen, strict=True)
         self._x, self._models = self._rows(settings), list(dict.fromkeys(models))
@@ -87,7 +92,8 @@ class Surrogate:
         self._fit(self.shape)
 
     def _fit(self, shape: Scales) -> float:
-        """Returns the logarithm of the shape's posterior probability, up to a constant."""
+        """Fits the Gaussian process with the hyperparameters `shape`, and returns their log
+        posterior probability, up to a constant."""
         self._scale, usual = shape.scale, Scales()
         noise = shape.noise**2 * np.eye(len(self._costs))
         self._root = cholesky(shape.scale**2 * self._shared + self._levels + noise, lower=True)
@@ -98,7 +104,8 @@ class Surrogate:
         )
 
     def against(self, reference: Changes, settings: Sequence[Changes]) -> tuple[Floats, Floats]:
-        """Each setting's log cost less the reference's, on the family: mean and deviation."""
+        """The predicted means and standard deviations of each setting's log cost minus the
+        reference's, over all models."""
         x, origin = self._rows(settings), self._rows([reference])
         cross = self._scale**2 * (self._kernel(x, self._x) - self._kernel(origin, self._x))
         mean = cross @ self._weights
@@ -109,7 +116,7 @@ class Surrogate:
         return mean.round(6), np.sqrt(np.maximum(before - learnt, 0)).round(6)
 
     def cost(self, setting: Changes, model: ModelName) -> float:
-        """The median that is expected on a model that has been solved, on a typical machine."""
+        """The predicted median cost of a setting on a model that has been solved before."""
         if setting not in self._costs_of:
             x = self._rows([setting])
             shared = self._scale**2 * self._kernel(x, self._x)[0] * self._weights
@@ -119,7 +126,8 @@ class Surrogate:
         return float(self._costs_of[setting][model])
 
     def _rows(self, settings: Sequence[Changes]) -> Floats:
-        """A row for each setting, with a 1 for each of its changes."""
+        """Encodes settings as a 0/1 matrix, with a row for each setting and a column for each
+        change."""
         rows = np.zeros((len(settings), len(self._column)))
         for row, setting in enumerate(settings):
             for name in setting:
@@ -135,7 +143,8 @@ class Surrogate:
 
 
 def _shared(apart: Floats | float) -> Floats:
-    """The covariance that two settings have by differing in only so many changes."""
+    """The part of two settings' covariance that depends only on `apart`, the number of changes in
+    which they differ."""
     return np.asarray(_TOGETHER**2 * np.exp(-apart / _REACH) + _ALONE**2 * (apart < 1e-9))
 
 

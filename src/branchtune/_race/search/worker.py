@@ -46,7 +46,7 @@ class Machine(Protocol):
         """Makes one solve."""
 
     def record(self, event: Event) -> None:
-        """Stores an event for all workers."""
+        """Stores an event, such as a finished solve, where all workers can read it."""
 
     def new_events(self) -> Iterable[Event]:
         """The events that others have recorded since the last call, which at first are all."""
@@ -74,7 +74,8 @@ class RaceWorker:
         run_worker(self._claims, self.refresh, next_work)
 
     def work(self, request: SolveRequest, seconds: float, run: Callable[[], object]) -> Work:
-        """The piece of work that begins with this solve. Workers know it by its seed."""
+        """Wraps `run` as a piece of work of up to `seconds`, which workers identify by the seed of
+        `request`, its first solve."""
         known = len(self.history.trials)
 
         def is_needed() -> bool:
@@ -84,7 +85,7 @@ class RaceWorker:
         return Work(str(request.seed), seconds, run, is_needed, details)
 
     def record(self, event: Event) -> None:
-        """Stores an event, and adds it to this worker's history."""
+        """Stores an event, such as a finished solve, and adds it to this worker's history."""
         self.machine.record(event)
         self.history.add(event)
 
@@ -99,13 +100,15 @@ class RaceWorker:
         return running
 
     def is_last(self) -> bool:
-        """Whether no other worker is solving. If so, this one has read all of their solves."""
+        """Reads the other workers' latest solves, and returns whether none of them is still
+        solving."""
         self._claims.read_others()
         self.refresh()
         return not self.others
 
     def left(self, of: float) -> float:
-        """The part of some CPU seconds that is neither spent nor claimed."""
+        """The seconds that remain of the budget `of`, after those spent or reserved by other
+        workers."""
         return of - self.history.spent - sum(solve.seconds for solve in self.others)
 
     @property
@@ -115,7 +118,8 @@ class RaceWorker:
 
     @property
     def has_had_its_share(self) -> bool:
-        """Whether it should leave the rest of the stage to the other workers."""
+        """Whether this worker has used its share of the budget, and should leave the rest to
+        others."""
         return self._spent > worker_share(self.budget.extended, self.budget.workers)
 
     def random(self) -> random.Random:
