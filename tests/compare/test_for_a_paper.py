@@ -167,6 +167,12 @@ def test_stored_comparisons_are_joined_if_their_first_contenders_agree(made_up, 
             branchtune.table(small, unlike)
 
 
+def test_tuning_never_replaces_a_comparison(made_up, capsys):
+    compared(made_up, "default", "branching=locks", seeds=1, name="mine")
+    assert main(["tune", str(made_up), "--name", "mine", "--dry-run"]) != 0
+    assert "holds another result" in capsys.readouterr().err
+
+
 def test_a_contenders_own_preset_holds_however_it_is_spelt(made_up):
     contenders = ["default", "{scip: {preset: bare}}", "preset=bare"]
     plan = planned(requests.comparing(made_up, contenders, preset="default"))

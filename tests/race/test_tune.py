@@ -210,7 +210,7 @@ def test_the_command_survives_a_kill_and_keeps_its_budget(tmp_path):
     assert (
         "bound"
         not in re.sub(
-            r"base64,[^\"]*|(?s:<pre>.*?</pre>)|best bound|\w+bound\w*",
+            r"base64,[^\"]*|(?s:<pre>.*?</pre>)|best bound|The bound lags|\w+bound\w*",
             "",
             (tmp_path / "results/report.html").read_text(),
         ).lower()

@@ -52,7 +52,9 @@ def test_a_small_study_from_end_to_end(tmp_path):
     assert_same_tables(folder / "results/small", solved(tmp_path, **small, samples=4).folder)
 
     again = command(folder, "run")
-    assert re.search(r"All are solved already.*small: Mean nodes over .*E_P  ", again, re.S)
+    assert re.search(
+        r"All are solved already.*small: Best in .*Mean nodes over .*E_P  ", again, re.S
+    )
     assert "small: Keep" not in again
     assert "Nothing to be done" in (folder / "results/logs/snakemake.log").read_text()
 

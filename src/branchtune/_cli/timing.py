@@ -38,7 +38,11 @@ def add_timing_arguments(parser: argparse.ArgumentParser) -> None:
     add("--build", metavar="FILE.py:FUNCTION", help="your function that builds a model from a file")
     add("--optima", metavar="FILE", help="a .solu file with known optima")
     add("--starts", metavar="FOLDER", help="a .sol file for each model, with a start solution")
-    add("--samples", help="how many instances to use (default: all files, or 20 of a family)")
+    add(
+        "--samples",
+        help="how many instances to use (default: all files, or 20 of a family, and "
+        "60 to learn on)",
+    )
     add("--settings", metavar="FILE", action=_Once, help="your own SCIP parameters, for all solves")
     add(
         "--depends-on",

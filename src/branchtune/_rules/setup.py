@@ -217,7 +217,13 @@ class Cuts(Decision):
     per_node: Integer = Field(
         2, ge=1, le=1000, description="how many cuts are chosen in each round"
     )
-    waves: Integer = Field(1, ge=1, le=MOST_WAVES, description="rounds of cuts at a node")
+    waves: Integer = Field(
+        1,
+        ge=1,
+        le=MOST_WAVES,
+        description="rounds of cuts at a node. Beside SCIP's cuts, the default is all of "
+        "its rounds",
+    )
     scope: Literal["global", "local"] = Field(
         "global", description="`local` keeps a cut only below the node that chose it"
     )

@@ -49,7 +49,7 @@ _EVENT = re.compile(rf"^(?:{FAILED}|{STARTING}|{DONE}).*(?:\n  (?!done: ).*)*", 
 def require_fork() -> None:
     """Raises on a system that cannot fork, which every solve job needs."""
     if not hasattr(os, "fork"):
-        raise BranchtuneError("Running a study needs Linux or macOS; on Windows, use WSL.")
+        raise BranchtuneError("Running a study needs Linux; on Windows, use WSL.")
 
 
 class Study:

@@ -87,7 +87,7 @@ class SweepOptions(Options, Reading):
         ge=1,
         le=10**15,
         description="the most that a solve can cost. Without it, that is the node limit, "
-        "100 times as many iterations, or a gap of 100",
+        "100 times as many iterations, or a gap of 100. With no limit, it is the largest cost",
     )
     unfinished: Literal["left_out", "counted"] = Field(
         "left_out",

@@ -173,7 +173,9 @@ def _evidence(key: str, claim: dict[str, Any]) -> tuple[str, str]:
         if not enough:
             return "No training size has been shown to be enough.", ""
         among = f"{len(enough)} of {len(claim['rows'])} distributions"
-        sure = f"That many come within {percent(claim['threshold'])} of the best in 95% of splits."
+        sure = (
+            f"That many come within {percent(claim['threshold'])} of the best in nearly all splits."
+        )
         return f"{max(enough):,} training instances are enough on {among}.", sure
     rows, measure = (
         (claim["tuning_mu"], "saving") if "tuning_mu" in claim else (claim["rows"], "regret")

@@ -41,7 +41,9 @@ class Task(NamedTuple):
 
     def __str__(self) -> str:
         repeat = f", repeat {self.repeat}" if self.repeat else ""
-        setup = " with SCIP's defaults" if self.baseline else ""
+        setup = {"baseline": " with SCIP's defaults", "scips_rule": " with SCIP's rule"}.get(
+            self.table, ""
+        )
         values = f" at {self.label}" if self.label else ""
         return f"instance {self.instance}{repeat}{setup}{values}"
 
