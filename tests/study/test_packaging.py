@@ -83,7 +83,9 @@ exec("#" + body, names)
     both = {"name": "both", "experiments": ["files", paper["name"]]}
     compared = {**RACE, "name": "compared", "compare": ["default", "default"]}
     learnt = {**RACE, "name": "learnt", "learn": {}}
-    write_config(tmp_path, files, paper, RACE, compared, learnt, samples=2, comparisons=[both])
+    joined = {"name": "joined", "experiments": ["compared", "learnt"]}
+    experiments = files, paper, RACE, compared, learnt
+    write_config(tmp_path, *experiments, samples=2, comparisons=[both, joined])
     snakemake = [sys.executable, "-m", "snakemake"]
     command(tmp_path, "-c2", "all", "results/race/models", program=snakemake)
     assert {path.name for path in tmp_path.glob("ran_*")} == {f"ran_{s}" for s in ENVIRONMENT_OF}
