@@ -17,7 +17,8 @@ onload = () => {
     title: page.title,
     headings: all("h2").map((heading) => heading.textContent),
     images: all("img").map((image) => image.naturalWidth),
-    links: all("[src], [href]").map((element) => (element.src || element.href).slice(0, 5)),
+    loaded: all("[src], [href]:not(a)").map((each) => (each.src || each.href).slice(0, 5)),
+    links: all("a[href]").map((link) => link.getAttribute("href")),
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     text: page.body.textContent,
   });
@@ -51,8 +52,9 @@ def test_the_report_in_chromium(tmp_path):
 
     page = json.loads(html.unescape(re.search("<pre>(.*?)</pre>", dom, re.S)[1]))
     assert page["title"] == "branchtune report"
-    assert page["headings"] == ["Tuning", "The figures", "Evidence", "Capped solves", "Provenance"]
-    assert page["links"] == ["data:"] * 5
+    assert page["headings"] == ["Tuning", "The figures", "Evidence", "Stopped solves", "Provenance"]
+    assert page["loaded"] == ["data:"] * 3
+    assert page["links"] == ["small/generalization.pdf", "models/generalization.pdf"]
     assert min(page["images"]) > 1000
     assert page["overflow"] <= 0
     for text in (f"{MARKUP}.lp", f"{MARKUP}.txt"):

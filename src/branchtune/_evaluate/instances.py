@@ -50,7 +50,7 @@ class Instances:
 
     @property
     def defaults(self) -> Defaults:
-        """The family's keys for each decision, which complete a rule's long form."""
+        """The family's default cut, branching and node rules, or SCIP's if there is none."""
         return self.family.defaults if self.family else SCIP_AS_SHIPPED
 
     def check_fit(self, setup: Setup) -> None:

@@ -100,7 +100,10 @@ def _how_to_settle(tuned: RaceVerdict) -> list[str]:
 
 
 def _changes(tuned: RaceVerdict) -> list[str]:
-    """A table of the changes whose worth was measured, and a line for the others."""
+    """The lines on how much worse the tuned setting is without each of its changes.
+
+    Changes that were not measured get one line, and so do those that tuned.set holds.
+    """
     changes = leading(tuned)["changes"]
     rows = [[change["change"], worth(change)] for change in changes if change["measured"]]
     others = "; ".join(change["change"] for change in changes if not change["measured"])

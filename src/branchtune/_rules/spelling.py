@@ -31,7 +31,9 @@ _PARTS_OF_SEPARATORS = {
 
 
 def long_forms(keys: Mapping[str, Any], family: Defaults) -> dict[str, Any]:
-    """A set-up's keys, with each rule expanded to its long form, a mapping of the rule's keys.
+    """Spells out the `cuts`, `branching` and `nodes` that a user wrote, each as a full mapping.
+
+    A result's folder is replaced by that result's best rule, with its keyword arguments.
 
     A rule that is a mapping already is completed with the defaults in `family`.
 

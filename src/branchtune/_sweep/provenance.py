@@ -74,7 +74,7 @@ class Provenance(NamedTuple):
         return text
 
     def limit(self) -> str:
-        """A sentence on what the limits do to the costs."""
+        """A caption's sentence on the node and time limits, and how a stopped solve counts."""
         experiment, unit = self.experiment, UNITS[self.experiment.cost]
         if experiment.is_about_gaps:
             if experiment.node_limit is None:
