@@ -10,11 +10,11 @@ import yaml
 from branchtune._commands.launch import Snakemake
 from branchtune._commands.requests import SWEEP_DEFAULTS, Request
 from branchtune._common.errors import BranchtuneError
+from branchtune._compare.plan import require_the_same_kind
 from branchtune._experiment.folder import manifest_in
 from branchtune._experiment.plan import Plan
 from branchtune._models import Files
 from branchtune._store.files import read_versioned, write_text
-from branchtune._store.kinds import kind_of_config
 from branchtune._study.config import WRITTEN_BY_TUNE, Config, parse_config
 from branchtune._study.invocation import Invocation
 from branchtune._study.study import Study
@@ -38,7 +38,7 @@ def carry_out(request: Request) -> int:
     if request.command != "compare" and not request.is_named:
         keep_other_answers(plan)
     if request.command == "tune":
-        _keep_a_comparison(plan)
+        require_the_same_kind(plan, or_one_of=("sweep", "race"))  # as `tune` makes both
         if not launch.dry_run:
             study.lock()
         saved = _save_config(request.config, config)
@@ -82,12 +82,6 @@ def keep_other_answers(plan: Plan) -> None:
             f"{plan.folder} holds the answer for {old!r}; "
             f"give {new!r} a name of its own with --name"
         )
-
-
-def _keep_a_comparison(plan: Plan) -> None:
-    """Refuses to tune into a folder that holds a comparison or a learnt rule."""
-    if kind_of_config(manifest_in(plan.folder).get("config", {})) in ("comparison", "learning"):
-        raise BranchtuneError(f"{plan.folder} holds another result; choose another --name")
 
 
 def _places(paths: str | list[str]) -> set[Path]:

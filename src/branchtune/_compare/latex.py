@@ -15,7 +15,8 @@ def latex_table(parts: Sequence[TablePart], primal_integral: bool = False) -> st
     several."""
     lines = [table(parts[0].verdict, primal_integral)[0]]
     for part in parts:
-        lines += [[part.heading]] if len(parts) > 1 else []
+        if len(parts) > 1:
+            lines.append([part.heading])
         lines += _marked_rows(part, primal_integral)
     has_dagger = any(part.verdict["other_answers"] for part in parts)
     notes = [r"$^\dagger$ gives other answers than the first setting"] if has_dagger else []
@@ -32,7 +33,9 @@ def _marked_rows(part: TablePart, primal_integral: bool) -> list[list[str]]:
     verdict = part.verdict
     _, *rows = table(verdict, primal_integral)
     cost = "seconds" if verdict["cost"] == SECONDS else "shifted_geometric_mean"
-    smaller_is_better = [cost, "nodes", "fair_nodes", *["primal_integral"] * primal_integral]
+    smaller_is_better = [cost, "nodes", "fair_nodes"]
+    if primal_integral:
+        smaller_is_better.append("primal_integral")
 
     def merits(row: Standing) -> list[Any]:
         """A row's value in each column, signed so that larger is better."""

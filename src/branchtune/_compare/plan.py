@@ -1,7 +1,7 @@
 """What timed solves are run on, and what a comparison consists of."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -113,10 +113,11 @@ def job_count(plan: TimedPlan, slots: int, are_local: bool) -> int:
     return plan.experiment.workers or min(slots, MAX_WORKERS)
 
 
-def require_the_same_kind(plan: TimedPlan) -> None:
-    """Refuses to replace the result of another kind of experiment."""
+def require_the_same_kind(plan: Plan, or_one_of: Collection[str] = ()) -> None:
+    """Refuses to replace the result of another kind of experiment, except of those named."""
     config = plan.experiment.as_config()
-    if kind_of_config(manifest_in(plan.folder).get("config", config)) != kind_of_config(config):
+    stored = kind_of_config(manifest_in(plan.folder).get("config", config))
+    if stored not in (kind_of_config(config), *or_one_of):
         raise BranchtuneError(f"{plan.folder} holds another result; choose another --name")
 
 

@@ -18,7 +18,6 @@ from branchtune._compare.parts import TablePart
 from branchtune._compare.standings import Lead, Speedup, Standing
 
 SHOWN_WARNINGS = 8
-PRIMAL_INTEGRAL_HEAD = "Primal int. (s)"
 
 
 def measured(verdict: Mapping[str, Any]) -> str:
@@ -97,7 +96,9 @@ def table(verdict: ComparisonVerdict, primal_integral: bool = False) -> list[lis
     """A comparison's results table as rows of text, starting with the header row."""
     is_time = verdict["cost"] == SECONDS
     cost_name = "Time (s)" if is_time else measured(verdict).capitalize()
-    counts = ["Nodes", "Fair nodes", *[PRIMAL_INTEGRAL_HEAD] * primal_integral]
+    counts = ["Nodes", "Fair nodes"]
+    if primal_integral:
+        counts.append("Primal int. (s)")
     head = ["Setting", "Solved", cost_name, *counts, "Wins"]
     rows = [[*head, "Speed-up" if is_time else "Times better"]]
     first = verdict["settings"][0]

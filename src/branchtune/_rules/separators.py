@@ -80,7 +80,8 @@ class ExtendedCovers(Separator):
         """
         self._watched: list[Variable] = []
         signs, starts = [], np.zeros(len(self._knapsacks), int)
-        for knapsack in np.unique(self._knapsack[self._threshold < np.inf]).tolist():
+        is_open = self._threshold < np.inf
+        for knapsack in np.unique(self._knapsack[is_open]).tolist():
             starts[knapsack] = len(self._watched)
             self._watched += self._knapsacks[knapsack].variables
             signs += self._knapsacks[knapsack].signs

@@ -123,7 +123,8 @@ def _import_and_load(functions: Mapping[str, Function], trial: _Trial) -> None:
             for module in trial.modules:
                 with suppress(ImportError):  # one that another module has made up
                     importlib.import_module(module)
-            for loader in (loader for rule, loader in trial.loaders if rule == name):
+            loaders = [loader for rule, loader in trial.loaders if rule == name]
+            for loader in loaders:
                 with suppress(TypeError):
                     function.load().__globals__[loader]()
 

@@ -90,7 +90,9 @@ class SideBySide(Section):
         if len({kind_of(known[name]) is SWEEP for name in self.experiments}) > 1:
             raise ValueError(f"comparison {self.name!r}: takes sweeps or comparisons, but not both")
         first, *others = (known[name] for name in self.experiments)
-        for other in others if kind_of(first) is not SWEEP else []:
+        if kind_of(first) is SWEEP:
+            return
+        for other in others:
             pair = f"comparison {self.name!r}: {first.name} and {other.name}"
             require_one_first_contender(pair, first.as_config(), other.as_config())
 

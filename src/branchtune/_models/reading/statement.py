@@ -128,8 +128,9 @@ class Statement:
         """Records a warning if a binary variable has bounds outside 0 and 1."""
         wide = [name for name, low in self.low.items() if low < 0]
         wide += [name for name, high in self.high.items() if 1 < high < math.inf]
-        if name := next((name for name in wide if self.type_of(name) == "B"), None):
-            self.notes["wide"] = f"{name} is binary, so its bounds are narrowed to 0 and 1"
+        binaries = [name for name in wide if self.type_of(name) == "B"]
+        if binaries:
+            self.notes["wide"] = f"{binaries[0]} is binary, so its bounds are narrowed to 0 and 1"
 
     def _is_binary(self, name: str) -> bool:
         low, high = self.bounds_of(name)

@@ -55,7 +55,9 @@ def take_over(plan: SweepPlan, old: Path) -> list[str]:
         content = unpacked(path)
         if content.get("key") == path.name.removesuffix(".json.gz"):
             runs_code = not task.baseline or plan.family.builder
-            if reason := (runs_code and unseen_input) or _fault(plan, task, limits, content):
+            reason = unseen_input if runs_code else None
+            reason = reason or _fault(plan, task, limits, content)
+            if reason:
                 reasons.add(reason)
             else:
                 write_shard(plan.folder, task, _shard(plan, task, content))
