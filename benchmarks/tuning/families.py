@@ -1,6 +1,7 @@
 """The families that tuners are tried on: a folder of folders of models, or generated ones."""
 
 import argparse
+import sys
 from pathlib import Path
 from random import Random
 
@@ -35,7 +36,7 @@ def shaped_by(family: str) -> list[str]:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    about = "has a folder of models for each family (default: generate them)"
+    about = "has a folder of models for each family that is not to be generated"
     parser.add_argument("families", type=Path, nargs="?", help=about)
     about = f"default: the whole folder, or {', '.join(GENERATED)}. Also: {', '.join(TEXTBOOK)}"
     parser.add_argument("--only", nargs="+", metavar="FAMILY", help=about)
@@ -44,21 +45,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def families(options: argparse.Namespace, work: Path) -> dict[str, list[Path]]:
     """Each one's models, in a random order that is always the same."""
-    if root := options.families:
-        names = options.only or sorted(path.name for path in root.iterdir() if path.is_dir())
-    elif options.usual:
-        root, names = work / "usual", options.only or LARGER
-        for name in names:
-            _generate(root / name, **LARGER[name])
-    else:
-        root, names = work / "generated", options.only or GENERATED
-        for name in names:
-            _generate(root / name)
-    found = {name: Files(family="files", path=str((root / name).absolute())) for name in names}
-    return {name: [files.models[n] for n in files.drawn(1)] for name, files in found.items()}
+    given = options.families.iterdir() if options.families else []
+    folders = {path.name: path for path in sorted(given) if path.is_dir()}
+    sizes = LARGER if options.usual else {}
+    generated = work / ("usual" if options.usual else "generated")
+    found = {}
+    for name in options.only or folders or sizes or GENERATED:
+        if name not in folders:
+            folders[name] = generated / name
+            _generate(folders[name], **sizes.get(name, {}))
+        files = Files(family="files", path=str(folders[name].absolute()))
+        found[name] = [files.models[number] for number in files.drawn(1)]
+    return found
 
 
 def _generate(folder: Path, **size: int) -> None:
+    if folder.name not in TEXTBOOK and folder.name not in FAMILIES:
+        sys.exit(f"There is no folder of models and no generator for the family {folder.name}.")
     folder.mkdir(parents=True, exist_ok=True)
     for index in range(_MODELS):
         if (path := folder / f"{index}.lp").exists():
