@@ -64,10 +64,16 @@ class FinishedRun(NamedTuple):
     run: Run
     answers: dict[str, dict[str, Any]]
     times: dict[str, list[float]]
+    withheld: float | None
+    """The logarithm of the speed-up of our search's best setting, if we did not recommend it."""
 
     def log_gain(self, name: str, reference: str = "untouched") -> float:
         """The logarithm of one answer's speed-up over another."""
-        return fmean(map(math.log, self.times[reference])) - fmean(map(math.log, self.times[name]))
+        return _log_ratio(self.times[reference], self.times[name])
+
+
+def _log_ratio(slow: list[float], fast: list[float]) -> float:
+    return fmean(map(math.log, slow)) - fmean(map(math.log, fast))
 
 
 def kept(path: Path, measure: Callable[..., Any], *arguments: Any) -> Any:
@@ -159,6 +165,13 @@ def time_answers(run: Run, answers: dict[str, list[str]]) -> dict[str, list[floa
     return {name: [each[tuple(changes)] for each in times] for name, changes in answers.items()}
 
 
+def time_withheld(run: Run) -> float:
+    """The logarithm of the speed-up, on the new models, of the setting that our check refused."""
+    tuned = Results(run.folder / OURS / "results" / "models").tuned
+    times = time_answers(run, {"withheld": [change["change"] for change in tuned["changes"]]})
+    return _log_ratio(times["untouched"], times["withheld"])
+
+
 def times_file(run: Run, tuners: list[str]) -> Path:
     """Where the times of these tuners' answers are stored. A run that has it is finished."""
     return run.folder / f"times_{'_'.join(tuners)}.json"
@@ -168,8 +181,11 @@ def finish(run: Run, tuners: list[str]) -> FinishedRun:
     """Runs each tuner and times the answers, as far as those are not stored yet."""
     answers = {tuner: kept(run.folder / f"{tuner}.json", tune, run, tuner) for tuner in tuners}
     times = kept(times_file(run, tuners), time_answers, run, settings_of(answers))
+    withheld = None
+    if OURS in answers and not answers[OURS]["changes"]:
+        withheld = kept(run.folder / "withheld.json", time_withheld, run)
     print(f"Finished {run.family}, run {run.number}.", file=sys.stderr, flush=True)
-    return FinishedRun(run, answers, times)
+    return FinishedRun(run, answers, times, withheld)
 
 
 def main(parser: argparse.ArgumentParser) -> None:
@@ -242,18 +258,19 @@ def print_table(finished: list[FinishedRun]) -> None:
 
 
 def print_verdicts(finished: list[FinishedRun]) -> None:
-    """Prints how often each of our verdicts came, and how its settings did on the new models."""
+    """Prints how often each of our verdicts came, and how the best settings did on new models."""
     print("\n| verdict | runs | times faster in the check | on new models | over 10% slower |")
     print("|---" * 5 + "|")
     for verdict in (*RECOMMENDED, "no_gain", "too_few_samples"):
         runs = [each for each in finished if each.answers[OURS]["verdict"] == verdict]
-        cells = ["", "", ""]
-        if runs and verdict in RECOMMENDED:
-            claimed = [math.log(each.answers[OURS]["claimed"]) for each in runs]
-            gains = [each.log_gain(OURS) for each in runs]
-            slower = sum(gain < -math.log(1.1) for gain in gains)
-            cells = [_cell(claimed), _cell(gains), str(slower)]
-        print(f"| {verdict} | {len(runs)} | {' | '.join(cells)} |")
+        if not runs:
+            continue
+        checked = [each.answers[OURS]["claimed"] for each in runs]
+        claimed = [math.log(speedup) for speedup in checked if speedup]
+        gains = [each.log_gain(OURS) if each.withheld is None else each.withheld for each in runs]
+        slower = sum(gain < -math.log(1.1) for gain in gains)
+        in_check = _cell(claimed) if claimed else ""
+        print(f"| {verdict} | {len(runs)} | {in_check} | {_cell(gains)} | {slower} |")
 
 
 def _cell(logs: list[float]) -> str:
