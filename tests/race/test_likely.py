@@ -165,6 +165,16 @@ def on_scip(folder, monkeypatch, logs, models=10):
     return raced(folder, models, space={"only": ["restarts"]})
 
 
+@pytest.mark.parametrize(("setting_finishes", "start"), [(True, "At least 7"), (False, "7")])
+def test_a_gain_is_a_lower_bound_only_if_a_stopped_solve_is_in_it(
+    tmp_path, monkeypatch, setting_finishes, start
+):
+    tuned = on_scip(tmp_path, monkeypatch, [2.0]).tuned
+    left_out = 0 if setting_finishes else 1
+    tuned["held_out"] |= {"stopped": [left_out, 1], "pairs_unfinished": left_out}
+    assert race_answer(tuned)[0].startswith(f"{start}.4 times faster")
+
+
 def test_a_likely_setting_reaches_scip_in_every_way_and_says_how_sure_it_is(tmp_path, monkeypatch):
     results = on_scip(tmp_path, monkeypatch, UNEVEN)
     headline, advice, *changes = results.tuned["answer"]

@@ -74,7 +74,8 @@ def how_to_settle(budget: float, models: int | None) -> str:
     if models is None:
         return f"To settle it, run again with {option}."
     return (
-        f"These models are too few to settle it. That should take {models:,} models and {option}."
+        f"These models are too few to settle it. That should take {models:,} models and {option}, "
+        "and with more models the search starts anew."
     )
 
 

@@ -185,7 +185,10 @@ def _warnings(tuned: RaceVerdict) -> list[str]:
         lines.append(unfinished(tuned["time_limit"]))
     if cut_off := held_out["pairs_cut_off"]:
         solves = count(cut_off, "solve")
-        lines.append(f"The best setting ran out of time in {solves}, which lowers its interval.")
+        lines.append(
+            f"The check had no time to finish {solves} of the best setting. "
+            "The interval's low end allows for a loss there."
+        )
     if tuned["verdict"] in RECOMMENDED:
         lines += _limits_of_a_gain(tuned)
     return lines + [f"Dropped [{'; '.join(d['changes'])}]: {d['cause']}." for d in tuned["dropped"]]
@@ -226,6 +229,12 @@ def unfinished(time_limit: float) -> str:
     )
 
 
+def _is_lower_bound(held_out: Evidence) -> bool:
+    """Whether the baseline's mean includes a stopped solve. A pair that neither side finished is
+    not in the mean."""
+    return held_out["stopped"][1] > held_out["pairs_unfinished"]
+
+
 def _headline(tuned: RaceVerdict) -> str:
     """The recommended setting's gain, and how sure it is."""
     held_out = tuned["held_out"]
@@ -234,7 +243,7 @@ def _headline(tuned: RaceVerdict) -> str:
     level = f"{100 * tuned['confidence']:g}% interval"
     evidence = f"on {_models(held_out)} ({level}: {low} to {high})"
     if tuned["cost"] == SECONDS:
-        start = "Probably " if is_likely else "At least " if held_out["stopped"][1] else ""
+        start = "Probably " if is_likely else "At least " if _is_lower_bound(held_out) else ""
         gain = f"{start}{factor} times faster{until(Goal.parse(tuned['goal']))}"
     elif tuned["cost"] not in GAPS:
         verb = "is probably" if is_likely else "is"
@@ -251,7 +260,7 @@ def _costs(tuned: RaceVerdict) -> list[str]:
     held_out, baseline = tuned["held_out"], _baseline(tuned)
     if tuned["cost"] == SECONDS:
         ours, theirs = in_units(tuned, held_out["tuned"]), in_units(tuned, held_out["baseline"])
-        at_least = "at least " if held_out["stopped"][1] else ""
+        at_least = "at least " if _is_lower_bound(held_out) else ""
         return [
             f"A solve takes {ours} CPU seconds, against {at_least}{theirs} with {baseline} "
             "(geometric means)."
