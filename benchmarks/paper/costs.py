@@ -7,21 +7,21 @@ from pathlib import Path
 
 from branchtune import Results, load_results
 from branchtune._sweep.config import experiment_of
-from branchtune._sweep.estimate import MEASUREMENTS, cost_key
+from branchtune._sweep.estimate import MEASUREMENTS, cost_key, draws_key
 from branchtune._sweep.paper import figure_number
 from branchtune._sweep.plan import SweepPlan
 
 
 def note_costs(experiments: Iterable[Results]) -> None:
-    """Of two measurements of one experiment, the one on more instances stays."""
+    """An experiment's largest run stands for any instances, and a smaller one for its own."""
     measurements = json.loads(MEASUREMENTS.read_text())
     for results in experiments:
         experiment, manifest = experiment_of(results), results.manifest
         key, instances = cost_key(experiment), manifest["instances"]
-        if not figure_number(experiment) or instances < measurements.get(key, {}).get(
-            "instances", 0
-        ):
+        if not figure_number(experiment):
             continue
+        if instances < measurements.get(key, {}).get("instances", 0):
+            key = draws_key(experiment)
         seconds = {"runs": manifest["solve_cpu_seconds"] / (instances * experiment.repeats)}
         if manifest["baseline_solves"]:
             seconds["baseline"] = manifest["baseline_cpu_seconds"] / manifest["baseline_solves"]

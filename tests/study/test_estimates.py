@@ -8,6 +8,7 @@ from studies import ROOT, SMALL, command, plan_of, write_config
 from branchtune._rules.outcome import Outcome
 from branchtune._study.config import load_config, make_plan
 from branchtune._study.study import plan_lines
+from branchtune._sweep.estimate import estimate
 from branchtune._sweep.jobs import job_count, most_seconds
 from branchtune._sweep.shards import Shard, write_shard
 
@@ -31,10 +32,20 @@ def test_a_trial_gives_the_estimate_and_the_jobs_of_the_full_run(tmp_path):
     assert "CPU time" not in " ".join(plan_lines(plan_of(tmp_path, samples=1002, node_limit=51)))
 
 
-@pytest.mark.parametrize("keys", [{}, {"quick": False}], ids=str)
-def test_the_papers_figures_need_no_trial(tmp_path, keys):
-    for experiment in load_config([ROOT / "config.yaml"], keys).experiments:
+@pytest.mark.parametrize(
+    ("keys", "figures"), [({}, 4), ({"quick": False}, 4), ({"solver": "cplex"}, 3)], ids=str
+)
+def test_the_papers_figures_need_no_trial(tmp_path, keys, figures):
+    for experiment in load_config([ROOT / "config.yaml"], keys).experiments[:figures]:
         assert "going by our own measurements." in plan_lines(make_plan(experiment, tmp_path))[1]
+
+
+def test_the_first_run_goes_by_its_own_few_instances(tmp_path):
+    def expected(**keys):
+        plan = make_plan(load_config([ROOT / "config.yaml"], keys).experiments[0], tmp_path)
+        return estimate(plan).seconds(plan.tasks)
+
+    assert expected() < expected(seed=1), "the first four are easier than the mean"
 
 
 @pytest.mark.slow

@@ -61,10 +61,22 @@ def cost_key(experiment: SweepExperiment) -> str:
     return digest(experiment.solver, family, setup, sweeps, limits, experiment.reuse)
 
 
+def draws_key(experiment: SweepExperiment) -> str:
+    """A hash of all that the time of an experiment's very instances depends on."""
+    return digest(cost_key(experiment), experiment.seed, experiment.samples)
+
+
 @cache
 def _measurements() -> dict[str, dict[str, Any]]:
-    """The CPU times of the paper's experiments that ship in measured.json, by `cost_key`."""
+    """The CPU times of the paper's experiments that ship in measured.json."""
     return dict(json.loads(MEASUREMENTS.read_bytes()))
+
+
+def _measurement(experiment: SweepExperiment) -> dict[str, Any]:
+    """Our measurement of the very same instances, or else of the most instances like them."""
+    # A few hard instances take most of the time, so the mean says little of a small run.
+    known = _measurements()
+    return known.get(draws_key(experiment)) or known.get(cost_key(experiment), {})
 
 
 def estimate(plan: SweepPlan) -> Estimate | None:
@@ -72,7 +84,7 @@ def estimate(plan: SweepPlan) -> Estimate | None:
 
     It is None where neither covers the sweep's grid.
     """
-    measured = _measurements().get(cost_key(plan.experiment), {})
+    measured = _measurement(plan.experiment)
     tasks: defaultdict[Kind, list[Task]] = defaultdict(list)
     for task in plan.tasks:
         tasks[_kind(plan, task)].append(task)
