@@ -189,7 +189,7 @@ def test_repeats_that_are_copies_are_no_evidence(tmp_path):
     answer = invented(tmp_path, lambda n: 50 + n + 9 * np.arange(11), samples=8, repeats=3).tuned[
         "answer"
     ]
-    assert "is untested, as the repeats were copies on 8 instances" in " ".join(answer)
+    assert "is untested, as the repeats cost the same on 8 instances" in " ".join(answer)
 
 
 @pytest.mark.parametrize("selector", ["scip", "branchtune"])

@@ -16,6 +16,7 @@ from branchtune._sweep import running
 from branchtune._sweep import solve as sweep
 from branchtune._sweep.jobs import most_seconds
 from branchtune._sweep.progress import SweepWatcher
+from branchtune._sweep.provenance import provenance
 
 KEYS = {"instances": knapsacks(30, 4, "reverse_chvatal"), "samples": 2, "reading": "published"}
 LOW = 14
@@ -79,6 +80,7 @@ def test_a_longer_time_limit_keeps_what_finished_or_hit_the_node_limit(tmp_path)
     assert [task.instance for task in longer.pending] == [2]
     assert "Planned: 3 grid points" in plan_lines(longer)[0]
     assert "1 instance again, because `time_limit` was 2.0 and is 20.0" in plan_lines(longer)[1]
+    assert plan_lines(longer)[1].endswith("The solves that still hold are kept.")
     assert len(plan_of(tmp_path, **keys, time_limit=0.5).pending) == 6, "each took a second"
 
 
@@ -99,6 +101,14 @@ def test_under_a_time_limit_at_least_counts_only_the_nodes_that_were_reached(tmp
     results = invented(tmp_path, sizes.__getitem__, samples=2, time_limit=2)
     assert results.tuned["curves"][0]["at_least"] == [10, 40]
     assert results.tuned["stopped"]["go_on"] == {"time_limit": "20s"}
+    assert "with a penalty for each stopped solve" in repr(results)
+    assert provenance(results).as_label("Nodes") == "Nodes (with penalties)"
+
+
+def test_settings_that_a_limit_makes_equal_are_not_called_equal(tmp_path):
+    results = invented(tmp_path, lambda i: [CAP if i else 5] * 11, samples=3, unfinished="counted")
+    assert "No setting is better than another within the limits." in repr(results)
+    assert provenance(results).as_label("Nodes") == "Nodes (at least)"
 
 
 def test_without_a_limit_the_bounds_take_the_largest_cost(tmp_path):

@@ -19,7 +19,7 @@ from branchtune._study.study import Study
 from branchtune._study.terminal import Terminal
 from branchtune._sweep.analysis.agreement import agreement, published_curves
 from branchtune._sweep.config import SweepExperiment
-from branchtune._sweep.paper import agreement_text, figure_number
+from branchtune._sweep.paper import agreement_text, far_off_on_scip, figure_number
 from branchtune._sweep.plan import SweepPlan
 from branchtune._sweep.solve import ShardSolver
 
@@ -128,6 +128,13 @@ def test_agreement_with_curves_that_are_known(tmp_path, step):
     assert opposite.correlation == pytest.approx(-1, abs=1e-3)
     flat = agreement_of(tmp_path / "c", lambda _: 0 * published + 9, step=step)
     assert "flat" in agreement_text(flat._asdict())
+
+
+def test_figure_1_on_scip_names_the_command_even_at_the_published_height(tmp_path):
+    found = agreement_of(tmp_path, lambda _: published_means(0.25))
+    [line] = far_off_on_scip([found._asdict()])
+    assert "--config solver=cplex" in line
+    assert not far_off_on_scip([found._replace(solver="CPLEX 22.2")._asdict()])
 
 
 def test_the_intervals_are_those_of_a_bootstrap_over_instances(tmp_path):

@@ -37,7 +37,7 @@ from branchtune._sweep.provenance import Provenance, provenance, shared_draws
 from branchtune._sweep.shapes import WHY_FLAT, finding, shape, shape_over_values, spoken, symbol
 from branchtune._sweep.values.columns import column_of
 from branchtune._sweep.values.numbers import in_words
-from branchtune._sweep.verdict import CurveShape, Spans
+from branchtune._sweep.verdict import CurveShape, Spans, has_penalties
 from branchtune._sweep.wording import AVERAGES, UNITS, cap_text
 
 
@@ -320,7 +320,11 @@ def _draw_lines(
 def _note(experiment: SweepExperiment, results: Results) -> str:
     """The caption of a sweep's figure: its finding, how to read it, and what it was measured on."""
     curves = results.tuned["curves"]
-    lines = [finding(curves, UNITS[experiment.cost])] if curves else []
+    lines = []
+    if has_penalties(results.tuned["stopped"]):
+        lines.append("The heights show where solves were stopped, and not how large trees are.")
+    elif curves:
+        lines.append(finding(curves, UNITS[experiment.cost]))
     if curves_of(results):
         swept = "settings" if experiment.value_columns else "weights"
         lines.append(

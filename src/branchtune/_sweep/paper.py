@@ -41,8 +41,6 @@ def figure_number(experiment: object) -> int | None:
     return DISTRIBUTIONS.index(distribution) + 1 if is_the_papers else None
 
 
-FAR_OFF = 3
-"""The factor from which our trees count as other trees than the paper's."""
 PUBLISHED_COMMAND = "branchtune run --config solver=cplex samples=1000"
 
 _DEPARTURES = {
@@ -74,12 +72,8 @@ def reading_text(departures: Collection[str]) -> str:
 
 
 def far_off_on_scip(agreements: Iterable[dict[str, Any]]) -> list[str]:
-    """A line on Figures 1 and 2, if SCIP's are far from the published ones."""
-    is_far_off = any(
-        each["figure"] < 3 and each["solver"].startswith("SCIP") and (each["factor"] or 0) > FAR_OFF
-        for each in agreements
-    )
-    if not is_far_off:
+    """A line on what to expect of Figures 1 and 2, if either was run on SCIP."""
+    if not any(each["figure"] < 3 and each["solver"].startswith("SCIP") for each in agreements):
         return []
     return [
         "On SCIP, expect other trees than the paper's in Figures 1 and 2, and a flat Figure 1. "

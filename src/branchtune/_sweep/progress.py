@@ -27,6 +27,8 @@ def announce(plan: SweepPlan) -> list[str]:
     if not is_current(plan) and (redone := _redone(plan)):
         reasons = "; ".join(changes(plan)) or "what was stored is missing or damaged"
         lines.append(f"Solving {count(len(redone), noun)} again, because {reasons}.")
+        if any(plan.points_left(task) < plan.points_of(task) for task in plan.pending):
+            lines[-1] += " The solves that still hold are kept."
     if not is_current(plan) and plan.pending:
         lines += _expected_time(plan)
     return lines

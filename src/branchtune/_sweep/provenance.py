@@ -8,7 +8,7 @@ from branchtune._common.numbers import count
 from branchtune._store.results import Results
 from branchtune._sweep.config import SweepExperiment, experiment_of
 from branchtune._sweep.paper import departures_text
-from branchtune._sweep.verdict import Counts, Stopped, SweepVerdict
+from branchtune._sweep.verdict import Counts, Stopped, SweepVerdict, has_penalties
 from branchtune._sweep.wording import UNITS, hidden_effect
 
 _LONGEST_VALUE = 60
@@ -87,7 +87,9 @@ class Provenance(NamedTuple):
         return "No solve was stopped."
 
     def as_label(self, label: str) -> str:
-        """An axis's label, with `(at least)` added if limits make the averages lower bounds."""
+        """An axis's label, which says if limits make the averages lower bounds or inflate them."""
+        if has_penalties(self.stopped):
+            return f"{label} (with penalties)"
         return f"{label} (at least)" if self.stopped["are_lower_bounds"] else label
 
 

@@ -36,6 +36,11 @@ class Stopped(TypedDict):
     go_on: dict[str, int | str]
 
 
+def has_penalties(stopped: Stopped) -> bool:
+    """Whether stopped solves count for more than they reached, and make up much of a mean."""
+    return stopped["share"] > NOTABLE_SHARE and not stopped["are_lower_bounds"]
+
+
 class Disagreement(TypedDict):
     """An instance whose solves gave different optima."""
 

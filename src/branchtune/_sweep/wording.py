@@ -16,6 +16,7 @@ from branchtune._sweep.verdict import (
     Disagreement,
     NumberEffect,
     SweepVerdict,
+    has_penalties,
 )
 
 UNITS = {
@@ -30,7 +31,7 @@ AVERAGES = {"mean": "mean", "shifted_geometric_mean": "shifted geometric mean"}
 _NOTHING_MEASURED = {
     "all_stopped": [
         "No answer: every solve hit a limit, so nothing was measured.",
-        "Raise --node-limit or --time-limit, or tune the gap with `tune --time-limit` alone.",
+        "Raise the limits, or tune the gap with `tune --time-limit` alone.",
     ],
     "no_integers": [
         "No answer: no model has an integer variable, so there are no cuts or trees to tune.",
@@ -89,7 +90,8 @@ def _findings(tuned: SweepVerdict) -> list[str]:
     sweeps: list[CurveShape | NumberEffect] = [*tuned["curves"], *tuned["numbers"]]
     best = _choice(tuned["best_on_training"])
     if sweeps and all(sweep["lowest"] == sweep["highest"] for sweep in sweeps):
-        headline = f"No setting is better than another. {headline}"
+        within = " within the limits" if tuned["stopped"]["may_hide_an_effect"] else ""
+        headline = f"No setting is better than another{within}. {headline}"
     elif best:
         headline = f"Best in training: {best}. {headline}"
     lines = [headline, *_table_by_sweep(tuned)]
@@ -114,11 +116,10 @@ def _table_by_sweep(tuned: SweepVerdict) -> list[str]:
         lowest, highest = sweep["at_least"] or (None, None)
         ends = _average(sweep["lowest"], lowest), _average(sweep["highest"], highest)
         rows.append([sweep["sweep"], *ends, words])
-    return (
-        _aligned([["sweep", "lowest", "highest", "shape, by the geometric mean"], *rows])
-        if rows
-        else []
-    )
+    head = ["sweep", "lowest", "highest", "shape, by the geometric mean"]
+    if has_penalties(tuned["stopped"]):
+        head[-1] += " with a penalty for each stopped solve"
+    return _aligned([head, *rows]) if rows else []
 
 
 def _table_by_value(effect: NumberEffect, tuned: SweepVerdict) -> list[str]:
@@ -293,7 +294,7 @@ def _over_seeds(curve: CurveShape | NumberEffect, tuned: SweepVerdict) -> str:
     assert seeds
     repeats = seeds["repeats"]
     if _are_repeats_copies(curve, tuned):
-        return f"is untested, as the repeats were copies on {count(seeds['copies'], 'instance')}"
+        return f"is untested, as the repeats cost the same on {count(seeds['copies'], 'instance')}"
     if _holds_in_every_seed(curve, tuned):
         return f"holds in each of the {len(repeats)} seeds"
     if any(repeat["low"] is None for repeat in repeats):
