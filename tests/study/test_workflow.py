@@ -145,7 +145,8 @@ def test_the_papers_scale_has_a_job_for_each_core_or_many_on_a_cluster(tmp_path,
     experiments = load_config([ROOT / "config.yaml"], {"samples": 1000}).experiments
     plans = [make_plan(each, tmp_path / "results") for each in experiments]
     seconds = [estimate(plan).seconds(plan.tasks) for plan in plans]
-    jobs = 8 if "--cores" in where else sum(math.ceil(each / 900) for each in seconds)
+    on_a_cluster = sum(min(math.ceil(each / 900), 250) for each in seconds)
+    jobs = 8 if "--cores" in where else on_a_cluster
     output = command(tmp_path, "run", "-n", "--show-snakemake", *where, "--config", "samples=1000")
     assert int(re.search(r"^solve +(\d+)", output, re.M)[1]) == jobs
     assert not (tmp_path / "results").exists()
